@@ -1,0 +1,1 @@
+"""Laws, the likelihood and its optimiser. Arrays only: no pandas or statsmodels."""

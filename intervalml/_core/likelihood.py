@@ -1,0 +1,165 @@
+"""The likelihood: the sum of all blocks, as a function of theta."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .basis import Basis, Collinear, make_basis, triangles
+from .blocks import BLOCK, Block, Derivatives, chunks, make_block
+from .chart import Chart
+from .family import Family
+from .laws import Array
+from .rows import Rows
+from .shards import InMemory, Shards
+from .terms import EXACT, INTERVAL
+
+SAMPLE = 4000  # rows enough to choose a basis and a starting point
+
+
+class Likelihood:
+    """The log-likelihood of some rows, or of each replicate of them.
+
+    Call its methods with NumPy's floating-point warnings off: far tails overflow harmlessly.
+    """
+
+    def __init__(self, parts: Shards, family: Family, basis: Basis | None = None) -> None:
+        self.parts, self.family = parts, family
+        sizes, varying, truncated = zip(*parts.map(_describe), strict=True)
+        self.n_rows: int = sum(sizes)
+        self.one_scale = not any(varying)
+        self.truncated = any(truncated)
+        self.basis = basis or self._choose_basis()
+        self.blocks = parts.apply(_make_blocks, family, self.basis)
+        self.chart = _make_chart(self.basis, family, self.one_scale)
+
+    @classmethod
+    def of(cls, rows: Rows, family: Family, basis: Basis | None = None) -> Likelihood:
+        return cls(InMemory([rows]), family, basis)
+
+    def _choose_basis(self) -> Basis:
+        if self.stride > 1:
+            try:
+                return self._basis_from(self.parts.apply(_thin, self.stride))
+            except Collinear:  # perhaps only a rare level that the subsample lacks
+                pass
+        return self._basis_from(self.parts)
+
+    def _basis_from(self, parts: Shards) -> Basis:
+        found = parts.map(_triangles, self.family)
+        return make_basis([each for part in found for each in part], self.family)
+
+    @property
+    def stride(self) -> int:
+        """Every so many rows make a subsample. It is odd, since sorted data often alternate."""
+        return (self.n_rows // SAMPLE - 1) | 1 if self.n_rows >= 3 * SAMPLE else 1
+
+    def thinned(self) -> Likelihood:
+        return Likelihood(self.parts.apply(_thin, self.stride), self.family, self.basis)
+
+    @property
+    def concave(self) -> bool:
+        law = self.family.law
+        return law.log_concave and not law.shape_name and self.one_scale and not self.truncated
+
+    @cached_property
+    def kinked(self) -> bool:
+        """Whether a law's corner shows, as it does in exact and nearly exact rows."""
+        if not self.family.law.kinked:
+            return False
+        return any(self.blocks.map(_has_sharp_rows, 0.05 * self.basis.spread))
+
+    def smoothed(self, width: float) -> Likelihood:
+        blurred = copy.copy(self)
+        blurred.family = replace(self.family, law=self.family.law.smoothed(width))
+        blurred.kinked = False
+        return blurred
+
+    def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
+        """Value, gradient and Hessian at each row of theta, for the replicates in ``members``."""
+        return _add(self.blocks.map(_sum_blocks, self.family, theta, members))
+
+    def local(self, theta: Array, members: Array) -> Derivatives:
+        value, gradient, hessian = self.derivatives(theta, members)
+        return value, *self.chart.localise(theta, gradient, hessian)
+
+    def move(self, theta: Array, step: Array, members: Array) -> Array:
+        return self.chart.move(theta, step)
+
+
+def unit_scores(rows: Rows, family: Family, basis: Basis, theta: Array) -> tuple[Array, Array]:
+    """Each unit's log-likelihood, and its gradient by theta, without its weight."""
+    values, scores = [], []
+    for chunk in chunks(replace(rows, weights=None)):
+        block = make_block(chunk, family, basis)
+        table = np.column_stack(block.scores(family, theta))
+        totals = [np.bincount(block.unit, column, len(chunk)) for column in table.T]
+        values.append(totals[0])
+        scores.append(np.array(totals[1:]).reshape(-1, len(chunk)).T)
+    return np.concatenate(values), np.concatenate(scores)
+
+
+def _make_chart(basis: Basis, family: Family, one_scale: bool) -> Chart:
+    size = len(basis.origin)
+    log_unit, log_fixed = np.zeros((size, size)), np.zeros(size)
+    if family.scale is not None:
+        log_fixed[basis.coef] = np.log(family.scale)
+    else:
+        log_unit[basis.scale, basis.coef] = basis.constant[basis.scale, None]
+    bent = one_scale and family.scale is None
+    return Chart(log_unit, log_fixed, ((basis.coef, basis.n_coef),) if bent else ())
+
+
+def _describe(rows: Rows) -> tuple[int, bool, bool]:
+    return len(rows), rows.exog_scale is not None, rows.window is not None
+
+
+def _thin(rows: Rows, stride: int) -> Rows:
+    return rows.take(slice(None, None, stride))
+
+
+def _triangles(rows: Rows, family: Family) -> list[tuple[Array, Array | None]]:
+    with np.errstate(all="ignore"):
+        return [triangles(chunk, family) for chunk in chunks(rows)]
+
+
+def _make_blocks(rows: Rows, family: Family, basis: Basis) -> list[Block]:
+    with np.errstate(all="ignore"):
+        return [make_block(chunk, family, basis) for chunk in chunks(rows)]
+
+
+def _has_sharp_rows(blocks: list[Block], width: float) -> bool:
+    return any(
+        ((block.kind == EXACT) | ((block.kind == INTERVAL) & (block.width < width))).any()
+        for block in blocks
+    )
+
+
+def _sum_blocks(
+    blocks: list[Block], family: Family, theta: Array, members: Array | None
+) -> Derivatives:
+    with np.errstate(all="ignore"):
+        return _add([_sum_block(block, family, theta, members) for block in blocks])
+
+
+def _sum_block(block: Block, family: Family, theta: Array, members: Array | None) -> Derivatives:
+    batch = max(1, BLOCK // max(1, block.x.shape[1]))
+    if len(theta) <= batch:
+        return (block if members is None else block.for_members(members)).sums(family, theta)
+    batches = [slice(start, start + batch) for start in range(0, len(theta), batch)]
+    found = [
+        _sum_block(block, family, theta[at], None if members is None else members[at])
+        for at in batches
+    ]
+    value, gradient, hessian = (np.concatenate(each) for each in zip(*found, strict=True))
+    return value, gradient, hessian
+
+
+def _add(parts: list[Derivatives]) -> Derivatives:
+    if len(parts) == 1:
+        return parts[0]
+    value, gradient, hessian = (sum(each[1:], each[0]) for each in zip(*parts, strict=True))
+    return value, gradient, hessian

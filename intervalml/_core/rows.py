@@ -1,0 +1,110 @@
+"""Observations as arrays, and the pieces of likelihood that they stand for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .laws import Array
+from .terms import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
+
+
+class Pieces(NamedTuple):
+    """Intervals on the model's linear scale, whose log probabilities add up to the likelihood."""
+
+    anchor: Array  # the first finite bound, less the offset
+    width: Array  # for an exact value, the Jacobian of the transform
+    kind: Array
+    factor: Array | None  # times the unit's weight; negative for a truncation window
+    unit: Any  # indexes the units' arrays
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Independent units, each one interval ``(lower, upper]`` unless ``unit`` says otherwise.
+
+    Simulated samples put one replicate on each row of ``lower`` and ``upper``, or of ``weights``.
+    """
+
+    lower: Array
+    upper: Array
+    exog: Array
+    exog_scale: Array | None = None  # None is one scale for all
+    offset: Array | None = None
+    weights: Array | None = None
+    window: Array | None = None  # n x 2: a unit is seen only if its value falls inside
+    unit: Array | None = None  # for each interval, in rising order: whose it is
+    count: Array | None = None  # for each interval: how many of its unit's values it holds
+
+    def __len__(self) -> int:
+        return len(self.exog)
+
+    def take(self, units: Any) -> Rows:
+        """Some units, chosen by a slice, a mask or rising positions."""
+        chosen = {
+            field.name: getattr(self, field.name)[units]
+            for field in fields(self)
+            if field.name in ("exog", "exog_scale", "offset", "window")
+            and getattr(self, field.name) is not None
+        }
+        if self.weights is not None:
+            chosen["weights"] = self.weights[..., units]
+        intervals = units
+        if self.unit is not None and self.count is not None:
+            position = np.full(len(self), -1)
+            position[units] = np.arange(len(chosen["exog"]))
+            intervals = position[self.unit] >= 0
+            chosen.update(unit=position[self.unit[intervals]], count=self.count[intervals])
+        return replace(
+            self, lower=self.lower[..., intervals], upper=self.upper[..., intervals], **chosen
+        )
+
+    def seen_bounds(self) -> tuple[Array, Array]:
+        """The bounds, narrowed by what the truncation window tells."""
+        if self.window is None:
+            return self.lower, self.upper
+        return np.maximum(self.lower, self.window[:, 0]), np.minimum(self.upper, self.window[:, 1])
+
+    def pieces(self, positive: bool) -> Pieces:
+        lower, upper = self.seen_bounds()
+        unit: Any = slice(None) if self.unit is None else self.unit
+        count = self.count
+        if self.window is not None:
+            ends = (np.broadcast_to(end, lower.shape) for end in self.window.T)
+            lower, upper = (np.concatenate([x, next(ends)], axis=-1) for x in (lower, upper))
+            unit = np.tile(np.arange(len(self)), 2)
+            count = np.repeat([1.0, -1.0], len(self))
+        anchor, width, kind = classify(lower, upper, positive)
+        if self.offset is not None:
+            anchor = anchor - self.offset[unit]
+        return Pieces(anchor, width, kind, count, unit)
+
+
+def kinds(lower: Array, upper: Array, positive: bool) -> Array:
+    exact = lower == upper
+    open_below = (lower <= 0) & ~exact if positive else lower == -np.inf
+    kind = open_below.view(np.int8) * np.int8(2) + (upper == np.inf).view(np.int8)
+    return _KINDS.take(kind + exact.view(np.int8) * np.int8(4))
+
+
+_KINDS = np.array([INTERVAL, RIGHT, LEFT, UNKNOWN, EXACT], dtype=np.int8)
+
+
+def classify(lower: Array, upper: Array, positive: bool) -> tuple[Array, Array, Array]:
+    """Each interval's anchor, width and kind on the linear scale."""
+    kind = kinds(lower, upper, positive)
+    anchor = np.where(kind == LEFT, upper, lower)
+    anchor[kind == UNKNOWN] = 1.0
+    exact = kind == EXACT
+    if not positive:
+        return anchor, np.where(exact, 1.0, upper - anchor), kind
+    if not anchor.all():  # an exponential's exact 0: its density is that of a minute value
+        anchor[anchor == 0] = _AS_ZERO * anchor[anchor > 0].min(initial=1.0)
+    # From the bounds' own difference, so that a very narrow interval keeps its digits.
+    width = np.where(exact, 1 / anchor, np.log1p((upper - anchor) / anchor))
+    return np.log(anchor), width, kind
+
+
+_AS_ZERO = 1e-18

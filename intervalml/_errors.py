@@ -1,0 +1,92 @@
+"""The package's exceptions and warnings."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class DataError(ValueError):
+    """The data cannot be used as given. The message names the rows or columns.
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> try:
+    ...     iml.NormalModel([[1, 2], [4, 3]])
+    ... except iml.DataError as error:
+    ...     print(error)
+    The lower bound is above the upper bound in row 1. Swap or correct the bounds.
+    """
+
+
+class NoMaximumError(ValueError):
+    """The likelihood has no maximum, so there is no estimate to report.
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> try:
+    ...     iml.NormalModel([[1, 5], [2, 6], [3, 7]]).fit()
+    ... except iml.NoMaximumError as error:
+    ...     print(error)
+    The likelihood has no maximum: one value lies in, or at the edge of, every interval...
+    """
+
+
+class SeparationWarning(UserWarning):
+    """A term has no finite estimate. The other estimates are valid.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import intervalml as iml
+    >>> data = {"t": [3, 5, 8, 9, 9], "failed": [1, 1, 1, 0, 0], "arm": list("aaabb")}
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     res = iml.survreg("Surv(t, failed) ~ arm", data)
+    >>> print(caught[0].message)
+    No finite estimate exists for arm[T.b]...
+    """
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the first line outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Sequence[Any], most: int = 5) -> str:
+    """The first few items, and a count of the rest."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def name_rows(labels: Sequence[Any]) -> str:
+    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    names = [str(each) for each in known]
+    by_lower_case = {each.lower(): each for each in names}
+    near = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    if near:
+        return f"Did you mean {by_lower_case[near[0]]!r}?"
+    return f"The choices are: {listing(names, 20)}." if names else ""
+
+
+def check_choice(argument: str, value: object, choices: Iterable[object]) -> None:
+    choices = list(choices)
+    if value not in choices:
+        raise ValueError(f"Unknown {argument} {value!r}. {suggest(value, choices)}")
