@@ -1,0 +1,1 @@
+"""Formulas, bounds, reported text, ranges and files. All end in rows."""

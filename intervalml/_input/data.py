@@ -1,0 +1,172 @@
+"""Everything that a model knows about its data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.laws import Array
+from .._core.rows import Rows
+from .._core.shards import InMemory, Shards
+from .._errors import DataError
+from .formula import Formula
+from .sample import Covariates, Options, Sample, Support, Tally, count, total
+from .table import Table
+
+
+@dataclass(frozen=True)
+class Names:
+    response: str
+    exog: list[str]
+    exog_scale: list[str]  # empty with one scale for all
+    labelled: bool  # results are pandas objects
+
+
+@dataclass(frozen=True)
+class Data:
+    samples: Shards | None  # None once the data have been removed
+    names: Names
+    formula: Formula | None
+    tally: Tally
+    constant: int | None  # the column of the design that is a constant
+    extras: tuple[str, ...]  # of "offset" and "exog_scale", those that were given as arrays
+    only_row: Array | None  # the design's row, where all observations share it
+
+    @classmethod
+    def of(
+        cls,
+        samples: Shards,
+        names: Names,
+        formula: Formula | None,
+        options: Options,
+        support: Support,
+    ) -> Data:
+        extras = tuple(
+            name for name in ("offset", "exog_scale") if getattr(options, name) is not None
+        )
+        tally = total(samples.map(count, support.positive))
+        if formula is not None:
+            constant = 0 if any(not term.factors for term in formula.location.terms) else None
+            row = None if formula.columns or formula.variables else np.ones(len(names.exog))
+        else:
+            exog = samples.map(rows_of)[0].exog
+            same = (exog[:1] == exog[-1:]).ravel()  # a quick look spares most columns the long one
+            same[same] = (exog[:, same] == exog[:1, same]).all(axis=0)
+            constant = int(same.argmax()) if same.any() else None
+            row = exog[0].copy() if same.all() else None
+        return cls(samples, names, formula, tally, constant, extras, row)
+
+    def need_samples(self) -> Shards:
+        if self.samples is None:
+            raise ValueError("This needs the data, which were removed from the fit. Refit it.")
+        return self.samples
+
+    @property
+    def sample(self) -> Sample:
+        """All the rows, in memory."""
+        samples = self.need_samples()
+        if not isinstance(samples, InMemory):
+            raise ValueError(
+                "This needs all rows in memory, and the fit is of a Dask DataFrame. Fit a sample "
+                "of it, such as data.sample(frac=0.01).compute()."
+            )
+        return samples.parts[0]
+
+    def with_clusters(self, groups: Any) -> Data:
+        samples = self.need_samples().apply(_set_clusters, groups)
+        return replace(self, samples=samples, tally=self.tally._replace(clustered=True))
+
+    def covariates(
+        self, exog: Any, transform: bool = True, offset: Any = None, exog_scale: Any = None
+    ) -> tuple[Covariates, pd.Index | None]:
+        """New rows' covariates, and their labels if they have any."""
+        formula, index = self.formula, getattr(exog, "index", None)
+        given = {"offset": offset, "exog_scale": exog_scale}
+        needed = set(self.extras)
+        if exog is None:
+            if self.only_row is None:
+                raise ValueError(f"This model has covariates, so say where: {self._example()}.")
+            size = 1 if offset is None else np.size(offset)
+            if exog_scale is not None:
+                size = len(new_matrix(exog_scale, self.names.exog_scale, "exog_scale"))
+            found, index = Covariates(np.tile(self.only_row, (size, 1))), None
+        elif formula is not None and transform:
+            if not isinstance(exog, dict | pd.DataFrame | pd.Series):
+                raise TypeError(f"This model has a formula, so pass columns: {self._example()}.")
+            table = Table.of(exog)
+            found, index = formula.encode(table), table.index
+        else:
+            found = Covariates(new_matrix(exog, self.names.exog, "exog"))
+            labelled = isinstance(index, pd.Index) and len(index) == len(found.exog)
+            index = index if labelled else None
+            needed |= {"offset"} if formula is not None and formula.offset else set()
+            needed |= {"exog_scale"} if self.names.exog_scale else set()
+        for name, value in given.items():
+            if (value is None) == (name in needed) and not (name == "offset" and value is not None):
+                verb = "needs" if value is None else "has no use for"
+                raise ValueError(f"This model {verb} {name}= for new rows.")
+        table = Table(None, pd.RangeIndex(len(found.exog)) if index is None else index)
+        if offset is not None:
+            offset = table.numbers(table.align(offset, "offset"), "offset")
+            found = found._replace(offset=offset + (0 if found.offset is None else found.offset))
+        if exog_scale is not None:
+            matrix = new_matrix(exog_scale, self.names.exog_scale, "exog_scale")
+            matrix = matrix.repeat(len(table), axis=0) if len(matrix) == 1 else matrix
+            found = found._replace(exog_scale=table.align(matrix, "exog_scale"))
+        return found, index
+
+    def fitted_covariates(self) -> tuple[Covariates, pd.Index | None]:
+        sample = self.sample
+        rows = sample.rows
+        index = sample.index if self.names.labelled else None
+        return Covariates(rows.exog, rows.exog_scale, rows.offset), index
+
+    def _example(self) -> str:
+        if self.formula is None:
+            return f"exog=[[...]], with the columns {self.names.exog}"
+        variables = {**self.formula.variables, **getattr(self.formula.strata, "variables", {})}
+        values = dict.fromkeys(self.formula.columns, "...")
+        for name, variable in variables.items():
+            columns = list(self.formula.expressions[name].columns.values())
+            if variable.levels and len(columns) == 1 and not isinstance(variable.levels[0], bool):
+                values[columns[0]] = repr(variable.levels[0])
+        return "exog={" + ", ".join(f"{name!r}: [{x}]" for name, x in values.items()) + "}"
+
+
+def new_matrix(given: Any, names: list[str], what: str) -> Array:
+    """New rows of a design. Named columns are matched by name."""
+    if isinstance(given, dict) or (isinstance(given, pd.Series) and len(names) > 1):
+        given = Table.of(given).frame
+    if isinstance(given, pd.DataFrame):
+        table = Table.of(given.rename(columns=str))
+        if set(names) & set(table.names) - {"const"} or len(table.names) != len(names):
+            given = pd.concat([table.column(name) for name in names], axis=1)
+        return table.numbers(given, what)
+    matrix = np.asarray(given, dtype=float)
+    if matrix.ndim < 2:
+        matrix = matrix.reshape(-1, 1) if len(names) == 1 else matrix.reshape(1, -1)
+    if matrix.ndim != 2 or matrix.shape[1] != len(names):
+        raise DataError(
+            f"{what} needs {len(names)} columns, {names}, but has shape {matrix.shape}."
+        )
+    return matrix
+
+
+def rows_of(sample: Sample) -> Rows:
+    return sample.rows
+
+
+def _set_clusters(sample: Sample, groups: Any) -> Sample:
+    table = sample.table or Table(None, sample.index)
+    groups = table.option(groups, "groups")
+    if groups.ndim != 1:
+        raise DataError("groups must have one label for each row.")
+    table.refuse(
+        np.asarray(pd.isna(groups)),
+        "The cluster is missing",
+        "Use cluster() in the formula, which leaves such rows out.",
+    )
+    return replace(sample, clusters=np.array(groups))

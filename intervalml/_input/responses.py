@@ -1,0 +1,214 @@
+"""The left side of a formula, as bounds."""
+
+from __future__ import annotations
+
+import ast
+import inspect
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.laws import Array
+from .._errors import DataError, check_choice, listing
+from . import spelling
+from .expression import Expression, parse
+from .table import Table
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Each row's interval. An open end is infinite, and a missing row is NaN."""
+
+    lower: Array
+    upper: Array
+    entry: Array | None = None
+    implied: bool = False  # the bounds were worked out, so one may reach below what is possible
+
+
+def open_ends(lower: Array, upper: Array, implied: bool = False) -> Bounds:
+    lower, upper = np.fmax(lower, -np.inf), np.fmin(upper, np.inf)
+    blank = (lower == -np.inf) & (upper == np.inf)
+    if blank.any():
+        lower[blank] = upper[blank] = np.nan
+    return Bounds(lower, upper, implied=implied)
+
+
+def _unless(missing: Array, lower: Array, upper: Array, entry: Array | None = None) -> Bounds:
+    return Bounds(np.where(missing, np.nan, lower), np.where(missing, np.nan, upper), entry)
+
+
+class _Forms:
+    """The functions that a left side can call. Their signatures are the public ones."""
+
+    def __init__(self, table: Table, evidence: set[Any]) -> None:
+        self.table, self.evidence = table, evidence
+
+    def Interval(self, lower: Any, upper: Any) -> Bounds:
+        numbers = self.table.numbers
+        return open_ends(numbers(lower, "The lower bound"), numbers(upper, "The upper bound"))
+
+    def Surv(
+        self, time: Any, time2: Any = None, event: Any = None, type: str | None = None
+    ) -> Bounds:
+        if type is not None:
+            check_choice("type", type, ["right", "left", "interval", "interval2", "counting"])
+        given = 1 + (time2 is not None) + (event is not None)
+        type = type or ("counting" if given == 3 else "right")
+        needed = {"interval2": [2], "interval": [3], "counting": [3]}.get(type, [1, 2])
+        if given not in needed:
+            raise ValueError(f'Surv with type="{type}" takes {needed[-1]} columns, not {given}.')
+        if type == "interval2":
+            return self.Interval(time, event if time2 is None else time2)
+        time = self.table.numbers(time, "The time")
+        if type == "interval":
+            return self._coded(time, self.table.numbers(time2, "The second time"), event)
+        entry = None
+        if type == "counting":
+            entry, time, time2 = time, self.table.numbers(time2, "The stop time"), None
+            self.table.refuse(
+                time <= entry, "The stop time is not after the start", "Correct or remove them."
+            )
+        happened = self._events(time2 if event is None else event)
+        missing = np.isnan(time) | np.isnan(happened) | (entry is not None and np.isnan(entry))
+        if type == "left":
+            return _unless(missing, np.where(happened == 1, time, -np.inf), time)
+        return _unless(missing, time, np.where(happened == 1, time, np.inf), entry)
+
+    def _events(self, event: Any) -> Array:
+        if event is None:
+            return np.ones(len(self.table))
+        codes = self.table.numbers(event, "The event code")
+        shift = 2 in self.evidence and 0 not in self.evidence
+        self.table.refuse(
+            (codes != shift) & (codes != shift + 1) & ~np.isnan(codes),
+            "The event code is not one of 0/1, 1/2 or False/True",
+            'Say which code is the event, as in "Surv(time, status == 2)". For two bounds, use '
+            "Interval(lower, upper).",
+        )
+        return codes - shift
+
+    def _coded(self, first: Array, second: Array, event: Any) -> Bounds:
+        code = self.table.numbers(event, "The event code")
+        self.table.refuse(
+            ~np.isin(code, [0, 1, 2, 3]) & ~np.isnan(code),
+            "The event code is unknown",
+            "Use 0 for right-censored, 1 for exact, 2 for left-censored and 3 for an interval.",
+        )
+        upper = np.select([code == 0, code == 3], [np.inf, second], first)
+        missing = np.isnan(first) | np.isnan(upper) | np.isnan(code)
+        return _unless(missing, np.where(code == 2, -np.inf, first), upper)
+
+    def Censored(self, y: Any, left: Any = None, right: Any = None) -> Bounds:
+        y = self.table.numbers(y, "The value")
+        left = np.fmax(self.table.numbers(left, "The left limit"), -np.inf)
+        right = np.fmin(self.table.numbers(right, "The right limit"), np.inf)
+        self.table.refuse(
+            left >= right, "The left limit is not below the right limit", "Correct the limits."
+        )
+        lower = np.where(y <= left, -np.inf, np.minimum(y, right))
+        return _unless(np.isnan(y), lower, np.where(y >= right, np.inf, np.maximum(y, left)))
+
+    def Rounded(self, y: Any, step: Any) -> Bounds:
+        y, step = self.table.numbers(y, "The value"), self.table.numbers(step, "The step")
+        self.table.refuse(
+            (step < 0) | np.isinf(step),
+            "The step is negative or infinite",
+            "Use 0 for no rounding.",
+        )
+        return Bounds(y - step / 2, y + step / 2, implied=True)
+
+    def bare(self, y: Any) -> Bounds:
+        y = pd.Series(y) if np.ndim(y) == 1 else self.table.numbers(y, "The response")
+        if y.ndim == 2 and y.shape[1] == 2:
+            return self.Interval(y[:, 0], y[:, 1])
+        if y.shape != (len(self.table),) or y.dtype.kind == "b":
+            raise DataError("The response must be one number, or one interval, for each row.")
+        if isinstance(y.dtype, pd.CategoricalDtype):
+            values = y.cat.categories
+        else:
+            values = y.dropna() if y.dtype == object else y
+        if pd.api.types.infer_dtype(values) == "interval":
+            codes, intervals = pd.factorize(y)
+            ends = np.array([*((each.left, each.right) for each in intervals), (np.nan, np.nan)])
+            lower, upper = self.table.numbers(ends[codes], "An interval").T
+            return open_ends(lower, upper, implied=True)
+        y = self.table.numbers(y, "The response")
+        return Bounds(y, y)
+
+
+FORMS = ("Interval", "Surv", "Censored", "Rounded")
+
+
+def read_endog(endog: Any, table: Table) -> Bounds:
+    """Bounds from n values, or from n x 2 bounds."""
+    if endog.ndim == 2 and endog.shape[1] == 1:
+        endog = endog.iloc[:, 0] if isinstance(endog, pd.DataFrame) else endog[:, 0]
+    if endog.ndim == 1 and isinstance(endog, np.ndarray) and endog.dtype.kind in "iuf":
+        values = endog.astype(float)
+        return Bounds(values, values)
+    return _Forms(table, set()).bare(endog)
+
+
+class Response:
+    def __init__(self, text: str, columns: Collection[Any], names: Mapping[str, Any]) -> None:
+        self.text, self.form = text, "bare"
+        code, aliases = spelling.protect(text, columns)
+        tree = parse(code, text)
+        arguments: dict[str, Any] = {"y": tree}
+        if isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name):
+            name = tree.func.id
+            if name.capitalize() in FORMS and (name in FORMS or name not in names):
+                check_choice("function", name, FORMS)
+                self.form, arguments = name, _bind(name, tree)
+        self.arguments = {
+            key: Expression(spelling.restore(ast.unparse(node), aliases), columns, names)
+            for key, node in arguments.items()
+        }
+
+    @property
+    def columns(self) -> list[Any]:
+        return [name for each in self.arguments.values() for name in each.columns.values()]
+
+    def _value(self, key: str, table: Table) -> Any:
+        expression = self.arguments[key]
+        value = expression.evaluate(table)
+        if expression.is_column or np.ndim(value) != 1:
+            return value
+        value, missing = pd.Series(table.align(value, expression.text)), expression.missing(table)
+        if value.dtype.kind == "b" and self.form != "bare":  # a comparison with NaN is just False
+            return np.where(missing, np.nan, table.numbers(value, expression.text))
+        table.refuse(
+            value.isna().to_numpy() & ~missing & (self.form == "bare"),
+            f"{expression.text} is not a number",
+            "Correct or remove them.",
+        )
+        return value
+
+    def survey(self, table: Table) -> set[Any]:
+        """What the whole column shows about its own coding, which a few of its rows may not."""
+        kind = self.arguments["type"].evaluate(table) if "type" in self.arguments else ""
+        key = next((key for key in ("event", "time2") if key in self.arguments), None)
+        if self.form != "Surv" or key is None or kind in ("interval", "interval2"):
+            return set()
+        codes = pd.to_numeric(pd.Series(self._value(key, table)), errors="coerce")
+        return {code for code in (0, 2) if (codes == code).any()}
+
+    def read(self, table: Table, evidence: set[Any]) -> Bounds:
+        values = {key: self._value(key, table) for key in self.arguments}
+        for key, value in values.items():
+            if np.ndim(value) and not self.arguments[key].is_column:
+                values[key] = table.align(value, self.arguments[key].text)
+        return getattr(_Forms(table, evidence), self.form)(**values)
+
+
+def _bind(form: str, call: ast.Call) -> dict[str, Any]:
+    signature = inspect.signature(getattr(_Forms, form))
+    try:
+        bound = signature.bind(None, *call.args, **{str(k.arg): k.value for k in call.keywords})
+    except TypeError as error:
+        known = listing(list(signature.parameters)[1:], 12)
+        raise TypeError(f"{form}(): {error}. Its arguments are {known}.") from None
+    return dict(list(bound.arguments.items())[1:])
