@@ -1,0 +1,47 @@
+"""Regression for data known only as intervals."""
+
+from . import datasets
+from ._errors import DataError, NoMaximumError, SeparationWarning
+from ._model import IntervalRegression
+from ._results import IntervalResults
+from ._saved import restore as _restore  # noqa: F401  (saved fits call it by this name)
+from ._version import __version__ as __version__
+from .models import (
+    ExponentialModel,
+    ExtremeValueModel,
+    FrechetModel,
+    GumbelModel,
+    LaplaceModel,
+    LogisticModel,
+    LogLaplaceModel,
+    LogLogisticModel,
+    LogNormalModel,
+    NormalModel,
+    RayleighModel,
+    StudentTModel,
+    WeibullModel,
+    survreg,
+)
+
+__all__ = [
+    "DataError",
+    "ExponentialModel",
+    "ExtremeValueModel",
+    "FrechetModel",
+    "GumbelModel",
+    "IntervalRegression",
+    "IntervalResults",
+    "LaplaceModel",
+    "LogLaplaceModel",
+    "LogLogisticModel",
+    "LogNormalModel",
+    "LogisticModel",
+    "NoMaximumError",
+    "NormalModel",
+    "RayleighModel",
+    "SeparationWarning",
+    "StudentTModel",
+    "WeibullModel",
+    "datasets",
+    "survreg",
+]

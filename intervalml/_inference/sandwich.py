@@ -1,0 +1,43 @@
+"""Covariances that do not rely on the model being right."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._core.laws import Array
+from .._core.likelihood import unit_scores
+from .._core.shards import Shards
+from .._errors import DataError
+from .._input.sample import Sample
+from .fit import Fit
+
+
+def sandwich(fit: Fit, samples: Shards) -> Array:
+    """The covariance of theta: by cluster where the samples have clusters, else by observation."""
+    bread = fit.solution.covariance
+    return bread @ meat(fit, samples) @ bread
+
+
+def meat(fit: Fit, samples: Shards, by_cluster: bool = True) -> Array:
+    parts = samples.map(_meat_of_part, fit, by_cluster)
+    if not isinstance(parts[0], pd.DataFrame):
+        return np.sum(parts, axis=0)
+    totals = pd.concat(parts).groupby(level=0, sort=False).sum().to_numpy()
+    if len(totals) < 2:
+        raise DataError("All rows are in one cluster. Cluster errors need many clusters.")
+    return totals.T @ totals
+
+
+def _meat_of_part(sample: Sample, fit: Fit, by_cluster: bool) -> Array | pd.DataFrame:
+    with np.errstate(all="ignore"):
+        scores = unit_scores(sample.rows, fit.family, fit.basis, fit.solution.theta)[1]
+    weights = np.ones(len(scores)) if sample.rows.weights is None else sample.rows.weights
+    used = weights > 0
+    scores[~used] = 0
+    weighted = scores * weights[:, None]
+    if by_cluster and sample.clusters is not None:
+        return pd.DataFrame(weighted[used]).groupby(sample.clusters[used], sort=False).sum()
+    if sample.sampling_weights is not None:  # these count twice, and counts once
+        scores *= sample.sampling_weights[:, None]
+    return weighted.T @ scores

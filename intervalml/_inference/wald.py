@@ -1,0 +1,24 @@
+"""The delta method."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._core.laws import Array
+from .fit import undetermined
+from .targets import Targets
+
+
+def delta(targets: Targets, theta: Array, covariance: Array, free: Array) -> tuple[Array, Array]:
+    """Each target's value and standard error, on its working scale."""
+    values, errors = np.empty(len(targets)), np.empty(len(targets))
+    batch = max(1, 1_000_000 // max(1, len(theta)) ** 2)
+    for start in range(0, len(targets), batch):
+        which = np.arange(start, min(start + batch, len(targets)))
+        value, gradient, _ = targets.derivatives(theta[None], which, curved=False)
+        error = np.sqrt(np.maximum((gradient @ covariance * gradient).sum(axis=1), 0))
+        error[undetermined(gradient, free)] = np.inf
+        # An infinite value is either certain, like F(0), or beyond the delta method's reach.
+        error[np.isinf(value)] = np.nan if targets.walls else 0.0
+        values[which], errors[which] = value, error
+    return values, errors

@@ -1,0 +1,442 @@
+"""The statsmodels model class."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import patsy
+from scipy import optimize
+from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from ._core.basis import Basis, Collinear
+from ._core.family import Family
+from ._core.fit import NoMaximum, first_guesses, solve
+from ._core.laws import Array, FromScipy, Law
+from ._core.likelihood import Likelihood, unit_scores
+from ._core.newton import MAXITER
+from ._core.shards import InMemory
+from ._errors import SeparationWarning, check_choice, warn
+from ._inference import prediction
+from ._inference.fit import Fit
+from ._inference.quantities import Places, Textbook
+from ._inference.sandwich import sandwich
+from ._input.arrays import read_arrays
+from ._input.data import Data, rows_of
+from ._input.frames import read_formula
+from ._input.sample import Options, Support
+from ._report import failures
+from ._results import IntervalResults
+
+_SCIPY_METHODS = {
+    "bfgs": "BFGS",
+    "lbfgs": "L-BFGS-B",
+    "cg": "CG",
+    "ncg": "Newton-CG",
+    "nm": "Nelder-Mead",
+    "powell": "Powell",
+}
+
+
+class IntervalRegression(GenericLikelihoodModel):
+    """Regression for values known as intervals: ``g(Y) = x'beta + offset + scale * Z``.
+
+    Use a subclass such as `WeibullModel`. To add a family, subclass this and set ``law``.
+
+    Parameters
+    ----------
+    endog : array_like
+        n values, or n x 2 bounds ``(lower, upper]``. NaN or infinity is an open end, and equal
+        bounds are an exact value.
+    exog : array_like, optional
+        The design, to which no constant is added. The default is an intercept alone.
+    weights : array_like, optional
+        Counts. Results equal those of the rows repeated so many times.
+    sampling_weights : array_like, optional
+        Inverse probabilities of selection. Standard errors are then sandwich errors.
+    offset : array_like, optional
+        Added to the location, on the scale of ``g(Y)``.
+    truncation : tuple, optional
+        ``(lower, upper)``: a row could be seen only between these. Either may be None.
+    scale : float, optional
+        Fix the scale instead of estimating it.
+    exog_scale : array_like, optional
+        A design for the log of the scale.
+    missing : {"raise", "drop"}
+        What to do about a row with a missing value. An open end is not a missing value.
+
+    Attributes
+    ----------
+    law : scipy.stats.rv_continuous
+        In a subclass of your own: the standard law of ``Z``, on the whole line.
+    positive : bool
+        Whether ``g`` is the logarithm.
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> from scipy import stats
+    >>> class SechModel(iml.IntervalRegression):
+    ...     law = stats.hypsecant
+    >>> SechModel([[1, 2], [2, 4], [4, 5], [3, 3]]).fit().params.round(2)
+    array([ 3.  , -0.31])
+    """
+
+    law: Any = None
+    positive: ClassVar[bool] = False
+    _fixed_scale: ClassVar[float | None] = None
+    _allows_zero: ClassVar[bool] = False
+    _name: ClassVar[str] = ""
+    _textbook: ClassVar[dict[str, Textbook]] = {
+        "mu": Textbook(location=1, exp=False),
+        "sigma": Textbook(log_scale=1),
+    }
+
+    # statsmodels' own constructor is not run: it would drop the rows that have an open end.
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        weights: Any = None,
+        sampling_weights: Any = None,
+        offset: Any = None,
+        truncation: tuple[Any, Any] | None = None,
+        scale: float | None = None,
+        exog_scale: Any = None,
+        missing: str = "raise",
+    ) -> None:
+        if self.law is None:
+            raise TypeError("Use a subclass such as WeibullModel, or make one that sets law.")
+        if scale is not None and self._fixed_scale not in (None, scale):
+            raise ValueError(f"{type(self).__name__} has its scale fixed at {self._fixed_scale:g}.")
+        if scale is not None and (isinstance(scale, str) or not 0 < scale < np.inf):
+            raise ValueError(f"scale must be a positive number, or None to estimate it: {scale!r}.")
+        law = self.law if isinstance(self.law, Law) else FromScipy(self.law)
+        self._family = Family(
+            law, self.positive, self._fixed_scale if scale is None else float(scale)
+        )
+        if not isinstance(endog, Data):
+            options = Options(weights, sampling_weights, offset, truncation, exog_scale, missing)
+            endog = read_arrays(endog, exog, options, self._support())
+        self._data = endog
+        self._basis: Basis | None = None
+        if endog.names.exog_scale and self._family.scale is not None:
+            raise ValueError("A fixed scale cannot also have strata or covariates.")
+
+    @classmethod
+    def _support(cls) -> Support:
+        return Support(cls.positive, cls._allows_zero)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        scale_formula: str | None = None,
+        eval_env: int | patsy.EvalEnvironment = 0,
+        **options: Any,
+    ) -> IntervalRegression:
+        """Make a model from a formula and a table.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"Interval(lower, upper) ~ x"``. See :doc:`/formulas`.
+        data : DataFrame or dict
+        subset : array_like, optional
+            A mask, or index labels, of the rows to use.
+        scale_formula : str, optional
+            Such as ``"~ x"``: the log of the scale is linear in these terms.
+        eval_env : int or patsy.EvalEnvironment
+            Where names that are not columns are found. 0 is the caller's scope.
+        **options
+            Those of the class. Each may also name a column. Rows with a missing value are left
+            out and counted in the summary, unless ``missing="raise"``.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> data = iml.datasets.load("cosmesis")
+        >>> iml.WeibullModel.from_formula("Interval(lower, upper) ~ treatment", data).nobs
+        95
+        """
+        names = patsy.EvalEnvironment.capture(eval_env, reference=1).namespace
+        by_row, others = Options.split(options)
+        return cls(
+            read_formula(formula, scale_formula, data, subset, by_row, cls._support(), names),
+            **others,
+        )
+
+    def _with(self, data: Data, basis: Basis | None) -> IntervalRegression:
+        """The same model of other data."""
+        model = type(self)(data, **self._settings)
+        model._basis = basis
+        return model
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        try:
+            return Likelihood(self._data.need_samples().apply(rows_of), self._family, self._basis)
+        except Collinear as error:
+            raise failures.collinear(error, self._data) from None
+
+    @property
+    def _title(self) -> str:
+        return f"{self._name or type(self).__name__} distribution"
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        """The keywords that, with the data, make this model again."""
+        return {"scale": self._family.scale}
+
+    @property
+    def endog(self) -> Array | None:
+        """The n x 2 bounds, with infinity for an open end."""
+        if not isinstance(self._data.samples, InMemory):
+            return None
+        rows = self._data.sample.rows
+        return np.column_stack([rows.lower, rows.upper])
+
+    @property
+    def exog(self) -> Array | None:
+        """The design of the location."""
+        if not isinstance(self._data.samples, InMemory):
+            return None
+        view = self._data.sample.rows.exog.view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def endog_names(self) -> str:
+        """The response, as it was written."""
+        return self._data.names.response
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of all the parameters."""
+        names, formula = self._data.names, self._data.formula
+        if formula is not None and formula.strata is not None:
+            scales = [f"Log(scale)[{level}]" for level in names.exog_scale]
+        else:
+            terms = names.exog_scale or ["Intercept"] * (self._family.scale is None)
+            scales = [
+                "Log(scale)" + (f":{x}" if x not in ("Intercept", "const") else "") for x in terms
+            ]
+        shape = self._family.law.shape_name
+        return [*names.exog, *scales, *([shape] if shape else [])]
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if there is one."""
+        return None if self._data.formula is None else self._data.formula.text
+
+    @property
+    def nobs(self) -> float:
+        """The number of observations: the sum of the counts."""
+        return self._data.tally.nobs
+
+    @cached_property
+    def data(self) -> Any:
+        """The names and terms, in the form that statsmodels' tools read."""
+        return _Description(self)
+
+    def initialize(self) -> None:
+        """Do nothing: a model is ready once it is made."""
+
+    def _derivatives(self, params: Any) -> tuple[float, Array, Array]:
+        basis = self._likelihood.basis
+        value, gradient, hessian = self._likelihood.derivatives(self._theta(params)[None])
+        return (
+            float(value[0]),
+            gradient[0] @ basis.inverse,
+            basis.inverse.T @ hessian[0] @ basis.inverse,
+        )
+
+    def _theta(self, params: Any) -> Array:
+        params = np.asarray(params, dtype=float)
+        if params.shape != (len(self.exog_names),):
+            raise ValueError(f"The parameters are {self.exog_names}, but {params.size} were given.")
+        return (self._basis or self._likelihood.basis).to_theta(params)
+
+    def _by_row(self, params: Any) -> tuple[Array, Array]:
+        rows, basis = self._data.sample.rows, self._likelihood.basis
+        with np.errstate(all="ignore"):
+            values, scores = unit_scores(rows, self._family, basis, self._theta(params))
+        if rows.weights is not None:
+            values[rows.weights == 0], scores[rows.weights == 0] = 0, 0
+            values, scores = values * rows.weights, scores * rows.weights[:, None]
+        return values, scores @ basis.inverse
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood. Exact rows add their log density on the scale of Y."""
+        return self._derivatives(params)[0]
+
+    def nloglike(self, params: Any) -> float:
+        """The negative of the log-likelihood."""
+        return -self.loglike(params)
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Each row's log-likelihood, times its weight."""
+        return self._by_row(params)[0]
+
+    def score(self, params: Any) -> Array:
+        """The gradient of the log-likelihood."""
+        return self._derivatives(params)[1]
+
+    def score_obs(self, params: Any) -> Array:
+        """Each row's gradient, times its weight."""
+        return self._by_row(params)[1]
+
+    def hessian(self, params: Any) -> Array:
+        """The second derivatives of the log-likelihood."""
+        return self._derivatives(params)[2]
+
+    def information(self, params: Any) -> Array:
+        """The observed information: the negative of the Hessian."""
+        return -self.hessian(params)
+
+    def _no_masks(self, params: Any) -> Any:
+        """Not available: fix the scale with ``scale=``, or a coefficient with an offset."""
+        raise NotImplementedError(self._no_masks.__doc__)
+
+    expandparams = reduceparams = _no_masks
+
+    def predict(
+        self,
+        params: Any,
+        exog: Any = None,
+        which: str = "mean",
+        *,
+        p: Any = None,
+        t: Any = None,
+        **rows: Any,
+    ) -> Array:
+        """Predict from any parameters and a design matrix. See `IntervalResults.predict`."""
+        fitted = exog is None and not rows
+        covariates, _ = (
+            self._data.fitted_covariates() if fitted else self._data.covariates(exog, False, **rows)
+        )
+        places = Places.of(self._family, self._basis or self._likelihood.basis, covariates)
+        targets, several = prediction.choose(places, which, p, t)
+        values = prediction.values(targets, self._theta(params))
+        return values if several is None else values.reshape(len(places), -1)
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str = "newton",
+        maxiter: int = MAXITER,
+        disp: bool = False,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+    ) -> IntervalResults:
+        """Find the maximum of the likelihood.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+        method : str
+            ``"newton"`` needs no help. One of statsmodels' ``"bfgs"``, ``"lbfgs"``, ``"cg"``,
+            ``"ncg"``, ``"nm"`` or ``"powell"`` is run first, and Newton's method finishes.
+        maxiter : int
+        disp : bool
+            Print how the search ended.
+        cov_type : {"nonrobust", "HC0", "cluster"}
+            The last two are survreg's ``robust=TRUE`` and ``cluster()``.
+        cov_kwds : dict, optional
+            ``{"groups": labels}`` for clusters. The labels may be a column's name.
+
+        Raises
+        ------
+        NoMaximumError
+            If the data determine no estimate.
+
+        Warns
+        -----
+        SeparationWarning
+            If some terms run to infinity.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.LogNormalModel([[0, 2], [2, 4], [4, 8], [3, 3]]).fit()
+        >>> round(res.scale, 3)
+        0.451
+        """
+        check_choice("method", method, ["newton", *_SCIPY_METHODS])
+        data, cov_type = self._covariance_plan(cov_type, cov_kwds or {})
+        likelihood, names = self._likelihood, self.exog_names
+        start = None if start_params is None else self._theta(start_params)
+        if method != "newton":
+            start = _scipy_search(likelihood, start, _SCIPY_METHODS[method], maxiter)
+        try:
+            solution = solve(likelihood, start, maxiter)
+        except NoMaximum as error:
+            raise failures.no_maximum(error, data, likelihood.basis, names) from None
+        fit, problems = Fit(self._family, likelihood.basis, solution), []
+        if solution.free.size:
+            loose = np.array(names)[fit.undetermined(fit.basis.matrix)].tolist()
+            problems.append((failures.separation(loose), SeparationWarning))
+        if not solution.converged:
+            problems.append((failures.unconverged(solution.iterations), ConvergenceWarning))
+        if cov_type != "nonrobust":
+            samples = data.need_samples()
+            fit = replace(fit, sandwich=sandwich(fit, samples))
+        for message, category in problems:
+            warn(message, category)
+        if disp:
+            outcome = "Converged" if solution.converged else "Stopped"
+            print(f"{outcome} after {solution.iterations} iterations at {solution.loglike:.6f}.")
+        return IntervalResults(self, data, fit, cov_type, [message for message, _ in problems])
+
+    def _covariance_plan(self, cov_type: str, keywords: dict[str, Any]) -> tuple[Data, str]:
+        check_choice("cov_type", cov_type, ["nonrobust", "HC0", "cluster"])
+        data = self._data
+        unknown = set(keywords) - ({"groups"} if cov_type == "cluster" else set())
+        if unknown:
+            raise TypeError(f'cov_type="{cov_type}" takes no {sorted(unknown)} in cov_kwds.')
+        if "groups" in keywords:
+            if data.tally.clustered:
+                raise ValueError("The formula has a cluster() term already.")
+            data = data.with_clusters(keywords["groups"])
+        if data.tally.clustered:
+            return data, "cluster"
+        if cov_type == "cluster":
+            raise ValueError('cov_type="cluster" needs cov_kwds={"groups": ...}.')
+        return data, "HC0" if data.tally.sampled else cov_type
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from . import _saved
+
+        return _saved.reduce_model(self)
+
+
+def _scipy_search(likelihood: Likelihood, start: Array | None, method: str, maxiter: int) -> Array:
+    def loss(theta: Array) -> tuple[float, Array]:
+        value, gradient, _ = likelihood.derivatives(theta[None])
+        return -value[0] if np.isfinite(value[0]) else np.inf, -gradient[0]
+
+    with np.errstate(all="ignore"):
+        start = first_guesses(likelihood)[0] if start is None else start
+        gradient = None if method in ("Nelder-Mead", "Powell") else lambda x: loss(x)[1]
+        options = {"maxiter": maxiter}
+        return optimize.minimize(
+            lambda x: loss(x)[0], start, jac=gradient, method=method, options=options
+        ).x
+
+
+class _Description:
+    """Stands in for statsmodels' ``ModelData``."""
+
+    def __init__(self, model: IntervalRegression) -> None:
+        self.ynames = model.endog_names
+        self.xnames = self.param_names = self.cov_names = model.exog_names
+        formula = model._data.formula
+        if formula is not None:  # statsmodels 0.15 renamed the first to the second
+            self.design_info = self.model_spec = formula.location.info()

@@ -1,0 +1,214 @@
+"""The results class."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._errors import check_choice
+from ._inference import nested, prediction
+from ._inference.quantities import Places
+from ._protocol import Protocol
+from ._report.summary import Summary, summarise
+
+
+class IntervalResults(Protocol):
+    """A fitted model. It follows statsmodels' protocol for results.
+
+    Attributes
+    ----------
+    nobs : float
+        The number of observations: the sum of the counts.
+    converged : bool
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+    >>> round(res.llf, 3), round(res.scale, 3)
+    (-149.757, 0.596)
+    """
+
+    def summary(
+        self, style: str = "survreg", ci: str | None = None, alpha: float = 0.05
+    ) -> Summary:
+        """The table of estimates.
+
+        Parameters
+        ----------
+        style : {"survreg", "statsmodels"}
+        ci : str, optional
+            A method of `conf_int`, such as ``"profile"``, whose limits join the table.
+        alpha : float
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It has ``as_text``, ``as_html``, ``as_latex``, ``as_markdown``, ``as_csv`` and
+            ``as_frame``.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ 1", iml.datasets.load("cosmesis"))
+        >>> res.summary().as_frame()[["Value", "Std. Error"]].round(3)
+                    Value  Std. Error
+        Intercept   3.603       0.086
+        Log(scale) -0.442       0.118
+        """
+        check_choice("style", style, ["survreg", "statsmodels"])
+        ci = ci or ("wald" if style == "statsmodels" else None)
+        limits = None if ci is None else np.asarray(self.conf_int(alpha, method=ci))
+        return summarise(self, style, limits, ci, alpha)
+
+    def conf_int(self, alpha: float = 0.05, method: str = "wald") -> Any:
+        from scipy.special import ndtri
+
+        half = -ndtri(alpha / 2) * np.asarray(self.bse)
+        return self._label(self._fit.params[:, None] + np.outer(half, [-1, 1]), [0, 1])
+
+    def _places(self, exog: Any, fitted: bool = False, **rows: Any) -> tuple[Places, Any]:
+        """New rows and their labels. Without any, ``fitted`` chooses the data's own rows."""
+        unknown = set(rows) - {"transform", "offset", "exog_scale"}
+        if unknown:
+            raise TypeError(f"Unknown keyword argument {min(unknown)!r}.")
+        fitted = fitted and exog is None and not set(rows) - {"transform"}
+        found, index = (
+            self._data.fitted_covariates() if fitted else self._data.covariates(exog, **rows)
+        )
+        return Places.of(self._fit.family, self._fit.basis, found), index
+
+    def predict(
+        self, exog: Any = None, which: str = "mean", *, p: Any = None, t: Any = None, **rows: Any
+    ) -> Any:
+        """Predict for new rows, or for those that were fitted.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            The formula's columns, or without a formula the design's.
+        which : {"mean", "median", "linear", "response", "quantile", "cdf", "sf"}
+            ``"linear"`` is the location, and ``"response"`` is survreg's default: the location
+            on the scale of Y.
+        p, t : float or array_like
+            The probability of a quantile, or the value for ``"cdf"`` and ``"sf"``. A list gives
+            a column for each.
+        **rows
+            ``offset=`` and ``exog_scale=`` where the model was given these as arrays, and
+            ``transform=False`` to pass a design matrix to a model with a formula.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.predict({"treatment": ["radiotherapy"]}, which="quantile", p=[0.1, 0.5]).round(1)
+            0.1   0.5
+        0  12.8  39.2
+        """
+        places, index = self._places(exog, fitted=True, **rows)
+        targets, several = prediction.choose(places, which, p, t)
+        values = prediction.values(targets, self._fit.solution.theta)
+        if several is None:
+            return values if index is None else pd.Series(values, index)
+        values = values.reshape(len(places), len(several))
+        return values if index is None else pd.DataFrame(values, index, several)
+
+    def get_prediction(
+        self, exog: Any = None, which: str = "mean", *, p: Any = None, t: Any = None, **rows: Any
+    ) -> prediction.Prediction:
+        """Predictions with standard errors and Wald limits. The arguments are those of `predict`.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.get_prediction({"treatment": ["radiotherapy"]}).summary_frame().round(1)
+           predicted   se  ci_lower  ci_upper
+        0       43.6  6.0      33.3      57.0
+        """
+        places, index = self._places(exog, fitted=True, **rows)
+        targets, several = prediction.choose(places, which, p, t)
+        if several is not None:
+            index = pd.MultiIndex.from_product(
+                [range(len(places)) if index is None else index, several]
+            )
+        return prediction.Prediction(self._fit, targets, index)
+
+    def get_distribution(self, exog: Any = None, **rows: Any) -> Any:
+        """The fitted distribution, as a frozen ``scipy.stats`` one.
+
+        It has one element for each row of ``exog``, or else for each fitted row. With no
+        covariates it is a single distribution.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ 1", iml.datasets.load("cosmesis"))
+        >>> print(res.get_distribution().median().round(2))
+        29.0
+        """
+        single = (
+            exog is None and not rows and self._data.only_row is not None and not self._data.extras
+        )
+        places, _ = self._places(exog, fitted=not single, **rows)
+        found = places.at(self._fit.solution.theta)
+        return prediction.distribution(self._fit.family, *(x[0] if single else x for x in found))
+
+    def _need_likelihood_ratio(self) -> None:
+        if self.cov_type != "nonrobust":
+            raise ValueError(
+                "This fit has sandwich errors, because its rows are weighted, clustered or not "
+                "trusted to follow the model. The likelihood ratio is then not chi-square. Use "
+                'Wald inference: wald_test_terms(), or method="wald".'
+            )
+
+    def anova(self) -> pd.DataFrame:
+        """Likelihood-ratio tests of the terms, added in turn on the same rows.
+
+        Returns
+        -------
+        DataFrame
+            ``df``, ``deviance``, ``llf`` and ``pvalue``, starting from the null model.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.anova().round(4)
+                    df  deviance       llf  pvalue
+        NULL       NaN       NaN -155.8175     NaN
+        treatment  1.0   12.1211 -149.7570  0.0005
+        """
+        self._need_likelihood_ratio()
+        return nested.anova(self.model._likelihood, self._data, self.llf)
+
+    def compare_lr_test(self, restricted: IntervalResults) -> tuple[float, float, int]:
+        """Test a special case of this model, fitted to the same rows.
+
+        Returns
+        -------
+        statistic, pvalue, df
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> call = "Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis")
+        >>> test = iml.survreg(*call).compare_lr_test(iml.survreg(*call, dist="exponential"))
+        >>> [round(value, 4) for value in test]
+        [15.7457, 0.0001, 1]
+        """
+        self._need_likelihood_ratio()
+        restricted._need_likelihood_ratio()
+        nested.check_families(self._fit.family, restricted._fit.family)
+        df = self.df_modelwc - restricted.df_modelwc
+        if df <= 0:
+            raise ValueError("The restricted model must have fewer parameters than this one.")
+        nested.check_rows(self._data.sample.rows, restricted._data.sample.rows)
+        statistic = max(2 * (self.llf - restricted.llf), 0.0)
+        return statistic, float(nested.chi2_pvalue(statistic, df)), df
+
+    def bootstrap(self, *arguments: Any, **options: Any) -> Any:
+        """Not available."""
+        raise NotImplementedError("statsmodels' bootstrap would forget the weights and options.")
