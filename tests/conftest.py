@@ -1,0 +1,39 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import intervalml as iml
+
+from .support import REFERENCE
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cosmesis():
+    return iml.datasets.load("cosmesis")
+
+
+@pytest.fixture
+def sim():
+    """120 rows of every kind, of which two lack x."""
+    return pd.read_csv(REFERENCE / "simulated.csv")
+
+
+@pytest.fixture
+def complete(sim):
+    return sim.dropna(subset="x")
+
+
+@pytest.fixture
+def non_detects():
+    """Site B has nothing but non-detects."""
+    y = [1.2, 2.5, 0.9, 3.1, 1.8]
+    return pd.DataFrame({"lower": y + [0] * 3, "upper": y + [0.5] * 3, "site": list("AAAAABBB")})
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)

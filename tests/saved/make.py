@@ -1,0 +1,57 @@
+"""Writes the fixture of a new format: ``python -m tests.saved.make``. Old ones are never remade."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import intervalml as iml
+from intervalml._saved import VERSION
+
+from ..support import BOUNDS, REFERENCE
+
+DATA = pd.read_csv(REFERENCE / "simulated.csv").head(60)
+
+
+def without_data():
+    res = iml.survreg(BOUNDS + "standardize(x) + factor(arm)", DATA, "t", df=7)
+    res.remove_data()
+    return res
+
+
+CASES = {
+    "terms": lambda: iml.survreg(
+        BOUNDS + "bs(x, df=3) + C(g, Sum) + strata(arm)", DATA, weights="count"
+    ),
+    "options": lambda: iml.survreg(
+        "Surv(time / 4, time, status) ~ center(dose.mg) + cluster(id)",
+        DATA,
+        "lognormal",
+        offset="arm",
+        scale_formula="~ x",
+        sampling_weights="count",
+    ),
+    "arrays": lambda: iml.LogisticModel(DATA[["lower", "upper"]].to_numpy(), scale=2).fit(),
+    "without data": without_data,
+}
+
+
+def answers(res):
+    found = {name: getattr(res, name) for name in ("params", "bse", "llf", "llnull", "nobs")}
+    found["new"] = res.get_prediction(DATA.head(3) if res.model.formula else [1]).conf_int()
+    if res.model.endog is not None:
+        found["refit"] = res.model.fit().params
+        found["rows"] = res.model.loglikeobs(res.params)[:3]
+    return {name: np.ravel(value).tolist() for name, value in found.items()}
+
+
+if __name__ == "__main__":
+    fits, stem = (
+        {name: fit() for name, fit in CASES.items()},
+        Path(__file__).parent / f"format{VERSION}",
+    )
+    with stem.with_suffix(".pickle").open("xb") as file:
+        pickle.dump(fits, file, protocol=4)
+    stem.with_suffix(".json").write_text(json.dumps({name: answers(x) for name, x in fits.items()}))
