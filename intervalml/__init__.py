@@ -3,6 +3,7 @@
 from . import datasets
 from ._errors import DataError, NoMaximumError, SeparationWarning
 from ._model import IntervalRegression
+from ._profile import Profile
 from ._results import IntervalResults
 from ._saved import restore as _restore  # noqa: F401  (saved fits call it by this name)
 from ._version import __version__ as __version__
@@ -38,6 +39,7 @@ __all__ = [
     "LogisticModel",
     "NoMaximumError",
     "NormalModel",
+    "Profile",
     "RayleighModel",
     "SeparationWarning",
     "StudentTModel",

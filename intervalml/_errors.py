@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -90,3 +90,9 @@ def check_choice(argument: str, value: object, choices: Iterable[object]) -> Non
     choices = list(choices)
     if value not in choices:
         raise ValueError(f"Unknown {argument} {value!r}. {suggest(value, choices)}")
+
+
+def check_keywords(given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise TypeError(f"Unknown keyword argument {name!r}. {suggest(name, known)}")

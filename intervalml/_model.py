@@ -187,8 +187,12 @@ class IntervalRegression(GenericLikelihoodModel):
             raise failures.collinear(error, self._data) from None
 
     @property
+    def _label(self) -> str:
+        return self._name or type(self).__name__
+
+    @property
     def _title(self) -> str:
-        return f"{self._name or type(self).__name__} distribution"
+        return f"{self._label} distribution"
 
     @property
     def _settings(self) -> dict[str, Any]:

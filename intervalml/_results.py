@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ._errors import check_choice
+from ._estimates import Estimating
 from ._inference import nested, prediction
-from ._inference.quantities import Places
-from ._protocol import Protocol
 from ._report.summary import Summary, summarise
 
 
-class IntervalResults(Protocol):
+class IntervalResults(Estimating):
     """A fitted model. It follows statsmodels' protocol for results.
 
     Attributes
@@ -62,23 +61,6 @@ class IntervalResults(Protocol):
         ci = ci or ("wald" if style == "statsmodels" else None)
         limits = None if ci is None else np.asarray(self.conf_int(alpha, method=ci))
         return summarise(self, style, limits, ci, alpha)
-
-    def conf_int(self, alpha: float = 0.05, method: str = "wald") -> Any:
-        from scipy.special import ndtri
-
-        half = -ndtri(alpha / 2) * np.asarray(self.bse)
-        return self._label(self._fit.params[:, None] + np.outer(half, [-1, 1]), [0, 1])
-
-    def _places(self, exog: Any, fitted: bool = False, **rows: Any) -> tuple[Places, Any]:
-        """New rows and their labels. Without any, ``fitted`` chooses the data's own rows."""
-        unknown = set(rows) - {"transform", "offset", "exog_scale"}
-        if unknown:
-            raise TypeError(f"Unknown keyword argument {min(unknown)!r}.")
-        fitted = fitted and exog is None and not set(rows) - {"transform"}
-        found, index = (
-            self._data.fitted_covariates() if fitted else self._data.covariates(exog, **rows)
-        )
-        return Places.of(self._fit.family, self._fit.basis, found), index
 
     def predict(
         self, exog: Any = None, which: str = "mean", *, p: Any = None, t: Any = None, **rows: Any
@@ -156,14 +138,6 @@ class IntervalResults(Protocol):
         found = places.at(self._fit.solution.theta)
         return prediction.distribution(self._fit.family, *(x[0] if single else x for x in found))
 
-    def _need_likelihood_ratio(self) -> None:
-        if self.cov_type != "nonrobust":
-            raise ValueError(
-                "This fit has sandwich errors, because its rows are weighted, clustered or not "
-                "trusted to follow the model. The likelihood ratio is then not chi-square. Use "
-                'Wald inference: wald_test_terms(), or method="wald".'
-            )
-
     def anova(self) -> pd.DataFrame:
         """Likelihood-ratio tests of the terms, added in turn on the same rows.
 
@@ -181,7 +155,7 @@ class IntervalResults(Protocol):
         NULL       NaN       NaN -155.8175     NaN
         treatment  1.0   12.1211 -149.7570  0.0005
         """
-        self._need_likelihood_ratio()
+        self._subject.need_likelihood_ratio()
         return nested.anova(self.model._likelihood, self._data, self.llf)
 
     def compare_lr_test(self, restricted: IntervalResults) -> tuple[float, float, int]:
@@ -199,8 +173,8 @@ class IntervalResults(Protocol):
         >>> [round(value, 4) for value in test]
         [15.7457, 0.0001, 1]
         """
-        self._need_likelihood_ratio()
-        restricted._need_likelihood_ratio()
+        self._subject.need_likelihood_ratio()
+        restricted._subject.need_likelihood_ratio()
         nested.check_families(self._fit.family, restricted._fit.family)
         df = self.df_modelwc - restricted.df_modelwc
         if df <= 0:

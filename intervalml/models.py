@@ -239,6 +239,8 @@ class StudentTModel(IntervalRegression):
     array([2.61, 0.88])
     """
 
+    _name = "Student-t"
+
     def __init__(self, endog: Any, exog: Any = None, *, df: float = 4, **options: Any) -> None:
         if not 0 < df < np.inf:
             raise ValueError(f"df must be a positive number, not {df!r}.")
@@ -247,7 +249,7 @@ class StudentTModel(IntervalRegression):
 
     @property
     def _title(self) -> str:
-        return f"Student-t distribution: parameters= {self.law.df:g}"
+        return f"{super()._title}: parameters= {self.law.df:g}"
 
     @property
     def _settings(self) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from .laws import Array
 class Chart:
     log_unit: Array  # theta @ log_unit + log_fixed is the log of each coordinate's unit
     log_fixed: Array
+    longest: Array  # the longest step in each coordinate that cannot overflow a scale
     bends: tuple[tuple[slice, int], ...]  # coefficients, and the one log scale that goes with them
 
     def units(self, theta: Array) -> Array:
@@ -33,6 +34,9 @@ class Chart:
         hessian *= units[:, None, :]
         hessian *= units[:, :, None]
         return gradient, hessian
+
+    def tame(self, step: Array) -> Array:
+        return np.clip(step, -self.longest, self.longest)
 
     def move(self, theta: Array, step: Array) -> Array:
         change = step * self.units(theta)

@@ -110,7 +110,7 @@ def first_guesses(likelihood: Likelihood) -> Array:
         log_total = np.logaddexp.reduce(sums[:, 0]) - np.log(max(sums[:, 1].sum(), 1e-3))
         shift = law.steep * log_total if np.isfinite(log_total) else 0.0
     around = [(shift, 1.0)]
-    if not law.log_concave and likelihood.stride == 1:
+    if not law.log_concave and likelihood.n_rows <= 1000:
         around += [(0, 0.1), (-1, 0.2), (1, 0.2), (-0.4, 0.05), (0.4, 0.05)]
     starts = np.empty((len(around), len(basis.origin)))
     for start, (location, factor) in zip(starts, around, strict=True):

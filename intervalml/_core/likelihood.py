@@ -110,7 +110,8 @@ def _make_chart(basis: Basis, family: Family, one_scale: bool) -> Chart:
     else:
         log_unit[basis.scale, basis.coef] = basis.constant[basis.scale, None]
     bent = one_scale and family.scale is None
-    return Chart(log_unit, log_fixed, ((basis.coef, basis.n_coef),) if bent else ())
+    longest = np.where(np.arange(size) < basis.n_coef, np.inf, 0.9)
+    return Chart(log_unit, log_fixed, longest, ((basis.coef, basis.n_coef),) if bent else ())
 
 
 def _describe(rows: Rows) -> tuple[int, bool, bool]:

@@ -11,7 +11,7 @@ from .laws import Array
 MAXITER = 200
 TOLERANCE = 1e-15  # on the gain that a Newton step promises, relative to the value
 _NOISE = 1e-11  # of a value, likewise
-_BLURS = (0.3, 0.05, 1e-2, 2e-3, 3e-4, 3e-5, 1e-6, 1e-8)
+BLURS = (0.3, 0.05, 1e-2, 2e-3, 3e-4, 3e-5, 1e-6, 1e-8)
 
 
 class Objective(Protocol):
@@ -37,19 +37,24 @@ class Optimum(NamedTuple):
 
 
 def maximize(
-    objective: Objective, start: Array, maxiter: int = MAXITER, tolerance: float = TOLERANCE
+    objective: Objective,
+    start: Array,
+    maxiter: int = MAXITER,
+    tolerance: float = TOLERANCE,
+    radius: float = 10.0,
 ) -> Optimum:
     """Climb from each row of ``start``. Call with NumPy's floating-point warnings off."""
     if not objective.kinked:
-        return _climb(objective, start, maxiter, tolerance, radius=10.0)
+        return _climb(objective, start, maxiter, tolerance, radius)
     # Round the corners off less and less. The optimum ends up moving linearly with the blur.
     theta, iterations = start, 0
     path: list[Array] = []
-    for stage, blur in enumerate(_BLURS):
+    for stage, blur in enumerate(BLURS):
         if stage > 1:
-            share = (blur - _BLURS[stage - 1]) / (_BLURS[stage - 1] - _BLURS[stage - 2])
+            share = (blur - BLURS[stage - 1]) / (BLURS[stage - 1] - BLURS[stage - 2])
             theta = path[-1] + share * (path[-1] - path[-2])
-        loose = tolerance if stage == len(_BLURS) - 1 else max(tolerance, 1e-8 * blur)
+            theta = objective.move(theta, 0 * theta, np.arange(len(theta)))  # onto any constraint
+        loose = tolerance if stage == len(BLURS) - 1 else max(tolerance, 1e-8 * blur)
         best = _climb(objective.smoothed(blur), theta, maxiter, loose, radius=10 * blur)
         theta, iterations = best.theta, iterations + best.iterations
         path.append(theta)

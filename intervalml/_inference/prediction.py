@@ -16,7 +16,7 @@ from . import quantities
 from .fit import Fit
 from .quantities import Places
 from .targets import Targets
-from .wald import delta
+from .wald import delta, natural_se
 
 
 def choose(places: Places, which: str, p: Any, t: Any) -> tuple[Targets, Array | None]:
@@ -60,11 +60,6 @@ class Prediction(PredictionResultsBase):
         with np.errstate(all="ignore"):
             ends = self._conf_int_generic(self._value, self._se, alpha)
             return np.column_stack([self._targets.report(end, self._which) for end in ends.T])
-
-
-def natural_se(targets: Targets, value: Array, se: Array) -> Array:
-    """Standard errors on the reported scale."""
-    return np.where((se == 0) | (se == np.inf), se, se * targets.slope(value, np.arange(len(se))))
 
 
 _ON_THE_LINE = {

@@ -265,4 +265,9 @@ def function(fit: Fit, func: Callable[[Array], Any]) -> Targets:
         Input(slice(None), np.tile(basis.matrix[at], (size, 1)), np.full(size, basis.origin[at]))
         for at in used
     ]
-    return Targets(inputs, evaluate, steps=lambda u, _: np.maximum(steps[used], 1e-11 * np.abs(u)))
+    return Targets(
+        inputs,
+        evaluate,
+        bounded=True,
+        steps=lambda u, _: np.maximum(steps[used], 1e-11 * np.abs(u)),
+    )

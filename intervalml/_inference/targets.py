@@ -51,6 +51,7 @@ class Targets:
     gradient: Function | None = None  # by the inputs; None takes differences
     steps: Function | None = None  # a small change in each input, for differences
     flat: bool = False  # its level sets are planes in (coefficients / scale, 1 / scale)
+    bounded: bool = False  # its range may have ends, which are not known
     walls: Sequence[Targets] = field(default=())  # it is infinite where one of these reaches 0
 
     def __len__(self) -> int:

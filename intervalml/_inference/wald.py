@@ -22,3 +22,8 @@ def delta(targets: Targets, theta: Array, covariance: Array, free: Array) -> tup
         error[np.isinf(value)] = np.nan if targets.walls else 0.0
         values[which], errors[which] = value, error
     return values, errors
+
+
+def natural_se(targets: Targets, value: Array, se: Array) -> Array:
+    """Standard errors on the reported scale."""
+    return np.where((se == 0) | (se == np.inf), se, se * targets.slope(value, np.arange(len(se))))

@@ -1,0 +1,196 @@
+"""The profiler: the likelihood maximised with a target held, and where that falls to a cut.
+
+Levels are on a target's working scale. A cut is given as the signed root of the likelihood-ratio
+statistic: -1.96 and 1.96 for a 95% interval.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from .._core.laws import Array
+from .._core.newton import BLURS, maximize
+from .._errors import warn
+from .._progress import progress
+from .held import Held, Surface, inverse_curvature, is_curved, local_target
+from .targets import Targets
+from .trail import Trail
+
+_WORK = 2_000_000  # rows times problems between updates of the progress bar
+
+
+@dataclass
+class Profiler:
+    surface: Surface
+    theta: Array
+    loglike: float
+    covariance: Array
+    free: Array
+    _excess: float = 0.0  # the most by which a point has beaten the peak
+
+    def limits(self, targets: Targets, which: Array, roots: Array) -> Array:
+        """The level of each target at its root. It is infinite if there is none, NaN if lost."""
+        found = np.full(len(which), np.nan)
+        with np.errstate(all="ignore"):
+            for batch in self._batches(len(which)):
+                found[batch] = self._limits(targets, which[batch], roots[batch])
+        self._tell(int(np.isnan(found).sum()), "limit")
+        return found
+
+    def losses(self, targets: Targets, which: Array, levels: Array, quiet: bool = False) -> Array:
+        """The log-likelihood lost by holding the targets in each row of ``which`` at its levels."""
+        found = np.full(len(which), np.nan)
+        with np.errstate(all="ignore"):
+            for batch in self._batches(len(which)):
+                found[batch] = self._losses(targets, which[batch], levels[batch])
+        self._tell(0 if quiet else int(np.isnan(found).sum()), "value")
+        return np.maximum(found, 0)
+
+    def _batches(self, size: int) -> Any:
+        step = max(2, _WORK // (self.surface.n_rows + len(self.theta) ** 2))
+        return progress([slice(at, at + step) for at in range(0, size, step)], "Profiling")
+
+    def note(self, values: Array) -> None:
+        self._excess = max(self._excess, np.fmax.reduce(values) - self.loglike)
+
+    def _tell(self, lost: int, what: str) -> None:
+        if self._excess > 1e-6 + 1e-10 * abs(self.loglike):
+            warn(
+                f"Profiling found a log-likelihood higher by {self._excess:.3g} than the fit's, so "
+                "the fit is not the highest peak and its limits are unreliable. Refit with other "
+                "start_params or a larger maxiter.",
+                ConvergenceWarning,
+            )
+        if lost:
+            warn(
+                f"{lost} profile {what}{'s' * (lost > 1)} could not be found, and NaN is given: "
+                "the likelihood could not be maximised there, or the function is not smooth and "
+                "finite.",
+                ConvergenceWarning,
+            )
+        self._excess = 0.0
+
+    def metric(self) -> Array:
+        """The covariance of a step from the peak."""
+        units = self.surface.chart.units(self.theta)
+        loose = self.free / units[:, None]
+        return self.covariance / np.outer(units, units) + 1e8 * loose @ loose.T * units.max() ** 2
+
+    def _limits(self, targets: Targets, which: Array, roots: Array) -> Array:
+        found = np.full(len(which), np.nan)
+        if targets.walls:  # a limit past a wall is infinite, and there is no climbing from there
+            found = self._at_walls(targets, which, roots)
+        regular = np.flatnonzero(np.isnan(found))
+        if len(regular) and not self.free.size:
+            quick = self._sharpen if self.surface.kinked else self._newton
+            found[regular] = quick(targets, which[regular], roots[regular])
+        for at in np.flatnonzero(np.isnan(found)):
+            found[at] = Trail(self, targets, which[at]).limit(roots[at], self.theta)
+        return found
+
+    def _wald_points(self, targets: Targets, which: Array, roots: Array, metric: Array) -> Array:
+        normal = local_target(self.surface, targets, self.theta[None], which, False)[1]
+        step = normal @ metric
+        step *= (roots / np.sqrt((step * normal).sum(axis=1)))[:, None]
+        return self.surface.chart.move(self.theta[None], step)
+
+    def _sharpen(self, targets: Targets, which: Array, roots: Array) -> Array:
+        """Where there are corners: correct the levels once each time that the blur is lessened."""
+        members, metric = np.arange(len(which)), self.metric()
+        theta = self._wald_points(targets, which, roots, metric)
+        level, change = targets.value(theta, which), np.zeros(len(which))
+        for blur in (*BLURS[1:], BLURS[-1]):
+            surface = self.surface.smoothed(blur)
+            held = Held(surface, targets, which[:, None], level[:, None])
+            start = held.project(
+                theta, members, np.broadcast_to(metric, (len(which), *metric.shape[-2:]))
+            )
+            best = maximize(held, start, tolerance=max(1e-13, 1e-5 * blur), radius=10 * blur)
+            theta = best.theta
+            _, gradient, hessian = surface.local(theta, members)
+            normal = local_target(surface, targets, theta, which, False)[1]
+            metric = inverse_curvature(hessian)
+            pivot = (normal[:, None, :] @ metric)[:, 0]
+            slope = -(pivot * gradient).sum(axis=1) / (pivot * normal).sum(axis=1)
+            value = self.surface.derivatives(theta)[0]
+            root = np.sqrt(2 * (self.loglike - value))
+            change = (np.abs(roots) - root) * root / slope
+            level = level + change
+            settled = best.converged & (np.abs(root - np.abs(roots)) < 1e-5) & (slope * roots > 0)
+            if blur <= 1e-6 and settled.all():
+                break
+        self.note(value)
+        return np.where(settled, level, np.nan)
+
+    def _newton(self, targets: Targets, which: Array, roots: Array) -> Array:
+        """Solve for limits and their nuisance parameters together (Venzon and Moolgavkar, 1988).
+
+        This takes three or four steps. Whatever it cannot settle is left as NaN.
+        """
+        surface, chart, metric = self.surface, self.surface.chart, self.metric()
+        curved, found = is_curved(surface, targets), np.full(len(which), np.nan)
+        active, theta = np.arange(len(which)), self._wald_points(targets, which, roots, metric)
+        cut, side = self.loglike - roots**2 / 2, np.sign(roots)
+        for _ in range(20):
+            value, gradient, hessian = surface.local(theta, active)
+            _, normal, bend = local_target(surface, targets, theta, which, curved)
+            self.note(value)
+            if curved:  # only the bend within a level set counts, whatever the target's scale
+                pivot = normal @ metric
+                pivot /= (pivot * normal).sum(axis=1, keepdims=True)
+                along = np.eye(len(metric)) - pivot[:, :, None] * normal[:, None, :]
+                multiplier = (pivot * gradient).sum(axis=1)[:, None, None]
+                hessian -= multiplier * (along.transpose(0, 2, 1) @ bend @ along)
+            usable = np.isfinite(value + hessian.sum(axis=(1, 2)))
+            hessian[~usable] = 0
+            curvature, axes = np.linalg.eigh(-hessian)
+            whiten = axes / np.sqrt(np.abs(curvature))[:, None, :]
+            uphill, across = (np.stack([gradient, normal], axis=1) @ whiten).transpose(1, 0, 2)
+            room = 2 * (value - cut) + (uphill * uphill).sum(axis=1)
+            reach = side * np.sqrt(np.maximum(room, 0) / (across * across).sum(axis=1))
+            step = uphill + reach[:, None] * across
+            size = (step * step).sum(axis=1)
+            step /= np.maximum(1, np.sqrt(size) / 2)[:, None]
+            theta = chart.move(theta, (whiten @ step[:, :, None])[:, :, 0])
+            done = size < (1e-8 if curved else 1e-6)
+            if done.any():
+                good = done & (curvature[:, 0] > 0)
+                found[active[good]] = targets.value(theta[good], which[good])
+            going = ~done & np.isfinite(size)
+            if not going.all():
+                active, theta, which, cut, side = (
+                    x[going] for x in (active, theta, which, cut, side)
+                )
+                if not len(active):
+                    break
+        return found
+
+    def _at_walls(self, targets: Targets, which: Array, roots: Array) -> Array:
+        found = np.full(len(which), np.nan)
+        for wall in targets.walls:
+            value, gradient, _ = wall.derivatives(self.theta[None], which, False)
+            limit = value.copy()
+            varies = gradient.any(axis=1)
+            limit[varies] = self._limits(wall, which[varies], roots[varies])
+            found[limit >= 0] = np.inf
+            for at in np.flatnonzero((value >= 0) & (limit < 0) & np.isnan(found)):
+                inside = Trail(self, wall, which[at]).hold(max(limit[at] / 2, -0.1))
+                if inside is not None:
+                    found[at] = Trail(self, targets, which[at]).limit(roots[at], inside.theta)
+        return found
+
+    def _losses(self, targets: Targets, which: Array, levels: Array) -> Array:
+        held, members = Held(self.surface, targets, which, levels), np.arange(len(which))
+        metric = np.broadcast_to(self.metric(), (len(which), *self.covariance.shape))
+        start = held.project(self.theta[None].repeat(len(which), axis=0), members, metric)
+        best = maximize(held, start, tolerance=1e-13)
+        self.note(best.value)
+        found = np.where(best.converged, self.loglike - best.value, np.nan)
+        if which.shape[1] == 1:
+            for at in np.flatnonzero(np.isnan(found)):
+                found[at] = Trail(self, targets, which[at, 0]).loss(levels[at, 0])
+        return found

@@ -1,0 +1,151 @@
+"""Following one profile step by step: slow and sure, for what Newton alone cannot settle."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._core.laws import Array
+from .._core.newton import BLURS, maximize
+from .fit import undetermined
+from .held import Held, inverse_curvature, local_target
+from .targets import Targets
+
+if TYPE_CHECKING:
+    from .profiler import Profiler
+
+
+class Point(NamedTuple):
+    theta: Array
+    level: float
+    loss: float  # of log-likelihood, from the peak
+    slope: float  # of the loss, by the level
+    direction: Array  # the unit step that raises the target fastest
+    rise: float  # of the target, along that step
+    metric: Array
+
+    def to_cut(self, cut: float) -> float:
+        """Newton's change of level, on the likelihood root because that is nearly straight."""
+        root = np.sqrt(2 * max(self.loss, 0))
+        return (np.sqrt(2 * cut) - root) * root / self.slope if root else np.nan
+
+
+@dataclass(frozen=True)
+class Trail:
+    peak: Profiler
+    targets: Targets
+    which: int
+
+    def point(self, theta: Array) -> Point:
+        surface, at = self.peak.surface, np.array([self.which])
+        smooth = surface.smoothed(BLURS[-1]) if surface.kinked else surface
+        value, gradient, hessian = smooth.local(theta[None], np.zeros(1, int))
+        level, (normal,), _ = local_target(surface, self.targets, theta[None], at, False)
+        largest = np.abs(normal).max()  # squares of a tiny gradient would underflow
+        rise = largest * np.linalg.norm(normal / largest)
+        direction = normal / rise
+        metric = self.peak.metric() if surface.kinked else inverse_curvature(hessian)[0]
+        slope = -(gradient[0] @ direction) / rise
+        return Point(theta, level[0], self.peak.loglike - value[0], slope, direction, rise, metric)
+
+    def hold(self, level: float, *near: Point) -> Point | None:
+        """The profile at one level, climbed to from the best of the ways there from near points."""
+        near = near or (self.point(self.peak.theta),)
+        size, identity = 2 * len(near), np.eye(len(self.peak.theta))
+        which, levels = np.full((size, 1), self.which), np.full((size, 1), level)
+        held, members = Held(self.peak.surface, self.targets, which, levels), np.arange(size)
+        metrics = np.array([each for point in near for each in (point.metric, identity)])
+        starts = held.project(np.repeat([x.theta for x in near], 2, axis=0), members, metrics)
+        heights = np.nan_to_num(held.local(starts, members)[0], nan=-np.inf)
+        best = maximize(held, starts[[heights.argmax()]], tolerance=1e-13)
+        self.peak.note(best.value)
+        return self.point(best.theta[0])._replace(level=level) if best.converged[0] else None
+
+    def loss(self, level: float) -> float:
+        """Reach a far level in stages."""
+        point, share = self.point(self.peak.theta), 0.25
+        for _ in range(40):
+            stage = level if share >= 1 else point.level + share * (level - point.level)
+            reached = self.hold(stage, point)
+            if reached is not None and (share >= 1 or reached.loss > 1e4):
+                return reached.loss if share >= 1 else np.inf
+            point, share = (point, share / 4) if reached is None else (reached, share * 3)
+        return np.nan
+
+    def limit(self, root: float, start: Array) -> float:
+        """Go outwards until the profile crosses the cut or levels off."""
+        peak, side, cut = self.peak, float(np.sign(root)), root**2 / 2
+        inner: Point | None = self.point(start)
+        if inner is not None and start is not peak.theta:
+            inner = self.hold(inner.level, inner)
+        if inner is None or not side:
+            return np.nan if inner is None else inner.level
+        units = peak.surface.chart.units(start)
+        # A runaway term starts on a plateau, which proves nothing until it is far behind.
+        loose = undetermined((inner.direction / units)[None], peak.free)[0]
+        far = 100 * (1 + np.abs(start / units).max()) if loose else 0.0
+        se = inner.rise * np.sqrt(inner.direction @ peak.metric() @ inner.direction)
+        wanted, reach = (np.inf if loose else abs(root) * se), 1.0
+        origin, steepest, flat_steps = inner.level, inner.rise, 0
+        for _ in range(200):
+            reach = min(reach, wanted / inner.rise)
+            level = self._level_after(inner, side * reach)
+            advance = side * (level - inner.level)
+            if self.targets.bounded and self._is_end(
+                inner, level, side * reach, steepest, flat_steps
+            ):
+                return _tidy(level if advance > 0 else inner.level, origin)
+            point = self.hold(level, inner) if 0 < advance < np.inf else None
+            if point is None:
+                if not reach > 1e-10:
+                    break
+                reach /= 4
+                continue
+            if point.loss > cut:
+                return self._close_in(inner, point, cut)
+            wanted, distance = side * point.to_cut(cut), abs(level - origin)
+            if cut - point.loss < 1e-6 and wanted > 0:
+                return level + side * wanted
+            flat_steps = flat_steps + 1 if point.loss - inner.loss < 1e-7 else 0
+            inner, reach, steepest = point, reach * 4, max(steepest, point.rise)
+            wanted = min(wanted if wanted > 0 else np.inf, 3 * distance)
+            gone = np.abs((point.theta - start) / units).max()
+            if flat_steps > 1 and gone > far and advance > 1e-3 * distance:
+                return side * np.inf
+        return np.nan
+
+    def _level_after(self, point: Point, length: float) -> float:
+        """A level that can surely be attained, because it is that of a step from a point."""
+        chart = self.peak.surface.chart
+        theta = chart.move(point.theta[None], chart.tame(length * point.direction[None]))
+        return self.targets.value(theta, np.array([self.which]))[0]
+
+    def _is_end(self, point: Point, level: float, step: float, steepest: float, flat: int) -> bool:
+        """Whether the target has stopped changing, at a turning point or an asymptote."""
+        if abs(step) < 1e-6:
+            return point.rise < 1e-4 * steepest
+        return flat > 0 and level == self._level_after(point, 2 * step) and point.rise < steepest
+
+    def _close_in(self, inner: Point, outer: Point, cut: float) -> float:
+        """Newton's method, kept inside a bracket."""
+        last = outer
+        for turn in range(80):
+            level = last.level + last.to_cut(cut)
+            if abs(last.loss - cut) < 1e-6:
+                return level if np.isfinite(level) else last.level
+            inside = (level - inner.level) * (outer.level - level) > 0
+            level = level if inside and turn % 6 < 5 else (inner.level + outer.level) / 2
+            point = self.hold(level, inner, outer)
+            point = point or self.hold(inner.level + (level - inner.level) / 4, inner)
+            if point is None:
+                break
+            last = point
+            inner, outer = (inner, point) if point.loss > cut else (point, outer)
+        return np.nan
+
+
+def _tidy(level: float, origin: float) -> float:
+    """The end of a function's range, without the search's last digits."""
+    return round(level, 7 - int(np.floor(np.log10(abs(level - origin) or 1.0)))) + 0.0

@@ -1,0 +1,133 @@
+"""The profile likelihood of one quantity."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ._core.laws import Array
+from ._inference import intervals, nested, prediction
+from ._inference.subject import Subject
+from ._inference.targets import Targets
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class LikelihoodRatioTest(NamedTuple):
+    statistic: float
+    pvalue: float
+
+
+class Profile:
+    """The likelihood of one quantity, maximised over all other parameters.
+
+    Get one from `IntervalResults.profile`.
+
+    Attributes
+    ----------
+    estimate : float
+    name : str
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+    >>> res.profile(quantile=0.5)
+    <Profile of 0.5 quantile: 18.2128>
+    """
+
+    def __init__(self, subject: Subject, targets: Targets, name: str, label: str) -> None:
+        if len(targets) != 1:
+            raise ValueError(f"A profile is of one number, but this asks for {len(targets)}.")
+        self._subject, self._targets, self._label = subject, targets, label
+        self._profiler = subject.profiler()
+        self.name = name
+        self.estimate = float(prediction.values(targets, subject.theta)[0])
+        if intervals.estimate(subject, targets, intervals.Request(method="wald")).table[0, 1] == 0:
+            raise ValueError(f"{name} does not depend on the parameters, so it has no profile.")
+
+    def __repr__(self) -> str:
+        return f"<Profile of {self.name}: {self.estimate:.6g}>"
+
+    def conf_int(self, alpha: float = 0.05, side: str = "two-sided") -> Array:
+        """The lower and the upper limit.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> res.profile(quantile=0.5).conf_int().round(1)
+        array([10.2, 30.7])
+        """
+        request = intervals.Request(alpha, side, "profile")
+        return intervals.estimate(self._subject, self._targets, request).table[0, 2:]
+
+    def _losses(self, values: Any, quiet: bool = False) -> Array:
+        values = np.asarray(values, dtype=float)
+        which = np.zeros(values.size, int)
+        with np.errstate(all="ignore"):
+            levels = self._targets.work(values.ravel(), which)
+        losses = np.where(np.isnan(values.ravel()), np.nan, np.inf)  # at or past the range's ends
+        inside = np.isfinite(levels)
+        losses[inside] = self._profiler.losses(
+            self._targets, which[inside, None], levels[inside, None], quiet
+        )
+        return losses.reshape(values.shape)
+
+    def relative_likelihood(self, values: Any) -> Any:
+        """The profile likelihood at some values, as a share of its maximum.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> res.profile(quantile=0.5).relative_likelihood([10, 20, 30]).round(3)
+        array([0.133, 0.941, 0.172])
+        """
+        return np.exp(-self._losses(values))
+
+    def lr_test(self, value: float) -> LikelihoodRatioTest:
+        """Test that the quantity has a value.
+
+        Returns
+        -------
+        statistic, pvalue
+            Against chi-square with one degree of freedom.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> round(res.profile("Log(scale)").lr_test(0).pvalue, 3)
+        0.163
+        """
+        statistic = 2 * float(self._losses(float(value)))
+        return LikelihoodRatioTest(statistic, float(nested.chi2_pvalue(statistic, 1)))
+
+    def plot(
+        self, ax: Any = None, alpha: float = 0.05, label: str | None = None, **style: Any
+    ) -> Figure:
+        """Draw the relative likelihood, with the cut and the limits.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Pass the same one to several profiles to compare them.
+        alpha : float
+            Sets the cut, as in `conf_int`.
+        label : str, optional
+            For the legend. The default is the family's name.
+        **style
+            For the curve, as in ``Axes.plot``.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> figure = res.profile(quantile=0.5).plot()
+        """
+        from ._report import likelihood_plots
+
+        return likelihood_plots.profile(self, ax, alpha, label or self._label, style)
