@@ -6,6 +6,7 @@ from ._model import IntervalRegression
 from ._profile import Profile
 from ._results import IntervalResults
 from ._saved import restore as _restore  # noqa: F401  (saved fits call it by this name)
+from ._sum import Sum
 from ._version import __version__ as __version__
 from .models import (
     ExponentialModel,
@@ -43,6 +44,7 @@ __all__ = [
     "RayleighModel",
     "SeparationWarning",
     "StudentTModel",
+    "Sum",
     "WeibullModel",
     "datasets",
     "survreg",

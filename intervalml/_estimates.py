@@ -93,7 +93,9 @@ class Estimating(Protocol):
         """
         request = make_request({"alpha": alpha, "side": side, "method": method, **options})
         found = intervals.estimate(self._subject, quantities.parameters(self._fit), request)
-        return self._label(found.table[:, 2:], [0, 1])
+        limits = self._label(found.table[:, 2:], [0, 1])
+        getattr(limits, "attrs", {}).update(found.notes)
+        return limits
 
     def quantile(self, p: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
         """Quantiles, with confidence limits.
@@ -107,7 +109,8 @@ class Estimating(Protocol):
         **options
             ``alpha=0.05`` is one less the confidence level. ``side="two-sided"`` may also be
             ``"lower"`` or ``"upper"`` for a one-sided bound, and the other limit is then the end
-            of the range. ``method`` is one of those in :doc:`/intervals`. ``offset=``,
+            of the range. ``method`` is one of those in :doc:`/intervals`. Those that simulate
+            take ``reps=2048`` and ``rng``, whose default is a fixed seed. ``offset=``,
             ``exog_scale=`` and ``transform=`` are as for `predict`.
 
         Returns

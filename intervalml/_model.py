@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from ._core.basis import Basis, Collinear
 from ._core.family import Family
 from ._core.fit import NoMaximum, first_guesses, solve
-from ._core.laws import Array, FromScipy, Law
+from ._core.laws import Array, FromScipy, Law, Normal
 from ._core.likelihood import Likelihood, unit_scores
 from ._core.newton import MAXITER
 from ._core.shards import InMemory
@@ -24,9 +25,10 @@ from ._inference import prediction
 from ._inference.fit import Fit
 from ._inference.quantities import Places, Textbook
 from ._inference.sandwich import sandwich
-from ._input.arrays import read_arrays
+from ._input.arrays import read_arrays, read_ranges, read_ranks
 from ._input.data import Data, rows_of
 from ._input.frames import read_formula
+from ._input.responses import of_studies
 from ._input.sample import Options, Support
 from ._report import failures
 from ._results import IntervalResults
@@ -105,23 +107,17 @@ class IntervalRegression(GenericLikelihoodModel):
         sampling_weights: Any = None,
         offset: Any = None,
         truncation: tuple[Any, Any] | None = None,
-        scale: float | None = None,
+        scale: float | str | None = None,
         exog_scale: Any = None,
         missing: str = "raise",
     ) -> None:
         if self.law is None:
             raise TypeError("Use a subclass such as WeibullModel, or make one that sets law.")
-        if scale is not None and self._fixed_scale not in (None, scale):
-            raise ValueError(f"{type(self).__name__} has its scale fixed at {self._fixed_scale:g}.")
-        if scale is not None and (isinstance(scale, str) or not 0 < scale < np.inf):
-            raise ValueError(f"scale must be a positive number, or None to estimate it: {scale!r}.")
-        law = self.law if isinstance(self.law, Law) else FromScipy(self.law)
-        self._family = Family(
-            law, self.positive, self._fixed_scale if scale is None else float(scale)
-        )
         if not isinstance(endog, Data):
             options = Options(weights, sampling_weights, offset, truncation, exog_scale, missing)
             endog = read_arrays(endog, exog, options, self._support())
+        law = self.law if isinstance(self.law, Law) else FromScipy(self.law)
+        self._family = Family(law, self.positive, self._read_scale(scale, endog))
         self._data = endog
         self._basis: Basis | None = None
         if endog.names.exog_scale and self._family.scale is not None:
@@ -168,10 +164,106 @@ class IntervalRegression(GenericLikelihoodModel):
         """
         names = patsy.EvalEnvironment.capture(eval_env, reference=1).namespace
         by_row, others = Options.split(options)
-        return cls(
-            read_formula(formula, scale_formula, data, subset, by_row, cls._support(), names),
-            **others,
+        found, settings = read_formula(
+            formula, scale_formula, data, subset, by_row, cls._support(), names
         )
+        return cls(found, **settings, **others)
+
+    @classmethod
+    def from_range(
+        cls,
+        minimum: Any = None,
+        maximum: Any = None,
+        n: Any = None,
+        median: Any = None,
+        q1: Any = None,
+        q3: Any = None,
+        likelihood: str | None = None,
+        scale: float | str | None = None,
+        step: Any = None,
+        *,
+        exog: Any = None,
+        **options: Any,
+    ) -> IntervalRegression:
+        """Make a model from published summaries. See :doc:`/ranges`.
+
+        Parameters
+        ----------
+        minimum, maximum, n, median, q1, q3 : float or array_like
+            One entry for each study, with None or NaN where a statistic is not known.
+        likelihood : {"mleos", "joint"}, optional
+            The default is the first for a bare range, and the second otherwise.
+        scale : float or "wan", optional
+            Fix the scale, or for the normal and lognormal plug in Wan's estimate of it.
+        step : float or array_like, optional
+            What the statistics were rounded to.
+        exog, **options
+            Those of the class, with one row for each study.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> iml.LogNormalModel.from_range(12, 177, 19).fit().params.round(3)
+        Intercept     3.831
+        Log(scale)   -0.323
+        dtype: float64
+        """
+        if n is None:
+            raise TypeError("A range needs n, the number of values in each study.")
+        by_row, others = Options.split(options, missing="raise")
+        given = {"minimum": minimum, "q1": q1, "median": median, "q3": q3, "maximum": maximum}
+        given.update(n=n, step=step, likelihood=likelihood)
+        return cls(read_ranges(given, exog, by_row, cls._support()), scale=scale, **others)
+
+    @classmethod
+    def from_order_statistics(
+        cls,
+        ranks: Any,
+        values: Any,
+        n: Any,
+        likelihood: str | None = None,
+        step: Any = None,
+        *,
+        exog: Any = None,
+        **options: Any,
+    ) -> IntervalRegression:
+        """Make a model from any known order statistics.
+
+        Parameters
+        ----------
+        ranks, values : array_like
+            For one study, or with a row for each. Ranks run from 1 to ``n``, and the p-quantile
+            has rank ``1 + (n - 1) * p``.
+        n, likelihood, step, exog, **options
+            As for `from_range`.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> model = iml.WeibullModel.from_order_statistics([2, 5, 9], [30, 71, 118], n=20)
+        >>> model.fit().params.round(3)
+        Intercept     5.093
+        Log(scale)   -0.490
+        dtype: float64
+        """
+        by_row, others = Options.split(options, missing="raise")
+        return cls(
+            read_ranks(ranks, values, n, likelihood, step, exog, by_row, cls._support()), **others
+        )
+
+    def _read_scale(self, scale: Any, data: Data) -> float | None:
+        if isinstance(scale, str) and scale == "wan":
+            if not (isinstance(self.law, Normal) and data.tally.studies):
+                raise ValueError('scale="wan" is for ranges under the normal or the lognormal.')
+            assert data.sample.studies is not None
+            return data.sample.studies.wan_scale(self.positive, data.sample.rows.weights)
+        if scale is None:
+            return self._fixed_scale
+        if not (isinstance(scale, Real) and 0 < float(scale) < np.inf):
+            raise ValueError(f"scale must be a positive number, or None to estimate it: {scale!r}.")
+        if self._fixed_scale not in (None, scale):
+            raise ValueError(f"{type(self).__name__} has its scale fixed at {self._fixed_scale:g}.")
+        return float(scale)
 
     def _with(self, data: Data, basis: Basis | None) -> IntervalRegression:
         """The same model of other data."""
@@ -201,10 +293,11 @@ class IntervalRegression(GenericLikelihoodModel):
 
     @property
     def endog(self) -> Array | None:
-        """The n x 2 bounds, with infinity for an open end."""
+        """The n x 2 bounds, with infinity for an open end. For studies, the outer statistics."""
         if not isinstance(self._data.samples, InMemory):
             return None
-        rows = self._data.sample.rows
+        sample = self._data.sample
+        rows = sample.rows if sample.studies is None else of_studies(sample.studies)
         return np.column_stack([rows.lower, rows.upper])
 
     @property

@@ -26,9 +26,11 @@ from ._input.data import Data, Names
 from ._input.design import Design, Part, Term, Variable
 from ._input.expression import Expression, Unsaved
 from ._input.formula import Formula, Strata
+from ._input.ranges import Studies
 from ._input.sample import Sample, Tally
 from ._model import IntervalRegression
 from ._results import IntervalResults
+from ._sum import Sum
 from .models import DISTRIBUTIONS
 
 VERSION = 1
@@ -47,6 +49,7 @@ _RECORDS: dict[str, Any] = {
     "sample": Sample,
     "solution": Solution,
     "strata": Strata,
+    "studies": Studies,
     "tally": Tally,
     "term": Term,
     "variable": Variable,
@@ -73,6 +76,10 @@ def reduce_results(res: Any) -> tuple[Any, ...]:
     )
 
 
+def reduce_sum(*arguments: Any) -> tuple[Any, ...]:
+    return restore, ({"version": VERSION, "sum": arguments},)
+
+
 def _model_state(model: IntervalRegression, data: Data, basis: Basis | None) -> State:
     names = [name for name, cls in DISTRIBUTIONS.items() if cls is type(model)]
     return {
@@ -84,7 +91,7 @@ def _model_state(model: IntervalRegression, data: Data, basis: Basis | None) -> 
     }
 
 
-def restore(state: State) -> IntervalRegression | IntervalResults:
+def restore(state: State) -> IntervalRegression | IntervalResults | Sum:
     if state["version"] > VERSION:
         raise ValueError(
             f"This fit was saved in format {state['version']}, and this release reads formats up "
@@ -92,6 +99,8 @@ def restore(state: State) -> IntervalRegression | IntervalResults:
         )
     for version in range(state["version"], VERSION):
         state = _MIGRATIONS[version](state)
+    if "sum" in state:
+        return Sum(*state["sum"])
     data, basis = _decode(state["data"]), _decode(state["basis"])
     family = state["family"]
     model = (DISTRIBUTIONS[family] if isinstance(family, str) else family)(

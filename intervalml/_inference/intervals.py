@@ -13,12 +13,13 @@ from .._core import laws
 from .._core.laws import Array
 from .._core.rows import Rows, kinds
 from .._core.terms import EXACT, RIGHT, UNKNOWN
-from .._errors import check_choice
+from .._errors import check_choice, warn
+from .calibration import calibrate
 from .subject import Subject
 from .targets import Targets
 from .wald import delta, natural_se
 
-METHODS = ("profile", "wald", "wald-linear", "exact")
+METHODS = ("profile", "wald", "wald-linear", "calibrated", "exact")
 _COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
 
 
@@ -27,11 +28,15 @@ class Request:
     alpha: float = 0.05
     side: str = "two-sided"
     method: str | None = None
+    reps: int = 2048
+    rng: Any = None
 
     def __post_init__(self) -> None:
         if not 0 < self.alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, as 0.05 does for 95%: {self.alpha}.")
         check_choice("side", self.side, ["two-sided", "lower", "upper"])
+        if self.reps != int(self.reps) or self.reps < 2:
+            raise ValueError(f"reps must be a count of at least 2: {self.reps}.")
         if self.method is not None:
             check_choice("method", self.method, METHODS)
 
@@ -42,19 +47,32 @@ class Request:
         wanted = {"two-sided": (0, 1), "lower": (0,), "upper": (1,)}[self.side]
         return {end: -root if end else root for end in wanted}
 
+    def tail_shares(self) -> Array:
+        """The share of a simulation that lies below each limit."""
+        shares = special.ndtr(list(self.roots.values()))
+        needed = int(np.ceil(1 / np.minimum(shares, 1 - shares).min() - 1e-6))
+        if self.reps < needed:
+            raise ValueError(
+                f"For alpha={self.alpha:g}, reps must be at least {needed}, and better 50 times that."
+            )
+        return shares
+
 
 class Estimates(NamedTuple):
     table: Array  # estimate, standard error, lower limit and upper limit
     method: str
+    notes: dict[str, Any]  # on a simulation
 
     def frame(self, index: pd.Index | None) -> pd.DataFrame:
         frame = pd.DataFrame(self.table, index, _COLUMNS, copy=False)
         frame["method"] = self.method
+        frame.attrs.update(self.notes)
         return frame
 
 
 def estimate(subject: Subject, targets: Targets, request: Request) -> Estimates:
-    method = request.method or ("wald" if subject.robust else "profile")
+    method = request.method or subject.default_method
+    notes: dict[str, Any] = {}
     every, ends = np.arange(len(targets)), list(request.roots)
     roots = np.tile(list(request.roots.values()), (len(targets), 1))
     table = np.empty((len(targets), 4))
@@ -66,15 +84,25 @@ def estimate(subject: Subject, targets: Targets, request: Request) -> Estimates:
         uncertain = np.flatnonzero((se != 0) & ~np.isnan(value))
         if method == "exact":
             limits[:, ends] = _exact(subject, targets, roots)
-        elif method == "profile":
-            found = subject.profiler().limits(
-                targets, uncertain.repeat(len(ends)), roots[uncertain].ravel()
-            )
+        elif method in ("profile", "calibrated"):
+            profiler = subject.profiler()
+            if method == "calibrated":
+                # A runaway or infinite estimate is no truth to simulate from.
+                regular = uncertain[np.isfinite(se[uncertain])]
+                shares = request.tail_shares()
+                roots[regular], notes = calibrate(
+                    subject, targets, regular, shares, request.reps, request.rng
+                )
+                if len(regular) < len(uncertain):
+                    warn(
+                        "An estimate that is not finite cannot be calibrated: its limits are the profile's."
+                    )
+            found = profiler.limits(targets, uncertain.repeat(len(ends)), roots[uncertain].ravel())
             limits[uncertain[:, None], ends] = found.reshape(-1, len(ends))
         table[:, 2:] = targets.report(limits.ravel(), every.repeat(2)).reshape(-1, 2)
         if method == "wald-linear":
             table[:, [2 + end for end in ends]] = table[:, :1] + roots * table[:, 1:2]
-    return Estimates(table, method)
+    return Estimates(table, method, notes)
 
 
 def _exact(subject: Subject, targets: Targets, roots: Array) -> Array:

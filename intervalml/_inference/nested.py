@@ -100,7 +100,7 @@ def check_families(larger: Family, smaller: Family) -> None:
 
 def check_rows(larger: Rows, smaller: Rows) -> None:
     """Refuse two models that are not of the same rows, or of which neither holds the other."""
-    for name in "lower", "upper", "weights", "window":
+    for name in "lower", "upper", "weights", "window", "count":
         ours, theirs = getattr(larger, name), getattr(smaller, name)
         if name == "weights":
             ours, theirs = (np.ones(len(larger)) if x is None else x for x in (ours, theirs))

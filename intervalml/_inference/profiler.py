@@ -84,6 +84,8 @@ class Profiler:
         found = np.full(len(which), np.nan)
         if targets.walls:  # a limit past a wall is infinite, and there is no climbing from there
             found = self._at_walls(targets, which, roots)
+        vast = np.abs(roots) > 100  # a simulation's word that nothing can be ruled out
+        found[vast] = np.inf * roots[vast]
         regular = np.flatnonzero(np.isnan(found))
         if len(regular) and not self.free.size:
             quick = self._sharpen if self.surface.kinked else self._newton

@@ -120,9 +120,18 @@ def _shifted(places: Places, z: Array, link: Link) -> Targets:
     )
 
 
-def quantile(places: Places, p: Array) -> Targets:
+def check_probabilities(p: Array) -> None:
     if not ((p >= 0) & (p <= 1)).all():
         raise ValueError("A quantile's p must lie between 0 and 1: for the 90th percentile, 0.9.")
+
+
+def check_values(t: Array) -> None:
+    if np.isnan(t).any():
+        raise ValueError("t must be numbers, with none missing.")
+
+
+def quantile(places: Places, p: Array) -> Targets:
+    check_probabilities(p)
     places, p = places.repeat(p)
     if not places.family.n_shape:
         with np.errstate(all="ignore"):
@@ -147,8 +156,7 @@ def mean(places: Places) -> Targets:
 
 
 def _standardised(places: Places, t: Array) -> tuple[Places, Array, Function]:
-    if np.isnan(t).any():
-        raise ValueError("t must be numbers, with none missing.")
+    check_values(t)
     places, t = places.repeat(t)
     distance = places.family.to_linear(t) - places.origin
     return places, t, lambda u, at: (distance[at] - u[:, 0]) * np.exp(-u[:, 1])

@@ -33,6 +33,13 @@ class Subject:
         self.free = _diagonal([each.free for each in solutions])
         self.robust = any(source.fit.sandwich is not None for source in sources)
 
+    @property
+    def default_method(self) -> str:
+        fit, data, _ = self.sources[0]
+        spread_is_fitted = len(fit.solution.theta) > fit.basis.n_coef
+        calibrate = len(self.sources) == 1 and data.tally.studies and spread_is_fitted
+        return "wald" if self.robust else "calibrated" if calibrate else "profile"
+
     def need_likelihood_ratio(self) -> None:
         if self.robust:
             raise ValueError(
@@ -93,3 +100,6 @@ class Joint:
     def local(self, theta: Array, members: Array) -> Derivatives:
         value, gradient, hessian = self.derivatives(theta, members)
         return value, *self.chart.localise(theta, gradient, hessian)
+
+    def move(self, theta: Array, step: Array, members: Array) -> Array:
+        return self.chart.move(theta, step)

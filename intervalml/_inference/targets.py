@@ -79,13 +79,13 @@ class Targets:
         if self.gradient is not None and not curved:
             value, first = self.function(inputs, which), self.gradient(inputs, which)
         else:
-            value, first, second = self._differences(inputs, which, curved)
+            value, first, second = self.differences(inputs, which, curved)
         gradient = (first[:, None, :] @ jacobian)[:, 0]
         if not curved:
             return value, gradient, np.zeros((len(which), size, size))
         return value, gradient, jacobian.transpose(0, 2, 1) @ second @ jacobian
 
-    def _differences(self, inputs: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
+    def differences(self, inputs: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
         assert self.steps is not None
         live = [at for at, each in enumerate(self.inputs) if each.weights.size]
         steps = self.steps(inputs, which)

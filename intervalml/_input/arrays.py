@@ -11,7 +11,8 @@ from .._core.laws import Array
 from .._core.shards import InMemory
 from .._errors import DataError
 from .data import Data, Names
-from .responses import read_endog
+from .ranges import from_ranks, from_summaries
+from .responses import Bounds, of_studies, read_endog
 from .sample import (
     Covariates,
     Options,
@@ -30,7 +31,61 @@ def read_arrays(endog: Any, exog: Any, options: Options, support: Support) -> Da
         raise DataError("endog must be n values, or n pairs of bounds.")
     index = labelled[0].index if labelled and len(labelled[0]) == len(endog) else None
     table = Table(None, pd.RangeIndex(len(endog)) if index is None else index)
-    bounds, values = read_endog(table.align(endog, "endog"), table), options.read(table)
+    bounds = read_endog(table.align(endog, "endog"), table)
+    name = str(getattr(endog, "name", None) or "y")
+    return _assemble(table, bounds, exog, options, support, name, bool(labelled))
+
+
+def read_ranges(arguments: dict[str, Any], exog: Any, options: Options, support: Support) -> Data:
+    """Studies from the arguments of ``Range``, each a scalar or one entry per study."""
+    likelihood = arguments.pop("likelihood")
+    columns = [x for x in arguments.values() if np.ndim(x)]
+    labelled = [x.index for x in columns if isinstance(x, pd.Series)]
+    table = Table(
+        None, labelled[0] if labelled else pd.RangeIndex(len(columns[0]) if columns else 1)
+    )
+    given = {k: None if x is None else table.align(x, k) for k, x in arguments.items()}
+    statistics = [given[name] for name in ("minimum", "q1", "median", "q3", "maximum")]
+    studies = from_summaries(table, statistics, given["n"], likelihood, given["step"])
+    return _assemble(table, of_studies(studies), exog, options, support, "Range", True)
+
+
+def read_ranks(
+    ranks: Any,
+    values: Any,
+    n: Any,
+    likelihood: Any,
+    step: Any,
+    exog: Any,
+    options: Options,
+    support: Support,
+) -> Data:
+    ranks, values = (np.atleast_2d(np.asarray(x, dtype=float)) for x in (ranks, values))
+    if values.ndim != 2 or ranks.shape not in (values.shape, values[:1].shape):
+        raise DataError(f"The ranks have shape {ranks.shape}, but the values have {values.shape}.")
+    table = Table(None, pd.RangeIndex(len(values)))
+    table.refuse(
+        (np.isnan(ranks) & ~np.isnan(values)).any(axis=1), "A value has no rank", "Give it one."
+    )
+    n, step = (
+        table.numbers(table.align(n, "n"), "n"),
+        None if step is None else table.align(step, "step"),
+    )
+    ranks = np.where(np.isnan(n)[:, None], np.nan, ranks)
+    bounds = of_studies(from_ranks(table, ranks, values, n, likelihood, step))
+    return _assemble(table, bounds, exog, options, support, "Order statistics", True)
+
+
+def _assemble(
+    table: Table,
+    bounds: Bounds,
+    exog: Any,
+    options: Options,
+    support: Support,
+    name: str,
+    labelled: bool,
+) -> Data:
+    values = options.read(table)
     if exog is None:
         matrix = np.ones((len(table), 1))
     else:
@@ -40,14 +95,14 @@ def read_arrays(endog: Any, exog: Any, options: Options, support: Support) -> Da
     n_missing = len(table) - int(np.count_nonzero(keep))
     if n_missing:
         table, bounds, matrix = table.take(keep), take_bounds(bounds, keep), matrix[keep]
-        values = {name: value[keep] for name, value in values.items()}
+        values = {key: value[keep] for key, value in values.items()}
     check_finite(table, matrix, "exog")
     sample = make_sample(table, bounds, Covariates(matrix), values, support, n_missing)
     names = Names(
-        str(getattr(endog, "name", None) or "y"),
+        name,
         ["Intercept"] if exog is None else column_names(exog, matrix),
         column_names(options.exog_scale, values["exog_scale"]) if "exog_scale" in values else [],
-        bool(labelled),
+        labelled,
     )
     return Data.of(InMemory([sample]), names, None, options, support)
 

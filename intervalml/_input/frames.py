@@ -59,10 +59,13 @@ def read_formula(
     options: Options,
     support: Support,
     names: Mapping[str, Any],
-) -> Data:
+) -> tuple[Data, dict[str, Any]]:
+    """The data, and any settings of the model that the formula states."""
     table = Table.of(data).subset(subset)
     terms, options = read_terms(text, scale_formula, table, options, names)
-    return read_frame(text, terms, InMemory([table]), options, support)
+    scale = terms.response.arguments.pop("scale", None)  # Range() takes it, as from_range does
+    data = read_frame(text, terms, InMemory([table]), options, support)
+    return data, {} if scale is None else {"scale": scale.evaluate(table)}
 
 
 def read_terms(

@@ -15,6 +15,7 @@ from .._core.laws import Array
 from .._errors import DataError, check_choice, listing
 from . import spelling
 from .expression import Expression, parse
+from .ranges import Studies, from_summaries
 from .table import Table
 
 
@@ -25,6 +26,7 @@ class Bounds:
     lower: Array
     upper: Array
     entry: Array | None = None
+    studies: Studies | None = None  # if set, the bounds are each study's outermost statistics
     implied: bool = False  # the bounds were worked out, so one may reach below what is possible
 
 
@@ -34,6 +36,10 @@ def open_ends(lower: Array, upper: Array, implied: bool = False) -> Bounds:
     if blank.any():
         lower[blank] = upper[blank] = np.nan
     return Bounds(lower, upper, implied=implied)
+
+
+def of_studies(studies: Studies) -> Bounds:
+    return Bounds(studies.values[:, 0], np.fmax.reduce(studies.values, axis=1), studies=studies)
 
 
 def _unless(missing: Array, lower: Array, upper: Array, entry: Array | None = None) -> Bounds:
@@ -120,6 +126,23 @@ class _Forms:
         )
         return Bounds(y - step / 2, y + step / 2, implied=True)
 
+    def Range(
+        self,
+        minimum: Any = None,
+        maximum: Any = None,
+        n: Any = None,
+        median: Any = None,
+        q1: Any = None,
+        q3: Any = None,
+        likelihood: str | None = None,
+        scale: Any = None,
+        step: Any = None,
+    ) -> Bounds:
+        if n is None:
+            raise TypeError("A range needs n, the number of values in each study.")
+        statistics = [minimum, q1, median, q3, maximum]
+        return of_studies(from_summaries(self.table, statistics, n, likelihood, step))
+
     def bare(self, y: Any) -> Bounds:
         y = pd.Series(y) if np.ndim(y) == 1 else self.table.numbers(y, "The response")
         if y.ndim == 2 and y.shape[1] == 2:
@@ -139,7 +162,7 @@ class _Forms:
         return Bounds(y, y)
 
 
-FORMS = ("Interval", "Surv", "Censored", "Rounded")
+FORMS = ("Interval", "Surv", "Censored", "Rounded", "Range")
 
 
 def read_endog(endog: Any, table: Table) -> Bounds:

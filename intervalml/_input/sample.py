@@ -12,6 +12,7 @@ from .._core.laws import Array
 from .._core.rows import Rows, kinds
 from .._core.terms import UNKNOWN
 from .._errors import DataError, check_choice
+from .ranges import Studies
 from .responses import Bounds
 from .table import Table
 
@@ -41,10 +42,12 @@ class Options:
     missing: str = "drop"
 
     @classmethod
-    def split(cls, options: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
+    def split(cls, options: dict[str, Any], **defaults: Any) -> tuple[Options, dict[str, Any]]:
         """These options, and the rest."""
         own = {name: value for name, value in options.items() if name in cls.__dataclass_fields__}
-        return cls(**own), {name: value for name, value in options.items() if name not in own}
+        return cls(**{**defaults, **own}), {
+            name: value for name, value in options.items() if name not in own
+        }
 
     def read(self, table: Table) -> dict[str, Array]:
         check_choice("missing", self.missing, ["drop", "raise", "none"])
@@ -73,6 +76,7 @@ class Sample:
     sampling_weights: Array | None = None
     clusters: Array | None = None
     n_missing: int = 0
+    studies: Studies | None = None
     table: Table | None = None  # the same rows of the caller's data, to line up later arguments
 
 
@@ -84,10 +88,11 @@ class Tally(NamedTuple):
     truncated: bool
     sampled: bool  # there are sampling weights
     clustered: bool
+    studies: float  # observations that are whole studies, and so of no one kind
 
     @property
     def nobs(self) -> float:
-        total = sum(self.kinds)
+        total = sum(self.kinds) + self.studies
         return int(total) if total == int(total) else total
 
 
@@ -95,18 +100,23 @@ def count(sample: Sample, positive: bool) -> Tally:
     rows, counts = sample.rows, sample.counts
     if sample.sampling_weights is not None:
         counts = (sample.sampling_weights > 0) * (1.0 if counts is None else counts)
+    by_study = sample.studies is not None
+    kind = np.full(len(rows), UNKNOWN + 1) if by_study else kinds(rows.lower, rows.upper, positive)
+    *by_kind, studies = np.bincount(kind, counts, UNKNOWN + 2).tolist()
     return Tally(
-        np.bincount(kinds(rows.lower, rows.upper, positive), counts, UNKNOWN + 1).tolist(),
+        by_kind,
         sample.n_missing,
         rows.window is not None,
         sample.sampling_weights is not None,
         sample.clusters is not None,
+        studies,
     )
 
 
 def total(tallies: list[Tally]) -> Tally:
     by_kind = [sum(each) for each in zip(*(tally.kinds for tally in tallies), strict=True)]
-    found = tallies[0]._replace(kinds=by_kind, missing=sum(tally.missing for tally in tallies))
+    missing, studies = np.sum([(x.missing, x.studies) for x in tallies], axis=0).tolist()
+    found = tallies[0]._replace(kinds=by_kind, missing=int(missing), studies=studies)
     if not found.nobs:
         raise no_rows(found.missing)
     return found
@@ -133,7 +143,7 @@ def take_bounds(bounds: Bounds, keep: Array) -> Bounds:
     arrays: dict[str, Any] = {
         name: x[keep] for name, x in vars(bounds).items() if isinstance(x, np.ndarray)
     }
-    return replace(bounds, **arrays)
+    return replace(bounds, **arrays, studies=bounds.studies and bounds.studies.take(keep))
 
 
 def make_sample(
@@ -145,7 +155,12 @@ def make_sample(
     n_missing: int,
 ) -> Sample:
     """Check complete rows, and put them together."""
-    lower, upper = _check_bounds(table, bounds, support)
+    studies = bounds.studies
+    if studies is None:
+        (lower, upper), unit, times = _check_bounds(table, bounds, support), None, None
+    else:
+        _check_studies(table, studies, values, support)
+        lower, upper, unit, times = studies.intervals(0.0 if support.positive else -np.inf)
     for name in "weights", "sampling_weights":
         if name in values:
             bad = ~((values[name] >= 0) & (values[name] < np.inf))
@@ -160,8 +175,10 @@ def make_sample(
         if value is not None:
             check_finite(table, value, name)
     window = _window(table, bounds.entry, values, lower, upper, support)
-    rows = Rows(lower, upper, exog, exog_scale, offset, weights, window)
-    return Sample(rows, table.index, counts, sampling, n_missing=n_missing, table=table)
+    rows = Rows(lower, upper, exog, exog_scale, offset, weights, window, unit, times)
+    return Sample(
+        rows, table.index, counts, sampling, n_missing=n_missing, studies=studies, table=table
+    )
 
 
 def check_finite(table: Table, values: Array, name: str) -> None:
@@ -194,6 +211,21 @@ def _check_bounds(table: Table, bounds: Bounds, support: Support) -> tuple[Array
             "distribution on the whole line, such as the normal.",
         )
     return lower, upper
+
+
+def _check_studies(
+    table: Table, studies: Studies, values: dict[str, Array], support: Support
+) -> None:
+    if "entry" in values or "exit" in values:
+        raise ValueError("Ranges cannot be truncated.")
+    if support.positive:
+        zero = studies.values == 0
+        allowed = (studies.step[:, None] > 0) | (support.zero & (studies.ranks == 1))
+        table.refuse(
+            ((studies.values < 0) | (zero & ~allowed)).any(axis=1),
+            "This distribution is for positive values, but a statistic is 0 or less",
+            "If a 0 was rounded, give the rounding as step=. Otherwise choose another distribution.",
+        )
 
 
 def _window(

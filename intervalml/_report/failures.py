@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.basis import Basis, Collinear
 from .._core.fit import NoMaximum, Reason
-from .._core.terms import EXACT, INTERVAL, LEFT, RIGHT
+from .._core.terms import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
 from .._errors import DataError, NoMaximumError, listing
 from .._inference.fit import undetermined
 from .._input.data import Data
@@ -18,7 +18,7 @@ def collinear(error: Collinear, data: Data) -> DataError:
     known = data.names.exog_scale if error.of_scale else data.names.exog
     *others, last = (known[at] for at in error.columns)
     where = " of the scale" if error.of_scale else ""
-    if not sum(data.tally.kinds[: INTERVAL + 1]):
+    if data.tally.nobs == data.tally.kinds[UNKNOWN]:
         return DataError("No rows are left to fit: none has a bound that says anything.")
     if not others:
         return DataError(f"The column {last}{where} is 0 in every row that counts. Remove it.")
@@ -31,7 +31,8 @@ def collinear(error: Collinear, data: Data) -> DataError:
 
 def no_maximum(error: NoMaximum, data: Data, basis: Basis, names: list[str]) -> NoMaximumError:
     kinds = data.tally.kinds
-    one_way = not (kinds[EXACT] or kinds[INTERVAL] or (kinds[LEFT] and kinds[RIGHT]))
+    two_sided = kinds[EXACT] or kinds[INTERVAL] or data.tally.studies
+    one_way = not (two_sided or (kinds[LEFT] and kinds[RIGHT]))
     if one_way and error.reason in (Reason.LINE, Reason.SEPARATED):
         side, way = ("left", "lower") if kinds[LEFT] else ("right", "higher")
         why = (

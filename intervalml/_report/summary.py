@@ -166,7 +166,10 @@ def footer(res: IntervalResults) -> list[str]:
 
 
 def kinds(res: IntervalResults) -> dict[str, float]:
-    return {kind: n for kind, n in zip(_KINDS, res._data.tally.kinds, strict=True) if n}
+    tally = res._data.tally
+    if tally.studies:
+        return {"study" if tally.studies == 1 else "studies": tally.studies}
+    return {kind: n for kind, n in zip(_KINDS, tally.kinds, strict=True) if n}
 
 
 def describe(res: IntervalResults) -> list[str]:

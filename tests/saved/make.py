@@ -34,6 +34,7 @@ CASES = {
         sampling_weights="count",
     ),
     "arrays": lambda: iml.LogisticModel(DATA[["lower", "upper"]].to_numpy(), scale=2).fit(),
+    "ranges": lambda: iml.survreg("Range(time / 3, time, 20, step=0.01) ~ arm", DATA.head(4)),
     "without data": without_data,
 }
 
