@@ -2,6 +2,8 @@
 
 from . import datasets
 from ._errors import DataError, NoMaximumError, SeparationWarning
+from ._input.files import read_table
+from ._input.reported import parse_values
 from ._model import IntervalRegression
 from ._profile import Profile
 from ._results import IntervalResults
@@ -47,5 +49,7 @@ __all__ = [
     "Sum",
     "WeibullModel",
     "datasets",
+    "parse_values",
+    "read_table",
     "survreg",
 ]

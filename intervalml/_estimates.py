@@ -110,7 +110,8 @@ class Estimating(Protocol):
             ``alpha=0.05`` is one less the confidence level. ``side="two-sided"`` may also be
             ``"lower"`` or ``"upper"`` for a one-sided bound, and the other limit is then the end
             of the range. ``method`` is one of those in :doc:`/intervals`. Those that simulate
-            take ``reps=2048`` and ``rng``, whose default is a fixed seed. ``offset=``,
+            take ``reps``, by default 2,048 (8,192 for a few ranges), and ``rng``,
+            whose default is a fixed seed. ``offset=``,
             ``exog_scale=`` and ``transform=`` are as for `predict`.
 
         Returns

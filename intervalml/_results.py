@@ -11,6 +11,7 @@ from ._errors import check_choice
 from ._estimates import Estimating
 from ._inference import nested, prediction
 from ._report.summary import Summary, summarise
+from ._report.tidy import Wanted
 
 
 class IntervalResults(Estimating):
@@ -182,6 +183,33 @@ class IntervalResults(Estimating):
         nested.check_rows(self._data.sample.rows, restricted._data.sample.rows)
         statistic = max(2 * (self.llf - restricted.llf), 0.0)
         return statistic, float(nested.chi2_pvalue(statistic, df)), df
+
+    def report(
+        self, path: Any, *, quantiles: Any = (), cdf: Any = (), exog: Any = None, **options: Any
+    ) -> None:
+        """Write one self-contained HTML page: the data, the table with limits, and plots.
+
+        Parameters
+        ----------
+        path : str or path
+        quantiles, cdf : array_like, optional
+            The ``p`` of quantiles, and the ``t`` of F(t), to estimate.
+        exog : optional
+            The rows of covariates for those.
+        **options
+            As for `quantile`.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     res.report(pathlib.Path(folder, "memo.html"), quantiles=[0.1, 0.5])
+        """
+        from ._report import page
+
+        page.write(self, path, Wanted(quantiles, cdf, False, exog, options))
 
     def bootstrap(self, *arguments: Any, **options: Any) -> Any:
         """Not available."""

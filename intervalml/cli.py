@@ -1,30 +1,202 @@
-"""The ``intervalml`` command."""
+"""The ``intervalml`` command: arguments in, text out."""
 
 from __future__ import annotations
 
 import argparse
+import io
+import os
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-import pandas as pd
+import patsy
 
 from . import datasets
-from .models import DISTRIBUTIONS, survreg
+from ._errors import suggest
+from ._inference.intervals import METHODS
+from ._input import command, files
+from ._report import exports, output, page
+from ._report.tidy import Wanted
+from ._version import __version__
+from .models import DISTRIBUTIONS, model_class, survreg
+
+__all__ = ["main"]
+
+
+def _dist(name: str) -> str:
+    try:
+        model_class(name.lower())
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(
+            f"{error} The names are {', '.join(DISTRIBUTIONS)}."
+        ) from None
+    return name.lower()
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _add_data_and_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV or xlsx; a bundled data set; or - for standard input"
+    )
+    parser.add_argument("formula", metavar="FORMULA", help='such as "Interval(lower, upper) ~ x"')
+    parser.add_argument("--format", choices=output.FORMATS, default="text")
+    add = parser.add_argument_group("the model").add_argument
+    add("--weights", metavar="COL", help="counts")
+    add("--sampling-weights", metavar="COL", help="survey weights, with sandwich errors")
+    add("--offset", metavar="COL")
+    add("--scale", type=_number_or_name, metavar="X", help="fix the scale")
+    add("--scale-formula", metavar="TERMS", help='such as "~ x"')
+    for end in "lower", "upper":
+        add(
+            f"--truncate-{end}",
+            type=_number_or_name,
+            metavar="X",
+            help=f"the {end} limit of what could be seen: a number or a column",
+        )
+    add("--df", type=float, help="degrees of freedom of the t distribution (default: 4)")
+    add = parser.add_argument_group("the file (each is worked out unless given)").add_argument
+    add("--decimal", choices=[".", ","], metavar="MARK", help=". or ,")
+    add(
+        "--sep",
+        type=lambda text: "\t" if text in ("tab", r"\t") else text,
+        help="a character, or tab",
+    )
+    add("--encoding")
+    add("--header", type=int, metavar="ROW", help="the row of the column names, from 1")
+    add("--sheet", metavar="NAME")
+
+
+def _parser() -> argparse.ArgumentParser:
+    # No abbreviations: a later flag would change what an earlier one means.
+    parser = argparse.ArgumentParser(
+        "intervalml", description="Regression for data known only as intervals.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"intervalml {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    fit = commands.add_parser("fit", help="fit a model", allow_abbrev=False)
+    fit.set_defaults(run=_fit)
+    fit.add_argument(
+        "--dist",
+        type=_dist,
+        default="weibull",
+        metavar="NAME",
+        help=f"{', '.join(DISTRIBUTIONS)} (default: weibull)",
+    )
+    fit.add_argument("--robust", action="store_true", help="sandwich standard errors")
+    fit.add_argument("--report", metavar="OUT.html", help="also write a page with plots")
+    _add_data_and_model(fit)
+    add = fit.add_argument_group("estimates").add_argument
+    add("--quantile", type=float, action="append", default=[], metavar="P", help="may be repeated")
+    add("--cdf", type=float, action="append", default=[], metavar="T", help="may be repeated")
+    add("--mean", action="store_true")
+    add(
+        "--at",
+        action="append",
+        default=[],
+        metavar="COL=VALUE",
+        help="a covariate's value; may be repeated",
+    )
+    add("--ci", choices=METHODS, help="add limits to the table of parameters")
+    add("--method", choices=METHODS, help="of the estimates' limits (default: profile)")
+    add("--alpha", type=float, default=0.05, help="one less the confidence level (default: 0.05)")
+    add("--side", choices=["two-sided", "lower", "upper"], default="two-sided")
+
+    listing = commands.add_parser(
+        "datasets", help="list the bundled data sets, or print one", allow_abbrev=False
+    )
+    listing.set_defaults(run=_datasets)
+    listing.add_argument("name", nargs="?", metavar="NAME")
+    return parser
+
+
+def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
+    """The formula, the data and the model's options."""
+    source = arguments.file
+    if source == "-":
+        source = sys.stdin.buffer
+    elif not Path(source).exists():
+        if source not in datasets._ABOUT:
+            hint = suggest(source, [*datasets._ABOUT]) if Path(source).suffix == "" else ""
+            raise ValueError(f"There is no file or bundled data set named {source!r}. {hint}")
+        source = datasets._open(source)
+    cells = files.load(source, arguments.sep, arguments.encoding, arguments.header, arguments.sheet)
+    formula, data = command.prepare(
+        arguments.formula, arguments.scale_formula, cells, arguments.decimal
+    )
+    names = "weights", "sampling_weights", "offset", "scale", "scale_formula", "df"
+    options = {
+        name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None
+    }
+    window = arguments.truncate_lower, arguments.truncate_upper
+    if window != (None, None):
+        options["truncation"] = window
+    return formula, data, {**options, "eval_env": patsy.EvalEnvironment([{}])}
+
+
+def _fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
+    if arguments.df is not None and arguments.dist != "t":
+        raise ValueError("--df goes with --dist t.")
+    if arguments.report and Path(arguments.report).resolve() == Path(arguments.file).resolve():
+        raise ValueError("The report would overwrite the data. Give it another name.")
+    formula, data, options = _read(arguments)
+    limits = {"alpha": arguments.alpha, "side": arguments.side, "method": arguments.method}
+    wanted = Wanted(arguments.quantile, arguments.cdf, arguments.mean, None, limits)
+    if arguments.at and not wanted:
+        raise ValueError("--at goes with --quantile, --cdf or --mean.")
+    res = survreg(formula, data, arguments.dist, arguments.robust, **options)
+    if wanted:
+        exog = command.places(arguments.at, res._data, data)
+        wanted = Wanted(arguments.quantile, arguments.cdf, arguments.mean, exog, limits)
+    records = wanted.records(res)
+    messages = [str(each.message) for each in caught]
+    if arguments.report:
+        page.write(res, arguments.report, wanted, records, messages)
+    return output.fit(
+        res, arguments.dist, records, limits, arguments.ci, messages, arguments.format
+    )
+
+
+def _datasets(arguments: argparse.Namespace, caught: list[Any]) -> str:
+    if arguments.name:
+        return datasets._open(arguments.name).read().decode()
+    return "\n".join(
+        f"{x.Index}: {x.description}.\n    {x.rows} rows of {x.columns}\n    Source: {x.source}"
+        for x in datasets.describe().itertuples()
+    )
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="intervalml")
-    fit = parser.add_subparsers(required=True).add_parser("fit", help="fit a model")
-    fit.add_argument("file", help="a CSV file, or the name of a bundled data set")
-    fit.add_argument("formula")
-    fit.add_argument("--dist", default="weibull", choices=list(DISTRIBUTIONS))
-    arguments = parser.parse_args(argv)
-    try:
-        name = arguments.file
-        data = pd.read_csv(name) if Path(name).is_file() else datasets.load(name)
-        print(survreg(arguments.formula, data, arguments.dist).summary())
-    except (ValueError, OSError) as error:
-        print(f"intervalml: {error}", file=sys.stderr)
+    """Run the command, and return its exit status."""
+    arguments = _parser().parse_args(argv)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        try:
+            text, failure = arguments.run(arguments, caught), None
+        except (ValueError, TypeError, ImportError, OSError, MemoryError) as error:
+            text, failure = "", str(error) or type(error).__name__
+        except KeyboardInterrupt:
+            return 130
+    for message in dict.fromkeys(str(each.message) for each in caught):
+        print(f"intervalml: warning: {exports.one_line(message)}", file=sys.stderr)
+    if failure is not None:
+        print(
+            f"intervalml: error: {exports.one_line(command.with_flags(failure))}", file=sys.stderr
+        )
         return 1
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = "utf-8" if sys.stdout.encoding == "ascii" else None
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    try:
+        print(text.rstrip("\n"), flush=True)
+    except BrokenPipeError:  # as when piped to head
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

@@ -28,14 +28,14 @@ class Request:
     alpha: float = 0.05
     side: str = "two-sided"
     method: str | None = None
-    reps: int = 2048
+    reps: int | None = None
     rng: Any = None
 
     def __post_init__(self) -> None:
         if not 0 < self.alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, as 0.05 does for 95%: {self.alpha}.")
         check_choice("side", self.side, ["two-sided", "lower", "upper"])
-        if self.reps != int(self.reps) or self.reps < 2:
+        if self.reps is not None and (self.reps != int(self.reps) or self.reps < 2):
             raise ValueError(f"reps must be a count of at least 2: {self.reps}.")
         if self.method is not None:
             check_choice("method", self.method, METHODS)
@@ -47,15 +47,17 @@ class Request:
         wanted = {"two-sided": (0, 1), "lower": (0,), "upper": (1,)}[self.side]
         return {end: -root if end else root for end in wanted}
 
-    def tail_shares(self) -> Array:
-        """The share of a simulation that lies below each limit."""
+    def simulation(self, subject: Subject) -> tuple[Array, int]:
+        """The share of a simulation that lies below each limit, and the simulation's size."""
         shares = special.ndtr(list(self.roots.values()))
         needed = int(np.ceil(1 / np.minimum(shares, 1 - shares).min() - 1e-6))
-        if self.reps < needed:
+        cheap = 0 < subject.sources[0].data.tally.studies <= 10 and len(subject.sources) == 1
+        reps = int(self.reps or (8192 if cheap else 2048))
+        if reps < needed:
             raise ValueError(
-                f"For alpha={self.alpha:g}, reps must be at least {needed}, and better 50 times that."
+                f"This alpha needs reps of at least {needed}, and better {50 * needed}."
             )
-        return shares
+        return shares, reps
 
 
 class Estimates(NamedTuple):
@@ -89,14 +91,12 @@ def estimate(subject: Subject, targets: Targets, request: Request) -> Estimates:
             if method == "calibrated":
                 # A runaway or infinite estimate is no truth to simulate from.
                 regular = uncertain[np.isfinite(se[uncertain])]
-                shares = request.tail_shares()
+                shares, reps = request.simulation(subject)
                 roots[regular], notes = calibrate(
-                    subject, targets, regular, shares, request.reps, request.rng
+                    subject, targets, regular, shares, reps, request.rng
                 )
                 if len(regular) < len(uncertain):
-                    warn(
-                        "An estimate that is not finite cannot be calibrated: its limits are the profile's."
-                    )
+                    warn("An estimate that is not finite has profile limits, not calibrated.")
             found = profiler.limits(targets, uncertain.repeat(len(ends)), roots[uncertain].ravel())
             limits[uncertain[:, None], ends] = found.reshape(-1, len(ends))
         table[:, 2:] = targets.report(limits.ravel(), every.repeat(2)).reshape(-1, 2)

@@ -16,6 +16,7 @@ from .._errors import DataError, check_choice, listing
 from . import spelling
 from .expression import Expression, parse
 from .ranges import Studies, from_summaries
+from .reported import Reading, survey
 from .table import Table
 
 
@@ -126,6 +127,21 @@ class _Forms:
         )
         return Bounds(y - step / 2, y + step / 2, implied=True)
 
+    def Reported(
+        self,
+        text: Any,
+        decimal: str | None = None,
+        rounding: str = "nearest",
+        limit: Any = None,
+        qualifier: Any = None,
+        significant: int | None = None,
+        dilution: float | None = None,
+        units: Any = None,
+    ) -> Bounds:
+        reading = Reading(decimal, rounding, significant, dilution, units)
+        lower, upper = reading.bounds(self.table, text, limit, qualifier, self.evidence)
+        return Bounds(lower, upper, implied=True)
+
     def Range(
         self,
         minimum: Any = None,
@@ -153,7 +169,10 @@ class _Forms:
             values = y.cat.categories
         else:
             values = y.dropna() if y.dtype == object else y
-        if pd.api.types.infer_dtype(values) == "interval":
+        content = pd.api.types.infer_dtype(values)
+        if content in ("string", "mixed", "mixed-integer"):
+            return self.Reported(y)
+        if content == "interval":
             codes, intervals = pd.factorize(y)
             ends = np.array([*((each.left, each.right) for each in intervals), (np.nan, np.nan)])
             lower, upper = self.table.numbers(ends[codes], "An interval").T
@@ -162,7 +181,7 @@ class _Forms:
         return Bounds(y, y)
 
 
-FORMS = ("Interval", "Surv", "Censored", "Rounded", "Range")
+FORMS = ("Interval", "Surv", "Censored", "Rounded", "Reported", "Range")
 
 
 def read_endog(endog: Any, table: Table) -> Bounds:
@@ -195,6 +214,12 @@ class Response:
     def columns(self) -> list[Any]:
         return [name for each in self.arguments.values() for name in each.columns.values()]
 
+    @property
+    def written(self) -> list[Any]:
+        """The columns whose digits matter."""
+        expression = self.arguments.get({"bare": "y", "Reported": "text"}.get(self.form, ""))
+        return list(expression.columns.values()) if expression and expression.is_column else []
+
     def _value(self, key: str, table: Table) -> Any:
         expression = self.arguments[key]
         value = expression.evaluate(table)
@@ -212,6 +237,10 @@ class Response:
 
     def survey(self, table: Table) -> set[Any]:
         """What the whole column shows about its own coding, which a few of its rows may not."""
+        if self.form in ("Reported", "bare"):
+            values = self._value("text" if self.form == "Reported" else "y", table)
+            is_text = np.ndim(values) == 1 and getattr(values, "dtype", np.dtype(int)).kind in "OU"
+            return survey(values) if is_text else set()
         kind = self.arguments["type"].evaluate(table) if "type" in self.arguments else ""
         key = next((key for key in ("event", "time2") if key in self.arguments), None)
         if self.form != "Surv" or key is None or kind in ("interval", "interval2"):

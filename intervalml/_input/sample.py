@@ -224,7 +224,7 @@ def _check_studies(
         table.refuse(
             ((studies.values < 0) | (zero & ~allowed)).any(axis=1),
             "This distribution is for positive values, but a statistic is 0 or less",
-            "If a 0 was rounded, give the rounding as step=. Otherwise choose another distribution.",
+            "If a 0 was rounded, give the rounding as step=. Or choose another distribution.",
         )
 
 

@@ -31,11 +31,13 @@ def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
 
 
-def text_table(grid: Grid) -> str:
+def text_table(grid: Grid, left: Sequence[int] = (0,)) -> str:
     rows = [[one_line(cell) for cell in row] for row in grid]
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    pads = [str.ljust if at in left else str.rjust for at in range(len(widths))]
     return "\n".join(
-        " ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+        " ".join(pad(x, width) for pad, x, width in zip(pads, row, widths, strict=True)).rstrip()
+        for row in rows
     )
 
 

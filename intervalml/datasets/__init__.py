@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from importlib import resources
 
 import pandas as pd
@@ -52,9 +53,12 @@ def load(name: str) -> pd.DataFrame:
     0      0    5.0  radiotherapy
     1      0    7.0  radiotherapy
     """
+    return pd.read_csv(_open(name))
+
+
+def _open(name: str) -> io.BytesIO:
     check_choice("data set", name, _ABOUT)
-    with (resources.files(__name__) / f"{name}.csv").open("rb") as file:
-        return pd.read_csv(file)
+    return io.BytesIO((resources.files(__name__) / f"{name}.csv").read_bytes())
 
 
 def describe() -> pd.DataFrame:

@@ -1,0 +1,188 @@
+"""The ways in which people write one value: a number, a bound, a range or a non-detect."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+MAX_LENGTH = 200
+MAX_EXPONENT = 300
+
+MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>"})
+
+# Not Unicode's own folding, which would read a superscript as one more digit.
+_PLAIN = str.maketrans(
+    {
+        **{chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full width
+        **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63", "-"),
+        **dict.fromkeys("\u2264\u2266\u2a7d", "<="),
+        **dict.fromkeys("\u2265\u2267\u2a7e", ">="),
+        **dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", ""),
+        **{"\ufe64": "<", "\ufe65": ">", "\u2019": "'", "\u03bc": "\u00b5", "\u221e": "inf"},
+    }
+)
+_SUPERSCRIPTS = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b\u207a"
+_RAISED = str.maketrans(_SUPERSCRIPTS, "0123456789-+")
+_POWER = re.compile(rf"(?<=[0-9]) ?[x*\u00d7\u00b7] ?10(?:\^([+-]?[0-9]+)|([{_SUPERSCRIPTS}]+))")
+
+CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
+_DIGITS = r"(?:[0-9]{1,3}(?:[ '][0-9]{3})+(?![0-9])|(?=[.,]?[0-9]))[0-9.,]*(?:e[+-]?[0-9]+)?"
+_LETTER = r"a-z\u00b5\u00b0\u03a9"
+_WORD = rf"[{_LETTER}][{_LETTER}0-9\u00b2\u00b3.]*"
+_UNIT = (
+    rf"[%\u2030{CURRENCY}]|(?:{_WORD} )?{_WORD}(?: ?/ ?(?:[0-9]+ ?)?{_WORD})+"
+    rf"|[{_LETTER}]+[\u00b2\u00b3]?|[cmk]?m[23]"
+)
+_AMOUNT = re.compile(
+    rf"([+-]?)([{CURRENCY}]?) ?([+-]?)({_DIGITS}|inf(?:inity)?) ?({_UNIT})?", re.IGNORECASE
+)
+
+_NON_DETECT = (
+    r"n\.?d\.?|bdl|bld|blq|bql|bloq|blod|uj?|non?[ -]?detect(?:ed)?|not detected|undetected"
+    r"|(?:<=? ?|below )(?:l?lo[dq]|m?dl|m?rl|pql|(?:detection|reporting|quantification) limit)"
+)
+_BELOW = r"<=?|=<|less than|under|below|up to|at most"
+_ABOVE = r">=?|=>|more than|greater than|over|above|at least"
+_FORMS = [
+    (kind, re.compile(pattern, re.IGNORECASE))
+    for kind, pattern in [
+        ("below", rf"(?:{_NON_DETECT}) ?\( ?<? ?(.+?) ?\)"),
+        ("below", rf"(?:{_NON_DETECT}) ?<=? ?(.+)"),
+        ("below", rf"(?:(?:{_BELOW}) ?)?(.+?)(?:(?<=[0-9])| )(?:uj?|nd)"),
+        ("below", rf"(?:{_BELOW}) ?(.+)"),
+        ("below", r"(.+) (?:or|and) (?:less|under|below|fewer|younger)"),
+        ("from", r"(?:>=|=>|at least) ?(.+)"),
+        ("from", r"(.+?) ?(?:\+|(?:or|and) (?:more|over|above|older))"),
+        ("above", rf"(?:{_ABOVE}) ?(.+)"),
+        ("point", r"(?:==? ?)?(.+?)(?:(?:(?<=[0-9])| )j)?"),  # J is a lab's mark for an estimate
+    ]
+]
+_IS_NON_DETECT = re.compile(_NON_DETECT, re.IGNORECASE)
+_BRACKETS = re.compile(r"[(\[\]] ?(.+?) ?[)\[\]] ?(.*)")
+_JOINT = re.compile(
+    r" ?(?:-|(?<![a-z])to|(?<![a-z])and) ?(?:<=? ?|under |less than )?", re.IGNORECASE
+)
+_RANGE_START = re.compile(r"^(?:between |from |>=? ?)", re.IGNORECASE)
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:_[0-9]{2,3})*_[0-9]{3}")
+
+
+class Amount(NamedTuple):
+    negative: bool
+    digits: str  # as written, with any separators and exponent
+    unit: str
+
+
+class Cell(NamedTuple):
+    kind: str  # missing, point, below, above, from, range, non-detect or unreadable
+    amounts: tuple[Amount, ...] = ()
+
+
+def tidy(text: str) -> str:
+    if not text.isascii():
+        text = text.translate(_PLAIN)
+    text = " ".join(text.split())
+    return (
+        _POWER.sub(lambda m: "e" + (m[1] or m[2].translate(_RAISED)), text)
+        if "10" in text
+        else text
+    )
+
+
+def read_amount(text: str) -> Amount | None:
+    match = _AMOUNT.fullmatch(text)
+    if match is None:
+        return None
+    sign, currency, late_sign, digits, unit = match.groups("")
+    if (sign and late_sign) or (digits[-1] in ".," and unit) or unit.lower() == "e":
+        return None
+    unit = (
+        re.sub(r"(?<=[/m\u00b5d])l\b", "L", unit.replace(" ", "").replace("ug", "\u00b5g"))
+        if unit
+        else ""
+    )
+    return Amount("-" in (sign, late_sign), digits.lower(), currency + unit)
+
+
+def read_cell(text: str) -> Cell:
+    if len(text) > MAX_LENGTH:
+        return Cell("unreadable")
+    text = tidy(text)
+    if text.lower() in MISSING:
+        return Cell("missing")
+    if text[-1].isdigit() and (amount := read_amount(text)):  # the usual case
+        return Cell("point", (amount,))
+    if _IS_NON_DETECT.fullmatch(text):
+        return Cell("non-detect")
+    for kind, form in _FORMS:
+        match = form.fullmatch(text)
+        if match and (amount := read_amount(match[1])):
+            return Cell(kind, (amount,))
+    for first, second in _halves(text):
+        low, high = read_amount(first), read_amount(second)
+        if low and high:
+            return Cell(
+                "range",
+                (
+                    low._replace(unit=low.unit or high.unit),
+                    high._replace(unit=high.unit or low.unit),
+                ),
+            )
+    return Cell("unreadable")
+
+
+def _halves(text: str) -> Iterable[tuple[str, str]]:
+    brackets = _BRACKETS.fullmatch(text)
+    if brackets:
+        for mark in ";", ", ", ",":
+            if brackets[1].count(mark) == 1:
+                first, second = brackets[1].split(mark)
+                return [(first.strip(), f"{second.strip()} {brackets[2]}".strip())]
+        return []
+    text = _RANGE_START.sub("", text)
+    return [(text[: x.start()], text[x.end() :]) for x in _JOINT.finditer(text, 1)]
+
+
+def decimal_evidence(amount: Amount) -> str:
+    """The decimal mark that a number proves. "?," and "?." are marks that could be either."""
+    mantissa, _, exponent = amount.digits.partition("e")
+    marks = [sign for sign in mantissa if sign in ".,"]
+    if not marks:
+        return ""
+    if len(marks) > 1:
+        return marks[-1] if marks[0] != marks[-1] else ".,"[marks[0] == "."]
+    if exponent or not _GROUPED.fullmatch(mantissa.replace(marks[0], "_")):
+        return marks[0]
+    return "$" if marks[0] == "," and amount.unit[:1] in tuple("$\u00a3") else "?" + marks[0]
+
+
+def choose_decimal(evidence: set[str], hint: str | None = None) -> str | None:
+    """The mark that some numbers call for, or None if they leave it open or disagree."""
+    proved = evidence & {".", ","}
+    if proved:
+        return proved.pop() if len(proved) == 1 else None
+    return hint or ("." if "$" in evidence or "?," not in evidence else None)
+
+
+def integer_and_power(amount: Amount, decimal: str) -> tuple[int, int] | None:
+    """The number as an integer times the power of ten of its last digit, if it is well formed."""
+    mantissa, _, exponent = amount.digits.partition("e")
+    whole, _, fraction = mantissa.partition(decimal)
+    if not whole.isdigit() and whole:
+        grouped = re.sub(r"[.,' ]", "_", whole)
+        if not _GROUPED.fullmatch(grouped):
+            return None
+        whole = grouped.replace("_", "")
+    power = int(exponent or 0) - len(fraction)
+    if not (whole + fraction).isdigit() or not -MAX_EXPONENT <= power <= MAX_EXPONENT - len(
+        whole + fraction
+    ):
+        return None
+    return int(whole + fraction) * (-1 if amount.negative else 1), power
+
+
+def to_float(amount: Amount, decimal: str) -> float | None:
+    if amount.digits.startswith("inf"):
+        return float("-inf" if amount.negative else "inf")
+    exact = integer_and_power(amount, decimal)
+    return None if exact is None else float(f"{exact[0]}e{exact[1]}")
