@@ -167,6 +167,7 @@ def _encode_expression(expression: Expression) -> State:
         "text": expression.text,
         "columns": _encode(list(expression.columns.values())),
         "is_column": expression.is_column,
+        "pooled": expression.pooled,
         "captured": {name: _freeze(name, value) for name, value in expression.captured.items()},
         "transforms": [_encode(vars(each)) for each in expression.transforms],
     }
@@ -208,6 +209,7 @@ def _decode_expression(state: State) -> Expression:
         return Expression.of_column(columns[0])
     captured = {name: _thaw(name, *frozen) for name, frozen in state["captured"].items()}
     expression = Expression(state["text"], columns, captured)
+    expression.pooled = state["pooled"]
     for transform, learnt in zip(expression.transforms, state["transforms"], strict=False):
         vars(transform).update(_decode(learnt))
     return expression

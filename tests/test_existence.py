@@ -186,3 +186,16 @@ def test_stopping_early_warns(cosmesis):
 def test_the_start_does_not_matter(how, cosmesis):
     model = iml.WeibullModel.from_formula(BOUNDS + "treatment", cosmesis)
     close(model.fit(**how).params, model.fit().params)
+
+
+def test_a_level_top_between_laplace_corners_is_no_separation():
+    res = iml.survreg("Rounded(y, 1) ~ 1", {"y": [1, 3, 6, 9]}, "laplace")
+    assert 3.5 <= res.params["Intercept"] <= 5.5
+    close(res.bse["Intercept"], res.scale / 2, 0.05)
+
+
+def test_a_vast_bound_or_count_is_not_taken_for_a_lack_of_a_maximum():
+    y = np.arange(1.0, 11)
+    close(*(fit_bounds([*y, 5], [*y, top], "normal").params for top in (1e12, inf)))
+    res = fit_bounds([0, 1, 2], [1, 2, inf], weights=[3, 4, 1e9])
+    close(res.predict(which="cdf", t=[1, 2]).iloc[0], [3e-9, 7e-9], 1e-5)

@@ -137,3 +137,9 @@ def test_workbooks_that_are_refused(tmp_path, monkeypatch):
 def test_plain_files_read_as_in_pandas(name):
     want = iml.datasets.load(name)
     pd.testing.assert_frame_equal(read(want.to_csv(index=False)), want)
+
+
+def test_a_row_of_totals_is_no_observation():
+    with pytest.warns(UserWarning, match="Row 4 is labelled 'Total'"):
+        assert read("site,y\nA,1\nB,2\nTotal,3\n").y.tolist() == [1, 2]
+    assert len(read("form,y\nTotal,3\nDissolved,2\nTotal,4\n")) == 3

@@ -166,6 +166,8 @@ ROWS = pd.DataFrame(
         ("", {}, {"weights": pd.Series([1, 1, 1, 1])}, "index of weights lacks rows a, b"),
         ("", {}, {"weights": "X"}, "Did you mean 'x'"),
         ("", {}, {"truncation": (2, None)}, "outside its truncation limits in row a"),
+        ("", {}, {"subset": [1, 1, 0, 1]}, "True and False"),
+        (BOUNDS + "I(x > 0 & x < 2)", {}, {}, "brackets"),
         ("", {}, {"subset": [False] * 4}, "No rows are left"),
         (BOUNDS + "log(x - 1)", {}, {}, r"log\(x - 1\) is infinite or undefined in rows a, b"),
         (BOUNDS + "x + I(2 * x + 1)", {}, {}, "is a combination of Intercept, x"),
@@ -203,3 +205,15 @@ def test_arrays_with_missing_values_are_dropped_only_on_request():
     with pytest.raises(iml.DataError, match='row 1.*missing="drop"'):
         iml.NormalModel([1, nan, 2, 4])
     assert iml.NormalModel([1, nan, 2, 4], missing="drop").fit().nobs == 3
+
+
+def test_arithmetic_is_that_of_r():
+    formula = BOUNDS + "0 + I((x > 0) + (x > 2)) + I(big^3) + log(upper, 2)"
+    exog = iml.NormalModel.from_formula(formula, ROWS.assign(big=10**7)).exog
+    close(exog[2], [2, 1e21, np.log2(5)])
+
+
+@pytest.mark.parametrize("term", ["I(x - np.mean(x))", "I(x / max(x))", "I(x > x.median())"])
+def test_a_term_that_pools_rows_cannot_predict_new_ones(term, complete):
+    with pytest.raises(iml.DataError, match="whole column"):
+        iml.survreg(BOUNDS + term, complete).predict({"x": 1})

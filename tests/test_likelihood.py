@@ -110,7 +110,7 @@ def test_strata_equal_separate_fits(complete):
 def test_sampling_weights_count_twice_in_the_sandwich(complete):
     weights = complete["dose.mg"]
     theirs = sm.WLS.from_formula("time ~ x", complete, weights=weights).fit(cov_type="HC0")
-    for factor in 1e-9, 1, 1e6:
+    for factor in 1e-15, 1, 1e12:
         ours = iml.survreg("time ~ x", complete, "normal", sampling_weights=weights * factor)
         close([*ours.params[:2], *ours.bse[:2], ours.nobs], [*theirs.params, *theirs.bse, 118])
 
@@ -159,6 +159,14 @@ def test_student_t_finds_the_higher_of_two_peaks():
     res = iml.StudentTModel(y, df=0.7).fit()
     loglike = lambda b: stats.t.logpdf(y, 0.7, b[0], np.exp(b[1])).sum()  # noqa: E731
     close(res.llf, max(search(loglike, [start, 0])[0] for start in (-10, 0, 10)), 1e-9)
+
+
+def test_student_t_resists_outliers_with_leverage():
+    rng = np.random.default_rng(58)
+    x = np.r_[rng.normal(size=37), rng.normal(6, 0.3, 3)]
+    y = 1 + x + rng.normal(size=40) * 0.5 - (np.arange(40) > 36) * rng.uniform(5, 15)
+    loglike = lambda b: stats.t.logpdf(y, 4, b[0] + b[1] * x, np.exp(b[2])).sum()  # noqa: E731
+    close(iml.survreg("y ~ x", {"x": x, "y": y}, "t").llf, search(loglike, [1, 1, -0.7])[0], 1e-9)
 
 
 def test_an_exact_zero_is_an_exponential_value():

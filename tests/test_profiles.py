@@ -297,3 +297,22 @@ def test_the_plots_mark_the_limits(cosmesis):
     (ax,) = res.plot_contour(0, 1, kind="relative", levels=[np.exp(-CUT)]).axes
     points = np.vstack([path.vertices for path in ax.collections[0].get_paths()])
     close([points.min(0), points.max(0)], res.conf_int(method="profile").iloc[:2].T, 0, 0.01)
+
+
+@pytest.mark.parametrize("scale", [None, 2])
+@pytest.mark.parametrize("t", [1, 3.5, 4.1, 9])
+def test_the_laplace_hazard_has_a_corner(t, scale):
+    y = np.array([1.0, 2, 4, 7, 8])
+    res = iml.LaplaceModel(y, scale=scale).fit()
+    mu, sigma = np.meshgrid(np.linspace(-4, 12, 1601), scale or np.geomspace(0.8, 9, 1500))
+    inside = res.llf - stats.laplace.logpdf(y[:, None, None], mu, sigma).sum(0) < CUT
+    hazards = (stats.laplace.pdf(t, mu, sigma) / stats.laplace.sf(t, mu, sigma))[inside]
+    close(res.hazard(t)[["lower", "upper"]], [hazards.min(), hazards.max()], 0.01)
+
+
+@pytest.mark.parametrize("count", [1e8, 1e12, 1e15])
+def test_vast_counts_give_walds_limits(count):
+    res = fit_bounds([0, 1, 2], [1, 2, inf], "weibull", weights=np.array([1, 2, 1]) * count)
+    close(
+        (res.conf_int(method="profile").T - res.params) / res.bse, [-1.96, -1.96, 1.96, 1.96], 1e-3
+    )

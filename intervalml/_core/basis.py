@@ -66,12 +66,23 @@ def triangles(rows: Rows, family: Family) -> tuple[Array, Array | None]:
         weight *= count > 0
     if rows.weights is not None:
         weight *= rows.weights[unit]
+        # A vast count must not hide the other rows from the choice of units.
+        weight = np.minimum(weight, 1e4 * weight.min(where=weight > 0, initial=np.inf))
     root = np.sqrt(weight)
     middle = np.where(kind == INTERVAL, anchor + 0.5 * width, anchor)
+    if not family.positive and (kind == INTERVAL).any():
+        middle = _without_sentinels(middle, anchor, np.where(kind == INTERVAL, width, 0))
     location = _weighted_triangle(rows.exog[unit], root, middle)
     if rows.exog_scale is None:
         return location, None
     return location, _weighted_triangle(rows.exog_scale[unit], root, middle)
+
+
+def _without_sentinels(middle: Array, anchor: Array, width: Array) -> Array:
+    """An interval with a bound such as 1e9, meant as no bound, is taken at its other end."""
+    centre = np.median(middle)
+    vast = width > 1e3 * (np.median(np.abs(middle - centre)) or np.inf)
+    return np.where(vast, np.clip(centre, anchor, anchor + width), middle)
 
 
 def _weighted_triangle(design: Array, root: Array, response: Array) -> Array:

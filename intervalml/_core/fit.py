@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -44,6 +44,10 @@ class Solution:
 
 
 def solve(likelihood: Likelihood, start: Array | None = None, maxiter: int = MAXITER) -> Solution:
+    if likelihood.mean_weight < 1e-3:  # the tolerances take a row to weigh about 1
+        unit = likelihood.mean_weight
+        found = solve(likelihood.reweighted(1 / unit), start, maxiter)
+        return replace(found, loglike=found.loglike * unit, covariance=found.covariance / unit)
     with np.errstate(all="ignore"):
         best = climb(likelihood, start, maxiter)
         theta, value, converged = best.theta[0], best.value[0], bool(best.converged[0])
@@ -60,7 +64,8 @@ def solve(likelihood: Likelihood, start: Array | None = None, maxiter: int = MAX
         # An easy climb to a curved top proves that the maximum exists.
         easy = converged and best.iterations <= 12 and not _flat(curvature, 1e-7).any()
         if not easy or likelihood.basis.spread <= 1e-12 * likelihood.basis.magnitude:
-            if likelihood.kinked:
+            # Between its corners a Laplace likelihood can be level, as at an even sample's median.
+            if likelihood.kinked or (likelihood.family.law.kinked and _flat(curvature, 1e-7).any()):
                 information = _kinked_information(likelihood, theta)
             free = _examine(likelihood, theta, information, converged or maxiter >= MAXITER)
             rest = linalg.null_space(free.T) if free.size else np.eye(len(theta))
@@ -117,7 +122,22 @@ def first_guesses(likelihood: Likelihood) -> Array:
         start[basis.coef] = basis.constant[basis.coef] * (location * scale)
         start[basis.scale] = basis.constant[basis.scale] * np.log(factor * scale)
         start[basis.scale.stop :] = law.shape_start
+    if len(around) > 1 and basis.n_coef > 1:  # outliers can tilt the least-squares line
+        lines = np.vstack(likelihood.blocks.map(_resistant_lines))
+        extra = starts[1:2].repeat(len(lines), axis=0)
+        extra[:, basis.coef] = lines
+        starts = np.vstack([starts[:4], extra])
     return starts
+
+
+def _resistant_lines(blocks: list[Block]) -> Array:
+    """Of lines through a few rows, the two that pass nearest to half of all rows."""
+    x, y = (np.concatenate([getattr(block, name) for block in blocks], axis=-1) for name in "xy")
+    if not y.size:
+        return np.empty((0, len(x)))
+    picks = np.random.default_rng(0).integers(len(y), size=(24, len(x) + 1))
+    lines = (np.linalg.pinv(x.T[picks]) @ y[picks][..., None])[..., 0]
+    return lines[np.argsort(np.median(np.abs(y - lines @ x), axis=1))[:2]]
 
 
 def _steep_sums(blocks: list[Block], side: int, scale: float) -> tuple[float, float]:

@@ -28,8 +28,9 @@ class Likelihood:
 
     def __init__(self, parts: Shards, family: Family, basis: Basis | None = None) -> None:
         self.parts, self.family = parts, family
-        sizes, varying, truncated = zip(*parts.map(_describe), strict=True)
+        sizes, weights, varying, truncated = zip(*parts.map(_describe), strict=True)
         self.n_rows: int = sum(sizes)
+        self.mean_weight: float = sum(weights) / max(self.n_rows, 1)
         self.one_scale = not any(varying)
         self.truncated = any(truncated)
         self.basis = basis or self._choose_basis()
@@ -56,6 +57,9 @@ class Likelihood:
     def stride(self) -> int:
         """Every so many rows make a subsample. It is odd, since sorted data often alternate."""
         return (self.n_rows // SAMPLE - 1) | 1 if self.n_rows >= 3 * SAMPLE else 1
+
+    def reweighted(self, factor: float) -> Likelihood:
+        return Likelihood(self.parts.apply(_reweight, factor), self.family, self.basis)
 
     def thinned(self) -> Likelihood:
         return Likelihood(self.parts.apply(_thin, self.stride), self.family, self.basis)
@@ -114,8 +118,13 @@ def _make_chart(basis: Basis, family: Family, one_scale: bool) -> Chart:
     return Chart(log_unit, log_fixed, longest, ((basis.coef, basis.n_coef),) if bent else ())
 
 
-def _describe(rows: Rows) -> tuple[int, bool, bool]:
-    return len(rows), rows.exog_scale is not None, rows.window is not None
+def _describe(rows: Rows) -> tuple[int, float, bool, bool]:
+    weight = len(rows) if rows.weights is None else rows.weights.sum()
+    return len(rows), weight, rows.exog_scale is not None, rows.window is not None
+
+
+def _reweight(rows: Rows, factor: float) -> Rows:
+    return replace(rows, weights=None if rows.weights is None else rows.weights * factor)
 
 
 def _thin(rows: Rows, stride: int) -> Rows:

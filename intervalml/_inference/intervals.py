@@ -83,7 +83,7 @@ def estimate(subject: Subject, targets: Targets, request: Request) -> Estimates:
         table[:, 0], table[:, 1] = targets.report(value, every), natural_se(targets, value, se)
         limits = np.full((len(targets), 2), [-np.inf, np.inf])
         limits[:, ends] = value[:, None] + roots * se[:, None]
-        uncertain = np.flatnonzero((se != 0) & ~np.isnan(value))
+        uncertain = np.flatnonzero(((se != 0) | (targets.blend is not None)) & ~np.isnan(value))
         if method == "exact":
             limits[:, ends] = _exact(subject, targets, roots)
         elif method in ("profile", "calibrated"):

@@ -81,9 +81,19 @@ class Profiler:
         return self.covariance / np.outer(units, units) + 1e8 * loose @ loose.T * units.max() ** 2
 
     def _limits(self, targets: Targets, which: Array, roots: Array) -> Array:
+        if targets.blend is not None:
+            return np.array(
+                [self._of_lesser(targets.blend, *x) for x in zip(which, roots, strict=True)]
+            )
         found = np.full(len(which), np.nan)
+        if abs(self.loglike) > 1e9:  # rounding hides the cut, but so many rows make it quadratic
+            points = self._wald_points(targets, which, roots, self.metric())
+            near = (np.abs(points - self.theta) < 3e-3 * self.surface.chart.units(points)).all(
+                axis=1
+            )
+            found[near] = targets.value(points, which)[near]
         if targets.walls:  # a limit past a wall is infinite, and there is no climbing from there
-            found = self._at_walls(targets, which, roots)
+            found = np.where(np.isnan(found), self._at_walls(targets, which, roots), found)
         vast = np.abs(roots) > 100  # a simulation's word that nothing can be ruled out
         found[vast] = np.inf * roots[vast]
         regular = np.flatnonzero(np.isnan(found))
@@ -93,6 +103,18 @@ class Profiler:
         for at in np.flatnonzero(np.isnan(found)):
             found[at] = Trail(self, targets, which[at]).limit(roots[at], self.theta)
         return found
+
+    def _of_lesser(self, blend: Any, which: int, root: float) -> float:
+        """A limit of the lesser of two functions is the least such limit of their blends."""
+        shares, least = np.linspace(0, 1, 2 if root < 0 else 9), np.inf
+        for _ in range(1 if root < 0 else 5):
+            targets, every = blend(np.full(len(shares), which), shares), np.arange(len(shares))
+            limits, gradient, _ = targets.derivatives(self.theta[None], every, False)
+            varies = np.flatnonzero(gradient.any(axis=1))
+            limits[varies] = self._limits(targets, varies, np.full(len(varies), root))
+            at, least = int(limits.argmin()), np.minimum(least, limits.min())
+            shares = np.linspace(shares[max(at - 1, 0)], shares[min(at + 1, len(shares) - 1)], 9)
+        return least
 
     def _wald_points(self, targets: Targets, which: Array, roots: Array, metric: Array) -> Array:
         normal = local_target(self.surface, targets, self.theta[None], which, False)[1]

@@ -67,8 +67,11 @@ class Places:
         if len(arguments) == 1:
             return self, arguments.repeat(len(self))
         at = np.arange(len(self)).repeat(len(arguments))
+        return self.take(at), np.tile(arguments, len(self))
+
+    def take(self, at: Array) -> Places:
         a, b, c = (Input(span, weights[at], base[at]) for span, weights, base in self.inputs)
-        return Places(self.family, (a, b, c), self.origin[at]), np.tile(arguments, len(self))
+        return Places(self.family, (a, b, c), self.origin[at])
 
     def at(self, theta: Array) -> tuple[Array, Array, Array]:
         """Each place's location, scale and shape."""
@@ -212,7 +215,20 @@ def hazard(places: Places, t: Array) -> Targets:
         log_sf, slope, _ = law.above(value)
         return np.where(log_sf > -1, law.density(value)[0] - log_sf, np.log(-slope)) - u[:, 1]
 
-    return places.targets(log_hazard, EXP, shift=-np.log(t) if places.family.positive else 0.0)
+    def blend(which: Array, shares: Array) -> Targets:
+        """The Laplace hazard rises until the location, and is 1 / scale from there."""
+
+        def function(u: Array, at: Array) -> Array:
+            value = z(u, which[at])
+            rising = np.where(value > 0, 2 * value, value - np.log(2 - np.exp(value)))
+            return shares[at] * rising - u[:, 1]
+
+        return places.take(which).targets(function, EXP)
+
+    shift = -np.log(t) if places.family.positive else 0.0
+    return places.targets(
+        log_hazard, EXP, shift=shift, blend=blend if places.family.law.kinked else None
+    )
 
 
 def textbook(places: Places, definitions: list[Textbook]) -> Targets:

@@ -64,6 +64,24 @@ def read_column(expression: Expression, table: Table, as_factor: bool = False) -
     return Column(recode(column, stated, expression.text, table), stated, boxed.contrast, True)
 
 
+def pools_rows(expression: Expression, column: Column, table: Table) -> bool:
+    """Whether a row alone gets another value than it did among the rest, as in x - x.mean()."""
+    for at in {0, len(table) // 2, len(table) - 1}:
+        try:
+            alone = read_column(expression, table.take(np.array([at])), column.levels is not None)
+        except DataError:
+            return True
+        if column.levels is None:
+            same = np.allclose(alone.values[0], column.values[at], rtol=1e-9, atol=1e-300)
+        else:
+            same = [*(alone.levels or []), None][alone.values[0]] == column.levels[
+                column.values[at]
+            ]
+        if not same:
+            return True
+    return False
+
+
 def _is_numeric(data: Any) -> bool:
     if data.dtype == object:
         return pd.api.types.infer_dtype(data) in (

@@ -40,6 +40,16 @@ def _as_numeric(x: Any) -> Any:
     return pd.to_numeric(x) * 1.0
 
 
+def _log(x: Any, base: float = np.e) -> Any:
+    return np.log(x) / np.log(base)
+
+
+def _as_operand(x: Any, power: bool) -> Any:
+    """As in R: truths add up as numbers, and a power of integers cannot overflow."""
+    kind = getattr(getattr(x, "dtype", None), "kind", "")
+    return x * 1.0 if power and kind in ("i", "u") else x * 1 if kind == "b" else x
+
+
 def _combine(*values: Any) -> list[Any]:
     return list(values)
 
@@ -52,11 +62,19 @@ _FUNCTIONS: dict[str, Any] = {
     "as.factor": _factor,
     "as.numeric": _as_numeric,
     "c": _combine,
-    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
+    "log": _log,
+    **{name: getattr(np, name) for name in ("log2", "log10", "log1p", "exp", "sqrt")},
 }
 _FALLBACKS: dict[str, Any] = {
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
     **{"np": np, "pd": pd, "TRUE": True, "FALSE": False, "Inf": np.inf, "NA": np.nan, "pi": np.pi},
+}
+_INSTEAD = {
+    "poly": "Write the powers out, as in x + I(x**2), or use bs(x, df=3).",
+    "ns": "Use cr(x, df=3, constraints='center').",
+    "cut": "Use pd.cut(x, [0, 10, 20]).",
+    "ifelse": "Use np.where(test, yes, no).",
+    "relevel": "Use C(x, Treatment('level')).",
 }
 _HANDLES_MISSING = ("fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num")
 
@@ -75,6 +93,7 @@ class Expression:
         self.columns: dict[str, Any] = {}  # the identifier of each column that is used
         self.captured: dict[str, Any] = {}
         self.transforms: list[Any] = []  # patsy's stateful transforms, the innermost first
+        self.pooled = False  # a row's value depends on other rows, so new rows cannot be coded
         self._scope: dict[str, Any] = {}
         self._calls: list[ast.Call] = []
         if text in columns and text.isidentifier():
@@ -117,7 +136,8 @@ class Expression:
             with np.errstate(all="ignore"):
                 return eval(code, {**self._scope, **self.captured, **transforms, **inputs})
         except Exception as error:
-            raise DataError(f"Cannot compute {self.text}: {error}") from error
+            hint = " Put brackets around each comparison." * bool(set("&|") & set(self.text))
+            raise DataError(f"Cannot compute {self.text}: {error}{hint}") from error
 
     def missing(self, table: Table) -> Array:
         """The rows in which a variable is missing, unless the expression itself sees to that."""
@@ -132,6 +152,21 @@ class Expression:
         if self.is_column:
             return table.column(*self.columns.values())
         return self._run(self._code, self._inputs(table))
+
+    @property
+    def may_pool(self) -> bool:
+        """Whether it calls anything that is not known to work row by row."""
+        return (
+            bool(self.captured)
+            or any(
+                isinstance(node, ast.Attribute) and node.attr != "transform"
+                for node in ast.walk(self._tree)
+            )
+            or any(
+                callable(x) and x not in (*_FUNCTIONS.values(), _as_operand)
+                for x in self._scope.values()
+            )
+        )
 
     @property
     def is_column(self) -> bool:
@@ -149,7 +184,8 @@ def parse(code: str, text: str) -> ast.expr:
         return ast.parse(spelling.carets_to_powers(code).strip(), mode="eval").body
     except SyntaxError:
         raise ValueError(
-            f"Cannot parse {text!r}. Put a column name that has spaces or signs in `backticks`."
+            f"Cannot parse {text!r}. Put a column name that has spaces or signs in `backticks`. "
+            "Operators are Python's: ~ for R's !, % for %%, and x.isin() for %in%."
         ) from None
 
 
@@ -190,6 +226,17 @@ class _Binder(ast.NodeTransformer):
         for loop in node.generators:
             self.bound.update(n.id for n in ast.walk(loop.target) if isinstance(n, ast.Name))
         return self.generic_visit(node)
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Add | ast.Sub | ast.Mult | ast.Pow):
+            self.expression._scope["_operand_"] = _as_operand
+            power = ast.Constant(isinstance(node.op, ast.Pow))
+            node.left, node.right = (
+                ast.Call(ast.Name("_operand_", ast.Load()), [each, power], [])
+                for each in (node.left, node.right)
+            )
+        return node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         try:
@@ -238,7 +285,7 @@ class _Binder(ast.NodeTransformer):
             return theirs
         found = _FALLBACKS.get(name, getattr(builtins, name, None))
         if found is None:
-            hint = suggest(
+            hint = _INSTEAD.get(name) or suggest(
                 name, [*_FUNCTIONS, *patsy.builtins.__all__, "offset", "strata", "cluster"]
             )
             raise DataError(f"The formula calls {name}(), which is not defined. {hint}")

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, listing, name_rows, suggest
+from .._errors import DataError, listing, name_rows, suggest, warn
 from . import notation, textfiles, workbooks
 from .notation import Amount
 from .textfiles import is_value
 
+_TOTALS = ("total", "totals", "grand total", "sum")
 _BLANK = ("", "NA", "N/A", "#N/A", "n/a", "NaN", "NULL")  # "None" may well be a treatment
 _TRUTH = {"true": True, "false": False}
 _SIGNS = ("", "%", *notation.CURRENCY)
@@ -55,7 +56,9 @@ def read_table(
     >>> import intervalml as iml
     >>> file = io.StringIO("March\\n\\nsite;lead;pH\\nA;3,20;7,1\\nB;<0,2;6,8\\n")
     >>> iml.read_table(file)
-    XX
+      site  lead   pH
+    0    A  3,20  7.1
+    1    B  <0,2  6.8
     """
     cells = load(path, sep=sep, encoding=encoding, header=header, sheet=sheet)
     return cells.convert([text] if isinstance(text, str) else text, decimal).reset_index(drop=True)
@@ -217,6 +220,7 @@ def load(
             (codes, stripped, np.array([bool(cell) for cell in stripped], bool)[codes])
         )
     used = np.any([filled for _, _, filled in factorized], axis=0)
+    _leave_out_total(factorized, used, body.index)
     columns, kept = {}, []
     for at, (name, (codes, cells, filled)) in enumerate(zip(names, factorized, strict=True)):
         if not name and not filled.any():
@@ -243,6 +247,18 @@ def load(
         raise DataError(f"The file has no rows below its header ({listing(list(columns))}).")
     stored = None if sep is not None else body.iloc[used, kept].set_axis(list(columns), axis=1)
     return Cells(columns, body.index[used], sep, stored)
+
+
+def _leave_out_total(factorized: list[Any], used: Any, rows: pd.Index) -> None:
+    """A last row of sums is no observation. A label that other rows share is one."""
+    if used.sum() < 2:
+        return
+    last = np.flatnonzero(used)[-1]
+    codes, cells = next((codes, cells) for codes, cells, filled in factorized if filled[last])
+    label = cells[codes[last]]
+    if label.casefold().rstrip(":") in _TOTALS and (codes == codes[last]).sum() == 1:
+        used[last] = False
+        warn(f"Row {rows[last]} is labelled {label!r}, so it is left out. Rename it to keep it.")
 
 
 def _strip(cell: str) -> str:

@@ -190,6 +190,11 @@ class Formula:
         """The covariates of new rows. A row with a missing value is all NaN."""
         complete = np.ones(len(table), bool)
         for expression in self.expressions.values():
+            if expression.pooled and len(table):
+                raise DataError(
+                    f"{expression.text} depends on the whole column, so it would mean something "
+                    "else for new rows. Refit with center(x), standardize(x) or fixed numbers."
+                )
             complete &= ~expression.missing(table)
         rows = table.take(complete)
         columns = {

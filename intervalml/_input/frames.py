@@ -106,6 +106,8 @@ def read_frame(
         _learn_transforms(expression, parts)
     if stateful:
         parts = parts.apply(_add_stateful, terms)
+    for name in set().union(*parts.map(_pooled, terms)):
+        terms.expressions[name].pooled = True
     found = parts.map(_summarise, terms.strata)
     if not any(size for size, _, _, _ in found):
         raise no_rows(sum(n_missing for _, n_missing, _, _ in found))
@@ -189,6 +191,17 @@ def _add_stateful(part: _Part, terms: Terms) -> _Part:
         if key not in part.columns
     }
     return replace(part, columns={**part.columns, **rest})
+
+
+def _pooled(part: _Part, terms: Terms) -> set[str]:
+    return {
+        name
+        for (name, _), column in part.columns.items()
+        if not terms.expressions[name].is_column
+        and terms.expressions[name].may_pool
+        and len(part.table)
+        and design.pools_rows(terms.expressions[name], column, part.table)
+    }
 
 
 def _summarise(part: _Part, strata: list[str]) -> tuple[int, int, dict[Any, Any], set[Any]]:

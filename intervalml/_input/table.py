@@ -68,6 +68,8 @@ class Table:
                 raise DataError(f"subset={subset!r} must name a column of True and False.")
             return self.take(mask.astype("boolean").to_numpy(bool, na_value=False))
         labels = pd.Index(subset)
+        if not labels.is_unique and len(labels) == len(self) and labels.isin([0, 1]).all():
+            raise DataError("subset has 0 and 1, which would be row labels. Pass True and False.")
         positions, absent = self.index.get_indexer_non_unique(labels)
         if len(absent):
             raise DataError(f"subset names {name_rows(labels[absent])}, which the data lack.")
