@@ -121,7 +121,12 @@ class IntervalRegression(GenericLikelihoodModel):
         self._data = endog
         self._basis: Basis | None = None
         if endog.names.exog_scale and self._family.scale is not None:
-            raise ValueError("A fixed scale cannot also have strata or covariates.")
+            why = "The gamma's one shape" if self._shape_is_scale else "A fixed scale"
+            raise ValueError(f"{why} cannot also have strata or covariates.")
+
+    @property
+    def _shape_is_scale(self) -> bool:
+        return self._fixed_scale is not None and self._family.n_shape > 0
 
     @classmethod
     def _support(cls) -> Support:

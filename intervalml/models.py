@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import patsy
 
-from ._core import laws
+from ._core import gamma_laws, laws
 from ._errors import check_choice
 from ._inference.quantities import Textbook
 from ._model import IntervalRegression
@@ -222,6 +222,48 @@ class RayleighModel(IntervalRegression):
     _textbook: ClassVar = {**_ETA_AND_SHAPE, "sigma": Textbook(location=1, constant=-np.log(2) / 2)}
 
 
+class GammaModel(IntervalRegression):
+    """Gamma values with mean ``exp(location)``. ``Log(shape)`` takes the place of the scale.
+
+    The parameters are those of `IntervalRegression`, except those for the scale.
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> iml.GammaModel([[1, 2], [3, 3], [4, 7]]).fit().params.round(2)
+    array([1.16, 1.51])
+    """
+
+    law = gamma_laws.LogGamma()
+    positive = True
+    _name = "Gamma"
+    _fixed_scale = 1.0
+    _textbook: ClassVar = {"shape": Textbook(shape=1), "rate": Textbook(location=-1, shape=1)}
+
+
+class GeneralizedGammaModel(IntervalRegression):
+    """Generalised gamma values, in Prentice's form, with the further parameter ``Q``.
+
+    It is the lognormal at Q = 0, the Weibull at 1, the Fréchet at -1, and the gamma where Q equals
+    the scale. The parameters are those of `IntervalRegression`.
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> data = iml.datasets.load("cosmesis")
+    >>> iml.GeneralizedGammaModel(data[["lower", "upper"]]).fit().params.round(2)
+    Intercept     3.55
+    Log(scale)   -0.36
+    Q             0.79
+    dtype: float64
+    """
+
+    law = gamma_laws.Prentice()
+    positive = True
+    _name = "Generalised gamma"
+    _textbook: ClassVar = {**IntervalRegression._textbook, "Q": Textbook(shape=1, exp=False)}
+
+
 class StudentTModel(IntervalRegression):
     """Student's t values, which give outliers less pull.
 
@@ -272,6 +314,8 @@ DISTRIBUTIONS: dict[str, type[IntervalRegression]] = {
     "frechet": FrechetModel,
     "exponential": ExponentialModel,
     "rayleigh": RayleighModel,
+    "gamma": GammaModel,
+    "gengamma": GeneralizedGammaModel,
 }
 
 

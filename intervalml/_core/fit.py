@@ -24,6 +24,7 @@ class Reason(enum.Enum):
     WIDE = enum.auto()  # the scale grows without limit
     NARROW = enum.auto()  # a scale shrinks without limit
     ZEROS = enum.auto()  # an exponential's mean shrinks onto exact zeros
+    SHAPE = enum.auto()  # a shape grows without limit
     RIDGE = enum.auto()  # scale or shape run off together with other parameters
 
 
@@ -114,15 +115,16 @@ def first_guesses(likelihood: Likelihood) -> Array:
         sums = np.array(likelihood.blocks.map(_steep_sums, law.steep, scale))
         log_total = np.logaddexp.reduce(sums[:, 0]) - np.log(max(sums[:, 1].sum(), 1e-3))
         shift = law.steep * log_total if np.isfinite(log_total) else 0.0
-    around = [(shift, 1.0)]
+    shapes = law.first_shapes(basis.spread / scale)[: None if likelihood.n_rows <= 1000 else 1]
+    around = [(shift, 1.0, shape) for shape in shapes]
     if not law.log_concave and likelihood.n_rows <= 1000:
-        around += [(0, 0.1), (-1, 0.2), (1, 0.2), (-0.4, 0.05), (0.4, 0.05)]
+        around += [(0, 0.1, 0), (-1, 0.2, 0), (1, 0.2, 0), (-0.4, 0.05, 0), (0.4, 0.05, 0)]
     starts = np.empty((len(around), len(basis.origin)))
-    for start, (location, factor) in zip(starts, around, strict=True):
+    for start, (location, factor, shape) in zip(starts, around, strict=True):
         start[basis.coef] = basis.constant[basis.coef] * (location * scale)
         start[basis.scale] = basis.constant[basis.scale] * np.log(factor * scale)
-        start[basis.scale.stop :] = law.shape_start
-    if len(around) > 1 and basis.n_coef > 1:  # outliers can tilt the least-squares line
+        start[basis.scale.stop :] = shape
+    if len(around) > len(shapes) and basis.n_coef > 1:  # outliers can tilt the least-squares line
         lines = np.vstack(likelihood.blocks.map(_resistant_lines))
         extra = starts[1:2].repeat(len(lines), axis=0)
         extra[:, basis.coef] = lines
@@ -183,6 +185,8 @@ def _examine(likelihood: Likelihood, theta: Array, information: Array, finished:
         raise NoMaximum(Reason.LINE)
     if everything:
         raise NoMaximum(Reason.SEPARATED)
+    if family.n_shape and abs(theta[-1]) > family.law.shape_limit:
+        raise NoMaximum(Reason.SHAPE)
     free = np.vstack([columns, np.zeros((size - p, columns.shape[1]))])
     if not finished:
         return free

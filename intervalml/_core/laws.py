@@ -12,7 +12,7 @@ from scipy import integrate, special
 Array = NDArray[Any]
 Curve = tuple[Array, Array, Array]  # a function of z and its first two derivatives
 
-_HALF_LOG_2PI = 0.5 * np.log(2 * np.pi)
+HALF_LOG_2PI = 0.5 * np.log(2 * np.pi)
 
 
 class Law:
@@ -26,7 +26,7 @@ class Law:
     kinked = False  # the log density has a corner
     steep = 0  # +1 or -1: the side on which the log tail falls exponentially
     shape_name: str | None = None
-    shape_start = 0.0
+    shape_limit = np.inf  # a shape of this size has run off
 
     def density(self, z: Array) -> Curve:
         """The log density."""
@@ -53,6 +53,14 @@ class Law:
     def log_mgf(self, scale: Array) -> Array:
         """The log of E exp(scale * Z), infinite where that does not exist."""
         return np.full_like(scale, np.inf)
+
+    def mgf_wall(self, log_scale: Array) -> Array:
+        """A smooth function that is 0 or more where `log_mgf` is infinite."""
+        return log_scale - np.log(self.mgf_limit)
+
+    def first_shapes(self, spread: float) -> list[float]:
+        """Shapes to start from, for a Z of about this standard deviation."""
+        return [0.0]
 
     def at(self, shape: Array) -> Law:
         """This law with one value of its shape parameter for each z."""
@@ -81,11 +89,11 @@ class Law:
 
 class Normal(Law):
     def density(self, z: Array) -> Curve:
-        return -0.5 * z * z - _HALF_LOG_2PI, -z, np.full_like(z, -1.0)
+        return -0.5 * z * z - HALF_LOG_2PI, -z, np.full_like(z, -1.0)
 
     def above(self, z: Array) -> Curve:
         value = special.log_ndtr(-z)
-        hazard = np.exp(-0.5 * z * z - _HALF_LOG_2PI - value)
+        hazard = np.exp(-0.5 * z * z - HALF_LOG_2PI - value)
         excess = hazard - z
         if z.size and z.max() > 30:  # the difference cancels: use its continued fraction
             far = 1 / (z + 2 / (z + 3 / (z + 4 / (z + 5 / (z + 6 / z)))))

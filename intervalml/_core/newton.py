@@ -35,6 +35,14 @@ class Optimum(NamedTuple):
     converged: Array
     iterations: int
 
+    def within(self, margin: float) -> Array:
+        """Whether each value is this near its top, which on an endless ridge is never reached."""
+        near = self.converged.copy()
+        rest = ~near & _finite(self.value, self.hessian)
+        if rest.any():
+            near[rest] = _newton_step(self.gradient[rest], self.hessian[rest])[2] < margin
+        return near
+
 
 def maximize(
     objective: Objective,

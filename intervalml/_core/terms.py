@@ -30,12 +30,13 @@ def row_terms(law: Law, z: Array, width: Array, parts: Parts, shape: Array | Non
     if shape is None:
         return _by_kind(law, z, width, parts)
     # The incomplete gamma function has no closed derivative in its shape.
-    shape = np.broadcast_to(shape, z.shape)
+    step = _SHAPE_STEP * np.maximum(1, np.abs(shape) / 2)
     down, here, up = (
-        _by_kind(law.at(shape + step), z, width, parts) for step in (-_SHAPE_STEP, 0, _SHAPE_STEP)
+        _by_kind(law.at(np.broadcast_to(shape + x, z.shape)), z, width, parts)
+        for x in (-step, 0, step)
     )
-    first = (up[:3] - down[:3]) / (2 * _SHAPE_STEP)
-    second = (up[:1] - 2 * here[:1] + down[:1]) / _SHAPE_STEP**2
+    first = (up[:3] - down[:3]) / (2 * step)
+    second = (up[:1] - 2 * here[:1] + down[:1]) / step**2
     return np.concatenate([here, first, second])
 
 

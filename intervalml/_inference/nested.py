@@ -94,7 +94,10 @@ _NOT_NESTED = "The restricted model is not a special case of this one. Compare t
 def check_families(larger: Family, smaller: Family) -> None:
     if larger.positive != smaller.positive or not larger.law.includes(smaller.law):
         raise ValueError(_NOT_NESTED)
-    if larger.scale not in (None, smaller.scale):
+    # The gamma's scale is only nominal, and its spread is free.
+    if larger.scale not in (None, smaller.scale) or (
+        larger.scale and smaller.n_shape and type(larger.law) is not type(smaller.law)
+    ):
         raise ValueError(_NOT_NESTED)
 
 

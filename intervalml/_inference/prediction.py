@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 from statsmodels.base._prediction_inference import PredictionResultsBase
 
-from .._core import laws
+from .._core import gamma_laws, laws
 from .._core.family import Family
 from .._core.laws import Array
 from .._errors import check_choice
@@ -82,6 +82,8 @@ def distribution(family: Family, location: Array, scale: Array, shape: Array) ->
     law, kind = family.law, type(family.law)
     if family.positive and kind is laws.Normal:
         return stats.lognorm(scale, scale=np.exp(location))
+    if kind is gamma_laws.LogGamma:
+        return stats.gamma(np.exp(shape), scale=np.exp(location - shape))
     if family.positive and kind in _OF_THE_LOG:
         return _OF_THE_LOG[kind](1 / scale, scale=np.exp(location))
     if not family.positive and kind in _ON_THE_LINE:

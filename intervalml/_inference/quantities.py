@@ -89,17 +89,17 @@ class Places:
         return EXP if self.family.positive else IDENTITY
 
     def walls(self) -> list[Targets]:
-        """The log scale, less that from which the mean is infinite."""
-        limit = self.family.law.mgf_limit
-        if not (self.family.positive and 0 < limit < np.inf):
+        """What reaches 0 where the mean becomes infinite."""
+        if not (self.family.positive and 0 < self.family.law.mgf_limit < np.inf):
             return []
-        shifted = self.targets(lambda u, _: u[:, 1] - np.log(limit), IDENTITY, flat=True)
-        return [shifted]
+        flat = not self.family.n_shape
+        return [self.targets(lambda u, _: self.law(u).mgf_wall(u[:, 1]), IDENTITY, flat=flat)]
 
 
 def input_steps(inputs: Array, which: Array) -> Array:
     steps = np.full(inputs.shape, _STEP)
     steps[:, ::3] *= np.exp(inputs[:, 1::3])
+    steps[:, 2::3] *= np.maximum(1, np.abs(inputs[:, 2::3]) / 2)
     return steps
 
 

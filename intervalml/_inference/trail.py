@@ -59,9 +59,9 @@ class Trail:
         metrics = np.array([each for point in near for each in (point.metric, identity)])
         starts = held.project(np.repeat([x.theta for x in near], 2, axis=0), members, metrics)
         heights = np.nan_to_num(held.local(starts, members)[0], nan=-np.inf)
-        best = maximize(held, starts[[heights.argmax()]], maxiter=80, tolerance=1e-13)
+        best = maximize(held, starts[[heights.argmax()]], maxiter=50, tolerance=1e-13)
         self.peak.note(best.value)
-        return self.point(best.theta[0])._replace(level=level) if best.converged[0] else None
+        return self.point(best.theta[0])._replace(level=level) if best.within(1e-6)[0] else None
 
     def loss(self, level: float) -> float:
         """Reach a far level in stages."""
@@ -88,7 +88,7 @@ class Trail:
         far = 100 * (1 + np.abs(start / units).max()) if loose else 0.0
         se = inner.rise * np.sqrt(inner.direction @ peak.metric() @ inner.direction)
         wanted, reach = (np.inf if loose else abs(root) * se), 1.0
-        origin, steepest, flat_steps, failures = inner.level, inner.rise, 0, 0
+        origin, steepest, flat_steps, failures, run = inner.level, inner.rise, 0, 0, 0
         for _ in range(200):
             reach = min(reach, wanted / inner.rise)
             level = self._level_after(inner, side * reach)
@@ -102,7 +102,7 @@ class Trail:
                 failures += 0 < advance < np.inf
                 if not reach > 1e-10 or failures > 60:
                     break
-                reach /= 4
+                reach, run = reach / 4, 0
                 continue
             if point.loss > cut:
                 return self._close_in(inner, point, cut)
@@ -110,11 +110,11 @@ class Trail:
             if cut - point.loss < 1e-6 and wanted > 0:
                 return level + side * wanted
             flat_steps = flat_steps + 1 if point.loss - inner.loss < 1e-7 else 0
-            inner, reach, steepest = point, reach * 4, max(steepest, point.rise)
+            inner, reach, steepest, run = point, reach * 4, max(steepest, point.rise), run + 1
             wanted = min(wanted if wanted > 0 else np.inf, 3 * distance)
             moved = np.abs(point.theta - start) / units
             gone = (moved > np.minimum(far, 20 * peak.surface.chart.longest)).any()
-            if flat_steps > 1 and gone and advance > 1e-3 * distance:
+            if min(flat_steps, run) > 1 and gone and advance > 1e-3 * distance:
                 return side * np.inf
         return np.nan
 

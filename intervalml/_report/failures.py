@@ -11,8 +11,6 @@ from .._errors import DataError, NoMaximumError, listing
 from .._inference.fit import undetermined
 from .._input.data import Data
 
-_FIX = "Fix the scale with scale=, at a value known from other data"
-
 
 def collinear(error: Collinear, data: Data) -> DataError:
     known = data.names.exog_scale if error.of_scale else data.names.exog
@@ -31,6 +29,9 @@ def collinear(error: Collinear, data: Data) -> DataError:
 
 def no_maximum(error: NoMaximum, data: Data, basis: Basis, names: list[str]) -> NoMaximumError:
     kinds = data.tally.kinds
+    fix = "Fix the scale with scale=, at a value known from other data"
+    if not basis.n_scale:  # as in the gamma, whose spread is its shape
+        fix = "Use the exponential, or a family whose scale can be fixed with scale="
     two_sided = kinds[EXACT] or kinds[INTERVAL] or data.tally.studies
     one_way = not (two_sided or (kinds[LEFT] and kinds[RIGHT]))
     if one_way and error.reason in (Reason.LINE, Reason.SEPARATED):
@@ -43,7 +44,7 @@ def no_maximum(error: NoMaximum, data: Data, basis: Basis, names: list[str]) -> 
         what = "one value lies in" if data.only_row is not None else "a line passes through"
         why = (
             f"{what}, or at the edge of, every interval, so the data set no lower limit to the "
-            f"scale. {_FIX}, use fewer terms, or add rows."
+            f"scale. {fix}, use fewer terms, or add rows."
         )
     elif error.reason is Reason.SEPARATED:
         why = (
@@ -53,12 +54,17 @@ def no_maximum(error: NoMaximum, data: Data, basis: Basis, names: list[str]) -> 
     elif error.reason is Reason.WIDE:
         why = (
             "it keeps rising as the scale grows, as when only the two end bins have counts, or "
-            f"truncation leaves only a tail. {_FIX}, or try another distribution."
+            f"truncation leaves only a tail. {fix}, or try another distribution."
         )
     elif error.reason is Reason.ZEROS:
         why = (
             "it keeps rising as the mean of some rows, all exact zeros, goes to 0. Give each as an "
             "interval from 0 to the smallest value that could have been recorded."
+        )
+    elif error.reason is Reason.SHAPE:
+        why = (
+            f"it is level or still rising as {names[-1]} runs off, so the data do not settle the "
+            "shape. Try a simpler distribution, such as the Weibull or the lognormal."
         )
     elif error.reason is Reason.NARROW:
         why = (
@@ -69,7 +75,7 @@ def no_maximum(error: NoMaximum, data: Data, basis: Basis, names: list[str]) -> 
         assert error.directions is not None
         loose = np.array(names)[undetermined(basis.matrix, error.directions)]
         why = (
-            f"it is level or still rising as {listing(loose.tolist())} run off. {_FIX}, use fewer "
+            f"it is level or still rising as {listing(loose.tolist())} run off. {fix}, use fewer "
             "terms, or try a simpler distribution."
         )
     return NoMaximumError(f"The likelihood has no maximum: {why}")

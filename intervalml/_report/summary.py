@@ -131,6 +131,8 @@ def _labels(res: IntervalResults) -> list[str]:
 
 def _scale_lines(res: IntervalResults) -> list[str]:
     fixed, formula = res._fit.family.scale, res._data.formula
+    if res.model._shape_is_scale:
+        return [f"Shape= {rformat.number(float(np.exp(res._fit.params[-1])), 3)}"]
     if fixed is not None:
         return [f"Scale fixed at {rformat.number(fixed, 3)}"]
     if formula is not None and formula.strata is not None:
