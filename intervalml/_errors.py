@@ -6,6 +6,7 @@ import difflib
 import sys
 import warnings
 from collections.abc import Collection, Iterable, Sequence
+from numbers import Real
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -90,6 +91,12 @@ def check_choice(argument: str, value: object, choices: Iterable[object]) -> Non
     choices = list(choices)
     if value not in choices:
         raise ValueError(f"Unknown {argument} {value!r}. {suggest(value, choices)}")
+
+
+def check_count(argument: str, value: Any, least: int) -> int:
+    if not (isinstance(value, Real) and least <= float(value) and float(value).is_integer()):
+        raise ValueError(f"{argument} must be a count of at least {least}: {value!r}.")
+    return int(float(value))
 
 
 def check_keywords(given: Iterable[str], known: Collection[str]) -> None:

@@ -12,8 +12,8 @@ from ._core import laws
 from ._core.laws import Array
 from ._errors import check_choice, check_keywords
 from ._inference import intervals, quantities
-from ._inference.intervals import Request
 from ._inference.quantities import Places
+from ._inference.request import Request
 from ._inference.subject import Source, Subject
 from ._inference.targets import EXP, Targets
 from ._profile import Profile
@@ -110,8 +110,7 @@ class Estimating(Protocol):
             ``alpha=0.05`` is one less the confidence level. ``side="two-sided"`` may also be
             ``"lower"`` or ``"upper"`` for a one-sided bound, and the other limit is then the end
             of the range. ``method`` is one of those in :doc:`/intervals`. Those that simulate
-            take ``reps``, by default 2,048 (8,192 for a few ranges), and ``rng``,
-            whose default is a fixed seed. ``offset=``,
+            take ``reps``, ``rng``, ``scheme`` and ``executor``: see :doc:`/small`. ``offset=``,
             ``exog_scale=`` and ``transform=`` are as for `predict`.
 
         Returns

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._core.laws import Array
 from ._inference import intervals, nested, prediction
+from ._inference.request import Request
 from ._inference.subject import Subject
 from ._inference.targets import Targets
 
@@ -45,7 +46,7 @@ class Profile:
         self._profiler = subject.profiler()
         self.name = name
         self.estimate = float(prediction.values(targets, subject.theta)[0])
-        if intervals.estimate(subject, targets, intervals.Request(method="wald")).table[0, 1] == 0:
+        if intervals.estimate(subject, targets, Request(method="wald")).table[0, 1] == 0:
             raise ValueError(f"{name} does not depend on the parameters, so it has no profile.")
 
     def __repr__(self) -> str:
@@ -61,7 +62,7 @@ class Profile:
         >>> res.profile(quantile=0.5).conf_int().round(1)
         array([10.2, 30.7])
         """
-        request = intervals.Request(alpha, side, "profile")
+        request = Request(alpha, side, "profile")
         return intervals.estimate(self._subject, self._targets, request).table[0, 2:]
 
     def _losses(self, values: Any, quiet: bool = False) -> Array:

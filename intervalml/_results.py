@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._errors import check_choice
+from ._errors import check_choice, check_count
 from ._estimates import Estimating
-from ._inference import nested, prediction
+from ._inference import bootstrap, nested, prediction
+from ._inference.data_sets import data_sets
 from ._report.summary import Summary, summarise
 from ._report.tidy import Wanted
 
@@ -211,6 +212,76 @@ class IntervalResults(Estimating):
 
         page.write(self, path, Wanted(quantiles, cdf, False, exog, options))
 
-    def bootstrap(self, *arguments: Any, **options: Any) -> Any:
-        """Not available."""
-        raise NotImplementedError("statsmodels' bootstrap would forget the weights and options.")
+    def bootstrap(
+        self,
+        nrep: int = 1000,
+        method: str | None = None,
+        disp: bool = False,
+        store: bool = True,
+        *,
+        rng: Any = None,
+        executor: Any = None,
+    ) -> tuple[Any, Any, Any]:
+        """Refit under fractional random weights, by cluster where there are clusters.
+
+        Parameters
+        ----------
+        nrep : int
+        method, disp
+            statsmodels' arguments, which have no effect here.
+        store : bool
+            Keep the estimates as ``bootstrap_results``.
+        rng : int or numpy.random.Generator, optional
+            The default is a fixed seed.
+        executor : concurrent.futures.Executor, optional
+
+        Returns
+        -------
+        mean, std, estimates
+            As in statsmodels. ``estimates`` has a row for each resample. A term that runs to
+            infinity is NaN.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> res.bootstrap()[1].round(1)
+        array([0.3, 0.1])
+        """
+        fit, reps = self._fit, check_count("nrep", nrep, 2)
+        found = fit.basis.to_params(bootstrap.resample(self._subject, reps, rng, executor)[0])
+        found[:, fit.undetermined(fit.basis.matrix)] = np.nan
+        if store:
+            self.bootstrap_results = found
+        return found.mean(axis=0), found.std(axis=0), found
+
+    def simulate(self, size: int | None = None, *, scheme: Any = None, rng: Any = None) -> Any:
+        """Draw data sets from the fit, each observed as the real one was.
+
+        Parameters
+        ----------
+        size : int, optional
+            Give a list of so many data sets, instead of one.
+        scheme : dict, optional
+            How to observe them: see :doc:`/small`. The default is worked out from the data.
+        rng : int or numpy.random.Generator, optional
+            The default gives new draws each time.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, labelled by the real rows whose covariates they have. A fit
+            with counts adds ``count``. A fit of ranges gives each study's statistics instead.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> data = iml.datasets.load("alpha")
+        >>> res = iml.survreg("Interval(lower, upper) ~ 1", data, "exponential", weights="n200")
+        >>> drawn = res.simulate(rng=1)
+        >>> int(drawn["count"].sum()), drawn.attrs["scheme"]
+        (200, 'a common grid')
+        """
+        reps = 1 if size is None else check_count("size", size, 1)
+        found = data_sets(self._fit, self._data.sample, reps, scheme, rng)
+        return found[0] if size is None else found

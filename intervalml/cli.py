@@ -15,7 +15,7 @@ import patsy
 
 from . import datasets
 from ._errors import suggest
-from ._inference.intervals import METHODS
+from ._inference.request import METHODS
 from ._input import command, files
 from ._report import exports, output, page
 from ._report.tidy import Wanted

@@ -26,7 +26,9 @@ def exact_log_sf(z, q):
 
 @pytest.mark.parametrize("q", [0, 0.004, -0.019, 0.021, -0.3, 1, -1, 2.5, -8])
 def test_tail_against_exact_arithmetic(q):
-    zs = [z for z in (-120, -9, -2, -0.1, 0, 0.4, 3, 8, 20) if q * z < 25 and (abs(q) > 1 or z > -99)]
+    zs = [
+        z for z in (-120, -9, -2, -0.1, 0, 0.4, 3, 8, 20) if q * z < 25 and (abs(q) > 1 or z > -99)
+    ]
     with np.errstate(all="ignore"):
         value, first, second = Prentice(q).above(np.array(zs, float))
     with mpmath.workdps(200):

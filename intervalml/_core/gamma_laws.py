@@ -138,7 +138,8 @@ def _smaller_tail(z: Array, q: Array) -> tuple[Array, Array, Array]:
     small = np.log(tail)
     if near.any():
         root, size = z[near] * np.sqrt(2 * _excess(u[near])), q[near]
-        series = sum(size ** (2 * j + 1) * polyval(size * root, c) for j, c in enumerate(_TEMME))
+        terms = [size ** (2 * j + 1) * polyval(size * root, c) for j, c in enumerate(_TEMME)]
+        series = np.sum(terms, axis=0)
         log_tail, slope, _ = Normal().above(np.abs(root))
         small[near] = log_tail + np.log1p(slope * np.where(root > 0, -series, series))
     return small, upper, far

@@ -1,63 +1,55 @@
-"""The distribution of the signed likelihood root, by simulation from the fit."""
+"""The distribution of the signed likelihood root, by simulation from the fit.
+
+An interval is only ever given for a sample that has a maximum, so it is calibrated over the
+simulated samples that have one. The others are counted.
+"""
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .. import _parallel
 from .._core.laws import Array
-from .._core.likelihood import Likelihood
-from .._core.newton import Optimum, maximize
-from .._core.rows import Rows
+from .._core.newton import maximize
 from .._errors import warn
-from .._progress import progress
-from . import simulation
+from . import replicates, simulation
 from .fit import Fit
 from .held import Held
-from .simulation import Batch, Simulator
-from .subject import Joint, Subject, join
+from .replicates import MAXITER, Batch
+from .request import Request
+from .simulation import Simulator
+from .subject import Subject
 from .targets import Targets
-
-_MAXITER = 60
-
-
-def refit(
-    fits: list[Fit], replicates: list[Rows], size: int
-) -> tuple[Likelihood | Joint, Optimum, Array]:
-    """The replicates' likelihood, its highest points, and which of those are not maxima."""
-    parts = [
-        Likelihood.of(rows, x.family, x.basis) for rows, x in zip(replicates, fits, strict=True)
-    ]
-    surface, theta = join(parts), np.concatenate([fit.solution.theta for fit in fits])
-    best = maximize(surface, np.tile(theta, (size, 1)), _MAXITER, tolerance=1e-11)
-    none = ~best.converged
-    if not surface.kinked:
-        doubtful = best.converged & ~(
-            np.linalg.det(-best.hessian)
-            > np.trace(-best.hessian, 0, 1, 2) ** (len(theta) - 1) * 1e-6
-        )
-        none[doubtful] = np.linalg.eigvalsh(-best.hessian[doubtful])[:, 0] < 1e-6
-    return surface, best, none
 
 
 def calibrate(
-    subject: Subject, targets: Targets, which: Array, shares: Array, reps: int, rng: Any
+    subject: Subject, targets: Targets, which: Array, request: Request
 ) -> tuple[Array, dict[str, Any]]:
-    """For each target, the roots that cut off the given shares of the simulated roots."""
-    fits = [source.fit for source in subject.sources]
-    simulators = [simulation.order_statistics(x.fit, x.data.sample)[0] for x in subject.sources]
-    work = simulation.batches(reps, sum(each.size for each in simulators), rng)
-    found = [
-        _roots(batch, fits, simulators, targets, which) for batch in progress(work, "Simulating")
+    """For each target, the roots that cut off the wanted shares of the simulated roots."""
+    sources, stated = subject.sources, request.scheme
+    if stated is None or isinstance(stated, dict):
+        stated = [stated] * len(sources)
+    elif len(sources) == 1:
+        stated = [stated]
+    simulators = [
+        simulation.simulator(x.fit, x.data.sample, scheme)
+        for x, scheme in zip(sources, stated, strict=True)
     ]
-    roots = np.hstack([each for each, _ in found])
+    cheap = len(sources) == 1 and 0 < sources[0].data.tally.studies <= 10
+    shares, reps = request.simulation(8192 if cheap else 2048)
+    work = replicates.batches(reps, sum(each.size for each in simulators), request.rng)
+    task = partial(_roots, [x.fit for x in sources], simulators, targets, which)
+    roots = np.hstack(_parallel.run(task, work, request.executor, "Simulating"))
+    check_enough(roots.shape[1], reps)
     lost = np.isnan(roots)
     if lost.mean(axis=1).max(initial=0) > 0.005:
         warn(
-            f"{lost.sum(axis=1).max()} of {reps} simulated samples could not be fitted. They count "
-            "against both limits, which are therefore too wide.",
+            f"{lost.sum(axis=1).max()} of {reps} simulated samples could not be profiled. They "
+            "count against both limits, which are therefore too wide.",
             ConvergenceWarning,
         )
     cuts = [
@@ -66,31 +58,33 @@ def calibrate(
         )
         for share in shares
     ]
-    notes = {
-        "scheme": " and ".join(dict.fromkeys(each.name for each in simulators)),
-        "reps": reps,
-        "no_maximum": sum(count for _, count in found),
-    }
-    return np.transpose(cuts), notes
+    name = "; ".join(dict.fromkeys(each.name for each in simulators))
+    return np.transpose(cuts), {"scheme": name, "reps": reps, "no_maximum": reps - roots.shape[1]}
+
+
+def check_enough(fitted: int, reps: int) -> None:
+    if not fitted:
+        raise ValueError("No simulated sample has a maximum. Check the scheme, or fix the scale.")
+    if fitted < 0.8 * reps:
+        warn(
+            f"{reps - fitted} of {reps} simulated samples have no maximum, and the result is for "
+            "those that do. The data say very little about this model."
+        )
 
 
 def _roots(
-    batch: Batch, fits: list[Fit], simulators: list[Simulator], targets: Targets, which: Array
-) -> tuple[Array, int]:
-    """Each replicate's root at each target's true value, and how many have no maximum.
-
-    Those keep their place: a likelihood ratio needs only the highest value that is approached.
-    """
+    fits: list[Fit], simulators: list[Simulator], targets: Targets, which: Array, batch: Batch
+) -> Array:
+    """The root at each target's true value, in each replicate that has a maximum."""
     with np.errstate(all="ignore"):
-        surface, best, none = refit(fits, batch.draw(simulators), batch.size)
-        theta = np.concatenate([fit.solution.theta for fit in fits])
-        truth, roots = np.tile(theta, (batch.size, 1)), np.empty((len(which), batch.size))
-        for row, target in zip(roots, which, strict=True):
-            every = np.full(batch.size, target)
-            level = targets.value(theta[None], every[:1]).repeat(batch.size)
-            held = maximize(
-                Held(surface, targets, every[:, None], level[:, None]), truth, _MAXITER, 1e-7
-            )
-            side = np.sign(level - targets.value(best.theta, every))
-            row[:] = side * np.sqrt(2 * np.maximum(best.value - held.value, 0))
-    return roots, int(none.sum())
+        surface, best, none = replicates.refit(fits, batch.draw(simulators), batch.size)
+        theta, members = np.concatenate([x.solution.theta for x in fits]), np.flatnonzero(~none)
+        truth, roots = np.tile(theta, (len(members), 1)), np.empty((len(which), len(members)))
+        for row, target in zip(roots, which, strict=True) if len(members) else ():
+            every = np.full((batch.size, 1), target)
+            level = targets.value(theta[None], every[0])
+            held = Held(surface, targets, every, np.broadcast_to(level, every.shape))
+            top = maximize(held, truth, MAXITER, 1e-7, members=members)
+            side = np.sign(level - targets.value(best.theta[members], every[members, 0]))
+            row[:] = side * np.sqrt(2 * np.maximum(best.value[members] - top.value, 0))
+    return roots

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,51 +12,15 @@ from .._core import laws
 from .._core.laws import Array
 from .._core.rows import Rows, kinds
 from .._core.terms import EXACT, RIGHT, UNKNOWN
-from .._errors import check_choice, warn
+from .._errors import warn
+from . import bootstrap
 from .calibration import calibrate
+from .request import Request
 from .subject import Subject
 from .targets import Targets
 from .wald import delta, natural_se
 
-METHODS = ("profile", "wald", "wald-linear", "calibrated", "exact")
 _COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
-
-
-@dataclass(frozen=True)
-class Request:
-    alpha: float = 0.05
-    side: str = "two-sided"
-    method: str | None = None
-    reps: int | None = None
-    rng: Any = None
-
-    def __post_init__(self) -> None:
-        if not 0 < self.alpha < 1:
-            raise ValueError(f"alpha must lie between 0 and 1, as 0.05 does for 95%: {self.alpha}.")
-        check_choice("side", self.side, ["two-sided", "lower", "upper"])
-        if self.reps is not None and (self.reps != int(self.reps) or self.reps < 2):
-            raise ValueError(f"reps must be a count of at least 2: {self.reps}.")
-        if self.method is not None:
-            check_choice("method", self.method, METHODS)
-
-    @property
-    def roots(self) -> dict[int, float]:
-        """The normal quantile of each limit that is wanted: 0 is the lower, and 1 the upper."""
-        root = float(special.ndtri(self.alpha / 2 if self.side == "two-sided" else self.alpha))
-        wanted = {"two-sided": (0, 1), "lower": (0,), "upper": (1,)}[self.side]
-        return {end: -root if end else root for end in wanted}
-
-    def simulation(self, subject: Subject) -> tuple[Array, int]:
-        """The share of a simulation that lies below each limit, and the simulation's size."""
-        shares = special.ndtr(list(self.roots.values()))
-        needed = int(np.ceil(1 / np.minimum(shares, 1 - shares).min() - 1e-6))
-        cheap = 0 < subject.sources[0].data.tally.studies <= 10 and len(subject.sources) == 1
-        reps = int(self.reps or (8192 if cheap else 2048))
-        if reps < needed:
-            raise ValueError(
-                f"This alpha needs reps of at least {needed}, and better {50 * needed}."
-            )
-        return shares, reps
 
 
 class Estimates(NamedTuple):
@@ -86,19 +49,23 @@ def estimate(subject: Subject, targets: Targets, request: Request) -> Estimates:
         uncertain = np.flatnonzero(((se != 0) | (targets.blend is not None)) & ~np.isnan(value))
         if method == "exact":
             limits[:, ends] = _exact(subject, targets, roots)
-        elif method in ("profile", "calibrated"):
-            profiler = subject.profiler()
+        elif method in ("profile", "calibrated", "bootstrap"):
+            # A runaway or infinite estimate is no truth to simulate from.
+            regular = uncertain[np.isfinite(se[uncertain])]
             if method == "calibrated":
-                # A runaway or infinite estimate is no truth to simulate from.
-                regular = uncertain[np.isfinite(se[uncertain])]
-                shares, reps = request.simulation(subject)
-                roots[regular], notes = calibrate(
-                    subject, targets, regular, shares, reps, request.rng
-                )
+                subject.need_likelihood_ratio()
+                roots[regular], notes = calibrate(subject, targets, regular, request)
                 if len(regular) < len(uncertain):
                     warn("An estimate that is not finite has profile limits, not calibrated.")
-            found = profiler.limits(targets, uncertain.repeat(len(ends)), roots[uncertain].ravel())
-            limits[uncertain[:, None], ends] = found.reshape(-1, len(ends))
+            if method == "bootstrap":
+                chosen = uncertain[se[uncertain] != np.inf]  # a runaway term's stay infinite
+                limits[chosen[:, None], ends], notes = bootstrap.limits(
+                    subject, targets, chosen, request
+                )
+            else:
+                which, cuts = uncertain.repeat(len(ends)), roots[uncertain].ravel()
+                found = subject.profiler().limits(targets, which, cuts)
+                limits[uncertain[:, None], ends] = found.reshape(-1, len(ends))
         table[:, 2:] = targets.report(limits.ravel(), every.repeat(2)).reshape(-1, 2)
         if method == "wald-linear":
             table[:, [2 + end for end in ends]] = table[:, :1] + roots * table[:, 1:2]

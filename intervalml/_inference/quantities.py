@@ -74,8 +74,8 @@ class Places:
         return Places(self.family, (a, b, c), self.origin[at])
 
     def at(self, theta: Array) -> tuple[Array, Array, Array]:
-        """Each place's location, scale and shape."""
-        location, log_scale, shape = (b + w @ theta[span] for span, w, b in self.inputs)
+        """Each place's location, scale and shape, at one theta or at each of several."""
+        location, log_scale, shape = (b + theta[..., span] @ w.T for span, w, b in self.inputs)
         return location + self.origin, np.exp(log_scale), shape
 
     def law(self, inputs: Array) -> Law:

@@ -8,74 +8,154 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from .._core.laws import Array
 from .._core.rows import Rows
-from .._input.sample import Covariates, Sample
+from .._input.sample import Sample
+from . import schemes
 from .fit import Fit
-from .quantities import Places
+from .row_laws import RowLaws, covariate_patterns, patterns, window_of
+from .schemes import Scheme, Setting
 
-SEED = 20_190_201  # so that a report gives the same limits each time it is run
-_CELLS = 200_000  # rows times replicates in one batch
+_SHARES = 16  # into which a counted row is split, where each of its units has a limit of its own
 
 
 class Simulator(NamedTuple):
     name: str  # of the observation scheme
-    size: int  # rows in a replicate
+    size: int  # about how many rows a replicate has
     uniforms: int  # that a replicate is made from
-    draw: Callable[[Array, np.random.Generator], Rows]  # from replicates x uniforms
+    # From replicates x uniforms: the samples, and the real row that each of their units is like.
+    draw: Callable[[Array, np.random.Generator], tuple[Rows, Array]]
 
 
-def generator(rng: Any) -> np.random.Generator:
-    if isinstance(rng, np.random.RandomState):
-        rng = rng.randint(2**31, size=4)
-    return np.random.default_rng(SEED if rng is None else rng)
-
-
-class Batch(NamedTuple):
-    """Some replicates. What they hold does not depend on where or when they are made."""
-
-    start: int
-    size: int
-    seed: int
-
-    def draw(self, simulators: list[Simulator]) -> list[Rows]:
-        rng = np.random.default_rng([self.seed, self.start])
-        ends = np.cumsum([each.uniforms for each in simulators])
-        if 0 < ends[-1] <= 64:  # with few dimensions, even points give far steadier tails
-            engine = qmc.Sobol(int(ends[-1]), seed=self.seed)
-            count = max(1, self.start + self.size - 1).bit_length()
-            uniforms = engine.random_base2(count)[self.start : self.start + self.size] + 2.0**-31
-        else:
-            uniforms = rng.random((self.size, ends[-1])) + 2.0**-54
-        shares = np.split(np.minimum(uniforms, 1 - 2.0**-53), ends[:-1], axis=1)
-        return [each.draw(share, rng) for each, share in zip(simulators, shares, strict=True)]
-
-
-def batches(reps: int, n_rows: int, rng: Any) -> list[Batch]:
-    seed, step = int(generator(rng).integers(2**62)), max(1, _CELLS // n_rows)
-    return [Batch(start, min(step, reps - start), seed) for start in range(0, reps, step)]
-
-
-def places_of(fit: Fit, rows: Rows) -> Places:
-    return Places.of(fit.family, fit.basis, Covariates(rows.exog, rows.exog_scale, rows.offset))
+def simulator(fit: Fit, sample: Sample, stated: Any = None, merge: bool = True) -> Simulator:
+    """With ``merge``, units that are alike are drawn as counts wherever that is less work."""
+    counts = schemes.counts_of(sample)
+    if (counts != np.round(counts)).any():
+        raise ValueError("Simulation needs whole counts, and some weights are fractions.")
+    if sample.studies is not None:
+        if stated is not None:
+            raise ValueError("A range's scheme is its ranks and its step. Leave scheme= out.")
+        return order_statistics(fit, sample)[0]
+    with np.errstate(all="ignore"):
+        scheme = schemes.choose(sample, fit.family, stated)
+        if merge and not scheme.stops and counts.sum() > 64:
+            counted = _Cohorts(fit, sample, scheme).simulator()
+            if counted.size < counts.sum() / 2:
+                return counted
+    return _one_by_one(fit, sample, scheme)
 
 
 def repeat_units(sample: Sample) -> Array:
     """Each row's position, as many times as it is counted."""
-    counts = np.ones(len(sample.rows)) if sample.counts is None else sample.counts
-    if (counts != np.round(counts)).any():
-        raise ValueError("Simulation needs whole counts, and some weights are fractions.")
-    return np.arange(len(counts)).repeat(counts.astype(int))
+    return np.arange(len(sample.rows)).repeat(schemes.counts_of(sample).astype(int))
 
 
-def spread_out(rows: Rows, at: Array) -> Rows:
+def _like(rows: Rows, at: Array) -> Rows:
     """Unweighted units at some positions, with bounds still to be filled in."""
-    plain = replace(
-        rows, lower=np.zeros(len(rows)), upper=np.zeros(len(rows)), unit=None, count=None
-    )
-    return replace(plain, weights=None).take(at)
+    blank = np.zeros(len(rows))
+    return replace(rows, lower=blank, upper=blank, unit=None, count=None, weights=None).take(at)
+
+
+def _values(laws: RowLaws, z: Array) -> Array:
+    return np.clip(laws.y(z), 1e-300 if laws.family.positive else -1e300, 1e300)
+
+
+def _one_by_one(fit: Fit, sample: Sample, scheme: Scheme) -> Simulator:
+    at = repeat_units(sample)
+    rows = _like(sample.rows, at)
+    laws = RowLaws.of(fit, rows)
+
+    def draw(uniforms: Array, rng: np.random.Generator) -> tuple[Rows, Array]:
+        if rows.window is None:
+            y = _values(laws, laws.law(uniforms).ppf(uniforms))
+        else:
+            start, end = window_of(rows)
+            y = _values(laws, laws.inside(laws.z(start), laws.z(end), uniforms))
+        setting = scheme.setting(at, len(y), rng)
+        for members, failures in scheme.stops:
+            last = np.partition(y[:, members[at]], failures - 1)[:, failures - 1, None]
+            right = np.minimum(setting.right, np.where(members[at], last, np.inf))
+            setting = setting._replace(right=np.maximum(right, setting.left))
+        lower, upper = scheme.observe(y, setting, rng)
+        return replace(rows, lower=lower, upper=upper), at
+
+    return Simulator(scheme.name, len(at), len(at), draw)
+
+
+class _Cohorts:
+    """Units with the same covariates and limits fall into cells by one multinomial draw.
+
+    Without common cells, only the units that fall between their limits are drawn one by one.
+    """
+
+    def __init__(self, fit: Fit, sample: Sample, scheme: Scheme) -> None:
+        self.fit, self.rows, self.scheme = fit, sample.rows, scheme
+        counts = schemes.counts_of(sample).astype(np.int64)
+        hidden = np.isnan([x.known for x in (scheme.left, scheme.right, scheme.step)]).any(axis=0)
+        shares = np.minimum(counts, np.where(hidden, _SHARES, 1))
+        self.at = np.arange(len(counts)).repeat(shares)
+        number = np.arange(len(self.at)) - (shares.cumsum() - shares)[self.at]
+        self.counts = (counts[self.at] + number) // shares[self.at]
+        self.alike = patterns(covariate_patterns(self.rows)[0], self.rows.window)[0]
+
+    def simulator(self) -> Simulator:
+        at, counts, setting = self._cohorts(np.random.default_rng(0))
+        rows = _like(self.rows, at)
+        laws, (start, end) = RowLaws.of(self.fit, rows), window_of(rows)
+        rare = np.full(len(at), 1e-4 / counts.sum())
+        low = np.maximum(laws.y(laws.inside(laws.z(start), laws.z(end), rare)), setting.left)
+        high = laws.y(laws.inside(laws.z(start), laws.z(end), 1 - rare, rare))
+        most = counts.sum() / len(at) / 4
+        self.cuts = self.scheme.grid(low.min(), np.minimum(high, setting.right).max(), most)
+        if self.cuts is not None:
+            size = len(at) * (len(self.cuts) + 3)
+        else:
+            between = counts * self._cells(rows, setting)[1][:, 1]
+            size = int((2 + np.minimum(counts, between + 3 * np.sqrt(between))).sum())
+        return Simulator(self.scheme.name, size, 0, self.draw)
+
+    def _cohorts(self, rng: np.random.Generator) -> tuple[Array, Array, Setting]:
+        setting = [each.ravel() for each in self.scheme.setting(self.at, 1, rng)]
+        codes, first = patterns(self.alike[self.at], *setting)
+        counts = np.bincount(codes, self.counts).astype(np.int64)
+        return self.at[first], counts, Setting(*(each[first] for each in setting))
+
+    def _cells(self, rows: Rows, setting: Setting) -> tuple[Array, Array]:
+        """Each cohort's edges, from minus to plus infinity, and its cells' probabilities."""
+        cuts = np.r_[-np.inf, [] if self.cuts is None else self.cuts, np.inf]
+        edges = np.clip(cuts[:, None], setting.left, setting.right)
+        edges = np.vstack([np.full(len(rows), -np.inf), edges, np.full(len(rows), np.inf)])
+        laws = RowLaws.of(self.fit, rows)
+        z = laws.z(np.clip(edges, *window_of(rows)))
+        mass = laws.split(z[:-1], z[1:])[1]
+        return edges.T, special.softmax(mass, axis=0).T
+
+    def draw(self, uniforms: Array, rng: np.random.Generator) -> tuple[Rows, Array]:
+        at, counts, setting = self._cohorts(rng)
+        rows = _like(self.rows, at)
+        edges, chances = self._cells(rows, setting)
+        drawn = rng.multinomial(counts, chances, (len(uniforms), len(at)))
+        kept: Any = drawn.any(axis=0)
+        if self.cuts is None:
+            kept[:, 1] = False
+        owner = np.nonzero(kept)[0]
+        lower, upper, weights = edges[:, :-1][kept], edges[:, 1:][kept], drawn[:, kept]
+        if self.cuts is None:  # as many slots as the fullest replicate needs; spare ones weigh 0
+            most = drawn[:, :, 1].max(axis=0)
+            slot = np.arange(len(at)).repeat(most)
+            filled = np.arange(len(slot)) - (most.cumsum() - most)[slot] < drawn[:, slot, 1]
+            laws = RowLaws.of(self.fit, rows).take(slot)
+            a, b = (laws.z(np.clip(x, *window_of(rows))[slot]) for x in edges.T[1:3])
+            y = _values(laws, laws.inside(a, b, rng.random(filled.shape) + 2.0**-54))
+            ends = self.scheme.observe(y, Setting(*(each[slot] for each in setting)), rng)
+            lower, upper = (
+                np.hstack([np.tile(x, (len(y), 1)), more])
+                for x, more in zip((lower, upper), ends, strict=True)
+            )
+            owner, weights = np.r_[owner, slot], np.hstack([weights, filled])
+        rows = replace(rows.take(owner), lower=lower, upper=upper, weights=weights.astype(float))
+        return rows, at[owner]
 
 
 def order_statistics(fit: Fit, sample: Sample) -> tuple[Simulator, Callable[[Array], Array]]:
@@ -85,8 +165,8 @@ def order_statistics(fit: Fit, sample: Sample) -> tuple[Simulator, Callable[[Arr
     """
     assert sample.studies is not None
     at, family = repeat_units(sample), fit.family
-    studies, rows = sample.studies.take(at), spread_out(sample.rows, at)
-    location, scale, shape = (x[:, None] for x in places_of(fit, rows).at(fit.solution.theta))
+    studies, rows = sample.studies.take(at), _like(sample.rows, at)
+    laws = RowLaws.of(fit, rows).take(np.arange(len(at))[:, None])
     ranks = np.where(
         np.isnan(studies.ranks), np.nanmax(studies.ranks, axis=1, keepdims=True), studies.ranks
     )
@@ -100,16 +180,14 @@ def order_statistics(fit: Fit, sample: Sample) -> tuple[Simulator, Callable[[Arr
         spacings[:, gaps > 0] = special.gammaincinv(gaps[gaps > 0], uniforms)
         spacings /= spacings.sum(axis=-1, keepdims=True)
         below, above = spacings.cumsum(-1)[..., :-1], spacings[..., ::-1].cumsum(-1)[..., -2::-1]
-        law = family.law.at(np.broadcast_to(shape, below.shape))
-        y = family.from_linear(
-            location + scale * np.where(below < 0.5, law.ppf(below), law.isf(above))
-        )
+        law = laws.law(below)
+        y = laws.y(np.where(below < 0.5, law.ppf(below), law.isf(above)))
         values = y[..., ::2] + (studies.ranks % 1) * (y[..., 1::2] - y[..., ::2])
         step, origin = studies.step[:, None], studies.values[:, :1]
         return np.where(step > 0, origin + step * np.round((values - origin) / step), values)
 
-    def draw(uniforms: Array, _: np.random.Generator) -> Rows:
+    def draw(uniforms: Array, _: np.random.Generator) -> tuple[Rows, Array]:
         lower, upper, unit, count = studies.intervals(family.floor, statistics(uniforms))
-        return replace(rows, lower=lower, upper=upper, unit=unit, count=count)
+        return replace(rows, lower=lower, upper=upper, unit=unit, count=count), at
 
     return Simulator("order statistics", 4 * ranks.size, int((gaps > 0).sum()), draw), statistics

@@ -11,7 +11,7 @@ from .._core.laws import Array
 from .._core.shards import InMemory
 from .._errors import DataError
 from .data import Data, Names
-from .ranges import from_ranks, from_summaries
+from .ranges import STATISTICS, from_ranks, from_summaries
 from .responses import Bounds, of_studies, read_endog
 from .sample import (
     Covariates,
@@ -45,7 +45,7 @@ def read_ranges(arguments: dict[str, Any], exog: Any, options: Options, support:
         None, labelled[0] if labelled else pd.RangeIndex(len(columns[0]) if columns else 1)
     )
     given = {k: None if x is None else table.align(x, k) for k, x in arguments.items()}
-    statistics = [given[name] for name in ("minimum", "q1", "median", "q3", "maximum")]
+    statistics = [given[name] for name in STATISTICS]
     studies = from_summaries(table, statistics, given["n"], likelihood, given["step"])
     return _assemble(table, of_studies(studies), exog, options, support, "Range", True)
 

@@ -12,7 +12,8 @@ from .._core.laws import Array
 from .._errors import check_choice
 from .table import Table
 
-_SHARES = np.array([0, 0.25, 0.5, 0.75, 1])
+STATISTICS = ["minimum", "q1", "median", "q3", "maximum"]
+SHARES = np.array([0, 0.25, 0.5, 0.75, 1])
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,11 @@ def from_summaries(
     table: Table, statistics: list[Any], n: Any, likelihood: Any, step: Any
 ) -> Studies:
     """``statistics`` is the minimum, the three quartiles and the maximum, any of them None."""
-    names = "minimum", "q1", "median", "q3", "maximum"
-    values = np.column_stack([table.numbers(*each) for each in zip(statistics, names, strict=True)])
+    values = np.column_stack(
+        [table.numbers(*each) for each in zip(statistics, STATISTICS, strict=True)]
+    )
     n = table.numbers(n, "n")
-    return from_ranks(table, 1 + (n[:, None] - 1) * _SHARES, values, n, likelihood, step)
+    return from_ranks(table, 1 + (n[:, None] - 1) * SHARES, values, n, likelihood, step)
 
 
 def from_ranks(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import inspect
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class Bounds:
     upper: Array
     entry: Array | None = None
     studies: Studies | None = None  # if set, the bounds are each study's outermost statistics
+    limits: Array | None = None  # n x 2: where each value would be censored
     implied: bool = False  # the bounds were worked out, so one may reach below what is possible
 
 
@@ -116,7 +117,8 @@ class _Forms:
             left >= right, "The left limit is not below the right limit", "Correct the limits."
         )
         lower = np.where(y <= left, -np.inf, np.minimum(y, right))
-        return _unless(np.isnan(y), lower, np.where(y >= right, np.inf, np.maximum(y, left)))
+        bounds = _unless(np.isnan(y), lower, np.where(y >= right, np.inf, np.maximum(y, left)))
+        return replace(bounds, limits=np.column_stack([left, right]))
 
     def Rounded(self, y: Any, step: Any) -> Bounds:
         y, step = self.table.numbers(y, "The value"), self.table.numbers(step, "The step")

@@ -77,6 +77,7 @@ class Sample:
     clusters: Array | None = None
     n_missing: int = 0
     studies: Studies | None = None
+    limits: Array | None = None  # n x 2: where each value would be censored, if that was stated
     table: Table | None = None  # the same rows of the caller's data, to line up later arguments
 
 
@@ -177,7 +178,7 @@ def make_sample(
     window = _window(table, bounds.entry, values, lower, upper, support)
     rows = Rows(lower, upper, exog, exog_scale, offset, weights, window, unit, times)
     return Sample(
-        rows, table.index, counts, sampling, n_missing=n_missing, studies=studies, table=table
+        rows, table.index, counts, sampling, None, n_missing, studies, bounds.limits, table
     )
 
 

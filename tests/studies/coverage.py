@@ -1,0 +1,200 @@
+"""How often intervals hold the truth: ``python -m tests.studies.coverage --write``.
+
+Every sample has its own seed, so the tables do not depend on the number of processes.
+"""
+
+import argparse
+import warnings
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from tqdm import tqdm
+
+import intervalml as iml
+
+TABLES = Path(__file__).parents[2] / "docs" / "tables"
+METHODS = ("wald", "profile", "calibrated")
+WEIBULL = stats.weibull_min(2)
+ENDS = ["lower", "upper"]
+
+
+def binned(y, cuts):
+    edges, cell = np.r_[-np.inf, cuts, np.inf], np.searchsorted(cuts, y)
+    return np.column_stack([edges[cell], edges[cell + 1]])
+
+
+# Each case draws a sample, and gives its model, how to get limits from a fit, and the truth.
+def quantile_of(model, law, p):
+    return model, lambda res, **how: res.quantile(p, **how)[ENDS].iloc[0], law.ppf(p)
+
+
+def first_coefficient(res, **how):
+    return np.asarray(res.conf_int(**how))[0]
+
+
+def rounded(rng, n):
+    y = np.round(2 * rng.normal(size=n)) / 2
+    return iml.NormalModel(np.column_stack([y - 0.25, y + 0.25])), first_coefficient, 0
+
+
+def non_detects(rng, n):
+    law, y = stats.lognorm(1), rng.lognormal(size=n)
+    limit = law.ppf(0.4)
+    bounds = np.column_stack([y * (y > limit), np.maximum(y, limit)])
+    return quantile_of(iml.LogNormalModel(bounds), law, 0.95)
+
+
+def stopped(rng, n):
+    y, end = rng.weibull(2, n), WEIBULL.median()
+    bounds = np.column_stack([np.minimum(y, end), np.where(y > end, np.inf, y)])
+    return quantile_of(iml.WeibullModel(bounds), WEIBULL, 0.1)
+
+
+def inspected(rng, n):
+    bounds = binned(rng.weibull(2, n), [0.3, 0.5, 0.75, 1, 1.3, 1.7])
+    return quantile_of(iml.WeibullModel(bounds), WEIBULL, 0.9)
+
+
+def brackets(rng, n):
+    x = np.column_stack([rng.normal(size=(n, 4)), np.ones(n)])
+    y = x @ [0.5, 0.5, -0.5, 0, 0] + rng.normal(size=n)
+    return iml.NormalModel(binned(y, [-2, -1, -0.4, 0.3, 1, 2]), x), first_coefficient, 0.5
+
+
+def visits(rng, n):
+    """Each subject comes 2 to 7 times, at gaps of 0.1 to 0.6."""
+    times = [rng.uniform(0.1, 0.6, rng.integers(2, 8)).cumsum() for _ in range(n)]
+    bounds = np.vstack([binned([rng.weibull(2)], each) for each in times])
+    return quantile_of(iml.WeibullModel(bounds), WEIBULL, 0.9)
+
+
+def exponential_range(rng, n):
+    y = rng.exponential(0.5, n)
+    return iml.ExponentialModel.from_range(y.min(), y.max(), n), first_coefficient, np.log(0.5)
+
+
+def normal_range(rng, n, scale=None):
+    y = rng.normal(0.5, 2, n)
+    return iml.NormalModel.from_range(y.min(), y.max(), n, scale=scale), first_coefficient, 0.5
+
+
+SMALL = {
+    "Normal mean, rounded to half an sd": (rounded, [10, 5]),
+    "Lognormal 95th percentile, 40% non-detects": (non_detects, [15, 8]),
+    "Weibull 10th percentile, stopped at the median": (stopped, [20, 10]),
+    "Weibull 90th percentile, six inspections": (inspected, [20, 10]),
+    "Normal slope, four covariates, brackets": (brackets, [20, 12]),
+    "Weibull 90th percentile, irregular visits": (visits, [20, 10]),
+}
+RANGES = {
+    "Exponential mean": (exponential_range, [25, 1000]),
+    "Normal mean, Wan's scale": (partial(normal_range, scale="wan"), [25, 1000]),
+    "Normal mean, estimated scale": (normal_range, [5, 25, 1000]),
+}
+GRID = [-2, -1, 0.5, 1, 3]
+LAWS = {  # of equal variance
+    "Laplace": (iml.LaplaceModel, stats.laplace()),
+    "Logistic": (iml.LogisticModel, stats.logistic(scale=np.sqrt(6) / np.pi)),
+}
+
+
+def seeded(name, n, number):
+    return np.random.default_rng([zlib.crc32(name.encode()), n, number])
+
+
+def misses(name, case, n, number):
+    """For each method: the interval is below the truth, it is above it, and its width."""
+    rng = seeded(name, n, number)
+    model, limits, truth = case(rng, n)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            res = model.fit()
+        except iml.NoMaximumError:
+            return None
+        found = np.array([limits(res, method=method, rng=rng) for method in METHODS], float)
+    # A limit that is NaN counts as a miss.
+    return [~(found[:, 1] >= truth), ~(found[:, 0] <= truth), found[:, 1] - found[:, 0]]
+
+
+def coverage(cases, samples, run):
+    table = []
+    for name, (case, sizes) in cases.items():
+        for n in sizes:
+            found = run(partial(misses, name, case, n), samples, f"{name}, n = {n}")
+            below, above, width = np.array([x for x in found if x is not None]).transpose(1, 2, 0)
+            row = {"Case": name, "n": n, "Fitted": below.shape[1]}
+            for method, low, high, wide in zip(METHODS, below, above, width, strict=True):
+                tails = f"{low.mean():.3f} / {high.mean():.3f}"
+                held = ((low + high) == 0).mean()
+                row[method] = f"{held:.3f} ({tails}) {np.nanmedian(wide):.3g}"
+            table.append(row)
+    return pd.DataFrame(table)
+
+
+def grouped(name, n, number):
+    """For the location and the scale: the estimate, then Wald's and the profile limits."""
+    model, law = LAWS[name]
+    try:
+        res = model(binned(law.rvs(n, seeded(name, n, number)), GRID)).fit()
+    except iml.NoMaximumError:
+        return None
+    wald, profile = (res.dist_params(method=method) for method in ("wald-linear", "profile"))
+    return np.column_stack([wald[["estimate", *ENDS]], profile[ENDS]])
+
+
+def laplace_and_logistic(samples, run):
+    table = []
+    for name, (_, law) in LAWS.items():
+        for n in 20, 50, 100:
+            found = run(partial(grouped, name, n), samples, f"{name}, n = {n}")
+            columns = np.array([x for x in found if x is not None]).transpose(1, 2, 0)
+            truths = {"location": 0, "scale": law.kwds.get("scale", 1)}
+            for (what, truth), (estimate, *limits) in zip(truths.items(), columns, strict=True):
+                error = estimate - truth
+                row = {"Law": name, "n": n, "Of": what, "Bias": f"{error.mean():.3f}"}
+                row["MSE"] = f"{np.mean(error**2):.3f}"
+                row["Skewness"] = f"{stats.skew(error):.2f}"
+                row["Kurtosis"] = f"{stats.kurtosis(error, fisher=False):.2f}"
+                for method, (low, high) in ("wald-linear", limits[:2]), ("profile", limits[2:]):
+                    held = np.mean((low <= truth) & (truth <= high))
+                    row[method] = f"{held:.3f}, {np.median(high - low):.2f}"
+                table.append(row)
+    return pd.DataFrame(table)
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=3000)
+    parser.add_argument("--processes", type=int, help="default: one for each core")
+    parser.add_argument("--only", choices=["small", "ranges", "grouped"])
+    parser.add_argument("--write", action="store_true", help="replace the tables in the docs")
+    arguments = parser.parse_args(argv)
+    studies = {
+        "small": partial(coverage, SMALL),
+        "ranges": partial(coverage, RANGES),
+        "grouped": laplace_and_logistic,
+    }
+    tables = {}
+    with ProcessPoolExecutor(arguments.processes) as pool:
+        spread = map if arguments.processes == 1 else partial(pool.map, chunksize=20)
+
+        def run(function, samples, label):
+            results = spread(function, range(samples))
+            return list(tqdm(results, label, samples, leave=False, disable=None))
+
+        for name in [arguments.only] if arguments.only else studies:
+            tables[name] = studies[name](arguments.samples, run)
+            print(tables[name].to_string(index=False), end="\n\n", flush=True)
+            if arguments.write:
+                tables[name].to_csv(TABLES / f"{name}.csv", index=False)
+    return tables
+
+
+if __name__ == "__main__":
+    main()
