@@ -1,6 +1,7 @@
 """Regression for data known only as intervals."""
 
 from . import datasets
+from ._compare import compare
 from ._errors import DataError, NoMaximumError, SeparationWarning
 from ._input.files import read_table
 from ._input.reported import parse_values
@@ -9,6 +10,7 @@ from ._profile import Profile
 from ._results import IntervalResults
 from ._saved import restore as _restore  # noqa: F401  (saved fits call it by this name)
 from ._sum import Sum
+from ._turnbull import Turnbull, turnbull
 from ._version import __version__ as __version__
 from .models import (
     ExponentialModel,
@@ -51,9 +53,12 @@ __all__ = [
     "SeparationWarning",
     "StudentTModel",
     "Sum",
+    "Turnbull",
     "WeibullModel",
+    "compare",
     "datasets",
     "parse_values",
     "read_table",
     "survreg",
+    "turnbull",
 ]

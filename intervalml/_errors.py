@@ -5,13 +5,16 @@ from __future__ import annotations
 import difflib
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
+_COLLECTED: ContextVar[dict[str, type[Warning]] | None] = ContextVar("collected", default=None)
 
 
 class DataError(ValueError):
@@ -60,11 +63,26 @@ class SeparationWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning that points at the first line outside this package."""
+    collected = _COLLECTED.get()
+    if collected is not None:
+        collected[message] = category
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def collect() -> Iterator[dict[str, type[Warning]]]:
+    """Gather the package's warnings instead of issuing them. Other threads are not affected."""
+    collected: dict[str, type[Warning]] = {}
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
 
 
 def listing(items: Sequence[Any], most: int = 5) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._checks import Checking
 from ._errors import check_choice, check_count
 from ._estimates import Estimating
 from ._inference import bootstrap, nested, prediction
@@ -15,7 +16,7 @@ from ._report.summary import Summary, summarise
 from ._report.tidy import Wanted
 
 
-class IntervalResults(Estimating):
+class IntervalResults(Estimating, Checking):
     """A fitted model. It follows statsmodels' protocol for results.
 
     Attributes

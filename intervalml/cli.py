@@ -14,6 +14,7 @@ from typing import Any
 import patsy
 
 from . import datasets
+from ._compare import compare
 from ._errors import suggest
 from ._inference.request import METHODS
 from ._input import command, files
@@ -110,6 +111,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--alpha", type=float, default=0.05, help="one less the confidence level (default: 0.05)")
     add("--side", choices=["two-sided", "lower", "upper"], default="two-sided")
 
+    ranking = commands.add_parser("compare", help="rank families by AIC", allow_abbrev=False)
+    ranking.set_defaults(run=_compare)
+    ranking.add_argument(
+        "--dist", type=_dist, action="append", metavar="NAME", help="may be repeated (default: all)"
+    )
+    _add_data_and_model(ranking)
+
     listing = commands.add_parser(
         "datasets", help="list the bundled data sets, or print one", allow_abbrev=False
     )
@@ -162,6 +170,14 @@ def _fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
         page.write(res, arguments.report, wanted, records, messages)
     return output.fit(
         res, arguments.dist, records, limits, arguments.ci, messages, arguments.format
+    )
+
+
+def _compare(arguments: argparse.Namespace, caught: list[Any]) -> str:
+    formula, data, options = _read(arguments)
+    table = compare(formula, data, arguments.dist, **options).reset_index()
+    return output.table(
+        table.assign(reason=table["reason"].map(command.with_flags)), arguments.format
     )
 
 

@@ -166,3 +166,13 @@ def test_a_headers_case_is_forgiven_and_a_labels_is_pointed_out(run, lab):
     out, err = run("fit", lab, "lead (mg/l) ~ site name")
     assert "`Lead (mg/L)` ~ `Site name`" in out
     assert "both 'A' and 'a'" in err
+
+
+def test_compare(capsys):
+    call = ["compare", "locomotive", "Interval(lower, upper) ~ 1", "--weights", "count"]
+    assert main([*call, "--dist", "loglaplace", "--dist", "loglogistic", "--format", "json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert [each["dist"] for each in found] == ["loglogistic", "loglaplace"]
+    close([each["llf"] for each in found], [-150.942510, -151.475695])
+    assert main([*call, "--scale", "0.7"]) == 0
+    assert "has its scale fixed at 1" in capsys.readouterr().out

@@ -39,7 +39,11 @@ class Block:
         if self.y.ndim == 2:
             kind = self.kind[members]
             block = replace(
-                block, y=self.y[members], width=self.width[members], kind=kind, parts=_masks(kind)
+                block,
+                y=self.y[members],
+                width=self.width[members],
+                kind=kind,
+                parts=kind_masks(kind),
             )
         return block
 
@@ -119,7 +123,7 @@ def _cross(left: Array, weight: Array, right: Array) -> Array:
     return (left * weight[:, None, :]) @ right.T
 
 
-def _masks(kind: Array) -> Parts:
+def kind_masks(kind: Array) -> Parts:
     masks = ((each, kind == each) for each in range(UNKNOWN + 1))
     return [(each, mask) for each, mask in masks if mask.any()]
 
@@ -130,7 +134,7 @@ def make_block(rows: Rows, family: Family, basis: Basis, keep_all: bool = False)
     if rows.weights is not None:
         weight = rows.weights[..., unit] if weight is None else rows.weights[..., unit] * weight
     if y.ndim == 2:
-        parts = _masks(kind)
+        parts = kind_masks(kind)
         unit = np.arange(len(rows))[unit]
     else:
         if weight is not None and weight.ndim == 1 and not keep_all:

@@ -105,9 +105,9 @@ class Prentice(_Shaped):
             z[at] = (log_x - np.log(k)) / q[at]
         near = inside & (np.abs(q) < _NEAR_NORMAL)
         for _ in range(4 if near.any() else 0):  # Newton's method on the smaller tail
-            sign = np.where(p[near] < 0.5, 1, -1)
-            value, first, _ = Prentice(sign * q[near]).above(sign * z[near])
-            z[near] += sign * (np.log(np.minimum(p, 1 - p)[near]) - value) / first
+            side = np.where(p[near] < 0.5, 1, -1)
+            value, first, _ = Prentice(side * q[near]).above(side * z[near])
+            z[near] += side * (np.log(np.minimum(p, 1 - p)[near]) - value) / first
         return z
 
     def log_mgf(self, scale: Array) -> Array:
@@ -138,8 +138,8 @@ def _smaller_tail(z: Array, q: Array) -> tuple[Array, Array, Array]:
     small = np.log(tail)
     if near.any():
         root, size = z[near] * np.sqrt(2 * _excess(u[near])), q[near]
-        terms = [size ** (2 * j + 1) * polyval(size * root, c) for j, c in enumerate(_TEMME)]
-        series = np.sum(terms, axis=0)
+        orders = [size ** (2 * j + 1) * polyval(size * root, c) for j, c in enumerate(_TEMME)]
+        series = np.sum(orders, axis=0)
         log_tail, slope, _ = Normal().above(np.abs(root))
         small[near] = log_tail + np.log1p(slope * np.where(root > 0, -series, series))
     return small, upper, far

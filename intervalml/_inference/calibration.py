@@ -84,7 +84,7 @@ def _roots(
             every = np.full((batch.size, 1), target)
             level = targets.value(theta[None], every[0])
             held = Held(surface, targets, every, np.broadcast_to(level, every.shape))
-            top = maximize(held, truth, MAXITER, 1e-7, members=members)
+            top = maximize(held, truth, MAXITER, replicates.tolerance(fits, 1e-7), members=members)
             side = np.sign(level - targets.value(best.theta[members], every[members, 0]))
             row[:] = side * np.sqrt(2 * np.maximum(best.value[members] - top.value, 0))
     return roots

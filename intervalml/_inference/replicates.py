@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 from .._core.laws import Array
 from .._core.likelihood import Likelihood
-from .._core.newton import Optimum, maximize
+from .._core.newton import TOLERANCE, Optimum, maximize
 from .._core.rows import Rows
 from .fit import Fit
 from .simulation import Simulator
@@ -66,13 +66,19 @@ class Refit(NamedTuple):
     none: Array  # the replicates that have no maximum
 
 
+def tolerance(fits: Sequence[Fit], loosest: float) -> float:
+    """A tolerance is relative, so a vast log-likelihood needs a finer one."""
+    size = 1 + sum(abs(fit.solution.loglike) for fit in fits)
+    return min(max(1e-5 / size, TOLERANCE), loosest)
+
+
 def refit(fits: Sequence[Fit], replicates: Sequence[Rows], size: int) -> Refit:
     """Climb from the real estimate. Call with NumPy's floating-point warnings off."""
     parts = [
         Likelihood.of(rows, x.family, x.basis) for rows, x in zip(replicates, fits, strict=True)
     ]
     surface, theta = join(parts), np.concatenate([fit.solution.theta for fit in fits])
-    best = maximize(surface, np.tile(theta, (size, 1)), MAXITER, tolerance=1e-11)
+    best = maximize(surface, np.tile(theta, (size, 1)), MAXITER, tolerance(fits, 1e-11))
     spread = np.concatenate([np.arange(len(x.basis.origin)) >= x.basis.n_coef for x in fits])
     none = ~best.within(1e-7) | (np.abs(best.value) < 1e-8)
     none |= (np.abs(best.theta - theta)[:, spread] > 15).any(axis=1)

@@ -79,9 +79,10 @@ class Scheme:
             cell = np.ceil((value - origin) / step)
             ends = origin + step * np.array([cell - 1, cell])
             lower, upper = np.where(step > 0, np.exp(ends) if self.logarithmic else ends, y)
+        below, above = y <= left, y > right
         return (
-            np.where(y <= left, -np.inf, np.clip(lower, left, right)),
-            np.where(y > right, np.inf, np.clip(upper, left, right)),
+            np.where(below, -np.inf, np.where(above, right, np.maximum(lower, left))),
+            np.where(above, np.inf, np.where(below, left, np.minimum(upper, right))),
         )
 
     def grid(self, low: float, high: float, most: float) -> Array | None:

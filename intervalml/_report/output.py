@@ -96,7 +96,11 @@ def table(frame: pd.DataFrame, form: str) -> str:
     head, rows = [str(name) for name in frame.columns], frame.astype(object).to_numpy().tolist()
     if form == "csv":
         return exports.csv_table([head, *rows])
-    grid = [head, *([tidy.cell(value) for value in row] for row in rows)]
+    criteria = [name in ("llf", "aic", "aicc", "bic") for name in head]  # differences matter
+    grid = [head]
+    for row in rows:
+        cells = zip(row, criteria, strict=True)
+        grid.append([f"{x:.2f}" if fixed and x == x else tidy.cell(x) for x, fixed in cells])
     if form != "text":
         return exports.MARKUP[form][0](grid)
     words = [at for at, name in enumerate(frame.columns) if frame[name].dtype.kind not in "iuf"]

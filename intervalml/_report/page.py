@@ -8,6 +8,7 @@ import io
 import platform
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib import metadata, util
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -65,8 +66,7 @@ def write(
         warnings.simplefilter("always")
         table = res.summary(ci=method, alpha=alpha)
         records = wanted.records(res) if records is None else records
-        profiled = [] if robust or res._data.samples is None else records
-        figures = _figures(_drawings(res, profiled, alpha))
+        figures = _figures(_drawings(res, [] if robust else records, alpha))
     problems = list(
         dict.fromkeys([*earlier, *res._warnings, *(str(each.message) for each in caught)])
     )
@@ -102,6 +102,15 @@ def write(
 def _drawings(
     res: IntervalResults, records: list[dict[str, Any]], alpha: float
 ) -> Iterator[Drawing]:
+    if res._data.samples is None:
+        return
+    yield (
+        "Probability plot: where the family fits, the points follow the line.",
+        partial(res.plot_probability, alpha=alpha),
+    )
+    yield "The fitted and the nonparametric distribution.", partial(res.plot_cdf, alpha=alpha)
+    if res._data.only_row is None:
+        yield "Residuals: a trend or a funnel is a misfit.", lambda ax: res.plot_residuals(ax=ax)
     for record in [x for x in records if x["quantity"] != "mean" and x["se"] > 0][:_MOST_PROFILES]:
         where = record["where"] or None
 

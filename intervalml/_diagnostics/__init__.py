@@ -1,0 +1,1 @@
+"""Checks of a fit, and values within each row's interval."""

@@ -1,0 +1,168 @@
+"""Observed and expected counts in bins, and their chi-square tests."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._core.fit import climb
+from .._core.laws import Array
+from .._core.likelihood import Likelihood
+from .._core.rows import Rows, kinds
+from .._core.terms import UNKNOWN
+from .._errors import DataError, name_rows
+from .._inference import schemes
+from .._inference.fit import Fit
+from .._inference.row_laws import RowLaws, covariate_patterns, patterns, window_of
+from .._input.sample import Sample
+
+_SPARSE = 5.0  # Cochran's least expected count
+_MOST_BINS = 10_000
+_CELLS = 2_000_000  # evaluated at a time
+
+
+class NotGrouped(DataError):
+    pass
+
+
+class Bins(NamedTuple):
+    """Rows that share covariates, truncation and bins form a cohort."""
+
+    rows: Rows  # one for each cohort
+    edges: Array  # bins + 1, by cohorts or by one for all
+    codes: Array  # each row's cohort
+    bin: Array  # and its bin
+    weights: Array
+
+    @property
+    def totals(self) -> Array:
+        return np.bincount(self.codes, self.weights, len(self.rows))
+
+    def expected(self, fit: Fit, cohorts: Any = slice(None)) -> Array:
+        rows = self.rows.take(cohorts)
+        edges = self.edges if self.edges.shape[1] == 1 else self.edges[:, cohorts]
+        with np.errstate(all="ignore"):
+            laws = RowLaws.of(fit, rows)
+            z = laws.z(np.clip(edges, *window_of(rows)))
+            return special.softmax(laws.split(z[:-1], z[1:])[1], axis=0) * self.totals[cohorts]
+
+    def observed(self) -> Array:
+        shape = len(self.edges) - 1, len(self.rows)
+        cells = self.bin * shape[1] + self.codes
+        return np.bincount(cells, self.weights, shape[0] * shape[1]).reshape(shape)
+
+
+def find_bins(fit: Fit, sample: Sample, cuts: Any = None) -> Bins:
+    if sample.studies is not None:
+        raise ValueError("Ranges have no bins. Check them with plot_probability().")
+    rows, family = sample.rows, fit.family
+    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+    weights = weights * (kinds(rows.lower, rows.upper, family.positive) != UNKNOWN)
+    lower, upper = np.maximum(rows.lower, family.floor), rows.upper
+    below, above = (lower == family.floor) & (lower < upper), upper == np.inf
+    alike = covariate_patterns(rows)[0], rows.window
+    if cuts is None and (below | above)[weights > 0].all():  # each was inspected once
+        times = np.where(above, lower, upper)
+        codes, first = patterns(*alike, times)
+        edges = np.array(np.broadcast_arrays(family.floor, times[first], np.inf))
+        return Bins(rows.take(first), edges, codes, above.astype(int), weights)
+    inner = _own_cuts(fit, sample) if cuts is None else np.unique(np.asarray(cuts, dtype=float))
+    edges = np.r_[family.floor, inner[(inner > family.floor) & (inner < np.inf)], np.inf]
+    least = 1e-3 * min(np.diff(edges).min(), 1e300) if len(edges) > 3 else 0.0
+    fuzz = np.where(lower < upper, np.minimum(least, (upper - lower) / 4), 0)
+    at = np.maximum(edges.searchsorted(upper - np.where(above, 0, fuzz)) - 1, 0)
+    astride = (lower < edges[at] - fuzz) & (weights > 0)
+    if astride.any():
+        raise NotGrouped(
+            f"The interval lies across two bins in {name_rows(sample.index[astride])}. Give "
+            "bins= that hold every interval whole, or use the distances of gof()."
+        )
+    codes, first = patterns(*alike)
+    return Bins(rows.take(first), edges[:, None], codes, at, weights)
+
+
+def _own_cuts(fit: Fit, sample: Sample) -> Array:
+    rows = sample.rows
+    ends = np.r_[rows.lower, rows.upper]
+    ends = ends[(ends > fit.family.floor) & (ends < np.inf)]
+    with np.errstate(all="ignore"):
+        cuts = schemes.choose(sample, fit.family).grid(ends.min(), ends.max(), _MOST_BINS)
+    if cuts is None:
+        raise NotGrouped("The values are not in common bins. Give the bins' edges as bins=.")
+    # Keep the data's own digits, and add limits that are not on the grid.
+    own = np.unique(ends)
+    fuzz = 1e-3 * np.diff(cuts).min() if len(cuts) > 1 else 0.0
+    both = np.r_[own, cuts[np.abs(own[own[:-1].searchsorted(cuts - fuzz)] - cuts) > fuzz]]
+    both.sort()
+    return both[np.diff(both, prepend=-np.inf) > fuzz]
+
+
+def table(fit: Fit, bins: Bins) -> dict[str, Array]:
+    """Summed over the cohorts that have the same bins."""
+    size, cohorts = len(bins.edges) - 1, len(bins.rows)
+    if bins.edges.shape[1] == 1:
+        step = _CELLS // size + 1
+        parts = (bins.expected(fit, slice(at, at + step)) for at in range(0, cohorts, step))
+        expected = np.sum([each.sum(axis=1) for each in parts], axis=0)
+        edges, observed = bins.edges, np.bincount(bins.bin, bins.weights, size)
+    else:
+        _, first, codes = np.unique(bins.edges[1], return_index=True, return_inverse=True)
+        edges = bins.edges[:, first]
+        observed, expected = (
+            np.column_stack([np.bincount(codes, each) for each in x]).ravel()
+            for x in (bins.observed(), bins.expected(fit))
+        )
+    ends = {"lower": edges[:-1].T.ravel(), "upper": edges[1:].T.ravel()}
+    return {**ends, "observed": observed, "expected": expected}
+
+
+def chi_square(fit: Fit, bins: Bins, refit: bool) -> dict[str, tuple[float, float]]:
+    """Each statistic with its degrees of freedom, or nothing if the bins are too few.
+
+    Sparse bins are merged, and the model is then refitted to the merged counts: only so is the
+    statistic chi-square (Chernoff and Lehmann, 1954).
+    """
+    totals = bins.totals
+    if totals.sum() < 2 * _SPARSE * np.count_nonzero(totals):
+        return {}
+    expected, observed = bins.expected(fit), bins.observed()
+    edges = np.broadcast_to(bins.edges, (len(expected) + 1, len(totals)))
+    cells = []
+    for cohort in np.flatnonzero(totals):
+        # Two outcomes cannot be merged; among many cohorts, a small count does little harm.
+        starts = _merge(expected[:, cohort], 1.0 if len(expected) == 2 else _SPARSE)
+        if len(starts) > 1:
+            counts = np.add.reduceat(observed[:, cohort], starts)
+            ends = edges[[*starts, -1], cohort]
+            cells.append([np.full(len(starts), cohort), ends[:-1], ends[1:], counts])
+    if not cells:
+        return {}
+    owner, lower, upper, counts = np.hstack(cells)
+    owner, theta = owner.astype(int), fit.solution.theta
+    df = len(counts) - len(cells) - len(theta) + fit.solution.free.shape[1]
+    if df < 1:
+        return {}
+    rows = replace(bins.rows.take(owner), lower=lower, upper=upper, weights=counts)
+    with np.errstate(all="ignore"):
+        if refit or len(counts) < np.count_nonzero(expected):
+            theta = climb(Likelihood.of(rows, fit.family, fit.basis), theta).theta[0]
+        laws, (start, end) = RowLaws.of(fit, rows, theta), window_of(rows)
+        mass = laws.split(*map(laws.z, rows.seen_bounds()))[1]
+        fitted = totals[owner] * np.exp(mass - laws.split(laws.z(start), laws.z(end))[1])
+    return {
+        "pearson": (((counts - fitted) ** 2 / fitted).sum(), df),
+        "likelihood-ratio": (2 * special.rel_entr(counts, fitted).sum(), df),
+    }
+
+
+def _merge(expected: Array, least: float) -> list[int]:
+    """Where the runs of bins start, so that each run expects enough."""
+    starts, total = [0], 0.0
+    for at, count in enumerate(expected.tolist()):
+        total += count
+        if total >= least:
+            starts, total = [*starts, at + 1], 0.0
+    return starts[:-1]

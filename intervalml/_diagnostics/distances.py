@@ -1,0 +1,66 @@
+"""Distances between a fit and the nonparametric estimate, with p-values by simulation.
+
+Both are taken on the scale of fitted probabilities, where rows with any covariates and truncation
+have one uniform distribution.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _parallel
+from .._core.laws import Array
+from .._core.rows import Rows
+from .._inference import replicates, simulation
+from .._inference.calibration import check_enough
+from .._inference.fit import Fit
+from .._inference.row_laws import RowLaws
+from .._input.sample import Sample
+from . import npmle
+from .residuals import log_tails
+
+NAMES = "kolmogorov-smirnov", "cramer-von-mises"
+
+
+def _distances(fit: Fit, rows: Rows, thetas: Array) -> Array:
+    """For each replicate. The estimate is compared only where it is unique."""
+    below, _, above = log_tails(RowLaws.of(fit, rows, thetas), rows)
+    # Bounds that are one cut must stay equal, whichever tail they were taken from.
+    lower, upper = np.exp(below).round(11), -np.expm1(above).round(11)
+    upper = np.where(rows.lower == rows.upper, lower, np.maximum(lower, upper))
+    weights = np.broadcast_to(1.0 if rows.weights is None else rows.weights, lower.shape)
+    found = np.empty((len(thetas), 2))
+    for out, low, high, weight in zip(found, lower, upper, weights, strict=True):
+        estimate = npmle.estimate(low, high, weight, tolerance=1e-6)
+        knots = np.r_[0, np.column_stack([estimate.lower, estimate.upper]).ravel(), 1]
+        gap = np.r_[0, estimate.cdf].repeat(2) - knots
+        squares = gap[:-1] ** 2 + gap[:-1] * gap[1:] + gap[1:] ** 2
+        out[:] = np.abs(gap).max(), weight.sum() * (np.diff(knots) * squares).sum() / 3
+    return found
+
+
+def _simulated(fit: Fit, simulator: simulation.Simulator, batch: replicates.Batch) -> Array:
+    with np.errstate(all="ignore"):
+        (rows,) = batch.draw([simulator])
+        _, best, none = replicates.refit([fit], [rows], batch.size)
+        thetas = np.where(none[:, None], fit.solution.theta, best.theta)
+        return _distances(fit, rows, thetas)[~none]
+
+
+def test(
+    fit: Fit, sample: Sample, reps: int, scheme: Any, rng: Any, executor: Any
+) -> tuple[Array, Array, dict[str, Any]]:
+    """The distances, their p-values, and notes on the simulation."""
+    simulator = simulation.simulator(fit, sample, scheme)
+    with np.errstate(all="ignore"):
+        (real,) = _distances(fit, sample.rows, fit.solution.theta[None])
+    work = replicates.batches(
+        reps, simulator.size + 2000, rng
+    )  # each has its own Turnbull estimate
+    drawn = np.vstack(_parallel.run(partial(_simulated, fit, simulator), work, executor, "Testing"))
+    check_enough(len(drawn), reps)
+    pvalues = (1 + (drawn >= real - 1e-6).sum(axis=0)) / (1 + len(drawn))
+    return real, pvalues, {"scheme": simulator.name, "reps": reps, "no_maximum": reps - len(drawn)}
