@@ -26,7 +26,7 @@ from ._inference.fit import Fit
 from ._inference.quantities import Places, Textbook
 from ._inference.sandwich import sandwich
 from ._input.arrays import read_arrays, read_ranges, read_ranks
-from ._input.data import Data, rows_of
+from ._input.data import Data, distinct_rows
 from ._input.frames import read_formula
 from ._input.responses import of_studies
 from ._input.sample import Options, Support
@@ -279,7 +279,9 @@ class IntervalRegression(GenericLikelihoodModel):
     @cached_property
     def _likelihood(self) -> Likelihood:
         try:
-            return Likelihood(self._data.need_samples().apply(rows_of), self._family, self._basis)
+            return Likelihood(
+                self._data.need_samples().apply(distinct_rows), self._family, self._basis
+            )
         except Collinear as error:
             raise failures.collinear(error, self._data) from None
 

@@ -14,6 +14,7 @@ from scipy.linalg import lapack
 
 from .family import Family
 from .laws import Array
+from .newton import SMALL
 from .rows import Rows
 from .terms import INTERVAL, UNKNOWN
 
@@ -96,7 +97,12 @@ def _triangle(matrix: Array) -> Array:
     size = matrix.shape[1]
     square = np.zeros((size, size))
     if len(matrix):
-        top = lapack.dgeqrf(matrix, lwork=64 * size, overwrite_a=True)[0][:size]
+        small = matrix.size < SMALL
+        top = (
+            lapack.dgeqrf(matrix, overwrite_a=True)[0][:size]
+            if small
+            else np.linalg.qr(matrix, "r")
+        )
         square[: len(top)] = top
     index = np.arange(size)
     square[index[:, None] > index] = 0
@@ -104,7 +110,7 @@ def _triangle(matrix: Array) -> Array:
 
 
 def _invert(triangle: Array) -> Array:
-    return lapack.dtrtri(triangle)[0] if len(triangle) else triangle
+    return lapack.dtrtri(triangle)[0] if 0 < triangle.size < SMALL else np.linalg.inv(triangle)
 
 
 def make_basis(parts: list[tuple[Array, Array | None]], family: Family) -> Basis:

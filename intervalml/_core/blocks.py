@@ -120,6 +120,9 @@ class Block:
 
 
 def _cross(left: Array, weight: Array, right: Array) -> Array:
+    if left is right and len(left) > 30 and len(weight) == 1 and weight.max(initial=0) == 0:
+        root = left * np.sqrt(-weight)
+        return -(root @ root.T)[None]  # half the work
     return (left * weight[:, None, :]) @ right.T
 
 
@@ -128,7 +131,19 @@ def kind_masks(kind: Array) -> Parts:
     return [(each, mask) for each, mask in masks if mask.any()]
 
 
-def make_block(rows: Rows, family: Family, basis: Basis, keep_all: bool = False) -> Block:
+def make_blocks(rows: Rows, family: Family, basis: Basis) -> list[Block]:
+    # One large array gets large pages from the system, which are far quicker to fill.
+    space = np.empty(basis.n_coef * rows.lower.shape[-1] * (1 + (rows.window is not None)))
+    blocks = []
+    for chunk in chunks(rows):
+        blocks.append(make_block(chunk, family, basis, space=space))
+        space = space[blocks[-1].x.size :]
+    return blocks
+
+
+def make_block(
+    rows: Rows, family: Family, basis: Basis, keep_all: bool = False, space: Array | None = None
+) -> Block:
     """The rows' pieces, sorted by kind. Those that add nothing are left out unless kept."""
     y, width, kind, weight, unit = rows.pieces(family.positive)
     if rows.weights is not None:
@@ -146,12 +161,14 @@ def make_block(rows: Rows, family: Family, basis: Basis, keep_all: bool = False)
         y, width, kind = y[order], width[order], kind[order]
         weight = None if weight is None else weight[..., order]
         unit = order if isinstance(unit, slice) else unit[order]
-    exog = rows.exog.T.take(unit, axis=1)
-    x = basis.matrix[basis.coef, basis.coef].T @ exog
+    shape = basis.n_coef, len(unit)
+    x = np.empty(shape) if space is None else space[: shape[0] * shape[1]].reshape(shape)
+    (basis.matrix[basis.coef, basis.coef].T @ rows.exog.T).take(unit, 1, x, "wrap")
+    y -= (rows.exog @ basis.origin[basis.coef])[unit]
     w = None
     if rows.exog_scale is not None:
         w = basis.matrix[basis.scale, basis.scale].T @ rows.exog_scale[unit].T
-    return Block(y - basis.origin[basis.coef] @ exog, width, kind, weight, x, w, unit, parts)
+    return Block(y, width, kind, weight, x, w, unit, parts)
 
 
 def chunks(rows: Rows, size: int = BLOCK) -> list[Rows]:

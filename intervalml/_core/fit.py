@@ -13,7 +13,7 @@ from .blocks import Block
 from .family import Family
 from .laws import Array
 from .likelihood import Likelihood
-from .newton import MAXITER, Optimum, maximize
+from .newton import MAXITER, TOLERANCE, Optimum, maximize
 from .rows import Rows
 from .terms import EXACT, INTERVAL, LEFT, RIGHT
 
@@ -92,7 +92,9 @@ def climb(likelihood: Likelihood, start: Array | None = None, maxiter: int = MAX
         if rough.converged[0] and (rough.iterations <= 15 or not likelihood.concave):
             # A value far out, which the subsample lacks, can make this a poor start.
             patience = maxiter if likelihood.kinked else min(maxiter, 40)
-            best = maximize(likelihood, rough.theta, patience)
+            # With so many rows, the Hessian is right to six digits a step sooner.
+            tolerance = TOLERANCE * (100 if likelihood.n_rows > 50_000 else 1)
+            best = maximize(likelihood, rough.theta, patience, tolerance)
             if best.converged[0]:
                 return best
     best = maximize(likelihood, first_guesses(likelihood), maxiter)

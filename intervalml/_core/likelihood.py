@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .basis import Basis, Collinear, make_basis, triangles
-from .blocks import BLOCK, Block, Derivatives, chunks, make_block
+from .blocks import BLOCK, Block, Derivatives, chunks, make_block, make_blocks
 from .chart import Chart
 from .family import Family
 from .laws import Array
@@ -138,7 +138,7 @@ def _triangles(rows: Rows, family: Family) -> list[tuple[Array, Array | None]]:
 
 def _make_blocks(rows: Rows, family: Family, basis: Basis) -> list[Block]:
     with np.errstate(all="ignore"):
-        return [make_block(chunk, family, basis) for chunk in chunks(rows)]
+        return make_blocks(rows, family, basis)
 
 
 def _has_sharp_rows(blocks: list[Block], width: float) -> bool:

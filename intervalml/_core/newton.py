@@ -13,6 +13,8 @@ MAXITER = 200
 TOLERANCE = 1e-15  # on the gain that a Newton step promises, relative to the value
 _NOISE = 1e-11  # of a value, likewise
 _CURVED = 1e-7  # the least ratio of two pivots that is safe to divide by
+# Below so many elements, scipy's bare LAPACK is quickest. Above, its threads would fight NumPy's.
+SMALL = 3000
 BLURS = (0.3, 0.05, 1e-2, 2e-3, 3e-4, 3e-5, 1e-6, 1e-8)
 
 
@@ -158,7 +160,7 @@ def _plain_step(gradient: Array, information: Array) -> Array:
     if len(gradient) < 4 * size or size > 12:
         step = np.full(gradient.shape, np.nan)
         for at in range(len(step)):
-            factor, solved, failed = lapack.dposv(information[at], gradient[at])
+            factor, solved, failed = _cholesky_solve(information[at], gradient[at])
             pivots = factor.diagonal().tolist()
             if not failed and min(pivots) ** 2 > _CURVED * max(pivots) ** 2:
                 step[at] = solved
@@ -174,6 +176,15 @@ def _plain_step(gradient: Array, information: Array) -> Array:
         step[:row] -= work[:row, row] * step[row]
     curved = pivots.min(axis=1) > _CURVED * np.abs(pivots).max(axis=1)
     return np.where(curved, step, np.nan).T
+
+
+def _cholesky_solve(matrix: Array, right: Array) -> tuple[Array, Array, bool]:
+    if matrix.size < SMALL:
+        return lapack.dposv(matrix, right)
+    try:
+        return np.linalg.cholesky(matrix), np.linalg.solve(matrix, right), False
+    except np.linalg.LinAlgError:
+        return matrix, right, True
 
 
 def _all(mask: Array) -> bool:

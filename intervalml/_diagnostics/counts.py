@@ -16,7 +16,8 @@ from .._core.terms import UNKNOWN
 from .._errors import DataError, name_rows
 from .._inference import schemes
 from .._inference.fit import Fit
-from .._inference.row_laws import RowLaws, covariate_patterns, patterns, window_of
+from .._inference.row_laws import RowLaws, window_of
+from .._input.patterns import covariate_patterns, patterns
 from .._input.sample import Sample
 
 _SPARSE = 5.0  # Cochran's least expected count

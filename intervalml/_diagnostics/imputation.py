@@ -13,7 +13,8 @@ from .._core.rows import Rows
 from .._errors import SeparationWarning, name_rows, warn
 from .._inference import replicates
 from .._inference.fit import Fit, undetermined
-from .._inference.row_laws import RowLaws, patterns, places_of
+from .._inference.row_laws import RowLaws, places_of
+from .._input.patterns import patterns
 from .._input.sample import Sample
 from .._progress import progress
 

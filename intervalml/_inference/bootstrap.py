@@ -18,12 +18,12 @@ from .. import _parallel
 from .._core.laws import Array
 from .._core.rows import Rows
 from .._errors import warn
+from .._input.patterns import covariate_patterns, patterns
 from .._input.sample import Sample
 from . import replicates
 from .fit import Fit
 from .replicates import Batch
 from .request import Request
-from .row_laws import covariate_patterns, patterns
 from .schemes import counts_of
 from .subject import Subject
 from .targets import Targets

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._core.laws import Array
+from .._input.patterns import covariate_patterns, patterns
 from .._input.ranges import SHARES, STATISTICS
 from .._input.sample import Sample
 from .._progress import progress
 from . import replicates, simulation
 from .fit import Fit
-from .row_laws import covariate_patterns, patterns
 
 
 def data_sets(fit: Fit, sample: Sample, size: int, scheme: Any, rng: Any) -> list[pd.DataFrame]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .._core.family import Family
 from .._core.laws import Array, Law
@@ -17,20 +16,6 @@ from .quantities import Places
 
 def places_of(fit: Fit, rows: Rows) -> Places:
     return Places.of(fit.family, fit.basis, Covariates(rows.exog, rows.exog_scale, rows.offset))
-
-
-def patterns(*arrays: Array | None) -> tuple[Array, Array]:
-    """A code for each row, equal where all the arrays are, and each code's first row."""
-    columns = [x for each in arrays if each is not None for x in np.atleast_2d(each.T)]
-    codes = np.zeros(len(columns[0]) if columns else 0, int)
-    for column in columns:
-        own, levels = pd.factorize(column, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(levels) + own)[0]
-    return codes, np.unique(codes, return_index=True)[1]
-
-
-def covariate_patterns(rows: Rows) -> tuple[Array, Array]:
-    return patterns(np.zeros(len(rows)), rows.exog, rows.exog_scale, rows.offset)
 
 
 def window_of(rows: Rows) -> tuple[Array, Array]:

@@ -13,9 +13,10 @@ from .._core.laws import Array
 from .._core.rows import kinds
 from .._core.terms import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
 from .._errors import DataError, check_keywords
+from .._input.patterns import covariate_patterns
 from .._input.sample import Sample
 from .._input.table import Table
-from .row_laws import covariate_patterns, window_of
+from .row_laws import window_of
 
 _CERTAIN = 50.0  # a step in a cumulative hazard that no draw passes
 _MOST_GROUPS = 50

@@ -11,10 +11,11 @@ from scipy import special
 
 from .._core.laws import Array
 from .._core.rows import Rows
+from .._input.patterns import covariate_patterns, patterns
 from .._input.sample import Sample
 from . import schemes
 from .fit import Fit
-from .row_laws import RowLaws, covariate_patterns, patterns, window_of
+from .row_laws import RowLaws, window_of
 from .schemes import Scheme, Setting
 
 _SHARES = 16  # into which a counted row is split, where each of its units has a limit of its own

@@ -13,6 +13,7 @@ from .._core.rows import Rows
 from .._core.shards import InMemory, Shards
 from .._errors import DataError
 from .formula import Formula
+from .patterns import merged
 from .sample import Covariates, Options, Sample, Support, Tally, count, total
 from .table import Table
 
@@ -157,6 +158,10 @@ def new_matrix(given: Any, names: list[str], what: str) -> Array:
 
 def rows_of(sample: Sample) -> Rows:
     return sample.rows
+
+
+def distinct_rows(sample: Sample) -> Rows:
+    return merged(sample.rows)
 
 
 def _set_clusters(sample: Sample, groups: Any) -> Sample:

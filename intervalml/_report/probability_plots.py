@@ -15,7 +15,8 @@ from .._core.rows import Rows
 from .._diagnostics import npmle
 from .._inference import intervals, prediction, quantities
 from .._inference.request import Request
-from .._inference.row_laws import RowLaws, covariate_patterns, places_of, window_of
+from .._inference.row_laws import RowLaws, places_of, window_of
+from .._input.patterns import covariate_patterns
 from .._input.ranges import Studies
 from . import tidy
 from .figures import axes, literal, plain_log_axis, probability_axis
