@@ -3,6 +3,7 @@
 from . import datasets
 from ._compare import compare
 from ._errors import DataError, NoMaximumError, SeparationWarning
+from ._groups import GroupFits, fit_groups
 from ._input.files import read_table
 from ._input.reported import parse_values
 from ._model import IntervalRegression
@@ -38,6 +39,7 @@ __all__ = [
     "FrechetModel",
     "GammaModel",
     "GeneralizedGammaModel",
+    "GroupFits",
     "GumbelModel",
     "IntervalRegression",
     "IntervalResults",
@@ -57,6 +59,7 @@ __all__ = [
     "WeibullModel",
     "compare",
     "datasets",
+    "fit_groups",
     "parse_values",
     "read_table",
     "survreg",

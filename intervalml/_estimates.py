@@ -74,6 +74,9 @@ class Estimating(Protocol):
         targets = build(places, *argument.values())
         return intervals.estimate(self._subject, targets, request).frame(index)
 
+    def _parameters(self, request: Request) -> intervals.Estimates:
+        return intervals.estimate(self._subject, quantities.parameters(self._fit), request)
+
     def conf_int(
         self, alpha: float = 0.05, method: str = "wald", side: str = "two-sided", **options: Any
     ) -> Any:
@@ -92,7 +95,7 @@ class Estimating(Protocol):
         Log(scale)                               -0.737 -0.276
         """
         request = make_request({"alpha": alpha, "side": side, "method": method, **options})
-        found = intervals.estimate(self._subject, quantities.parameters(self._fit), request)
+        found = self._parameters(request)
         limits = self._label(found.table[:, 2:], [0, 1])
         getattr(limits, "attrs", {}).update(found.notes)
         return limits

@@ -2,16 +2,34 @@
 
 from __future__ import annotations
 
+import copyreg
+import io
 import pickle
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import cloudpickle
+
 from ._progress import progress
 
 T = TypeVar("T")
 _AHEAD = 512  # pieces that may be submitted and not yet collected
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if type(value).__module__.startswith("patsy.") and hasattr(value, "__dict__"):
+            return copyreg.__newobj__, (type(value),), vars(value)  # type: ignore[attr-defined]
+        return super().reducer_override(value)
+
+
+def dumps(value: Any) -> bytes:
+    """Plain pickle cannot send closures, a script's classes, or patsy's transforms and contrasts."""
+    file = io.BytesIO()
+    _Pickler(file).dump(value)
+    return file.getvalue()
 
 
 def run(
@@ -25,16 +43,13 @@ def run(
 
 
 def _on(executor: Executor, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
-    import cloudpickle
-
-    # Plain pickle, which process pools use, cannot send closures or a script's own classes.
     local = isinstance(executor, ThreadPoolExecutor)
     pending: deque[Any] = deque()
     try:
         for at in range(len(items) + _AHEAD):
             if at < len(items):
                 task = function, items[at]
-                call = task if local else (_call, cloudpickle.dumps(task))
+                call = task if local else (_call, dumps(task))
                 pending.append(executor.submit(*call))
             if pending and (at >= _AHEAD or at >= len(items)):
                 result = pending.popleft().result()
@@ -45,7 +60,5 @@ def _on(executor: Executor, function: Callable[[Any], T], items: Sequence[Any]) 
 
 
 def _call(task: bytes) -> bytes:
-    import cloudpickle
-
     function, item = pickle.loads(task)
-    return cloudpickle.dumps(function(item))
+    return dumps(function(item))

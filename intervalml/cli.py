@@ -16,6 +16,7 @@ import patsy
 from . import datasets
 from ._compare import compare
 from ._errors import suggest
+from ._groups import fit_groups
 from ._inference.request import METHODS
 from ._input import command, files
 from ._report import exports, output, page
@@ -94,6 +95,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("--robust", action="store_true", help="sandwich standard errors")
     fit.add_argument("--report", metavar="OUT.html", help="also write a page with plots")
+    fit.add_argument(
+        "--by", action="append", default=[], metavar="COL", help="fit each group; may be repeated"
+    )
     _add_data_and_model(fit)
     add = fit.add_argument_group("estimates").add_argument
     add("--quantile", type=float, action="append", default=[], metavar="P", help="may be repeated")
@@ -138,7 +142,11 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
         source = datasets._open(source)
     cells = files.load(source, arguments.sep, arguments.encoding, arguments.header, arguments.sheet)
     formula, data = command.prepare(
-        arguments.formula, arguments.scale_formula, cells, arguments.decimal
+        arguments.formula,
+        arguments.scale_formula,
+        cells,
+        arguments.decimal,
+        getattr(arguments, "by", []),
     )
     names = "weights", "sampling_weights", "offset", "scale", "scale_formula", "df"
     options = {
@@ -160,6 +168,8 @@ def _fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
     wanted = Wanted(arguments.quantile, arguments.cdf, arguments.mean, None, limits)
     if arguments.at and not wanted:
         raise ValueError("--at goes with --quantile, --cdf or --mean.")
+    if arguments.by:
+        return _fit_groups(arguments, formula, data, wanted, options)
     res = survreg(formula, data, arguments.dist, arguments.robust, **options)
     if wanted:
         exog = command.places(arguments.at, res._data, data)
@@ -173,12 +183,28 @@ def _fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
     )
 
 
+def _fit_groups(
+    arguments: argparse.Namespace, formula: str, data: Any, wanted: Wanted, options: dict[str, Any]
+) -> str:
+    if arguments.report:
+        raise ValueError("--report is for one fit, so it does not go with --by.")
+    options.update(wanted.options, quantiles=wanted.quantiles, cdf=wanted.cdf, mean=wanted.mean)
+    if wanted:
+        options["exog"] = lambda res: command.places(arguments.at, res._data, data)
+    options.update(ci=arguments.ci or "wald", robust=arguments.robust)
+    return _table(
+        fit_groups(formula, data, arguments.by, arguments.dist, **options).table, arguments
+    )
+
+
+def _table(table: Any, arguments: argparse.Namespace) -> str:
+    table = table.assign(reason=table["reason"].map(command.with_flags))
+    return output.table(table, arguments.format)
+
+
 def _compare(arguments: argparse.Namespace, caught: list[Any]) -> str:
     formula, data, options = _read(arguments)
-    table = compare(formula, data, arguments.dist, **options).reset_index()
-    return output.table(
-        table.assign(reason=table["reason"].map(command.with_flags)), arguments.format
-    )
+    return _table(compare(formula, data, arguments.dist, **options).reset_index(), arguments)
 
 
 def _datasets(arguments: argparse.Namespace, caught: list[Any]) -> str:

@@ -34,7 +34,7 @@ class Likelihood:
         self.one_scale = not any(varying)
         self.truncated = any(truncated)
         self.basis = basis or self._choose_basis()
-        self.blocks = parts.apply(_make_blocks, family, self.basis)
+        self.blocks = parts.apply(_make_blocks, family, self.basis).keep()
         self.chart = _make_chart(self.basis, family, self.one_scale)
 
     @classmethod
@@ -44,7 +44,7 @@ class Likelihood:
     def _choose_basis(self) -> Basis:
         if self.stride > 1:
             try:
-                return self._basis_from(self.parts.apply(_thin, self.stride))
+                return self._basis_from(self._subsample)
             except Collinear:  # perhaps only a rare level that the subsample lacks
                 pass
         return self._basis_from(self.parts)
@@ -56,13 +56,17 @@ class Likelihood:
     @property
     def stride(self) -> int:
         """Every so many rows make a subsample. It is odd, since sorted data often alternate."""
-        return (self.n_rows // SAMPLE - 1) | 1 if self.n_rows >= 3 * SAMPLE else 1
+        return min(self.n_rows // SAMPLE - 1, 31) | 1 if self.n_rows >= 3 * SAMPLE else 1
+
+    @cached_property
+    def _subsample(self) -> Shards:
+        return self.parts.apply(_thin, self.stride).keep()
 
     def reweighted(self, factor: float) -> Likelihood:
         return Likelihood(self.parts.apply(_reweight, factor), self.family, self.basis)
 
     def thinned(self) -> Likelihood:
-        return Likelihood(self.parts.apply(_thin, self.stride), self.family, self.basis)
+        return Likelihood(self._subsample, self.family, self.basis)
 
     @property
     def concave(self) -> bool:
@@ -102,7 +106,7 @@ def unit_scores(rows: Rows, family: Family, basis: Basis, theta: Array) -> tuple
         table = np.column_stack(block.scores(family, theta))
         totals = [np.bincount(block.unit, column, len(chunk)) for column in table.T]
         values.append(totals[0])
-        scores.append(np.array(totals[1:]).reshape(-1, len(chunk)).T)
+        scores.append(np.array(totals[1:], float).reshape(len(theta), len(chunk)).T)
     return np.concatenate(values), np.concatenate(scores)
 
 
@@ -128,7 +132,7 @@ def _reweight(rows: Rows, factor: float) -> Rows:
 
 
 def _thin(rows: Rows, stride: int) -> Rows:
-    return rows.take(slice(None, None, stride))
+    return rows.take(np.arange(0, len(rows), stride))  # a copy, which holds no other rows alive
 
 
 def _triangles(rows: Rows, family: Family) -> list[tuple[Array, Array | None]]:

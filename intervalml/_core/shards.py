@@ -17,6 +17,9 @@ class Shards(Protocol):
     def fold(self, function: Callable[..., Any], state: Any, *arguments: Any) -> Any:
         """Pass a state through ``function(part, state, *arguments)`` for each part in turn."""
 
+    def keep(self) -> Shards:
+        """The same parts, which will be used often and so should be computed only once."""
+
 
 class InMemory:
     def __init__(self, parts: list[Any]) -> None:
@@ -32,3 +35,6 @@ class InMemory:
         for part in self.parts:
             state = function(part, state, *arguments)
         return state
+
+    def keep(self) -> InMemory:
+        return self

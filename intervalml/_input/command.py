@@ -20,7 +20,7 @@ _MOST_PLACES = 50
 
 
 def prepare(
-    formula: str, scale_formula: str | None, cells: Cells, decimal: str | None
+    formula: str, scale_formula: str | None, cells: Cells, decimal: str | None, by: list[str]
 ) -> tuple[str, pd.DataFrame]:
     """The formula, and the file's data with the response's digits kept."""
     names, formula = list(cells.columns), unicodedata.normalize("NFC", formula)
@@ -33,7 +33,12 @@ def prepare(
         *terms.response.columns,
         *(x for each in terms.expressions.values() for x in each.columns.values()),
     }
-    data = cells.convert(terms.response.written, decimal, lenient=set(names) - used)
+    labels = [name for name in by if name not in used]  # sites 1.1 and 1.10 are two groups
+    data = cells.convert([*terms.response.written, *labels], decimal, lenient=set(names) - used)
+    for name in labels:
+        order = data[name].dropna().unique()
+        _check_labels(name, order)
+        data[name] = pd.Categorical(data[name], order)
     _check_factors(terms, data)
     return formula, data
 

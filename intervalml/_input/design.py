@@ -40,6 +40,8 @@ class Variable(NamedTuple):
 
 def read_column(expression: Expression, table: Table, as_factor: bool = False) -> Column:
     """Evaluate a factor. A missing level has the code -1."""
+    if not len(table):
+        return Column(np.arange(0), []) if as_factor else Column(np.empty((0, 1)))
     value = expression.evaluate(table)
     boxed = value if isinstance(value, Levels) else Levels(value)
     data = boxed.data
@@ -200,7 +202,7 @@ class Design:
                     else values[name]
                 )
                 # As in patsy, the first factor's columns change fastest.
-                product = (coded.T[:, None] * product).reshape(-1, n_rows) if at else coded.T
+                product = np.vstack(coded.T[:, None] * product) if at else coded.T
             out[:] = product
         return columns.T
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import ast
+import copy
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,13 @@ class Terms:
     strata: list[str] = field(default_factory=list)
     cluster: list[str] = field(default_factory=list)
     strata_place: int = 0
+
+    def unlearnt(self) -> Terms:
+        """A copy whose transforms can learn from other rows."""
+        expressions = {name: copy.copy(each) for name, each in self.expressions.items()}
+        for each in expressions.values():
+            each.transforms = [type(transform)() for transform in each.transforms]
+        return replace(self, expressions=expressions)
 
 
 def parse_formula(

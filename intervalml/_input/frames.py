@@ -11,15 +11,16 @@ import pandas as pd
 
 from .._core.laws import Array
 from .._core.shards import InMemory, Shards
-from . import design
+from . import design, partitions
 from .arrays import column_names
 from .data import Data, Names
 from .design import Column, Design, Variable
 from .expression import Expression
 from .formula import Formula, Strata, Terms, check_column, parse_formula
+from .partitions import Partitions
 from .responses import Bounds
 from .sample import Options, Sample, Support, find_complete, make_sample, no_rows, take_bounds
-from .table import Table
+from .table import Table, is_dask
 
 _MOST_REPEATS = 10_000_000  # counted rows that a transform such as center() is shown one by one
 
@@ -61,11 +62,23 @@ def read_formula(
     names: Mapping[str, Any],
 ) -> tuple[Data, dict[str, Any]]:
     """The data, and any settings of the model that the formula states."""
-    table = Table.of(data).subset(subset)
+    tables: Shards
+    if is_dask(data):
+        table, tables = partitions.tables(data, subset, options)
+    else:
+        table = Table.of(data).subset(subset)
+        tables = InMemory([table])
     terms, options = read_terms(text, scale_formula, table, options, names)
-    scale = terms.response.arguments.pop("scale", None)  # Range() takes it, as from_range does
-    data = read_frame(text, terms, InMemory([table]), options, support)
-    return data, {} if scale is None else {"scale": scale.evaluate(table)}
+    stated, evidence = settings(terms, table), set().union(*tables.map(_survey, terms))
+    if isinstance(tables, Partitions):
+        partitions.check_response(tables, terms, evidence)
+    return read_frame(text, terms, tables, options, support, evidence), stated
+
+
+def settings(terms: Terms, table: Table) -> dict[str, Any]:
+    """Take the scale out of ``Range()``, which accepts it as ``from_range`` does."""
+    scale = terms.response.arguments.pop("scale", None)
+    return {} if scale is None else {"scale": scale.evaluate(table)}
 
 
 def read_terms(
@@ -95,19 +108,20 @@ def read_frame(
     tables: Shards,
     options: Options,
     support: Support,
-    evidence: set[Any] | None = None,
+    evidence: set[Any],
 ) -> Data:
     """Levels and transforms are learnt from all parts, and then each part is coded."""
-    if evidence is None:
-        evidence = set().union(*tables.map(_survey, terms))
     parts = tables.apply(_read_part, terms, options, evidence)
     stateful = [each for each in terms.expressions.values() if each.transforms]
     for expression in stateful:
         _learn_transforms(expression, parts)
     if stateful:
         parts = parts.apply(_add_stateful, terms)
-    for name in set().union(*parts.map(_pooled, terms)):
-        terms.expressions[name].pooled = True
+    if any(not each.is_column and each.may_pool for each in terms.expressions.values()):
+        for name in set().union(*parts.map(_pooled, terms)):
+            if isinstance(tables, Partitions):
+                raise partitions.pooled(name)
+            terms.expressions[name].pooled = True
     found = parts.map(_summarise, terms.strata)
     if not any(size for size, _, _, _ in found):
         raise no_rows(sum(n_missing for _, n_missing, _, _ in found))

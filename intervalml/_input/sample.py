@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -48,6 +49,25 @@ class Options:
         return cls(**{**defaults, **own}), {
             name: value for name, value in options.items() if name not in own
         }
+
+    def _each(self, change: Callable[[Any, str], Any]) -> Options:
+        names = "weights", "sampling_weights", "offset", "exog_scale"
+        changed = {name: change(getattr(self, name), name) for name in names}
+        if isinstance(self.truncation, tuple | list):
+            changed["truncation"] = [change(end, "truncation") for end in self.truncation]
+        return replace(self, **changed)
+
+    def by_position(self, table: Table) -> Options:
+        """With every array lined up with a table's rows, and every name known to be a column."""
+
+        def line_up(value: Any, name: str) -> Any:
+            found = None if value is None else table.option(value, name)
+            return value if isinstance(value, str) else found
+
+        return self._each(line_up)
+
+    def take(self, rows: Array) -> Options:
+        return self._each(lambda x, _: x if isinstance(x, str | None) else x.take(rows, axis=0))
 
     def read(self, table: Table) -> dict[str, Array]:
         check_choice("missing", self.missing, ["drop", "raise", "none"])

@@ -12,6 +12,10 @@ from .._core.laws import Array
 from .._errors import DataError, name_rows, suggest
 
 
+def is_dask(data: Any) -> bool:
+    return hasattr(type(data), "to_delayed")
+
+
 class Table:
     """Some rows of a frame, and the way to line other arrays up with them."""
 
@@ -33,6 +37,8 @@ class Table:
                 raise DataError(f"The columns do not make a table: {error}.") from None
         elif isinstance(data, np.ndarray) and data.dtype.names:
             data = pd.DataFrame(data)
+        if is_dask(data):
+            raise TypeError("This needs rows in memory. Pass data.compute(), or a sample of it.")
         if not isinstance(data, pd.DataFrame):
             raise TypeError(
                 f"The data must be a DataFrame or a dict of columns, not {type(data).__name__}."

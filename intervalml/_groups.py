@@ -1,0 +1,232 @@
+"""One model, fitted to each of many groups."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from . import _parallel
+from ._core.shards import InMemory
+from ._errors import collect
+from ._estimates import make_request
+from ._inference import replicates
+from ._inference.request import Request
+from ._input import frames
+from ._input.formula import Terms
+from ._input.sample import Options
+from ._input.table import Table
+from ._model import IntervalRegression
+from ._report import tidy
+from ._report.tidy import Wanted
+from ._results import IntervalResults
+from .models import model_class
+
+_NUMBERS = ["estimate", "se", "lower", "upper"]
+_COLUMNS = ["term", *_NUMBERS, "method", "nobs", "reason", "warnings"]
+_LIMITS = [name for name in Request.__dataclass_fields__ if name != "executor"]
+
+
+class GroupFits(Mapping[Any, IntervalResults]):
+    """The fits that succeeded, by their group's label. Get it from `fit_groups`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each group and each parameter or estimate: the group's labels, ``term``,
+        ``estimate``, ``se``, ``lower``, ``upper``, ``method``, ``nobs``, ``reason`` and
+        ``warnings``. A group that failed has one row, with its ``reason``.
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> groups = iml.fit_groups("time ~ 1", iml.datasets.load("two_stages"), "stage", "lognormal")
+    >>> groups
+    <Fits of 2 groups, and 0 that failed>
+    >>> [res.nobs for res in groups.values()]
+    [50, 30]
+    """
+
+    def __init__(self, fits: dict[Any, IntervalResults], table: pd.DataFrame, failed: int) -> None:
+        self._fits, self.table, self._failed = fits, table, failed
+
+    def __getitem__(self, group: Any) -> IntervalResults:
+        return self._fits[group]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def __repr__(self) -> str:
+        return f"<Fits of {len(self)} groups, and {self._failed} that failed>"
+
+
+def fit_groups(
+    formula: str,
+    data: Any,
+    by: Any,
+    dist: str | type[IntervalRegression] = "weibull",
+    executor: Any = None,
+    *,
+    quantiles: Any = (),
+    cdf: Any = (),
+    mean: bool = False,
+    exog: Any = None,
+    ci: str = "wald",
+    robust: bool = False,
+    **options: Any,
+) -> GroupFits:
+    """Fit a model to each group of rows. One that cannot be fitted stops nothing.
+
+    Parameters
+    ----------
+    formula, data, dist, robust
+        As for `survreg`.
+    by : str or list of str
+        The columns that label the groups. Rows with a blank label are a group too.
+    executor : concurrent.futures.Executor, optional
+        Or a Dask client. The results do not depend on it.
+    quantiles, cdf : array_like, optional
+        The ``p`` of quantiles, and the ``t`` of F(t), to estimate in each group.
+    mean : bool
+    exog : DataFrame, dict or callable, optional
+        The covariates for those estimates, or a function that gives them from a group's fit.
+    ci : str
+        The method of the parameters' limits.
+    **options
+        Those of `IntervalRegression.from_formula`, and for the estimates ``alpha``, ``side``,
+        ``method``, ``reps``, ``rng`` and ``scheme``.
+
+    Returns
+    -------
+    GroupFits
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> data = iml.datasets.load("two_stages")
+    >>> table = iml.fit_groups("time ~ 1", data, "stage", "lognormal", quantiles=0.1).table
+    >>> table.iloc[:3, :7].round(2)
+      stage          term  estimate     se   lower   upper   method
+    0     x     Intercept      6.55   0.07    6.41    6.69     wald
+    1     x    Log(scale)     -0.66   0.10   -0.85   -0.46     wald
+    2     x  0.1 quantile    360.32  35.60  288.67  428.64  profile
+    """
+    names = patsy.EvalEnvironment.capture(options.pop("eval_env", 0), reference=1).namespace
+    limits = {name: options.pop(name) for name in _LIMITS if name in options}
+    if not isinstance(
+        limits.get("rng"), int | None
+    ):  # a generator's draws would depend on the order
+        limits["rng"] = int(replicates.generator(limits["rng"]).integers(2**62))
+    of_params = {
+        **limits,
+        "method": ci,
+        "scheme": limits.get("scheme") if ci == "calibrated" else None,
+    }
+    for each in limits, of_params:  # a mistake in the call is no group's failure
+        make_request(each)
+    table = Table.of(data).subset(options.pop("subset", None))
+    scale_formula, (by_row, settings) = options.pop("scale_formula", None), Options.split(options)
+    terms, by_row = frames.read_terms(formula, scale_formula, table, by_row, names)
+    settings.update(frames.settings(terms, table))
+    # What the whole column shows of its coding holds in groups that are too small to show it.
+    evidence, wanted = (
+        terms.response.survey(table.whole()),
+        Wanted(quantiles, cdf, mean, exog, limits),
+    )
+    job = _Job(formula, terms, evidence, model_class(dist), settings, robust, of_params, wanted)
+    by = by if isinstance(by, list | tuple) else [by]
+    labels, members = _split(table, by)
+    size, by_row = min(max(len(members) // 64, 1), 50), by_row.by_position(table)
+    work = [
+        _Share.of(table, by_row, members[at : at + size]) for at in range(0, len(members), size)
+    ]
+    found = [x for share in _parallel.run(job.run, work, executor, "Fitting") for x in share]
+    keys = labels.iloc[:, 0] if len(by) == 1 else labels.itertuples(index=False, name=None)
+    fits = {key: res for key, (res, _) in zip(keys, found, strict=True) if res is not None}
+    rows = pd.DataFrame([row for _, own in found for row in own], columns=_COLUMNS)
+    labels = labels.iloc[np.arange(len(found)).repeat([len(own) for _, own in found])]
+    labels = labels.rename(columns={name: f"{name} (group)" for name in _COLUMNS})
+    joined = pd.concat([labels.reset_index(drop=True), rows], axis=1)
+    return GroupFits(fits, joined, len(found) - len(fits))
+
+
+def _split(table: Table, by: Any) -> tuple[pd.DataFrame, list[Any]]:
+    """Each group's labels, and the positions of its rows."""
+    columns = pd.DataFrame({name: table.column(name).array for name in by})
+    if columns.empty:
+        raise ValueError("There are no groups: by= needs a column, and the data need rows.")
+    codes = columns.groupby(list(columns), dropna=False, observed=True).ngroup().to_numpy()
+    order = codes.argsort(kind="stable")
+    members = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    return columns.iloc[[rows[0] for rows in members]], members
+
+
+@dataclass(frozen=True)
+class _Share:
+    """Some groups' rows: all that a worker needs to be sent."""
+
+    frame: pd.DataFrame
+    options: Options
+    ends: list[int]
+
+    @classmethod
+    def of(cls, table: Table, options: Options, members: list[Any]) -> _Share:
+        assert table.frame is not None
+        rows = np.concatenate(members)
+        frame = table.frame.iloc[table.take(rows).positions]
+        return cls(frame, options.take(rows), np.cumsum([len(each) for each in members]).tolist())
+
+
+@dataclass(frozen=True)
+class _Job:
+    formula: str
+    terms: Terms
+    evidence: set[Any]
+    model: type[IntervalRegression]
+    settings: dict[str, Any]
+    robust: bool
+    limits: dict[str, Any]  # of the parameters
+    wanted: Wanted
+
+    def run(self, share: _Share) -> list[tuple[IntervalResults | None, list[list[Any]]]]:
+        whole, found = Table.of(share.frame), []
+        for start, end in zip([0, *share.ends], share.ends, strict=False):
+            rows: list[list[Any]] = []
+            res, reason = None, ""
+            with collect() as messages:
+                try:
+                    res = self._fit(whole.take(np.arange(start, end)), share.options)
+                    for step in self._parameters, self._estimates:
+                        rows += step(res)
+                except ValueError as error:
+                    reason = str(error)
+            rest = [np.nan if res is None else res.nobs, "", " ".join(messages)]
+            rows = [row + rest for row in rows]
+            if reason:
+                rows.append(["", *[np.nan] * len(_NUMBERS), "", rest[0], reason, rest[2]])
+            found.append((res, rows))
+        return found
+
+    def _fit(self, table: Table, options: Options) -> IntervalResults:
+        terms, support = self.terms.unlearnt(), self.model._support()
+        data = frames.read_frame(
+            self.formula, terms, InMemory([table]), options, support, self.evidence
+        )
+        return self.model(data, **self.settings).fit(cov_type="HC0" if self.robust else "nonrobust")
+
+    def _parameters(self, res: IntervalResults) -> list[list[Any]]:
+        found = res._parameters(make_request(self.limits))
+        pairs = zip(res.model.exog_names, found.table.tolist(), strict=True)
+        return [[name, *numbers, found.method] for name, numbers in pairs]
+
+    def _estimates(self, res: IntervalResults) -> list[list[Any]]:
+        exog = self.wanted.exog
+        wanted = replace(self.wanted, exog=exog(res)) if callable(exog) else self.wanted
+        return [[tidy.label(x), *(x[name] for name in _COLUMNS[1:6])] for x in wanted.records(res)]
