@@ -26,7 +26,7 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def dumps(value: Any) -> bytes:
-    """Plain pickle cannot send closures, a script's classes, or patsy's transforms and contrasts."""
+    """Plain pickle cannot send closures, a script's classes or patsy's transforms."""
     file = io.BytesIO()
     _Pickler(file).dump(value)
     return file.getvalue()

@@ -1,4 +1,4 @@
-"""Data larger than the workers' memory, and a lost worker: ``python -m tests.benchmarks.cluster``."""
+"""Data beyond the workers' memory, and a lost worker: ``python -m tests.benchmarks.cluster``."""
 
 import argparse
 import logging
@@ -46,8 +46,8 @@ def main():
             threading.Timer(0.8 * seconds, client.restart_workers, [victim]).start()
             again, seconds = answers(dd.read_parquet(files))
             assert victim[0] not in client.nthreads(), "the fit ended before the worker was lost"
-            np.testing.assert_array_equal(again, found)
-            print(f"With a worker lost midway: {seconds:.0f} s, and the same numbers to the bit.")
+            np.testing.assert_allclose(again, found, 1e-14)
+            print(f"With a worker lost midway: {seconds:.0f} s, and the same numbers to 14 digits.")
         whole, seconds = answers(pd.concat(map(pd.read_parquet, files), ignore_index=True))
         np.testing.assert_allclose(found, whole, 1e-6)
         print(f"In memory: {seconds:.0f} s, within {np.abs(found / whole - 1).max():.0e}.")

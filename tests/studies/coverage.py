@@ -39,7 +39,7 @@ def first_coefficient(res, **how):
 
 def rounded(rng, n):
     y = np.round(2 * rng.normal(size=n)) / 2
-    return iml.NormalModel(np.column_stack([y - 0.25, y + 0.25])), first_coefficient, 0
+    return quantile_of(iml.NormalModel(np.column_stack([y - 0.25, y + 0.25])), stats.norm, 0.5)
 
 
 def non_detects(rng, n):
@@ -63,7 +63,9 @@ def inspected(rng, n):
 def brackets(rng, n):
     x = np.column_stack([rng.normal(size=(n, 4)), np.ones(n)])
     y = x @ [0.5, 0.5, -0.5, 0, 0] + rng.normal(size=n)
-    return iml.NormalModel(binned(y, [-2, -1, -0.4, 0.3, 1, 2]), x), first_coefficient, 0.5
+    model = iml.NormalModel(binned(y, [-2, -1, -0.4, 0.3, 1, 2]), x)
+    # The mean at this row is the first slope, and the other parameters need no limits.
+    return model, lambda res, **how: res.mean([1, 0, 0, 0, 0], **how)[ENDS].iloc[0], 0.5
 
 
 def visits(rng, n):
