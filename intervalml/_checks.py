@@ -11,13 +11,13 @@ from ._core.laws import Array
 from ._diagnostics import counts, distances, imputation, residuals
 from ._errors import check_choice, check_count
 from ._inference.nested import chi2_pvalue
-from ._protocol import Protocol
+from ._results_protocol import ResultsProtocol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Checking(Protocol):
+class Checking(ResultsProtocol):
     def _by_row(self, values: Array, columns: Any = None) -> Any:
         if not self._data.names.labelled:
             return values

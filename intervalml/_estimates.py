@@ -17,7 +17,7 @@ from ._inference.request import Request
 from ._inference.subject import Source, Subject
 from ._inference.targets import EXP, Targets
 from ._profile import Profile
-from ._protocol import Protocol
+from ._results_protocol import ResultsProtocol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +40,7 @@ def profile_name(quantile: Any, cdf: Any, *others: Any) -> str:
     return f"F({numbers(cdf)[0]:g})" if cdf is not None else f"{numbers(quantile)[0]:g} quantile"
 
 
-class Estimating(Protocol):
+class Estimating(ResultsProtocol):
     @property
     def _source(self) -> Source:
         return Source(self._fit, self._data, lambda: self.model._likelihood)

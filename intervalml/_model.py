@@ -1,35 +1,31 @@
-"""The statsmodels model class."""
+"""The model class: how one is made, and how it is fitted."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 import patsy
 from scipy import optimize
-from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from ._core.basis import Basis, Collinear
+from ._core.basis import Basis
 from ._core.family import Family
 from ._core.fit import NoMaximum, first_guesses, solve
 from ._core.laws import Array, FromScipy, Law, Normal
-from ._core.likelihood import Likelihood, unit_scores
+from ._core.likelihood import Likelihood
 from ._core.newton import MAXITER
-from ._core.shards import InMemory
 from ._errors import SeparationWarning, check_choice, warn
-from ._inference import prediction
 from ._inference.fit import Fit
-from ._inference.quantities import Places, Textbook
+from ._inference.quantities import Textbook
 from ._inference.sandwich import sandwich
 from ._input.arrays import read_arrays, read_ranges, read_ranks
-from ._input.data import Data, distinct_rows
+from ._input.data import Data
 from ._input.frames import read_formula
-from ._input.responses import of_studies
 from ._input.sample import Options, Support
+from ._model_protocol import ModelProtocol
 from ._report import failures
 from ._results import IntervalResults
 
@@ -43,7 +39,7 @@ _SCIPY_METHODS = {
 }
 
 
-class IntervalRegression(GenericLikelihoodModel):
+class IntervalRegression(ModelProtocol):
     """Regression for values known as intervals: ``g(Y) = x'beta + offset + scale * Z``.
 
     Use a subclass such as `WeibullModel`. To add a family, subclass this and set ``law``.
@@ -119,7 +115,7 @@ class IntervalRegression(GenericLikelihoodModel):
         law = self.law if isinstance(self.law, Law) else FromScipy(self.law)
         self._family = Family(law, self.positive, self._read_scale(scale, endog))
         self._data = endog
-        self._basis: Basis | None = None
+        self._basis = None
         if endog.names.exog_scale and self._family.scale is not None:
             why = "The gamma's one shape" if self._shape_is_scale else "A fixed scale"
             raise ValueError(f"{why} cannot also have strata or covariates.")
@@ -276,15 +272,6 @@ class IntervalRegression(GenericLikelihoodModel):
         model._basis = basis
         return model
 
-    @cached_property
-    def _likelihood(self) -> Likelihood:
-        try:
-            return Likelihood(
-                self._data.need_samples().apply(distinct_rows), self._family, self._basis
-            )
-        except Collinear as error:
-            raise failures.collinear(error, self._data) from None
-
     @property
     def _label(self) -> str:
         return self._name or type(self).__name__
@@ -297,139 +284,6 @@ class IntervalRegression(GenericLikelihoodModel):
     def _settings(self) -> dict[str, Any]:
         """The keywords that, with the data, make this model again."""
         return {"scale": self._family.scale}
-
-    @property
-    def endog(self) -> Array | None:
-        """The n x 2 bounds, with infinity for an open end. For studies, the outer statistics."""
-        if not isinstance(self._data.samples, InMemory):
-            return None
-        sample = self._data.sample
-        rows = sample.rows if sample.studies is None else of_studies(sample.studies)
-        return np.column_stack([rows.lower, rows.upper])
-
-    @property
-    def exog(self) -> Array | None:
-        """The design of the location."""
-        if not isinstance(self._data.samples, InMemory):
-            return None
-        view = self._data.sample.rows.exog.view()
-        view.flags.writeable = False
-        return view
-
-    @property
-    def endog_names(self) -> str:
-        """The response, as it was written."""
-        return self._data.names.response
-
-    @property
-    def exog_names(self) -> list[str]:
-        """The names of all the parameters."""
-        names, formula = self._data.names, self._data.formula
-        if formula is not None and formula.strata is not None:
-            scales = [f"Log(scale)[{level}]" for level in names.exog_scale]
-        else:
-            terms = names.exog_scale or ["Intercept"] * (self._family.scale is None)
-            scales = [
-                "Log(scale)" + (f":{x}" if x not in ("Intercept", "const") else "") for x in terms
-            ]
-        shape = self._family.law.shape_name
-        return [*names.exog, *scales, *([shape] if shape else [])]
-
-    @property
-    def formula(self) -> str | None:
-        """The formula, if there is one."""
-        return None if self._data.formula is None else self._data.formula.text
-
-    @property
-    def nobs(self) -> float:
-        """The number of observations: the sum of the counts."""
-        return self._data.tally.nobs
-
-    @cached_property
-    def data(self) -> Any:
-        """The names and terms, in the form that statsmodels' tools read."""
-        return _Description(self)
-
-    def initialize(self) -> None:
-        """Do nothing: a model is ready once it is made."""
-
-    def _derivatives(self, params: Any) -> tuple[float, Array, Array]:
-        basis = self._likelihood.basis
-        value, gradient, hessian = self._likelihood.derivatives(self._theta(params)[None])
-        return (
-            float(value[0]),
-            gradient[0] @ basis.inverse,
-            basis.inverse.T @ hessian[0] @ basis.inverse,
-        )
-
-    def _theta(self, params: Any) -> Array:
-        params = np.asarray(params, dtype=float)
-        if params.shape != (len(self.exog_names),):
-            raise ValueError(f"The parameters are {self.exog_names}, but {params.size} were given.")
-        return (self._basis or self._likelihood.basis).to_theta(params)
-
-    def _by_row(self, params: Any) -> tuple[Array, Array]:
-        rows, basis = self._data.sample.rows, self._likelihood.basis
-        with np.errstate(all="ignore"):
-            values, scores = unit_scores(rows, self._family, basis, self._theta(params))
-        if rows.weights is not None:
-            values[rows.weights == 0], scores[rows.weights == 0] = 0, 0
-            values, scores = values * rows.weights, scores * rows.weights[:, None]
-        return values, scores @ basis.inverse
-
-    def loglike(self, params: Any) -> float:
-        """The log-likelihood. Exact rows add their log density on the scale of Y."""
-        return self._derivatives(params)[0]
-
-    def nloglike(self, params: Any) -> float:
-        """The negative of the log-likelihood."""
-        return -self.loglike(params)
-
-    def loglikeobs(self, params: Any) -> Array:
-        """Each row's log-likelihood, times its weight."""
-        return self._by_row(params)[0]
-
-    def score(self, params: Any) -> Array:
-        """The gradient of the log-likelihood."""
-        return self._derivatives(params)[1]
-
-    def score_obs(self, params: Any) -> Array:
-        """Each row's gradient, times its weight."""
-        return self._by_row(params)[1]
-
-    def hessian(self, params: Any) -> Array:
-        """The second derivatives of the log-likelihood."""
-        return self._derivatives(params)[2]
-
-    def information(self, params: Any) -> Array:
-        """The observed information: the negative of the Hessian."""
-        return -self.hessian(params)
-
-    def _no_masks(self, params: Any) -> Any:
-        """Not available: fix the scale with ``scale=``, or a coefficient with an offset."""
-        raise NotImplementedError(self._no_masks.__doc__)
-
-    expandparams = reduceparams = _no_masks
-
-    def predict(
-        self,
-        params: Any,
-        exog: Any = None,
-        which: str = "mean",
-        *,
-        p: Any = None,
-        t: Any = None,
-        **rows: Any,
-    ) -> Array:
-        """Predict from any parameters and a design matrix. See `IntervalResults.predict`."""
-        fitted = exog is None and not rows
-        covariates, _ = (
-            self._data.fitted_covariates() if fitted else self._data.covariates(exog, False, **rows)
-        )
-        places = Places.of(self._family, self._basis or self._likelihood.basis, covariates)
-        targets, several = prediction.choose(places, which, p, t)
-        values = prediction.values(targets, self._theta(params))
-        return values if several is None else values.reshape(len(places), -1)
 
     def fit(
         self,
@@ -533,14 +387,3 @@ def _scipy_search(likelihood: Likelihood, start: Array | None, method: str, maxi
         return optimize.minimize(
             lambda x: loss(x)[0], start, jac=gradient, method=method, options=options
         ).x
-
-
-class _Description:
-    """Stands in for statsmodels' ``ModelData``."""
-
-    def __init__(self, model: IntervalRegression) -> None:
-        self.ynames = model.endog_names
-        self.xnames = self.param_names = self.cov_names = model.exog_names
-        formula = model._data.formula
-        if formula is not None:  # statsmodels 0.15 renamed the first to the second
-            self.design_info = self.model_spec = formula.location.info()

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import shlex
 import subprocess
 import sys
 
@@ -176,3 +177,13 @@ def test_compare(capsys):
     close([each["llf"] for each in found], [-150.942510, -151.475695])
     assert main([*call, "--scale", "0.7"]) == 0
     assert "has its scale fixed at 1" in capsys.readouterr().out
+
+
+def test_the_readme_shows_what_its_command_prints(capsys):
+    readme = (REFERENCE.parents[1] / "README.rst").read_text(encoding="utf-8")
+    command, table = re.search(
+        r"&& intervalml (.*?)\n.*?text\n(.*?)\n\w", readme, re.DOTALL
+    ).groups()
+    assert main(shlex.split(command)) == 0
+    assert "Log(scale)" in table
+    assert " ".join(table.split()) in " ".join(capsys.readouterr().out.split())

@@ -25,8 +25,14 @@ def test_the_fit_is_straight_on_its_own_paper(cosmesis, dist):
     close(p, res.get_distribution().cdf(t), 1e-8)
     x, y = figure.axes[0].transData.transform(np.column_stack([t, p])[p < 1 - 1e-6]).T
     close(y, np.polyval(np.polyfit(x, y, 1), x), atol=1e-4)
-    t, p = line(figure, "Nonparametric").get_data()
-    close(p[:3], iml.turnbull(cosmesis.lower, cosmesis.upper).cdf(t[:3]))
+
+
+def test_points_are_at_the_ends_of_bins_and_halfway_up_jumps():
+    binned = iml.WeibullModel([[0, 1], [1, 2], [2, 3], [3, np.inf]], weights=[2, 3, 4, 1]).fit()
+    close(line(binned.plot_probability(), "Nonp").get_data(), [1, 2, 3, 0.2, 0.5, 0.9])
+    written = iml.survreg("y ~ 1", {"y": ["<0.5", "1.10", "2.30", "4.00"]})
+    found = line(written.plot_probability(), "Nonp").get_data()
+    close(found, [0.5, 1.1, 2.3, 4, 2 / 8, 3 / 8, 5 / 8, 7 / 8])
 
 
 def test_limits_groups_and_overlay(cosmesis):

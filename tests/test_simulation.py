@@ -224,3 +224,10 @@ def test_the_study_runs(capsys):
     tables = coverage.main(["--samples", "3", "--processes", "1"])
     assert [len(each) for each in tables.values()] == [12, 7, 12]
     assert "irregular visits" in capsys.readouterr().out
+
+
+def test_the_summary_suggests_calibration_only_in_small_samples(cosmesis):
+    small = iml.survreg(BOUNDS + "1", cosmesis.iloc[::6])
+    assert "calibrated" in str(small.summary())
+    assert "sample is small" not in str(small.summary(ci="calibrated"))
+    assert "calibrated" not in str(iml.survreg(BOUNDS + "treatment", cosmesis).summary())

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special
 
 from .._core.family import Family
@@ -82,14 +83,11 @@ def _groups(res: IntervalResults) -> Iterator[_Group]:
     rows, studies = sample.rows.take(used), sample.studies and sample.studies.take(used)
     codes, first = covariate_patterns(rows)
     if len(first) <= min(_MOST_GROUPS, max(1, res.nobs / 3 if studies is None else res.nobs)):
-        groups = []
-        for code, row in enumerate(first):
-            own, label = rows.take(codes == code), _label(res, used[row], used[first])
-            laws = RowLaws.of(fit, own.take(slice(1)))
-            groups.append(
-                _Group(label, own, studies and studies.take(codes == code), used[row], laws)
-            )
-        yield from sorted(groups, key=lambda group: (len(group.label), group.label))
+        places = [_place(res, row, used[first]) for row in used[first]]
+        for code in pd.DataFrame(places).pipe(lambda x: x.sort_values(list(x))).index:
+            own, label = codes == code, tidy.place(places[code])
+            laws, row = RowLaws.of(fit, rows.take(first[[code]])), used[first[code]]
+            yield _Group(label, rows.take(own), studies and studies.take(own), row, laws)
         return
     laws = RowLaws.of(fit, rows)
     by_row = laws.take(np.arange(len(rows))[:, None])
@@ -102,18 +100,19 @@ def _groups(res: IntervalResults) -> Iterator[_Group]:
     yield _Group("", rows, studies, None, RowLaws(family, np.zeros(1), np.ones(1), laws.shape[:1]))
 
 
-def _label(res: IntervalResults, row: int, others: Array) -> str:
+def _place(res: IntervalResults, row: int, others: Array) -> dict[str, Any]:
+    """The covariates that tell a row from the others."""
     data, sample = res._data, res._data.sample
     if len(others) == 1:
-        return ""
+        return {}
     if data.formula is not None and sample.table is not None and not data.extras:
-        return tidy.place({x: sample.table.column(x).iloc[row] for x in data.formula.columns})
+        return {x: sample.table.column(x).iloc[row] for x in data.formula.columns}
     rows, values = sample.rows, {}
     for names, matrix in (data.names.exog, rows.exog), (data.names.exog_scale, rows.exog_scale):
         if matrix is not None:
             varies = np.ptp(matrix[others], axis=0) > 0
             values.update({x: y for x, y, z in zip(names, matrix[row], varies, strict=True) if z})
-    return tidy.place(values | ({} if rows.offset is None else {"offset": rows.offset[row]}))
+    return values | ({} if rows.offset is None else {"offset": rows.offset[row]})
 
 
 def _band(found: npmle.Estimate, alpha: float) -> Array:
@@ -153,9 +152,15 @@ def _data(
     start, end = window_of(group.rows)
     (below,), (inside,), _ = np.exp(laws.split(laws.z(start.min()), laws.z(end.max())))
     levels = below + inside * np.r_[0, found.cdf]
-    y = np.where(found.lower == found.upper, (levels[:-1] + levels[1:]) / 2, levels[1:])
-    shown = (y < 1 - 1e-12) & (found.upper < np.inf) & (found.upper > laws.family.floor)
-    x, y = found.upper[shown], y[shown]
+    # A bin is drawn at its end. A jump in an interval that is all but a point is drawn halfway up.
+    closed = (found.lower > laws.family.floor) & (found.upper < np.inf)
+    fitted = np.exp(laws.split(laws.z(found.lower), laws.z(found.upper))[1])
+    sharp = closed & (fitted[closed].sum() < 0.5 * np.diff(levels)[closed].sum())
+    sharp |= found.lower == found.upper
+    x = np.where(sharp, (found.lower + found.upper) / 2, found.upper)
+    y = np.where(sharp, (levels[:-1] + levels[1:]) / 2, levels[1:])
+    shown = (y < 1 - 1e-12) & (x < np.inf) & (x > laws.family.floor)
+    x, y = x[shown], y[shown]
     if paper:
         gaps = np.diff(np.round(special.ndtri(y) * _MOST_MARKS / 8), prepend=-np.inf)
         ax.plot(x[gaps > 0], y[gaps > 0], **marks)

@@ -10,12 +10,14 @@ import pandas as pd
 from statsmodels.iolib import summary as base
 from statsmodels.iolib.table import SimpleTable
 
+from .._core.terms import LEFT, RIGHT
 from . import exports, rformat
 from .exports import Grid
 
 if TYPE_CHECKING:
     from .._results import IntervalResults
 
+_SMALL = 10  # observations for each parameter
 _KINDS = ("exact", "right-censored", "left-censored", "interval-censored", "with no bound")
 
 
@@ -109,6 +111,10 @@ def summarise(
     ]
     grid = [["", *frame.columns], *cells]
     notes = describe(res)
+    if ci != "calibrated" and _is_small(res):
+        notes.append(
+            "The sample is small: for limits that keep their level, use the calibrated method."
+        )
     if limits is not None:
         frame["lower"], frame["upper"] = limits.T
         heads = [f"{100 * share:g}%" for share in (alpha / 2, 1 - alpha / 2)]
@@ -119,6 +125,13 @@ def summarise(
     if style == "statsmodels":
         _use_statsmodels_layout(summary, res, alpha)
     return summary
+
+
+def _is_small(res: IntervalResults) -> bool:
+    """Whether the coverage study finds other limits wanting. Rows censored alike say little."""
+    tally = res._data.tally
+    informative = tally.nobs - max(tally.kinds[LEFT], tally.kinds[RIGHT])
+    return res.cov_type == "nonrobust" and informative <= _SMALL * res.df_modelwc
 
 
 def _labels(res: IntervalResults) -> list[str]:

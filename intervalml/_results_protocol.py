@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ._model import IntervalRegression
 
 
-class Protocol(GenericLikelihoodModelResults):
+class ResultsProtocol(GenericLikelihoodModelResults):
     use_t = False
 
     # statsmodels' own constructor is not run: it counts rows and parameters in its own way.
@@ -129,7 +129,7 @@ class Protocol(GenericLikelihoodModelResults):
         found = super().cov_params(r_matrix, column, None, np.asarray(cov_p), other)
         return self._label(found) if r_matrix is None and column is None else found
 
-    def _with_arrays(self) -> Protocol:
+    def _with_arrays(self) -> ResultsProtocol:
         """A twin whose ``params`` is an array, as statsmodels' tests assume."""
         twin = object.__new__(type(self))
         twin.__dict__.update(vars(self), params=self._fit.params)
@@ -142,7 +142,9 @@ class Protocol(GenericLikelihoodModelResults):
         """Wald tests of linear hypotheses, one by one, as in statsmodels."""
         constraint = self._constraint(r_matrix)
         hypothesis = constraint.coefs, constraint.constants
-        return super(Protocol, self._with_arrays()).t_test(hypothesis, cov_p=cov_p, use_t=use_t)
+        return super(ResultsProtocol, self._with_arrays()).t_test(
+            hypothesis, cov_p=cov_p, use_t=use_t
+        )
 
     def wald_test(
         self,
@@ -167,7 +169,7 @@ class Protocol(GenericLikelihoodModelResults):
         # In standard errors, so that the test's rank does not depend on the columns' units.
         units = np.where(errors > 0, errors, 1) if invcov is None else 1
         hypothesis = constraint.coefs / units, constraint.constants / units
-        return super(Protocol, self._with_arrays()).wald_test(
+        return super(ResultsProtocol, self._with_arrays()).wald_test(
             hypothesis, cov_p, invcov, use_f, df_constraints, scalar is not False
         )
 
@@ -266,12 +268,12 @@ class Protocol(GenericLikelihoodModelResults):
         self._data = replace(self._data, samples=None)
         self.model = self.model._with(self._data, self._fit.basis)
 
-    def __copy__(self) -> Protocol:
+    def __copy__(self) -> ResultsProtocol:
         twin = object.__new__(type(self))
         twin.__dict__.update(vars(self))
         return twin
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Protocol:
+    def __deepcopy__(self, memo: dict[int, Any]) -> ResultsProtocol:
         return copy.copy(self)  # nothing that it holds is ever changed
 
     def __reduce__(self) -> tuple[Any, ...]:
