@@ -64,7 +64,8 @@ class Checking(ResultsProtocol):
         -------
         DataFrame
             ``lower``, ``upper``, ``observed`` and ``expected``, summed over any covariates. Units
-            that were inspected once have two bins for each time of inspection.
+            that were inspected once have two bins for each time of inspection. In a life table
+            with withdrawals, a bin expects its share of those who were at risk in it.
 
         Examples
         --------
@@ -124,7 +125,7 @@ class Checking(ResultsProtocol):
         if tally.studies:
             raise ValueError("Ranges are too few values to test. Use plot_probability().")
         try:
-            tests = counts.chi_square(fit, counts.find_bins(fit, sample, bins), bins is not None)
+            tests = counts.chi_square(fit, counts.find_bins(fit, sample, bins))
         except counts.NotGrouped:
             if bins is not None:
                 raise

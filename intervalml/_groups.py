@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -88,7 +88,7 @@ def fit_groups(
     ----------
     formula, data, dist, robust
         As for `survreg`.
-    by : str or list of str
+    by : str, array_like or list
         The columns that label the groups. Rows with a blank label are a group too.
     executor : concurrent.futures.Executor, optional
         Or a Dask client. The results do not depend on it.
@@ -141,17 +141,19 @@ def fit_groups(
         Wanted(quantiles, cdf, mean, exog, limits),
     )
     job = _Job(formula, terms, evidence, model_class(dist), settings, robust, of_params, wanted)
-    by = by if isinstance(by, list | tuple) else [by]
-    labels, members = _split(table, by)
+    labels, members = _split(table, by if isinstance(by, list | tuple) else [by])
     size, by_row = min(max(len(members) // 64, 1), 50), by_row.by_position(table)
     work = [
         _Share.of(table, by_row, members[at : at + size]) for at in range(0, len(members), size)
     ]
     found = [x for share in _parallel.run(job.run, work, executor, "Fitting") for x in share]
-    keys = labels.iloc[:, 0] if len(by) == 1 else labels.itertuples(index=False, name=None)
-    fits = {key: res for key, (res, _) in zip(keys, found, strict=True) if res is not None}
-    rows = pd.DataFrame([row for _, own in found for row in own], columns=_COLUMNS)
-    labels = labels.iloc[np.arange(len(found)).repeat([len(own) for _, own in found])]
+    keys = labels.iloc[:, 0] if labels.shape[1] == 1 else labels.itertuples(index=False, name=None)
+    mistakes = [each.error for each in found if type(each.error) is ValueError]
+    if mistakes and all(each.error for each in found):  # not the data's fault, but the call's
+        raise mistakes[0]
+    fits = {key: x.res for key, x in zip(keys, found, strict=True) if x.res is not None}
+    rows = pd.DataFrame([row for each in found for row in each.rows], columns=_COLUMNS)
+    labels = labels.iloc[np.arange(len(found)).repeat([len(each.rows) for each in found])]
     labels = labels.rename(columns={name: f"{name} (group)" for name in _COLUMNS})
     joined = pd.concat([labels.reset_index(drop=True), rows], axis=1)
     return GroupFits(fits, joined, len(found) - len(fits))
@@ -159,7 +161,9 @@ def fit_groups(
 
 def _split(table: Table, by: Any) -> tuple[pd.DataFrame, list[Any]]:
     """Each group's labels, and the positions of its rows."""
-    columns = pd.DataFrame({name: table.column(name).array for name in by})
+    given = [table.align(x, "by") if np.ndim(x) else table.column(x) for x in by]
+    names = [getattr(x, "name", None) or f"group{at + 1}" for at, x in enumerate(given)]
+    columns = pd.DataFrame(dict(zip(names, (getattr(x, "array", x) for x in given), strict=True)))
     if columns.empty:
         raise ValueError("There are no groups: by= needs a column, and the data need rows.")
     codes = columns.groupby(list(columns), dropna=False, observed=True).ngroup().to_numpy()
@@ -184,6 +188,12 @@ class _Share:
         return cls(frame, options.take(rows), np.cumsum([len(each) for each in members]).tolist())
 
 
+class _Outcome(NamedTuple):
+    res: IntervalResults | None
+    rows: list[list[Any]]
+    error: ValueError | None
+
+
 @dataclass(frozen=True)
 class _Job:
     formula: str
@@ -195,23 +205,23 @@ class _Job:
     limits: dict[str, Any]  # of the parameters
     wanted: Wanted
 
-    def run(self, share: _Share) -> list[tuple[IntervalResults | None, list[list[Any]]]]:
+    def run(self, share: _Share) -> list[_Outcome]:
         whole, found = Table.of(share.frame), []
         for start, end in zip([0, *share.ends], share.ends, strict=False):
             rows: list[list[Any]] = []
-            res, reason = None, ""
+            res = failure = None
             with collect() as messages:
                 try:
                     res = self._fit(whole.take(np.arange(start, end)), share.options)
                     for step in self._parameters, self._estimates:
                         rows += step(res)
                 except ValueError as error:
-                    reason = str(error)
+                    failure = error.with_traceback(None)
             rest = [np.nan if res is None else res.nobs, "", " ".join(messages)]
             rows = [row + rest for row in rows]
-            if reason:
-                rows.append(["", *[np.nan] * len(_NUMBERS), "", rest[0], reason, rest[2]])
-            found.append((res, rows))
+            if failure is not None:
+                rows.append(["", *[np.nan] * len(_NUMBERS), "", rest[0], str(failure), rest[2]])
+            found.append(_Outcome(res, rows, failure))
         return found
 
     def _fit(self, table: Table, options: Options) -> IntervalResults:

@@ -101,7 +101,11 @@ def test_what_needs_all_rows_refuses(sim):
     for call in res.residuals, res.gof, res.impute, res.plot_cdf, res.bootstrap, res.predict:
         with pytest.raises(ValueError, match="all rows in memory"):
             call()
-    for formula in BOUNDS + "I(x - x.mean())", "I(time / time.max()) ~ 1":
+    for formula in (
+        BOUNDS + "I(x - x.mean())",
+        BOUNDS + "x.clip(upper=x.quantile(0.97))",
+        "I(time / time.max()) ~ 1",
+    ):
         with pytest.raises(iml.DataError, match="one partition at a time"):
             iml.survreg(formula, frame)
     with pytest.raises(TypeError, match="name of a column"):

@@ -66,7 +66,13 @@ def test_warnings_go_into_the_table(non_detects):
 
 @pytest.mark.parametrize(
     ("options", "error"),
-    [({"weights": "nope"}, iml.DataError), ({"alpha": 2}, ValueError), ({"wieghts": 1}, TypeError)],
+    [
+        ({"weights": "nope"}, iml.DataError),
+        ({"alpha": 2}, ValueError),
+        ({"wieghts": 1}, TypeError),
+        ({"quantiles": 50}, ValueError),
+        ({"scale": -1}, ValueError),
+    ],
 )
 def test_a_mistake_in_the_call_is_raised(sim, options, error):
     with pytest.raises(error):

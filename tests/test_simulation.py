@@ -77,6 +77,14 @@ def test_samples_are_observed_as_the_data_were(bounds, name, check):
         assert check(drawn.lower, drawn.upper).all()
 
 
+def test_a_few_exact_rows_do_not_make_inspections_exact(rng):
+    t = rng.uniform(2, 16, 80)
+    bounds = np.array([t * (t < Y), np.where(t < Y, inf, t)])
+    bounds[:, :3] = Y[:3]
+    drawn = fit_bounds(*bounds).simulate()
+    assert (drawn.lower == drawn.upper).sum() == 3
+
+
 def test_censoring_keeps_its_rate_in_each_group(rng):
     arm = np.arange(600) % 2
     y, end = rng.exponential(size=600), rng.exponential(np.where(arm, 0.5, 4))

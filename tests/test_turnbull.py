@@ -79,6 +79,11 @@ def test_current_status_is_isotonic_regression(rng):
     close(found.cdf(t), isotonic_regression(1.0 * failed).x, atol=1e-8)
 
 
+def test_rounding_error_makes_no_overlap():
+    y = np.array([0.6, 0.7, 0.8, 0.9, 1])
+    close(iml.turnbull(y - 0.05, y + 0.05).table.mass, [0.2] * 5)
+
+
 def test_an_empty_risk_set_is_said():
     with pytest.warns(UserWarning, match="no mass above 1,"):
         found = iml.turnbull([1, 5, 6], [1, 5, 6], truncation=([0, 2, 2], None))

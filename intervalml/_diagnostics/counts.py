@@ -37,6 +37,8 @@ class Bins(NamedTuple):
     codes: Array  # each row's cohort
     bin: Array  # and its bin
     weights: Array
+    coarser: bool = False  # than the rows' own intervals
+    life_table: bool = False  # a cohort is those at risk in one interval, who fail or do not
 
     @property
     def totals(self) -> Array:
@@ -70,19 +72,54 @@ def find_bins(fit: Fit, sample: Sample, cuts: Any = None) -> Bins:
         codes, first = patterns(*alike, times)
         edges = np.array(np.broadcast_arrays(family.floor, times[first], np.inf))
         return Bins(rows.take(first), edges, codes, above.astype(int), weights)
+    if np.ndim(cuts) == 0 and cuts is not None:
+        raise ValueError("bins is a list of edges, such as [10, 20, 40], and not their number.")
     inner = _own_cuts(fit, sample) if cuts is None else np.unique(np.asarray(cuts, dtype=float))
     edges = np.r_[family.floor, inner[(inner > family.floor) & (inner < np.inf)], np.inf]
-    least = 1e-3 * min(np.diff(edges).min(), 1e300) if len(edges) > 3 else 0.0
-    fuzz = np.where(lower < upper, np.minimum(least, (upper - lower) / 4), 0)
-    at = np.maximum(edges.searchsorted(upper - np.where(above, 0, fuzz)) - 1, 0)
-    astride = (lower < edges[at] - fuzz) & (weights > 0)
-    if astride.any():
+    least = 1e-3 * np.diff(edges).min() if len(edges) > 3 else 0.0
+    fuzz = np.minimum(least, (upper - lower) / 4)
+    # Each row reaches from one edge to another.
+    past = edges.searchsorted(upper - fuzz)
+    start = np.where(lower < upper, edges.searchsorted(lower + fuzz, "right"), past) - 1
+    astride = (past - start > 1) & (weights > 0)
+    codes, first = patterns(*alike)
+    if astride.any() and cuts is not None:
         raise NotGrouped(
             f"The interval lies across two bins in {name_rows(sample.index[astride])}. Give "
             "bins= that hold every interval whole, or use the distances of gof()."
         )
-    codes, first = patterns(*alike)
-    return Bins(rows.take(first), edges[:, None], codes, at, weights)
+    cohorts = rows.take(first)
+    withdrawn = astride.any() and above[astride].all() and np.isinf(window_of(rows)[1]).all()
+    if withdrawn and len(first) * len(edges) <= _CELLS:
+        return _life_table(cohorts, edges, codes, start, above, weights)
+    # Where rows overlap, as "0.5" and "<0.5" do, their bins are joined.
+    opened, closed = (np.bincount(x[astride], minlength=len(edges)) for x in (start + 1, past))
+    kept = (opened - closed).cumsum() == 0
+    at = np.maximum(kept.cumsum()[np.maximum(start, 0)] - 1, 0)
+    return Bins(cohorts, edges[kept, None], codes, at, weights, cuts is not None or astride.any())
+
+
+def _life_table(
+    cohorts: Rows, edges: Array, codes: Array, at: Array, above: Array, weights: Array
+) -> Bins:
+    shape = len(cohorts), len(edges) - 1
+    failed, left = (
+        np.bincount(codes * shape[1] + at, weights * x, np.prod(shape)).reshape(shape)
+        for x in (~above, above)
+    )
+    survived = (failed + left)[:, :0:-1].cumsum(axis=1)[:, ::-1]
+    entry = window_of(cohorts)[0]
+    cohort, step = np.nonzero(edges[1:-1] > entry[:, None])
+    never = np.full(len(step), np.inf)
+    window = np.column_stack([np.maximum(entry[cohort], edges[step]), never])
+    return Bins(
+        replace(cohorts.take(cohort), window=window),
+        np.array([edges[step], edges[step + 1], never]),
+        np.tile(np.arange(len(step)), 2),
+        np.arange(2).repeat(len(step)),
+        np.r_[failed[cohort, step], survived[cohort, step]],
+        life_table=True,
+    )
 
 
 def _own_cuts(fit: Fit, sample: Sample) -> Array:
@@ -117,10 +154,11 @@ def table(fit: Fit, bins: Bins) -> dict[str, Array]:
             for x in (bins.observed(), bins.expected(fit))
         )
     ends = {"lower": edges[:-1].T.ravel(), "upper": edges[1:].T.ravel()}
-    return {**ends, "observed": observed, "expected": expected}
+    found = {**ends, "observed": observed, "expected": expected}
+    return {name: x[::2] for name, x in found.items()} if bins.life_table else found
 
 
-def chi_square(fit: Fit, bins: Bins, refit: bool) -> dict[str, tuple[float, float]]:
+def chi_square(fit: Fit, bins: Bins) -> dict[str, tuple[float, float]]:
     """Each statistic with its degrees of freedom, or nothing if the bins are too few.
 
     Sparse bins are merged, and the model is then refitted to the merged counts: only so is the
@@ -148,7 +186,7 @@ def chi_square(fit: Fit, bins: Bins, refit: bool) -> dict[str, tuple[float, floa
         return {}
     rows = replace(bins.rows.take(owner), lower=lower, upper=upper, weights=counts)
     with np.errstate(all="ignore"):
-        if refit or len(counts) < np.count_nonzero(expected):
+        if bins.coarser or len(counts) < np.count_nonzero(expected):
             theta = climb(Likelihood.of(rows, fit.family, fit.basis), theta).theta[0]
         laws, (start, end) = RowLaws.of(fit, rows, theta), window_of(rows)
         mass = laws.split(*map(laws.z, rows.seen_bounds()))[1]

@@ -6,6 +6,7 @@ have one uniform distribution.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,15 +15,28 @@ import numpy as np
 from .. import _parallel
 from .._core.laws import Array
 from .._core.rows import Rows
-from .._inference import replicates, simulation
+from .._errors import warn
+from .._inference import replicates, schemes, simulation
 from .._inference.calibration import check_enough
 from .._inference.fit import Fit
 from .._inference.row_laws import RowLaws
+from .._input.patterns import patterns
 from .._input.sample import Sample
 from . import npmle
 from .residuals import log_tails
 
 NAMES = "kolmogorov-smirnov", "cramer-von-mises"
+
+
+def _trimmed(rows: Rows, limits: tuple[Array, Array]) -> Rows:
+    """Where "0.5" overlaps "<0.5", the estimate would put all non-detects into the overlap."""
+    lower, upper = rows.lower, rows.upper
+    middle = (lower + upper) / 2
+    for limit in limits[0]:
+        lower = np.where(np.isclose(middle, limit, 1e-6, 0), limit, lower)
+    for limit in limits[1]:
+        upper = np.where(np.isclose(middle, limit, 1e-6, 0), limit, upper)
+    return replace(rows, lower=lower, upper=upper)
 
 
 def _distances(fit: Fit, rows: Rows, thetas: Array) -> Array:
@@ -42,12 +56,26 @@ def _distances(fit: Fit, rows: Rows, thetas: Array) -> Array:
     return found
 
 
-def _simulated(fit: Fit, simulator: simulation.Simulator, batch: replicates.Batch) -> Array:
+def _simulated(
+    fit: Fit, simulator: simulation.Simulator, limits: tuple[Array, Array], batch: replicates.Batch
+) -> Array:
     with np.errstate(all="ignore"):
         (rows,) = batch.draw([simulator])
         _, best, none = replicates.refit([fit], [rows], batch.size)
         thetas = np.where(none[:, None], fit.solution.theta, best.theta)
-        return _distances(fit, rows, thetas)[~none]
+        return _distances(fit, _trimmed(rows, limits), thetas)[~none]
+
+
+def _check_ties(rows: Rows) -> None:
+    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+    exact = rows.lower == rows.upper
+    codes = patterns(rows.lower[exact], rows.exog[exact])[0]
+    most = np.bincount(codes, weights[exact]).max(initial=0)
+    if most >= 3 and most > 0.75 * np.sqrt(weights.sum()):  # half a critical distance
+        warn(
+            f"{most:g} exact values are tied, which no continuous family explains, so the p-values "
+            "are too small. If they were rounded, say so with Rounded(y, step)."
+        )
 
 
 def test(
@@ -55,12 +83,16 @@ def test(
 ) -> tuple[Array, Array, dict[str, Any]]:
     """The distances, their p-values, and notes on the simulation."""
     simulator = simulation.simulator(fit, sample, scheme)
+    _check_ties(sample.rows)
     with np.errstate(all="ignore"):
-        (real,) = _distances(fit, sample.rows, fit.solution.theta[None])
+        limits = schemes.straddled(sample.rows, fit.family)
+        (real,) = _distances(fit, _trimmed(sample.rows, limits), fit.solution.theta[None])
     work = replicates.batches(
         reps, simulator.size + 2000, rng
     )  # each has its own Turnbull estimate
-    drawn = np.vstack(_parallel.run(partial(_simulated, fit, simulator), work, executor, "Testing"))
+    drawn = np.vstack(
+        _parallel.run(partial(_simulated, fit, simulator, limits), work, executor, "Testing")
+    )
     check_enough(len(drawn), reps)
     pvalues = (1 + (drawn >= real - 1e-6).sum(axis=0)) / (1 + len(drawn))
     return real, pvalues, {"scheme": simulator.name, "reps": reps, "no_maximum": reps - len(drawn)}

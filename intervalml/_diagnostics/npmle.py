@@ -47,7 +47,7 @@ class Estimate(NamedTuple):
         return errors[::-1] if self.mirrored else errors
 
 
-def of_rows(rows: Rows) -> Estimate:
+def of_rows(rows: Rows, what: str = "") -> Estimate:
     found = estimate(rows.lower, rows.upper, rows.weights, rows.window)
     if not found.converged:
         warn(
@@ -58,8 +58,8 @@ def of_rows(rows: Rows) -> Estimate:
     if found.cut_short:
         side, at = ("below", found.lower[0]) if found.mirrored else ("above", found.upper[-1])
         warn(
-            f"The nonparametric estimate has no mass {side} {at:g}, because truncation leaves no "
-            "other row at risk there. Start from a truncation limit at which more rows are at risk."
+            f"The nonparametric estimate has no mass {side} {what}{at:g}, because truncation "
+            "leaves no other row at risk there. Start from a limit at which more rows are at risk."
         )
     return found
 
@@ -80,7 +80,9 @@ def estimate(
     ends = np.array([start, np.maximum(lower[used], start), np.minimum(upper[used], end), end])
     # Ranks, doubled so that an exact value can start just below itself.
     values, keys = np.unique(ends, return_inverse=True)
-    keys = 2 * keys.reshape(ends.shape) + 1
+    # Two bins' common end may differ by rounding, as 0.6 + 0.05 and 0.7 - 0.05 do.
+    new = np.r_[True, ~np.isclose(values[1:], values[:-1], 4e-15, 0)]
+    values, keys = values[new], 2 * new.cumsum()[keys].reshape(ends.shape) - 1
     keys[1] -= keys[1] == keys[2]
     keys[0] = np.minimum(keys[0], keys[1])
     top = 2 * len(values)

@@ -10,13 +10,14 @@ import numpy as np
 
 from .._core.family import Family
 from .._core.laws import Array
-from .._core.rows import kinds
+from .._core.rows import Rows, kinds
 from .._core.terms import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
 from .._errors import DataError, check_keywords
 from .._input.patterns import covariate_patterns
 from .._input.sample import Sample
 from .._input.table import Table
 from .row_laws import window_of
+from .visits import Visits
 
 _CERTAIN = 50.0  # a step in a cumulative hazard that no draw passes
 _MOST_GROUPS = 50
@@ -46,11 +47,13 @@ class Limits(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """The limits and widths of some units."""
+    """The limits of some units, their cells' width, and their own intervals if those matter."""
 
     left: Array
     right: Array
     step: Array
+    start: Array
+    end: Array
 
 
 @dataclass(frozen=True)
@@ -59,31 +62,39 @@ class Scheme:
     left: Limits  # of the negated values
     right: Limits
     step: Limits  # the width of a unit's cells, which is 0 for an exact value
-    origin: float | None = None  # of the cells; None puts each unit's at random
+    origin: float | None = None  # of the cells; None rounds to multiples of each unit's step
     logarithmic: bool = False  # the cells are equal in the logarithm
     cuts: Array | None = None  # a common grid, in place of the steps
+    visits: Visits | None = None  # likewise, for the units whose step is not 0
+    own: Array | None = None  # 2 x n: where each unit's visits start from
+    overlap: bool = False  # a cell may reach past a limit, as "0.5" does past "<0.5"
     stops: tuple[tuple[Array, int], ...] = ()  # units whose test ends at so many failures
 
     def setting(self, at: Array, size: int, rng: np.random.Generator) -> Setting:
         left, right, step = (x.draw(at, size, rng) for x in (self.left, self.right, self.step))
-        return Setting(-left, right, step)
+        start, end = np.zeros((2, len(at))) if self.own is None else self.own[:, at]
+        return Setting(-left, right, step, start, end)
 
     def observe(self, y: Array, setting: Setting, rng: np.random.Generator) -> tuple[Array, Array]:
-        left, right, step = setting
+        left, right, step, start, end = setting
         lower = upper = y
         if self.cuts is not None:
             edges, cell = np.r_[-np.inf, self.cuts, np.inf], self.cuts.searchsorted(y)
             lower, upper = edges[cell], edges[cell + 1]
+        elif self.visits is not None:
+            lower, upper = np.where(step > 0, self.visits.around(y, start, end, rng), y)
         elif step.any():
             value = np.log(y) if self.logarithmic else y
-            origin = step * rng.random(y.shape) if self.origin is None else self.origin
+            origin = step / 2 if self.origin is None else self.origin
             cell = np.ceil((value - origin) / step)
             ends = origin + step * np.array([cell - 1, cell])
             lower, upper = np.where(step > 0, np.exp(ends) if self.logarithmic else ends, y)
+        if not self.overlap:
+            lower, upper = np.maximum(lower, left), np.minimum(upper, right)
         below, above = y <= left, y > right
         return (
-            np.where(below, -np.inf, np.where(above, right, np.maximum(lower, left))),
-            np.where(above, np.inf, np.where(below, left, np.minimum(upper, right))),
+            np.where(below, -np.inf, np.where(above, right, lower)),
+            np.where(above, np.inf, np.where(below, left, upper)),
         )
 
     def grid(self, low: float, high: float, most: float) -> Array | None:
@@ -144,10 +155,16 @@ def _infer(sample: Sample, family: Family) -> Scheme:
     below, above = kind == LEFT, (kind == RIGHT) | (kind == UNKNOWN)
     point = np.where(below, upper, np.where(above, np.maximum(lower, family.floor), lower))
     point = np.where(kind == INTERVAL, (lower + upper) / 2, point)
-    if (below | above)[counts > 0].all():
-        zero = Limits(np.zeros(len(rows)))
-        return Scheme("one inspection each", Limits(-point), Limits(point), zero)
-    cells = _cells(lower, upper, kind, counts, family.positive)
+    one_sided, used = below | above, counts > 0
+    # Left and right limits that mingle, with hardly a value between them, are the same times.
+    mingled = point[below & used].max(initial=-np.inf) >= point[above & used].min(initial=np.inf)
+    if counts[~one_sided].sum() <= 0.15 * mingled * counts.sum():
+        left, right = (Limits(np.where(one_sided, x, np.inf)) for x in (-point, point))
+        scheme = Scheme(left=left, right=right, **_irregular(lower, upper, point, kind, counts))
+        return replace(scheme, name="one inspection each")
+    cells = _regular(lower, upper, kind, counts, family.positive)
+    cells = cells or _irregular(lower, upper, point, kind, counts)
+    cells["overlap"] = any(len(each) for each in straddled(rows, family))
     names = [cells.pop("name")]
     if sample.limits is not None:
         left, right = Limits(-sample.limits[:, 0]), Limits(sample.limits[:, 1])
@@ -159,6 +176,9 @@ def _infer(sample: Sample, family: Family) -> Scheme:
     stops = () if rows.window is not None else _stops(point, kind, counts, groups)
     left = _limits(-point, below, -end, counts, groups)
     right = _limits(point, above & (not stops), start, counts, groups)
+    followed = (point - start)[above & used]
+    if np.isnan(right.known).any() and np.allclose(followed, (point - start)[used].max(), 1e-9, 0):
+        right = right._replace(known=np.where(above, point, start + followed[0]))  # from entry
     for side, censored, limits in ("left", below, left), ("right", above & (not stops), right):
         end_cell = "cuts" in cells and (limits.known == limits.known[0]).all()
         if counts[censored].any() and not end_cell:
@@ -169,41 +189,54 @@ def _infer(sample: Sample, family: Family) -> Scheme:
     return Scheme(name, left, right, stops=stops, **cells)
 
 
-def _cells(
+def straddled(rows: Rows, family: Family) -> tuple[Array, Array]:
+    """The left and the right limits that are the middle of some row's cell, and the end of none."""
+    kind = kinds(rows.lower, rows.upper, family.positive)
+    lower, upper = rows.lower[kind == INTERVAL], rows.upper[kind == INTERVAL]
+    ends, middles = np.r_[lower, upper].astype("f4"), ((lower + upper) / 2).astype("f4")
+    left, right = (
+        x[np.isin(x.astype("f4"), middles) & ~np.isin(x.astype("f4"), ends)]
+        for x in (np.unique(rows.upper[kind == LEFT]), np.unique(rows.lower[kind == RIGHT]))
+    )
+    return left, right
+
+
+def _regular(
     lower: Array, upper: Array, kind: Array, counts: Array, positive: bool
 ) -> dict[str, Any]:
-    """What becomes of a value between its limits."""
+    """The common cells that values between their limits fall into, if there are any."""
     size, interval = len(kind), kind == INTERVAL
-    if not counts[interval].any():
-        return {"name": "exact", "step": Limits(np.zeros(size))}
+    if not counts[interval].any() or counts[kind == EXACT].any():
+        return {}
     low, high = np.unique(np.column_stack([lower[interval], upper[interval]]), axis=0).T
     scales = [(low, high), (np.log(low), np.log(high))] if low[0] > 0 else [(low, high)]
-    if not counts[kind == EXACT].any():
-        for logarithmic, (a, b) in enumerate(scales):
-            step = np.mean(b - a)
-            places = (np.r_[a, b - step] - a[0]) / step
-            if np.abs(places - np.tile(np.round(places[: len(a)]), 2)).max() < 1e-4:
-                if logarithmic and not positive:
-                    break
-                return {
-                    "name": "rounded in the logarithm" if logarithmic else "rounded",
-                    "step": Limits(np.full(size, step)),
-                    "origin": float(a[0]),
-                    "logarithmic": bool(logarithmic),
-                }
-        gaps, fuzz = low[1:] - high[:-1], 1e-6 * (high - low).min()
-        filled = min((b - a).sum() / (b.max() - a[0]) for a, b in scales[-1:])
-        if (gaps > -fuzz).all() and filled >= 0.5:
-            cuts = np.unique(np.r_[low[0], high, low[1:][gaps > fuzz]])
-            return {"name": "a common grid", "step": Limits(np.zeros(size)), "cuts": cuts}
-    spreads = [np.std(np.log(b - a)) for a, b in scales[: 1 + positive]]
-    logarithmic = spreads[-1] < spreads[0]
-    widths = np.log(upper / lower) if logarithmic else upper - lower
-    widths = np.where(interval, widths, np.where(kind == EXACT, 0, np.nan))
-    shown = ~np.isnan(widths)
-    borrowed = _draw_like(widths, shown, np.full(size, -np.inf), counts * shown, [counts >= 0])
-    step = borrowed._replace(reached=np.zeros(size), known=widths)
-    return {"name": "irregular intervals", "step": step, "logarithmic": logarithmic}
+    for logarithmic, (a, b) in enumerate(scales[: 1 + positive]):
+        step = np.mean(b - a)
+        places = (np.r_[a, b - step] - a[0]) / step
+        if np.abs(places - np.tile(np.round(places[: len(a)]), 2)).max() < 1e-4:
+            name = "rounded in the logarithm" if logarithmic else "rounded"
+            steps = {"step": Limits(np.full(size, step)), "logarithmic": bool(logarithmic)}
+            return {"name": name, "origin": float(a[0]), **steps}
+    gaps, fuzz, (a, b) = low[1:] - high[:-1], 1e-6 * (high - low).min(), scales[-1]
+    if (gaps > -fuzz).all() and (b - a).sum() >= 0.5 * (b[-1] - a[0]):
+        cuts = np.unique(np.r_[low[0], high, low[1:][gaps > fuzz]])
+        return {"name": "a common grid", "step": Limits(np.zeros(size)), "cuts": cuts}
+    return {}
+
+
+def _irregular(
+    lower: Array, upper: Array, point: Array, kind: Array, counts: Array
+) -> dict[str, Any]:
+    """An exact row stays exact. A censored one is exact as often as the others are."""
+    interval, exact = (kind == INTERVAL) & (counts > 0), kind == EXACT
+    if not interval.any():
+        return {"name": "exact", "step": Limits(np.zeros(len(kind)))}
+    share = counts[exact].sum() / counts[exact | interval].sum()
+    known = np.where(interval, 1, np.where(exact, 0, np.nan if share else 1))
+    step = Limits(known, np.zeros(len(kind)), np.r_[-np.log1p(-share), np.inf], np.arange(2.0))
+    visits = Visits(lower[interval], upper[interval], counts[interval])
+    own = np.where(interval, [lower, upper], point)
+    return {"name": "irregular intervals", "step": step, "visits": visits, "own": own}
 
 
 def _stops(

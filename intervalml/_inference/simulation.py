@@ -141,7 +141,10 @@ class _Cohorts:
         if self.cuts is None:
             kept[:, 1] = False
         owner = np.nonzero(kept)[0]
-        lower, upper, weights = edges[:, :-1][kept], edges[:, 1:][kept], drawn[:, kept]
+        lower, upper = edges[:, :-1].copy(), edges[:, 1:].copy()
+        if self.cuts is not None and self.scheme.overlap:
+            lower[:, 2:-1] = upper[:, 1:-2] = self.cuts
+        lower, upper, weights = lower[kept], upper[kept], drawn[:, kept]
         if self.cuts is None:  # as many slots as the fullest replicate needs; spare ones weigh 0
             most = drawn[:, :, 1].max(axis=0)
             slot = np.arange(len(at)).repeat(most)

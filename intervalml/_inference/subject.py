@@ -45,7 +45,7 @@ class Subject:
             raise ValueError(
                 "This fit has sandwich errors, because its rows are weighted, clustered or not "
                 "trusted to follow the model. The likelihood ratio is then not chi-square. Use "
-                'Wald inference, such as method="wald" or wald_test_terms().'
+                'method="wald", method="bootstrap" or wald_test_terms().'
             )
 
     def profiler(self) -> Profiler:

@@ -68,7 +68,13 @@ def read_column(expression: Expression, table: Table, as_factor: bool = False) -
 
 def pools_rows(expression: Expression, column: Column, table: Table) -> bool:
     """Whether a row alone gets another value than it did among the rest, as in x - x.mean()."""
-    for at in {0, len(table) // 2, len(table) - 1}:
+    probes = {0, len(table) // 2, len(table) - 1}
+    for name in expression.columns.values():  # filling in and clipping show only in some rows
+        values = table.column(name).reset_index(drop=True)
+        probes.add(int(values.isna().argmax()))
+        if values.dtype.kind in "iuf" and values.notna().any():
+            probes.update([values.idxmin(), values.idxmax()])
+    for at in probes:
         try:
             alone = read_column(expression, table.take(np.array([at])), column.levels is not None)
         except DataError:

@@ -83,7 +83,10 @@ class Table:
 
     def column(self, name: Any) -> pd.Series:
         if self.frame is None:
-            raise DataError(f"{name!r} looks like a column name, which needs from_formula.")
+            raise DataError(
+                f"{name!r} looks like a column name, but there is no table: a fit from arrays, or "
+                "one that was saved, has none. Pass the values."
+            )
         if name not in self.frame.columns:
             raise DataError(f"The data have no column {name!r}. {suggest(name, self.names)}")
         column = self.frame[name]

@@ -147,7 +147,8 @@ def _data(
         x, y = x[x > floor], y[x > floor]
         ax.plot(x, y, **marks)
         return x, y
-    found, laws = npmle.of_rows(group.rows), group.laws
+    found = npmle.of_rows(group.rows, "the standardised residual " * (group.row is None))
+    laws = group.laws
     # Truncated data tell only of a part of the range. The fit says how much lies outside it.
     start, end = window_of(group.rows)
     (below,), (inside,), _ = np.exp(laws.split(laws.z(start.min()), laws.z(end.max())))
