@@ -86,8 +86,8 @@ def normal_range(rng, n, scale=None):
 
 
 SMALL = {
-    "Normal mean, rounded to half an sd": (rounded, [10, 5]),
-    "Lognormal 95th percentile, 40% non-detects": (non_detects, [15, 8]),
+    "Normal mean, rounded to half an sd": (rounded, [10, 5, 30]),
+    "Lognormal 95th percentile, 40% non-detects": (non_detects, [15, 8, 50]),
     "Weibull 10th percentile, stopped at the median": (stopped, [20, 10]),
     "Weibull 90th percentile, six inspections": (inspected, [20, 10]),
     "Normal slope, four covariates, brackets": (brackets, [20, 12]),
@@ -125,18 +125,17 @@ def misses(name, case, n, number):
 
 
 def coverage(cases, samples, run):
-    table = []
-    for name, (case, sizes) in cases.items():
-        for n in sizes:
-            found = run(partial(misses, name, case, n), samples, f"{name}, n = {n}")
-            below, above, width = np.array([x for x in found if x is not None]).transpose(1, 2, 0)
-            row = {"Case": name, "n": n, "Fitted": below.shape[1]}
-            for method, low, high, wide in zip(METHODS, below, above, width, strict=True):
-                tails = f"{low.mean():.3f} / {high.mean():.3f}"
-                held = ((low + high) == 0).mean()
-                row[method] = f"{held:.3f} ({tails}) {np.nanmedian(wide):.3g}"
-            table.append(row)
-    return pd.DataFrame(table)
+    table = {}
+    work = [(name, case, n, at) for name, (case, ns) in cases.items() for at, n in enumerate(ns)]
+    for name, case, n, _ in sorted(work, key=lambda each: each[3]):  # each case's first size first
+        found = run(partial(misses, name, case, n), samples, f"{name}, n = {n}")
+        below, above, width = np.array([x for x in found if x is not None]).transpose(1, 2, 0)
+        row = table[name, n] = {"Case": name, "n": n, "Fitted": below.shape[1]}
+        for method, low, high, wide in zip(METHODS, below, above, width, strict=True):
+            held, tails = ((low + high) == 0).mean(), f"{low.mean():.3f} / {high.mean():.3f}"
+            row[method] = f"{held:.3f} ({tails}) {np.nanmedian(wide):.3g}"
+        print(*row.values(), sep=" | ", flush=True)
+    return pd.DataFrame([table[name, n] for name, _, n, _ in work])
 
 
 def grouped(name, n, number):
