@@ -119,44 +119,47 @@ def fit_groups(
     2     x  0.1 quantile    360.32  35.60  288.67  428.64  profile
     """
     names = patsy.EvalEnvironment.capture(options.pop("eval_env", 0), reference=1).namespace
-    limits = {name: options.pop(name) for name in _LIMITS if name in options}
-    if not isinstance(
-        limits.get("rng"), int | None
-    ):  # a generator's draws would depend on the order
-        limits["rng"] = int(replicates.generator(limits["rng"]).integers(2**62))
-    of_params = {
-        **limits,
-        "method": ci,
-        "scheme": limits.get("scheme") if ci == "calibrated" else None,
-    }
-    for each in limits, of_params:  # a mistake in the call is no group's failure
-        make_request(each)
+    limits, of_params = _limits(options, ci)
     table = Table.of(data).subset(options.pop("subset", None))
-    scale_formula, (by_row, settings) = options.pop("scale_formula", None), Options.split(options)
+    scale_formula = options.pop("scale_formula", None)
+    by_row, settings = Options.split(options)
     terms, by_row = frames.read_terms(formula, scale_formula, table, by_row, names)
     settings.update(frames.settings(terms, table))
     # What the whole column shows of its coding holds in groups that are too small to show it.
-    evidence, wanted = (
-        terms.response.survey(table.whole()),
-        Wanted(quantiles, cdf, mean, exog, limits),
-    )
+    evidence = terms.response.survey(table.whole())
+    wanted = Wanted(quantiles, cdf, mean, exog, limits)
     job = _Job(formula, terms, evidence, model_class(dist), settings, robust, of_params, wanted)
     labels, members = _split(table, by if isinstance(by, list | tuple) else [by])
     size, by_row = min(max(len(members) // 64, 1), 50), by_row.by_position(table)
-    work = [
-        _Share.of(table, by_row, members[at : at + size]) for at in range(0, len(members), size)
-    ]
-    found = [x for share in _parallel.run(job.run, work, executor, "Fitting") for x in share]
-    keys = labels.iloc[:, 0] if labels.shape[1] == 1 else labels.itertuples(index=False, name=None)
+    starts = range(0, len(members), size)
+    work = [_Share.of(table, by_row, members[at : at + size]) for at in starts]
+    shares = _parallel.run(job.run, work, executor, "Fitting")
+    return _gather(labels, [each for share in shares for each in share])
+
+
+def _limits(options: dict[str, Any], ci: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Take out the options of the estimates' limits, and give those of the parameters' too."""
+    limits = {name: options.pop(name) for name in _LIMITS if name in options}
+    if not isinstance(limits.get("rng"), int | None):  # shared draws would depend on the order
+        limits["rng"] = int(replicates.generator(limits["rng"]).integers(2**62))
+    scheme = limits.get("scheme") if ci == "calibrated" else None
+    of_params = {**limits, "method": ci, "scheme": scheme}
+    for each in limits, of_params:
+        make_request(each)
+    return limits, of_params
+
+
+def _gather(labels: pd.DataFrame, found: list[_Outcome]) -> GroupFits:
     mistakes = [each.error for each in found if type(each.error) is ValueError]
     if mistakes and all(each.error for each in found):  # not the data's fault, but the call's
         raise mistakes[0]
+    keys = labels.iloc[:, 0] if labels.shape[1] == 1 else labels.itertuples(index=False, name=None)
     fits = {key: x.res for key, x in zip(keys, found, strict=True) if x.res is not None}
     rows = pd.DataFrame([row for each in found for row in each.rows], columns=_COLUMNS)
     labels = labels.iloc[np.arange(len(found)).repeat([len(each.rows) for each in found])]
     labels = labels.rename(columns={name: f"{name} (group)" for name in _COLUMNS})
-    joined = pd.concat([labels.reset_index(drop=True), rows], axis=1)
-    return GroupFits(fits, joined, len(found) - len(fits))
+    table = pd.concat([labels.reset_index(drop=True), rows], axis=1)
+    return GroupFits(fits, table, len(found) - len(fits))
 
 
 def _split(table: Table, by: Any) -> tuple[pd.DataFrame, list[Any]]:

@@ -85,6 +85,14 @@ def test_a_few_exact_rows_do_not_make_inspections_exact(rng):
     assert (drawn.lower == drawn.upper).sum() == 3
 
 
+def test_follow_up_runs_from_entry(rng):
+    entry = Y * rng.random(80)
+    data = {"entry": entry, "t": np.minimum(Y, entry + 5), "failed": entry + 5 > Y}
+    drawn = iml.survreg("Surv(entry, t, failed) ~ 1", data).simulate(rng=1)
+    close((drawn.lower - entry)[drawn.upper == inf].agg(["min", "max"]), [5, 5])
+    assert (drawn.lower - entry).between(0, 5.0001).all()
+
+
 def test_censoring_keeps_its_rate_in_each_group(rng):
     arm = np.arange(600) % 2
     y, end = rng.exponential(size=600), rng.exponential(np.where(arm, 0.5, 4))

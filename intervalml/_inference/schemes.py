@@ -176,9 +176,10 @@ def _infer(sample: Sample, family: Family) -> Scheme:
     stops = () if rows.window is not None else _stops(point, kind, counts, groups)
     left = _limits(-point, below, -end, counts, groups)
     right = _limits(point, above & (not stops), start, counts, groups)
-    followed = (point - start)[above & used]
-    if np.isnan(right.known).any() and np.allclose(followed, (point - start)[used].max(), 1e-9, 0):
-        right = right._replace(known=np.where(above, point, start + followed[0]))  # from entry
+    followed = (point - start)[used].max()
+    alike = followed < np.inf and np.allclose((point - start)[above & used], followed, 1e-9, 0)
+    if alike and np.isnan(right.known).any():  # each was followed for as long from its entry
+        right = Limits(np.where(above, point, start + followed))
     for side, censored, limits in ("left", below, left), ("right", above & (not stops), right):
         end_cell = "cuts" in cells and (limits.known == limits.known[0]).all()
         if counts[censored].any() and not end_cell:
