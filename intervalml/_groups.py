@@ -66,6 +66,11 @@ class GroupFits(Mapping[Any, IntervalResults]):
     def __repr__(self) -> str:
         return f"<Fits of {len(self)} groups, and {self._failed} that failed>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        from . import _saved
+
+        return _saved.reduce_other("groups", self._fits, self.table, self._failed)
+
 
 def fit_groups(
     formula: str,

@@ -21,6 +21,7 @@ from ._core.fit import Solution
 from ._core.rows import Rows
 from ._core.shards import InMemory, Shards
 from ._errors import warn
+from ._groups import GroupFits
 from ._inference.fit import Fit
 from ._input.data import Data, Names
 from ._input.design import Design, Part, Term, Variable
@@ -31,6 +32,7 @@ from ._input.sample import Sample, Tally
 from ._model import IntervalRegression
 from ._results import IntervalResults
 from ._sum import Sum
+from ._turnbull import Turnbull
 from .models import DISTRIBUTIONS
 
 VERSION = 1
@@ -54,6 +56,7 @@ _RECORDS: dict[str, Any] = {
     "term": Term,
     "variable": Variable,
 }
+_OTHERS: dict[str, Any] = {"groups": GroupFits, "sum": Sum, "turnbull": Turnbull}
 _TAGS = {record: tag for tag, record in _RECORDS.items()}
 
 
@@ -76,8 +79,8 @@ def reduce_results(res: Any) -> tuple[Any, ...]:
     )
 
 
-def reduce_sum(*arguments: Any) -> tuple[Any, ...]:
-    return restore, ({"version": VERSION, "sum": arguments},)
+def reduce_other(tag: str, *arguments: Any) -> tuple[Any, ...]:
+    return restore, ({"version": VERSION, "other": tag, "arguments": arguments},)
 
 
 def _model_state(model: IntervalRegression, data: Data, basis: Basis | None) -> State:
@@ -91,7 +94,7 @@ def _model_state(model: IntervalRegression, data: Data, basis: Basis | None) -> 
     }
 
 
-def restore(state: State) -> IntervalRegression | IntervalResults | Sum:
+def restore(state: State) -> Any:
     if state["version"] > VERSION:
         raise ValueError(
             f"This fit was saved in format {state['version']}, and this release reads formats up "
@@ -99,8 +102,8 @@ def restore(state: State) -> IntervalRegression | IntervalResults | Sum:
         )
     for version in range(state["version"], VERSION):
         state = _MIGRATIONS[version](state)
-    if "sum" in state:
-        return Sum(*state["sum"])
+    if "other" in state:
+        return _OTHERS[state["other"]](*state["arguments"])
     data, basis = _decode(state["data"]), _decode(state["basis"])
     family = state["family"]
     model = (DISTRIBUTIONS[family] if isinstance(family, str) else family)(

@@ -67,7 +67,7 @@ class Sum:
     def __reduce__(self) -> tuple[Any, ...]:
         from . import _saved
 
-        return _saved.reduce_sum(*self._arguments)
+        return _saved.reduce_other("sum", *self._arguments)
 
     def _table(
         self, targets: Targets, index: pd.Index | None, options: dict[str, Any]

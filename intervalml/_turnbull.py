@@ -38,7 +38,11 @@ class Turnbull:
     2    4.0    inf  0.250  1.000  0.000
     """
 
-    def __init__(self, found: npmle.Estimate) -> None:
+    def __init__(
+        self, lower: Array, upper: Array, weights: Array | None, window: Array | None
+    ) -> None:
+        self._arguments = lower, upper, weights, window
+        found = npmle.checked(npmle.estimate(*self._arguments))
         self._found, self.llf = found, float(found.loglike)
         columns = {
             "lower": found.lower,
@@ -49,6 +53,11 @@ class Turnbull:
 
     def __repr__(self) -> str:
         return f"<Turnbull estimate with mass in {len(self.table)} intervals>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from . import _saved
+
+        return _saved.reduce_other("turnbull", *self._arguments)
 
     def _step(self, t: Any, first: float, levels: Array) -> Any:
         t = np.asarray(t, dtype=float)
@@ -137,4 +146,4 @@ def turnbull(
     bounds = pd.DataFrame({"lower": lower, "upper": upper})
     options = Options(weights, truncation=truncation, missing=missing)
     rows = read_arrays(bounds, None, options, Support(False, False)).sample.rows
-    return Turnbull(npmle.of_rows(rows))
+    return Turnbull(rows.lower, rows.upper, rows.weights, rows.window)

@@ -92,3 +92,11 @@ def test_models_labels_and_users_families(complete):
     loaded = pickle.loads(pickle.dumps(model)).fit()
     assert loaded.predict().index.equals(index)
     close(loaded.predict(data), model.fit().predict())
+
+
+def test_groups_and_turnbull_name_no_private_module(sim):
+    groups, found = iml.fit_groups("time ~ 1", sim, "g"), iml.turnbull(sim.lower, sim.upper)
+    for saved in groups, found:
+        content = pickle.dumps(saved)
+        assert b"intervalml._" not in content
+        assert pickle.loads(content).table.equals(saved.table)

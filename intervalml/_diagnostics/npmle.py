@@ -12,7 +12,6 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.laws import Array
-from .._core.rows import Rows
 from .._errors import warn
 from .hazards import Spans, maximise
 
@@ -47,8 +46,8 @@ class Estimate(NamedTuple):
         return errors[::-1] if self.mirrored else errors
 
 
-def of_rows(rows: Rows, what: str = "") -> Estimate:
-    found = estimate(rows.lower, rows.upper, rows.weights, rows.window)
+def checked(found: Estimate, what: str = "") -> Estimate:
+    """Warn if it is not to be trusted. ``what`` names its values."""
     if not found.converged:
         warn(
             "The nonparametric estimate did not converge. With truncation on both sides it need "

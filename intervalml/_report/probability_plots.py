@@ -147,8 +147,9 @@ def _data(
         x, y = x[x > floor], y[x > floor]
         ax.plot(x, y, **marks)
         return x, y
-    found = npmle.of_rows(group.rows, "the standardised residual " * (group.row is None))
-    laws = group.laws
+    rows, laws = group.rows, group.laws
+    found = npmle.estimate(rows.lower, rows.upper, rows.weights, rows.window)
+    npmle.checked(found, "the standardised residual " * (group.row is None))
     # Truncated data tell only of a part of the range. The fit says how much lies outside it.
     start, end = window_of(group.rows)
     (below,), (inside,), _ = np.exp(laws.split(laws.z(start.min()), laws.z(end.max())))

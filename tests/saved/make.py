@@ -35,6 +35,7 @@ CASES = {
     ),
     "arrays": lambda: iml.LogisticModel(DATA[["lower", "upper"]].to_numpy(), scale=2).fit(),
     "ranges": lambda: iml.survreg("Range(time / 3, time, 20, step=0.01) ~ arm", DATA.head(4)),
+    "shape": lambda: iml.survreg("Censored(time, right=9) ~ x", DATA, "gamma"),
     "without data": without_data,
 }
 
