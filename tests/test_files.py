@@ -143,3 +143,8 @@ def test_a_row_of_totals_is_no_observation():
     with pytest.warns(UserWarning, match="Row 4 is labelled 'Total'"):
         assert read("site,y\nA,1\nB,2\nTotal,3\n").y.tolist() == [1, 2]
     assert len(read("form,y\nTotal,3\nDissolved,2\nTotal,4\n")) == 3
+
+
+def test_a_two_byte_code_page_is_not_taken_for_western():
+    with pytest.warns(UserWarning, match="encoding="):
+        iml.read_table(io.BytesIO("site,y\n\u7cb9\u809d\u50b2\u6073,1\n".encode("gbk")))

@@ -28,7 +28,7 @@ _CODE_PAGES = [
 ]
 # Other code pages show in the Western one as runs of accents, or signs and capitals inside words.
 _NOT_WESTERN = re.compile(
-    r"[\ufffd\u0192\u02c6\u02dc\u201a\u201e\u2020\u2021]|[\xc0-\xff]{3}"
+    r"[\ufffd\u0192\u02c6\u02dc\u201a\u201e\u2020\u2021]|[\xc0-\xff]{3}|[\xa1-\xff]{4}"
     r"|[a-z][\xc0-\xde\u0152\u0160\u0178\u017d]|[a-z][\xa1-\xaf\xb1\xb3\xb6\xb8-\xbf\u2026][a-z]"
 )
 _SEPARATORS = "\t;|,"  # the first wins a tie, because a comma may be a decimal mark
