@@ -23,7 +23,7 @@ def meat(fit: Fit, samples: Shards, by_cluster: bool = True) -> Array:
     parts = samples.map(_meat_of_part, fit, by_cluster)
     if not isinstance(parts[0], pd.DataFrame):
         return np.sum(parts, axis=0)
-    totals = pd.concat(parts).groupby(level=0, sort=False).sum().to_numpy()
+    totals = pd.concat(x for x in parts if len(x)).groupby(level=0, sort=False).sum().to_numpy()
     if len(totals) < 2:
         raise DataError("All rows are in one cluster. Cluster errors need many clusters.")
     return totals.T @ totals
