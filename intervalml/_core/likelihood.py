@@ -17,8 +17,6 @@ from .rows import Rows
 from .shards import InMemory, Shards
 from .terms import EXACT, INTERVAL
 
-SAMPLE = 4000  # rows enough to choose a basis and a starting point
-
 
 class Likelihood:
     """The log-likelihood of some rows, or of each replicate of them.
@@ -28,8 +26,9 @@ class Likelihood:
 
     def __init__(self, parts: Shards, family: Family, basis: Basis | None = None) -> None:
         self.parts, self.family = parts, family
-        sizes, weights, varying, truncated = zip(*parts.map(_describe), strict=True)
+        sizes, widths, weights, varying, truncated = zip(*parts.map(_describe), strict=True)
         self.n_rows: int = sum(sizes)
+        self._enough = max(800, 25 * widths[0])  # rows, to choose a basis and a starting point
         self.mean_weight: float = sum(weights) / max(self.n_rows, 1)
         self.one_scale = not any(varying)
         self.truncated = any(truncated)
@@ -56,7 +55,8 @@ class Likelihood:
     @property
     def stride(self) -> int:
         """Every so many rows make a subsample. It is odd, since sorted data often alternate."""
-        return min(self.n_rows // SAMPLE - 1, 31) | 1 if self.n_rows >= 3 * SAMPLE else 1
+        times = self.n_rows // self._enough
+        return min(times - 1, 31) | 1 if times >= 5 else 1
 
     @cached_property
     def _subsample(self) -> Shards:
@@ -122,9 +122,15 @@ def _make_chart(basis: Basis, family: Family, one_scale: bool) -> Chart:
     return Chart(log_unit, log_fixed, longest, ((basis.coef, basis.n_coef),) if bent else ())
 
 
-def _describe(rows: Rows) -> tuple[int, float, bool, bool]:
+def _describe(rows: Rows) -> tuple[int, int, float, bool, bool]:
     weight = len(rows) if rows.weights is None else rows.weights.sum()
-    return len(rows), weight, rows.exog_scale is not None, rows.window is not None
+    return (
+        len(rows),
+        rows.exog.shape[1],
+        weight,
+        rows.exog_scale is not None,
+        rows.window is not None,
+    )
 
 
 def _reweight(rows: Rows, factor: float) -> Rows:
