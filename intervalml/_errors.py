@@ -95,14 +95,14 @@ def name_rows(labels: Sequence[Any]) -> str:
     return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
 
 
-def suggest(name: object, known: Iterable[object]) -> str:
+def suggest(name: object, known: Iterable[object], listed: bool = True) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     names = [str(each) for each in known]
     by_lower_case = {each.lower(): each for each in names}
     near = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
     if near:
         return f"Did you mean {by_lower_case[near[0]]!r}?"
-    return f"The choices are: {listing(names, 20)}." if names else ""
+    return f"The choices are: {listing(names, 20)}." if names and listed else ""
 
 
 def check_choice(argument: str, value: object, choices: Iterable[object]) -> None:

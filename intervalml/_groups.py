@@ -17,9 +17,10 @@ from ._estimates import make_request
 from ._inference import replicates
 from ._inference.request import Request
 from ._input import frames
-from ._input.formula import Terms
+from ._input.expressions.binding import Scope
 from ._input.sample import Options
 from ._input.table import Table
+from ._input.terms import Terms
 from ._model import IntervalRegression
 from ._report import tidy
 from ._report.tidy import Wanted
@@ -125,11 +126,11 @@ def fit_groups(
     """
     names = patsy.EvalEnvironment.capture(options.pop("eval_env", 0), reference=1).namespace
     limits, of_params = _limits(options, ci)
-    table = Table.of(data).subset(options.pop("subset", None))
+    scope = Scope(Table.of(data).subset(options.pop("subset", None)), names, data)
     scale_formula = options.pop("scale_formula", None)
     by_row, settings = Options.split(options)
-    terms, by_row = frames.read_terms(formula, scale_formula, table, by_row, names)
-    settings.update(frames.settings(terms, table))
+    terms, table, by_row = frames.read_terms(formula, scale_formula, scope, by_row)
+    settings.update(frames.settings(terms))
     # What the whole column shows of its coding holds in groups that are too small to show it.
     evidence = terms.response.survey(table.whole())
     wanted = Wanted(quantiles, cdf, mean, exog, limits)
@@ -169,9 +170,12 @@ def _gather(labels: pd.DataFrame, found: list[_Outcome]) -> GroupFits:
 
 def _split(table: Table, by: Any) -> tuple[pd.DataFrame, list[Any]]:
     """Each group's labels, and the positions of its rows."""
-    given = [table.align(x, "by") if np.ndim(x) else table.column(x) for x in by]
-    names = [getattr(x, "name", None) or f"group{at + 1}" for at, x in enumerate(given)]
-    columns = pd.DataFrame(dict(zip(names, (getattr(x, "array", x) for x in given), strict=True)))
+    given = [table.option(x, "by") if np.ndim(x) else table.column(x) for x in by]
+    if any(x.ndim != 1 for x in given):
+        raise ValueError("by= takes a column, or a list of them.")
+    names = [x.name or f"group{at + 1}" for at, x in enumerate(given)]
+    names = [f"{x}{at + 1}" if names.count(x) > 1 else x for at, x in enumerate(names)]
+    columns = pd.DataFrame({name: x.array for name, x in zip(names, given, strict=True)})
     if columns.empty:
         raise ValueError("There are no groups: by= needs a column, and the data need rows.")
     codes = columns.groupby(list(columns), dropna=False, observed=True).ngroup().to_numpy()
@@ -184,16 +188,14 @@ def _split(table: Table, by: Any) -> tuple[pd.DataFrame, list[Any]]:
 class _Share:
     """Some groups' rows: all that a worker needs to be sent."""
 
-    frame: pd.DataFrame
+    table: Table
     options: Options
     ends: list[int]
 
     @classmethod
     def of(cls, table: Table, options: Options, members: list[Any]) -> _Share:
-        assert table.frame is not None
-        rows = np.concatenate(members)
-        frame = table.frame.iloc[table.take(rows).positions]
-        return cls(frame, options.take(rows), np.cumsum([len(each) for each in members]).tolist())
+        rows, ends = np.concatenate(members), np.cumsum([len(each) for each in members])
+        return cls(table.take(rows).detached(), options.take(rows), ends.tolist())
 
 
 class _Outcome(NamedTuple):
@@ -214,7 +216,7 @@ class _Job:
     wanted: Wanted
 
     def run(self, share: _Share) -> list[_Outcome]:
-        whole, found = Table.of(share.frame), []
+        whole, found = share.table, []
         for start, end in zip([0, *share.ends], share.ends, strict=False):
             rows: list[list[Any]] = []
             res = failure = None
@@ -233,9 +235,9 @@ class _Job:
         return found
 
     def _fit(self, table: Table, options: Options) -> IntervalResults:
-        terms, support = self.terms.unlearnt(), self.model._support()
+        support = self.model._support()
         data = frames.read_frame(
-            self.formula, terms, InMemory([table]), options, support, self.evidence
+            self.formula, self.terms, InMemory([table]), options, support, self.evidence
         )
         return self.model(data, **self.settings).fit(cov_type="HC0" if self.robust else "nonrobust")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar
@@ -153,7 +154,8 @@ class IntervalRegression(ModelProtocol):
         eval_env : int or patsy.EvalEnvironment
             Where names that are not columns are found. 0 is the caller's scope.
         **options
-            Those of the class. Each may also name a column. Rows with a missing value are left
+            Those of the class, and ``cluster``, which is the same as a ``cluster()`` term. Each
+            may also name a column. Rows with a missing value are left
             out and counted in the summary, unless ``missing="raise"``.
 
         Examples
@@ -262,6 +264,11 @@ class IntervalRegression(ModelProtocol):
             return self._fixed_scale
         if not (isinstance(scale, Real) and 0 < float(scale) < np.inf):
             raise ValueError(f"scale must be a positive number, or None to estimate it: {scale!r}.")
+        if self._fixed_scale is not None and getattr(self.law, "shape_name", None):
+            raise ValueError(
+                "The gamma has a shape in place of a scale, so scale= does not apply. For a shape "
+                "of 1, use the exponential."
+            )
         if self._fixed_scale not in (None, scale):
             raise ValueError(f"{type(self).__name__} has its scale fixed at {self._fixed_scale:g}.")
         return float(scale)
@@ -283,7 +290,7 @@ class IntervalRegression(ModelProtocol):
     @property
     def _settings(self) -> dict[str, Any]:
         """The keywords that, with the data, make this model again."""
-        return {"scale": self._family.scale}
+        return {"scale": None if self._fixed_scale else self._family.scale}
 
     def fit(
         self,
@@ -353,6 +360,14 @@ class IntervalRegression(ModelProtocol):
             print(f"{outcome} after {solution.iterations} iterations at {solution.loglike:.6f}.")
         return IntervalResults(self, data, fit, cov_type, [message for message, _ in problems])
 
+    def _completed(self, start: Any) -> Array:
+        """Starting values, with our own for the parameters after the coefficients if need be."""
+        start, basis = np.ravel(start).astype(float), self._likelihood.basis
+        if len(start) != basis.n_coef:
+            return start
+        with np.errstate(all="ignore"):
+            return np.r_[start, basis.to_params(first_guesses(self._likelihood)[0])[len(start) :]]
+
     def _covariance_plan(self, cov_type: str, keywords: dict[str, Any]) -> tuple[Data, str]:
         check_choice("cov_type", cov_type, ["nonrobust", "HC0", "cluster"])
         data = self._data
@@ -368,6 +383,15 @@ class IntervalRegression(ModelProtocol):
         if cov_type == "cluster":
             raise ValueError('cov_type="cluster" needs cov_kwds={"groups": ...}.')
         return data, "HC0" if data.tally.sampled else cov_type
+
+    def _live_state(self) -> dict[str, Any]:
+        """What a copy needs, as against a saved fit, which has no functions and no table."""
+        return {k: x for k, x in vars(self).items() if k not in ("_likelihood", "data")}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> IntervalRegression:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(copy.deepcopy(self._live_state(), memo))
+        return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
         from . import _saved

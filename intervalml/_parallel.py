@@ -22,6 +22,8 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if type(value).__module__.startswith("patsy.") and hasattr(value, "__dict__"):
             return copyreg.__newobj__, (type(value),), vars(value)  # type: ignore[attr-defined]
+        if hasattr(type(value), "_live_state"):  # a fit travels whole, not as it is saved
+            return copyreg.__newobj__, (type(value),), value._live_state()  # type: ignore[attr-defined]
         return super().reducer_override(value)
 
 

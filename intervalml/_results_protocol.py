@@ -135,6 +135,13 @@ class ResultsProtocol(GenericLikelihoodModelResults):
         twin.__dict__.update(vars(self), params=self._fit.params)
         return twin
 
+    @property
+    def _results(self) -> ResultsProtocol:
+        """What statsmodels' own results wrap, and its MICE asks for."""
+        twin = self._with_arrays()
+        twin._data = replace(self._data, names=replace(self._data.names, labelled=False))
+        return twin
+
     def _constraint(self, r_matrix: Any) -> Any:
         return patsy.DesignInfo(self.model.exog_names).linear_constraint(r_matrix)
 
@@ -273,8 +280,13 @@ class ResultsProtocol(GenericLikelihoodModelResults):
         twin.__dict__.update(vars(self))
         return twin
 
+    def _live_state(self) -> dict[str, Any]:
+        return self.__dict__
+
     def __deepcopy__(self, memo: dict[int, Any]) -> ResultsProtocol:
-        return copy.copy(self)  # nothing that it holds is ever changed
+        twin = object.__new__(type(self))
+        twin.__dict__.update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
         from . import _saved

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ class Sum:
         starts = [0, 0 if same else res_x.df_modelwc]
         self._sum = Convolution.of(places, starts, self._subject.theta)
         self._label = " + ".join(res.model._label for res in fits)
-        self._arguments = res_x, res_y, exog
+        self._arguments = res_x, res_y, copy.deepcopy(exog)
 
     def __repr__(self) -> str:
         return f"<Sum of {self._label}>"

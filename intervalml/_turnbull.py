@@ -12,6 +12,7 @@ from ._diagnostics import npmle
 from ._errors import DataError
 from ._input.arrays import read_arrays
 from ._input.sample import Options, Support
+from ._input.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -137,13 +138,14 @@ def turnbull(
     >>> iml.turnbull(data.lower, data.upper).sf([20, 36]).round(3)
     array([0.761, 0.586])
     """
-    if np.ndim(lower) != 1 or np.shape(lower) != np.shape(upper):
+    if np.ndim(lower) != 1 or np.ndim(upper) != 1:
         raise DataError("lower and upper must each have one bound for each row.")
-    if all(isinstance(x, pd.Series) for x in (lower, upper)) and not lower.index.equals(
-        upper.index
-    ):
-        raise DataError("lower and upper have different indexes. Take them from the same rows.")
-    bounds = pd.DataFrame({"lower": lower, "upper": upper})
+    table = Table.around(lower, upper)
+    ends = [
+        table.numbers(table.align(x, name), name)
+        for name, x in [("lower", lower), ("upper", upper)]
+    ]
+    bounds = pd.DataFrame(np.transpose(ends), table.index) if table.labelled else np.transpose(ends)
     options = Options(weights, truncation=truncation, missing=missing)
     rows = read_arrays(bounds, None, options, Support(False, False)).sample.rows
     return Turnbull(rows.lower, rows.upper, rows.weights, rows.window)

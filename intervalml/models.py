@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 import patsy
 
 from ._core import gamma_laws, laws
+from ._core.newton import MAXITER
 from ._errors import check_choice
 from ._inference.quantities import Textbook
 from ._model import IntervalRegression
@@ -317,12 +319,21 @@ DISTRIBUTIONS: dict[str, type[IntervalRegression]] = {
     "gamma": GammaModel,
     "gengamma": GeneralizedGammaModel,
 }
+# As R's survreg, flexsurv and fitdistrplus take them.
+_SHORT_NAMES = {
+    **dict.fromkeys(["lnorm", "logn", "lognorm", "loggaussian", "loggauss"], "lognormal"),
+    **dict.fromkeys(["llogis", "logl", "loglog", "loglogis"], "loglogistic"),
+    **dict.fromkeys(["gauss", "gaus", "norm"], "gaussian"),
+    **dict.fromkeys(["exp", "expo", "expon"], "exponential"),
+    **dict.fromkeys(["wei", "weib"], "weibull"),
+    **{"logis": "logistic", "ray": "rayleigh", "ext": "extreme"},
+}
 
 
 def model_class(dist: str | type[IntervalRegression]) -> type[IntervalRegression]:
     if isinstance(dist, type) and issubclass(dist, IntervalRegression):
         return dist
-    dist = "lognormal" if dist == "loggaussian" else dist  # R has both names
+    dist = _SHORT_NAMES.get(dist, dist) if isinstance(dist, str) else dist
     check_choice("dist", dist, DISTRIBUTIONS)
     return DISTRIBUTIONS[dist]
 
@@ -332,6 +343,10 @@ def survreg(
     data: Any,
     dist: str | type[IntervalRegression] = "weibull",
     robust: bool = False,
+    *,
+    parms: Any = None,
+    init: Any = None,
+    maxiter: int = MAXITER,
     **options: Any,
 ) -> IntervalResults:
     """Build a model and fit it, as R's ``survreg`` does.
@@ -345,8 +360,13 @@ def survreg(
         A name from :doc:`/model`.
     robust : bool
         Give sandwich standard errors.
+    parms : float, optional
+        R's name for the t distribution's ``df``.
+    init : array_like, optional
+        Starting values of the coefficients, and if you wish of the other parameters.
+    maxiter : int
     **options
-        Those of `IntervalRegression.from_formula`.
+        Those of `IntervalRegression.from_formula`. As in R, ``scale=0`` estimates the scale.
 
     Examples
     --------
@@ -359,5 +379,13 @@ def survreg(
     dtype: float64
     """
     options["eval_env"] = patsy.EvalEnvironment.capture(options.get("eval_env", 0), reference=1)
-    model = model_class(dist).from_formula(formula, data, **options)
-    return model.fit(cov_type="HC0" if robust else "nonrobust")
+    cls = model_class(dist)
+    if parms is not None:
+        if not issubclass(cls, StudentTModel) or "df" in options or np.size(parms) != 1:
+            raise TypeError('parms is one number, the df of dist="t". Leave it out, or df.')
+        options["df"] = parms["df"] if isinstance(parms, dict) else np.ravel(parms).item()
+    if isinstance(options.get("scale"), Real) and options["scale"] == 0:
+        del options["scale"]
+    model = cls.from_formula(formula, data, **options)
+    start = None if init is None else model._completed(init)
+    return model.fit(start, maxiter=maxiter, cov_type="HC0" if robust else "nonrobust")

@@ -136,3 +136,18 @@ def test_failures_are_found_over_all_partitions(non_detects):
         iml.survreg(BOUNDS + "site", frame)
     with pytest.raises(iml.NoMaximumError, match="left-censored"):
         iml.survreg(BOUNDS + "1", frame[frame.site == "B"])
+
+
+def test_unknown_categories_take_their_order_in_memory(complete):
+    rows = dd.from_pandas(complete.sort_values("g", ascending=False), npartitions=4, sort=False)
+    rows = rows.astype({"g": "category"})
+    formula = BOUNDS + "g + factor(arm) + ns(x, 2) + as.numeric(factor(count))"
+    res, want = iml.survreg(formula, rows), iml.survreg(formula, rows.compute())
+    assert list(res.params.index) == list(want.params.index)
+    close(res.params, want.params)
+
+
+@pytest.mark.parametrize("left", ["Surv(time, x < median(x))", "Surv(time, x.rank() < 9)"])
+def test_a_left_side_that_needs_the_whole_column_is_refused(left, complete):
+    with pytest.raises(iml.DataError, match="whole column"):
+        iml.survreg(left + " ~ 1", dd.from_pandas(complete, npartitions=4))

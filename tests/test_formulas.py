@@ -157,7 +157,7 @@ ROWS = pd.DataFrame(
         ("", {"lower": nan, "upper": nan}, {}, "No rows are left.*4 have a missing"),
         ("", {"x": [0, 1, inf, 2]}, {}, "x is infinite.* row c"),
         ("", {"x": [0, nan, 1, 2]}, {"missing": "raise"}, "x is missing in row b"),
-        ("", {"x": pd.date_range("2020", periods=4)}, {}, "x has type datetime"),
+        ("", {"upper": pd.date_range("2020", periods=4)}, {}, "upper bound is dates"),
         ("", {"x": 3}, {}, "x is a combination of Intercept"),
         ("", {"x": "one"}, {}, "x has only the level 'one'"),
         ("", {}, {"weights": [1, 1, 1, -1]}, "weights is negative.* row d"),
@@ -167,7 +167,6 @@ ROWS = pd.DataFrame(
         ("", {}, {"weights": "X"}, "Did you mean 'x'"),
         ("", {}, {"truncation": (2, None)}, "outside its truncation limits in row a"),
         ("", {}, {"subset": [1, 1, 0, 1]}, "True and False"),
-        (BOUNDS + "I(x > 0 & x < 2)", {}, {}, "brackets"),
         ("", {}, {"subset": [False] * 4}, "No rows are left"),
         (BOUNDS + "log(x - 1)", {}, {}, r"log\(x - 1\) is infinite or undefined in rows a, b"),
         (BOUNDS + "x + I(2 * x + 1)", {}, {}, "is a combination of Intercept, x"),
@@ -188,7 +187,7 @@ def test_bad_data_are_named(formula, change, options, message):
         (BOUNDS + "x^2", {}, ValueError, r"I\(x\*\*2\)"),
         ("Interval(lower, upper)", {}, ValueError, "~"),
         ("Interval(lower) ~ 1", {}, TypeError, "upper"),
-        (BOUNDS + "x:strata(x)", {}, ValueError, "stand alone"),
+        (BOUNDS + "x:cluster(x)", {}, ValueError, "stand alone"),
         (BOUNDS + "strata(x > 1)", {"scale": 1}, ValueError, "fixed scale"),
         (BOUNDS + "1", {"dist": "weibul"}, ValueError, "Did you mean 'weibull'"),
         (BOUNDS + "1", {"dist": "exponential", "scale": 2}, ValueError, "fixed at 1"),
@@ -214,6 +213,6 @@ def test_arithmetic_is_that_of_r():
 
 
 @pytest.mark.parametrize("term", ["I(x - np.mean(x))", "I(x / max(x))", "I(x > x.median())"])
-def test_a_term_that_pools_rows_cannot_predict_new_ones(term, complete):
-    with pytest.raises(iml.DataError, match="whole column"):
-        iml.survreg(BOUNDS + term, complete).predict({"x": 1})
+def test_a_summary_of_the_fitted_rows_applies_to_new_ones(term, complete):
+    res = iml.survreg(BOUNDS + term, complete)
+    close(res.predict(complete.tail(3)), res.predict()[-3:])

@@ -13,8 +13,9 @@ import pandas as pd
 import pytest
 
 import intervalml as iml
-from intervalml import _saved
+from intervalml._saving.migrations import VERSION
 
+from .saved import more
 from .saved.make import CASES, answers
 from .support import BOUNDS, close
 from .test_likelihood import SechModel
@@ -39,17 +40,25 @@ def test_round_trip(name):
     assert sum(op.name.endswith("GLOBAL") for op, _, _ in pickletools.genops(data)) == 1
 
 
-@pytest.mark.parametrize("version", range(1, _saved.VERSION + 1))
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
 def test_each_released_format_opens(version):
     fits = pickle.loads((SAVED / f"format{version}.pickle").read_bytes())
     for name, want in json.loads((SAVED / f"format{version}.json").read_text()).items():
         same(answers(fits[name]), want)
 
 
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_other_objects_and_old_meanings_open(version):
+    saved = pickle.loads((SAVED / f"format{version}-more.pickle").read_bytes())
+    for name, want in json.loads((SAVED / f"format{version}-more.json").read_text()).items():
+        close(more.answers(saved[name]), want, 1e-6, 1e-9)
+        close(more.answers(pickle.loads(pickle.dumps(saved[name]))), want, 1e-6, 1e-9)
+
+
 def test_a_newer_format_is_refused(cosmesis):
     restore, (state,) = iml.survreg(BOUNDS + "1", cosmesis).__reduce__()
     with pytest.raises(ValueError, match="Upgrade"):
-        restore({**state, "version": _saved.VERSION + 1})
+        restore({**state, "version": VERSION + 1})
 
 
 def test_a_new_process_predicts_without_the_data(tmp_path, complete):

@@ -26,24 +26,18 @@ from .table import Table
 
 
 def read_arrays(endog: Any, exog: Any, options: Options, support: Support) -> Data:
-    labelled = [each for each in (endog, exog) if isinstance(each, pd.Series | pd.DataFrame)]
-    if np.ndim(endog) == 0:
+    if not np.iterable(endog) or isinstance(endog, str):
         raise DataError("endog must be n values, or n pairs of bounds.")
-    index = labelled[0].index if labelled and len(labelled[0]) == len(endog) else None
-    table = Table(None, pd.RangeIndex(len(endog)) if index is None else index)
+    table = Table.around(endog, exog)
     bounds = read_endog(table.align(endog, "endog"), table)
     name = str(getattr(endog, "name", None) or "y")
-    return _assemble(table, bounds, exog, options, support, name, bool(labelled))
+    return _assemble(table, bounds, exog, options, support, name, table.labelled)
 
 
 def read_ranges(arguments: dict[str, Any], exog: Any, options: Options, support: Support) -> Data:
     """Studies from the arguments of ``Range``, each a scalar or one entry per study."""
     likelihood = arguments.pop("likelihood")
-    columns = [x for x in arguments.values() if np.ndim(x)]
-    labelled = [x.index for x in columns if isinstance(x, pd.Series)]
-    table = Table(
-        None, labelled[0] if labelled else pd.RangeIndex(len(columns[0]) if columns else 1)
-    )
+    table = Table.around(*arguments.values())
     given = {k: None if x is None else table.align(x, k) for k, x in arguments.items()}
     statistics = [given[name] for name in STATISTICS]
     studies = from_summaries(table, statistics, given["n"], likelihood, given["step"])
@@ -63,7 +57,7 @@ def read_ranks(
     ranks, values = (np.atleast_2d(np.asarray(x, dtype=float)) for x in (ranks, values))
     if values.ndim != 2 or ranks.shape not in (values.shape, values[:1].shape):
         raise DataError(f"The ranks have shape {ranks.shape}, but the values have {values.shape}.")
-    table = Table(None, pd.RangeIndex(len(values)))
+    table = Table(None, pd.RangeIndex(len(values)), labelled=False)
     table.refuse(
         (np.isnan(ranks) & ~np.isnan(values)).any(axis=1), "A value has no rank", "Give it one."
     )
@@ -89,7 +83,8 @@ def _assemble(
     if exog is None:
         matrix = np.ones((len(table), 1))
     else:
-        matrix = table.numbers(table.align(exog, "exog"), "exog")
+        exog = table.align(exog, "exog")
+        matrix = table.numbers(exog, "exog")
         matrix = np.array(matrix[:, None] if matrix.ndim == 1 else matrix, order="F")
     keep = find_complete(table, bounds, {**values, "exog": matrix}, {}, options.missing)
     n_missing = len(table) - int(np.count_nonzero(keep))

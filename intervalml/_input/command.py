@@ -12,9 +12,10 @@ import pandas as pd
 from .._errors import DataError, name_rows, suggest, warn
 from . import notation
 from .data import Data
+from .expressions.binding import Scope
 from .files import Cells
-from .formula import Terms, parse_formula
 from .table import Table
+from .terms import Terms, parse_formula
 
 _MOST_PLACES = 50
 
@@ -24,11 +25,12 @@ def prepare(
 ) -> tuple[str, pd.DataFrame]:
     """The formula, and the file's data with the response's digits kept."""
     names, formula = list(cells.columns), unicodedata.normalize("NFC", formula)
+    scope = Scope(Table.of(pd.DataFrame(columns=names)), {})
     try:
-        terms = parse_formula(formula, scale_formula, names, {})
+        terms = parse_formula(formula, scale_formula, scope)
     except ValueError:
         formula = _quote(formula, names)
-        terms = parse_formula(formula, scale_formula, names, {})
+        terms = parse_formula(formula, scale_formula, scope)
     used = {
         *terms.response.columns,
         *(x for each in terms.expressions.values() for x in each.columns.values()),
@@ -104,12 +106,11 @@ def places(settings: list[str], fitted: Data, data: pd.DataFrame) -> pd.DataFram
             hint = suggest(setting.partition("=")[0], formula.columns)
             raise ValueError(f"--at takes COL=VALUE for a covariate, not {setting!r}. {hint}")
         stated.setdefault(name, []).append(_typed(setting[len(name) + 1 :].strip(), data[name]))
-    variables = {**formula.variables, **getattr(formula.strata, "variables", {})}
     numeric = {
         x
-        for name, each in variables.items()
+        for key, each in formula.variables.items()
         if each.levels is None
-        for x in formula.expressions[name].columns.values()
+        for x in formula.expressions[key.text].columns.values()
     }
     for name in formula.columns:
         if name not in stated:

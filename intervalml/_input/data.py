@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from .._errors import DataError
 from .formula import Formula
 from .patterns import merged
 from .sample import Covariates, Options, Sample, Support, Tally, count, total
-from .table import Table
+from .table import Table, is_foreign, is_labelled
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Data:
         self, exog: Any, transform: bool = True, offset: Any = None, exog_scale: Any = None
     ) -> tuple[Covariates, pd.Index | None]:
         """New rows' covariates, and their labels if they have any."""
-        formula, index = self.formula, getattr(exog, "index", None)
+        formula, table = self.formula, None
         given = {"offset": offset, "exog_scale": exog_scale}
         needed = set(self.extras)
         if exog is None:
@@ -93,31 +94,41 @@ class Data:
             size = 1 if offset is None else np.size(offset)
             if exog_scale is not None:
                 size = len(new_matrix(exog_scale, self.names.exog_scale, "exog_scale"))
-            found, index = Covariates(np.tile(self.only_row, (size, 1))), None
+            found = Covariates(np.tile(self.only_row, (size, 1)))
         elif formula is not None and transform:
-            if not isinstance(exog, dict | pd.DataFrame | pd.Series):
+            if not (isinstance(exog, Mapping) or is_labelled(exog) or is_foreign(exog)):
                 raise TypeError(f"This model has a formula, so pass columns: {self._example()}.")
-            table = Table.of(exog)
-            found, index = formula.encode(table), table.index
+            table = self._with_outside(Table.of(exog))
+            found = formula.encode(table)
         else:
             found = Covariates(new_matrix(exog, self.names.exog, "exog"))
-            labelled = isinstance(index, pd.Index) and len(index) == len(found.exog)
-            index = index if labelled else None
+            if is_labelled(exog) and len(exog) == len(found.exog):
+                table = Table.around(exog)
             needed |= {"offset"} if formula is not None and formula.offset else set()
             needed |= {"exog_scale"} if self.names.exog_scale else set()
         for name, value in given.items():
             if (value is None) == (name in needed) and not (name == "offset" and value is not None):
                 verb = "needs" if value is None else "has no use for"
                 raise ValueError(f"This model {verb} {name}= for new rows.")
-        table = Table(None, pd.RangeIndex(len(found.exog)) if index is None else index)
+        index = None if table is None else table.index
+        table = Table.around(found.exog) if table is None else table
         if offset is not None:
             offset = table.numbers(table.align(offset, "offset"), "offset")
             found = found._replace(offset=offset + (0 if found.offset is None else found.offset))
         if exog_scale is not None:
             matrix = new_matrix(exog_scale, self.names.exog_scale, "exog_scale")
-            matrix = matrix.repeat(len(table), axis=0) if len(matrix) == 1 else matrix
-            found = found._replace(exog_scale=table.align(matrix, "exog_scale"))
+            rows: Any = matrix.repeat(len(table), axis=0) if len(matrix) == 1 else matrix
+            if is_labelled(exog_scale) and len(exog_scale) == len(matrix) > 1:
+                rows = pd.DataFrame(matrix, exog_scale.index)
+            found = found._replace(exog_scale=np.asarray(table.align(rows, "exog_scale")))
         return found, index
+
+    def _with_outside(self, table: Table) -> Table:
+        """The fitted data, given again, still have the variables that lay outside them."""
+        fitted = self.sample.table if isinstance(self.samples, InMemory) else None
+        if fitted is None or not fitted.outside or not table.index.equals(fitted.whole_index):
+            return table
+        return table.with_outside({k: x for k, x in fitted.outside.items() if k not in table.names})
 
     def fitted_covariates(self) -> tuple[Covariates, pd.Index | None]:
         sample = self.sample
@@ -128,10 +139,9 @@ class Data:
     def _example(self) -> str:
         if self.formula is None:
             return f"exog=[[...]], with the columns {self.names.exog}"
-        variables = {**self.formula.variables, **getattr(self.formula.strata, "variables", {})}
         values = dict.fromkeys(self.formula.columns, "...")
-        for name, variable in variables.items():
-            columns = list(self.formula.expressions[name].columns.values())
+        for key, variable in self.formula.variables.items():
+            columns = list(self.formula.expressions[key.text].columns.values())
             if variable.levels and len(columns) == 1 and not isinstance(variable.levels[0], bool):
                 values[columns[0]] = repr(variable.levels[0])
         return "exog={" + ", ".join(f"{name!r}: [{x}]" for name, x in values.items()) + "}"
@@ -139,7 +149,11 @@ class Data:
 
 def new_matrix(given: Any, names: list[str], what: str) -> Array:
     """New rows of a design. Named columns are matched by name."""
-    if isinstance(given, dict) or (isinstance(given, pd.Series) and len(names) > 1):
+    if (
+        isinstance(given, dict)
+        or is_foreign(given)
+        or (isinstance(given, pd.Series) and len(names) > 1)
+    ):
         given = Table.of(given).frame
     if isinstance(given, pd.DataFrame):
         table = Table.of(given.rename(columns=str))
@@ -165,7 +179,7 @@ def distinct_rows(sample: Sample) -> Rows:
 
 
 def _set_clusters(sample: Sample, groups: Any) -> Sample:
-    table = sample.table or Table(None, sample.index)
+    table = sample.door
     groups = table.option(groups, "groups")
     if groups.ndim != 1:
         raise DataError("groups must have one label for each row.")

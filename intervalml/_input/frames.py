@@ -4,25 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._core.laws import Array
 from .._core.shards import InMemory, Shards
-from . import design, partitions
+from . import learning, partitions, variables
+from .algebra import Factors
 from .arrays import column_names
 from .data import Data, Names
-from .design import Column, Design, Variable
-from .expression import Expression
-from .formula import Formula, Strata, Terms, check_column, parse_formula
+from .design import Design, check_size
+from .expressions.binding import Scope
+from .expressions.expression import Expression
+from .formula import Formula, Key, Strata
 from .partitions import Partitions
 from .responses import Bounds
 from .sample import Options, Sample, Support, find_complete, make_sample, no_rows, take_bounds
 from .table import Table, is_dask
-
-_MOST_REPEATS = 10_000_000  # counted rows that a transform such as center() is shown one by one
+from .terms import Terms, parse_formula
+from .variables import Column, Variable
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,8 @@ class _Part:
     table: Table
     bounds: Bounds
     values: dict[str, Array]
-    columns: dict[tuple[str, bool], Column]
-    n_missing: int
+    columns: dict[Key, Column]
+    n_missing: int = 0
 
     @property
     def counted(self) -> Array | None:
@@ -52,6 +54,15 @@ class _Part:
         )
 
 
+class _Survey(NamedTuple):
+    """What the counted rows of one part show of the formula's variables."""
+
+    size: int
+    n_missing: int
+    columns: dict[Key, tuple[Column, list[Any]]]  # each without rows, and its levels that occur
+    cells: dict[tuple[Key, ...], set[tuple[Any, ...]]]  # the levels that occur together
+
+
 def read_formula(
     text: str,
     scale_formula: str | None,
@@ -62,32 +73,41 @@ def read_formula(
     names: Mapping[str, Any],
 ) -> tuple[Data, dict[str, Any]]:
     """The data, and any settings of the model that the formula states."""
-    tables: Shards
+    tables: Shards | None = None
     if is_dask(data):
         table, tables = partitions.tables(data, subset, options)
     else:
         table = Table.of(data).subset(subset)
-        tables = InMemory([table])
-    terms, options = read_terms(text, scale_formula, table, options, names)
-    stated, evidence = settings(terms, table), set().union(*tables.map(_survey, terms))
-    if isinstance(tables, Partitions):
-        partitions.check_response(tables, terms, evidence)
+    terms, table, options = read_terms(text, scale_formula, Scope(table, names, data), options)
+    tables = tables or InMemory([table])
+    stated, evidence = settings(terms), set().union(*tables.map(_evidence, terms))
     return read_frame(text, terms, tables, options, support, evidence), stated
 
 
-def settings(terms: Terms, table: Table) -> dict[str, Any]:
+def settings(terms: Terms) -> dict[str, Any]:
     """Take the scale out of ``Range()``, which accepts it as ``from_range`` does."""
     scale = terms.response.arguments.pop("scale", None)
-    return {} if scale is None else {"scale": scale.evaluate(table)}
+    return {} if scale is None else {"scale": scale.constant()}
 
 
 def read_terms(
-    text: str, scale_formula: str | None, table: Table, options: Options, names: Mapping[str, Any]
-) -> tuple[Terms, Options]:
-    """Parse a formula. An option that names a column joins it, and so applies to new data."""
-    terms = parse_formula(text, scale_formula, table.names, names)
+    text: str, scale_formula: str | None, scope: Scope, options: Options
+) -> tuple[Terms, Table, Options]:
+    """Parse a formula, and add the caller's variables that it uses to the table.
+
+    An option that names a column joins the formula, and so applies to new data.
+    """
+    terms, table = parse_formula(text, scale_formula, scope), scope.table
     if (terms.scale is not None) + bool(terms.strata) + (options.exog_scale is not None) > 1:
         raise ValueError("Use only one of strata(), scale_formula and exog_scale.")
+    if options.cluster is not None:
+        if terms.cluster:
+            raise ValueError("The formula has a cluster() term already.")
+        name = options.cluster
+        if not isinstance(name, str):
+            name, scope.outside["cluster="] = "cluster=", table.spread(name, "cluster")
+        terms.cluster, options = [name], replace(options, cluster=None)
+        terms.expressions[name] = Expression.of_column(name)
     for option in "offset", "exog_scale":
         name = getattr(options, option)
         if isinstance(name, str):
@@ -97,9 +117,9 @@ def read_terms(
                 terms.offset.append(name)
                 options = replace(options, offset=None)
             else:
-                terms.scale = {0: [], 1: [name]}
+                terms.scale = {0: (), 1: (name,)}
                 options = replace(options, exog_scale=None)
-    return terms, options
+    return terms, table.with_outside(scope.outside), options
 
 
 def read_frame(
@@ -111,31 +131,20 @@ def read_frame(
     evidence: set[Any],
 ) -> Data:
     """Levels and transforms are learnt from all parts, and then each part is coded."""
+    terms = learning.from_all_rows(terms, tables, options)
+    if isinstance(tables, Partitions):
+        partitions.check_response(tables, terms, evidence)
     parts = tables.apply(_read_part, terms, options, evidence)
-    stateful = [each for each in terms.expressions.values() if each.transforms]
-    for expression in stateful:
-        _learn_transforms(expression, parts)
-    if stateful:
-        parts = parts.apply(_add_stateful, terms)
-    if any(not each.is_column and each.may_pool for each in terms.expressions.values()):
-        for name in set().union(*parts.map(_pooled, terms)):
-            if isinstance(tables, Partitions):
-                raise partitions.pooled(name)
-            terms.expressions[name].pooled = True
-    found = parts.map(_summarise, terms.strata)
-    if not any(size for size, _, _, _ in found):
-        raise no_rows(sum(n_missing for _, n_missing, _, _ in found))
-    summaries = [summary for size, _, summary, _ in found if size]
-    variables = {key: design.merge([each[key] for each in summaries]) for key in summaries[0]}
-    plain = {name: variable for (name, grouping), variable in variables.items() if not grouping}
-    formula = Formula(
-        text,
-        {n: x for n, x in terms.expressions.items() if n in plain or n in terms.strata},
-        Design.learn(terms.location, plain),
-        None if terms.scale in (None, {0: []}) else Design.learn(terms.scale or {}, plain),
-        _learn_strata(terms, variables, set().union(*(cells for _, _, _, cells in found))),
-        terms.offset,
-    )
+    if any(x.needs_complete_rows for x in terms.expressions.values()) and any(
+        parts.map(_lost_rows)
+    ):
+        terms = learning.from_complete_rows(terms, parts.apply(_table_and_counts))
+        parts = parts.apply(_read_again, terms, options.missing)
+    parts = parts.apply(_checked)
+    surveys = parts.map(_survey, _crossings(terms), terms.strata)
+    if not any(each.size for each in surveys):
+        raise no_rows(sum(each.n_missing for each in surveys))
+    formula = _learn_formula(text, terms, [each for each in surveys if each.size])
     samples = parts.apply(_finish, formula, terms.cluster, support)
     scale_names = formula.scale.names if formula.scale else []
     if formula.strata is not None:
@@ -147,110 +156,126 @@ def read_frame(
     return Data.of(samples, names, formula, options, support)
 
 
-def _survey(table: Table, terms: Terms) -> set[Any]:
+def _evidence(table: Table, terms: Terms) -> set[Any]:
     return terms.response.survey(table.whole())
 
 
-def _keys(terms: Terms) -> list[tuple[str, bool]]:
-    """Each column to evaluate: its text, and whether its values are only labels of groups."""
-    used = (*terms.location.values(), *(terms.scale or {}).values(), terms.offset)
-    keys = [(name, False) for factors in used for name in factors]
-    return list(dict.fromkeys(keys + [(name, True) for name in terms.strata + terms.cluster]))
+def _keys(terms: Terms) -> list[Key]:
+    keys = [Key(name) for name in (*terms.factors, *terms.offset)]
+    return list(dict.fromkeys(keys + [Key(name, True) for name in terms.strata + terms.cluster]))
+
+
+def _read_columns(terms: Terms, table: Table, keys: list[Key]) -> dict[Key, Column]:
+    return {
+        key: variables.read_column(terms.expressions[key.text], table, key.labels) for key in keys
+    }
+
+
+def _complete(part: _Part, policy: str) -> _Part:
+    missing = {key.text: column.missing for key, column in part.columns.items()}
+    return part.take(find_complete(part.table, part.bounds, part.values, missing, policy), True)
 
 
 def _read_part(table: Table, terms: Terms, options: Options, evidence: set[Any]) -> _Part:
     bounds, values = terms.response.read(table, evidence), options.read(table)
-    columns, missing = {}, {}
-    for name, grouping in _keys(terms):
-        expression = terms.expressions[name]
-        if expression.transforms or not len(table):
-            missing[name] = expression.missing(table)
-            continue
-        column = columns[name, grouping] = design.read_column(expression, table, grouping)
-        if column.levels is not None:
-            missing[name] = column.values < 0
-        elif expression.is_column:
-            missing[name] = np.isnan(column.values[:, 0])
-        if not expression.is_column:
-            missing[name] = expression.missing(table) | missing.get(name, False)
-    keep = find_complete(table, bounds, values, missing, options.missing)
-    return _Part(table, bounds, values, columns, 0).take(keep, missing=True)
+    part = _Part(table, bounds, values, _read_columns(terms, table, _keys(terms)))
+    return _complete(part, options.missing)
 
 
-def _learn_transforms(expression: Expression, parts: Shards) -> None:
-    for which in range(len(expression.transforms)):
-        expression.transforms[which] = parts.fold(_show, expression, which).transforms[which]
-        expression.transforms[which].memorize_finish()
+def _lost_rows(part: _Part) -> bool:
+    return part.n_missing > 0
 
 
-def _show(part: _Part, expression: Expression, which: int) -> Expression:
-    table, counts = part.table, part.values.get("weights")
-    if counts is not None and (counts >= 0).all() and counts.sum() <= _MOST_REPEATS:
-        whole = np.ceil(counts).astype(int)
-        table = table.take(
-            np.arange(len(table)).repeat(whole if (whole == counts).all() else whole > 0)
-        )
-    if len(table):
-        arguments, keywords = expression.transform_arguments(table, which)
-        expression.transforms[which].memorize_chunk(*arguments, **keywords)
-    return expression
+def _table_and_counts(part: _Part) -> tuple[Table, Array | None]:
+    return part.table, part.values.get("weights")
 
 
-def _add_stateful(part: _Part, terms: Terms) -> _Part:
-    if not len(part.table):
-        return part
-    rest = {
-        key: design.read_column(terms.expressions[key[0]], part.table, key[1])
-        for key in _keys(terms)
-        if key not in part.columns
-    }
-    return replace(part, columns={**part.columns, **rest})
+def _read_again(part: _Part, terms: Terms, policy: str) -> _Part:
+    keys = [key for key in part.columns if terms.expressions[key.text].needs_complete_rows]
+    columns = {**part.columns, **_read_columns(terms, part.table, keys)}
+    return _complete(replace(part, columns=columns), policy)
 
 
-def _pooled(part: _Part, terms: Terms) -> set[str]:
-    return {
-        name
-        for (name, _), column in part.columns.items()
-        if not terms.expressions[name].is_column
-        and terms.expressions[name].may_pool
-        and len(part.table)
-        and design.pools_rows(terms.expressions[name], column, part.table)
-    }
+def _checked(part: _Part) -> _Part:
+    """A row of no weight that cannot be computed is left out: the repeated rows lack it."""
+    counted = part.counted
+    if counted is not None and not counted.all() and part.columns:
+        unusable = np.any([column.unusable for column in part.columns.values()], axis=0)
+        part = part.take(counted | ~unusable, missing=False)
+    for key, column in part.columns.items():
+        variables.check_column(column, key.text, part.table)
+    return part
 
 
-def _summarise(part: _Part, strata: list[str]) -> tuple[int, int, dict[Any, Any], set[Any]]:
+def _crossings(terms: Terms) -> list[tuple[Key, ...]]:
+    """The sets of variables whose combinations matter."""
+    products = [x for x in (*terms.location.values(), *(terms.scale or {}).values()) if len(x) > 1]
+    strata = [tuple(Key(name, True) for name in terms.strata)] if terms.strata else []
+    return [*(tuple(map(Key, factors)) for factors in products), *strata]
+
+
+def _survey(part: _Part, crossings: list[tuple[Key, ...]], strata: list[str]) -> _Survey:
     counted = part.counted
     size = len(part.table) if counted is None else int(counted.sum())
     if not size:
-        return 0, part.n_missing * (not len(part.table)), {}, set()
-    summaries = {}
-    for (name, grouping), column in part.columns.items():
-        check_column(column, name, part.table)
-        if not grouping or name in strata:
-            summaries[name, grouping] = design.summarise(column, counted)
-    cells = set()
-    if strata:
-        columns = [part.columns[name, True] for name in strata]
-        codes = pd.DataFrame({at: column.values for at, column in enumerate(columns)})
-        for cell in (codes if counted is None else codes[counted]).drop_duplicates().to_numpy():
-            cells.add(tuple((c.levels or [])[code] for c, code in zip(columns, cell, strict=True)))
-    return size, part.n_missing, summaries, cells
+        return _Survey(0, part.n_missing * (not len(part.table)), {}, {})
+    columns = {
+        key: variables.summarise(column, counted)
+        for key, column in part.columns.items()
+        if not key.labels or key.text in strata
+    }
+    cells = {}
+    for crossing in crossings:
+        keys = tuple(key for key in crossing if part.columns[key].levels is not None)
+        if len(keys) > 1 or (keys and keys[0].labels):
+            codes = pd.DataFrame({at: part.columns[key].values for at, key in enumerate(keys)})
+            found = (codes if counted is None else codes[counted]).drop_duplicates().to_numpy().T
+            levels = [part.columns[key].levels.all for key in keys]  # type: ignore[union-attr]
+            labels = ([own[at] for at in x] for own, x in zip(levels, found, strict=True))
+            cells[keys] = set(zip(*labels, strict=True))
+    return _Survey(size, part.n_missing, columns, cells)
 
 
-def _learn_strata(
-    terms: Terms, variables: dict[tuple[str, bool], Variable], cells: set[Any]
-) -> Strata | None:
-    if len(cells) < 2:
-        return None
-    used = {name: variables[name, True]._replace(contrast=None) for name in terms.strata}
-    levels = [used[name].levels or [] for name in terms.strata]
-    codes = [tuple(x.index(level) for x, level in zip(levels, c, strict=True)) for c in cells]
-    return Strata(used, sorted(codes), terms.strata_place)
+def _learn_formula(text: str, terms: Terms, surveys: list[_Survey]) -> Formula:
+    found = {
+        key: variables.merge([x.columns[key] for x in surveys], terms.expressions[key.text])
+        for key in surveys[0].columns
+    }
+    cells = {
+        keys: _codes(set().union(*(x.cells[keys] for x in surveys)), [found[key] for key in keys])
+        for keys in surveys[0].cells
+    }
+    plain = {key.text: variable for key, variable in found.items() if not key.labels}
+    crossed: dict[Factors, Array] = {
+        tuple(key.text for key in keys): x for keys, x in cells.items() if not keys[0].labels
+    }
+    n_rows, strata = max(each.size for each in surveys), None
+    keys = tuple(Key(name, True) for name in terms.strata)
+    if len(cells.get(keys, ())) > 1:
+        used = {key.text: found[key]._replace(contrast=None) for key in keys}
+        strata = Strata(used, list(map(tuple, cells[keys].tolist())), terms.strata_place)
+        check_size({strata.name: [Variable(len(strata.cells))]}, n_rows)
+    one_scale = terms.scale in (None, {0: ()})
+    return Formula(
+        text,
+        {n: x for n, x in terms.expressions.items() if n in plain or n in terms.strata},
+        Design.learn(terms.location, plain, crossed, n_rows),
+        None if one_scale else Design.learn(terms.scale or {}, plain, crossed, n_rows),
+        strata,
+        terms.offset,
+    )
+
+
+def _codes(cells: set[tuple[Any, ...]], found: list[Variable]) -> Array:
+    """Combinations of levels as rows of codes, in order."""
+    positions = [{level: at for at, level in enumerate(x.levels or [])} for x in found]
+    return np.array(sorted([own[x] for own, x in zip(positions, c, strict=True)] for c in cells))
 
 
 def _finish(part: _Part, formula: Formula, cluster: list[str], support: Support) -> Sample:
-    if part.counted is not None and len(part.table):
-        part = part.take(_codable(part, formula), missing=False)
+    if part.counted is not None and not part.counted.all():
+        # Leave out a level or a cell that only rows of no weight have.
+        part = part.take(formula.knows(part.columns, part.table), missing=False)
     covariates = (
         formula.assemble(part.columns, part.table)
         if len(part.table)
@@ -258,19 +283,5 @@ def _finish(part: _Part, formula: Formula, cluster: list[str], support: Support)
     )
     sample = make_sample(part.table, part.bounds, covariates, part.values, support, part.n_missing)
     if cluster:
-        column = part.columns.get((cluster[0], True), Column(np.arange(0), []))
-        sample = replace(sample, clusters=pd.Index(column.levels).to_numpy()[column.values])
+        sample = replace(sample, clusters=part.columns[Key(cluster[0], True)].labels())
     return sample
-
-
-def _codable(part: _Part, formula: Formula) -> Array:
-    """Leave out a level that only rows of no weight have, as the expanded rows would."""
-    variables = {(name, False): each for name, each in formula.variables.items()}
-    if formula.strata is not None:
-        variables.update({(name, True): each for name, each in formula.strata.variables.items()})
-    keep = np.ones(len(part.table), bool)
-    for key, variable in variables.items():
-        if variable.levels is not None:
-            column, known = part.columns[key], set(variable.levels)
-            keep &= np.array([level in known for level in column.levels or []])[column.values]
-    return keep

@@ -13,9 +13,9 @@ import pandas as pd
 from .._core.laws import Array
 from .._errors import DataError, collect, warn
 from .._parallel import dumps
-from .formula import Terms
 from .sample import Options
 from .table import Table
+from .terms import Terms
 
 Step = tuple[Callable[..., Any], tuple[Any, ...]]
 
@@ -27,6 +27,9 @@ class Partitions:
     parts: list[Any]  # Dask's delayed objects
     steps: tuple[Step, ...] = ()
     said: set[str] = field(default_factory=set)  # warnings, which every pass would repeat
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Partitions:
+        return self  # the rows stay on the workers, where nothing changes them
 
     def apply(self, function: Callable[..., Any], *arguments: Any) -> Partitions:
         return replace(self, steps=(*self.steps, (function, arguments)))
@@ -106,10 +109,10 @@ def _table(frame: pd.DataFrame, subset: str | None) -> Table:
 def check_response(parts: Partitions, terms: Terms, evidence: set[Any]) -> None:
     """A few rows of each partition must mean the same when they are read together.
 
-    This finds units that change between partitions, and terms such as ``y / y.max()``.
+    This finds units that change between partitions.
     """
     response = terms.response
-    if not (response.written or any(each.may_pool for each in response.arguments.values())):
+    if not response.written:
         return
     frames, bounds = zip(*parts.map(_witnesses, terms, evidence), strict=True)
     together = response.read(Table.of(pd.concat(frames)), evidence)

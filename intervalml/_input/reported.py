@@ -16,7 +16,7 @@ from .._core.laws import Array
 from .._errors import DataError, check_choice, listing
 from . import notation
 from .notation import Amount, Cell
-from .table import Table
+from .table import Table, from_foreign
 
 _CELLS = {"nearest": (-5, 5), "down": (0, 10), "up": (-10, 0), "none": (0, 0)}  # tenths of a digit
 # A unit that some cells may leave out. Any other suffix might be a multiplier or a remark.
@@ -82,9 +82,10 @@ def parse_values(
     """
     if isinstance(values, str):
         values = [values]
+    labelled, values = isinstance(values, pd.Series), from_foreign(values)
     if not isinstance(values, pd.Series):
         values = pd.Series(values, dtype=None if hasattr(values, "dtype") else object)
-    table = Table(None, values.index)
+    table = Table(None, values.index, labelled=labelled)
     limit, qualifier = (
         None if x is None else table.align(x, name)
         for name, x in [("limit", limit), ("qualifier", qualifier)]

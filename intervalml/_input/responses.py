@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import ast
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +11,13 @@ import numpy as np
 import pandas as pd
 
 from .._core.laws import Array
-from .._errors import DataError, check_choice, listing
-from . import spelling
-from .expression import Expression, parse
+from .._errors import DataError, check_choice, listing, warn
+from .algebra import spelling
+from .columns import as_typed, kind_of, plain
+from .expressions.binding import Scope
+from .expressions.expression import Expression
+from .expressions.operators import unboxed
+from .expressions.tokens import Token, as_call, keyword_of, written
 from .ranges import Studies, from_summaries
 from .reported import Reading, survey
 from .table import Table
@@ -54,9 +57,15 @@ class _Forms:
     def __init__(self, table: Table, evidence: set[Any]) -> None:
         self.table, self.evidence = table, evidence
 
+    def _amounts(self, value: Any, what: str) -> Array:
+        """Numbers on the response's scale, which flags are not."""
+        if isinstance(value, bool) or (isinstance(value, pd.Series) and kind_of(value) == "truth"):
+            raise DataError(f"{what} is True and False, but must be numbers. {_FLAGS_GO_IN_SURV}")
+        return self.table.numbers(value, what)
+
     def Interval(self, lower: Any, upper: Any) -> Bounds:
-        numbers = self.table.numbers
-        return open_ends(numbers(lower, "The lower bound"), numbers(upper, "The upper bound"))
+        amounts = self._amounts
+        return open_ends(amounts(lower, "The lower bound"), amounts(upper, "The upper bound"))
 
     def Surv(
         self, time: Any, time2: Any = None, event: Any = None, type: str | None = None
@@ -70,12 +79,12 @@ class _Forms:
             raise ValueError(f'Surv with type="{type}" takes {needed[-1]} columns, not {given}.')
         if type == "interval2":
             return self.Interval(time, event if time2 is None else time2)
-        time = self.table.numbers(time, "The time")
+        time = self._amounts(time, "The time")
         if type == "interval":
-            return self._coded(time, self.table.numbers(time2, "The second time"), event)
+            return self._coded(time, self._amounts(time2, "The second time"), event)
         entry = None
         if type == "counting":
-            entry, time, time2 = time, self.table.numbers(time2, "The stop time"), None
+            entry, time, time2 = time, self._amounts(time2, "The stop time"), None
             self.table.refuse(
                 time <= entry, "The stop time is not after the start", "Correct or remove them."
             )
@@ -110,9 +119,9 @@ class _Forms:
         return _unless(missing, np.where(code == 2, -np.inf, first), upper)
 
     def Censored(self, y: Any, left: Any = None, right: Any = None) -> Bounds:
-        y = self.table.numbers(y, "The value")
-        left = np.fmax(self.table.numbers(left, "The left limit"), -np.inf)
-        right = np.fmin(self.table.numbers(right, "The right limit"), np.inf)
+        y = self._amounts(y, "The value")
+        left = np.fmax(self._limit(left, y, "The left limit"), -np.inf)
+        right = np.fmin(self._limit(right, y, "The right limit"), np.inf)
         self.table.refuse(
             left >= right, "The left limit is not below the right limit", "Correct the limits."
         )
@@ -120,8 +129,23 @@ class _Forms:
         bounds = _unless(np.isnan(y), lower, np.where(y >= right, np.inf, np.maximum(y, left)))
         return replace(bounds, limits=np.column_stack([left, right]))
 
+    def _limit(self, given: Any, y: Array, what: str) -> Array:
+        if given is None:
+            return np.full(len(y), np.nan)
+        limit = self._amounts(given, what)
+        if np.ndim(given) and limit.any() and not limit.all() and np.isin(limit, [0, 1]).all():
+            warn(f"{what} is all 0 and 1, which are taken as limits. {_FLAGS_GO_IN_SURV}")
+        # One of the two may have been float32 before it came to us.
+        with np.errstate(over="ignore"):
+            near = np.flatnonzero((y != limit) & (y.astype("f4") == limit.astype("f4")))
+        at = near[(as_typed(y[near]) == limit[near]) & (y[near].astype("f4") == y[near])]
+        also = near[(as_typed(limit[near]) == y[near]) & (limit[near].astype("f4") == limit[near])]
+        limit = limit.copy()
+        limit[at], limit[also] = y[at], y[also]
+        return limit
+
     def Rounded(self, y: Any, step: Any) -> Bounds:
-        y, step = self.table.numbers(y, "The value"), self.table.numbers(step, "The step")
+        y, step = self._amounts(y, "The value"), self._amounts(step, "The step")
         self.table.refuse(
             (step < 0) | np.isinf(step),
             "The step is negative or infinite",
@@ -162,7 +186,7 @@ class _Forms:
         return of_studies(from_summaries(self.table, statistics, n, likelihood, step))
 
     def bare(self, y: Any) -> Bounds:
-        y = pd.Series(y) if np.ndim(y) == 1 else self.table.numbers(y, "The response")
+        y = plain(y) if np.ndim(y) == 1 else self.table.numbers(y, "The response")
         if y.ndim == 2 and y.shape[1] == 2:
             return self.Interval(y[:, 0], y[:, 1])
         if y.shape != (len(self.table),) or y.dtype.kind == "b":
@@ -179,89 +203,101 @@ class _Forms:
             ends = np.array([*((each.left, each.right) for each in intervals), (np.nan, np.nan)])
             lower, upper = self.table.numbers(ends[codes], "An interval").T
             return open_ends(lower, upper, implied=True)
-        y = self.table.numbers(y, "The response")
+        y = np.array(self.table.numbers(y, "The response"))
         return Bounds(y, y)
 
 
 FORMS = ("Interval", "Surv", "Censored", "Rounded", "Reported", "Range")
+_FLAGS_GO_IN_SURV = (
+    'For a flag that marks a non-detect, use Surv(y, !flag, type="left"), and for one that marks a '
+    "survivor, Surv(y, !flag)."
+)
 
 
 def read_endog(endog: Any, table: Table) -> Bounds:
-    """Bounds from n values, or from n x 2 bounds."""
+    """Bounds from n values, or from n x 2 bounds, that are lined up with the table."""
     if endog.ndim == 2 and endog.shape[1] == 1:
-        endog = endog.iloc[:, 0] if isinstance(endog, pd.DataFrame) else endog[:, 0]
-    if endog.ndim == 1 and isinstance(endog, np.ndarray) and endog.dtype.kind in "iuf":
-        values = endog.astype(float)
-        return Bounds(values, values)
+        endog = table.align(endog.iloc[:, 0] if hasattr(endog, "iloc") else endog[:, 0], "endog")
     return _Forms(table, set()).bare(endog)
 
 
+@dataclass(frozen=True)
 class Response:
-    def __init__(self, text: str, columns: Collection[Any], names: Mapping[str, Any]) -> None:
-        self.text, self.form = text, "bare"
-        code, aliases = spelling.protect(text, columns)
-        tree = parse(code, text)
-        arguments: dict[str, Any] = {"y": tree}
-        if isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name):
-            name = tree.func.id
-            if name.capitalize() in FORMS and (name in FORMS or name not in names):
-                check_choice("function", name, FORMS)
-                self.form, arguments = name, _bind(name, tree)
-        self.arguments = {
-            key: Expression(spelling.restore(ast.unparse(node), aliases), columns, names)
-            for key, node in arguments.items()
-        }
+    text: str
+    form: str
+    arguments: dict[str, Expression]
+
+    @classmethod
+    def parse(cls, tokens: Sequence[Token], scope: Scope) -> Response:
+        form, arguments = "bare", {"y": tokens}
+        name, given = as_call(tokens) or ("", [])
+        if name.capitalize() in FORMS and (name in FORMS or name not in scope.names):
+            check_choice("function", name, FORMS)
+            form, arguments = name, _bind(name, given)
+        expressions = {key: scope.expression(spelling(each)) for key, each in arguments.items()}
+        return cls(written(tokens), form, expressions)
+
+    def changed(self, change: Callable[[Expression], Expression]) -> Response:
+        return replace(self, arguments={key: change(x) for key, x in self.arguments.items()})
 
     @property
     def columns(self) -> list[Any]:
         return [name for each in self.arguments.values() for name in each.columns.values()]
 
     @property
+    def _text_key(self) -> str:
+        return {"bare": "y", "Reported": "text"}.get(self.form, "")
+
+    @property
     def written(self) -> list[Any]:
         """The columns whose digits matter."""
-        expression = self.arguments.get({"bare": "y", "Reported": "text"}.get(self.form, ""))
+        expression = self.arguments.get(self._text_key)
         return list(expression.columns.values()) if expression and expression.is_column else []
 
     def _value(self, key: str, table: Table) -> Any:
         expression = self.arguments[key]
-        value = expression.evaluate(table)
-        if expression.is_column or np.ndim(value) != 1:
+        if key == "text" and self.written:
+            column = table.written(*self.written)
+            is_float = column.dtype.kind == "f"
+            return plain(column) if is_float or isinstance(column.dtype, pd.SparseDtype) else column
+        if expression.columns and not len(table):
+            return pd.Series(np.empty(0), table.index)
+        value, undefined = expression.evaluate(table, strict=self.form == "bare")
+        if undefined is not None:  # a blank would be taken for an open end
+            table.refuse(undefined, f"{expression.text} is not a number", "Correct or remove them.")
+        value = unboxed(value)
+        if expression.is_column or not (expression.columns or np.ndim(value)):
             return value
-        value, missing = pd.Series(table.align(value, expression.text)), expression.missing(table)
-        if value.dtype.kind == "b" and self.form != "bare":  # a comparison with NaN is just False
-            return np.where(missing, np.nan, table.numbers(value, expression.text))
-        table.refuse(
-            value.isna().to_numpy() & ~missing & (self.form == "bare"),
-            f"{expression.text} is not a number",
-            "Correct or remove them.",
-        )
-        return value
+        return table.option(value, expression.text) if np.ndim(value) else value
 
     def survey(self, table: Table) -> set[Any]:
         """What the whole column shows about its own coding, which a few of its rows may not."""
-        if self.form in ("Reported", "bare"):
-            values = self._value("text" if self.form == "Reported" else "y", table)
+        key = next((x for x in (self._text_key, "event", "time2") if x in self.arguments), None)
+        kind = self.arguments["type"].constant() if "type" in self.arguments else ""
+        if key is None or kind in ("interval", "interval2") or not len(table):
+            return set()
+        expression = self.arguments[key]
+        values = (
+            table.written(*expression.columns.values())
+            if expression.is_column
+            else unboxed(expression.learnt_from(table).evaluate(table).data)
+        )
+        if self.form != "Surv":
             is_text = np.ndim(values) == 1 and getattr(values, "dtype", np.dtype(int)).kind in "OU"
             return survey(values) if is_text else set()
-        kind = self.arguments["type"].evaluate(table) if "type" in self.arguments else ""
-        key = next((key for key in ("event", "time2") if key in self.arguments), None)
-        if self.form != "Surv" or key is None or kind in ("interval", "interval2"):
-            return set()
-        codes = pd.to_numeric(pd.Series(self._value(key, table)), errors="coerce")
+        codes = pd.to_numeric(plain(pd.Series(values)), errors="coerce")
         return {code for code in (0, 2) if (codes == code).any()}
 
     def read(self, table: Table, evidence: set[Any]) -> Bounds:
         values = {key: self._value(key, table) for key in self.arguments}
-        for key, value in values.items():
-            if np.ndim(value) and not self.arguments[key].is_column:
-                values[key] = table.align(value, self.arguments[key].text)
         return getattr(_Forms(table, evidence), self.form)(**values)
 
 
-def _bind(form: str, call: ast.Call) -> dict[str, Any]:
+def _bind(form: str, arguments: list[list[Token]]) -> dict[str, Any]:
     signature = inspect.signature(getattr(_Forms, form))
+    named = {name: each[2:] for each in arguments if (name := keyword_of(each))}
     try:
-        bound = signature.bind(None, *call.args, **{str(k.arg): k.value for k in call.keywords})
+        bound = signature.bind(None, *(x for x in arguments if not keyword_of(x)), **named)
     except TypeError as error:
         known = listing(list(signature.parameters)[1:], 12)
         raise TypeError(f"{form}(): {error}. Its arguments are {known}.") from None

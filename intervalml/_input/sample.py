@@ -15,7 +15,7 @@ from .._core.terms import UNKNOWN
 from .._errors import DataError, check_choice
 from .ranges import Studies
 from .responses import Bounds
-from .table import Table
+from .table import Table, take_rows
 
 
 class Support(NamedTuple):
@@ -41,6 +41,7 @@ class Options:
     truncation: Any = None
     exog_scale: Any = None
     missing: str = "drop"
+    cluster: Any = None  # only with a formula, which takes it over
 
     @classmethod
     def split(cls, options: dict[str, Any], **defaults: Any) -> tuple[Options, dict[str, Any]]:
@@ -67,10 +68,14 @@ class Options:
         return self._each(line_up)
 
     def take(self, rows: Array) -> Options:
-        return self._each(lambda x, _: x if isinstance(x, str | None) else x.take(rows, axis=0))
+        return self._each(lambda x, _: x if isinstance(x, str | None) else take_rows(x, rows))
 
     def read(self, table: Table) -> dict[str, Array]:
         check_choice("missing", self.missing, ["drop", "raise", "none"])
+        if self.cluster is not None:
+            raise TypeError(
+                'Without a formula, use fit(cov_type="cluster", cov_kwds={"groups": g}).'
+            )
         given = {name: getattr(self, name) for name in ("weights", "sampling_weights", "offset")}
         if self.truncation is not None:
             if not isinstance(self.truncation, tuple | list) or len(self.truncation) != 2:
@@ -98,7 +103,12 @@ class Sample:
     n_missing: int = 0
     studies: Studies | None = None
     limits: Array | None = None  # n x 2: where each value would be censored, if that was stated
-    table: Table | None = None  # the same rows of the caller's data, to line up later arguments
+    table: Table | None = None  # the same rows of the data; a saved fit has none
+
+    @property
+    def door(self) -> Table:
+        """What lines up an argument that is given after the fit."""
+        return Table(None, self.index) if self.table is None else self.table
 
 
 class Tally(NamedTuple):

@@ -116,8 +116,10 @@ def format_number(value: float, code: str) -> tuple[str, int]:
     tokens = _section(value, sections[:3])
     factor = 100 if "%" in tokens else 1
     number = _EXACT.multiply(Decimal(f"{value:.15g}"), factor).normalize(_EXACT)
+    if value < 0 and tokens is not sections[0] and not {"-", "(", "\\-", "\\("} & set(tokens):
+        number = abs(number) if re.search("[<>A-Za-z]", _words(tokens)) else number
     patterns = [x for x in tokens if re.fullmatch(r"general|\.?[0#?].*", x, re.IGNORECASE)]
-    words = "".join(x.strip('"\\') for x in tokens if x not in patterns and x[0] not in "[_*")
+    words = _words(tokens)
     if not patterns and re.search(r"[<>A-Za-z]", words):  # such as [<0.2]"<0.2";0.00
         return words, 1
     # Labs make a "<" part of the format, so that the cell stays a number.
@@ -125,6 +127,11 @@ def format_number(value: float, code: str) -> tuple[str, int]:
     plain = len(patterns) != 1 or patterns[0].lower() == "general" or patterns[0].endswith(",")
     digits = f"{number:f}" if plain else _digits(number, patterns[0])
     return sign + digits + "%" * (factor > 1), factor
+
+
+def _words(tokens: list[str]) -> str:
+    literal = [x for x in tokens if not re.fullmatch(r"general|\.?[0#?].*", x, re.IGNORECASE)]
+    return "".join(x.strip('"\\') for x in literal if x[0] not in "[_*")
 
 
 def _section(value: float, sections: list[list[str]]) -> list[str]:

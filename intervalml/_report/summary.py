@@ -192,6 +192,7 @@ def describe(res: IntervalResults) -> list[str]:
     tally = res._data.tally
     counts = ", ".join(f"{n:.12g} {kind}" for kind, n in kinds(res).items())
     notes = [f"Observations: {counts}."]
+    notes += [] if res._data.formula is None else res._data.formula.notes
     if tally.truncated:
         notes.append("The likelihood allows for truncation.")
     if tally.sampled:

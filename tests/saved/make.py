@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 import intervalml as iml
-from intervalml._saved import VERSION
+from intervalml._saving.migrations import VERSION
 
 from ..support import BOUNDS, REFERENCE
+from . import more
 
 DATA = pd.read_csv(REFERENCE / "simulated.csv").head(60)
 
@@ -49,11 +50,13 @@ def answers(res):
     return {name: np.ravel(value).tolist() for name, value in found.items()}
 
 
+def write(stem, cases, answer):
+    saved, path = {name: make() for name, make in cases.items()}, Path(__file__).parent / stem
+    with path.with_suffix(".pickle").open("xb") as file:
+        pickle.dump(saved, file, protocol=4)
+    path.with_suffix(".json").write_text(json.dumps({k: answer(x) for k, x in saved.items()}))
+
+
 if __name__ == "__main__":
-    fits, stem = (
-        {name: fit() for name, fit in CASES.items()},
-        Path(__file__).parent / f"format{VERSION}",
-    )
-    with stem.with_suffix(".pickle").open("xb") as file:
-        pickle.dump(fits, file, protocol=4)
-    stem.with_suffix(".json").write_text(json.dumps({name: answers(x) for name, x in fits.items()}))
+    write(f"format{VERSION}", CASES, answers)
+    write(f"format{VERSION}-more", more.CASES | more.SINCE_2, more.answers)

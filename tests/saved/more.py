@@ -1,7 +1,4 @@
-"""Saved objects beyond plain fits, and spellings whose meaning a saved fit must keep.
-
-``format1-more`` holds these as commit f9a9d07 saved and answered them.
-"""
+"""Saved objects beyond plain fits, and spellings whose meaning a saved fit must keep."""
 
 import numpy as np
 import pandas as pd
@@ -42,6 +39,13 @@ CASES = {
     "groups": lambda: iml.fit_groups("time ~ x", DATA, "g"),
     "sum": total,
     "turnbull": lambda: iml.turnbull(DATA.lower, DATA.upper),
+}
+SINCE_2 = {
+    "bases": lambda: iml.survreg(BOUNDS + "poly(id, 2) + ns(x, 2) + cut(count, 2)", DATA),
+    "levels": lambda: iml.survreg(
+        BOUNDS + "as.numeric(factor(g)) + factor(arm, labels=c('p', 'q')) + I(x > mean(x))", DATA
+    ),
+    "empty cell": lambda: iml.survreg("time ~ g * I(g == 'a' & x > 0 | g == 'b' & x > 0)", DATA),
 }
 
 

@@ -1,0 +1,285 @@
+"""What each name in an expression stands for: a column, one of the caller's, or one of ours."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import copy
+import enum
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import DataError, suggest
+from ..columns import kind_of, plain_scalar
+from ..table import Table, is_foreign, is_labelled
+from . import library
+from .expression import Expression, Unsaved
+from .functions import OF_COLUMNS, SUMMARIES
+from .transforms import TRANSFORMS
+from .translation import Translation
+
+_DATA = np.ndarray | pd.Series | pd.DataFrame | pd.Index | list | dict | set
+_LOOKS_UP_IN_ARGUMENT = ("map", "replace", "isin", "cut", "digitize", "interp", "searchsorted")
+_LOOKS_UP_IN_ITSELF = ("loc", "iloc", "at", "get", "reindex", "take")
+
+
+class Use(enum.Enum):
+    """How a place in an expression uses an array of the caller's."""
+
+    ROWS = enum.auto()  # as a value for each row
+    EITHER = enum.auto()  # as that, if it has the length
+    LOOKUP = enum.auto()  # as a table, knots or levels, whatever its length
+
+
+class Scope:
+    """The data's columns and the caller's names. ``data`` is the object that the caller passed."""
+
+    def __init__(self, table: Table, names: Mapping[str, Any], data: Any = None) -> None:
+        self.table, self.names, self.data = table, names, data
+        self.columns = dict.fromkeys(table.names)
+        self.outside: dict[str, Any] = {}  # the caller's variables that were found to be columns
+
+    def is_integer(self, name: str) -> bool:
+        value = None if name in self.columns else self.names.get(name)
+        return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+    def holds_bits(self, name: str) -> bool:
+        column = self.table.column(name) if name in self.columns else None
+        return column is not None and column.dtype.kind in "iu" and bool((column > 1).any())
+
+    def is_truths(self, name: str) -> bool:
+        return name in self.columns and kind_of(self.table.column(name)) == "truth"
+
+    def expression(self, text: str) -> Expression:
+        if text in self.columns and text.isidentifier():
+            return Expression.of_column(text)
+        translation = Translation(text, self)
+        return self.bind(text, translation.tree, translation.aliases)
+
+    def bind(self, text: str, tree: ast.expr, aliases: dict[str, str]) -> Expression:
+        binder = _Binder(self, aliases)
+        tree = binder.bind(tree, Use.ROWS)
+        return Expression(text, tree, binder.columns, binder.objects, binder.transforms)
+
+    def has_rows(self, value: Any, use: Use) -> bool:
+        """Whether one of the caller's values has an entry for each row."""
+        table = self.table
+        is_array = isinstance(value, _DATA | pd.api.extensions.ExtensionArray) or is_foreign(value)
+        if use is Use.LOOKUP or not is_array or isinstance(value, dict | set) or not len(table):
+            return False
+        if getattr(value, "ndim", 1) == 0 or (isinstance(value, list) and use is Use.EITHER):
+            return False
+        fits = len(value) in (len(table), len(table.whole_index))
+        if not (is_labelled(value) and table.labelled):
+            return fits
+        return use is Use.ROWS or (fits and bool(table.index.isin(value.index).all()))
+
+
+class _Binder:
+    def __init__(self, scope: Scope, aliases: dict[str, str]) -> None:
+        self.scope, self.aliases = scope, aliases
+        self.columns: dict[str, Any] = {}
+        self.objects: dict[str, Any] = {}
+        self.transforms: list[Any] = []  # the innermost first
+        self.local: set[str] = set()  # the variables of lambdas and comprehensions
+
+    def bind(self, node: Any, use: Use) -> Any:
+        if isinstance(node, ast.Name):
+            return self._name(node, use)
+        reference = self._reference(node, use)
+        if reference is not None:
+            return reference
+        if isinstance(node, ast.Call):
+            text = ast.unparse(node)
+            return self._settled(self._call(node), text, use)
+        if isinstance(node, ast.Subscript):
+            text = ast.unparse(node)
+            return self._settled(self._subscript(node), text, use)
+        if isinstance(node, ast.Attribute):
+            return self._attribute(node, use)
+        if isinstance(node, ast.Lambda):
+            self.local.update(argument.arg for argument in node.args.args)
+        for loop in getattr(node, "generators", []):
+            self.local.update(x.id for x in ast.walk(loop.target) if isinstance(x, ast.Name))
+        inner = use if isinstance(node, ast.List | ast.Tuple) or not self.local else Use.EITHER
+        for field, child in ast.iter_fields(node):
+            if isinstance(child, list):
+                setattr(node, field, [x and self.bind(x, inner) for x in child])
+            elif isinstance(child, ast.expr):
+                setattr(node, field, self.bind(child, inner))
+        return node
+
+    def _name(self, node: ast.Name, use: Use) -> ast.expr:
+        name, scope = self.aliases.get(node.id, node.id), self.scope
+        if "$" in name.split("`")[0]:
+            return self._dollar(name, use)
+        if name[0] == "`":
+            return self._column(name[1:-1])
+        if name in self.local:
+            return node
+        if name in scope.columns:
+            return self._column(name)
+        if name in scope.names and scope.names[name] is not library.VALUES.get(name, self):
+            return self._capture(name, scope.names[name], use)
+        if name in library.VALUES:
+            return _identifier(library.identifier(name))
+        if name in ("float", "int", "str", "bool"):
+            return node
+        raise self._unknown(name)
+
+    def _dollar(self, spelling: str, use: Use) -> ast.expr:
+        frame, name = spelling.split("$", 1)
+        owner, name = self.scope.names.get(frame), name.strip("`")
+        if owner is not None and owner is self.scope.data:
+            return self._column(name)
+        if not isinstance(owner, Mapping | pd.DataFrame) or name not in owner:
+            raise DataError(f"There is no {frame}${name}. For a column of the data, write {name}.")
+        return self._capture(f"{frame}${name}", owner[name], use)
+
+    def _reference(self, node: Any, use: Use) -> ast.expr | None:
+        """A part of one of the caller's objects, such as ``d.age`` or ``d["age"]``."""
+        if isinstance(node, ast.Attribute):
+            key: Any = node.attr
+        elif isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Constant):
+            key = node.slice.value
+        else:
+            return None
+        name, scope = getattr(node.value, "id", None), self.scope
+        if name is None or name in scope.columns or name in self.local or name not in scope.names:
+            return None
+        owner = scope.names[name]
+        if owner is scope.data and key in scope.columns:
+            return self._column(key)
+        try:
+            value = getattr(owner, key) if isinstance(node, ast.Attribute) else owner[key]
+        except (AttributeError, LookupError, TypeError):
+            return None
+        is_data = isinstance(value, _DATA) or np.isscalar(value)
+        return self._capture(ast.unparse(node), value, use) if is_data else None
+
+    def _attribute(self, node: ast.Attribute, use: Use) -> ast.expr:
+        dotted = ast.unparse(node)
+        try:
+            looks_up = node.attr in _LOOKS_UP_IN_ITSELF
+            node.value = self.bind(node.value, Use.LOOKUP if looks_up else Use.EITHER)
+        except DataError:
+            root = dotted.partition(".")[0]
+            known = root in self.aliases or root in self.scope.names or root in self.scope.columns
+            if dotted.replace(".", "_").isidentifier() and not known:
+                raise self._unknown(dotted) from None
+            raise
+        return node
+
+    def _subscript(self, node: ast.Subscript) -> ast.expr:
+        spelling = self.aliases.get(getattr(node.value, "id", ""), "")
+        if "$" in spelling and not any(isinstance(x, ast.Name) for x in ast.walk(node.slice)):
+            name = spelling.partition("$")[2]
+            raise DataError(
+                f"{spelling}[...] counts from 1 in R and from 0 here. For the first value, write "
+                f"{name}[0]."
+            )
+        node.value, node.slice = (
+            self.bind(node.value, Use.LOOKUP),
+            self.bind(node.slice, Use.EITHER),
+        )
+        return node
+
+    def _call(self, node: ast.Call) -> ast.expr:
+        dotted = ast.unparse(node.func)
+        name = self.aliases.get(dotted, dotted)
+        if name == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
+            return self._column(node.args[0].value)
+        if name == "factor" and (
+            len(node.args) > 2 or any(x.arg == "labels" for x in node.keywords)
+        ):
+            name = "labelled factor"
+        if name in library.ADVICE and not callable(self.scope.names.get(name.partition(".")[0])):
+            raise DataError(
+                f"The formula calls {name}(), which is not defined. {library.ADVICE[name]}"
+            )
+        transform, ours = None, False
+        if isinstance(node.func, ast.Name) and name not in self.local:
+            node.func, transform, ours = self._function(name)
+        else:
+            node.func = self.bind(node.func, Use.LOOKUP)
+        first, others = self._uses(name, ours, transform is not None)
+        node.args = [self.bind(x, others if at else first) for at, x in enumerate(node.args)]
+        for keyword in node.keywords:
+            keyword.value = self.bind(keyword.value, first if keyword.arg == "x" else others)
+        if transform is not None:
+            node.func = _identifier(f"_transform{len(self.transforms)}_")
+            self.transforms.append(transform())
+        return node
+
+    def _uses(self, name: str, ours: bool, learns: bool) -> tuple[Use, Use]:
+        """How a function uses its first argument, and its others."""
+        module, _, last = name.rpartition(".")
+        in_numpy = module in ("np", "numpy")
+        if ours and name in SUMMARIES:
+            return Use.EITHER, Use.LOOKUP
+        elementwise = in_numpy and (last == "where" or isinstance(getattr(np, last, 0), np.ufunc))
+        if elementwise or name in ("interaction", "te") or (ours and name in OF_COLUMNS):
+            return Use.ROWS, Use.ROWS
+        if ours or learns:
+            return Use.LOOKUP if name == "c" else Use.ROWS, Use.LOOKUP
+        if last in _LOOKS_UP_IN_ARGUMENT:
+            return Use.EITHER if in_numpy or last == "cut" else Use.LOOKUP, Use.LOOKUP
+        return Use.EITHER, Use.EITHER
+
+    def _function(self, name: str) -> tuple[ast.Name, Any, bool]:
+        """Its identifier, its class if it learns from the data, and whether it is ours."""
+        theirs = None if name in library.RESERVED else self.scope.names.get(name)
+        if isinstance(theirs, Unsaved) or (
+            callable(theirs) and theirs is not library.PATSY.get(name)
+        ):
+            transform = getattr(theirs, "__patsy_stateful_transform__", None)
+            if transform is None:
+                self.objects[name] = theirs
+            return _identifier(name), transform, False
+        own = _identifier(library.identifier(name))
+        if name in TRANSFORMS or name in library.FUNCTIONS:
+            return own, TRANSFORMS.get(name), True
+        if name in library.PATSY:
+            return own, getattr(library.PATSY[name], "__patsy_stateful_transform__", None), False
+        if not hasattr(builtins, name):
+            hint = suggest(name, [*library.KNOWN, "offset", "strata", "cluster"], listed=False)
+            raise DataError(f"The formula calls {name}(), which is not defined. {hint}")
+        return _identifier(name), None, False
+
+    def _settled(self, node: ast.expr, text: str, use: Use) -> ast.expr:
+        """A call that has no column in it may yet give a value for each row."""
+        names = {x.id for x in ast.walk(node) if isinstance(x, ast.Name)}
+        if use is Use.LOOKUP or names & {*self.columns, *self.local} or "_transform" in str(names):
+            return node
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "").startswith("_own_"):
+            return node
+        value = Expression(text, node, {}, self.objects, []).constant()
+        return self._capture(text, value, use) if self.scope.has_rows(value, use) else node
+
+    def _capture(self, name: str, value: Any, use: Use) -> ast.expr:
+        scope = self.scope
+        if scope.has_rows(value, use):
+            scope.outside[name] = scope.table.spread(value, name)
+            return self._column(name)
+        identifier = name if name.isidentifier() else f"_value{len(self.objects)}_"
+        own = copy.deepcopy(value) if isinstance(value, _DATA) else plain_scalar(value)
+        self.objects[identifier] = own
+        return _identifier(identifier)
+
+    def _column(self, name: Any) -> ast.Name:
+        if name not in self.scope.columns and name not in self.scope.outside:
+            raise self._unknown(name)
+        known = (identifier for identifier, column in self.columns.items() if column == name)
+        identifier = next(known, f"_column{len(self.columns)}_")
+        self.columns[identifier] = name
+        return _identifier(identifier)
+
+    def _unknown(self, name: Any) -> DataError:
+        return DataError(f"The data have no column {name!r}. {suggest(name, self.scope.columns)}")
+
+
+def _identifier(name: str) -> ast.Name:
+    return ast.Name(name, ast.Load())

@@ -1,0 +1,157 @@
+"""One expression of a formula, with its names bound and with what it has learnt from the data."""
+
+from __future__ import annotations
+
+import ast
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._core.laws import Array
+from ..._errors import DataError
+from ..table import Table
+from . import operators
+from .evaluation import Evaluation
+from .functions import SUMMARIES
+from .values import any_of
+
+
+class Unsaved(NamedTuple):
+    """Stands for an object of the caller's that could not go into a saved fit."""
+
+    name: str
+
+
+class Result(NamedTuple):
+    data: Any  # a plain column, a Factor or a matrix; anything, if it depends on no column
+    undefined: Array | None = None  # the rows that are blank because there is no result
+
+
+@dataclass(eq=False)
+class Expression:
+    text: str  # as the user spelt it
+    tree: ast.expr
+    columns: dict[str, Any]  # the column that each identifier stands for
+    objects: dict[str, Any]  # the caller's values and functions, by identifier
+    transforms: list[Any]  # those that learn from the data, the innermost first
+    summaries: dict[str, Any] = field(default_factory=dict)  # such as a mean, by their code
+    pooled: bool = False  # a row's value depends on the others in a way that new rows cannot follow
+
+    @classmethod
+    def of_column(cls, name: Any) -> Expression:
+        """A column by its name, which is not parsed."""
+        return cls(str(name), ast.Name("_column0_", ast.Load()), {"_column0_": name}, {}, [])
+
+    @property
+    def is_column(self) -> bool:
+        return isinstance(self.tree, ast.Name) and self.tree.id in self.columns
+
+    @cached_property
+    def may_pool(self) -> bool:
+        """Whether it has a part that is not known to work row by row."""
+        for node in ast.walk(self.tree):
+            if isinstance(node, ast.Attribute | ast.Subscript | ast.comprehension):
+                return bool(self.columns)
+            if isinstance(node, ast.Call):
+                name = getattr(node.func, "id", "")
+                summary = name.removeprefix("_own_") in SUMMARIES
+                if summary or not name.startswith(("_own_", "_transform")):
+                    return bool(self.columns)
+        return False
+
+    @property
+    def needs_complete_rows(self) -> bool:
+        return not all(getattr(x, "sees_incomplete_rows", False) for x in self.transforms)
+
+    def unlearnt(self) -> Expression:
+        """A copy that can learn from other rows."""
+        if self.is_column:
+            return self
+        transforms = [type(each)() for each in self.transforms]
+        return replace(self, transforms=transforms, summaries={}, pooled=False)
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        for value in self.objects.values():
+            if isinstance(value, Unsaved):
+                raise DataError(
+                    f"{self.text} needs {value.name!r}, which could not be saved with the fit. "
+                    "Pass the design matrix with transform=False, or refit with a function from a "
+                    "module."
+                )
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except Exception as error:
+            raise DataError(f"Cannot compute {self.text}: {str(error).rstrip('.')}.") from error
+
+    def evaluate(self, table: Table, strict: bool = True) -> Result:
+        """With ``strict``, a NaN that another library's function makes counts as undefined."""
+        if self.is_column:
+            return Result(table.column(*self.columns.values()))
+        for name in self.columns.values():
+            if name not in table.names:
+                table.column(name)  # raises
+        with self._running():
+            value = Evaluation(self, table, strict).value(self.tree)
+            return Result(value.column(table.index), value.undefined)
+
+    def constant(self) -> Any:
+        """The value of an expression that has no columns."""
+        return self.evaluate(Table(None, pd.RangeIndex(0))).data
+
+    def teach(self, which: int, table: Table) -> None:
+        """Show a transform some rows. Those before it must have finished learning."""
+        name = f"_transform{which}_"
+        call = next(
+            x for x in ast.walk(self.tree) if getattr(getattr(x, "func", 0), "id", 0) == name
+        )
+        with self._running():
+            evaluation = Evaluation(self, table, strict=True)
+            positional, named = evaluation.arguments(call)  # type: ignore[arg-type]
+            inputs = [each for each in (*positional, *named.values()) if each.of_rows]
+            unusable = any_of(_unusable(each.column(table.index)) for each in inputs)
+            if unusable is not None and not unusable.all():
+                arguments, keywords = evaluation.present(positional, named, ~unusable)
+                self.transforms[which].memorize_chunk(*arguments, **keywords)
+
+    def finish_learning(self, which: int) -> None:
+        with self._running():
+            self.transforms[which].memorize_finish()
+
+    def learnt_from(self, table: Table) -> Expression:
+        """A copy that has learnt from one table."""
+        fresh = self.unlearnt()
+        for which in range(len(fresh.transforms)):
+            fresh.teach(which, table)
+            fresh.finish_learning(which)
+        return fresh
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Expression:
+        # Modules and patsy's transforms refuse to be copied, and functions need not be.
+        objects = {
+            name: value
+            if callable(value) or isinstance(value, ModuleType)
+            else copy.deepcopy(value)
+            for name, value in self.objects.items()
+        }
+        twin = replace(self.unlearnt(), objects=objects, pooled=self.pooled)
+        twin.summaries = copy.deepcopy(self.summaries)
+        for own, learnt in zip(twin.transforms, self.transforms, strict=True):
+            vars(own).update(copy.deepcopy(vars(learnt)))
+        return twin
+
+
+def _unusable(column: Any) -> Array:
+    """The rows that would spoil a mean or a knot."""
+    if operators.kind(column) != "number" or isinstance(column, tuple):
+        return operators.is_missing(column)
+    finite: Any = np.isfinite(operators.numbers(column))
+    return ~(finite.all(axis=1) if finite.ndim == 2 else finite)

@@ -1,0 +1,220 @@
+"""R's arithmetic, comparisons and logic on plain columns. A missing value stays missing.
+
+An operand is a plain column, a `Factor`, an array or one value.
+"""
+
+from __future__ import annotations
+
+import datetime
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._core.laws import Array
+from ..._errors import DataError
+from ..columns import DAY, Kind, kind_of, plain, to_numbers
+from ..dates import looks_like_date, read_dates
+from .factors import Factor, label
+
+Operator = Callable[[Any, Any], Any]
+
+SAFE_INTEGER = 2.0**62  # a float result below this shows that int64 did not wrap
+_SCALAR_KINDS: list[tuple[Any, Kind]] = [
+    (bool | np.bool_, "truth"),
+    (str, "text"),
+    (datetime.date | np.datetime64, "date"),
+    (datetime.timedelta | np.timedelta64, "duration"),
+]
+
+
+def unboxed(x: Any) -> Any:
+    return x.data if isinstance(x, Factor) else x
+
+
+def kind(x: Any) -> Kind:
+    x = unboxed(x)
+    if hasattr(x, "dtype"):
+        return kind_of(x)
+    return next((name for types, name in _SCALAR_KINDS if isinstance(x, types)), "number")
+
+
+def is_missing(x: Any) -> Any:
+    missing = np.asarray(pd.isna(unboxed(x)))
+    return missing.any(axis=1) if missing.ndim == 2 else missing
+
+
+def numbers(x: Any) -> Array:
+    """Floats. Truths are 0 and 1, and a duration is in days."""
+    if isinstance(x, Factor) or kind(x) == "category":
+        name = getattr(unboxed(x), "name", None) or "x"
+        raise DataError(
+            f"{name} is a factor. For its labels as numbers, use as.numeric(as.character({name}))"
+        )
+    if isinstance(x, pd.Series):
+        return to_numbers(x, str(x.name or "The column"))
+    return np.asarray(pd.Timedelta(x) / DAY if kind(x) == "duration" else x, dtype=float)
+
+
+def _integers(x: Any) -> Array | None:
+    """The values as int64, if they are stored as whole numbers and none is missing."""
+    values = np.asarray(x)
+    whole = values.dtype.kind in "bi" and kind(x) in ("number", "truth")
+    return values.astype(np.int64, copy=False) if whole else None
+
+
+def truths(values: Any, missing: Any) -> Any:
+    values, missing = np.broadcast_arrays(np.asarray(values, bool), missing)
+    if not missing.any():
+        return values[()]
+    if values.ndim != 1:
+        return np.where(missing, np.nan, values)[()]
+    return pd.arrays.BooleanArray(values.copy(), missing.copy())
+
+
+def arithmetic(operation: Operator, a: Any, b: Any) -> Any:
+    kinds = {kind(a), kind(b)}
+    if "date" in kinds or (operation is operator.sub and kinds == {"text"} and _has_dates(a)):
+        return _with_dates(operation, a, b)
+    joins_text = kinds == {"text"} and operation is operator.add
+    if joins_text or (kinds == {"duration"} and operation in (operator.add, operator.sub)):
+        return operation(a, b)
+    if not (hasattr(a, "ndim") or hasattr(b, "ndim") or isinstance(a, Factor)):
+        return operation(a, b)
+    x, y = numbers(a), numbers(b)
+    if {x.ndim, y.ndim} == {1, 2}:  # a column multiplies each column of a basis
+        x, y = (each[:, None] if isinstance(z, pd.Series) else each for each, z in ((x, a), (y, b)))
+    found = operation(x, y)
+    if operation is operator.pow:  # NumPy has NaN ** 0 equal to 1
+        return np.where(np.isnan(x + y), np.nan, found)[()]
+    if operation is operator.truediv or x.ndim == 2 or y.ndim == 2:
+        return found
+    whole = _integers(a), _integers(b)
+    if whole[0] is None or whole[1] is None or not (np.abs(found) < SAFE_INTEGER).all():
+        return found
+    return operation(*whole)  # so that a level is named 5, and not 5.0
+
+
+def _has_dates(x: Any) -> bool:
+    return any(map(looks_like_date, x.dropna().head(20) if isinstance(x, pd.Series) else [x]))
+
+
+def as_dates(*operands: Any, format: str | None = None) -> list[Any]:
+    """The operands with any text among them read as dates, all in the same way."""
+    found = [unboxed(x) for x in operands]
+    texts = [at for at, x in enumerate(found) if kind(x) in ("text", "category")]
+    if texts:
+        columns = [pd.Series(found[at]) for at in texts]
+        for at, dates in zip(texts, read_dates(columns, format), strict=True):
+            found[at] = dates if np.ndim(found[at]) else dates.iloc[0]
+    return [pd.Timestamp(x) if kind(x) == "date" and not np.ndim(x) else x for x in found]
+
+
+def _with_dates(operation: Operator, a: Any, b: Any) -> Any:
+    if operation not in (operator.add, operator.sub):
+        raise DataError("dates can only be added to and subtracted. For a number, use as.numeric()")
+    a, b = (pd.to_timedelta(x, "D") if kind(x) == "number" else x for x in as_dates(a, b))
+    return operation(a, b)
+
+
+def negative(x: Any) -> Any:
+    return -x if kind(x) == "duration" else arithmetic(operator.sub, 0, x)
+
+
+def compare(operation: Operator, a: Any, b: Any) -> Any:
+    a, b = unboxed(a), unboxed(b)
+    if any(np.ndim(x) == 1 and not isinstance(x, pd.Series) for x in (a, b)):
+        _check_same_length(a, b)
+    missing, kinds = is_missing(a) | is_missing(b), {kind(a), kind(b)}
+    if "category" in kinds:
+        ranked = any(getattr(getattr(x, "dtype", None), "ordered", False) for x in (a, b))
+        if not (ranked and operation not in (operator.eq, operator.ne)):
+            return compare(operation, _labels(a), _labels(b))
+    elif "date" in kinds:
+        a, b = as_dates(a, b)
+    elif kinds == {"text", "truth"}:
+        a, b = (as_truths(x) for x in (a, b))
+        return compare(operation, a, b)
+    elif kinds != {"text"}:
+        whole = _integers(a), _integers(b)
+        a, b = (numbers(a), numbers(b)) if whole[0] is None or whole[1] is None else whole
+    found = operation(a, b)
+    if isinstance(found, pd.Series):
+        found = found.to_numpy(bool, na_value=False)
+    return truths(found, missing)
+
+
+def _check_same_length(a: Any, b: Any) -> None:
+    if np.ndim(a) and np.ndim(b) and len(a) != len(b):
+        raise DataError("a column is compared with several values. For any of them, use %in%")
+
+
+def _labels(x: Any) -> Any:
+    """A categorical column as its values."""
+    return plain(x.astype(object)) if kind(x) == "category" else x
+
+
+def as_truths(x: Any) -> Any:
+    """R's ``as.logical``: any number but 0 is true."""
+    x = _labels(unboxed(x))
+    if kind(x) == "text":
+        words = {"true": 1.0, "t": 1.0, "false": 0.0, "f": 0.0}
+        cells = pd.Series(x).astype(object)
+        values = cells.map(lambda cell: words.get(str(cell).lower(), np.nan)).astype(float)
+        unread = cells[values.isna() & cells.notna()]
+        if len(unread):
+            name = cells.name or "x"
+            raise DataError(
+                f"{name} is text, not True and False. Write {name} == {unread.iloc[0]!r}"
+            )
+        x = values if np.ndim(x) else values.iloc[0]
+    values = numbers(x)
+    found = truths(values != 0, np.isnan(values))
+    return pd.Series(found, x.index) if isinstance(x, pd.Series) else found
+
+
+def logical_not(x: Any) -> Any:
+    values = numbers(as_truths(x))
+    return truths(values == 0, np.isnan(values))
+
+
+def invert(x: Any) -> Any:
+    """Python's ``~``."""
+    return logical_not(x) if kind(x) == "truth" else ~x
+
+
+def logic(operation: Operator, a: Any, b: Any) -> Any:
+    """``&`` or ``|``. Between whole numbers that are not all 0 and 1 it works on the bits."""
+    if kind(a) == kind(b) == "number":
+        x, y = numbers(a), numbers(b)
+        stored_whole = _integers(a) is not None and _integers(b) is not None
+        if stored_whole:
+            return operation(_integers(a), _integers(b))
+        if any(((each != 0) & (each != 1) & ~np.isnan(each)).any() for each in (x, y)):
+            if (np.nan_to_num(x) % 1).any() or (np.nan_to_num(y) % 1).any() or x.ndim == y.ndim:
+                raise DataError("& and | join conditions. Compare each number, as in (x != 0)")
+            bits = operation(*(np.nan_to_num(each).astype(np.int64) for each in (x, y)))
+            return np.where(np.isnan(x + y), np.nan, bits)
+    x, y = numbers(as_truths(a)), numbers(as_truths(b))
+    # One false side settles &, and one true side settles |, even if the other is missing.
+    settling = float(operation is operator.or_)
+    settled = (x == settling) | (y == settling)
+    return truths(settled == settling, ~settled & np.isnan(x + y))
+
+
+def is_in(x: Any, choices: Any) -> Array:
+    """R's ``%in%``, which is never missing. As in R, 1 matches "1"."""
+    column = _labels(pd.Series(unboxed(x)))
+    choices = plain(pd.Series(np.ravel(np.asarray(unboxed(choices), dtype=object))))
+    blank = column.isna().to_numpy() & choices.hasnans
+    choices = choices.dropna()
+    if kind(column) == "date":
+        (choices,) = as_dates(choices)
+    elif kind(column) != kind(choices) and "text" in (kind(column), kind(choices)):
+        column, choices = (each.astype(object).map(label) for each in (column, choices))
+    elif kind(column) != kind(choices):
+        column, choices = (pd.Series(numbers(each)) for each in (column, choices))
+    found = column.isin(choices).to_numpy(bool, na_value=False) | blank
+    return found if np.ndim(unboxed(x)) else found[0]

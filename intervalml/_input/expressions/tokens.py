@@ -1,0 +1,95 @@
+"""A formula's text as tokens, with each pair of brackets as one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+_TOKEN = re.compile(
+    r"""
+    (?P<space>\s*)
+    (?:(?P<package>(?:survival|splines|stats|base):::?)(?=[^\W\d]))?
+    (?:
+        (?P<string>[rbfRBF]?(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'))
+      | (?P<number>0[xXbBoO]\w+|(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?L?)
+      | (?P<name>(?:`[^`]*`|[^\W\d][\w.]*)(?:\$(?:`[^`]*`|[^\W\d][\w.]*))?)
+      | (?P<attribute>\.[^\W\d][\w.]*)
+      | (?P<sign>%(?:in|/)?%|\*\*|//|[<>=!]=|&&|\|\||<<|>>|\S)
+    )
+    """,
+    re.VERBOSE,
+)
+_CLOSING = {"(": ")", "[": "]", "{": "}"}
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+
+class Token(NamedTuple):
+    kind: str  # string, number, name, attribute, sign or group
+    text: str  # of a group, its opening bracket
+    written: str  # all of it as it was typed, with the space before it
+    inside: tuple[Token, ...] = ()
+
+    @property
+    def closing(self) -> str:
+        return _CLOSING[self.text]
+
+    def is_sign(self, *signs: str) -> bool:
+        return self.kind == "sign" and self.text in signs
+
+
+def tokenize(text: str) -> list[Token]:
+    levels: list[list[Token]] = [[]]
+    opened: list[re.Match[str]] = []
+    for match in _TOKEN.finditer(text):
+        kind = str(match.lastgroup)
+        if match["sign"] in _CLOSING:
+            levels.append([])
+            opened.append(match)
+        elif match["sign"] in _CLOSING.values():
+            if not opened or _CLOSING[opened[-1]["sign"]] != match["sign"]:
+                raise ValueError(f"The formula has a {match['sign']} that closes no bracket.")
+            start, inside = opened.pop(), tuple(levels.pop())
+            levels[-1].append(
+                Token("group", start["sign"], text[start.start() : match.end()], inside)
+            )
+        else:
+            levels[-1].append(Token(kind, match[kind], match[0]))
+    if opened:
+        raise ValueError("The formula has a bracket that is never closed.")
+    return levels[0]
+
+
+def split(tokens: Sequence[Token], signs: Collection[str]) -> tuple[list[list[Token]], list[str]]:
+    """The runs of tokens between some signs, and those signs. Brackets are not entered."""
+    runs: list[list[Token]] = [[]]
+    between = []
+    for token in tokens:
+        if token.is_sign(*signs):
+            runs.append([])
+            between.append(token.text)
+        else:
+            runs[-1].append(token)
+    return runs, between
+
+
+def walk(tokens: Sequence[Token]) -> Iterator[Token]:
+    for token in tokens:
+        yield token
+        yield from walk(token.inside)
+
+
+def written(tokens: Sequence[Token]) -> str:
+    return "".join(token.written for token in tokens).strip()
+
+
+def as_call(tokens: Sequence[Token]) -> tuple[str, list[list[Token]]] | None:
+    """The function's name and each argument, if the tokens are one call."""
+    if len(tokens) != 2 or tokens[0].kind != "name" or tokens[1][:2] != ("group", "("):
+        return None
+    return tokens[0].text, [each for each in split(tokens[1].inside, ",")[0] if each]
+
+
+def keyword_of(argument: Sequence[Token]) -> str | None:
+    named = len(argument) > 1 and argument[0].kind == "name" and argument[1].is_sign("=")
+    return argument[0].text if named else None

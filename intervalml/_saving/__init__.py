@@ -1,0 +1,1 @@
+"""Saved fits: records to and from versioned plain state, and the migrations."""

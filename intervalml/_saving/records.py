@@ -1,0 +1,216 @@
+"""The package's records as plain state: dicts, lists, numbers, text, bytes and ``(tag, content)``.
+
+The tags and keys in this module are the file format. The attributes beside them are not: when one
+is renamed, its key stays.
+"""
+
+from __future__ import annotations
+
+import ast
+import importlib
+import pickle
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._core.basis import Basis
+from .._core.fit import Solution
+from .._core.rows import Rows
+from .._core.shards import InMemory, Shards
+from .._errors import warn
+from .._input.data import Data, Names
+from .._input.design import Design, Part, Term
+from .._input.expressions import transforms
+from .._input.expressions.expression import Expression, Unsaved
+from .._input.formula import Formula, Strata
+from .._input.ranges import Studies
+from .._input.sample import Sample, Tally
+from .._input.variables import Variable
+
+State = dict[str, Any]
+
+
+class Layout(NamedTuple):
+    kind: type
+    attributes: dict[str, str]  # by their key in a file
+
+
+def _layout(kind: type, same: str, **renamed: str) -> Layout:
+    """``same`` lists the keys that an attribute of the same name holds."""
+    return Layout(kind, {**{key: key for key in same.split()}, **renamed})
+
+
+RECORDS = {
+    "basis": _layout(Basis, "matrix origin n_coef n_scale constant has_constant spread magnitude"),
+    "data": _layout(Data, "samples names formula tally constant extras only_row"),
+    "design": _layout(Design, "names terms variables left_out"),
+    "formula": _layout(Formula, "text expressions location scale strata offset"),
+    "names": _layout(Names, "response exog exog_scale labelled"),
+    "part": _layout(Part, "factors contrasts width kept"),
+    "rows": _layout(Rows, "lower upper exog exog_scale offset weights window unit count"),
+    "sample": _layout(
+        Sample, "rows index counts sampling_weights clusters n_missing studies limits"
+    ),
+    "solution": _layout(Solution, "theta loglike covariance free converged iterations"),
+    "strata": _layout(Strata, "variables cells place"),
+    "studies": _layout(Studies, "ranks values n step marginal"),
+    "tally": _layout(Tally, "kinds missing truncated sampled clustered studies"),
+    "term": _layout(Term, "factors parts place cells"),
+    "variable": _layout(Variable, "width levels contrast"),
+}
+TRANSFORMS = {
+    "scale": _layout(transforms.Scale, "centre spread"),
+    "poly": _layout(transforms.Poly, "degree raw centres lengths"),
+    "bs": _layout(transforms.BSplines, "degree intercept knots"),
+    "ns": _layout(transforms.NaturalSplines, "knots weights"),
+    "cut": _layout(transforms.Cut, "breaks right include_lowest labels"),
+    "as.numeric": _layout(transforms.AsNumeric, "levels"),
+    "as.integer": _layout(transforms.AsInteger, "levels"),
+    "interaction": _layout(transforms.Interaction, "levels"),
+    "labelled factor": _layout(transforms.LabelledFactor, "levels"),
+}
+_TAGS = {layout.kind: tag for tag, layout in {**RECORDS, **TRANSFORMS}.items()}
+
+
+def encode(value: Any) -> Any:
+    """Plain values stay as they are, and all others become ``(tag, content)``."""
+    kind = type(value)
+    if value is None or kind in (bool, int, float, str, bytes):
+        return value
+    if kind in _TAGS:
+        tag = _TAGS[kind]
+        attributes = (RECORDS.get(tag) or TRANSFORMS[tag]).attributes
+        return tag, {key: encode(getattr(value, name)) for key, name in attributes.items()}
+    if kind is list:
+        return [encode(each) for each in value]
+    if kind is dict:
+        return {key: encode(each) for key, each in value.items()}
+    if kind is tuple:
+        return "tuple", encode(list(value))
+    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+        return float(value) if value.dtype.kind == "f" else value.item()
+    if kind is np.ndarray:
+        if value.dtype == object:
+            return "objects", [value.shape, encode(value.ravel().tolist())]
+        value = value.astype(float) if value.dtype == np.longdouble else value
+        return "array", [value.dtype.str, value.shape, value.tobytes()]
+    if kind is Expression:
+        return "expression", _encode_expression(value)
+    if isinstance(value, Shards):  # rows on other machines stay there
+        return ("parts", encode(value.parts)) if isinstance(value, InMemory) else None
+    return _encode_pandas(value) or ("object", value)
+
+
+def decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [decode(each) for each in value]
+    if isinstance(value, dict):
+        return {key: decode(each) for key, each in value.items()}
+    if not isinstance(value, tuple):
+        return value
+    tag, content = value
+    if tag in _DECODERS:
+        return _DECODERS[tag](content)
+    kind, attributes = RECORDS.get(tag) or TRANSFORMS[tag]
+    fields = {name: decode(content[key]) for key, name in attributes.items()}
+    return kind(**fields) if tag in RECORDS else _with_attributes(kind, fields)
+
+
+def _with_attributes(kind: type, attributes: dict[str, Any]) -> Any:
+    made = kind()
+    vars(made).update(attributes)
+    return made
+
+
+def _encode_pandas(value: Any) -> tuple[str, Any] | None:
+    if isinstance(value, pd.RangeIndex):
+        return "range", [value.start, value.stop, value.step, encode(value.name)]
+    if isinstance(value, pd.MultiIndex):
+        return "indexes", [encode(value.get_level_values(at)) for at in range(value.nlevels)]
+    if isinstance(value, pd.Index):
+        return "index", encode([value.to_numpy(), value.name])
+    if isinstance(value, pd.Interval):
+        return "interval", encode([value.left, value.right, value.closed])
+    if isinstance(value, pd.Timestamp):
+        return "time", [value.value, None if value.tz is None else str(value.tz)]
+    return None
+
+
+def _encode_expression(expression: Expression) -> State:
+    learnt = [
+        encode(each)
+        if type(each) in _TAGS
+        else [freeze(expression.text, type(each)), encode(vars(each))]
+        for each in expression.transforms
+    ]
+    return {
+        "text": expression.text,
+        "code": ast.unparse(expression.tree),
+        "columns": encode(expression.columns),
+        "objects": {name: freeze(name, value) for name, value in expression.objects.items()},
+        "transforms": learnt,
+        "summaries": encode(expression.summaries),
+        "pooled": expression.pooled,
+    }
+
+
+def _decode_expression(state: State) -> Expression:
+    objects = {name: thaw(name, *frozen) for name, frozen in state["objects"].items()}
+    learnt = []
+    for each in state["transforms"]:
+        kind = None if isinstance(each, tuple) else thaw("a transform", *each[0])
+        if isinstance(kind, Unsaved):
+            objects["_transform_"] = kind
+        else:
+            learnt.append(decode(each) if kind is None else _with_attributes(kind, decode(each[1])))
+    tree, columns = ast.parse(state["code"], mode="eval").body, decode(state["columns"])
+    summaries = decode(state["summaries"])
+    return Expression(state["text"], tree, columns, objects, learnt, summaries, state["pooled"])
+
+
+def freeze(name: str, value: Any) -> tuple[str, Any]:
+    """One of the caller's objects, packed so that its absence cannot keep a file from opening."""
+    if isinstance(value, ModuleType):
+        return "module", value.__name__
+    if isinstance(value, Unsaved):
+        return "unsaved", None
+    if isinstance(value, np.ndarray | np.generic | list | tuple):
+        return "value", encode(value)
+    try:
+        return "pickle", pickle.dumps(value, protocol=4)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        warn(
+            f"The formula uses {name!r}, which cannot be saved. The saved fit will predict only "
+            "from a design matrix. To avoid that, define it at the top level of a module."
+        )
+        return "unsaved", None
+
+
+def thaw(name: str, how: str, content: Any) -> Any:
+    loaders: dict[str, Any] = {
+        "module": importlib.import_module,
+        "pickle": pickle.loads,
+        "value": decode,
+    }
+    try:
+        return loaders[how](content) if how in loaders else Unsaved(name)
+    except (ImportError, AttributeError):
+        return Unsaved(name)
+
+
+_DECODERS: dict[str, Callable[[Any], Any]] = {
+    "tuple": lambda x: tuple(decode(x)),
+    "array": lambda x: np.frombuffer(x[2], x[0]).reshape(x[1]).copy(),
+    "objects": lambda x: np.fromiter(decode(x[1]), object, len(x[1])).reshape(x[0]),
+    "expression": _decode_expression,
+    "parts": lambda x: InMemory(decode(x)),
+    "range": lambda x: pd.RangeIndex(*x[:3], name=decode(x[3])),
+    "indexes": lambda x: pd.MultiIndex.from_arrays(decode(x)),
+    "index": lambda x: pd.Index(decode(x[0]), name=decode(x[1]), tupleize_cols=False),
+    "interval": lambda x: pd.Interval(*decode(x)),
+    "time": lambda x: pd.Timestamp(x[0], tz=x[1]),
+    "object": lambda x: x,
+}
