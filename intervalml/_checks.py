@@ -11,6 +11,7 @@ from ._core.laws import Array
 from ._diagnostics import counts, distances, imputation, residuals
 from ._errors import check_choice, check_count
 from ._inference.nested import chi2_pvalue
+from ._inference.request import Request
 from ._results_protocol import ResultsProtocol
 
 if TYPE_CHECKING:
@@ -206,7 +207,8 @@ class Checking(ResultsProtocol):
             Of those limits. The default is ``"profile"``, but ``"wald"`` for the gamma families,
             sandwich errors or more than 20,000 rows.
         bands : bool
-            Add simultaneous nonparametric bands. A line that leaves them does not fit.
+            Add simultaneous nonparametric bands. A line that leaves them does not fit. They are
+            refused with sampling weights or clusters.
         other : IntervalResults, optional
             Another fit of the same rows, to overlay.
 
@@ -218,7 +220,8 @@ class Checking(ResultsProtocol):
         """
         from ._report import probability_plots
 
-        return probability_plots.draw(self, ax, True, alpha, method, bands, other)  # type: ignore[arg-type]
+        request = None if alpha is None else Request(alpha, method=method)
+        return probability_plots.draw(self, ax, True, request, bands, other)  # type: ignore[arg-type]
 
     def plot_cdf(
         self,
@@ -239,7 +242,8 @@ class Checking(ResultsProtocol):
         """
         from ._report import probability_plots
 
-        return probability_plots.draw(self, ax, False, alpha, method, bands, other)  # type: ignore[arg-type]
+        request = None if alpha is None else Request(alpha, method=method)
+        return probability_plots.draw(self, ax, False, request, bands, other)  # type: ignore[arg-type]
 
     def plot_residuals(
         self, kind: str | None = None, *, against: Any = None, ax: Any = None, rng: Any = None

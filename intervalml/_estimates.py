@@ -17,12 +17,11 @@ from ._inference.request import Request
 from ._inference.subject import Source, Subject
 from ._inference.targets import EXP, Targets
 from ._profile import Profile
+from ._report.tidy import ROW_OPTIONS
 from ._results_protocol import ResultsProtocol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_ROW_OPTIONS = ("transform", "offset", "exog_scale")
 
 
 def numbers(values: Any) -> Array:
@@ -51,7 +50,7 @@ class Estimating(ResultsProtocol):
 
     def _places(self, exog: Any, fitted: bool = False, **rows: Any) -> tuple[Places, Any]:
         """New rows and their labels. Without any, ``fitted`` chooses the data's own rows."""
-        check_keywords(rows, _ROW_OPTIONS)
+        check_keywords(rows, ROW_OPTIONS)
         if fitted and exog is None and not set(rows) - {"transform"}:
             found, index = self._data.fitted_covariates()
         else:
@@ -62,7 +61,7 @@ class Estimating(ResultsProtocol):
         self, build: Callable[..., Targets], exog: Any, options: dict[str, Any], **argument: Any
     ) -> pd.DataFrame:
         """The table of a quantity at each row of covariates and each value of its argument."""
-        rows = {name: options.pop(name) for name in _ROW_OPTIONS if name in options}
+        rows = {name: options.pop(name) for name in ROW_OPTIONS if name in options}
         request, (places, index) = make_request(options), self._places(exog, **rows)
         for name, values in argument.items():
             inner = pd.Index(values, name=name)
@@ -113,14 +112,16 @@ class Estimating(ResultsProtocol):
             ``alpha=0.05`` is one less the confidence level. ``side="two-sided"`` may also be
             ``"lower"`` or ``"upper"`` for a one-sided bound, and the other limit is then the end
             of the range. ``method`` is one of those in :doc:`/intervals`. Those that simulate
-            take ``reps``, ``rng``, ``scheme`` and ``executor``: see :doc:`/small`. ``offset=``,
-            ``exog_scale=`` and ``transform=`` are as for `predict`.
+            take ``reps``, ``rng``, ``scheme`` and ``executor``: see :doc:`/small`. ``"exact"``
+            takes ``stopped="time"`` for a test that ended at a set time, and not at a
+            ``"failure"``. ``offset=``, ``exog_scale=`` and ``transform=`` are as for `predict`.
 
         Returns
         -------
         DataFrame
             ``estimate``, ``se``, ``lower``, ``upper`` and ``method``, for each row of ``exog``
-            and, within it, each ``p``. A limit that does not exist is the end of the range.
+            and, within it, each ``p``. A limit that does not exist is the end of the range. An
+            estimate that runs away is its limit, or NaN if it has none: see :doc:`/model`.
 
         Examples
         --------

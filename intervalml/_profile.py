@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ._core.laws import Array
-from ._inference import intervals, nested, prediction
+from ._inference import intervals, nested
 from ._inference.request import Request
 from ._inference.subject import Subject
 from ._inference.targets import Targets
@@ -29,6 +29,7 @@ class Profile:
     Attributes
     ----------
     estimate : float
+        Of a quantity that runs away, its limit, or NaN if it has none.
     name : str
 
     Examples
@@ -45,7 +46,7 @@ class Profile:
         self._subject, self._targets, self._label = subject, targets, label
         self._profiler = subject.profiler()
         self.name = name
-        self.estimate = float(prediction.values(targets, subject.theta)[0])
+        self.estimate = float(subject.runaway.values(targets)[0])
         if intervals.estimate(subject, targets, Request(method="wald")).table[0, 1] == 0:
             raise ValueError(f"{name} does not depend on the parameters, so it has no profile.")
 
@@ -131,4 +132,4 @@ class Profile:
         """
         from ._report import likelihood_plots
 
-        return likelihood_plots.profile(self, ax, alpha, label or self._label, style)
+        return likelihood_plots.profile(self, ax, Request(alpha), label or self._label, style)

@@ -12,6 +12,7 @@ from ._errors import check_choice, check_count
 from ._estimates import Estimating
 from ._inference import bootstrap, nested, prediction
 from ._inference.data_sets import data_sets
+from ._inference.request import Request
 from ._report.summary import Summary, summarise
 from ._report.tidy import Wanted
 
@@ -62,8 +63,7 @@ class IntervalResults(Estimating, Checking):
         """
         check_choice("style", style, ["survreg", "statsmodels"])
         ci = ci or ("wald" if style == "statsmodels" else None)
-        limits = None if ci is None else np.asarray(self.conf_int(alpha, method=ci))
-        return summarise(self, style, limits, ci, alpha)
+        return summarise(self, style, None if ci is None else Request(alpha, method=ci))
 
     def predict(
         self, exog: Any = None, which: str = "mean", *, p: Any = None, t: Any = None, **rows: Any
@@ -94,7 +94,7 @@ class IntervalResults(Estimating, Checking):
         """
         places, index = self._places(exog, fitted=True, **rows)
         targets, several = prediction.choose(places, which, p, t)
-        values = prediction.values(targets, self._fit.solution.theta)
+        values = self._fit.runaway.values(targets)
         if several is None:
             return values if index is None else pd.Series(values, index)
         values = values.reshape(len(places), len(several))
@@ -138,7 +138,7 @@ class IntervalResults(Estimating, Checking):
             exog is None and not rows and self._data.only_row is not None and not self._data.extras
         )
         places, _ = self._places(exog, fitted=not single, **rows)
-        found = places.at(self._fit.solution.theta)
+        found = places.limits(self._fit.runaway)
         return prediction.distribution(self._fit.family, *(x[0] if single else x for x in found))
 
     def anova(self) -> pd.DataFrame:
@@ -182,7 +182,9 @@ class IntervalResults(Estimating, Checking):
         df = self.df_modelwc - restricted.df_modelwc
         if df <= 0:
             raise ValueError("The restricted model must have fewer parameters than this one.")
-        nested.check_rows(self._data.sample.rows, restricted._data.sample.rows)
+        nested.check_rows(
+            self._data.sample.rows, restricted._data.sample.rows, restricted._fit.family
+        )
         statistic = max(2 * (self.llf - restricted.llf), 0.0)
         return statistic, float(nested.chi2_pvalue(statistic, df)), df
 
@@ -199,7 +201,7 @@ class IntervalResults(Estimating, Checking):
         exog : optional
             The rows of covariates for those.
         **options
-            As for `quantile`.
+            As for `quantile`. They apply to the parameters' limits and the plots' too.
 
         Examples
         --------

@@ -66,7 +66,10 @@ class ResultsProtocol(GenericLikelihoodModelResults):
 
     @cached_property
     def params(self) -> Any:
-        """The coefficients, then the log of the scale unless it is fixed, then any shape."""
+        """The coefficients, then the log of the scale unless it is fixed, then any shape.
+
+        They are finite even where a term runs away. `summary` gives such a term's limit.
+        """
         return self._label(self._fit.params)
 
     @property
@@ -76,9 +79,9 @@ class ResultsProtocol(GenericLikelihoodModelResults):
         if not data.names.exog_scale:
             return fit.family.scale or float(np.exp(fit.params[fit.basis.n_coef]))
         if data.formula is not None and data.formula.strata is not None:
-            return pd.Series(np.exp(fit.params[fit.basis.scale]), data.names.exog_scale)
+            return pd.Series(np.exp(fit.limiting_params[fit.basis.scale]), data.names.exog_scale)
         covariates, index = data.fitted_covariates()
-        scales = Places.of(fit.family, fit.basis, covariates).at(fit.solution.theta)[1]
+        scales = Places.of(fit.family, fit.basis, covariates).limits(fit.runaway)[1]
         return scales if index is None else pd.Series(scales, index)
 
     def _errors(self, covariance: Array) -> Array:
@@ -142,9 +145,12 @@ class ResultsProtocol(GenericLikelihoodModelResults):
         """Wald tests of linear hypotheses, one by one, as in statsmodels."""
         constraint = self._constraint(r_matrix)
         hypothesis = constraint.coefs, constraint.constants
-        return super(ResultsProtocol, self._with_arrays()).t_test(
+        test = super(ResultsProtocol, self._with_arrays()).t_test(
             hypothesis, cov_p=cov_p, use_t=use_t
         )
+        drifts = self._fit.runaway.drifts(constraint.coefs @ self._fit.basis.matrix)
+        test.effect = test.effect + drifts.reshape(np.shape(test.effect))
+        return test
 
     def wald_test(
         self,

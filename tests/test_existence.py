@@ -151,7 +151,7 @@ def test_a_runaway_term_has_no_wald_test(non_detects):
     with pytest.warns(iml.SeparationWarning, match=r"for site\[T.B\]:"):
         res = iml.survreg(BOUNDS + "site", non_detects, "lognormal")
     line = next(x for x in str(res.summary()).splitlines() if x.startswith("site"))
-    assert line.split()[1:] == ["NA", "Inf", "NA", "NA"]
+    assert line.split()[1:] == ["-Inf", "Inf", "NA", "NA"]
     assert np.isnan([res.pvalues["site[T.B]"], res.t_test("site[T.B] = 0").pvalue]).all()
     assert res.wald_test_terms().table["pvalue"].isna().tolist() == [False, True]
     close(res.conf_int().loc["site[T.B]"], [-inf, inf])

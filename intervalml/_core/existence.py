@@ -58,18 +58,20 @@ def _worst_misses(blocks: list[Block], coef: Array, slack: float) -> Array:
     return misses[np.argsort(misses[:, -1] - misses[:, :-1] @ coef)[:most]]
 
 
-def separation(likelihood: Likelihood, theta: Array) -> tuple[Array, bool]:
+def separation(likelihood: Likelihood, theta: Array) -> tuple[Array, Array, bool]:
     """The directions of the coefficients that unseparated rows leave free, as columns.
 
-    Also whether every row is separated. ``theta`` is where the optimiser ended.
+    Also the separated rows' designs, signed so that each row gains as its own grows, and whether
+    every row is separated. ``theta`` is where the optimiser ended.
     """
     found = likelihood.blocks.map(_split_certain, likelihood.family, theta)
     others = np.vstack([triangle for triangle, _, _ in found])
     free = _null_space(others)
     if not free.size:
-        return free, False
+        return free, free.T, False
     # Each row of this matrix is the gain of one kind of candidate along the free directions.
-    gains = np.unique(np.vstack([rows for _, rows, _ in found]) @ free, axis=0)
+    candidates = np.vstack([rows for _, rows, _ in found])
+    gains, first = np.unique(candidates @ free, axis=0, return_index=True)
     gains /= np.maximum(np.linalg.norm(gains, axis=1, keepdims=True), 1e-3)
     held = np.ones(len(gains), bool)
     while held.any():
@@ -81,7 +83,7 @@ def separation(likelihood: Likelihood, theta: Array) -> tuple[Array, bool]:
             break
         held &= ~separated
     everything = not held.any() and not any(n_others for _, _, n_others in found)
-    return free @ _null_space(gains[held]), everything
+    return free @ _null_space(gains[held]), candidates[first[~held]], everything
 
 
 def _split_certain(blocks: list[Block], family: Family, theta: Array) -> tuple[Array, Array, int]:

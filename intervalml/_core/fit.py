@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from . import existence
+from . import cones, existence
 from .blocks import Block
 from .family import Family
 from .laws import Array
@@ -42,6 +42,8 @@ class Solution:
     free: Array  # the other directions, as orthonormal columns
     converged: bool
     iterations: int
+    # Rows that are linear in the steps along ``free``. All must grow for ever to reach the top.
+    gains: Array | None = None
 
 
 def solve(likelihood: Likelihood, start: Array | None = None, maxiter: int = MAXITER) -> Solution:
@@ -61,14 +63,15 @@ def solve(likelihood: Likelihood, start: Array | None = None, maxiter: int = MAX
         if likelihood.kinked:
             value = likelihood.derivatives(best.theta)[0][0]
         curvature, axes = np.linalg.eigh(information)
-        free = np.empty((len(theta), 0))
+        free, gains = np.empty((len(theta), 0)), None
         # An easy climb to a curved top proves that the maximum exists.
         easy = converged and best.iterations <= 12 and not _flat(curvature, 1e-7).any()
         if not easy or likelihood.basis.spread <= 1e-12 * likelihood.basis.magnitude:
             # Between its corners a Laplace likelihood can be level, as at an even sample's median.
             if likelihood.kinked or (likelihood.family.law.kinked and _flat(curvature, 1e-7).any()):
                 information = _kinked_information(likelihood, theta)
-            free = _examine(likelihood, theta, information, converged or maxiter >= MAXITER)
+            finished = converged or maxiter >= MAXITER
+            free, separated = _examine(likelihood, theta, information, finished)
             rest = linalg.null_space(free.T) if free.size else np.eye(len(theta))
             curvature, axes = np.linalg.eigh(rest.T @ information @ rest)
             axes = rest @ axes
@@ -78,7 +81,8 @@ def solve(likelihood: Likelihood, start: Array | None = None, maxiter: int = MAX
         covariance = (axes / np.where(curvature > 0, curvature, np.nan)) @ axes.T
         if free.size:
             free = linalg.orth(free * units[:, None])
-    return Solution(theta, float(value), covariance, free, converged, best.iterations)
+            gains = cones.edges(separated @ free[likelihood.basis.coef])
+    return Solution(theta, float(value), covariance, free, converged, best.iterations, gains)
 
 
 def climb(likelihood: Likelihood, start: Array | None = None, maxiter: int = MAXITER) -> Optimum:
@@ -178,11 +182,13 @@ def _flat(curvature: Array, level: float) -> Array:
     return curvature < level * max(1.0, 1e-4 * curvature.max(initial=0))
 
 
-def _examine(likelihood: Likelihood, theta: Array, information: Array, finished: bool) -> Array:
-    """Raise if no maximum exists. Otherwise give the directions that the data leave free."""
+def _examine(
+    likelihood: Likelihood, theta: Array, information: Array, finished: bool
+) -> tuple[Array, Array]:
+    """Raise if no maximum exists. Otherwise give the free directions, and the separated rows."""
     basis, family = likelihood.basis, likelihood.family
     p, size = basis.n_coef, len(theta)
-    columns, everything = existence.separation(likelihood, theta)
+    columns, separated, everything = existence.separation(likelihood, theta)
     if size > p and existence.line_fits_all(likelihood):
         raise NoMaximum(Reason.LINE)
     if everything:
@@ -191,7 +197,7 @@ def _examine(likelihood: Likelihood, theta: Array, information: Array, finished:
         raise NoMaximum(Reason.SHAPE)
     free = np.vstack([columns, np.zeros((size - p, columns.shape[1]))])
     if not finished:
-        return free
+        return free, separated
     rest = linalg.null_space(free.T) if free.size else np.eye(size)
     curvature, axes = np.linalg.eigh(rest.T @ information @ rest)
     flat = rest @ axes[:, _flat(curvature, 1e-9)]
@@ -203,7 +209,7 @@ def _examine(likelihood: Likelihood, theta: Array, information: Array, finished:
             raise NoMaximum(Reason.WIDE)
     if np.abs(flat[p:]).max(initial=0) > 1e-4 and (likelihood.one_scale or not free.size):
         raise NoMaximum(Reason.RIDGE, flat)
-    return np.hstack([free, flat])
+    return np.hstack([free, flat]), separated
 
 
 def _scale_range(blocks: list[Block], family: Family, theta: Array) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from .._core.laws import Array
 from .._core.rows import Rows
 from .._errors import SeparationWarning, name_rows, warn
 from .._inference import replicates
-from .._inference.fit import Fit, undetermined
+from .._inference.fit import Fit
 from .._inference.row_laws import RowLaws, places_of
 from .._input.patterns import patterns
 from .._input.sample import Sample
@@ -33,10 +33,9 @@ def _check(sample: Sample) -> Rows:
 def _unsettled(fit: Fit, sample: Sample) -> Array:
     """The rows whose distribution depends on a term that runs to infinity."""
     rows = sample.rows
-    loose = np.zeros(len(rows), bool)
-    for span, weights, _ in places_of(fit, rows).inputs:
-        if weights.size:
-            loose |= undetermined(weights, fit.solution.free[span]) & (rows.lower < rows.upper)
+    if not fit.solution.free.size:
+        return np.zeros(len(rows), bool)
+    loose = ~RowLaws.limiting(fit, rows).settled & (rows.lower < rows.upper)
     if loose.any():
         warn(
             f"The fit does not say where the value lies in {name_rows(sample.index[loose])}, "

@@ -95,19 +95,38 @@ def residuals(fit: Fit, sample: Sample, kind: str, rng: object = None) -> Array:
         if kind in ("cox-snell", "quantile"):
             if sample.studies is not None:
                 raise ValueError(f'A study has no {kind} residual. Use kind="deviance".')
-            return _from_probabilities(fit, rows, kind, replicates.generator(rng))
+            found = _from_probabilities(fit, rows, kind, replicates.generator(rng))
+            return _at_limits(fit, rows, kind, found)
         if kind in ("working", "ldresp") and fit.family.law.kinked:
             raise ValueError(
                 f"The {kind} residual needs a curvature, which the Laplace density lacks. Use "
                 'kind="deviance" or "ldcase".'
             )
         found = np.concatenate([_of_chunk(fit, x, kind) for x in chunks(rows, 4 * BLOCK)])
+        found = _at_limits(fit, rows, kind, found)
     if sample.sampling_weights is None or kind not in SURVREG[3:]:
         return found
     # A row's influence grows with its weight, and not with the weights' unit.
     mean = np.average(sample.sampling_weights, weights=counts_of(sample))
     power = {"dfbeta": 0, "dfbetas": 0.5}.get(kind, 1)
     return (found.T * sample.sampling_weights ** (1 + (power == 1)) / mean**power).T
+
+
+def _at_limits(fit: Fit, rows: Rows, kind: str, found: Array) -> Array:
+    """A row that runs away into its own open end is fitted perfectly. Any other has no residual."""
+    if not fit.solution.free.size or kind == "response":
+        return found
+    laws, certain = RowLaws.limiting(fit, rows), np.zeros(len(rows), bool)
+    if rows.unit is None and kind != "working":  # which is then 0 / 0
+        lower, upper = rows.seen_bounds()
+        certain |= (laws.location == np.inf) & (upper == np.inf)
+        certain |= (laws.location == -np.inf) & (lower <= fit.family.floor)
+    if kind != "quantile":  # which is a draw from the whole law already
+        found[certain] = 1 if kind == "cox-snell" else 0
+    found[~laws.settled & ~certain] = np.nan
+    if kind in ("dfbeta", "dfbetas"):
+        found[:, fit.undetermined(fit.basis.matrix)] = np.nan
+    return found
 
 
 def _of_chunk(fit: Fit, rows: Rows, kind: str) -> Array:
@@ -117,7 +136,10 @@ def _of_chunk(fit: Fit, rows: Rows, kind: str) -> Array:
     if kind in ("response", "deviance"):
         shift, top = (units if rows.window is None else _Units.of(fit, _whole(rows))).best()
         if kind == "response":
-            return laws.y(shift) - laws.y(zero)
+            location = (
+                RowLaws.limiting(fit, rows).location if fit.solution.free.size else laws.location
+            )
+            return laws.y(shift) - fit.family.from_linear(location)
         if rows.window is not None:
             top = units.best(shift)[1]
         return -np.sign(terms[1]) * np.sqrt(2 * np.maximum(top - terms[0], 0))
@@ -137,7 +159,7 @@ def _of_chunk(fit: Fit, rows: Rows, kind: str) -> Array:
     covariance, matrix = fit.solution.covariance, fit.basis.matrix
     if kind not in ("dfbeta", "dfbetas"):
         return (scores @ covariance * scores).sum(axis=1)
-    found = np.where(fit.undetermined(matrix), np.nan, scores @ covariance @ matrix.T)
+    found = scores @ covariance @ matrix.T
     return found if kind == "dfbeta" else found / np.sqrt((matrix @ covariance * matrix).sum(1))
 
 

@@ -49,6 +49,17 @@ class _Part(NamedTuple):
     def quantiles(self, p: Array, above: bool = False) -> Array:
         return self.family.from_linear(self.linear_quantiles(p, above))
 
+    @property
+    def vanished(self) -> Array:
+        """Whether a positive part has run away to 0."""
+        return (self.location[:, 0] == -np.inf) & self.family.positive
+
+    def score(self, t: Array) -> Array:
+        """The normal score of this part's own F(t), for a t inside its range."""
+        linear = self.family.to_linear(t)[:, None]
+        found = quantities.probit(self.log("below", linear), self.log("above", linear))
+        return np.where(np.isinf(self.location), -self.location, found)[:, 0]
+
     def breaks(self) -> Array:
         tails = special.ndtr(-(_SCORES if self.family.law.log_concave else _HEAVY_SCORES))
         return np.hstack(
@@ -118,7 +129,17 @@ def _score(x: _Part, y: _Part, t: Array) -> Array:
         for at in np.split(chosen, range(_POINTS, len(chosen), _POINTS)) if len(chosen) else []:
             tail = _tail(x.take(at), y.take(at), t[at, None], above)
             score[at] = (-1 if above else 1) * special.ndtri(tail)
+    if not sound.all():
+        at = np.flatnonzero(np.isinf(x.location + y.location)[:, 0] | x.vanished | y.vanished)
+        at = at[(t[at] > floor) & (t[at] < np.inf)]
+        score[at] = _runaway_score(x.take(at), y.take(at), t[at])
     return score
+
+
+def _runaway_score(x: _Part, y: _Part, t: Array) -> Array:
+    """A part that has vanished leaves the other. One that is infinite decides alone."""
+    infinite = -(x.location + y.location + 0 * x.scale * y.scale)[:, 0]
+    return np.select([x.vanished, y.vanished], [y.score(t), x.score(t)], infinite)
 
 
 @dataclass(frozen=True)
@@ -203,7 +224,13 @@ class Convolution:
 
         a, b = self.bracket(u, p)
         found = np.where(p == 0, -np.inf, np.where(p == 1, np.inf, np.nan))
-        at = np.flatnonzero(np.isfinite(a + b) & (p > 0) & (p < 1))
+        x, y = self._split(u)
+        # A part that has run away is one value, 0 or infinite, which adds to the other's quantile.
+        fixed = (np.isinf(x.location) | np.isinf(y.location))[:, 0]
+        if fixed.any():
+            total = x.quantiles(p[:, None]) + y.quantiles(p[:, None])
+            found[fixed] = self.family.to_linear(total[fixed, 0])
+        at = np.flatnonzero(np.isfinite(a + b) & (p > 0) & (p < 1) & ~fixed)
         a, b = a[at], b[at]
         fa, fb = miss(at, a), miss(at, b)
         for _ in range(60):

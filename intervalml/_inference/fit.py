@@ -10,6 +10,7 @@ from .._core.basis import Basis
 from .._core.family import Family
 from .._core.fit import Solution
 from .._core.laws import Array
+from .runaway import Runaway, undetermined
 
 _VAST = 1e5  # the standard error, in data spreads, that stands for infinity in a matrix
 
@@ -41,9 +42,12 @@ class Fit:
     def undetermined(self, gradients: Array) -> Array:
         return undetermined(gradients, self.solution.free)
 
+    @property
+    def runaway(self) -> Runaway:
+        theta, free, gains = self.solution.theta, self.solution.free, self.solution.gains
+        return Runaway(theta, free, np.empty((0, free.shape[1])) if gains is None else gains)
 
-def undetermined(gradients: Array, free: Array) -> Array:
-    """Whether each function of theta, given by its gradient, moves along a free direction."""
-    if not free.size:
-        return np.zeros(len(gradients), bool)
-    return np.abs(gradients @ free).max(axis=1) > 1e-6 * np.abs(gradients).max(axis=1)
+    @property
+    def limiting_params(self) -> Array:
+        """With an infinity or NaN in the place of each term that runs away."""
+        return self.params + self.runaway.drifts(self.basis.matrix)

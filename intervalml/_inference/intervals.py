@@ -18,7 +18,7 @@ from .calibration import calibrate
 from .request import Request
 from .subject import Subject
 from .targets import Targets
-from .wald import delta, natural_se
+from .wald import limiting_delta, natural_se
 
 _COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
 
@@ -42,13 +42,13 @@ def estimate(subject: Subject, targets: Targets, request: Request) -> Estimates:
     roots = np.tile(list(request.roots.values()), (len(targets), 1))
     table = np.empty((len(targets), 4))
     with np.errstate(all="ignore"):
-        value, se = delta(targets, subject.theta, subject.covariance, subject.free)
-        table[:, 0], table[:, 1] = targets.report(value, every), natural_se(targets, value, se)
+        limit, value, se = limiting_delta(targets, subject.runaway, subject.covariance)
+        table[:, 0], table[:, 1] = targets.report(limit, every), natural_se(targets, value, se)
         limits = np.full((len(targets), 2), [-np.inf, np.inf])
         limits[:, ends] = value[:, None] + roots * se[:, None]
         uncertain = np.flatnonzero(((se != 0) | (targets.blend is not None)) & ~np.isnan(value))
         if method == "exact":
-            limits[:, ends] = _exact(subject, targets, roots)
+            limits[:, ends] = _exact(subject, targets, request)
         elif method in ("profile", "calibrated", "bootstrap"):
             # A runaway or infinite estimate is no truth to simulate from.
             regular = uncertain[np.isfinite(se[uncertain])]
@@ -68,12 +68,17 @@ def estimate(subject: Subject, targets: Targets, request: Request) -> Estimates:
                 limits[uncertain[:, None], ends] = found.reshape(-1, len(ends))
         table[:, 2:] = targets.report(limits.ravel(), every.repeat(2)).reshape(-1, 2)
         if method == "wald-linear":
-            table[:, [2 + end for end in ends]] = table[:, :1] + roots * table[:, 1:2]
+            centre = np.where(se == np.inf, 0, table[:, 0])[:, None]
+            table[:, [2 + end for end in ends]] = centre + roots * table[:, 1:2]
     return Estimates(table, method, notes)
 
 
-def _exact(subject: Subject, targets: Targets, roots: Array) -> Array:
-    """Twice the total time over the mean is chi-square, with 2 degrees for each failure."""
+def _exact(subject: Subject, targets: Targets, request: Request) -> Array:
+    """Twice the total time over the mean is chi-square, with 2 degrees for each failure.
+
+    A test that stopped at a set time might have seen one more failure just after it, so its lower
+    limit of life has 2 degrees more.
+    """
     fit, data, _ = subject.sources[0]
     family = fit.family
     exponential = (
@@ -89,9 +94,11 @@ def _exact(subject: Subject, targets: Targets, roots: Array) -> Array:
     every = np.arange(len(targets))
     unit = fit.basis.constant[0]  # the theta that adds 1 to the log of the mean
     rising = np.sign(targets.derivatives(subject.theta[None], every, False)[1] * unit)
-    change = np.log(failures / special.gammaincinv(failures, special.ndtr(-rising * roots)))
+    roots, lower = np.array(list(request.roots.values())), np.array(list(request.roots)) == 0
+    counted = failures + ((rising > 0) == lower) * (request.stopped == "time")
+    change = np.log(failures / special.gammaincinv(counted, special.ndtr(-rising * roots)))
     theta = subject.theta + (change * unit).reshape(-1, 1)
-    return targets.value(theta, every.repeat(roots.shape[1])).reshape(roots.shape)
+    return targets.value(theta, every.repeat(len(roots))).reshape(change.shape)
 
 
 def _only_right_censored(sample: Any) -> bool:

@@ -101,7 +101,7 @@ def check_families(larger: Family, smaller: Family) -> None:
         raise ValueError(_NOT_NESTED)
 
 
-def check_rows(larger: Rows, smaller: Rows) -> None:
+def check_rows(larger: Rows, smaller: Rows, smaller_family: Family) -> None:
     """Refuse two models that are not of the same rows, or of which neither holds the other."""
     for name in "lower", "upper", "weights", "window", "count":
         ours, theirs = getattr(larger, name), getattr(smaller, name)
@@ -114,11 +114,11 @@ def check_rows(larger: Rows, smaller: Rows) -> None:
             )
     offsets = [np.zeros(len(larger)) if x.offset is None else x.offset for x in (larger, smaller)]
     inside = _within(np.column_stack([smaller.exog, offsets[1] - offsets[0]]), larger.exog)
-    if smaller.exog_scale is not None:
-        ones = np.ones((len(larger), 1))
-        inside &= _within(
-            smaller.exog_scale, ones if larger.exog_scale is None else larger.exog_scale
-        )
+    ones = np.ones((len(larger), 1))
+    scales = [ones if x.exog_scale is None else x.exog_scale for x in (smaller, larger)]
+    # A scale fixed at 1 has a log of 0, which any design can give. The gamma's is only nominal.
+    if smaller_family.scale != 1 or smaller_family.n_shape:
+        inside &= _within(*scales)
     if not inside:
         raise ValueError(_NOT_NESTED)
 

@@ -16,7 +16,7 @@ from . import quantities
 from .fit import Fit
 from .quantities import Places
 from .targets import Targets
-from .wald import delta, natural_se
+from .wald import limiting_delta, natural_se
 
 
 def choose(places: Places, which: str, p: Any, t: Any) -> tuple[Targets, Array | None]:
@@ -49,11 +49,10 @@ class Prediction(PredictionResultsBase):
 
     def __init__(self, fit: Fit, targets: Targets, row_labels: Any) -> None:
         self._targets, self._which = targets, np.arange(len(targets))
-        solution = fit.solution
         with np.errstate(all="ignore"):
-            self._value, self._se = delta(targets, solution.theta, fit.covariance, solution.free)
+            limit, self._value, self._se = limiting_delta(targets, fit.runaway, fit.covariance)
             se = natural_se(targets, self._value, self._se)
-            predicted = targets.report(self._value, self._which)
+            predicted = targets.report(limit, self._which)
         super().__init__(predicted, se**2, row_labels=row_labels)
 
     def conf_int(self, *, alpha: float = 0.05) -> Array:
@@ -80,6 +79,8 @@ _OF_THE_LOG = {
 def distribution(family: Family, location: Array, scale: Array, shape: Array) -> Any:
     """A frozen scipy distribution, from scipy's own families wherever one fits."""
     law, kind = family.law, type(family.law)
+    if family.positive and np.isinf(location).any():  # scipy's own take no scale of 0
+        return _scipy_family(family)(location, scale, shape)
     if family.positive and kind is laws.Normal:
         return stats.lognorm(scale, scale=np.exp(location))
     if kind is gamma_laws.LogGamma:
@@ -97,7 +98,9 @@ def _scipy_family(family: Family) -> Any:
     def curve(name: str, y: Array, location: Array, scale: Array, shape: Array) -> Array:
         z, shape = np.broadcast_arrays((family.to_linear(y) - location) / scale, shape)
         with np.errstate(all="ignore"):
-            return getattr(family.law.at(shape), name)(np.atleast_1d(z))[0].reshape(z.shape)
+            found = getattr(family.law.at(shape), name)(np.atleast_1d(z))[0].reshape(z.shape)
+        certain = {"below": z > 0, "above": z < 0}.get(name, False)
+        return np.where(np.isinf(z), np.where(certain, 0, -np.inf), found)
 
     class Fitted(stats.rv_continuous):
         def _argcheck(self, location: Array, spread: Array, shape: Array) -> Array:

@@ -14,6 +14,7 @@ from .._core.family import Family
 from .._core.laws import Array, Law
 from .._input.sample import Covariates
 from .fit import Fit
+from .runaway import Runaway
 from .targets import EXP, IDENTITY, Function, Input, Link, Targets, linear
 
 _STEP = 5e-5
@@ -78,6 +79,14 @@ class Places:
         location, log_scale, shape = (b + theta[..., span] @ w.T for span, w, b in self.inputs)
         return location + self.origin, np.exp(log_scale), shape
 
+    def limits(self, runaway: Runaway) -> tuple[Array, Array, Array]:
+        """The same at the estimate, with the limit of whatever runs away."""
+        location, scale, shape = self.at(runaway.theta)
+        if not runaway.free.size:
+            return location, scale, shape
+        drifts = runaway.input_drifts(self.inputs).T
+        return location + drifts[0], scale * np.exp(drifts[1]), shape + drifts[2]
+
     def law(self, inputs: Array) -> Law:
         return self.family.law.at(inputs[:, 2])
 
@@ -114,8 +123,9 @@ def location(places: Places, transformed: bool = False) -> Targets:
 
 
 def _shifted(places: Places, z: Array, link: Link) -> Targets:
+    scaled = z != 0  # the location alone is known even where the scale is not
     return places.targets(
-        lambda u, at: u[:, 0] + np.exp(u[:, 1]) * z[at],
+        lambda u, at: u[:, 0] + np.exp(np.where(scaled[at], u[:, 1], 0)) * z[at],
         link,
         shift=places.origin,
         gradient=lambda u, at: _columns(1.0, np.exp(u[:, 1]) * z[at]),
@@ -240,7 +250,7 @@ def textbook(places: Places, definitions: list[Textbook]) -> Targets:
         return lambda x, at: np.where(logged[at], EXP[choice](x, at), IDENTITY[choice](x, at))  # type: ignore[operator]
 
     return places.targets(
-        lambda u, at: (u * weights[at]).sum(axis=1),
+        lambda u, at: (u * weights[at]).sum(axis=1, where=weights[at] != 0),
         Link(either(0), either(1), either(2), IDENTITY.range),
         shift=table[:, 3] + table[:, 0] * places.origin,
         gradient=lambda u, at: weights[at],
@@ -293,5 +303,6 @@ def function(fit: Fit, func: Callable[[Array], Any]) -> Targets:
         inputs,
         evaluate,
         bounded=True,
+        opaque=True,
         steps=lambda u, _: np.maximum(steps[used], 1e-11 * np.abs(u)),
     )

@@ -12,6 +12,7 @@ from .._core.laws import Array
 from .._errors import check_choice, check_count
 
 METHODS = ("profile", "wald", "wald-linear", "calibrated", "bootstrap", "exact")
+ONLY_WITH = {"scheme": "calibrated", "stopped": "exact"}  # options that one method alone takes
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Request:
     rng: Any = None
     scheme: Any = None
     executor: Any = None
+    stopped: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.alpha < 1:
@@ -32,8 +34,11 @@ class Request:
             check_count("reps", self.reps, 2)
         if self.method is not None:
             check_choice("method", self.method, METHODS)
-        if self.scheme is not None and self.method != "calibrated":
-            raise ValueError('scheme= goes with method="calibrated".')
+        if self.stopped is not None:
+            check_choice("stopped", self.stopped, ["failure", "time"])
+        for name, method in ONLY_WITH.items():
+            if getattr(self, name) is not None and self.method != method:
+                raise ValueError(f'{name}= goes with method="{method}".')
 
     @property
     def roots(self) -> dict[int, float]:

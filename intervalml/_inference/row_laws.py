@@ -38,6 +38,16 @@ class RowLaws(NamedTuple):
         theta = fit.solution.theta if theta is None else theta
         return cls(fit.family, *places_of(fit, rows).at(theta))
 
+    @classmethod
+    def limiting(cls, fit: Fit, rows: Rows) -> RowLaws:
+        """At the estimate, with the limit of whatever runs away."""
+        return cls(fit.family, *places_of(fit, rows).limits(fit.runaway))
+
+    @property
+    def settled(self) -> Array:
+        """Whether each row has a proper distribution."""
+        return np.isfinite(self.location + self.scale + self.shape)
+
     def take(self, at: Any) -> RowLaws:
         return RowLaws(self.family, *(each[..., at] for each in self[1:]))
 

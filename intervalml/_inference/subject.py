@@ -15,6 +15,7 @@ from .._core.likelihood import Likelihood
 from .._input.data import Data
 from .fit import Fit
 from .profiler import Profiler
+from .runaway import Runaway
 
 
 class Source(NamedTuple):
@@ -32,6 +33,11 @@ class Subject:
         self.covariance = _diagonal([source.fit.covariance for source in sources])
         self.free = _diagonal([each.free for each in solutions])
         self.robust = any(source.fit.sandwich is not None for source in sources)
+
+    @property
+    def runaway(self) -> Runaway:
+        gains = _diagonal([source.fit.runaway.gains for source in self.sources])
+        return Runaway(self.theta, self.free, gains)
 
     @property
     def default_method(self) -> str:

@@ -52,6 +52,7 @@ class Targets:
     steps: Function | None = None  # a small change in each input, for differences
     flat: bool = False  # its level sets are planes in (coefficients / scale, 1 / scale)
     bounded: bool = False  # its range may have ends, which are not known
+    opaque: bool = False  # a user's function, whose inputs may run off together and cancel
     # Where it is the lesser of two smooth functions: their blends, for targets and shares.
     blend: Callable[[Array, Array], Targets] | None = None
     walls: Sequence[Targets] = field(default=())  # it is infinite where one of these reaches 0

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._core.laws import Array
 from .._core.newton import BLURS, maximize
-from .fit import undetermined
 from .held import Held, inverse_curvature, local_target
+from .runaway import undetermined
 from .targets import Targets
 
 if TYPE_CHECKING:

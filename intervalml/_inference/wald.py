@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.laws import Array
-from .fit import undetermined
+from .runaway import Runaway, undetermined
 from .targets import Targets
 
 
@@ -22,6 +22,21 @@ def delta(targets: Targets, theta: Array, covariance: Array, free: Array) -> tup
         error[np.isinf(value)] = np.nan if targets.walls else 0.0
         values[which], errors[which] = value, error
     return values, errors
+
+
+def limiting_delta(
+    targets: Targets, runaway: Runaway, covariance: Array
+) -> tuple[Array, Array, Array]:
+    """Each target's limit, the centre of its Wald interval, and its standard error."""
+    values, errors = delta(targets, runaway.theta, covariance, runaway.free)
+    if not runaway.free.size:
+        return values, values, errors
+    limits = runaway.limits(targets, values)
+    # Far out, a gradient can underflow and so hide that its target is still moving.
+    lost = np.flatnonzero(~np.isfinite(limits) & ~np.isnan(values))
+    lost = lost[~runaway.constant(targets, lost) | np.isnan(limits[lost])]
+    errors[lost] = np.inf
+    return limits, np.where(np.isinf(errors) & ~np.isnan(values), 0, limits), errors
 
 
 def natural_se(targets: Targets, value: Array, se: Array) -> Array:

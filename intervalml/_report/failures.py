@@ -8,7 +8,7 @@ from .._core.basis import Basis, Collinear
 from .._core.fit import NoMaximum, Reason
 from .._core.terms import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
 from .._errors import DataError, NoMaximumError, listing
-from .._inference.fit import undetermined
+from .._inference.runaway import undetermined
 from .._input.data import Data
 
 

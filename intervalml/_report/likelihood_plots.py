@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import special
 
 from .._core.laws import Array
+from .._inference.request import Request
 from .._inference.subject import Subject
 from .._inference.targets import Targets
 from .._inference.wald import delta
@@ -38,9 +38,10 @@ def _span(subject: Subject, targets: Targets, which: int, root: float) -> tuple[
     return ends[0], ends[1]
 
 
-def profile(profile: Profile, ax: Any, alpha: float, label: str, style: dict[str, Any]) -> Any:
-    limits, targets = profile.conf_int(alpha), profile._targets
-    root = -special.ndtri(alpha / 2)
+def profile(profile: Profile, ax: Any, request: Request, label: str, style: dict[str, Any]) -> Any:
+    alpha, side = request.alpha, request.side
+    limits, targets = profile.conf_int(alpha, side), profile._targets
+    root = max(map(abs, request.roots.values()))
     cut = np.exp(-(root**2) / 2)
     levels = np.linspace(*_span(profile._subject, targets, 0, root + 1), 61)
     with np.errstate(all="ignore"):
@@ -53,7 +54,7 @@ def profile(profile: Profile, ax: Any, alpha: float, label: str, style: dict[str
         values, np.exp(-profile._losses(values, quiet=True)), label=literal(label), **style
     )
     ax.vlines(marked, 0, cut, colors=line.get_color(), linestyles="dotted")
-    name = f"{100 * (1 - alpha):g}% cut"
+    name = f"{100 * (1 - alpha):g}% {'' if side == 'two-sided' else 'one-sided '}cut"
     if name not in ax.get_legend_handles_labels()[1]:
         ax.axhline(cut, color="0.4", linestyle="dashed", linewidth=0.8, label=name)
     if values[0] > 0 and values[-1] > 30 * values[0] and targets.link.range[0] == 0:

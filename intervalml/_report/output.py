@@ -43,14 +43,15 @@ def fit(
     warnings: list[str],
     form: str,
 ) -> str:
-    table = res.summary(ci=ci, alpha=options["alpha"])
+    table = summary.summarise(res, "survreg", None if ci is None else tidy.request(options, ci))
     frame = table.as_frame()
     if form == "json":
         found = {"version": __version__, "formula": res.model.formula, "dist": dist}
         found.update({name: getattr(res, name) for name in _STATISTICS})
         limits = frame[["lower", "upper"]].T.to_dict("list") if ci else None
         scale = res.scale if np.ndim(res.scale) == 0 else None
-        rest = {name: getattr(res, name).to_dict() for name in ("params", "bse", "pvalues")}
+        columns = {"params": frame["Value"], "bse": res.bse, "pvalues": res.pvalues}
+        rest = {name: column.to_dict() for name, column in columns.items()}
         rest.update(
             conf_int=limits,
             scale=scale,

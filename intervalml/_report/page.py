@@ -13,8 +13,14 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from .._errors import check_keywords
+from .._inference import quantities
+from .._inference.request import Request
+from .._profile import Profile
 from .._version import __version__
-from . import summary, tidy
+from . import likelihood_plots, probability_plots, summary, tidy
 from .exports import html_lines, html_table
 from .tidy import Wanted
 
@@ -55,7 +61,9 @@ def write(
     res: IntervalResults, path: Any, wanted: Wanted, records: Any = None, earlier: Any = ()
 ) -> None:
     """The estimates may be given if they are at hand, and so may warnings from reading the data."""
-    alpha, robust = wanted.options.get("alpha", 0.05), res.cov_type != "nonrobust"
+    check_keywords(wanted.options, [*Request.__dataclass_fields__, *tidy.ROW_OPTIONS])
+    # Unless a method is named, the plots keep their own default, which is quick at many points.
+    of_plots = tidy.request(wanted.options, wanted.options.get("method"))
     method = wanted.options.get("method") or (
         "wald" if res._data.samples is None else res._subject.default_method
     )
@@ -64,9 +72,9 @@ def write(
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        table = res.summary(ci=method, alpha=alpha)
+        table = summary.summarise(res, "survreg", tidy.request(wanted.options, method))
         records = wanted.records(res) if records is None else records
-        figures = _figures(_drawings(res, [] if robust else records, alpha))
+        figures = _figures(_drawings(res, wanted, records, of_plots))
     problems = list(
         dict.fromkeys([*earlier, *res._warnings, *(str(each.message) for each in caught)])
     )
@@ -100,24 +108,50 @@ def write(
 
 
 def _drawings(
-    res: IntervalResults, records: list[dict[str, Any]], alpha: float
+    res: IntervalResults, wanted: Wanted, records: list[dict[str, Any]], request: Request
 ) -> Iterator[Drawing]:
     if res._data.samples is None:
         return
     yield (
         "Probability plot: where the family fits, the points follow the line.",
-        partial(res.plot_probability, alpha=alpha),
+        partial(probability_plots.draw, res, paper=True, request=request),
     )
-    yield "The fitted and the nonparametric distribution.", partial(res.plot_cdf, alpha=alpha)
+    yield (
+        "The fitted and the nonparametric distribution.",
+        partial(probability_plots.draw, res, paper=False, request=request),
+    )
     if res._data.only_row is None:
-        yield "Residuals: a trend or a funnel is a misfit.", lambda ax: res.plot_residuals(ax=ax)
-    for record in [x for x in records if x["quantity"] != "mean" and x["se"] > 0][:_MOST_PROFILES]:
-        where = record["where"] or None
-
-        def draw(ax: Any, record: dict[str, Any] = record, where: Any = where) -> None:
-            res.profile(**{record["quantity"]: record["at"]}, exog=where).plot(ax, alpha)
-
+        yield (
+            "Residuals: a trend or a funnel is a misfit.",
+            lambda ax: res.plot_residuals(ax=ax, rng=request.rng),
+        )
+    if res.cov_type != "nonrobust":
+        return
+    profiled = [
+        (record, at // np.size(arguments))
+        for name, arguments in (("quantile", wanted.quantiles), ("cdf", wanted.cdf))
+        for at, record in enumerate(x for x in records if x["quantity"] == name)
+        if record["se"] > 0
+    ]
+    for record, row in profiled[:_MOST_PROFILES]:
+        draw = partial(_draw_profile, res, wanted, record, row, request)
         yield f"Profile likelihood: {tidy.label(record)}.", draw
+
+
+def _draw_profile(
+    res: IntervalResults,
+    wanted: Wanted,
+    record: dict[str, Any],
+    row: int,
+    request: Request,
+    ax: Any,
+) -> None:
+    rows = {name: x for name, x in wanted.options.items() if name in tidy.ROW_OPTIONS}
+    place = res._places(wanted.exog, **rows)[0].take(np.array([row]))
+    build = quantities.quantile if record["quantity"] == "quantile" else quantities.probability
+    name, label = tidy.label({**record, "where": {}}), res.model._label
+    profile = Profile(res._subject, build(place, np.array([record["at"]])), name, label)
+    likelihood_plots.profile(profile, ax, request, label, {})
 
 
 def _figures(drawings: Iterator[Drawing]) -> str:

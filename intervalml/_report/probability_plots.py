@@ -14,7 +14,7 @@ from .._core.family import Family
 from .._core.laws import Array, Law
 from .._core.rows import Rows
 from .._diagnostics import npmle
-from .._inference import intervals, prediction, quantities
+from .._inference import intervals, quantities
 from .._inference.request import Request
 from .._inference.row_laws import RowLaws, places_of, window_of
 from .._input.patterns import covariate_patterns
@@ -89,6 +89,9 @@ def _groups(res: IntervalResults) -> Iterator[_Group]:
             laws, row = RowLaws.of(fit, rows.take(first[[code]])), used[first[code]]
             yield _Group(label, rows.take(own), studies and studies.take(own), row, laws)
         return
+    settled = RowLaws.limiting(fit, rows).settled
+    if not settled.all():  # a row that has run away has the whole line for its residual interval
+        rows, studies = rows.take(settled), studies and studies.take(settled)
     laws = RowLaws.of(fit, rows)
     by_row = laws.take(np.arange(len(rows))[:, None])
     if studies is not None:
@@ -185,8 +188,12 @@ def _curve(res: IntervalResults, row: int, t: Array, request: Request | None) ->
     rows = res._data.sample.rows.take(np.array([row]))
     targets = quantities.probability(places_of(res._fit, rows), t)
     if request is None:
-        return prediction.values(targets, res._fit.solution.theta)
+        return res._fit.runaway.values(targets)
     return intervals.estimate(res._subject, targets, request).table[:, 2:].T
+
+
+def _settled(res: IntervalResults, group: _Group) -> bool:
+    return bool(RowLaws.limiting(res._fit, group.rows.take(slice(1))).settled.all())
 
 
 def _check_other(res: IntervalResults, other: IntervalResults, groups: list[_Group]) -> None:
@@ -204,38 +211,49 @@ def draw(
     res: IntervalResults,
     ax: Any,
     paper: bool,
-    alpha: float | None,
-    method: str | None,
-    bands: bool,
-    other: IntervalResults | None,
+    request: Request | None,
+    bands: bool = False,
+    other: IntervalResults | None = None,
 ) -> Any:
+    if bands and (res._data.tally.sampled or res._data.tally.clustered):
+        raise ValueError(
+            "The nonparametric band is for independent observations, with no sampling weights or "
+            "clusters. Leave bands= out: the fit's pointwise limits do allow for them."
+        )
     with np.errstate(all="ignore"):
         groups = list(_groups(res))
         if other is not None:
             _check_other(res, other, groups)
         quick = res._subject.robust or len(res._data.sample.rows) > _PROFILED
         default = "wald" if quick or res._fit.family.n_shape else "profile"
-        request = None if alpha is None else Request(alpha, method=method or default)
+        request = request and replace(request, method=request.method or default)
+        alpha = (request or Request()).alpha
         ax, single = axes(ax), len(groups) == 1
         if paper and groups[0].laws.family.positive:
             ax.set_xscale("log")
             plain_log_axis(ax.xaxis)
         colours = [ax._get_lines.get_next_color() for _ in groups]
         points = [
-            _data(ax, group, paper, (alpha or 0.05) if bands else None, colour)
+            _data(ax, group, paper, alpha if bands else None, colour)
             for group, colour in zip(groups, colours, strict=True)
         ]
         heights = np.concatenate([y for _, y in points])
         heights = heights if len(heights) > 1 else np.r_[heights, 0.1, 0.9]
         for group, colour, (x, _) in zip(groups, colours, points, strict=True):
             laws, reach = group.laws, np.array([heights.min(), heights.max()])
-            if not (single and len(x) and np.ptp(x)) and (paper or len(x) < 2):
+            runs_away = group.row is not None and not _settled(res, group)
+            if runs_away:  # its line has no place of its own, so it spans all of the data
+                x = np.concatenate([each for each, _ in points])
+            elif not (single and len(x) and np.ptp(x)) and (paper or len(x) < 2):
                 x = np.r_[x, laws.y(laws.law(reach).ppf(reach))]
             t = _span(laws.family, x, paper)
             fitted = np.exp(laws.log_tails(laws.z(t))[0])
+            if runs_away and group.row is not None:
+                fitted = _curve(res, group.row, t, None)
             ax.plot(t, fitted, color=colour, label=f"{res.model._label} fit" if single else None)
             if request is not None and group.row is not None:
-                label = f"{100 * (1 - request.alpha):g}% pointwise limits" if single else None
+                kind = "limits" if request.side == "two-sided" else f"{request.side} bounds"
+                label = f"{100 * (1 - alpha):g}% pointwise {kind}" if single else None
                 limits = _curve(res, group.row, t[::4], request)
                 ax.fill_between(t[::4], *limits, color=colour, alpha=0.12, linewidth=0, label=label)
             if other is not None and group.row is not None:

@@ -37,10 +37,10 @@ def draw(res: IntervalResults, ax: Any, kind: str, against: Any, rng: Any) -> An
         x = x.astype(float) if x.dtype.kind in "iuf" else x.astype(str).map(literal)
     else:
         with np.errstate(all="ignore"):
-            laws = RowLaws.of(res._fit, rows)
-            x = laws.y(laws.law(y).ppf(np.full(len(y), 0.5)))
+            laws = RowLaws.limiting(res._fit, rows)
+            x = np.where(laws.settled, laws.y(laws.law(y).ppf(np.full(len(y), 0.5))), np.nan)
         label, logarithmic = "Fitted median", family.positive
-        if not np.ptp(x):
+        if not (laws.settled.any() and np.ptp(x[laws.settled])):
             x, label, logarithmic = np.arange(len(y)), "Position in the data", False
     ax, x = axes(ax), np.asarray(x)
     used = np.ones(len(y), bool) if rows.weights is None else rows.weights > 0

@@ -11,7 +11,8 @@ from statsmodels.iolib import summary as base
 from statsmodels.iolib.table import SimpleTable
 
 from .._core.terms import LEFT, RIGHT
-from . import exports, rformat
+from .._inference.request import Request
+from . import exports, rformat, tidy
 from .exports import Grid
 
 if TYPE_CHECKING:
@@ -80,9 +81,9 @@ class Summary(base.Summary):
         return self.as_text()
 
 
-def summarise(
-    res: IntervalResults, style: str, limits: np.ndarray | None, ci: str | None, alpha: float
-) -> Summary:
+def summarise(res: IntervalResults, style: str, request: Request | None) -> Summary:
+    """The table has limits if there is a request for them, as statsmodels' layout needs."""
+    ci = None if request is None else request.method
     model = res.model
     errors = {"Std. Error": np.asarray(res.bse)}
     if res.cov_type != "nonrobust":
@@ -91,19 +92,15 @@ def summarise(
             "(Naive SE)": res._errors(res._fit.solution.covariance),
         }
     frame = pd.DataFrame(
-        {"Value": np.asarray(res.params), **errors, "z": res.tvalues, "p": res.pvalues},
+        {"Value": res._fit.limiting_params, **errors, "z": res.tvalues, "p": res.pvalues},
         index=model.exog_names,
     )
     numbers = frame.to_numpy()
-    # A runaway value says nothing, and must not set the digits of the others.
-    shown = np.where(
-        np.isinf(numbers[:, 1:2]) & (np.arange(1 + len(errors)) == 0), np.nan, numbers[:, :-2]
-    )
     cells = [
         [label, *estimates, z, p]
         for label, estimates, z, p in zip(
             _labels(res),
-            rformat.estimates(shown),
+            rformat.estimates(numbers[:, :-2]),
             rformat.column(np.round(numbers[:, -2], 2), 3),
             rformat.pvalues(numbers[:, -1]),
             strict=True,
@@ -115,15 +112,23 @@ def summarise(
         notes.append(
             "The sample is small: for limits that keep their level, use the calibrated method."
         )
-    if limits is not None:
+    if request is not None:
+        found, alpha = res._parameters(request), request.alpha
+        limits = found.table[:, 2:]
         frame["lower"], frame["upper"] = limits.T
-        heads = [f"{100 * share:g}%" for share in (alpha / 2, 1 - alpha / 2)]
+        tails = {"lower": (alpha, 0), "upper": (0, alpha)}.get(request.side, (alpha / 2,) * 2)
+        heads = [f"{100 * share:g}%" for share in (tails[0], 1 - tails[1])]
         grid = [row + x for row, x in zip(grid, [heads, *rformat.estimates(limits)], strict=True)]
-        notes.insert(0, f"Limits: {100 * (1 - alpha):g}%, by the {ci} method.")
+        side = "" if request.side == "two-sided" else f" one-sided {request.side}"
+        stop = ", for a test that stopped at a set time" * (request.stopped == "time")
+        notes[:0] = [
+            f"Limits: {100 * (1 - alpha):g}%{side}, by the {ci} method{stop}.",
+            *tidy.simulation_notes(found.notes),
+        ]
     heading = [f"Formula: {model.formula}" if model.formula else f"Response: {model.endog_names}"]
     summary = Summary(frame, heading, grid, footer(res), notes)
-    if style == "statsmodels":
-        _use_statsmodels_layout(summary, res, alpha)
+    if style == "statsmodels" and request is not None:
+        _use_statsmodels_layout(summary, res, request.alpha)
     return summary
 
 

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._inference.request import ONLY_WITH, Request
 from .._input.table import Table
 from .exports import Grid
 
 if TYPE_CHECKING:
     from .._results import IntervalResults
 
+ROW_OPTIONS = ("transform", "offset", "exog_scale")  # which say where, and not how, to estimate
 COLUMNS = ["quantity", "at", "where", "estimate", "se", "lower", "upper", "method"]
 
 
@@ -60,6 +62,13 @@ class Wanted:
         frame = Table.of(self.exog).frame
         assert frame is not None
         return frame[formula.columns].to_dict("records") or [{}] * size
+
+
+def request(options: dict[str, Any], method: str | None) -> Request:
+    """What the estimates' options ask of other limits, which may be by another method."""
+    asked = {name: options[name] for name in Request.__dataclass_fields__ if name in options}
+    own = {name: None for name, needs in ONLY_WITH.items() if needs != method}
+    return Request(**{**asked, **(own if method != asked.get("method") else {}), "method": method})
 
 
 def _rows(options: dict[str, Any]) -> dict[str, Any]:
