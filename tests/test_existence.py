@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import optimize, special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import intervalml as iml
@@ -199,3 +199,29 @@ def test_a_vast_bound_or_count_is_not_taken_for_a_lack_of_a_maximum():
     close(*(fit_bounds([*y, 5], [*y, top], "normal").params for top in (1e12, inf)))
     res = fit_bounds([0, 1, 2], [1, 2, inf], weights=[3, 4, 1e9])
     close(res.predict(which="cdf", t=[1, 2]).iloc[0], [3e-9, 7e-9], 1e-5)
+
+
+@pytest.mark.parametrize("far", [1e8, -1e11, 1e15])
+@pytest.mark.parametrize("n", [31, 4501])
+@pytest.mark.parametrize("columns", [1, 3])
+def test_student_t_with_a_far_outlier(far, n, columns, rng):
+    x = np.column_stack([np.ones(n), rng.normal(size=n), np.arange(n) < 7])[:, :columns]
+    y = x.sum(axis=1) + rng.normal(size=n)
+    y[0] = far
+
+    def loss(b):
+        return -stats.t.logpdf(y, 4, x @ b[:-1], np.exp(b[-1])).sum()
+
+    res = iml.StudentTModel(y, x).fit()
+    close(res.params, optimize.minimize(loss, [1] * columns + [0]).x, atol=1e-4)
+
+
+@pytest.mark.parametrize("far", [1e8, -1e11, 1e15])
+@pytest.mark.parametrize("n", [31, 4501])
+def test_laplace_with_a_far_outlier_finds_each_groups_median(far, n, rng):
+    y, small = rng.normal(size=n + 5), np.arange(n + 5) < 5
+    y[1] = far
+    res = iml.LaplaceModel(y, np.column_stack([small, ~small]) * 1.0).fit()
+    medians = np.median(y[small]), np.median(y[~small])
+    close(res.params[:2], medians, atol=1e-5)
+    close(res.scale, np.abs(y - np.where(small, *medians)).mean())

@@ -6,7 +6,7 @@ The optimiser sees orthonormal columns, and a response less its least-squares fi
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,10 @@ from .rows import Rows
 from .terms import INTERVAL, UNKNOWN
 
 _COLLINEAR = 1e-11  # the share of a column's length that the columns before it leave unexplained
+_OUTLYING = 30  # the ratio of a spread to a resistant one at which outliers have made the former
+_ROUNDING = 1e-12  # a residual below this share of a typical value is an exact fit
+_EASING = 10  # how much nearer the line an outlier begins, with each round of reweighting
+_MOST_ROUNDS = 160  # enough to ease down from the largest value whose square is finite
 
 
 class Collinear(Exception):
@@ -141,6 +145,55 @@ def make_basis(parts: list[tuple[Array, Array | None]], family: Family) -> Basis
         spread=float(np.hypot(*response[p:]) / ones),
         magnitude=float(np.sqrt(response @ response) / ones),
     )
+
+
+def points(rows: Rows, family: Family, stride: int) -> Array:
+    """Every so many rows that have a bound, as ``[exog, response]``."""
+    rows = rows if stride == 1 else rows.take(np.arange(0, len(rows), stride))
+    with np.errstate(all="ignore"):
+        anchor, width, kind, count, unit = rows.pieces(family.positive)
+    used = (kind != UNKNOWN) & (True if count is None else count > 0)
+    if rows.weights is not None:
+        used &= rows.weights[unit] > 0
+    # The bound that is nearer 0, as the other may be a vast one that stands for none.
+    response = np.where(kind == INTERVAL, np.clip(0, anchor, anchor + width), anchor)
+    return np.column_stack([rows.exog[unit], response])[used]
+
+
+def resistant(basis: Basis, sample: Array, family: Family) -> Basis:
+    """The basis about a line that far outliers do not drag, if they have dragged its own.
+
+    Heavy tails leave such values behind, and the other rows would lose their digits to them.
+    """
+    design, response = sample[:, :-1] @ basis.matrix[basis.coef, basis.coef], sample[:, -1]
+    if len(response) < basis.n_coef + 2:
+        return basis
+    centre = _middle(response)
+    if basis.spread <= _OUTLYING * _middle(np.abs(response - centre)):
+        return basis
+    coef, near = np.zeros(basis.n_coef), np.abs(response).max()
+    for _ in range(_MOST_ROUNDS):
+        residuals = response - design @ coef
+        spread = _middle(np.abs(residuals), skip=basis.n_coef)
+        if near <= spread:
+            break
+        near = max(near / _EASING, spread / 2)
+        root = 1 / np.maximum(np.abs(residuals), near or 1.0)
+        coef += np.linalg.lstsq(design * root[:, None], residuals * root, rcond=None)[0]
+    magnitude = float(np.hypot(_middle(np.abs(response)), spread))
+    if not _ROUNDING * magnitude < spread < basis.spread / _OUTLYING:
+        return basis
+    origin = basis.origin.copy()
+    origin[basis.coef] = basis.matrix[basis.coef, basis.coef] @ coef
+    if family.law.log_concave:  # the location ignores an outlier, but the scale does not
+        return replace(basis, origin=origin)
+    return replace(basis, origin=origin, spread=spread, magnitude=magnitude)
+
+
+def _middle(values: Array, skip: int = 0) -> float:
+    """A median of all but the smallest few, in far less time than NumPy's takes."""
+    at = (len(values) + skip - 1) // 2
+    return float(np.partition(values, at)[at])
 
 
 def _stack(parts: list[Array]) -> Array:

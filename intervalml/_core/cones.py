@@ -55,6 +55,6 @@ def _nearest(cone: Array, vector: Array) -> tuple[Array, Array]:
 
 def _spanned(independent: Array, vectors: Array) -> Array:
     if not len(independent):
-        return ~vectors.any(axis=1)
+        return np.count_nonzero(vectors, axis=1) == 0
     weights = np.maximum(vectors @ np.linalg.pinv(independent), 0)
     return np.linalg.norm(vectors - weights @ independent, axis=1) <= _INSIDE

@@ -6,6 +6,8 @@ raises 1 / scale, a line passes through every interval. If not, it separates som
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg, optimize
 
@@ -17,6 +19,7 @@ from .terms import INTERVAL, LEFT, RIGHT
 
 _HIGHS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _CERTAIN = -1e-5  # the log probability above which a row may be separated
+_STILL = 1e-6  # the share of a row's design, along a free direction, that is only rounding
 
 
 def line_fits_all(likelihood: Likelihood) -> bool:
@@ -100,6 +103,24 @@ def _split_certain(blocks: list[Block], family: Family, theta: Array) -> tuple[A
         signed = block.x[:, certain] * np.where(block.kind[certain] == RIGHT, 1, -1)
         candidates.append(np.unique(signed.T, axis=0) if signed.size else signed.T)
     return np.vstack(triangles), np.vstack(candidates), n_others
+
+
+def unseen_scales(likelihood: Likelihood, free: Array) -> Array:
+    """The directions of the log scale that bear only on rows whose locations are free."""
+    if likelihood.one_scale or not free.size:
+        return np.empty((likelihood.basis.n_scale, 0))
+    spans = [each for part in likelihood.blocks.map(_anchored_scales, free) for each in part]
+    return _null_space(np.vstack([np.empty((0, likelihood.basis.n_scale)), *spans]))
+
+
+def _anchored_scales(blocks: list[Block], free: Array) -> list[Array]:
+    spans: list[Any] = []
+    for block in blocks:
+        assert block.w is not None
+        anchored = np.abs(free.T @ block.x).max(axis=0) <= _STILL * np.abs(block.x).max(axis=0)
+        if anchored.any():
+            spans.append(np.linalg.qr(block.w[:, anchored].T, mode="r"))
+    return spans
 
 
 def _null_space(matrix: Array) -> Array:

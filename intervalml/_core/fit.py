@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from . import cones, existence
+from . import cones, corners, existence
 from .blocks import Block
 from .family import Family
 from .laws import Array
@@ -16,6 +16,9 @@ from .likelihood import Likelihood
 from .newton import MAXITER, TOLERANCE, Optimum, maximize
 from .rows import Rows
 from .terms import EXACT, INTERVAL, LEFT, RIGHT
+
+_LEVEL = 1e-9  # a curvature that is only rounding, at the end of a search that converged
+_NEARLY_LEVEL = 1e-7  # one that may be a ridge's, whose end the search has not reached
 
 
 class Reason(enum.Enum):
@@ -56,22 +59,26 @@ def solve(likelihood: Likelihood, start: Array | None = None, maxiter: int = MAX
         theta, value, converged = best.theta[0], best.value[0], bool(best.converged[0])
         if likelihood.family.positive and likelihood.family.scale == 1:
             _check_zeros(likelihood, theta)
+        if likelihood.kinked and likelihood.concave and likelihood.basis.n_scale and converged:
+            theta = corners.sharpen(likelihood, theta)
         units = likelihood.chart.units(theta)
         information = -best.hessian[0]
         if not (np.isfinite(information).all() and np.isfinite(units).all()):
             information, units = np.zeros_like(information), np.ones_like(units)
         if likelihood.kinked:
-            value = likelihood.derivatives(best.theta)[0][0]
+            value = likelihood.derivatives(theta[None])[0][0]
         curvature, axes = np.linalg.eigh(information)
         free, gains = np.empty((len(theta), 0)), None
         # An easy climb to a curved top proves that the maximum exists.
-        easy = converged and best.iterations <= 12 and not _flat(curvature, 1e-7).any()
+        easy = converged and best.iterations <= 12 and not _flat(curvature, _NEARLY_LEVEL).any()
         if not easy or likelihood.basis.spread <= 1e-12 * likelihood.basis.magnitude:
             # Between its corners a Laplace likelihood can be level, as at an even sample's median.
-            if likelihood.kinked or (likelihood.family.law.kinked and _flat(curvature, 1e-7).any()):
+            if likelihood.kinked or (
+                likelihood.family.law.kinked and _flat(curvature, _NEARLY_LEVEL).any()
+            ):
                 information = _kinked_information(likelihood, theta)
             finished = converged or maxiter >= MAXITER
-            free, separated = _examine(likelihood, theta, information, finished)
+            free, separated = _examine(likelihood, theta, information, converged, finished)
             rest = linalg.null_space(free.T) if free.size else np.eye(len(theta))
             curvature, axes = np.linalg.eigh(rest.T @ information @ rest)
             axes = rest @ axes
@@ -183,7 +190,7 @@ def _flat(curvature: Array, level: float) -> Array:
 
 
 def _examine(
-    likelihood: Likelihood, theta: Array, information: Array, finished: bool
+    likelihood: Likelihood, theta: Array, information: Array, converged: bool, finished: bool
 ) -> tuple[Array, Array]:
     """Raise if no maximum exists. Otherwise give the free directions, and the separated rows."""
     basis, family = likelihood.basis, likelihood.family
@@ -195,17 +202,19 @@ def _examine(
         raise NoMaximum(Reason.SEPARATED)
     if family.n_shape and abs(theta[-1]) > family.law.shape_limit:
         raise NoMaximum(Reason.SHAPE)
-    free = np.vstack([columns, np.zeros((size - p, columns.shape[1]))])
+    scales = existence.unseen_scales(likelihood, columns)
+    free = linalg.block_diag(columns, scales, np.empty((family.n_shape, 0)))
     if not finished:
         return free, separated
     rest = linalg.null_space(free.T) if free.size else np.eye(size)
     curvature, axes = np.linalg.eigh(rest.T @ information @ rest)
-    flat = rest @ axes[:, _flat(curvature, 1e-9)]
+    flat = rest @ axes[:, _flat(curvature, _LEVEL if converged else _NEARLY_LEVEL)]
     if family.scale is None:
         ranges = np.array(likelihood.blocks.map(_scale_range, family, theta))
         if ranges[:, 0].min() < 1e-9 * basis.spread:
             raise NoMaximum(Reason.NARROW)
-        if ranges[:, 1].max() > 1e5 * basis.spread:
+        # The spread may be that of a subsample, which lacks the outlier that set the scale.
+        if ranges[:, 1].max() > max(1e5 * basis.spread, *likelihood.blocks.map(_farthest_value)):
             raise NoMaximum(Reason.WIDE)
     if np.abs(flat[p:]).max(initial=0) > 1e-4 and (likelihood.one_scale or not free.size):
         raise NoMaximum(Reason.RIDGE, flat)
@@ -223,6 +232,16 @@ def _scale_range(blocks: list[Block], family: Family, theta: Array) -> tuple[flo
         smallest = scale[two_sided].min(initial=smallest)
         largest = scale[two_sided | (terms[0, 0] < -1e-5)].max(initial=largest)
     return smallest, largest
+
+
+def _farthest_value(blocks: list[Block]) -> float:
+    """The greatest distance from the basis' line that a row is known to have."""
+    farthest = 0.0
+    for block in blocks:
+        top = block.y + np.where(block.kind == INTERVAL, block.width, 0)
+        above, below = block.y[block.kind != LEFT], -top[block.kind != RIGHT]
+        farthest = max(above.max(initial=farthest), below.max(initial=farthest))
+    return farthest
 
 
 def _kinked_information(likelihood: Likelihood, theta: Array) -> Array:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .basis import Basis, Collinear, make_basis, triangles
+from .basis import Basis, Collinear, make_basis, points, resistant, triangles
 from .blocks import BLOCK, Block, Derivatives, chunks, make_block, make_blocks
 from .chart import Chart
 from .family import Family
@@ -50,7 +50,12 @@ class Likelihood:
 
     def _basis_from(self, parts: Shards) -> Basis:
         found = parts.map(_triangles, self.family)
-        return make_basis([each for part in found for each in part], self.family)
+        basis = make_basis([each for part in found for each in part], self.family)
+        if self.family.law.log_concave and not self.family.law.kinked:
+            return basis
+        n_rows = self.n_rows if parts is self.parts else self.n_rows // self.stride
+        sample = parts.map(points, self.family, max(1, n_rows // (5 * self._enough)))
+        return resistant(basis, np.vstack(sample), self.family)
 
     @property
     def stride(self) -> int:
