@@ -316,3 +316,24 @@ def test_vast_counts_give_walds_limits(count):
     close(
         (res.conf_int(method="profile").T - res.params) / res.bse, [-1.96, -1.96, 1.96, 1.96], 1e-3
     )
+
+
+@pytest.mark.parametrize("dist", ["weibull", "loglogistic"])
+def test_a_stratum_with_no_failures(dist):
+    rows = {"t": [3, 5, 8, 12, 15, 20, 9, 9, 11, 14], "e": [1] * 6 + [0] * 4, "g": [*"aaaaaabbbb"]}
+    with pytest.warns(iml.SeparationWarning):
+        res = iml.survreg("Surv(t, e) ~ g + strata(g)", rows, dist)
+    # Stratum b costs nothing just above its last time, so all of the drop goes to stratum a.
+    highest = iml.survreg("t ~ 1", {"t": rows["t"][:6]}, dist).profile(0).conf_int()[1]
+    close(res.profile("g[T.b]").conf_int(), [np.log(14) - highest, inf], atol=1e-4)
+    # A very wide law has S = 0.9 everywhere, at a cost of 0.42. But S(14) = 0.1 costs 2.3.
+    found = res.quantile([0.1, 0.9], {"g": ["b"]})
+    close(found[["lower", "upper"]], [0, inf, 14, inf], 1e-4)
+
+
+@pytest.mark.parametrize("unit", [1, 7, 10, 60, 1e6])
+def test_a_truncated_normal_that_may_be_an_exponential(unit):
+    y = np.array([34, 105, 24, 35, 25, 52, 54, 25, 40, 34, 56, 97, 46, 68, 39, 25, 51, 75, 32, 74])
+    res = iml.NormalModel(y * unit, truncation=(20 * unit, None)).fit()
+    assert res.llf - stats.expon.logpdf(y * unit, 20 * unit, (y.mean() - 20) * unit).sum() < CUT
+    close(res.conf_int(method="profile").diagonal(), [-inf, inf])

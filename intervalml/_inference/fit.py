@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Fit:
     def undetermined(self, gradients: Array) -> Array:
         return undetermined(gradients, self.solution.free)
 
-    @property
+    @cached_property
     def runaway(self) -> Runaway:
         theta, free, gains = self.solution.theta, self.solution.free, self.solution.gains
         return Runaway(theta, free, np.empty((0, free.shape[1])) if gains is None else gains)

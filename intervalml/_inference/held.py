@@ -12,6 +12,8 @@ from .._core.chart import Chart
 from .._core.laws import Array
 from .targets import Targets
 
+_PULL = 1e-7  # it stops a scale near 1e-7, which moves a limit by about 1e-6
+
 
 class Surface(Protocol):
     """A log-likelihood of one fit, or of several."""
@@ -28,6 +30,34 @@ class Surface(Protocol):
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives: ...
 
     def local(self, theta: Array, members: Array) -> Derivatives: ...
+
+
+class Tethered:
+    """A surface with a faint pull towards a point, along some directions.
+
+    A scale that the data leave free would shrink until rounding hid the slope of everything else.
+    """
+
+    def __init__(self, surface: Surface, centre: Array, directions: Array) -> None:
+        self.surface, self.centre, self.directions = surface, centre, directions
+        self.chart, self.one_scale, self.n_rows = surface.chart, surface.one_scale, surface.n_rows
+
+    @property
+    def kinked(self) -> bool:
+        return self.surface.kinked
+
+    def smoothed(self, width: float) -> Tethered:
+        return Tethered(self.surface.smoothed(width), self.centre, self.directions)
+
+    def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
+        value, gradient, hessian = self.surface.derivatives(theta, members)
+        stiffness, away = _PULL * self.directions @ self.directions.T, theta - self.centre
+        pull = away @ stiffness
+        return value - (pull * away).sum(axis=1) / 2, gradient - pull, hessian - stiffness
+
+    def local(self, theta: Array, members: Array) -> Derivatives:
+        value, gradient, hessian = self.derivatives(theta, members)
+        return value, *self.chart.localise(theta, gradient, hessian)
 
 
 def local_target(

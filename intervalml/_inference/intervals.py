@@ -64,7 +64,10 @@ def estimate(subject: Subject, targets: Targets, request: Request) -> Estimates:
                 )
             else:
                 which, cuts = uncertain.repeat(len(ends)), roots[uncertain].ravel()
-                found = subject.profiler().limits(targets, which, cuts)
+                # An estimate that has run off to one side is its own limit on that side.
+                found = limit[which]
+                sought = (se[which] != np.inf) | (found != np.copysign(np.inf, cuts))
+                found[sought] = subject.profiler().limits(targets, which[sought], cuts[sought])
                 limits[uncertain[:, None], ends] = found.reshape(-1, len(ends))
         table[:, 2:] = targets.report(limits.ravel(), every.repeat(2)).reshape(-1, 2)
         if method == "wald-linear":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.family import Family
@@ -124,6 +124,11 @@ def check_rows(larger: Rows, smaller: Rows, smaller_family: Family) -> None:
 
 
 def _within(columns: Array, design: Array) -> bool:
-    axes = np.linalg.qr(design)[0]
+    return bool(spanned(columns, design).all())
+
+
+def spanned(columns: Array, design: Array) -> Array:
+    """Whether each column is a combination of the design's, which may repeat one another."""
+    axes = linalg.orth(design / np.linalg.norm(design, axis=0))
     left = np.linalg.norm(columns - axes @ (axes.T @ columns), axis=0)
-    return bool((left <= 1e-6 * np.linalg.norm(columns, axis=0)).all())
+    return left <= 1e-6 * np.linalg.norm(columns, axis=0)

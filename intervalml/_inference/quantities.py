@@ -223,6 +223,8 @@ def hazard(places: Places, t: Array) -> Targets:
     def log_hazard(u: Array, at: Array) -> Array:
         law, value = places.law(u), z(u, at)
         log_sf, slope, _ = law.above(value)
+        if law.log_concave:  # its hazard rises, so it overflows where its log tail does
+            slope = np.where(np.isinf(log_sf) & np.isfinite(value), -np.inf, slope)
         return np.where(log_sf > -1, law.density(value)[0] - log_sf, np.log(-slope)) - u[:, 1]
 
     def blend(which: Array, shares: Array) -> Targets:

@@ -68,7 +68,7 @@ class Runaway:
         drifts = self.input_drifts(tuple(targets.inputs))
         which, found = np.flatnonzero((drifts != 0).any(axis=1)), values.copy()
         if len(which) and targets.opaque:
-            found[which] = [self._of_opaque(targets, at, drifts[at]) for at in which]
+            found[which] = [self._of_opaque(targets, at, drifts[at]) for at in which.tolist()]
         elif len(which):
             found[which] = self._of_inputs(targets, which, drifts[which])
         return found

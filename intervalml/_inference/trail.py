@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._core.laws import Array
 from .._core.newton import BLURS, maximize
-from .held import Held, inverse_curvature, local_target
+from .held import Held, Tethered, inverse_curvature, local_target
 from .runaway import undetermined
 from .targets import Targets
 
 if TYPE_CHECKING:
     from .profiler import Profiler
+
+_LEVEL = 1e-7  # a rise in the loss that the climbs' own error could explain
+_JUMP = 1e-4  # of the distance from the estimate: a bracket this narrow has found its limit
+_WIDER = 4.0  # in theta: enough to start a free scale on the wide side of its dip
+_FADING = 0.8  # a slope below this share of the last is falling, which that of a parabola never is
+_NEGLIGIBLE = 1e-3  # of the way to the cut, each time the distance grows e-fold: it would overflow
 
 
 class Point(NamedTuple):
@@ -50,9 +58,17 @@ class Trail:
         slope = -(gradient[0] @ direction) / rise
         return Point(theta, level[0], self.peak.loglike - value[0], slope, direction, rise, metric)
 
+    @cached_property
+    def _free_scales(self) -> Array | None:
+        """The scales' part of the free directions, if they have one."""
+        part = self.peak.free * np.isfinite(self.peak.surface.chart.longest)[:, None]
+        return part if undetermined(np.eye(len(part)), part).any() else None
+
     def hold(self, level: float, *near: Point) -> Point | None:
         """The profile at one level, climbed to from the best of the ways there from near points."""
         near = near or (self.point(self.peak.theta),)
+        if self._free_scales is not None:
+            return self._hold_every_way(level, near, self._free_scales)
         size, identity = 2 * len(near), np.eye(len(self.peak.theta))
         which, levels = np.full((size, 1), self.which), np.full((size, 1), level)
         held, members = Held(self.peak.surface, self.targets, which, levels), np.arange(size)
@@ -62,6 +78,25 @@ class Trail:
         best = maximize(held, starts[[heights.argmax()]], maxiter=50, tolerance=1e-13)
         self.peak.note(best.value)
         return self.point(best.theta[0])._replace(level=level) if best.within(1e-6)[0] else None
+
+    def _hold_every_way(self, level: float, near: Sequence[Point], scales: Array) -> Point | None:
+        """A free scale fits best either very narrow or very wide, so both must be climbed."""
+        peak, identity = self.peak, np.eye(len(self.peak.theta))
+        chart, units = peak.surface.chart, peak.surface.chart.units(peak.theta)
+        widen = scales @ scales.T @ chart.log_unit.sum(axis=1)
+        wide = peak.theta + _WIDER * widen / (np.linalg.norm(widen) or 1.0)
+        of_the_rest = peak.covariance / np.outer(units, units)
+        ways = [(point.theta, each) for point in near for each in (point.metric, identity)]
+        ways += [(near[0].theta, of_the_rest), (peak.theta, of_the_rest), (wide, peak.metric())]
+        starts, metrics = (np.array(each) for each in zip(*ways, strict=True))
+        which, levels = np.full((len(ways), 1), self.which), np.full((len(ways), 1), level)
+        held = Held(Tethered(peak.surface, peak.theta, scales), self.targets, which, levels)
+        starts = held.project(starts, np.arange(len(ways)), metrics)
+        best = maximize(held, starts, maxiter=50, tolerance=1e-10)
+        peak.note(best.value)
+        heights = np.nan_to_num(best.value, nan=-np.inf)
+        tops = np.flatnonzero(best.within(1e-6) & (heights > heights.max() - 1e-6))
+        return self.point(best.theta[tops[0]])._replace(level=level) if len(tops) else None
 
     def loss(self, level: float) -> float:
         """Reach a far level in stages."""
@@ -89,6 +124,7 @@ class Trail:
         se = inner.rise * np.sqrt(inner.direction @ peak.metric() @ inner.direction)
         wanted, reach = (np.inf if loose else abs(root) * se), 1.0
         origin, steepest, flat_steps, failures, run = inner.level, inner.rise, 0, 0, 0
+        slope = 0.0
         for _ in range(200):
             reach = min(reach, wanted / inner.rise)
             level = self._level_after(inner, side * reach)
@@ -98,6 +134,9 @@ class Trail:
             ):
                 return _tidy(level if advance > 0 else inner.level, origin)
             point = self.hold(level, inner) if 0 < advance < np.inf else None
+            if point is None and peak.free.size and 0 < advance < np.inf:
+                # On a plateau no metric shows the way, but the step itself is at the level.
+                point = self.hold(level, self.point(self._after(inner, side * reach)[0]))
             if point is None:
                 failures += 0 < advance < np.inf
                 if not reach > 1e-10 or failures > 60:
@@ -105,11 +144,18 @@ class Trail:
                 reach, run = reach / 4, 0
                 continue
             if point.loss > cut:
-                return self._close_in(inner, point, cut)
+                return self._close_in(inner, point, cut, _JUMP * abs(level - origin))
+            if self._rounds_to_end(level, side):
+                return side * np.inf
             wanted, distance = side * point.to_cut(cut), abs(level - origin)
             if cut - point.loss < 1e-6 and wanted > 0:
                 return level + side * wanted
-            flat_steps = flat_steps + 1 if point.loss - inner.loss < 1e-7 else 0
+            # Rounding can swamp a far-out profile before it is level, so heed its trend too.
+            before, slope = slope, (point.loss - inner.loss) / advance
+            fading = slope < _FADING * before and slope * distance < _NEGLIGIBLE * (
+                cut - point.loss
+            )
+            flat_steps = flat_steps + 1 if fading or point.loss - inner.loss < _LEVEL else 0
             inner, reach, steepest, run = point, reach * 4, max(steepest, point.rise), run + 1
             wanted = min(wanted if wanted > 0 else np.inf, 3 * distance)
             moved = np.abs(point.theta - start) / units
@@ -120,9 +166,16 @@ class Trail:
 
     def _level_after(self, point: Point, length: float) -> float:
         """A level that can surely be attained, because it is that of a step from a point."""
+        return self.targets.value(self._after(point, length), np.array([self.which]))[0]
+
+    def _after(self, point: Point, length: float) -> Array:
         chart = self.peak.surface.chart
-        theta = chart.move(point.theta[None], chart.tame(length * point.direction[None]))
-        return self.targets.value(theta, np.array([self.which]))[0]
+        return chart.move(point.theta[None], chart.tame(length * point.direction[None]))
+
+    def _rounds_to_end(self, level: float, side: float) -> bool:
+        """Whether every level from here on is reported alike, as a probability of 1 is."""
+        here, end = self.targets.report(np.array([level, side * np.inf]), np.full(2, self.which))
+        return bool(here == end)
 
     def _is_end(self, point: Point, level: float, step: float, steepest: float, flat: int) -> bool:
         """Whether the target has stopped changing, at a turning point or an asymptote."""
@@ -130,7 +183,7 @@ class Trail:
             return point.rise < 1e-4 * steepest
         return flat > 0 and level == self._level_after(point, 2 * step) and point.rise < steepest
 
-    def _close_in(self, inner: Point, outer: Point, cut: float) -> float:
+    def _close_in(self, inner: Point, outer: Point, cut: float, narrow: float) -> float:
         """Newton's method, kept inside a bracket."""
         last = outer
         for turn in range(80):
@@ -145,7 +198,9 @@ class Trail:
                 break
             last = point
             inner, outer = (inner, point) if point.loss > cut else (point, outer)
-        return np.nan
+        # With a scale free to vanish, the profile can jump over the cut at a row's bound.
+        jumps = self.peak.free.size and abs(outer.level - inner.level) < narrow
+        return outer.level if jumps else np.nan
 
 
 def _tidy(level: float, origin: float) -> float:
