@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +10,10 @@ import pandas as pd
 
 from ._core import laws
 from ._core.laws import Array
-from ._errors import check_choice, check_keywords
+from ._core.shards import InMemory
+from ._errors import check_choice, check_keywords, listing, warn
 from ._inference import intervals, quantities
+from ._inference.nested import spanned
 from ._inference.quantities import Places
 from ._inference.request import Request
 from ._inference.subject import Source, Subject
@@ -241,9 +243,12 @@ class Estimating(ResultsProtocol):
         return found.frame(pd.Index([names[at] for at in chosen]))
 
     def time_ratios(self, **options: Any) -> pd.DataFrame:
-        """The factor by which a unit of each term multiplies every quantile: ``exp(coef)``.
+        """The factor by which a unit of each term multiplies ``exp(location)``: ``exp(coef)``.
 
-        It is for positive families. See `quantile` for the options.
+        It is for positive families. Every quantile has that ratio too, unless the term's variables
+        also enter the scale, through strata or scale covariates. There is then a warning: the ratio
+        is only that of the Weibull's characteristic life, or of a symmetric law's median. See
+        `quantile` for the options.
 
         Examples
         --------
@@ -258,7 +263,50 @@ class Estimating(ResultsProtocol):
         """
         if not self._fit.family.positive:
             raise ValueError("Under this family the coefficients are differences, not ratios.")
-        return self._ratios(lambda chosen: quantities.parameters(self._fit, chosen, EXP), options)
+        found = self._ratios(lambda chosen: quantities.parameters(self._fit, chosen, EXP), options)
+        shared = [name for name in self._also_in_scale() if name in found.index]
+        if shared:
+            share = self._share_below_location()
+            warn(
+                f"The scale changes along with {listing(shared)}, so each quantile has its own "
+                f"ratio. The time ratio is that of exp(location), the {share:.3g} quantile. For "
+                "others, use quantile(p, exog)."
+            )
+        return found
+
+    def _share_below_location(self) -> float:
+        law = self._fit.family.law.at(self._fit.params[-1:])
+        with np.errstate(all="ignore"):
+            return float(np.exp(law.below(np.zeros(1))[0][0]))
+
+    def _also_in_scale(self) -> list[str]:
+        """The columns of the design whose variables the scale depends on too."""
+        data, formula = self._data, self._data.formula
+        if not data.names.exog_scale:
+            return []
+        if formula is None or (formula.scale is None and formula.strata is None):
+            return self._repeated_in_scale()
+
+        def variables(factors: Iterable[str]) -> set[Any]:
+            used = (formula.expressions[x].columns.values() or [x] for x in factors)
+            return {name for names in used for name in names}
+
+        parts = formula.scale, formula.strata
+        of_scale = variables(x for part in parts if part is not None for x in part.variables)
+        terms = zip(formula.location.terms, formula.location.slices(), strict=True)
+        spans = [span for term, span in terms if variables(term.factors) & of_scale]
+        return [name for span in spans for name in data.names.exog[span]]
+
+    def _repeated_in_scale(self) -> list[str]:
+        """Arrays have no variables, so look for columns that the scale's design spans."""
+        names = self._data.names
+        if not isinstance(self._data.samples, InMemory):
+            return [name for name in names.exog if names.labelled and name in names.exog_scale]
+        rows = self._data.sample.rows
+        assert rows.exog_scale is not None
+        design = np.column_stack([rows.exog_scale, np.ones(len(rows))])
+        centred = rows.exog - rows.exog.mean(axis=0)
+        return [x for x, inside in zip(names.exog, spanned(centred, design), strict=True) if inside]
 
     def hazard_ratios(self, **options: Any) -> pd.DataFrame:
         """The factor by which a unit of each term multiplies the hazard: ``exp(-coef / scale)``.

@@ -145,13 +145,13 @@ def _draw_profile(
     row: int,
     request: Request,
     ax: Any,
-) -> None:
+) -> Any:
     rows = {name: x for name, x in wanted.options.items() if name in tidy.ROW_OPTIONS}
     place = res._places(wanted.exog, **rows)[0].take(np.array([row]))
     build = quantities.quantile if record["quantity"] == "quantile" else quantities.probability
     name, label = tidy.label({**record, "where": {}}), res.model._label
     profile = Profile(res._subject, build(place, np.array([record["at"]])), name, label)
-    likelihood_plots.profile(profile, ax, request, label, {})
+    return likelihood_plots.profile(profile, ax, request, label, {})
 
 
 def _figures(drawings: Iterator[Drawing]) -> str:
