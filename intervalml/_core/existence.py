@@ -6,6 +6,8 @@ raises 1 / scale, a line passes through every interval. If not, it separates som
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg, optimize
 
@@ -17,6 +19,7 @@ from .terms import INTERVAL, LEFT, RIGHT
 
 _HIGHS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _CERTAIN = -1e-5  # the log probability above which a row may be separated
+_STILL = 1e-6  # the share of a row's design, along a free direction, that is only rounding
 
 
 def line_fits_all(likelihood: Likelihood) -> bool:
@@ -58,18 +61,20 @@ def _worst_misses(blocks: list[Block], coef: Array, slack: float) -> Array:
     return misses[np.argsort(misses[:, -1] - misses[:, :-1] @ coef)[:most]]
 
 
-def separation(likelihood: Likelihood, theta: Array) -> tuple[Array, bool]:
+def separation(likelihood: Likelihood, theta: Array) -> tuple[Array, Array, bool]:
     """The directions of the coefficients that unseparated rows leave free, as columns.
 
-    Also whether every row is separated. ``theta`` is where the optimiser ended.
+    Also the separated rows' designs, signed so that each row gains as its own grows, and whether
+    every row is separated. ``theta`` is where the optimiser ended.
     """
     found = likelihood.blocks.map(_split_certain, likelihood.family, theta)
     others = np.vstack([triangle for triangle, _, _ in found])
     free = _null_space(others)
     if not free.size:
-        return free, False
+        return free, free.T, False
     # Each row of this matrix is the gain of one kind of candidate along the free directions.
-    gains = np.unique(np.vstack([rows for _, rows, _ in found]) @ free, axis=0)
+    candidates = np.vstack([rows for _, rows, _ in found])
+    gains, first = np.unique(candidates @ free, axis=0, return_index=True)
     gains /= np.maximum(np.linalg.norm(gains, axis=1, keepdims=True), 1e-3)
     held = np.ones(len(gains), bool)
     while held.any():
@@ -81,7 +86,7 @@ def separation(likelihood: Likelihood, theta: Array) -> tuple[Array, bool]:
             break
         held &= ~separated
     everything = not held.any() and not any(n_others for _, _, n_others in found)
-    return free @ _null_space(gains[held]), everything
+    return free @ _null_space(gains[held]), candidates[first[~held]], everything
 
 
 def _split_certain(blocks: list[Block], family: Family, theta: Array) -> tuple[Array, Array, int]:
@@ -98,6 +103,24 @@ def _split_certain(blocks: list[Block], family: Family, theta: Array) -> tuple[A
         signed = block.x[:, certain] * np.where(block.kind[certain] == RIGHT, 1, -1)
         candidates.append(np.unique(signed.T, axis=0) if signed.size else signed.T)
     return np.vstack(triangles), np.vstack(candidates), n_others
+
+
+def unseen_scales(likelihood: Likelihood, free: Array) -> Array:
+    """The directions of the log scale that bear only on rows whose locations are free."""
+    if likelihood.one_scale or not free.size:
+        return np.empty((likelihood.basis.n_scale, 0))
+    spans = [each for part in likelihood.blocks.map(_anchored_scales, free) for each in part]
+    return _null_space(np.vstack([np.empty((0, likelihood.basis.n_scale)), *spans]))
+
+
+def _anchored_scales(blocks: list[Block], free: Array) -> list[Array]:
+    spans: list[Any] = []
+    for block in blocks:
+        assert block.w is not None
+        anchored = np.abs(free.T @ block.x).max(axis=0) <= _STILL * np.abs(block.x).max(axis=0)
+        if anchored.any():
+            spans.append(np.linalg.qr(block.w[:, anchored].T, mode="r"))
+    return spans
 
 
 def _null_space(matrix: Array) -> Array:
