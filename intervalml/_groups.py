@@ -15,7 +15,7 @@ from ._core.shards import InMemory
 from ._errors import collect
 from ._estimates import make_request
 from ._inference import replicates
-from ._inference.request import Request
+from ._inference.request import ONLY_WITH, Request
 from ._input import frames
 from ._input.expressions.binding import Scope
 from ._input.sample import Options
@@ -107,7 +107,7 @@ def fit_groups(
         The method of the parameters' limits.
     **options
         Those of `IntervalRegression.from_formula`, and for the estimates ``alpha``, ``side``,
-        ``method``, ``reps``, ``rng`` and ``scheme``.
+        ``method``, ``reps``, ``rng``, ``scheme`` and ``stopped``.
 
     Returns
     -------
@@ -148,8 +148,8 @@ def _limits(options: dict[str, Any], ci: str) -> tuple[dict[str, Any], dict[str,
     limits = {name: options.pop(name) for name in _LIMITS if name in options}
     if not isinstance(limits.get("rng"), int | None):  # shared draws would depend on the order
         limits["rng"] = int(replicates.generator(limits["rng"]).integers(2**62))
-    scheme = limits.get("scheme") if ci == "calibrated" else None
-    of_params = {**limits, "method": ci, "scheme": scheme}
+    unused = {name: None for name, method in ONLY_WITH.items() if method != ci}
+    of_params = {**limits, **unused, "method": ci}
     for each in limits, of_params:
         make_request(each)
     return limits, of_params

@@ -216,7 +216,9 @@ def test_advice_leads_to_the_model_that_was_meant(right, message, advice, meant,
         ("Interval(time, arm == 1) ~ 1", "True and False"),
         ("time ~ I(log(x) > 0)", "undefined"),
         ("time ~ I(id == c(1, 2))", "%in%"),
-        ("time ~ I(x > 0 && id > 1)", "use & or |"),
+        ("time ~ I(x > 0 && id > 1)", r"use & or \|"),
+        ("time ~ I(x > quantile(x)[2])", "counts from 1"),
+        ("time ~ C(g, contr.sum)", r"C\(x, Sum\)"),
         ("time ~ nowhere$x", "write x"),
         ("time ~ relevel(g, 'z')", "no level 'z'"),
         ("time ~ poly(arm, 2)", "2 distinct"),
@@ -312,3 +314,32 @@ def test_a_design_past_the_limit_is_refused_by_name():
     data = {"y": np.arange(6000.0), "code": [f"S{at}" for at in range(6000)]}
     with pytest.raises(iml.DataError, match="5,999 of them for code"):
         iml.survreg("y ~ code", data, "normal")
+
+
+def test_a_whole_frame_in_a_term_costs_no_rows_for_its_other_columns(sim):
+    want = sim.id - sim.groupby("g").id.transform("mean")
+    close(values("id - sim.groupby('g')['id'].transform('mean')", sim), want)
+    close(values("sim[['x', 'id']].max(axis=1)", sim), np.fmax(sim.x, sim.id))
+
+
+@pytest.mark.parametrize(
+    "upper",
+    [
+        "np.nanmin([b, c], axis=0)",
+        "np.where(c > 0, c, b)",
+        "c.apply(lambda v: 9 if pd.isna(v) else v)",
+    ],
+)
+def test_a_computed_bound_is_no_open_end(upper):
+    data = {"a": [1, 2], "b": [9, 9], "c": [3, nan]}
+    close(iml.NormalModel.from_formula(f"Interval(a, {upper}) ~ 1", data).endog, [1, 3, 2, 9])
+
+
+def test_a_summary_can_be_a_limit():
+    model = iml.NormalModel.from_formula("Censored(y, min(y), y.max()) ~ 1", {"y": [1, 2, 3]})
+    close(model.endog, [-np.inf, 1, 2, 2, 3, np.inf])
+
+
+def test_truths_with_a_gap_in_a_list_are_a_factor():
+    data = {"y": [1, 2, 4, 3, 7], "b": [True, False, nan, True, False]}
+    assert "b[T.True]" in iml.survreg("y ~ b", data).params

@@ -14,7 +14,7 @@ from .expressions.tokens import COMPARISONS, Token, split, walk, written
 Factors = tuple[str, ...]  # of one term, by their spelling; the intercept has none
 
 MAX_TERMS = 5000  # as many as a design may have columns
-_ONLY_IN_R = re.compile(r"!(?!=)|%(?:in|/)?%|\$|::|\dL\b")
+_ONLY_IN_R = re.compile(r"!(?!=)|%(?:in|/)?%|\$|::|&&|\|\||\dL\b")
 
 
 class _Sum(NamedTuple):

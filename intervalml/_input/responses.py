@@ -254,6 +254,12 @@ class Response:
         expression = self.arguments.get(self._text_key)
         return list(expression.columns.values()) if expression and expression.is_column else []
 
+    def _may_be_blank(self, key: str) -> bool:
+        """Whether a blank in this argument leaves the row in, as an open end does."""
+        if self.form == "Surv" and "type" in self.arguments:
+            return self.arguments["type"].constant() == "interval2"
+        return self.form in ("Interval", "Range") or key in ("left", "right", "limit")
+
     def _value(self, key: str, table: Table) -> Any:
         expression = self.arguments[key]
         if key == "text" and self.written:
@@ -262,7 +268,7 @@ class Response:
             return plain(column) if is_float or isinstance(column.dtype, pd.SparseDtype) else column
         if expression.columns and not len(table):
             return pd.Series(np.empty(0), table.index)
-        value, undefined = expression.evaluate(table, strict=self.form == "bare")
+        value, undefined = expression.evaluate(table, self._may_be_blank(key))
         if undefined is not None:  # a blank would be taken for an open end
             table.refuse(undefined, f"{expression.text} is not a number", "Correct or remove them.")
         value = unboxed(value)

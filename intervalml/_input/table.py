@@ -221,6 +221,8 @@ class Table:
     def option(self, value: Any, what: str) -> Any:
         """An option given as a column name, an array or one value, lined up and plain."""
         if isinstance(value, str):
+            if value not in self.names and set(value) & set("+*/^(<>="):
+                raise DataError(f"{what}={value!r} is no column. Compute it, and pass the values.")
             return self.column(value)
         value = self.align(value, what)
         return plain(value) if value.ndim == 1 else value
@@ -260,5 +262,6 @@ def _as_array(value: Any) -> Any:
     if is_foreign(value):
         return from_foreign(value)
     array = np.asarray(value)
-    # NumPy would turn the numbers and the NaN of a mixed list into text.
-    return np.asarray(value, dtype=object) if array.dtype.kind == "U" else array
+    # NumPy would turn a NaN among words into a word, and truths among NaN into numbers.
+    is_mixed = array.dtype.kind == "f" and array.ndim == 1 and np.isnan(array).any()
+    return np.asarray(value, dtype=object) if is_mixed or array.dtype.kind == "U" else array

@@ -62,6 +62,8 @@ def read_column(expression: Expression, table: Table, as_factor: bool = False) -
     data, undefined = expression.evaluate(table)
     factor = data if isinstance(data, Factor) else None
     data = data if factor is None else factor.data
+    if expression.summaries and np.ndim(data) == 0:
+        data = np.full(len(table), data)
     if np.shape(data)[:1] != (len(table),):
         raise DataError(
             f"{expression.text} does not give one value for each of the {len(table)} rows. "
@@ -88,6 +90,8 @@ def pools_rows(expression: Expression, table: Table) -> bool:
             if kind_of(values) == "number" and values.notna().any():
                 probes.update([values.idxmin(), values.idxmax()])
     together = _cells(expression, table)
+    if len(together) != len(table):  # one value, such as a summary
+        return False
     for at in probes:
         try:
             alone = _cells(expression, table.take(np.array([at])))

@@ -50,6 +50,7 @@ def _each_record(value: Any, change: Callable[[str, State], State]) -> Any:
 _NEW_IN_2: dict[str, State] = {
     "design": {"left_out": []},
     "part": {"kept": None},
+    "solution": {"gains": None},
     "term": {"cells": None},
 }
 

@@ -54,7 +54,7 @@ RECORDS = {
     "sample": _layout(
         Sample, "rows index counts sampling_weights clusters n_missing studies limits"
     ),
-    "solution": _layout(Solution, "theta loglike covariance free converged iterations"),
+    "solution": _layout(Solution, "theta loglike covariance free converged iterations gains"),
     "strata": _layout(Strata, "variables cells place"),
     "studies": _layout(Studies, "ranks values n step marginal"),
     "tally": _layout(Tally, "kinds missing truncated sampled clustered studies"),

@@ -22,6 +22,7 @@ rowwise <- c(
   "as.numeric(as.Date(end) - as.Date(start))", "as.numeric(as.Date(start))", "as.Date(start) > '2020-03-01'",
   "as.numeric(difftime(as.Date(end), as.Date(start), units = 'weeks'))", "nchar(paste0(g, id))",
   "grepl('A', toupper(g))", "as.numeric(substr(start, 6, 7))", "as.logical(id %% 2)", "id > 3L",
+  "as.numeric(relevel(factor(count + 1), 2))", "grepl('[[:digit:]]5$', start)",
   "scale(id, center = 10, scale = 2)", "scale(id, scale = TRUE)"
 )
 bases <- c(

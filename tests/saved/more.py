@@ -28,7 +28,6 @@ def total():
 
 CASES = {
     "precedence": lambda: iml.survreg(BOUNDS + "I(first | (id % 4) > 0)", DATA),
-    "negation": lambda: iml.survreg(BOUNDS + "I(-first) + as.numeric(dose)", DATA),
     "transforms": lambda: iml.survreg(
         BOUNDS + "scale(id) + cr(x, df=3, constraints='center') + pd.cut(id, [-1, 9, 99])", DATA
     ),
@@ -40,6 +39,7 @@ CASES = {
     "sum": total,
     "turnbull": lambda: iml.turnbull(DATA.lower, DATA.upper),
 }
+ONLY_IN_1 = {"negation": lambda: iml.survreg(BOUNDS + "I(-first) + as.numeric(dose)", DATA)}
 SINCE_2 = {
     "bases": lambda: iml.survreg(BOUNDS + "poly(id, 2) + ns(x, 2) + cut(count, 2)", DATA),
     "levels": lambda: iml.survreg(

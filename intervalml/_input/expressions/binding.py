@@ -181,6 +181,12 @@ class _Binder:
                 f"{spelling}[...] counts from 1 in R and from 0 here. For the first value, write "
                 f"{name}[0]."
             )
+        function = getattr(getattr(node.value, "func", None), "id", None)
+        if function in ("quantile", "c", "seq") and isinstance(node.slice, ast.Constant):
+            raise DataError(
+                f"{function}()[...] counts from 1 in R and from 0 here. Ask for the one value, as "
+                "in quantile(x, 0.25)."
+            )
         node.value, node.slice = (
             self.bind(node.value, Use.LOOKUP),
             self.bind(node.slice, Use.EITHER),
@@ -278,7 +284,8 @@ class _Binder:
         return _identifier(identifier)
 
     def _unknown(self, name: Any) -> DataError:
-        return DataError(f"The data have no column {name!r}. {suggest(name, self.scope.columns)}")
+        hint = library.CONTRASTS.get(name) or suggest(name, self.scope.columns)
+        return DataError(f"The data have no column {name!r}. {hint}")
 
 
 def _identifier(name: str) -> ast.Name:

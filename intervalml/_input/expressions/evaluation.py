@@ -60,10 +60,10 @@ class Bound(Protocol):
 
 
 class Evaluation:
-    """``strict`` is as in `foreign.call`. Run it with NumPy's floating-point warnings off."""
+    """``is_bound`` is as in `foreign.call`. Run it with NumPy's floating-point warnings off."""
 
-    def __init__(self, expression: Bound, table: Table, strict: bool) -> None:
-        self.expression, self.table, self.strict = expression, table, strict
+    def __init__(self, expression: Bound, table: Table, is_bound: bool) -> None:
+        self.expression, self.table, self.is_bound = expression, table, is_bound
         self.index = table.index
         self._columns: dict[str, Value] = {}
 
@@ -162,10 +162,10 @@ class Evaluation:
             function = getattr(owner.argument(), method)
         of_rows = any(each.of_rows for each in (*positional, *named.values()))
         if function is functions.ifelse or (
-            function is np.where and len(positional) == 3 and of_rows
+            function is np.where and len(positional) == 3 and of_rows and not self.is_bound
         ):
             return self._chosen(*positional, **named)
-        if function is np.select and of_rows:
+        if function is np.select and of_rows and not self.is_bound:
             function = functions.select
         if id(function) in _OWN or function is functions.select:
             return self._own(function, positional, named)
@@ -175,19 +175,26 @@ class Evaluation:
             return callee(*map(given, positional), **{k: given(x) for k, x in named.items()})
 
         on_column = owner.of_rows and isinstance(owner.data, pd.Series)
-        if foreign.sees_gaps(function) or (on_column and method in foreign.GAP_METHODS):
-            data = run(self._with_gaps)
+        applied = method in ("apply", "map") and any(
+            foreign.tests_for_gaps(x.data) for x in positional
+        )
+        if foreign.sees_gaps(function) or (
+            on_column and (applied or method in foreign.GAP_METHODS)
+        ):
+            data = run(partial(self._with_gaps, keep_truths=method != "replace"))
             return Value(data, is_missing(data)) if of_rows or on_column else Value(data)
         found = self._foreign(run, [owner, *positional, *named.values()], function)
         return self._in_order(found)
 
-    def _with_gaps(self, value: Value) -> Any:
+    def _with_gaps(self, value: Value, keep_truths: bool) -> Any:
         """For a function that looks for missing values."""
         column = value._replace(data=value.column(self.index), nested=False)
-        return column.data if operators.kind(column.data) == "truth" else column.argument()
+        if not (value.of_rows and operators.kind(column.data) == "truth"):
+            return column.argument()
+        return column.data if keep_truths else column.data.astype(object).mask(value.missing)
 
     def _foreign(self, run: foreign.Call, inputs: list[Value], function: Any = None) -> Value:
-        return foreign.call(run, inputs, self.index, function, self.strict)
+        return foreign.call(run, inputs, self.index, function, self.is_bound)
 
     def _in_order(self, value: Value) -> Value:
         """A result that has the rows' labels in another order, as ``groupby`` may leave them."""

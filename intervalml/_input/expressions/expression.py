@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import copy
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,8 @@ from . import operators
 from .evaluation import Evaluation
 from .functions import SUMMARIES
 from .values import any_of
+
+_UNKNOWN_KEYWORD = re.compile(r"\S+\(\) got an unexpected keyword argument ('\w+')")
 
 
 class Unsaved(NamedTuple):
@@ -90,17 +93,18 @@ class Expression:
             with np.errstate(all="ignore"):
                 yield
         except Exception as error:
-            raise DataError(f"Cannot compute {self.text}: {str(error).rstrip('.')}.") from error
+            why = _UNKNOWN_KEYWORD.sub(r"the argument \1 is not known", str(error).rstrip("."))
+            raise DataError(f"Cannot compute {self.text}: {why}.") from error
 
-    def evaluate(self, table: Table, strict: bool = True) -> Result:
-        """With ``strict``, a NaN that another library's function makes counts as undefined."""
+    def evaluate(self, table: Table, is_bound: bool = False) -> Result:
+        """``is_bound`` says that a blank is an open end, and not a missing row."""
         if self.is_column:
             return Result(table.column(*self.columns.values()))
         for name in self.columns.values():
             if name not in table.names:
                 table.column(name)  # raises
         with self._running():
-            value = Evaluation(self, table, strict).value(self.tree)
+            value = Evaluation(self, table, is_bound).value(self.tree)
             return Result(value.column(table.index), value.undefined)
 
     def constant(self) -> Any:
@@ -114,7 +118,7 @@ class Expression:
             x for x in ast.walk(self.tree) if getattr(getattr(x, "func", 0), "id", 0) == name
         )
         with self._running():
-            evaluation = Evaluation(self, table, strict=True)
+            evaluation = Evaluation(self, table, is_bound=False)
             positional, named = evaluation.arguments(call)  # type: ignore[arg-type]
             inputs = [each for each in (*positional, *named.values()) if each.of_rows]
             unusable = any_of(_unusable(each.column(table.index)) for each in inputs)

@@ -80,12 +80,15 @@ def arrange(parts: Sequence[Levels], present: Any, name: str) -> list[Any]:
     reference = parts[0].reference
     if reference is None:
         return levels
-    first = [level for level in levels if label(level) == label(reference)]
-    if not first and isinstance(reference, int) and 1 <= reference <= len(levels):
-        first = [levels[reference - 1]]  # R counts from 1
+    if isinstance(reference, int | float) and not isinstance(reference, bool):
+        first = levels[max(int(reference) - 1, 0) : int(reference)]  # a position, as in R
+    else:
+        first = [level for level in levels if label(level) == label(reference)]
     if not first:
         known = listing([repr(level) for level in levels], 12)
-        raise DataError(f"{name} has no level {reference!r} to put first. Its levels are {known}.")
+        raise DataError(
+            f"{name} has no level {reference!r} to put first. Name one in quotes: {known}."
+        )
     return [first[0], *(level for level in levels if level is not first[0])]
 
 

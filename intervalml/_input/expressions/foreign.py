@@ -16,7 +16,7 @@ import pandas as pd
 from .operators import SAFE_INTEGER, is_missing, kind, numbers
 from .values import Value, any_of, has_rows
 
-_GAP_FUNCTIONS = (np.isnan, np.isfinite, np.nan_to_num, np.fmin, np.fmax, pd.isna, pd.notna)
+_GAP_FUNCTIONS = (np.isnan, np.isfinite, np.fmin, np.fmax, pd.isna, pd.notna)
 GAP_METHODS = (
     *("isna", "isnull", "notna", "notnull", "fillna", "combine_first", "replace"),
     *("ffill", "bfill", "interpolate", "where", "mask"),
@@ -27,11 +27,19 @@ Call = Callable[[Callable[[Value], Any]], Any]  # makes the call, given how to p
 
 
 def sees_gaps(function: Any) -> bool:
-    return any(function is each for each in _GAP_FUNCTIONS)
+    name = getattr(function, "__name__", "")
+    skips = name.startswith("nan") and getattr(np, name, None) is function  # such as np.nanmin
+    return skips or any(function is each for each in _GAP_FUNCTIONS)
 
 
-def call(run: Call, inputs: list[Value], index: pd.Index, function: Any, strict: bool) -> Value:
-    """With ``strict`` any new NaN is undefined. Otherwise only that of an invalid operation is."""
+def tests_for_gaps(function: Any) -> bool:
+    """Whether a function of one value, as ``apply`` takes, calls one that finds a gap."""
+    called = getattr(getattr(function, "__code__", None), "co_names", ())
+    return bool({"isna", "isnull", "notna", "notnull", "isnan"} & set(called))
+
+
+def call(run: Call, inputs: list[Value], index: pd.Index, function: Any, is_bound: bool) -> Value:
+    """In a bound, where a blank is an open end, numbers stand as the function gave them."""
     invalid: list[Any] = []
     with np.errstate(invalid="call", call=lambda *_: invalid.append(True)):
         data = run(Value.argument)
@@ -39,14 +47,24 @@ def call(run: Call, inputs: list[Value], index: pd.Index, function: Any, strict:
     if missing is None:
         return Value(data)
     undefined = any_of(each.undefined for each in inputs)
+    # Of a whole frame, there is no knowing which columns were used.
+    frames = [each for each in inputs if isinstance(each.data, pd.DataFrame)]
+    if frames:
+        others = (x.missing for x in inputs if not isinstance(x.data, pd.DataFrame))
+        missing = np.logical_or.reduce(
+            [np.zeros(len(index), bool), *(x for x in others if x is not None)]
+        )
     if not has_rows(data, index):
         return Value(data, missing, undefined)
     data = _unwrapped(data, run)
     blank = is_missing(data)
     if missing.any() and inspect.isfunction(function) and _fills_gaps(run, data, index):
         return Value(data, blank, None if undefined is None else undefined & blank)
-    if (strict or invalid) and np.asarray(data).dtype.kind == "f":
+    is_float = np.asarray(data).dtype.kind == "f"
+    if is_float and (invalid or not (is_bound or frames)):
         undefined = any_of([undefined, blank & ~missing])
+    if is_bound and (is_float or _is_whole(data)):
+        return Value(data, blank, None if undefined is None else undefined & blank)
     return Value(data, missing | blank, undefined)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+import string
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,10 @@ from ..columns import days_since_1970, plain
 from .factors import Factor, as_factor, label
 from .operators import as_dates, as_truths, is_missing, kind, numbers, truths, unboxed
 
+_POSIX_CLASSES = {
+    **{"digit": "0-9", "upper": "A-Z", "lower": "a-z", "alpha": "A-Za-z", "alnum": "A-Za-z0-9"},
+    **{"space": r"\s", "blank": r" \t", "punct": re.escape(string.punctuation)},
+}
 _DAYS = {"secs": 1 / 86_400, "mins": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
 
 
@@ -61,7 +66,8 @@ def sequence(start: float, to: float | None = None, by: float | None = None) -> 
 
 def ifelse(test: Any, yes: Any, no: Any) -> Any:
     chosen = numbers(as_truths(test))
-    yes, no = unboxed(yes), unboxed(no)
+    if isinstance(yes, Factor) or isinstance(no, Factor):
+        raise DataError("R would take the factor's codes. Put factor() around the whole ifelse()")
     kinds = {kind(x) for x in (yes, no) if np.ndim(x) or not is_missing(x)}
     if kinds <= {"number", "truth"} and kinds != {"truth"}:
         stored = [np.asarray(x) for x in (yes, no)]
@@ -108,6 +114,8 @@ def paste(*values: Any, sep: str = " ") -> Any:
 
 
 def grepl(pattern: str, x: Any, ignore_case: bool = False, fixed: bool = False) -> Array:
+    for name, characters in _POSIX_CLASSES.items():
+        pattern = pattern if fixed else pattern.replace(f"[:{name}:]", characters)
     search = re.compile(re.escape(pattern) if fixed else pattern, re.I * ignore_case).search
     return np.array([isinstance(text, str) and bool(search(text)) for text in as_text(x)], bool)
 
@@ -207,6 +215,7 @@ OF_COLUMNS: dict[str, Callable[..., Any]] = {
 # Only their first argument is a column.
 OF_A_COLUMN: dict[str, Callable[..., Any]] = {
     "I": lambda x: x,
+    "as.vector": lambda x: x,
     "C": categorical,
     "factor": factor,
     "as.factor": factor,

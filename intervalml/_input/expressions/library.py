@@ -39,7 +39,12 @@ ADVICE = {
     **dict.fromkeys(["pspline", "s"], _SPLINE),
     "rcs": "For a restricted cubic spline with k knots, use ns(x, df=k - 1).",
     "ridge": "There are no penalties. Enter the variables as plain terms.",
+    "format": "For a part of a date, use as.Date(x).dt.year or as.Date(x).dt.month.",
     "tt": "There are no effects that change with time.",
+}
+CONTRASTS = {
+    f"contr.{name.lower()}": f"For that contrast, write C(x, {name})."
+    for name in ("Sum", "Helmert", "Poly", "Treatment")
 }
 KNOWN = [
     *(name for name in {**FUNCTIONS, **TRANSFORMS, **PATSY} if " " not in name and name[0] != "_")

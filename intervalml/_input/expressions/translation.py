@@ -43,6 +43,8 @@ class Translation:
         except SyntaxError:
             raise ValueError(
                 f"Cannot parse {text!r}. Put a column name that has spaces or signs in `backticks`."
+                + " For one column of a basis, write [:, 0] for R's [, 1]."
+                * ("[," in text.replace(" ", ""))
             ) from None
 
     def condition(self, tokens: Sequence[Token]) -> str:
