@@ -4,8 +4,8 @@ from . import datasets
 from ._compare import compare
 from ._errors import DataError, NoMaximumError, SeparationWarning
 from ._groups import GroupFits, fit_groups
-from ._input.files import read_table
-from ._input.reported import parse_values
+from ._input.files.reading import read_table
+from ._input.values.reported import parse_values
 from ._model import IntervalRegression
 from ._profile import Profile
 from ._results import IntervalResults

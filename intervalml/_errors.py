@@ -91,7 +91,7 @@ def listing(items: Sequence[Any], most: int = 5) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
-def name_rows(labels: Sequence[Any]) -> str:
+def name_rows(labels: Any) -> str:
     return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
 
 

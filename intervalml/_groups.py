@@ -126,7 +126,7 @@ def fit_groups(
     """
     names = patsy.EvalEnvironment.capture(options.pop("eval_env", 0), reference=1).namespace
     limits, of_params = _limits(options, ci)
-    scope = Scope(Table.of(data).subset(options.pop("subset", None)), names, data)
+    scope = Scope(frames.rows_of(data, options.pop("subset", None), names), names, data)
     scale_formula = options.pop("scale_formula", None)
     by_row, settings = Options.split(options)
     terms, table, by_row = frames.read_terms(formula, scale_formula, scope, by_row)

@@ -147,8 +147,8 @@ class IntervalRegression(ModelProtocol):
         formula : str
             Such as ``"Interval(lower, upper) ~ x"``. See :doc:`/formulas`.
         data : DataFrame or dict
-        subset : array_like, optional
-            A mask, or index labels, of the rows to use.
+        subset : array_like or str, optional
+            The rows to use: a mask, index labels, or a condition such as ``"site == 'A'"``.
         scale_formula : str, optional
             Such as ``"~ x"``: the log of the scale is linear in these terms.
         eval_env : int or patsy.EvalEnvironment
@@ -358,7 +358,8 @@ class IntervalRegression(ModelProtocol):
         if disp:
             outcome = "Converged" if solution.converged else "Stopped"
             print(f"{outcome} after {solution.iterations} iterations at {solution.loglike:.6f}.")
-        return IntervalResults(self, data, fit, cov_type, [message for message, _ in problems])
+        messages = [*data.warnings, *(message for message, _ in problems)]
+        return IntervalResults(self, data, fit, cov_type, messages)
 
     def _completed(self, start: Any) -> Array:
         """Starting values, with our own for the parameters after the coefficients if need be."""

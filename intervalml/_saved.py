@@ -42,7 +42,7 @@ def reduce_results(res: Any) -> tuple[Any, ...]:
 
 
 def reduce_other(tag: str, *arguments: Any) -> tuple[Any, ...]:
-    return restore, ({"version": VERSION, "other": tag, "arguments": arguments},)
+    return restore, ({"version": VERSION, "other": tag, "arguments": encode(arguments)},)
 
 
 def _model_state(model: IntervalRegression, data: Data, basis: Basis | None) -> State:
@@ -59,7 +59,7 @@ def _model_state(model: IntervalRegression, data: Data, basis: Basis | None) -> 
 def restore(state: State) -> Any:
     state = upgrade(state)
     if "other" in state:
-        return _OTHERS[state["other"]](*state["arguments"])
+        return _OTHERS[state["other"]](*decode(state["arguments"]))
     data, basis = decode(state["data"]), decode(state["basis"])
     family = state["family"]
     model = (DISTRIBUTIONS[family] if isinstance(family, str) else family)(

@@ -18,7 +18,8 @@ from ._compare import compare
 from ._errors import suggest
 from ._groups import fit_groups
 from ._inference.request import METHODS
-from ._input import command, files
+from ._input import command
+from ._input.files import reading
 from ._report import exports, output, page
 from ._report.tidy import Wanted
 from ._version import __version__
@@ -72,8 +73,18 @@ def _add_data_and_model(parser: argparse.ArgumentParser) -> None:
         help="a character, or tab",
     )
     add("--encoding")
-    add("--header", type=int, metavar="ROW", help="the row of the column names, from 1")
+    add("--header", type=int, metavar="ROW", help="the row of the column names, from 1; 0 for none")
     add("--sheet", metavar="NAME")
+    add = parser.add_argument_group("the rows").add_argument
+    add("--subset", metavar="EXPRESSION", help="such as \"analyte == 'lead'\"")
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="a spelling of a missing value; may be repeated",
+    )
+    add("--skip-footer", type=int, default=0, metavar="N", help="so many last rows are not data")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -140,19 +151,24 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
             hint = suggest(source, [*datasets._ABOUT]) if Path(source).suffix == "" else ""
             raise ValueError(f"There is no file or bundled data set named {source!r}. {hint}")
         source = datasets._open(source)
-    cells = files.load(source, arguments.sep, arguments.encoding, arguments.header, arguments.sheet)
-    formula, data = command.prepare(
+    reading_options = "missing", "skip_footer", "decimal", "sep", "encoding", "header", "sheet"
+    file = reading.load(source, **{name: getattr(arguments, name) for name in reading_options})
+    window = arguments.truncate_lower, arguments.truncate_upper
+    named = [arguments.weights, arguments.sampling_weights, arguments.offset, *window]
+    formula, scale_formula, data, subset = command.prepare(
+        file,
         arguments.formula,
         arguments.scale_formula,
-        cells,
-        arguments.decimal,
+        arguments.subset,
         getattr(arguments, "by", []),
+        [name for name in named if isinstance(name, str)],
     )
-    names = "weights", "sampling_weights", "offset", "scale", "scale_formula", "df"
     options = {
-        name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None
+        name: getattr(arguments, name)
+        for name in ("weights", "sampling_weights", "offset", "scale", "df")
     }
-    window = arguments.truncate_lower, arguments.truncate_upper
+    options = {**options, "scale_formula": scale_formula, "subset": subset}
+    options = {name: value for name, value in options.items() if value is not None}
     if window != (None, None):
         options["truncation"] = window
     return formula, data, {**options, "eval_env": patsy.EvalEnvironment([{}])}
@@ -175,7 +191,8 @@ def _fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
         exog = command.places(arguments.at, res._data, data)
         wanted = Wanted(arguments.quantile, arguments.cdf, arguments.mean, exog, limits)
     records = wanted.records(res)
-    messages = [str(each.message) for each in caught]
+    messages = [command.with_flags(str(each.message)) for each in caught]
+    res._warnings = [command.with_flags(each) for each in res._warnings]
     if arguments.report:
         page.write(res, arguments.report, wanted, records, messages)
     return output.fit(
@@ -198,7 +215,8 @@ def _fit_groups(
 
 
 def _table(table: Any, arguments: argparse.Namespace) -> str:
-    table = table.assign(reason=table["reason"].map(command.with_flags))
+    messages = [name for name in ("reason", "warnings") if name in table]
+    table = table.assign(**{name: table[name].map(command.with_flags) for name in messages})
     return output.table(table, arguments.format)
 
 
@@ -228,7 +246,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return 130
     for message in dict.fromkeys(str(each.message) for each in caught):
-        print(f"intervalml: warning: {exports.one_line(message)}", file=sys.stderr)
+        print(
+            f"intervalml: warning: {exports.one_line(command.with_flags(message))}", file=sys.stderr
+        )
     if failure is not None:
         print(
             f"intervalml: error: {exports.one_line(command.with_flags(failure))}", file=sys.stderr

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import intervalml as iml
-from intervalml._input import workbooks
+from intervalml._input.files import workbooks
 
 from .support import close
 
@@ -71,7 +71,6 @@ def test_a_guessed_code_page_is_said():
         (b"", "empty"),
         (b"a,b\n", "no rows"),
         (b"1,2\n3,4\n", "no header"),
-        (b"a,a\n1,2\n", "two columns"),
         (b"a,b\n1,2\n3,4\n5,6,7\n", "row 4"),
         (b'a,b\n1,2\n"3,4\n5,6\n', "quotation"),
         (b'a,b\n"1,200",2\n', "decimal="),

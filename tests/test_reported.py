@@ -1,5 +1,7 @@
 """Values as people write them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,7 +139,17 @@ def test_options(values, options, want):
         (["ND"], {}, "limit="),
         (["ND", "ND"], {"limit": [1, nan]}, "row 1"),
         (np.array([1.2]), {}, "read_table.*Rounded"),
-        (["1", "2"], {"qualifier": ["", "R"]}, "'R' is unknown in row 1"),
+        (["1", "2"], {"qualifier": ["", "R"]}, "rejected result in row 1"),
+        (["1", "2"], {"qualifier": ["", "Z"]}, "'Z' is unknown in row 1"),
+        (["1", "2"], {"qualifier": ["Y", "N"]}, "yes and no"),
+        (["1", "2 R"], {}, "rejected"),
+        (["1:10", "1:15"], {}, "dilution="),
+        (["2/38"], {}, "dilution=2"),
+        (["1/10", "1/40", "1/80"], {"dilution": 2}, "titres, fractions"),
+        (["1", "2"], {"units": ["mg/L", "mg/kg"]}, "cannot be converted"),
+        (["1", "2"], {"units": ["mg/L", None], "to": "ug/L"}, "row 1"),
+        (["1", "2 mg/L", "3 ug/L"], {"to": "ug/L"}, "no unit"),
+        (["$800", "$1.2B"], {}, "mixes units"),
         ([">1"], {"qualifier": ["<"]}, "does not fit"),
         (["123"], {"significant": 2}, "2 figures"),
     ],
@@ -184,3 +196,50 @@ def test_in_a_formula():
     # The rows that a subset leaves out still show which mark is the decimal one.
     model = iml.NormalModel.from_formula("x ~ 1", {"x": ["1,200", "0,5"]}, subset=[True, False])
     close(model.endog, [1.1995, 1.2005])
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "want"),
+    [
+        (["0.5 U/J", "0.5 BDL", "<0.5 mg/L U", "0.5 (ND)"], {}, [-inf, 0.5] * 4),
+        (["2 B", "2 E", "2 J+", "2J", "2 J, B"], {}, [1.5, 2.5] * 5),
+        (["5 U/L", "2 U/L"], {}, [4.5, 5.5, 1.5, 2.5]),
+        (["$75,000 and up", "9 or lower"], {}, [75000, inf, -inf, 9]),
+        ([">ULOQ", "Below Reporting Limit"], {"limit": [9, 1]}, [9, inf, -inf, 1]),
+        (["1:40", "<1:10", ">=1:640"], {}, [40, 80, -inf, 10, 640, inf]),
+        (["1:16"], {"dilution": 4}, [16, 64]),
+        (["2/38", "<=0.5/9.5", ">4/76"], {"dilution": 2}, [1, 2, -inf, 0.5, 4, inf]),
+        (["<2 mg/L", "15 ug/l"], {"to": "ug/L"}, [-inf, 2000, 14.5, 15.5]),
+        (
+            ["2", "ND", "36"],
+            {"units": ["days", "WK", "h"], "to": "h", "limit": 1},
+            [36, 60, -inf, 168, 35.5, 36.5],
+        ),
+    ],
+)
+def test_flags_series_and_units(values, options, want):
+    close(iml.parse_values(values, **options), want)
+
+
+@pytest.mark.parametrize("dilution", [None, 2])
+@pytest.mark.parametrize("sign", ["<", "<=", ">", ">=", "=", "\u2265"])
+@pytest.mark.parametrize("value", ["16", "0.12", "1:40"])
+def test_a_qualifier_means_the_same_in_a_column_of_its_own(value, sign, dilution):
+    apart = iml.parse_values([value], qualifier=[sign], dilution=dilution)
+    close(apart, iml.parse_values([sign + value], dilution=dilution))
+
+
+@pytest.mark.parametrize(
+    ("values", "want"),
+    [
+        (["$250,000", "over $1 million"], [249999.5, 250000.5, 1e6, inf]),
+        (["$500,000 to $1 million", "$1.5 to $2 million"], [5e5, 1e6, 1.5e6, 2e6]),
+        (["700-900", "1-5k"], [700, 900, 1000, 5000]),
+        (["1-2 mg/L", "1-3 mg/L", "<200 ug/L"], [1, 2, 1, 3, -inf, 0.2]),
+    ],
+)
+def test_the_units_that_an_error_suggests_are_right(values, want):
+    with pytest.raises(iml.DataError, match="units={") as caught:
+        iml.parse_values(values)
+    advice = re.search(r"Reported\(.*\)", str(caught.value))[0]
+    close(iml.NormalModel.from_formula(advice + " ~ 1", {"y": values}).endog, want)

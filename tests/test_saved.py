@@ -49,6 +49,8 @@ def test_each_released_format_opens(version):
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
 def test_other_objects_and_old_meanings_open(version):
+    if version == 1 and pd.__version__ < "3":
+        pytest.skip("Format 1 holds pandas' own pickles, and these were made by pandas 3.")
     saved = pickle.loads((SAVED / f"format{version}-more.pickle").read_bytes())
     for name, want in json.loads((SAVED / f"format{version}-more.json").read_text()).items():
         close(more.answers(saved[name]), want, 1e-6, 1e-9)

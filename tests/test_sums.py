@@ -68,7 +68,7 @@ def test_densities_that_are_infinite_at_zero():
 def test_heavy_tails_and_corners():
     cauchy = iml.StudentTModel([-0.5, 0.5], df=1, scale=1).fit()
     t = np.array([-1e11, -30, 1])
-    close(estimates(iml.Sum(cauchy, cauchy).cdf, t), stats.cauchy.cdf(t, scale=2))
+    close(estimates(iml.Sum(cauchy, cauchy).cdf, t), np.arctan2(2, -t) / np.pi)
     laplace = iml.LaplaceModel([-1, 0, 1], scale=1).fit()
     t = np.array([0.5, 29])
     close(estimates(iml.Sum(laplace, laplace).sf, t), (2 + t) * np.exp(-t) / 4)

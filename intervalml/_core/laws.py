@@ -264,7 +264,7 @@ class StudentT(Law):
         return value
 
     def ppf(self, p: Array) -> Array:
-        return np.where(p == 0, -np.inf, special.stdtrit(self.df, p))
+        return np.where(p == 0, -np.inf, np.where(p == 1, np.inf, special.stdtrit(self.df, p)))
 
 
 class FromScipy(Law):

@@ -36,6 +36,7 @@ class Data:
     constant: int | None  # the column of the design that is a constant
     extras: tuple[str, ...]  # of "offset" and "exog_scale", those that were given as arrays
     only_row: Array | None  # the design's row, where all observations share it
+    warnings: tuple[str, ...] = ()  # about how the data were read
 
     @classmethod
     def of(

@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._core.laws import Array
 from .._core.shards import InMemory, Shards
-from . import learning, partitions, variables
+from .._errors import collect, warn
+from . import doubts, learning, partitions, subsets, variables
 from .algebra import Factors
 from .arrays import column_names
 from .data import Data, Names
@@ -62,6 +63,10 @@ class _Survey(NamedTuple):
     columns: dict[Key, tuple[Column, list[Any]]]  # each without rows, and its levels that occur
     cells: dict[tuple[Key, ...], set[tuple[Any, ...]]]  # the levels that occur together
 
+    def is_text(self, key: Key) -> bool:
+        levels = self.columns[key][0].levels
+        return levels is not None and levels.order == "sorted"
+
 
 def read_formula(
     text: str,
@@ -75,13 +80,28 @@ def read_formula(
     """The data, and any settings of the model that the formula states."""
     tables: Shards | None = None
     if is_dask(data):
-        table, tables = partitions.tables(data, subset, options)
+        table, tables = partitions.tables(data, subset, options, names)
     else:
-        table = Table.of(data).subset(subset)
-    terms, table, options = read_terms(text, scale_formula, Scope(table, names, data), options)
+        table = rows_of(data, subset, names)
+    with collect() as doubted:
+        terms, table, options = read_terms(text, scale_formula, Scope(table, names, data), options)
     tables = tables or InMemory([table])
     stated, evidence = settings(terms), set().union(*tables.map(_evidence, terms))
-    return read_frame(text, terms, tables, options, support, evidence), stated
+    return _with_warnings(
+        read_frame(text, terms, tables, options, support, evidence), doubted
+    ), stated
+
+
+def rows_of(data: Any, subset: Any, names: Mapping[str, Any]) -> Table:
+    subset, table = subsets.parse_subset(subset, Table.of(data), names, data)
+    return subsets.chosen_rows(table, subset)
+
+
+def _with_warnings(data: Data, messages: dict[str, type[Warning]]) -> Data:
+    """Issue the warnings, and keep them for the summary and the report."""
+    for message, category in messages.items():
+        warn(message, category)
+    return replace(data, warnings=(*data.warnings, *messages)) if messages else data
 
 
 def settings(terms: Terms) -> dict[str, Any]:
@@ -119,6 +139,8 @@ def read_terms(
             else:
                 terms.scale = {0: (), 1: (name,)}
                 options = replace(options, exog_scale=None)
+    if "units" not in terms.response.arguments:
+        terms.unit_columns = doubts.unit_columns(scope.columns, terms.columns)
     return terms, table.with_outside(scope.outside), options
 
 
@@ -131,6 +153,14 @@ def read_frame(
     evidence: set[Any],
 ) -> Data:
     """Levels and transforms are learnt from all parts, and then each part is coded."""
+    with collect() as doubted:
+        data = _read_frame(text, terms, tables, options, support, evidence)
+    return _with_warnings(data, doubted)
+
+
+def _read_frame(
+    text: str, terms: Terms, tables: Shards, options: Options, support: Support, evidence: set[Any]
+) -> Data:
     terms = learning.from_all_rows(terms, tables, options)
     if isinstance(tables, Partitions):
         partitions.check_response(tables, terms, evidence)
@@ -145,6 +175,12 @@ def read_frame(
     if not any(each.size for each in surveys):
         raise no_rows(sum(each.n_missing for each in surveys))
     formula = _learn_formula(text, terms, [each for each in surveys if each.size])
+    for key, variable in formula.variables.items():
+        is_bare = terms.expressions[key.text].is_column and not key.labels
+        if is_bare and any(x.is_text(key) for x in surveys if x.size):
+            doubts.check_factor(key.text, variable.levels or [])
+    if terms.unit_columns:
+        doubts.check_units(parts.map(_units, terms.unit_columns))
     samples = parts.apply(_finish, formula, terms.cluster, support)
     scale_names = formula.scale.names if formula.scale else []
     if formula.strata is not None:
@@ -180,6 +216,11 @@ def _read_part(table: Table, terms: Terms, options: Options, evidence: set[Any])
     bounds, values = terms.response.read(table, evidence), options.read(table)
     part = _Part(table, bounds, values, _read_columns(terms, table, _keys(terms)))
     return _complete(part, options.missing)
+
+
+def _units(part: _Part, names: list[str]) -> dict[str, list[Any]]:
+    counted = part.counted
+    return doubts.units_in(part.table if counted is None else part.table.take(counted), names)
 
 
 def _lost_rows(part: _Part) -> bool:

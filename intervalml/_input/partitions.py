@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ import pandas as pd
 from .._core.laws import Array
 from .._errors import DataError, collect, warn
 from .._parallel import dumps
+from . import subsets
 from .sample import Options
 from .table import Table
 from .terms import Terms
@@ -92,18 +93,23 @@ def _keep(part: Any, steps: bytes) -> _Kept:
     return _Kept(value, size + sum(each.raw().nbytes for each in buffers))
 
 
-def tables(frame: Any, subset: Any, options: Options) -> tuple[Table, Partitions]:
+def tables(
+    frame: Any, subset: Any, options: Options, names: Mapping[str, Any]
+) -> tuple[Table, Partitions]:
     """A table with the frame's columns and no rows, and the partitions as tables."""
     given = {**vars(options), "subset": subset}
     given["truncation"], given["upper truncation"] = options.truncation or (None, None)
     for name, value in given.items():
         if hasattr(value, "__len__") and not isinstance(value, str):
             raise TypeError(f"With a Dask DataFrame, give {name} as the name of a column.")
-    return Table.of(frame._meta), Partitions(frame.to_delayed()).apply(_table, subset)
+    subset, table = subsets.parse_subset(subset, Table.of(frame._meta), names, frame)
+    if getattr(subset, "may_pool", False):
+        raise pooled(subset.text)
+    return table, Partitions(frame.to_delayed()).apply(_table, subset)
 
 
-def _table(frame: pd.DataFrame, subset: str | None) -> Table:
-    return Table.of(frame).subset(subset)
+def _table(frame: pd.DataFrame, subset: Any) -> Table:
+    return subsets.chosen_rows(Table.of(frame), subset)
 
 
 def check_response(parts: Partitions, terms: Terms, evidence: set[Any]) -> None:
@@ -115,7 +121,8 @@ def check_response(parts: Partitions, terms: Terms, evidence: set[Any]) -> None:
     if not response.written:
         return
     frames, bounds = zip(*parts.map(_witnesses, terms, evidence), strict=True)
-    together = response.read(Table.of(pd.concat(frames)), evidence)
+    with collect():  # the partitions have given their own warnings
+        together = response.read(Table.of(pd.concat(frames)), evidence)
     found = np.column_stack([together.lower, together.upper])
     if not np.allclose(found, np.vstack(bounds), 1e-9, 0, equal_nan=True):
         raise pooled(response.text)

@@ -19,8 +19,9 @@ from .expressions.expression import Expression
 from .expressions.operators import unboxed
 from .expressions.tokens import Token, as_call, keyword_of, written
 from .ranges import Studies, from_summaries
-from .reported import Reading, survey
 from .table import Table
+from .values import events
+from .values.reported import Reading, stated_mark, survey
 
 
 @dataclass(frozen=True)
@@ -88,24 +89,17 @@ class _Forms:
             self.table.refuse(
                 time <= entry, "The stop time is not after the start", "Correct or remove them."
             )
-        happened = self._events(time2 if event is None else event)
+        event = time2 if event is None else event
+        happened = events.happened(
+            1 if event is None else event,
+            self.table,
+            set() if event is None else self.evidence,
+            type != "left",
+        )
         missing = np.isnan(time) | np.isnan(happened) | (entry is not None and np.isnan(entry))
         if type == "left":
             return _unless(missing, np.where(happened == 1, time, -np.inf), time)
         return _unless(missing, time, np.where(happened == 1, time, np.inf), entry)
-
-    def _events(self, event: Any) -> Array:
-        if event is None:
-            return np.ones(len(self.table))
-        codes = self.table.numbers(event, "The event code")
-        shift = 2 in self.evidence and 0 not in self.evidence
-        self.table.refuse(
-            (codes != shift) & (codes != shift + 1) & ~np.isnan(codes),
-            "The event code is not one of 0/1, 1/2 or False/True",
-            'Say which code is the event, as in "Surv(time, status == 2)". For two bounds, use '
-            "Interval(lower, upper).",
-        )
-        return codes - shift
 
     def _coded(self, first: Array, second: Array, event: Any) -> Bounds:
         code = self.table.numbers(event, "The event code")
@@ -163,8 +157,9 @@ class _Forms:
         significant: int | None = None,
         dilution: float | None = None,
         units: Any = None,
+        to: str | None = None,
     ) -> Bounds:
-        reading = Reading(decimal, rounding, significant, dilution, units)
+        reading = Reading(decimal, rounding, significant, dilution, units, to)
         lower, upper = reading.bounds(self.table, text, limit, qualifier, self.evidence)
         return Bounds(lower, upper, implied=True)
 
@@ -218,7 +213,7 @@ def read_endog(endog: Any, table: Table) -> Bounds:
     """Bounds from n values, or from n x 2 bounds, that are lined up with the table."""
     if endog.ndim == 2 and endog.shape[1] == 1:
         endog = table.align(endog.iloc[:, 0] if hasattr(endog, "iloc") else endog[:, 0], "endog")
-    return _Forms(table, set()).bare(endog)
+    return _Forms(table, stated_mark(endog, getattr(endog, "name", None))).bare(endog)
 
 
 @dataclass(frozen=True)
@@ -272,7 +267,11 @@ class Response:
         if undefined is not None:  # a blank would be taken for an open end
             table.refuse(undefined, f"{expression.text} is not a number", "Correct or remove them.")
         value = unboxed(value)
-        if expression.is_column or not (expression.columns or np.ndim(value)):
+        if (
+            expression.is_column
+            or isinstance(value, dict)
+            or not (expression.columns or np.ndim(value))
+        ):
             return value
         return table.option(value, expression.text) if np.ndim(value) else value
 
@@ -290,9 +289,9 @@ class Response:
         )
         if self.form != "Surv":
             is_text = np.ndim(values) == 1 and getattr(values, "dtype", np.dtype(int)).kind in "OU"
-            return survey(values) if is_text else set()
-        codes = pd.to_numeric(plain(pd.Series(values)), errors="coerce")
-        return {code for code in (0, 2) if (codes == code).any()}
+            stated = (stated_mark(table.frame, name) for name in expression.columns.values())
+            return survey(values).union(*stated) if is_text else set()
+        return events.survey(values)
 
     def read(self, table: Table, evidence: set[Any]) -> Bounds:
         values = {key: self._value(key, table) for key in self.arguments}

@@ -264,4 +264,5 @@ def _as_array(value: Any) -> Any:
     array = np.asarray(value)
     # NumPy would turn a NaN among words into a word, and truths among NaN into numbers.
     is_mixed = array.dtype.kind == "f" and array.ndim == 1 and np.isnan(array).any()
+    is_mixed = is_mixed and any(isinstance(each, bool) for each in value)
     return np.asarray(value, dtype=object) if is_mixed or array.dtype.kind == "U" else array

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from . import doubts
 from .algebra import Algebra, Factors, spelling
 from .expressions.binding import Scope
 from .expressions.expression import Expression
@@ -27,6 +28,7 @@ class Terms:
     strata: list[str] = field(default_factory=list)
     cluster: list[str] = field(default_factory=list)
     strata_place: int = 0
+    unit_columns: list[str] = field(default_factory=list)  # unused, but worth a look
 
     @property
     def factors(self) -> list[str]:
@@ -82,6 +84,10 @@ def parse_formula(formula: str, scale_formula: str | None, scope: Scope) -> Term
         name: terms.expressions.get(name) or scope.expression(name)
         for name in (*terms.factors, *terms.offset, *terms.strata, *terms.cluster)
     }
+    doubts.check_names(f"{formula} {scale_formula}", scope.columns)
+    for expression in terms.all_expressions:
+        in_response = expression in terms.response.arguments.values()
+        doubts.check_comparisons(expression, scope.table.with_outside(scope.outside), in_response)
     return terms
 
 

@@ -48,6 +48,7 @@ def _each_record(value: Any, change: Callable[[str, State], State]) -> Any:
 
 
 _NEW_IN_2: dict[str, State] = {
+    "data": {"warnings": encode(())},
     "design": {"left_out": []},
     "part": {"kept": None},
     "solution": {"gains": None},
@@ -62,7 +63,7 @@ def _from_1(state: State) -> State:
         return {**_NEW_IN_2.get(tag, {}), **content}
 
     if "other" in state:  # its fits are states of their own
-        return state
+        return {**state, "arguments": ("object", state["arguments"])}
     if state["family"] == "gamma":  # its scale was only nominal
         state = {**state, "settings": {"scale": None}}
     return _each_record(state, change)

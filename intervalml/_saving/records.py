@@ -45,7 +45,7 @@ def _layout(kind: type, same: str, **renamed: str) -> Layout:
 
 RECORDS = {
     "basis": _layout(Basis, "matrix origin n_coef n_scale constant has_constant spread magnitude"),
-    "data": _layout(Data, "samples names formula tally constant extras only_row"),
+    "data": _layout(Data, "samples names formula tally constant extras only_row warnings"),
     "design": _layout(Design, "names terms variables left_out"),
     "formula": _layout(Formula, "text expressions location scale strata offset"),
     "names": _layout(Names, "response exog exog_scale labelled"),
@@ -132,6 +132,17 @@ def _encode_pandas(value: Any) -> tuple[str, Any] | None:
         return "indexes", [encode(value.get_level_values(at)) for at in range(value.nlevels)]
     if isinstance(value, pd.Index):
         return "index", encode([value.to_numpy(), value.name])
+    # pandas' own pickles need not open in another release of it.
+    if isinstance(value, pd.Series):
+        return "series", encode([value.array, value.index, value.name])
+    if isinstance(value, pd.DataFrame):
+        return "frame", encode([[x.array for _, x in value.items()], value.index, value.columns])
+    if isinstance(value, pd.Categorical):
+        return "categorical", encode([value.codes, value.categories, value.ordered])
+    if isinstance(value, pd.api.extensions.ExtensionArray):
+        return encode(np.asarray(value))
+    if value is pd.NA:
+        return "na", None
     if isinstance(value, pd.Interval):
         return "interval", encode([value.left, value.right, value.closed])
     if isinstance(value, pd.Timestamp):
@@ -177,7 +188,7 @@ def freeze(name: str, value: Any) -> tuple[str, Any]:
         return "module", value.__name__
     if isinstance(value, Unsaved):
         return "unsaved", None
-    if isinstance(value, np.ndarray | np.generic | list | tuple):
+    if isinstance(value, np.ndarray | np.generic | list | tuple | pd.Series | pd.DataFrame):
         return "value", encode(value)
     try:
         return "pickle", pickle.dumps(value, protocol=4)
@@ -210,6 +221,12 @@ _DECODERS: dict[str, Callable[[Any], Any]] = {
     "range": lambda x: pd.RangeIndex(*x[:3], name=decode(x[3])),
     "indexes": lambda x: pd.MultiIndex.from_arrays(decode(x)),
     "index": lambda x: pd.Index(decode(x[0]), name=decode(x[1]), tupleize_cols=False),
+    "series": lambda x: pd.Series(decode(x[0]), decode(x[1]), name=decode(x[2])),
+    "frame": lambda x: pd.DataFrame(dict(enumerate(decode(x[0]))), decode(x[1])).set_axis(
+        decode(x[2]), axis=1
+    ),
+    "categorical": lambda x: pd.Categorical.from_codes(*decode(x)),
+    "na": lambda _: pd.NA,
     "interval": lambda x: pd.Interval(*decode(x)),
     "time": lambda x: pd.Timestamp(x[0], tz=x[1]),
     "object": lambda x: x,

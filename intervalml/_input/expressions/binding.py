@@ -15,7 +15,9 @@ import pandas as pd
 from ..._errors import DataError, suggest
 from ..columns import kind_of, plain_scalar
 from ..table import Table, is_foreign, is_labelled
+from ..values import qualifiers
 from . import library
+from .comparisons import compared_texts, fill_blanks
 from .expression import Expression, Unsaved
 from .functions import OF_COLUMNS, SUMMARIES
 from .transforms import TRANSFORMS
@@ -34,11 +36,25 @@ class Use(enum.Enum):
     LOOKUP = enum.auto()  # as a table, knots or levels, whatever its length
 
 
-class Scope:
-    """The data's columns and the caller's names. ``data`` is the object that the caller passed."""
+class UnknownColumn(DataError):
+    name: Any = None
 
-    def __init__(self, table: Table, names: Mapping[str, Any], data: Any = None) -> None:
+
+class Scope:
+    """The data's columns and the caller's names. ``data`` is the object that the caller passed.
+
+    With ``blanks_are_text``, a blank cell differs from any text instead of being missing.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        names: Mapping[str, Any],
+        data: Any = None,
+        blanks_are_text: bool = False,
+    ) -> None:
         self.table, self.names, self.data = table, names, data
+        self.blanks_are_text = blanks_are_text
         self.columns = dict.fromkeys(table.names)
         self.outside: dict[str, Any] = {}  # the caller's variables that were found to be columns
 
@@ -62,7 +78,27 @@ class Scope:
     def bind(self, text: str, tree: ast.expr, aliases: dict[str, str]) -> Expression:
         binder = _Binder(self, aliases)
         tree = binder.bind(tree, Use.ROWS)
+        for node in list(ast.walk(tree)):
+            identifier, texts = compared_texts(node)
+            if identifier and self._blank_is_text(binder.columns[identifier], texts):
+                fill_blanks(node, identifier)
         return Expression(text, tree, binder.columns, binder.objects, binder.transforms)
+
+    def _blank_is_text(self, name: Any, texts: list[str]) -> bool:
+        """A lab leaves its flag blank for a plain result, so there a blank is no missing value."""
+        if name not in self.columns or kind_of(self.table.column(name)) not in (
+            "text",
+            "category",
+            "number",
+        ):
+            return False
+        cells = self.table.whole().column(name).dropna()
+        if kind_of(cells) == "number" and len(cells):
+            return False
+        is_flag = any(map(qualifiers.meaning, texts))
+        return self.blanks_are_text or (
+            is_flag and qualifiers.is_qualifier_column(name, cells.unique())
+        )
 
     def has_rows(self, value: Any, use: Use) -> bool:
         """Whether one of the caller's values has an entry for each row."""
@@ -277,7 +313,11 @@ class _Binder:
 
     def _column(self, name: Any) -> ast.Name:
         if name not in self.scope.columns and name not in self.scope.outside:
-            raise self._unknown(name)
+            # A heading may be wrapped over two lines.
+            alike = [x for x in self.scope.columns if str(x).split() == str(name).split()]
+            if len(alike) != 1 or not isinstance(alike[0], str):
+                raise self._unknown(name)
+            name = alike[0]
         known = (identifier for identifier, column in self.columns.items() if column == name)
         identifier = next(known, f"_column{len(self.columns)}_")
         self.columns[identifier] = name
@@ -285,7 +325,9 @@ class _Binder:
 
     def _unknown(self, name: Any) -> DataError:
         hint = library.CONTRASTS.get(name) or suggest(name, self.scope.columns)
-        return DataError(f"The data have no column {name!r}. {hint}")
+        error = UnknownColumn(f"The data have no column {name!r}. {hint}")
+        error.name = name
+        return error
 
 
 def _identifier(name: str) -> ast.Name:

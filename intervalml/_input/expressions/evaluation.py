@@ -188,7 +188,9 @@ class Evaluation:
 
     def _with_gaps(self, value: Value, keep_truths: bool) -> Any:
         """For a function that looks for missing values."""
-        column = value._replace(data=value.column(self.index), nested=False)
+        if value.nested:
+            return type(value.data)(self._with_gaps(each, keep_truths) for each in value.data)
+        column = value._replace(data=value.column(self.index))
         if not (value.of_rows and operators.kind(column.data) == "truth"):
             return column.argument()
         return column.data if keep_truths else column.data.astype(object).mask(value.missing)

@@ -23,6 +23,7 @@ _POSIX_CLASSES = {
     **{"digit": "0-9", "upper": "A-Z", "lower": "a-z", "alpha": "A-Za-z", "alnum": "A-Za-z0-9"},
     **{"space": r"\s", "blank": r" \t", "punct": re.escape(string.punctuation)},
 }
+_SERIAL_DATES = 30_000  # days: from 1970 this is 2052, and in a spreadsheet 1982
 _DAYS = {"secs": 1 / 86_400, "mins": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
 
 
@@ -120,9 +121,15 @@ def grepl(pattern: str, x: Any, ignore_case: bool = False, fixed: bool = False) 
     return np.array([isinstance(text, str) and bool(search(text)) for text in as_text(x)], bool)
 
 
-def as_date(x: Any, format: str | None = None, origin: str = "1970-01-01") -> Any:
+def as_date(x: Any, format: str | None = None, origin: str | None = None) -> Any:
+    x = as_text(x) if kind(x) == "number" and format is not None else x
     if kind(x) == "number":
-        return pd.Timestamp(origin) + pd.to_timedelta(np.floor(x), "D")
+        if origin is None and np.nanmin(numbers(x), initial=np.inf) > _SERIAL_DATES:
+            raise DataError(
+                "these may be a spreadsheet's dates. If so, add origin=\"1899-12-30\". For R's, "
+                'add origin="1970-01-01"'
+            )
+        return pd.Timestamp(origin or "1970-01-01") + pd.to_timedelta(np.floor(x), "D")
     (dates,) = as_dates(x, format=format)
     return dates.dt.normalize() if np.ndim(dates) else dates.normalize()
 

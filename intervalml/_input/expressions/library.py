@@ -18,6 +18,7 @@ FUNCTIONS: dict[str, Any] = {
     **SUMMARIES,
     "_in_": is_in,
     "_to_": sequence,
+    "_no_blanks_": lambda x: x.astype(object).where(x.notna(), ""),
 }
 PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 VALUES: dict[str, Any] = {

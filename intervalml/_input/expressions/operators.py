@@ -84,6 +84,11 @@ def arithmetic(operation: Operator, a: Any, b: Any) -> Any:
     if not (hasattr(a, "ndim") or hasattr(b, "ndim") or isinstance(a, Factor)):
         return operation(a, b)
     x, y = numbers(a), numbers(b)
+    if operation is operator.sub and x.ndim == y.ndim == 1 and _are_dates(x) and _are_dates(y):
+        raise DataError(
+            "these look like dates written as 20200131. For days, write each as "
+            'as.Date(x, format="%Y%m%d"). For plain numbers, write a + -b'
+        )
     if {x.ndim, y.ndim} == {1, 2}:  # a column multiplies each column of a basis
         x, y = (each[:, None] if isinstance(z, pd.Series) else each for each, z in ((x, a), (y, b)))
     found = operation(x, y)
@@ -95,6 +100,15 @@ def arithmetic(operation: Operator, a: Any, b: Any) -> Any:
     if whole[0] is None or whole[1] is None or not (np.abs(found) < SAFE_INTEGER).all():
         return found
     return operation(*whole)  # so that a level is named 5, and not 5.0
+
+
+def _are_dates(values: Array) -> bool:
+    if not 19_000_101 <= np.fmax.reduce(values[:100], initial=0) <= 21_001_231:
+        return False
+    present = values[~np.isnan(values)]
+    month, day = np.divmod(present % 10_000, 100)
+    in_range = (present >= 19_000_101) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    return len(present) > 2 and bool(in_range.all())
 
 
 def _has_dates(x: Any) -> bool:
@@ -128,6 +142,8 @@ def compare(operation: Operator, a: Any, b: Any) -> Any:
     if any(np.ndim(x) == 1 and not isinstance(x, pd.Series) for x in (a, b)):
         _check_same_length(a, b)
     missing, kinds = is_missing(a) | is_missing(b), {kind(a), kind(b)}
+    if np.ndim(missing) and missing.all():  # an empty column has no kind to go by
+        return truths(missing, missing)
     if "category" in kinds:
         ranked = any(getattr(getattr(x, "dtype", None), "ordered", False) for x in (a, b))
         if not (ranked and operation not in (operator.eq, operator.ne)):

@@ -6,10 +6,14 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from . import qualifiers, vocabulary
+from .units import CURRENCY
+
 MAX_LENGTH = 200
 MAX_EXPONENT = 300
 
-MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>"})
+MISSING = frozenset(vocabulary.MISSING)
+FROM_FILE = "file:"  # before a mark, or "?", that the rest of a column's file gave it
 
 # Not Unicode's own folding, which would read a superscript as one more digit.
 _PLAIN = str.maketrans(
@@ -26,7 +30,6 @@ _SUPERSCRIPTS = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u2
 _RAISED = str.maketrans(_SUPERSCRIPTS, "0123456789-+")
 _POWER = re.compile(rf"(?<=[0-9]) ?[x*\u00d7\u00b7] ?10(?:\^([+-]?[0-9]+)|([{_SUPERSCRIPTS}]+))")
 
-CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
 _DIGITS = r"(?:[0-9]{1,3}(?:[ '][0-9]{3})+(?![0-9])|(?=[.,]?[0-9]))[0-9.,]*(?:e[+-]?[0-9]+)?"
 _LETTER = r"a-z\u00b5\u00b0\u03a9"
 _WORD = rf"[{_LETTER}][{_LETTER}0-9\u00b2\u00b3.]*"
@@ -38,27 +41,24 @@ _AMOUNT = re.compile(
     rf"([+-]?)([{CURRENCY}]?) ?([+-]?)({_DIGITS}|inf(?:inity)?) ?({_UNIT})?", re.IGNORECASE
 )
 
-_NON_DETECT = (
-    r"n\.?d\.?|bdl|bld|blq|bql|bloq|blod|uj?|non?[ -]?detect(?:ed)?|not detected|undetected"
-    r"|(?:<=? ?|below )(?:l?lo[dq]|m?dl|m?rl|pql|(?:detection|reporting|quantification) limit)"
-)
 _BELOW = r"<=?|=<|less than|under|below|up to|at most"
 _ABOVE = r">=?|=>|more than|greater than|over|above|at least"
 _FORMS = [
     (kind, re.compile(pattern, re.IGNORECASE))
     for kind, pattern in [
-        ("below", rf"(?:{_NON_DETECT}) ?\( ?<? ?(.+?) ?\)"),
-        ("below", rf"(?:{_NON_DETECT}) ?<=? ?(.+)"),
-        ("below", rf"(?:(?:{_BELOW}) ?)?(.+?)(?:(?<=[0-9])| )(?:uj?|nd)"),
         ("below", rf"(?:{_BELOW}) ?(.+)"),
-        ("below", r"(.+) (?:or|and) (?:less|under|below|fewer|younger)"),
+        ("below", r"(.+) (?:or|and) (?:less|under|below|fewer|younger|lower)"),
         ("from", r"(?:>=|=>|at least) ?(.+)"),
-        ("from", r"(.+?) ?(?:\+|(?:or|and) (?:more|over|above|older))"),
+        ("from", r"(.+?) ?(?:\+|(?:or|and) (?:more|over|above|older|up|higher|greater))"),
         ("above", rf"(?:{_ABOVE}) ?(.+)"),
-        ("point", r"(?:==? ?)?(.+?)(?:(?:(?<=[0-9])| )j)?"),  # J is a lab's mark for an estimate
+        ("point", r"(?:==? ?)?(.+)"),
     ]
 ]
-_IS_NON_DETECT = re.compile(_NON_DETECT, re.IGNORECASE)
+_WITH_LIMIT = re.compile(r"(<? ?[A-Za-z][^()<]*?) ?(?:\( ?<? ?(.+?) ?\)|<=? ?(.+))")  # ND (0.2)
+# Only U and J may touch the number: "1.2B" is billions.
+_FLAG_START = re.compile(r" (?=[(\[]?[A-Za-z])|(?<=[0-9])(?=(?:uj?|nd|j[+-]?)$)", re.IGNORECASE)
+_TITRE = re.compile(r"1 ?: ?([0-9]+)")
+_TWO_DRUGS = re.compile(r"([0-9.,]+) ?/ ?[0-9.,]+( ?[^0-9/.,].*)?")
 _BRACKETS = re.compile(r"[(\[\]] ?(.+?) ?[)\[\]] ?(.*)")
 _JOINT = re.compile(
     r" ?(?:-|(?<![a-z])to|(?<![a-z])and) ?(?:<=? ?|under |less than )?", re.IGNORECASE
@@ -74,8 +74,9 @@ class Amount(NamedTuple):
 
 
 class Cell(NamedTuple):
-    kind: str  # missing, point, below, above, from, range, non-detect or unreadable
-    amounts: tuple[Amount, ...] = ()
+    kind: str  # missing, point, below, above, from, range, rejected or unreadable
+    amounts: tuple[Amount, ...] = ()  # none for a bare ND, whose limit is elsewhere
+    form: str = ""  # "titre" for 1:40, and "slash" for 2/38
 
 
 def tidy(text: str) -> str:
@@ -112,23 +113,65 @@ def read_cell(text: str) -> Cell:
         return Cell("missing")
     if text[-1].isdigit() and (amount := read_amount(text)):  # the usual case
         return Cell("point", (amount,))
-    if _IS_NON_DETECT.fullmatch(text):
-        return Cell("non-detect")
+    beyond = qualifiers.meaning(text)
+    if beyond in ("below", "above") and text[-1] not in "<>=":
+        return Cell(beyond)
+    match = _WITH_LIMIT.fullmatch(text)
+    if match and qualifiers.meaning(match[1]) == "below":
+        return _with_kind(_read_number(match[2] or match[3]), "below")
+    return _read_flagged(text) or _read_unflagged(text)
+
+
+def _read_number(text: str) -> Cell | None:
+    form = ""
+    if match := _TITRE.fullmatch(text):
+        text, form = match[1], "titre"
+    elif match := _TWO_DRUGS.fullmatch(text):
+        text, form = match[1] + (match[2] or ""), "slash"
+    amount = read_amount(text)
+    return None if amount is None else Cell("point", (amount,), form)
+
+
+def _with_kind(cell: Cell | None, kind: str) -> Cell:
+    return Cell("unreadable") if cell is None else cell._replace(kind=kind)
+
+
+def _read_flagged(text: str) -> Cell | None:
+    """A value with a lab's qualifier after it."""
+    for gap in _FLAG_START.finditer(text):
+        flag = text[gap.end() :].strip("()[]")
+        meaning, cell = qualifiers.meaning(flag), _read_unflagged(text[: gap.start()])
+        # Money is in B for billions, and times are in d for days.
+        is_unit = flag in ("d", "b", "e") or (flag == "B" and any(x in text for x in CURRENCY))
+        if meaning is None or is_unit or cell.kind == "unreadable":
+            continue
+        if meaning == "measured":
+            return cell
+        fits = meaning == "rejected" or cell.kind in ("point", meaning)
+        return _with_kind(cell if fits else None, meaning)
+    return None
+
+
+def _read_unflagged(text: str) -> Cell:
     for kind, form in _FORMS:
         match = form.fullmatch(text)
-        if match and (amount := read_amount(match[1])):
-            return Cell(kind, (amount,))
+        if match and (cell := _read_number(match[1])):
+            return cell._replace(kind=kind)
     for first, second in _halves(text):
         low, high = read_amount(first), read_amount(second)
         if low and high:
-            return Cell(
-                "range",
-                (
-                    low._replace(unit=low.unit or high.unit),
-                    high._replace(unit=high.unit or low.unit),
-                ),
-            )
+            return Cell("range", _with_shared_unit(low, high))
     return Cell("unreadable")
+
+
+def _with_shared_unit(low: Amount, high: Amount) -> tuple[Amount, Amount]:
+    """ "$1 to $2 million" starts at a million, and "$500,000 to $1 million" does not."""
+    whole_digits = [
+        len(re.split("[.,]", x.digits)[0]) + 3 * x.digits.count(",") for x in (low, high)
+    ]
+    extends = high.unit.startswith(low.unit) and whole_digits[0] <= whole_digits[1]
+    low_unit = high.unit if not low.unit or extends else low.unit
+    return low._replace(unit=low_unit), high._replace(unit=high.unit or low.unit)
 
 
 def _halves(text: str) -> Iterable[tuple[str, str]]:
@@ -156,12 +199,22 @@ def decimal_evidence(amount: Amount) -> str:
     return "$" if marks[0] == "," and amount.unit[:1] in tuple("$\u00a3") else "?" + marks[0]
 
 
-def choose_decimal(evidence: set[str], hint: str | None = None) -> str | None:
+def choose_decimal(evidence: set[str]) -> str | None:
     """The mark that some numbers call for, or None if they leave it open or disagree."""
     proved = evidence & {".", ","}
     if proved:
         return proved.pop() if len(proved) == 1 else None
-    return hint or ("." if "$" in evidence or "?," not in evidence else None)
+    from_file = {each.removeprefix(FROM_FILE) for each in evidence if each.startswith(FROM_FILE)}
+    if from_file and evidence & {"?.", "?,", "$"}:
+        return from_file.pop() if from_file in ({"."}, {","}) else None
+    return "." if "$" in evidence or "?," not in evidence else None
+
+
+def is_value(text: str) -> bool:
+    """Whether a cell is a measurement, and so no heading or label."""
+    cell = read_cell(text)
+    named = any(amount.unit.isalpha() for amount in cell.amounts)  # such as "1st" or "24h"
+    return cell.kind not in ("missing", "unreadable") and not named and text.upper() != "U"
 
 
 def integer_and_power(amount: Amount, decimal: str) -> tuple[int, int] | None:

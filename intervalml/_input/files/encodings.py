@@ -1,0 +1,98 @@
+"""A file's bytes as text, whatever their compression and encoding."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zlib
+from typing import Any
+
+from ..._errors import DataError, warn
+
+MAX_UNCOMPRESSED = 2_000_000_000  # bytes
+
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_CODE_PAGES = [
+    *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1257, 850, 437, 932, 949, 950)),
+    "gb18030",
+    "mac_roman",
+]
+# Other code pages show in the Western one as runs of accents, or signs and capitals inside words.
+_NOT_WESTERN = re.compile(
+    r"[\ufffd\u0192\u02c6\u02dc\u201a\u201e\u2020\u2021]|[\xc0-\xff]{3}|[\xa1-\xff]{4}"
+    r"|[a-z][\xc0-\xde\u0152\u0160\u0178\u017d]|[a-z][\xa1-\xaf\xb1\xb3\xb6\xb8-\xbf\u2026][a-z]"
+)
+
+
+def uncompressed(raw: bytes) -> bytes:
+    module = next((each for start, each in _COMPRESSIONS.items() if raw.startswith(start)), None)
+    if module is None:
+        return raw
+    pieces, size = [], 0
+    try:
+        with module.open(io.BytesIO(raw)) as file:
+            while size <= MAX_UNCOMPRESSED and (piece := file.read(2**24)):
+                pieces.append(piece)
+                size += len(piece)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise DataError(f"The compressed file is damaged ({error}). Fetch it again.") from None
+    if size > MAX_UNCOMPRESSED:
+        raise DataError(
+            f"The file unpacks to over {MAX_UNCOMPRESSED // 10**6:,} MB. Read it with Dask."
+        )
+    return b"".join(pieces)
+
+
+def decode(raw: bytes, encoding: str | None) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    start = raw[:4096]
+    if encoding is None and start.count(0) > len(start) / 5:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"Unknown encoding {encoding!r}.") from None
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise DataError(
+                f"The file is not {encoding} text, at byte {error.start}. Check encoding=."
+            ) from None
+        text = _legacy(raw, error.start)
+    if "\0" in text:
+        raise DataError("The file is not text. Save it as CSV, TSV or xlsx.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _legacy(raw: bytes, start: int) -> str:
+    """Western Windows text if it reads as such. Anything else is a guess, and is said to be."""
+    import charset_normalizer
+
+    damaged, western = raw.decode("utf-8", "replace"), raw.decode("cp1252", "replace")
+    line = raw.count(b"\n", 0, start) + 1
+    unknown = DataError(
+        f"Line {line} has a byte that is not UTF-8, and no other encoding fits the file. Correct "
+        "it, or pass encoding=."
+    )
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", damaged)) > 2 * damaged.count("\ufffd"):
+        raise unknown
+    if not _NOT_WESTERN.search(western):
+        return western
+    guess = charset_normalizer.from_bytes(raw, cp_isolation=_CODE_PAGES).best()
+    if guess is None:
+        raise unknown
+    warn(
+        f"The file is not UTF-8, and was read as {guess.encoding}. If its labels look wrong, "
+        "pass encoding=."
+    )
+    return str(guess)

@@ -1,0 +1,1 @@
+"""Values as people write them, such as "<0.2", as bounds."""

@@ -1,0 +1,134 @@
+"""Brings a column's values to one unit, whether the cells name theirs or another column does."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ..._core.laws import Array
+from ..._errors import listing, warn
+from ..table import Table
+from . import notation, units
+from .notation import Cell
+
+# A unit that some cells may leave out. Any other suffix might be a multiplier or a remark.
+_SAFE_UNIT = re.compile(
+    rf".*/.*|[{units.CURRENCY}]|pp[mbt]|[mk\u00b5n]?g|[cmk\u00b5n]m|m?L|\u00b0[CF]|"
+    r"s|min|h|(hour|day|week|month|year|yr|cycle)s?"
+)
+
+
+class Spellings(Protocol):
+    @property
+    def table(self) -> Table: ...
+    @property
+    def codes(self) -> Array: ...
+    @property
+    def cells(self) -> list[Cell]: ...
+    def refuse(self, bad: list[bool], problem: str, way_out: str) -> None: ...
+
+
+def factors(column: Spellings, given: Any, to: str | None) -> tuple[dict[str, float], Array | None]:
+    """The factor of each unit that a cell names, and that of each row if a column gives units."""
+    named = [{x.unit for x in cell.amounts if x.digits[0] != "i"} for cell in column.cells]
+    every = {x.unit: 1.0 for cell in column.cells for x in cell.amounts}
+    if isinstance(given, pd.Series):
+        column.refuse(
+            [bool(each - {""}) for each in named],
+            "Some values name a unit, and so does units=",
+            "Remove one of the two.",
+        )
+        return every, _by_row(column, given, to)
+    if isinstance(given, Mapping):
+        if to is not None:
+            raise ValueError("The factors in units= convert already. Leave out to=.")
+        known = {"": 1.0, **{_spelt(name): _number(x) for name, x in given.items()}}
+    elif to is not None:
+        known = _converted(set().union(*named), given, to)
+    elif given is not None:
+        known = {"": 1.0, _spelt(given): 1.0}
+    else:
+        _check_one_unit(column, named)
+        return every, None
+    way_out = "Add them." if to is None else f"Only a known unit of the same kind converts to {to}."
+    problem = (
+        "Some units are not in units=" if to is None else "Some values have no unit to convert"
+    )
+    column.refuse([not each <= set(known) for each in named], problem, way_out)
+    return {**every, **known}, None
+
+
+def _number(factor: Any) -> float:
+    if not isinstance(factor, int | float | np.number):
+        raise ValueError(f"Each unit in units= needs a number as its factor, not {factor!r}.")
+    return float(factor)
+
+
+def _spelt(unit: str) -> str:
+    amount = notation.read_amount(notation.tidy(f"1 {unit}"))
+    return unit if amount is None else amount.unit
+
+
+def _converted(found: set[str], usual: str | None, to: str) -> dict[str, float]:
+    """A number with no unit has the stated one, or else the column's only one."""
+    named = found - {""}
+    usual = usual or (min(named) if len(named) == 1 and _SAFE_UNIT.fullmatch(min(named)) else None)
+    known = {unit: units.factor(unit or usual or "", to) for unit in found}
+    return {unit: factor for unit, factor in known.items() if factor is not None}
+
+
+def _check_one_unit(column: Spellings, named: list[set[str]]) -> None:
+    found = set().union(*named)
+    suffixes = sorted(found - {""})
+    alike = len({units.size(each) for each in suffixes}) <= 1
+    if alike and not (suffixes and "" in found and not _SAFE_UNIT.fullmatch(suffixes[0])):
+        return
+    counts = Counter(unit for each in named for unit in each)
+    usual = max(sorted(found), key=counts.__getitem__)
+    reference = min(sorted(found), key=lambda x: units.size(x)[1]) if _are_amounts(found) else usual
+    known = {unit: units.factor(unit, reference) for unit in sorted(found)}
+    if None in known.values():  # any factor that we offered would be a guess
+        way_out = (
+            "Remove the remarks. If they are units, pass units= as a dict that gives each of "
+            f"{listing([repr(each) for each in suffixes])} its factor."
+        )
+    else:
+        shown = ", ".join(f"{unit!r}: {factor:.15g}" for unit, factor in known.items() if unit)
+        way_out = f"To convert them, use Reported(y, units={{{shown}}})."
+    column.refuse(
+        [bool(each - {usual}) for each in named],
+        "The column mixes units, or has remarks after some numbers",
+        way_out,
+    )
+
+
+def _are_amounts(found: set[str]) -> bool:
+    """Whether they are plain numbers or money, some of them in thousands or millions."""
+    return all(len(units.size(unit)[0]) <= 1 for unit in found)
+
+
+def _by_row(column: Spellings, given: pd.Series, to: str | None) -> Array:
+    codes, names = pd.factorize(given)
+    spellings = [str(name).strip() for name in names] + [""]
+    has_value = np.array([cell.kind != "missing" for cell in column.cells] + [False])[column.codes]
+    counts = np.bincount(codes[has_value] % len(spellings), minlength=len(spellings))
+    used = [name for name, count in zip(spellings, counts, strict=True) if count and name]
+    if to is None and len({units.size(name) for name in used}) <= 1:
+        return np.ones(len(codes))
+    target = to or max(used, key=lambda name: counts[spellings.index(name)])
+    factors = np.array([units.factor(name, target) for name in spellings], float)[codes]
+    bad = has_value & np.isnan(factors)
+    unknown = [repr(spellings[at]) for at in np.unique(codes[bad])]
+    column.table.refuse(
+        bad,
+        f"The unit {listing(unknown)} cannot be converted to {target}",
+        "Correct it, or leave those rows out with subset=.",
+    )
+    if to is None:
+        warn(f'The values are converted to {target}, their usual unit. Say so with to="{target}".')
+    return factors

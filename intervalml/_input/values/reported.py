@@ -1,0 +1,376 @@
+"""A column of values as people write them, as bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._core.laws import Array
+from ..._errors import DataError, check_choice, listing
+from ..table import Table, from_foreign
+from . import conversion, notation, qualifiers
+from .notation import Amount, Cell
+
+_CELLS = {"nearest": (-5, 5), "down": (0, 10), "up": (-10, 0), "none": (0, 0)}  # tenths of a digit
+_UNREAD = (math.inf, -math.inf)
+_KIND_OF_QUALIFIER = {"below": "below", "above": "above", "at least": "from"}
+
+
+def parse_values(
+    values: Any,
+    decimal: str | None = None,
+    rounding: str = "nearest",
+    limit: Any = None,
+    *,
+    qualifier: Any = None,
+    significant: int | None = None,
+    dilution: float | None = None,
+    units: Any = None,
+    to: str | None = None,
+) -> pd.DataFrame:
+    """Read values as people write them. See :doc:`/reported` for the spellings.
+
+    Parameters
+    ----------
+    values : array_like of str
+    decimal : {".", ","}, optional
+        The decimal mark, where the column itself leaves it open.
+    rounding : {"nearest", "down", "up", "none"}
+        How a plain number came by its digits. Ages are rounded down, and ``"none"`` is exact.
+    limit : float or array_like, optional
+        The limit of the cells that say only ``ND`` or the like.
+    qualifier : array_like, optional
+        A separate column of marks such as ``<`` and ``U``.
+    significant : int, optional
+        The numbers were rounded to so many significant figures.
+    dilution : float, optional
+        The values are steps of a dilution series with this factor. With 2, 4 means (2, 4].
+    units : str, dict or array_like, optional
+        The unit that cells may name, a factor for each of several, or each row's unit.
+    to : str, optional
+        The unit to convert to, such as ``"mg/L"``.
+
+    Returns
+    -------
+    DataFrame
+        ``lower`` and ``upper``, which are NaN for a missing cell.
+
+    Raises
+    ------
+    DataError
+        If a cell cannot be read, or could be read in two ways.
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> iml.parse_values(["1.20", "< 0.2", "10-25", "ND", ""], limit=0.5)
+        lower   upper
+    0   1.195   1.205
+    1    -inf   0.200
+    2  10.000  25.000
+    3    -inf   0.500
+    4     NaN     NaN
+    """
+    if isinstance(values, str):
+        values = [values]
+    labelled, values = isinstance(values, pd.Series), from_foreign(values)
+    if not isinstance(values, pd.Series):
+        values = pd.Series(values, dtype=None if hasattr(values, "dtype") else object)
+    table = Table(None, values.index, labelled=labelled)
+    limit, qualifier = (
+        None if x is None else table.align(x, name)
+        for name, x in [("limit", limit), ("qualifier", qualifier)]
+    )
+    units = units if isinstance(units, str | Mapping | None) else table.align(units, "units")
+    reading = Reading(decimal, rounding, significant, dilution, units, to)
+    lower, upper = reading.bounds(table, values, limit, qualifier, stated_mark(values, values.name))
+    return pd.DataFrame({"lower": lower, "upper": upper}, values.index, copy=False)
+
+
+def stated_mark(source: Any, name: Any) -> set[Any]:
+    """What `read_table` settled of a column's decimal mark, from the frame or column it made."""
+    attrs = getattr(source, "attrs", {})
+    mark = attrs.get("decimals", {}).get(name, attrs.get("decimal"))
+    return {notation.FROM_FILE + mark} if mark else set()
+
+
+def _distinct(values: Any) -> tuple[Array, list[Any]]:
+    try:
+        codes, distinct = pd.factorize(values)
+    except TypeError:
+        raise DataError("Each cell must be text or a number, not a list or the like.") from None
+    return codes, distinct.tolist()
+
+
+def _cell(value: Any) -> Cell:
+    too_long = isinstance(value, int) and abs(value) > 10**notation.MAX_LENGTH
+    readable = isinstance(value, str | int | float | np.number | Decimal) and not too_long
+    return notation.read_cell(str(value)) if readable else Cell("unreadable")
+
+
+def _evidence(cells: list[Cell]) -> set[Any]:
+    return {notation.decimal_evidence(amount) for cell in cells for amount in cell.amounts}
+
+
+def survey(values: Any) -> set[Any]:
+    """What a whole column shows about its decimal mark."""
+    return _evidence([_cell(each) for each in _distinct(values)[1] if isinstance(each, str)])
+
+
+@dataclass(frozen=True)
+class _Spellings:
+    """A column's distinct cells. Each is read once."""
+
+    table: Table
+    codes: Array  # -1 for a blank
+    texts: list[Any]
+    cells: list[Cell]
+
+    def refuse(self, bad: list[bool], problem: str, way_out: str) -> None:
+        if any(bad):
+            at = np.flatnonzero(np.append(bad, False)[self.codes])
+            rows = [
+                f"row {self.table.index[x]} ({_show(self.texts[self.codes[x]])})" for x in at[:5]
+            ]
+            raise DataError(f"{problem}: {listing(rows + [''] * (len(at) - 5))}. {way_out}")
+
+    def qualified(self, qualifier: Any) -> _Spellings:
+        """With each qualifier moved into its cell, so that it means what it would there."""
+        marks, meanings = _read_qualifiers(self.table, qualifier)
+        codes, pairs = pd.factorize((self.codes + 1) * len(meanings) + marks)
+        own, marks = np.divmod(pairs, len(meanings))
+        texts, cells = ["", *self.texts], [Cell("missing"), *self.cells]
+        cells = [_qualify(cells[at], meanings[x]) for at, x in zip(own, marks, strict=True)]
+        found = _Spellings(self.table, codes, [texts[at] for at in own], cells)
+        bad = [cell.kind == "contradicted" for cell in cells]
+        found.refuse(bad, "The qualifier does not fit the value", "Correct one of them.")
+        return found
+
+
+@dataclass(frozen=True)
+class Reading:
+    decimal: str | None = None
+    rounding: str = "nearest"
+    significant: int | None = None
+    dilution: float | None = None
+    units: Any = None
+    to: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("rounding", self.rounding, _CELLS)
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f'decimal is "." or ",", not {self.decimal!r}.')
+        if self.significant is not None and self.significant not in range(1, 18):
+            raise ValueError(f"significant is a count of figures, not {self.significant!r}.")
+        if self.dilution is not None and not 1 < self.dilution < np.inf:
+            raise ValueError("dilution is the factor between steps, such as 2.")
+
+    def bounds(
+        self, table: Table, values: Any, limit: Any, qualifier: Any, evidence: set[Any]
+    ) -> tuple[Array, Array]:
+        codes, texts = _distinct(values)
+        column = _Spellings(table, codes, texts, [_cell(each) for each in texts])
+        if self.rounding != "none" and not (self.significant or self.dilution):
+            column.refuse(
+                [_is_float(each) for each in texts],
+                "Floats have lost the digits that were written, since 1.20 is stored as 1.2",
+                "Keep the column as text with read_table(path, text=[name]), state the step with "
+                'Rounded(y, step), or pass rounding="none" for exact values.',
+            )
+        decimal, step = self._decimal(column, evidence), self._step(column)
+        column = column if qualifier is None else column.qualified(qualifier)
+        column.refuse([x.kind == "rejected" for x in column.cells], *_rejected("the flag"))
+        factors, by_row = conversion.factors(column, self.units, self.to)
+        ends = [
+            self._ends(cell, "." if _is_float(text) else decimal, factors, step)
+            for cell, text in zip(column.cells, column.texts, strict=True)
+        ]
+        column.refuse(
+            [low > high for low, high in ends],
+            "Some values cannot be read",
+            "Correct them, leave them blank, or name a spelling of a missing value with missing= "
+            f'when the file is read. The decimal mark is "{decimal}", a range runs upwards, a '
+            f"cell has at most {notation.MAX_LENGTH} characters, and an exponent is at most "
+            f"{notation.MAX_EXPONENT}."
+            + f" No number may have more than {self.significant} figures."
+            * bool(self.significant),
+        )
+        lower, upper = np.array([*ends, (np.nan, np.nan)]).T
+        lower, upper = lower[column.codes], upper[column.codes]
+        if any(math.isnan(low) != math.isnan(high) for low, high in ends):
+            _fill_limits(table, lower, upper, table.numbers(limit, "limit"))
+        return (lower, upper) if by_row is None else (lower * by_row, upper * by_row)
+
+    def _decimal(self, column: _Spellings, evidence: set[Any]) -> str:
+        pairs = zip(column.cells, column.texts, strict=True)
+        written = _evidence([cell for cell, text in pairs if not _is_float(text)])
+        decimal = self.decimal or notation.choose_decimal(evidence | written)
+        if decimal is None:
+            marked = (x for mark in ",." for x in column.texts if mark in str(x))
+            raise DataError(
+                f"The decimal mark is ambiguous: that of {_show(next(marked, '1,200'))} might also "
+                'separate thousands, or the column has both kinds. Pass decimal="." or decimal=",".'
+            )
+        return decimal
+
+    def _step(self, column: _Spellings) -> float | None:
+        """The factor of the dilution series. Titres show their own, if it is 2."""
+        slashed = [cell.form == "slash" for cell in column.cells]
+        first_drugs = [cell.amounts[0].digits for cell in column.cells if cell.form == "slash"]
+        if self.dilution is None:
+            column.refuse(
+                slashed,
+                "Some values cannot be read",
+                "For the MIC of two drugs, of which the first counts, use Reported(y, dilution=2).",
+            )
+        elif len(first_drugs) > 2 and set(first_drugs) == {"1"}:
+            column.refuse(
+                slashed,
+                "These could be titres, fractions or the MICs of two drugs",
+                'For titres, use Reported(y.str.replace("/", ":")). Write fractions as decimals.',
+            )
+        titres = [
+            notation.to_float(x.amounts[0], ".") or 0 for x in column.cells if x.form == "titre"
+        ]
+        if self.dilution or not titres:
+            return self.dilution
+        doubling = min(titres) > 0 and not (np.log2(np.divide(titres, min(titres))) % 1).any()
+        column.refuse(
+            [
+                bool(cell.amounts) and not (doubling and cell.form == "titre")
+                for cell in column.cells
+            ],
+            "Some values look like titres, but not all are of one two-fold series",
+            "If they are titres, give the factor between steps, as in Reported(y, dilution=4).",
+        )
+        return 2.0
+
+    def _ends(
+        self, cell: Cell, decimal: str, factors: dict[str, float], step: float | None
+    ) -> tuple[float, float]:
+        """A cell's bounds. One that ``limit=`` gives is NaN, and unreadable ones are reversed."""
+        if not cell.amounts:
+            ends = {"below": (-math.inf, math.nan), "missing": (math.nan, math.nan)}
+            return (
+                (math.nan, math.inf)
+                if cell.kind in ("above", "from")
+                else ends.get(cell.kind, _UNREAD)
+            )
+        found = [notation.to_float(amount, decimal) for amount in cell.amounts]
+        pairs = zip(found, cell.amounts, strict=True)
+        values = [x * factors[amount.unit] for x, amount in pairs if x is not None]
+        if len(values) < len(found) or not any(map(math.isfinite, values)):
+            return _UNREAD
+        if cell.kind == "range":
+            return values[0], values[1]
+        value = _nominal(values[0], step)
+        # An MIC is the first step that works, and a titre the last.
+        rise = step if step and cell.form == "titre" else 1
+        if cell.kind == "below":
+            return -math.inf, value
+        if cell.kind in ("above", "from"):
+            return value * rise / (step or 1) if cell.kind == "from" else value, math.inf
+        if step:
+            return (value * rise / step, value * rise) if value > 0 else _UNREAD
+        low, high = self._rounded(cell.amounts[0], decimal)
+        return low * factors[cell.amounts[0].unit], high * factors[cell.amounts[0].unit]
+
+    def _rounded(self, amount: Amount, decimal: str) -> tuple[float, float]:
+        integer, power = notation.integer_and_power(amount, decimal) or (0, 0)
+        below, above = (10 * each for each in _CELLS[self.rounding])
+        if self.significant and integer:
+            digits = str(abs(integer))
+            if len(digits.rstrip("0")) > self.significant:
+                return _UNREAD
+            power += len(digits) - self.significant
+            digits = digits.rstrip("0").ljust(self.significant, "0")
+            integer = int(digits) * (1 if integer > 0 else -1)
+            if digits.rstrip("0") == "1":  # just short of a power of ten, the last figure is finer
+                below, above = (below // 10, above) if integer > 0 else (below, above // 10)
+        # From text, so that neighbours share their bound to the last bit.
+        low, high = (float(f"{100 * integer + end}e{power - 2}") for end in (below, above))
+        return low, high
+
+
+def _is_float(text: Any) -> bool:
+    return isinstance(text, float | np.floating)
+
+
+def _nominal(value: float, dilution: float | None) -> float:
+    """Labs write the two-fold steps 0.125 and 0.0625 as 0.12 and 0.06."""
+    if dilution != 2 or not 0 < value < 0.25:
+        return value
+    step = 2.0 ** round(math.log2(value))
+    return step if abs(value / step - 1) < 0.05 else value
+
+
+def _show(text: Any) -> str:
+    text = text if isinstance(text, str | float) else type(text).__name__
+    return repr(text[:40] + "..." if isinstance(text, str) and len(text) > 40 else text)
+
+
+def _rejected(name: str) -> tuple[str, str]:
+    rows = "those rows" if " " in name else f"those rows with subset=\"{name} != 'R'\""
+    return "The qualifier 'R' marks a rejected result", f"Leave out {rows}, or remove the flag."
+
+
+def _read_qualifiers(table: Table, qualifier: Any) -> tuple[Array, list[str]]:
+    """Each row's position in a list of meanings. A blank flag is no flag."""
+    name = str(getattr(qualifier, "name", None) or "flag")
+    codes, texts = _distinct(table.align(qualifier, "qualifier"))
+    if qualifiers.is_yes_or_no(texts):
+        word = next(x for x in texts if qualifiers.is_yes_or_no([x]))
+        marks = '"<", "="', '"=", "<"'
+        one, other = (f"qualifier=ifelse({name} == {word!r}, {each})" for each in marks)
+        raise DataError(
+            f"{name} is yes and no, and either could mark the non-detects. If {word!r} does, write "
+            f"{one}. If it marks the detects, write {other}."
+        )
+    tidied = [notation.tidy(str(text)[: notation.MAX_LENGTH]).lower() for text in texts]
+    meanings = ["measured" if x in notation.MISSING else qualifiers.meaning(x) for x in tidied]
+    unknown = [_show(text) for text, each in zip(texts, meanings, strict=True) if each is None]
+    known = [each or "unknown" for each in meanings] + ["measured"]
+    table.refuse(
+        np.array([each == "unknown" for each in known])[codes],
+        f"The qualifier {listing(unknown)} is unknown",
+        f'Say what each flag means, as in qualifier=ifelse({name} %in% c("U", "UX"), "<", "=").',
+    )
+    table.refuse(np.array([each == "rejected" for each in known])[codes], *_rejected(name))
+    return codes % len(known), known
+
+
+def _qualify(cell: Cell, meaning: str) -> Cell:
+    kind = _KIND_OF_QUALIFIER.get(meaning)
+    if kind is None or cell.kind in ("unreadable", "rejected"):
+        return cell
+    if cell.kind == "missing":
+        return Cell(kind)
+    if cell.kind != "point":
+        return (
+            cell
+            if (cell.kind == "below") == (kind == "below") and cell.kind != "range"
+            else Cell("contradicted")
+        )
+    # Exports often put 0 for the value of a non-detect, whose limit is then elsewhere.
+    is_zero = not cell.amounts[0].digits.partition("e")[0].strip("0.,")
+    return Cell(kind) if is_zero and kind == "below" else cell._replace(kind=kind)
+
+
+def _fill_limits(table: Table, lower: Array, upper: Array, limit: Array) -> None:
+    for end, other, what in (
+        (upper, lower, "A non-detect"),
+        (lower, upper, "A value above the range"),
+    ):
+        wanted = np.isnan(end) & np.isinf(other)
+        end[wanted] = limit[wanted]
+        table.refuse(
+            wanted & ~np.isfinite(end),
+            f"{what} has no limit",
+            "Give it as limit=, a number or a column, as in Reported(y, limit=0.5).",
+        )
