@@ -1,18 +1,18 @@
 """Regression for data known only as intervals."""
 
 from . import datasets
-from ._compare import compare
+from ._classes.model import IntervalRegression
+from ._classes.profile import Profile
+from ._classes.results import IntervalResults
+from ._classes.sum import Sum
+from ._classes.turnbull import Turnbull, turnbull
 from ._errors import DataError, NoMaximumError, SeparationWarning
-from ._groups import GroupFits, fit_groups
 from ._input.files.reading import read_table
 from ._input.values.reported import parse_values
-from ._model import IntervalRegression
-from ._profile import Profile
-from ._results import IntervalResults
-from ._saved import restore as _restore  # noqa: F401  (saved fits call it by this name)
-from ._sum import Sum
-from ._turnbull import Turnbull, turnbull
+from ._saving.states import restore as _restore  # noqa: F401  (saved fits call it by this name)
 from ._version import __version__ as __version__
+from ._workflows.compare import compare
+from ._workflows.groups import GroupFits, fit_groups
 from .models import (
     ExponentialModel,
     ExtremeValueModel,

@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 import patsy
 
-from ._core import gamma_laws, laws
-from ._core.newton import MAXITER
+from ._classes.model import IntervalRegression
+from ._classes.results import IntervalResults
+from ._core.distributions.shortcuts import Textbook
+from ._core.laws import gamma, standard
+from ._core.search.newton import MAXITER
 from ._errors import check_choice
-from ._inference.quantities import Textbook
-from ._model import IntervalRegression
-from ._results import IntervalResults
+from ._saving import states
 
 _ETA_AND_SHAPE = {"eta": Textbook(location=1), "shape": Textbook(log_scale=-1)}
 
@@ -30,7 +31,7 @@ class NormalModel(IntervalRegression):
     array([3.13, 0.33])
     """
 
-    law = laws.Normal()
+    law = standard.Normal()
     _name = "Gaussian"
 
 
@@ -46,7 +47,7 @@ class LogisticModel(IntervalRegression):
     array([ 3.07, -0.18])
     """
 
-    law = laws.Logistic()
+    law = standard.Logistic()
     _name = "Logistic"
 
 
@@ -62,7 +63,7 @@ class LaplaceModel(IntervalRegression):
     array([3. , 0.1])
     """
 
-    law = laws.Laplace()
+    law = standard.Laplace()
     _name = "Laplace"
 
 
@@ -78,7 +79,7 @@ class ExtremeValueModel(IntervalRegression):
     array([3.71, 0.21])
     """
 
-    law = laws.SmallestExtreme()
+    law = standard.SmallestExtreme()
     _name = "Extreme value"
 
 
@@ -94,7 +95,7 @@ class GumbelModel(IntervalRegression):
     array([2.49, 0.18])
     """
 
-    law = laws.LargestExtreme()
+    law = standard.LargestExtreme()
     _name = "Gumbel"
 
 
@@ -110,7 +111,7 @@ class LogNormalModel(IntervalRegression):
     array([ 1.05, -0.71])
     """
 
-    law = laws.Normal()
+    law = standard.Normal()
     positive = True
     _name = "Log Normal"
 
@@ -127,7 +128,7 @@ class LogLogisticModel(IntervalRegression):
     array([ 1.07, -1.23])
     """
 
-    law = laws.Logistic()
+    law = standard.Logistic()
     positive = True
     _name = "Log logistic"
 
@@ -144,7 +145,7 @@ class LogLaplaceModel(IntervalRegression):
     array([ 1.1 , -0.95])
     """
 
-    law = laws.Laplace()
+    law = standard.Laplace()
     positive = True
     _name = "Log Laplace"
 
@@ -161,7 +162,7 @@ class WeibullModel(IntervalRegression):
     array([ 1.28, -0.86])
     """
 
-    law = laws.SmallestExtreme()
+    law = standard.SmallestExtreme()
     positive = True
     _name = "Weibull"
     _textbook = _ETA_AND_SHAPE
@@ -179,7 +180,7 @@ class FrechetModel(IntervalRegression):
     array([ 0.82, -0.78])
     """
 
-    law = laws.LargestExtreme()
+    law = standard.LargestExtreme()
     positive = True
     _name = "Frechet"
     _textbook = _ETA_AND_SHAPE
@@ -197,7 +198,7 @@ class ExponentialModel(IntervalRegression):
     array([1.18])
     """
 
-    law = laws.SmallestExtreme()
+    law = standard.SmallestExtreme()
     positive = True
     _name = "Exponential"
     _fixed_scale = 1.0
@@ -217,7 +218,7 @@ class RayleighModel(IntervalRegression):
     array([1.26])
     """
 
-    law = laws.SmallestExtreme()
+    law = standard.SmallestExtreme()
     positive = True
     _name = "Rayleigh"
     _fixed_scale = 0.5
@@ -236,7 +237,7 @@ class GammaModel(IntervalRegression):
     array([1.16, 1.51])
     """
 
-    law = gamma_laws.LogGamma()
+    law = gamma.LogGamma()
     positive = True
     _name = "Gamma"
     _fixed_scale = 1.0
@@ -260,7 +261,7 @@ class GeneralizedGammaModel(IntervalRegression):
     dtype: float64
     """
 
-    law = gamma_laws.Prentice()
+    law = gamma.Prentice()
     positive = True
     _name = "Generalised gamma"
     _textbook: ClassVar = {**IntervalRegression._textbook, "Q": Textbook(shape=1, exp=False)}
@@ -288,7 +289,7 @@ class StudentTModel(IntervalRegression):
     def __init__(self, endog: Any, exog: Any = None, *, df: float = 4, **options: Any) -> None:
         if not 0 < df < np.inf:
             raise ValueError(f"df must be a positive number, not {df!r}.")
-        self.law = laws.StudentT(float(df))
+        self.law = standard.StudentT(float(df))
         super().__init__(endog, exog, **options)
 
     @property
@@ -319,6 +320,7 @@ DISTRIBUTIONS: dict[str, type[IntervalRegression]] = {
     "gamma": GammaModel,
     "gengamma": GeneralizedGammaModel,
 }
+states.FAMILIES.update(DISTRIBUTIONS)
 # As R's survreg, flexsurv and fitdistrplus take them.
 _SHORT_NAMES = {
     **dict.fromkeys(["lnorm", "logn", "lognorm", "loggaussian", "loggauss"], "lognormal"),

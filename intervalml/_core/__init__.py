@@ -1,1 +1,1 @@
-"""Laws, the likelihood and its optimiser. Arrays only: no pandas or statsmodels."""
+"""Arrays only, with no pandas or statsmodels. The seams are the ``protocol`` modules."""

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .laws import Array
-from .terms import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
+from .arrays import Array
+
+EXACT, RIGHT, LEFT, INTERVAL, UNKNOWN = range(5)
 
 
 class Pieces(NamedTuple):
@@ -40,6 +41,21 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.exog)
+
+    @property
+    def weights_or_ones(self) -> Array:
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    @property
+    def window_ends(self) -> tuple[Array, Array]:
+        """The truncation limits, which are infinite where there are none."""
+        if self.window is None:
+            return np.full(len(self), -np.inf), np.full(len(self), np.inf)
+        return self.window[:, 0], self.window[:, 1]
+
+    @property
+    def covariates(self) -> Covariates:
+        return Covariates(self.exog, self.exog_scale, self.offset)
 
     def take(self, units: Any) -> Rows:
         """Some units, chosen by a slice, a mask or rising positions."""
@@ -108,3 +124,15 @@ def classify(lower: Array, upper: Array, positive: bool) -> tuple[Array, Array, 
 
 
 _AS_ZERO = 1e-18
+
+
+class Covariates(NamedTuple):
+    exog: Array
+    exog_scale: Array | None = None
+    offset: Array | None = None
+
+
+def chunks(rows: Rows, size: int) -> list[Rows]:
+    if len(rows) <= size:
+        return [rows]
+    return [rows.take(slice(start, start + size)) for start in range(0, len(rows), size)]

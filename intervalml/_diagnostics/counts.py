@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .._core.fit import climb
-from .._core.laws import Array
-from .._core.likelihood import Likelihood
-from .._core.rows import Rows, kinds
-from .._core.terms import UNKNOWN
+from .._core.arrays import Array
+from .._core.distributions.probabilities import split
+from .._core.rows import UNKNOWN, Rows, kinds
 from .._errors import DataError, name_rows
-from .._inference import schemes
 from .._inference.fit import Fit
-from .._inference.row_laws import RowLaws, window_of
-from .._input.patterns import covariate_patterns, patterns
-from .._input.sample import Sample
+from .._inference.simulation import schemes
+from .._inference.simulation.schemes import Scheme
+from .._input.observations.checked import Observations
+from .._input.observations.patterns import covariate_patterns, patterns
+from .residuals import row_probabilities
 
 _SPARSE = 5.0  # Cochran's least expected count
 _MOST_BINS = 10_000
@@ -48,9 +47,9 @@ class Bins(NamedTuple):
         rows = self.rows.take(cohorts)
         edges = self.edges if self.edges.shape[1] == 1 else self.edges[:, cohorts]
         with np.errstate(all="ignore"):
-            laws = RowLaws.of(fit, rows)
-            z = laws.z(np.clip(edges, *window_of(rows)))
-            return special.softmax(laws.split(z[:-1], z[1:])[1], axis=0) * self.totals[cohorts]
+            seen = np.clip(edges, *rows.window_ends)
+            mass = split(fit.distributions(rows), seen[:-1], seen[1:])[1]
+            return special.softmax(mass, axis=0) * self.totals[cohorts]
 
     def observed(self) -> Array:
         shape = len(self.edges) - 1, len(self.rows)
@@ -58,24 +57,30 @@ class Bins(NamedTuple):
         return np.bincount(cells, self.weights, shape[0] * shape[1]).reshape(shape)
 
 
-def find_bins(fit: Fit, sample: Sample, cuts: Any = None) -> Bins:
-    if sample.studies is not None:
+def find_bins(
+    fit: Fit, observations: Observations, cuts: Any = None, scheme: Scheme | None = None
+) -> Bins:
+    if observations.studies is not None:
         raise ValueError("Ranges have no bins. Check them with plot_probability().")
-    rows, family = sample.rows, fit.family
-    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
-    weights = weights * (kinds(rows.lower, rows.upper, family.positive) != UNKNOWN)
-    lower, upper = np.maximum(rows.lower, family.floor), rows.upper
-    below, above = (lower == family.floor) & (lower < upper), upper == np.inf
+    rows, transform = observations.rows, fit.transform
+    weights = rows.weights_or_ones
+    weights = weights * (kinds(rows.lower, rows.upper, transform.positive) != UNKNOWN)
+    lower, upper = np.maximum(rows.lower, transform.floor), rows.upper
+    below, above = (lower == transform.floor) & (lower < upper), upper == np.inf
     alike = covariate_patterns(rows)[0], rows.window
     if cuts is None and (below | above)[weights > 0].all():  # each was inspected once
         times = np.where(above, lower, upper)
         codes, first = patterns(*alike, times)
-        edges = np.array(np.broadcast_arrays(family.floor, times[first], np.inf))
+        edges = np.array(np.broadcast_arrays(transform.floor, times[first], np.inf))
         return Bins(rows.take(first), edges, codes, above.astype(int), weights)
     if np.ndim(cuts) == 0 and cuts is not None:
         raise ValueError("bins is a list of edges, such as [10, 20, 40], and not their number.")
-    inner = _own_cuts(fit, sample) if cuts is None else np.unique(np.asarray(cuts, dtype=float))
-    edges = np.r_[family.floor, inner[(inner > family.floor) & (inner < np.inf)], np.inf]
+    inner = (
+        _own_cuts(fit, observations, scheme)
+        if cuts is None
+        else np.unique(np.asarray(cuts, dtype=float))
+    )
+    edges = np.r_[transform.floor, inner[(inner > transform.floor) & (inner < np.inf)], np.inf]
     least = 1e-3 * np.diff(edges).min() if len(edges) > 3 else 0.0
     fuzz = np.minimum(least, (upper - lower) / 4)
     # Each row reaches from one edge to another.
@@ -85,11 +90,11 @@ def find_bins(fit: Fit, sample: Sample, cuts: Any = None) -> Bins:
     codes, first = patterns(*alike)
     if astride.any() and cuts is not None:
         raise NotGrouped(
-            f"The interval lies across two bins in {name_rows(sample.index[astride])}. Give "
+            f"The interval lies across two bins in {name_rows(observations.index[astride])}. Give "
             "bins= that hold every interval whole, or use the distances of gof()."
         )
     cohorts = rows.take(first)
-    withdrawn = astride.any() and above[astride].all() and np.isinf(window_of(rows)[1]).all()
+    withdrawn = astride.any() and above[astride].all() and np.isinf(rows.window_ends[1]).all()
     if withdrawn and len(first) * len(edges) <= _CELLS:
         return _life_table(cohorts, edges, codes, start, above, weights)
     # Where rows overlap, as "0.5" and "<0.5" do, their bins are joined.
@@ -108,7 +113,7 @@ def _life_table(
         for x in (~above, above)
     )
     survived = (failed + left)[:, :0:-1].cumsum(axis=1)[:, ::-1]
-    entry = window_of(cohorts)[0]
+    entry = cohorts.window_ends[0]
     cohort, step = np.nonzero(edges[1:-1] > entry[:, None])
     never = np.full(len(step), np.inf)
     window = np.column_stack([np.maximum(entry[cohort], edges[step]), never])
@@ -122,12 +127,14 @@ def _life_table(
     )
 
 
-def _own_cuts(fit: Fit, sample: Sample) -> Array:
-    rows = sample.rows
+def _own_cuts(fit: Fit, observations: Observations, scheme: Scheme | None) -> Array:
+    rows = observations.rows
     ends = np.r_[rows.lower, rows.upper]
-    ends = ends[(ends > fit.family.floor) & (ends < np.inf)]
+    ends = ends[(ends > fit.transform.floor) & (ends < np.inf)]
     with np.errstate(all="ignore"):
-        cuts = schemes.choose(sample, fit.family).grid(ends.min(), ends.max(), _MOST_BINS)
+        cuts = schemes.choose(observations, fit.transform, scheme).grid(
+            ends.min(), ends.max(), _MOST_BINS
+        )
     if cuts is None:
         raise NotGrouped("The values are not in common bins. Give the bins' edges as bins=.")
     # Keep the data's own digits, and add limits that are not on the grid.
@@ -187,10 +194,8 @@ def chi_square(fit: Fit, bins: Bins) -> dict[str, tuple[float, float]]:
     rows = replace(bins.rows.take(owner), lower=lower, upper=upper, weights=counts)
     with np.errstate(all="ignore"):
         if bins.coarser or len(counts) < np.count_nonzero(expected):
-            theta = climb(Likelihood.of(rows, fit.family, fit.basis), theta).theta[0]
-        laws, (start, end) = RowLaws.of(fit, rows, theta), window_of(rows)
-        mass = laws.split(*map(laws.z, rows.seen_bounds()))[1]
-        fitted = totals[owner] * np.exp(mass - laws.split(laws.z(start), laws.z(end))[1])
+            theta = fit.kind.climb(fit.likelihood_of(rows), theta).theta[0]
+        fitted = totals[owner] * np.exp(row_probabilities(fit.distributions(rows, theta), rows)[1])
     return {
         "pearson": (((counts - fitted) ** 2 / fitted).sum(), df),
         "likelihood-ratio": (2 * special.rel_entr(counts, fitted).sum(), df),

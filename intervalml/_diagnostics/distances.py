@@ -13,17 +13,16 @@ from typing import Any
 import numpy as np
 
 from .. import _parallel
-from .._core.laws import Array
+from .._core.arrays import Array
 from .._core.rows import Rows
 from .._errors import warn
-from .._inference import replicates, schemes, simulation
-from .._inference.calibration import check_enough
 from .._inference.fit import Fit
-from .._inference.row_laws import RowLaws
-from .._input.patterns import patterns
-from .._input.sample import Sample
+from .._inference.limits.calibrated import check_enough
+from .._inference.simulation import replicates, schemes, simulators
+from .._input.observations.checked import Observations
+from .._input.observations.patterns import patterns
 from . import npmle
-from .residuals import log_tails
+from .residuals import row_probabilities
 
 NAMES = "kolmogorov-smirnov", "cramer-von-mises"
 
@@ -41,7 +40,7 @@ def _trimmed(rows: Rows, limits: tuple[Array, Array]) -> Rows:
 
 def _distances(fit: Fit, rows: Rows, thetas: Array) -> Array:
     """For each replicate. The estimate is compared only where it is unique."""
-    below, _, above = log_tails(RowLaws.of(fit, rows, thetas), rows)
+    below, _, above = row_probabilities(fit.distributions(rows, thetas), rows)
     # Bounds that are one cut must stay equal, whichever tail they were taken from.
     lower, upper = np.exp(below).round(11), -np.expm1(above).round(11)
     upper = np.where(rows.lower == rows.upper, lower, np.maximum(lower, upper))
@@ -57,7 +56,7 @@ def _distances(fit: Fit, rows: Rows, thetas: Array) -> Array:
 
 
 def _simulated(
-    fit: Fit, simulator: simulation.Simulator, limits: tuple[Array, Array], batch: replicates.Batch
+    fit: Fit, simulator: simulators.Simulator, limits: tuple[Array, Array], batch: replicates.Batch
 ) -> Array:
     with np.errstate(all="ignore"):
         (rows,) = batch.draw([simulator])
@@ -67,7 +66,7 @@ def _simulated(
 
 
 def _check_ties(rows: Rows) -> None:
-    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+    weights = rows.weights_or_ones
     exact = rows.lower == rows.upper
     codes = patterns(rows.lower[exact], rows.exog[exact])[0]
     most = np.bincount(codes, weights[exact]).max(initial=0)
@@ -79,14 +78,14 @@ def _check_ties(rows: Rows) -> None:
 
 
 def test(
-    fit: Fit, sample: Sample, reps: int, scheme: Any, rng: Any, executor: Any
+    fit: Fit, observations: Observations, reps: int, scheme: Any, rng: Any, executor: Any
 ) -> tuple[Array, Array, dict[str, Any]]:
     """The distances, their p-values, and notes on the simulation."""
-    simulator = simulation.simulator(fit, sample, scheme)
-    _check_ties(sample.rows)
+    simulator = simulators.simulator(fit, observations, scheme)
+    _check_ties(observations.rows)
     with np.errstate(all="ignore"):
-        limits = schemes.straddled(sample.rows, fit.family)
-        (real,) = _distances(fit, _trimmed(sample.rows, limits), fit.solution.theta[None])
+        limits = schemes.straddled(observations.rows, fit.transform)
+        (real,) = _distances(fit, _trimmed(observations.rows, limits), fit.solution.theta[None])
     work = replicates.batches(
         reps, simulator.size + 2000, rng
     )  # each has its own Turnbull estimate

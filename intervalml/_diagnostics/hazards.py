@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
 
-from .._core.laws import Array
+from .._core.arrays import Array
 
 _MAXITER = 200
 

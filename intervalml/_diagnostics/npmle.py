@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from .._core.laws import Array
+from .._core.arrays import Array
 from .._errors import warn
 from .hazards import Spans, maximise
 
@@ -114,9 +114,9 @@ def _solve(
     # window's start (Frydman, 1994), and some row must hold it.
     opens, closes = np.zeros((2, size), bool)
     opens[keys[[1, 3]]], closes[keys[[0, 2]]] = True, True
-    held = (np.bincount(keys[1], minlength=size) - np.bincount(keys[2], minlength=size)).cumsum()
+    covered = (np.bincount(keys[1], minlength=size) - np.bincount(keys[2], minlength=size)).cumsum()
     marks = np.flatnonzero(opens | closes)
-    cells = opens[marks[:-1]] & closes[marks[1:]] & (held[marks[:-1]] > 0)
+    cells = opens[marks[:-1]] & closes[marks[1:]] & (covered[marks[:-1]] > 0)
     low, high = marks[:-1][cells], marks[1:][cells]
     entry, start, stop, end = low.searchsorted(keys)
 

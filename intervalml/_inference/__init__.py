@@ -1,1 +1,1 @@
-"""Standard errors, tests and confidence limits."""
+"""From a fit to estimates, limits and tests, through the two seams of the core."""

@@ -7,10 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.basis import Basis
-from .._core.family import Family
-from .._core.fit import Solution
-from .._core.laws import Array
+from .._core.arrays import Array
+from .._core.distributions.protocol import Distribution, Predictors, at_theta
+from .._core.kinds.protocol import ModelKind
+from .._core.laws.transform import Transform
+from .._core.likelihoods.basis import Basis
+from .._core.likelihoods.protocol import RowLikelihood
+from .._core.rows import Covariates, Rows
+from .._core.search.outcomes import Solution
+from .._core.shards import InMemory
 from .runaway import Runaway, undetermined
 
 _VAST = 1e5  # the standard error, in data spreads, that stands for infinity in a matrix
@@ -18,10 +23,38 @@ _VAST = 1e5  # the standard error, in data spreads, that stands for infinity in 
 
 @dataclass(frozen=True)
 class Fit:
-    family: Family
+    kind: ModelKind
     basis: Basis
     solution: Solution
     sandwich: Array | None = field(default=None, repr=False)  # the robust covariance of theta
+
+    @property
+    def transform(self) -> Transform:
+        return self.kind.transform
+
+    def likelihood_of(self, rows: Rows) -> RowLikelihood:
+        """The likelihood of other rows, or of replicates of them, in this fit's theta."""
+        return self.kind.likelihood(InMemory([rows]), self.basis)
+
+    def predictors(self, covariates: Covariates) -> Predictors:
+        return self.kind.predictors(self.basis, covariates)
+
+    def distributions(self, rows: Rows, theta: Array | None = None) -> Distribution:
+        """Of each row, at the estimate or at each row of another theta."""
+        return at_theta(
+            self.predictors(rows.covariates), self.solution.theta if theta is None else theta
+        )
+
+    def limiting(self, predictors: Predictors) -> Distribution:
+        """The distributions at the estimate, with the limit of whatever runs away."""
+        return at_theta(
+            predictors, self.solution.theta, self.runaway.input_drifts(predictors.inputs)
+        )
+
+    def is_settled(self, rows: Rows) -> Array:
+        """Whether each row has a proper distribution, which depends on nothing that runs away."""
+        drifts = self.runaway.input_drifts(self.predictors(rows.covariates).inputs)
+        return np.count_nonzero(drifts, axis=1) == 0
 
     @property
     def params(self) -> Array:

@@ -10,13 +10,11 @@ import pandas as pd
 from scipy import linalg, special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from .._core.family import Family
-from .._core.fit import climb
-from .._core.laws import Array
-from .._core.likelihood import Likelihood
+from .._core.arrays import Array
+from .._core.likelihoods.protocol import RowLikelihood
 from .._core.rows import Rows
 from .._errors import DataError, warn
-from .._input.data import Data
+from .analysis import Analysis
 
 
 class Submodel(NamedTuple):
@@ -24,14 +22,20 @@ class Submodel(NamedTuple):
     scale_columns: list[int] | None  # of the scale's design; None is all, and [] is one scale
 
 
-def highest(likelihood: Likelihood, submodel: Submodel) -> float:
+def highest(analysis: Analysis, submodel: Submodel) -> float:
     """A submodel's greatest log-likelihood, which need not be attained."""
-    smaller = Likelihood(likelihood.parts.apply(_restrict, submodel), likelihood.family)
+    smaller = _likelihood(analysis, submodel)
     with np.errstate(all="ignore"):
-        best = climb(smaller)
+        best = analysis.fit.kind.climb(smaller)
         if not best.converged[0]:
             warn("A smaller model did not converge, so its test is unreliable.", ConvergenceWarning)
-        return float(smaller.derivatives(best.theta)[0][0] if smaller.kinked else best.value[0])
+        return float(
+            smaller.derivatives(best.theta)[0][0] if smaller.has_corners else best.value[0]
+        )
+
+
+def _likelihood(analysis: Analysis, submodel: Submodel) -> RowLikelihood:
+    return analysis.fit.kind.likelihood(analysis.likelihood().parts.apply(_restrict, submodel))
 
 
 def _restrict(rows: Rows, submodel: Submodel) -> Rows:
@@ -48,15 +52,16 @@ def chi2_pvalue(statistic: Array | float, df: Array | float) -> Array:
     return special.chdtrc(df, np.maximum(statistic, 0))
 
 
-def anova(likelihood: Likelihood, data: Data, llf: float) -> pd.DataFrame:
+def anova(analysis: Analysis) -> pd.DataFrame:
     """Add the terms in survreg's order: by degree, then as written, strata among them."""
-    basis, formula, names, constant = likelihood.basis, data.formula, data.names, data.constant
+    data, basis, llf = analysis.data, analysis.fit.basis, analysis.fit.solution.loglike
+    formula, names, constant = data.formula, data.names, data.constant
     steps: list[tuple[tuple[int, int], str, list[int] | None]] = []  # None adds the scale's design
     if formula is None:
         steps = [((1, at), name, [at]) for at, name in enumerate(names.exog) if at != constant]
     else:
         for term, span in zip(formula.location.terms, formula.location.slices(), strict=True):
-            if term.factors:
+            if term.factors and span.stop > span.start:
                 key = len(term.factors), term.place
                 steps.append((key, term.name, list(range(span.start, span.stop))))
     strata = None if formula is None else formula.strata
@@ -67,12 +72,13 @@ def anova(likelihood: Likelihood, data: Data, llf: float) -> pd.DataFrame:
     scale: list[int] | None = None if strata is None else []
     # Where a factor's columns stand in for the intercept, the first row has the intercept.
     first = next((added for _, _, added in steps if added), [])
-    implied = constant is None and basis.has_constant and _spans_ones(likelihood, first)
+    implied = constant is None and basis.has_constant
+    implied = implied and _likelihood(analysis, Submodel(first, None)).basis.has_constant
     models = [Submodel(None if implied else columns, scale)]
     for _, _, added in steps:
         columns, scale = (columns, None) if added is None else (columns + added, scale)
         models.append(Submodel(columns if columns or not implied else None, scale))
-    loglike = np.array([*(highest(likelihood, model) for model in models[:-1]), llf])
+    loglike = np.array([*(highest(analysis, model) for model in models[:-1]), llf])
     size = np.array(
         [(1 if c is None else len(c)) + (basis.n_scale if s is None else 1) for c, s in models]
     )
@@ -83,30 +89,15 @@ def anova(likelihood: Likelihood, data: Data, llf: float) -> pd.DataFrame:
     )
 
 
-def _spans_ones(likelihood: Likelihood, columns: list[int]) -> bool:
-    parts = likelihood.parts.apply(_restrict, Submodel(columns, None))
-    return Likelihood(parts, likelihood.family).basis.has_constant
+NOT_NESTED = "The restricted model is not a special case of this one. Compare them by aic."
 
 
-_NOT_NESTED = "The restricted model is not a special case of this one. Compare them by aic."
-
-
-def check_families(larger: Family, smaller: Family) -> None:
-    if larger.positive != smaller.positive or not larger.law.includes(smaller.law):
-        raise ValueError(_NOT_NESTED)
-    # The gamma's scale is only nominal, and its spread is free.
-    if larger.scale not in (None, smaller.scale) or (
-        larger.scale and smaller.n_shape and type(larger.law) is not type(smaller.law)
-    ):
-        raise ValueError(_NOT_NESTED)
-
-
-def check_rows(larger: Rows, smaller: Rows, smaller_family: Family) -> None:
+def check_rows(larger: Rows, smaller: Rows, has_log_scale: bool) -> None:
     """Refuse two models that are not of the same rows, or of which neither holds the other."""
     for name in "lower", "upper", "weights", "window", "count":
         ours, theirs = getattr(larger, name), getattr(smaller, name)
         if name == "weights":
-            ours, theirs = (np.ones(len(larger)) if x is None else x for x in (ours, theirs))
+            ours, theirs = larger.weights_or_ones, smaller.weights_or_ones
         if not np.array_equal(ours, theirs):
             raise DataError(
                 f"The fits are not of the same observations ({len(larger)} and {len(smaller)} "
@@ -116,11 +107,10 @@ def check_rows(larger: Rows, smaller: Rows, smaller_family: Family) -> None:
     inside = _within(np.column_stack([smaller.exog, offsets[1] - offsets[0]]), larger.exog)
     ones = np.ones((len(larger), 1))
     scales = [ones if x.exog_scale is None else x.exog_scale for x in (smaller, larger)]
-    # A scale fixed at 1 has a log of 0, which any design can give. The gamma's is only nominal.
-    if smaller_family.scale != 1 or smaller_family.n_shape:
+    if has_log_scale:
         inside &= _within(*scales)
     if not inside:
-        raise ValueError(_NOT_NESTED)
+        raise ValueError(NOT_NESTED)
 
 
 def _within(columns: Array, design: Array) -> bool:

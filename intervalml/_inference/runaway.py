@@ -7,14 +7,15 @@ weights of 0 or more. One that moves but neither rises nor falls on all of them 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, optimize
 
-from .._core import cones
-from .._core.laws import Array
-from .targets import Input, Targets
+from .._core.arrays import Array
+from .._core.quantity import Input, Quantities
+from .._core.search import cones
 
 _MOVES = 1e-6  # the share of a gradient, along a free direction, that is more than rounding
 _STAGES = np.array([1e2, 1e4, 1e6])  # of a path. Any farther, and terms that cancel lose digits
@@ -26,7 +27,7 @@ _PATHS = 8  # along which a user's function must reach one limit
 
 def undetermined(gradients: Array, free: Array) -> Array:
     """Whether each function of theta, given by its gradient, moves along a free direction."""
-    if not free.size:
+    if not free.size or not gradients.size:
         return np.zeros(len(gradients), bool)
     return np.abs(gradients @ free).max(axis=1) > _MOVES * np.abs(gradients).max(axis=1)
 
@@ -49,47 +50,47 @@ class Runaway:
             found[moves] = np.select([rises & ~falls, falls & ~rises], [np.inf, -np.inf], np.nan)
         return found
 
-    def input_drifts(self, inputs: tuple[Input, ...]) -> Array:
+    def input_drifts(self, inputs: Sequence[Input]) -> Array:
         """The same for each input, as columns."""
         return np.column_stack([self.drifts(each.weights, each.span) for each in inputs])
 
-    def values(self, targets: Targets) -> Array:
+    def values(self, quantities: Quantities) -> Array:
         """Each target's limit, on the scale that is reported."""
-        every = np.arange(len(targets))
+        every = np.arange(len(quantities))
         with np.errstate(all="ignore"):
-            return targets.report(
-                self.limits(targets, targets.value(self.theta[None], every)), every
+            return quantities.report(
+                self.limits(quantities, quantities.value(self.theta[None], every)), every
             )
 
-    def limits(self, targets: Targets, values: Array) -> Array:
+    def limits(self, quantities: Quantities, values: Array) -> Array:
         """Each target's limit on its working scale, given its value at theta."""
         if not self.free.size:
             return values
-        drifts = self.input_drifts(tuple(targets.inputs))
+        drifts = self.input_drifts(quantities.inputs)
         which, found = np.flatnonzero((drifts != 0).any(axis=1)), values.copy()
-        if len(which) and targets.opaque:
-            found[which] = [self._of_opaque(targets, at, drifts[at]) for at in which.tolist()]
+        if len(which) and quantities.opaque:
+            found[which] = [self._of_opaque(quantities, at, drifts[at]) for at in which.tolist()]
         elif len(which):
-            found[which] = self._of_inputs(targets, which, drifts[which])
+            found[which] = self._of_inputs(quantities, which, drifts[which])
         return found
 
-    def _of_inputs(self, targets: Targets, which: Array, drifts: Array) -> Array:
-        inputs = targets.reduce(self.theta[None], which)
-        found = targets.function(inputs + drifts, which)
+    def _of_inputs(self, quantities: Quantities, which: Array, drifts: Array) -> Array:
+        inputs = quantities.reduce(self.theta[None], which)
+        found = quantities.function(inputs + drifts, which)
         directed = ~np.isnan(drifts).any(axis=1)
-        constant = self.constant(targets, which) & (directed | (not targets.walls))
-        found[constant] = targets.function(inputs[constant], which[constant])
+        constant = self.constant(quantities, which) & (directed | (not quantities.walls))
+        found[constant] = quantities.function(inputs[constant], which[constant])
         # A hazard is 0 / 0 at infinity, so it has to be approached.
         at = np.flatnonzero(np.isnan(found) & directed & (np.count_nonzero(drifts, axis=1) == 1))
         if len(at):
             velocity = np.sign(drifts[at]) * self._distance
-            found[at] = _follow(targets, which[at], inputs[at], velocity)
+            found[at] = _follow(quantities, which[at], inputs[at], velocity)
         return found
 
-    def constant(self, targets: Targets, which: Array) -> Array:
+    def constant(self, quantities: Quantities, which: Array) -> Array:
         """Whether each target is infinite however little the fit has run away, as with F(0)."""
         start = self.theta - self.free @ (self.theta @ self.free)
-        before, after = (targets.value(theta[None], which) for theta in (start, self.theta))
+        before, after = (quantities.value(theta[None], which) for theta in (start, self.theta))
         return np.isinf(after) & (before == after)
 
     @property
@@ -97,18 +98,18 @@ class Runaway:
         """How far the search ran, which has the units of theta."""
         return float(np.linalg.norm(self.theta @ self.free)) or 1.0
 
-    def _of_opaque(self, targets: Targets, target: int, drifts: Array) -> float:
+    def _of_opaque(self, quantities: Quantities, quantity: int, drifts: Array) -> float:
         """Inputs that run off may cancel, so follow them together, along several paths."""
-        which = np.array([target])
-        (value,), gradient, _ = targets.derivatives(self.theta[None], which, False)
+        which = np.array([quantity])
+        (value,), gradient, _ = quantities.derivatives(self.theta[None], which, False)
         paths = self._paths()
-        velocity = paths @ targets.jacobian(which, len(self.theta))[0].T * (drifts != 0)
+        velocity = paths @ quantities.jacobian(which, len(self.theta))[0].T * (drifts != 0)
         which = which.repeat(len(paths))
-        inputs = targets.reduce(self.theta[None], which)
-        change = targets.function(inputs + velocity, which) - value
+        inputs = quantities.reduce(self.theta[None], which)
+        change = quantities.function(inputs + velocity, which) - value
         if (np.abs(change) < _MOVES * np.linalg.norm(gradient) * self._distance).all():
             return value
-        ends = _follow(targets, which, inputs, velocity)
+        ends = _follow(quantities, which, inputs, velocity)
         if not np.isclose(ends, ends[0], _SAME, 0).all():
             return np.nan
         # A few paths can miss the narrow part of the cone in which a function turns back.
@@ -128,9 +129,9 @@ class Runaway:
         return steps @ self.free.T * self._distance
 
 
-def _follow(targets: Targets, which: Array, inputs: Array, velocity: Array) -> Array:
+def _follow(quantities: Quantities, which: Array, inputs: Array, velocity: Array) -> Array:
     """Each target's limit as its inputs move on in a straight line, or NaN if that is unclear."""
-    near, middle, far = (targets.function(inputs + stage * velocity, which) for stage in _STAGES)
+    near, middle, far = (quantities.function(inputs + stage * velocity, which) for stage in _STAGES)
     change = far - middle
     ratio = change / (middle - near)
     settled = far + change * ratio / (1 - ratio)  # Aitken's sum of the changes to come

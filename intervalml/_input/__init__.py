@@ -1,1 +1,1 @@
-"""Formulas, bounds, reported text, ranges and files. All end in rows."""
+"""The way in: a table, then observations and designs, then rows for the core."""

@@ -1,1 +1,1 @@
-"""Tables, plots and pages. Nothing is estimated here."""
+"""Fits as text, plots and a page. Everything here is given plain records."""

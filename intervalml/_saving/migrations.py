@@ -17,7 +17,7 @@ from .._input.expressions.binding import Scope
 from .._input.expressions.expression import Expression
 from .._input.expressions.tokens import Token
 from .._input.expressions.translation import Translation
-from .._input.table import Table
+from .._input.tables.table import Table
 from .records import State, decode, encode, thaw
 
 VERSION = 2

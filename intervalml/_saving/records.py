@@ -16,19 +16,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core.basis import Basis
-from .._core.fit import Solution
+from .._core.likelihoods.basis import Basis
 from .._core.rows import Rows
+from .._core.search.outcomes import Solution
 from .._core.shards import InMemory, Shards
 from .._errors import warn
-from .._input.data import Data, Names
-from .._input.design import Design, Part, Term
 from .._input.expressions import transforms
 from .._input.expressions.expression import Expression, Unsaved
-from .._input.formula import Formula, Strata
-from .._input.ranges import Studies
-from .._input.sample import Sample, Tally
-from .._input.variables import Variable
+from .._input.formula.design import Design, Part, Term
+from .._input.formula.fitted import Formula, Strata
+from .._input.formula.variables import Variable
+from .._input.model_data import ModelData, Names
+from .._input.observations.checked import Observations
+from .._input.observations.studies import Studies
+from .._input.observations.tally import Tally
 
 State = dict[str, Any]
 
@@ -45,14 +46,16 @@ def _layout(kind: type, same: str, **renamed: str) -> Layout:
 
 RECORDS = {
     "basis": _layout(Basis, "matrix origin n_coef n_scale constant has_constant spread magnitude"),
-    "data": _layout(Data, "samples names formula tally constant extras only_row warnings"),
+    "data": _layout(
+        ModelData, "names formula tally constant extras only_row warnings", samples="shards"
+    ),
     "design": _layout(Design, "names terms variables left_out"),
     "formula": _layout(Formula, "text expressions location scale strata offset"),
     "names": _layout(Names, "response exog exog_scale labelled"),
     "part": _layout(Part, "factors contrasts width kept"),
     "rows": _layout(Rows, "lower upper exog exog_scale offset weights window unit count"),
     "sample": _layout(
-        Sample, "rows index counts sampling_weights clusters n_missing studies limits"
+        Observations, "rows index counts sampling_weights clusters n_missing studies limits"
     ),
     "solution": _layout(Solution, "theta loglike covariance free converged iterations gains"),
     "strata": _layout(Strata, "variables cells place"),

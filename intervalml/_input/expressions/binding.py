@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import DataError, suggest
-from ..columns import kind_of, plain_scalar
-from ..table import Table, is_foreign, is_labelled
+from ..tables.columns import kind_of, plain_scalar
+from ..tables.table import Table, is_foreign, is_labelled
 from ..values import qualifiers
 from . import library
 from .comparisons import compared_texts, fill_blanks

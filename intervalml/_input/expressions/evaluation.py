@@ -12,8 +12,8 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
-from ..table import Table, take_rows
+from ..._core.arrays import Array
+from ..tables.table import Table, take_rows
 from . import foreign, functions, library, operators
 from .factors import Factor
 from .operators import is_missing

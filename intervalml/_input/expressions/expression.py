@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..._errors import DataError
-from ..table import Table
+from ..tables.table import Table
 from . import operators
 from .evaluation import Evaluation
 from .functions import SUMMARIES

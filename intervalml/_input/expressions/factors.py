@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..._errors import DataError, listing, name_rows
-from ..columns import kind_of
+from ..tables.columns import kind_of
 
 
 class Factor(NamedTuple):

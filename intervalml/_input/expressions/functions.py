@@ -13,9 +13,9 @@ import pandas as pd
 import patsy.builtins
 from scipy import special
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..._errors import DataError, check_choice
-from ..columns import days_since_1970, plain
+from ..tables.columns import days_since_1970, plain
 from .factors import Factor, as_factor, label
 from .operators import as_dates, as_truths, is_missing, kind, numbers, truths, unboxed
 

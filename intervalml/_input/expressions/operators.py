@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..._errors import DataError
-from ..columns import DAY, Kind, kind_of, plain, to_numbers
-from ..dates import looks_like_date, read_dates
+from ..tables.columns import DAY, Kind, kind_of, plain, to_numbers
+from ..tables.dates import looks_like_date, read_dates
 from .factors import Factor, label
 
 Operator = Callable[[Any, Any], Any]

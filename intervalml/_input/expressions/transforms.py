@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import interpolate
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..._errors import DataError
 from . import factors
 from .factors import Factor, as_factor, label
@@ -21,7 +21,7 @@ from .functions import as_amounts
 from .operators import kind, numbers
 
 
-class Transform:
+class StatefulTransform:
     """Learns from the values of its first argument."""
 
     # As in R, a row teaches it even if another variable is missing there. patsy's transforms
@@ -48,7 +48,7 @@ class Transform:
         raise NotImplementedError
 
 
-class Scale(Transform):
+class Scale(StatefulTransform):
     """patsy's ``scale``, which divides by n. With R's keyword ``scale=`` it is R's, with n - 1."""
 
     sees_incomplete_rows = False
@@ -72,7 +72,7 @@ class Scale(Transform):
         return (x - self.centre) / self.spread
 
 
-class Poly(Transform):
+class Poly(StatefulTransform):
     """Polynomials that are orthonormal over the data, by their three-term recurrence."""
 
     def learn(self, x: Array, degree: Any = 1, raw: bool = False) -> None:  # type: ignore[override]
@@ -125,7 +125,7 @@ def _b_splines(knots: Array, degree: int) -> Any:
     return interpolate.BSpline(knots, np.eye(len(knots) - degree - 1), degree)
 
 
-class BSplines(Transform):
+class BSplines(StatefulTransform):
     """``bs``, with R's keywords and patsy's. Beyond the ends, the outer polynomials go on."""
 
     def learn(  # type: ignore[override]
@@ -150,7 +150,7 @@ class BSplines(Transform):
         return _b_splines(self.knots, self.degree)(x)[:, 0 if self.intercept else 1 :]
 
 
-class NaturalSplines(Transform):
+class NaturalSplines(StatefulTransform):
     """``ns``: the cubic B-splines with no curvature at the ends, and straight beyond them."""
 
     def learn(  # type: ignore[override]
@@ -176,7 +176,7 @@ class NaturalSplines(Transform):
         return spline(within) + (x - within)[:, None] * spline(within, nu=1)
 
 
-class Cut(Transform):
+class Cut(StatefulTransform):
     """``cut``. A value outside the breaks is missing."""
 
     def learn(  # type: ignore[override]
@@ -230,7 +230,7 @@ def _labelled(codes: Array, labels: list[Any]) -> pd.Categorical:
     return pd.Categorical.from_codes(np.append(merged, -1)[codes], distinct)
 
 
-class _OfLevels(Transform):
+class _OfLevels(StatefulTransform):
     """Learns the order of its arguments' levels."""
 
     levels: list[list[Any]]
@@ -302,7 +302,7 @@ class Interaction(_OfLevels):
         return _labelled(found.ravel(), names)
 
 
-TRANSFORMS: dict[str, type[Transform]] = {
+TRANSFORMS: dict[str, type[StatefulTransform]] = {
     "scale": Scale,
     "poly": Poly,
     "bs": BSplines,

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
-from ..columns import kind_of, plain, plain_scalar
+from ..._core.arrays import Array
+from ..tables.columns import kind_of, plain, plain_scalar
 from .factors import Factor
 
 

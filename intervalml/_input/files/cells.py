@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..._errors import DataError, warn
 from ..values import notation, qualifiers, units
 from ..values.notation import Amount

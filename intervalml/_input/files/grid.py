@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..values.notation import is_value
 
 LOOK = 200  # rows from which the layout is worked out

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..._errors import DataError
 from ..values import units
 from ..values.notation import is_value

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..._errors import DataError, check_count, listing, name_rows, suggest, warn
 from . import decimal_marks, delimited, encodings, layout, summary_rows, workbooks
 from .cells import Cells
@@ -64,7 +64,7 @@ def read_table(
     1    B  <0,2  6.8
     """
     file = load(path, missing, skip_footer, decimal, sep, encoding, header, sheet)
-    return file.frame(list(file.places), _listed(text)).reset_index(drop=True)
+    return file.frame(list(file.positions), _listed(text)).reset_index(drop=True)
 
 
 def _listed(given: Any) -> list[Any]:
@@ -76,20 +76,20 @@ class File:
     """The rows of data in a file. A column is examined only when it is asked for."""
 
     grid: Grid  # of those rows alone
-    places: dict[str, int]  # of the columns in the grid, by name
+    positions: dict[str, int]  # of the columns in the grid, by name
     repeated: dict[str, list[str]]  # what the columns that shared a name are now called
     header: int  # the number of its row, or 0
     missing: Sequence[str]
     decimal: str | None
 
     def cells(self, name: str) -> Cells:
-        if name not in self.places:
-            raise DataError(f"The file has no column {name!r}. {suggest(name, self.places)}")
-        return Cells.of(name, self.grid, self.places[name], self.missing)
+        if name not in self.positions:
+            raise DataError(f"The file has no column {name!r}. {suggest(name, self.positions)}")
+        return Cells.of(name, self.grid, self.positions[name], self.missing)
 
     @cached_property
     def _witnessed(self) -> str | None:
-        return decimal_marks.witnessed(map(self.cells, self.places))
+        return decimal_marks.witnessed(map(self.cells, self.positions))
 
     def _mark(self, cells: Cells) -> str | None:
         return self.decimal or decimal_marks.settle(
@@ -111,8 +111,8 @@ class File:
         columns, marks = {}, {}
         for name in dict.fromkeys([*names, *text]):
             cells = self.cells(name)
-            if self.places[name] in self.grid.problems:
-                raise DataError(self.grid.problems[self.places[name]])
+            if self.positions[name] in self.grid.problems:
+                raise DataError(self.grid.problems[self.positions[name]])
             mark = self._mark(cells)
             cells = cells if rows is None else cells.judged_by(rows)
             as_numbers = cells.is_numeric and name not in text
@@ -152,15 +152,15 @@ def load(
     grid = grid.take(slice(kept))
     header = layout.find_header(grid, missing) if header is None else header
     names, body = layout.split(grid, header)
-    places, repeated = _name_columns(names, body, header)
+    positions, repeated = _name_columns(names, body, header)
     if not len(body.numbers):
-        raise DataError(f"The file has no rows below its header ({listing(list(places))}).")
+        raise DataError(f"The file has no rows below its header ({listing(list(positions))}).")
     body = layout.without_dittos(body)
     summaries = summary_rows.find(body)
     if summaries:
         _tell_of_summaries(body, summaries)
         body = body.take(np.setdiff1d(np.arange(len(body.numbers)), list(summaries)))
-    return File(body, places, repeated, header, missing, decimal)
+    return File(body, positions, repeated, header, missing, decimal)
 
 
 def _read_grid(source: Any, sep: str | None, encoding: str | None, sheet: str | int | None) -> Grid:
@@ -184,7 +184,7 @@ def _name_columns(
     """Columns that share a name are all numbered, so that the name alone means none of them."""
     filled, counts = body.filled, Counter(names)
     last_named = max((at for at, name in enumerate(names) if name), default=-1)
-    places: dict[str, int] = {}
+    positions: dict[str, int] = {}
     repeated: dict[str, list[str]] = {}
     for at, name in enumerate(names):
         if not name and not filled[:, at].any():
@@ -201,8 +201,8 @@ def _name_columns(
             while own in counts:
                 own += "_"
             repeated[name].append(own)
-        places[own] = at
-    return places, repeated
+        positions[own] = at
+    return positions, repeated
 
 
 def _tell_of_summaries(body: Grid, summaries: dict[int, str]) -> None:

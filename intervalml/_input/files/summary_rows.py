@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..values import notation
 from ..values.vocabulary import ALSO_LABELS, SUMMARY_ROWS
 from .grid import Grid

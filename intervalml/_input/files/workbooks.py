@@ -90,8 +90,8 @@ def _read_cells(values: Any, formulas: Any) -> tuple[dict[Place, Shown], dict[in
     problems: dict[int, str] = {}
     for each in values, formulas:
         each.reset_dimensions()  # some writers state them wrongly
-    for row, sources in zip(values.rows, formulas.rows, strict=True):
-        for cell, source in zip(row, sources, strict=True):
+    for row, analyses in zip(values.rows, formulas.rows, strict=True):
+        for cell, source in zip(row, analyses, strict=True):
             if cell.value is not None:
                 cells[cell.row, cell.column] = _show(cell.value, cell.number_format or "General")
             elif source.data_type == "f" and cell.data_type != "str":

@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..._errors import listing, warn
-from ..table import Table
+from ..tables.table import Table
 from . import notation, units
 from .notation import Cell
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..._errors import DataError, listing
-from ..columns import kind_of, plain
-from ..table import Table
+from ..tables.columns import kind_of, plain
+from ..tables.table import Table
 from .vocabulary import EVENTS, MISSING, YES
 
 _MOST_WORDS = 100  # a column with more is no column of events, and is refused when it is read

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.laws import Array
+from ..._core.arrays import Array
 from ..._errors import DataError, check_choice, listing
-from ..table import Table, from_foreign
+from ..tables.table import Table, from_foreign
 from . import conversion, notation, qualifiers
 from .notation import Amount, Cell
 

@@ -1,0 +1,376 @@
+"""The model class: how one is made, and how it is fitted."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+import patsy
+from scipy import optimize
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from .._core.arrays import Array
+from .._core.laws.family import Family
+from .._core.laws.from_scipy import FromScipy
+from .._core.laws.standard import Law, Normal
+from .._core.likelihoods.protocol import Likelihood
+from .._core.search.newton import MAXITER
+from .._core.search.outcomes import NoMaximum
+from .._errors import SeparationWarning, check_choice, warn
+from .._inference.fit import Fit
+from .._inference.limits.sandwich import sandwich
+from .._input.from_arrays import read_arrays, read_ranges, read_ranks
+from .._input.from_formula import read_formula
+from .._input.model_data import ModelData
+from .._input.observations.checked import Support
+from .._input.observations.options import Options
+from .._report.text import failures
+from .model_statsmodels import StatsmodelsModel
+from .results import IntervalResults
+
+_SCIPY_METHODS = {
+    "bfgs": "BFGS",
+    "lbfgs": "L-BFGS-B",
+    "cg": "CG",
+    "ncg": "Newton-CG",
+    "nm": "Nelder-Mead",
+    "powell": "Powell",
+}
+
+
+class IntervalRegression(StatsmodelsModel):
+    """Regression for values known as intervals: ``g(Y) = x'beta + offset + scale * Z``.
+
+    Use a subclass such as `WeibullModel`. To add a family, subclass this and set ``law``.
+
+    Parameters
+    ----------
+    endog : array_like
+        n values, or n x 2 bounds ``(lower, upper]``. NaN or infinity is an open end, and equal
+        bounds are an exact value.
+    exog : array_like, optional
+        The design, to which no constant is added. The default is an intercept alone.
+    weights : array_like, optional
+        Counts. Results equal those of the rows repeated so many times.
+    sampling_weights : array_like, optional
+        Inverse probabilities of selection. Standard errors are then sandwich errors.
+    offset : array_like, optional
+        Added to the location, on the scale of ``g(Y)``.
+    truncation : tuple, optional
+        ``(lower, upper)``: a row could be seen only between these. Either may be None.
+    scale : float, optional
+        Fix the scale instead of estimating it.
+    exog_scale : array_like, optional
+        A design for the log of the scale.
+    missing : {"raise", "drop"}
+        What to do about a row with a missing value. An open end is not a missing value.
+
+    Attributes
+    ----------
+    law : scipy.stats.rv_continuous
+        In a subclass of your own: the standard law of ``Z``, on the whole line.
+    positive : bool
+        Whether ``g`` is the logarithm.
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> from scipy import stats
+    >>> class SechModel(iml.IntervalRegression):
+    ...     law = stats.hypsecant
+    >>> SechModel([[1, 2], [2, 4], [4, 5], [3, 3]]).fit().params.round(2)
+    array([ 3.  , -0.31])
+    """
+
+    law: Any = None
+    positive: ClassVar[bool] = False
+    _allows_zero: ClassVar[bool] = False
+
+    # statsmodels' own constructor is not run: it would drop the rows that have an open end.
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        weights: Any = None,
+        sampling_weights: Any = None,
+        offset: Any = None,
+        truncation: tuple[Any, Any] | None = None,
+        scale: float | str | None = None,
+        exog_scale: Any = None,
+        missing: str = "raise",
+    ) -> None:
+        if self.law is None:
+            raise TypeError("Use a subclass such as WeibullModel, or make one that sets law.")
+        if not isinstance(endog, ModelData):
+            options = Options(weights, sampling_weights, offset, truncation, exog_scale, missing)
+            endog = read_arrays(endog, exog, options, self._support())
+        law = self.law if isinstance(self.law, Law) else FromScipy(self.law)
+        self._family = Family(law, self.positive, self._read_scale(scale, endog))
+        self._data = endog
+        self._basis = None
+        if endog.names.exog_scale and self._family.scale is not None:
+            why = "The gamma's one shape" if self._shape_is_scale else "A fixed scale"
+            raise ValueError(f"{why} cannot also have strata or covariates.")
+
+    @classmethod
+    def _support(cls) -> Support:
+        return Support(cls.positive, cls._allows_zero)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        scale_formula: str | None = None,
+        eval_env: int | patsy.EvalEnvironment = 0,
+        **options: Any,
+    ) -> IntervalRegression:
+        """Make a model from a formula and a table.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"Interval(lower, upper) ~ x"``. See :doc:`/formulas`.
+        data : DataFrame or dict
+        subset : array_like or str, optional
+            The rows to use: a mask, index labels, or a condition such as ``"site == 'A'"``.
+        scale_formula : str, optional
+            Such as ``"~ x"``: the log of the scale is linear in these terms.
+        eval_env : int or patsy.EvalEnvironment
+            Where names that are not columns are found. 0 is the caller's scope.
+        **options
+            Those of the class, and ``cluster``, which is the same as a ``cluster()`` term. Each
+            may also name a column. Rows with a missing value are left
+            out and counted in the summary, unless ``missing="raise"``.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> data = iml.datasets.load("cosmesis")
+        >>> iml.WeibullModel.from_formula("Interval(lower, upper) ~ treatment", data).nobs
+        95
+        """
+        names = patsy.EvalEnvironment.capture(eval_env, reference=1).namespace
+        by_row, others = Options.split(options)
+        found, settings = read_formula(
+            formula, scale_formula, data, subset, by_row, cls._support(), names
+        )
+        return cls(found, **settings, **others)
+
+    @classmethod
+    def from_range(
+        cls,
+        minimum: Any = None,
+        maximum: Any = None,
+        n: Any = None,
+        median: Any = None,
+        q1: Any = None,
+        q3: Any = None,
+        likelihood: str | None = None,
+        scale: float | str | None = None,
+        step: Any = None,
+        *,
+        exog: Any = None,
+        **options: Any,
+    ) -> IntervalRegression:
+        """Make a model from published summaries. See :doc:`/ranges`.
+
+        Parameters
+        ----------
+        minimum, maximum, n, median, q1, q3 : float or array_like
+            One entry for each study, with None or NaN where a statistic is not known.
+        likelihood : {"mleos", "joint"}, optional
+            The default is the first for a bare range, and the second otherwise.
+        scale : float or "wan", optional
+            Fix the scale, or for the normal and lognormal plug in Wan's estimate of it.
+        step : float or array_like, optional
+            What the statistics were rounded to.
+        exog, **options
+            Those of the class, with one row for each study.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> iml.LogNormalModel.from_range(12, 177, 19).fit().params.round(3)
+        Intercept     3.831
+        Log(scale)   -0.323
+        dtype: float64
+        """
+        if n is None:
+            raise TypeError("A range needs n, the number of values in each study.")
+        by_row, others = Options.split(options, missing="raise")
+        given = {"minimum": minimum, "q1": q1, "median": median, "q3": q3, "maximum": maximum}
+        given.update(n=n, step=step, likelihood=likelihood)
+        return cls(read_ranges(given, exog, by_row, cls._support()), scale=scale, **others)
+
+    @classmethod
+    def from_order_statistics(
+        cls,
+        ranks: Any,
+        values: Any,
+        n: Any,
+        likelihood: str | None = None,
+        step: Any = None,
+        *,
+        exog: Any = None,
+        **options: Any,
+    ) -> IntervalRegression:
+        """Make a model from any known order statistics.
+
+        Parameters
+        ----------
+        ranks, values : array_like
+            For one study, or with a row for each. Ranks run from 1 to ``n``, and the p-quantile
+            has rank ``1 + (n - 1) * p``.
+        n, likelihood, step, exog, **options
+            As for `from_range`.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> model = iml.WeibullModel.from_order_statistics([2, 5, 9], [30, 71, 118], n=20)
+        >>> model.fit().params.round(3)
+        Intercept     5.093
+        Log(scale)   -0.490
+        dtype: float64
+        """
+        by_row, others = Options.split(options, missing="raise")
+        return cls(
+            read_ranks(ranks, values, n, likelihood, step, exog, by_row, cls._support()), **others
+        )
+
+    def _read_scale(self, scale: Any, data: ModelData) -> float | None:
+        if isinstance(scale, str) and scale == "wan":
+            if not (isinstance(self.law, Normal) and data.tally.studies):
+                raise ValueError('scale="wan" is for ranges under the normal or the lognormal.')
+            assert data.observations.studies is not None
+            return data.observations.studies.wan_scale(
+                self.positive, data.observations.rows.weights
+            )
+        if scale is None:
+            return self._fixed_scale
+        if not (isinstance(scale, Real) and 0 < float(scale) < np.inf):
+            raise ValueError(f"scale must be a positive number, or None to estimate it: {scale!r}.")
+        if self._fixed_scale is not None and getattr(self.law, "shape_name", None):
+            raise ValueError(
+                "The gamma has a shape in place of a scale, so scale= does not apply. For a shape "
+                "of 1, use the exponential."
+            )
+        if self._fixed_scale not in (None, scale):
+            raise ValueError(f"{type(self).__name__} has its scale fixed at {self._fixed_scale:g}.")
+        return float(scale)
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str = "newton",
+        maxiter: int = MAXITER,
+        disp: bool = False,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+    ) -> IntervalResults:
+        """Find the maximum of the likelihood.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+        method : str
+            ``"newton"`` needs no help. One of statsmodels' ``"bfgs"``, ``"lbfgs"``, ``"cg"``,
+            ``"ncg"``, ``"nm"`` or ``"powell"`` is run first, and Newton's method finishes.
+        maxiter : int
+        disp : bool
+            Print how the search ended.
+        cov_type : {"nonrobust", "HC0", "cluster"}
+            The last two are survreg's ``robust=TRUE`` and ``cluster()``.
+        cov_kwds : dict, optional
+            ``{"groups": labels}`` for clusters. The labels may be a column's name.
+
+        Raises
+        ------
+        NoMaximumError
+            If the data determine no estimate.
+
+        Warns
+        -----
+        SeparationWarning
+            If some terms run to infinity.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.LogNormalModel([[0, 2], [2, 4], [4, 8], [3, 3]]).fit()
+        >>> round(res.scale, 3)
+        0.451
+        """
+        check_choice("method", method, ["newton", *_SCIPY_METHODS])
+        data, cov_type = self._covariance_plan(cov_type, cov_kwds or {})
+        likelihood, names = self._likelihood, self.exog_names
+        start = None if start_params is None else self._theta(start_params)
+        if method != "newton":
+            with np.errstate(all="ignore"):
+                start = self._kind.first_guesses(likelihood)[0] if start is None else start
+            start = _scipy_search(likelihood, start, _SCIPY_METHODS[method], maxiter)
+        try:
+            solution = self._kind.solve(likelihood, start, maxiter)
+        except NoMaximum as error:
+            raise failures.no_maximum(error, data, likelihood.basis, names) from None
+        fit, problems = Fit(self._kind, likelihood.basis, solution), []
+        if solution.free.size:
+            loose = np.array(names)[fit.undetermined(fit.basis.matrix)].tolist()
+            problems.append((failures.separation(loose), SeparationWarning))
+        if not solution.converged:
+            problems.append((failures.unconverged(solution.iterations), ConvergenceWarning))
+        if cov_type != "nonrobust":
+            shards = data.need_shards()
+            fit = replace(fit, sandwich=sandwich(fit, shards))
+        for message, category in problems:
+            warn(message, category)
+        if disp:
+            outcome = "Converged" if solution.converged else "Stopped"
+            print(f"{outcome} after {solution.iterations} iterations at {solution.loglike:.6f}.")
+        messages = [*data.warnings, *(message for message, _ in problems)]
+        return IntervalResults(self, data, fit, cov_type, messages)
+
+    def _completed(self, start: Any) -> Array:
+        """Starting values, with our own for the parameters after the coefficients if need be."""
+        start, basis = np.ravel(start).astype(float), self._likelihood.basis
+        if len(start) != basis.n_coef:
+            return start
+        with np.errstate(all="ignore"):
+            return np.r_[
+                start, basis.to_params(self._kind.first_guesses(self._likelihood)[0])[len(start) :]
+            ]
+
+    def _covariance_plan(self, cov_type: str, keywords: dict[str, Any]) -> tuple[ModelData, str]:
+        check_choice("cov_type", cov_type, ["nonrobust", "HC0", "cluster"])
+        data = self._data
+        unknown = set(keywords) - ({"groups"} if cov_type == "cluster" else set())
+        if unknown:
+            raise TypeError(f'cov_type="{cov_type}" takes no {sorted(unknown)} in cov_kwds.')
+        if "groups" in keywords:
+            if data.tally.clustered:
+                raise ValueError("The formula has a cluster() term already.")
+            data = data.with_clusters(keywords["groups"])
+        if data.tally.clustered:
+            return data, "cluster"
+        if cov_type == "cluster":
+            raise ValueError('cov_type="cluster" needs cov_kwds={"groups": ...}.')
+        return data, "HC0" if data.tally.sampled else cov_type
+
+
+def _scipy_search(likelihood: Likelihood, start: Array, method: str, maxiter: int) -> Array:
+    def loss(theta: Array) -> tuple[float, Array]:
+        value, gradient, _ = likelihood.derivatives(theta[None])
+        return -value[0] if np.isfinite(value[0]) else np.inf, -gradient[0]
+
+    with np.errstate(all="ignore"):
+        gradient = None if method in ("Nelder-Mead", "Powell") else lambda x: loss(x)[1]
+        options = {"maxiter": maxiter}
+        return optimize.minimize(
+            lambda x: loss(x)[0], start, jac=gradient, method=method, options=options
+        ).x

@@ -1,0 +1,230 @@
+"""What statsmodels expects of a model: its names, its likelihood and its predictions."""
+
+from __future__ import annotations
+
+import copy
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from statsmodels.base.model import GenericLikelihoodModel
+
+from .._core.arrays import Array
+from .._core.distributions.shortcuts import Textbook
+from .._core.kinds.independent import IndependentLocationScale
+from .._core.kinds.protocol import ModelKind
+from .._core.laws.family import Family
+from .._core.likelihoods.basis import Basis, Collinear
+from .._core.likelihoods.protocol import RowLikelihood
+from .._core.shards import InMemory
+from .._inference import prediction
+from .._input.model_data import ModelData, distinct_rows
+from .._input.observations.bounds import of_studies
+from .._report.text import failures
+from .._saving import states
+
+
+class StatsmodelsModel(GenericLikelihoodModel):
+    _fixed_scale: ClassVar[float | None] = None
+    _name: ClassVar[str] = ""
+    _textbook: ClassVar[dict[str, Textbook]] = {
+        "mu": Textbook(location=1, exp=False),
+        "sigma": Textbook(log_scale=1),
+    }
+    _family: Family
+    _data: ModelData
+    _basis: Basis | None  # that of a saved fit, whose theta must keep its meaning
+
+    @property
+    def _kind(self) -> ModelKind:
+        return IndependentLocationScale(self._family)
+
+    @cached_property
+    def _likelihood(self) -> RowLikelihood:
+        try:
+            return self._kind.likelihood(self._data.need_shards().apply(distinct_rows), self._basis)
+        except Collinear as error:
+            raise failures.collinear(error, self._data) from None
+
+    @property
+    def endog(self) -> Array | None:
+        """The n x 2 bounds, with infinity for an open end. For studies, the outer statistics."""
+        if not isinstance(self._data.shards, InMemory):
+            return None
+        observations = self._data.observations
+        rows = (
+            observations.rows if observations.studies is None else of_studies(observations.studies)
+        )
+        return np.column_stack([rows.lower, rows.upper])
+
+    @property
+    def exog(self) -> Array | None:
+        """The design of the location."""
+        if not isinstance(self._data.shards, InMemory):
+            return None
+        view = self._data.observations.rows.exog.view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def endog_names(self) -> str:
+        """The response, as it was written."""
+        return self._data.names.response
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of all the parameters."""
+        names, formula = self._data.names, self._data.formula
+        if formula is not None and formula.strata is not None:
+            scales = [f"Log(scale)[{level}]" for level in names.exog_scale]
+        else:
+            terms = names.exog_scale or ["Intercept"] * (self._family.scale is None)
+            scales = [
+                "Log(scale)" + (f":{x}" if x not in ("Intercept", "const") else "") for x in terms
+            ]
+        shape = self._family.law.shape_name
+        return [*names.exog, *scales, *([shape] if shape else [])]
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if there is one."""
+        return None if self._data.formula is None else self._data.formula.text
+
+    @property
+    def nobs(self) -> float:
+        """The number of observations: the sum of the counts."""
+        return self._data.tally.nobs
+
+    @cached_property
+    def data(self) -> Any:
+        """The names and terms, in the form that statsmodels' tools read."""
+        return _Description(self)
+
+    def initialize(self) -> None:
+        """Do nothing: a model is ready once it is made."""
+
+    def _derivatives(self, params: Any) -> tuple[float, Array, Array]:
+        basis = self._likelihood.basis
+        value, gradient, hessian = self._likelihood.derivatives(self._theta(params)[None])
+        return (
+            float(value[0]),
+            gradient[0] @ basis.inverse,
+            basis.inverse.T @ hessian[0] @ basis.inverse,
+        )
+
+    def _theta(self, params: Any) -> Array:
+        params = np.asarray(params, dtype=float)
+        if params.shape != (len(self.exog_names),):
+            raise ValueError(f"The parameters are {self.exog_names}, but {params.size} were given.")
+        return (self._basis or self._likelihood.basis).to_theta(params)
+
+    def _by_row(self, params: Any) -> tuple[Array, Array]:
+        rows, basis = self._data.observations.rows, self._likelihood.basis
+        with np.errstate(all="ignore"):
+            values, scores = self._kind.likelihood(InMemory([rows]), basis).unit_scores(
+                self._theta(params)
+            )
+        if rows.weights is not None:
+            values[rows.weights == 0], scores[rows.weights == 0] = 0, 0
+            values, scores = values * rows.weights, scores * rows.weights[:, None]
+        return values, scores @ basis.inverse
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood. Exact rows add their log density on the scale of Y."""
+        return self._derivatives(params)[0]
+
+    def nloglike(self, params: Any) -> float:
+        """The negative of the log-likelihood."""
+        return -self.loglike(params)
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Each row's log-likelihood, times its weight."""
+        return self._by_row(params)[0]
+
+    def score(self, params: Any) -> Array:
+        """The gradient of the log-likelihood."""
+        return self._derivatives(params)[1]
+
+    def score_obs(self, params: Any) -> Array:
+        """Each row's gradient, times its weight."""
+        return self._by_row(params)[1]
+
+    def hessian(self, params: Any) -> Array:
+        """The second derivatives of the log-likelihood."""
+        return self._derivatives(params)[2]
+
+    def information(self, params: Any) -> Array:
+        """The observed information: the negative of the Hessian."""
+        return -self.hessian(params)
+
+    def _no_masks(self, params: Any) -> Any:
+        """Not available: fix the scale with ``scale=``, or a coefficient with an offset."""
+        raise NotImplementedError(self._no_masks.__doc__)
+
+    expandparams = reduceparams = _no_masks
+
+    def predict(
+        self,
+        params: Any,
+        exog: Any = None,
+        which: str = "mean",
+        *,
+        p: Any = None,
+        t: Any = None,
+        **rows: Any,
+    ) -> Array:
+        """Predict from any parameters and a design matrix. See `IntervalResults.predict`."""
+        fitted = exog is None and not rows
+        covariates, _ = (
+            self._data.fitted_covariates() if fitted else self._data.covariates(exog, False, **rows)
+        )
+        predictors = self._kind.predictors(self._basis or self._likelihood.basis, covariates)
+        quantities, several = prediction.choose(predictors, which, p, t)
+        values = prediction.values(quantities, self._theta(params))
+        return values if several is None else values.reshape(len(predictors), -1)
+
+    def _with(self, data: ModelData, basis: Basis | None) -> StatsmodelsModel:
+        """The same model of other data."""
+        model = type(self)(data, **self._settings)
+        model._basis = basis
+        return model
+
+    @property
+    def _label(self) -> str:
+        return self._name or type(self).__name__
+
+    @property
+    def _title(self) -> str:
+        return f"{self._label} distribution"
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        """The keywords that, with the data, make this model again."""
+        return {"scale": None if self._fixed_scale else self._family.scale}
+
+    @property
+    def _shape_is_scale(self) -> bool:
+        return self._fixed_scale is not None and self._family.n_shape > 0
+
+    def _live_state(self) -> dict[str, Any]:
+        """What a copy needs, as against a saved fit, which has no functions and no table."""
+        return {k: x for k, x in vars(self).items() if k not in ("_likelihood", "data")}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> StatsmodelsModel:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(copy.deepcopy(self._live_state(), memo))
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return states.reduce_model(type(self), self._settings, self._data, self._basis)
+
+
+class _Description:
+    """Stands in for statsmodels' ``ModelData``."""
+
+    def __init__(self, model: StatsmodelsModel) -> None:
+        self.ynames = model.endog_names
+        self.xnames = self.param_names = self.cov_names = model.exog_names
+        formula = model._data.formula
+        if formula is not None:  # statsmodels 0.15 renamed the first to the second
+            self.design_info = self.model_spec = formula.location.info()

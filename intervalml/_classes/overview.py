@@ -1,0 +1,48 @@
+"""A fit's results as the plain record that the summary is written from."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._inference.limits.request import Request
+from .._report.text.summary import Overview, Summary, summarise
+from .results_estimates import EstimatingResults
+
+
+def summary_of(res: EstimatingResults, style: str, request: Request | None) -> Summary:
+    found = None if request is None else res._parameters(request)
+    return summarise(_overview(res), style, request, found)
+
+
+def _overview(res: EstimatingResults) -> Overview:
+    model, fit, data = res.model, res._fit, res._data
+    errors = {"Std. Error": np.asarray(res.bse)}
+    if res.cov_type != "nonrobust":
+        errors = {
+            "Std. Err": np.asarray(res.bse),
+            "(Naive SE)": res._errors(fit.solution.covariance),
+        }
+    columns = {"Value": fit.limiting_params, **errors, "z": res.tvalues, "p": res.pvalues}
+    has_strata = data.formula is not None and data.formula.strata is not None
+    return Overview(
+        class_name=type(model).__name__,
+        title=model._title,
+        data=data,
+        scale_positions=fit.basis.scale,
+        table=pd.DataFrame(columns, index=model.exog_names),
+        scale=res.scale if has_strata or not data.names.exog_scale else None,
+        is_fixed=model._family.scale is not None,
+        shape=float(np.exp(fit.params[-1])) if model._shape_is_scale else None,
+        cov_type=res.cov_type,
+        warnings=res._warnings,
+        llf=res.llf,
+        llnull=res.llnull,
+        llr=res.llr,
+        llr_pvalue=res.llr_pvalue,
+        aic=res.aic,
+        bic=res.bic,
+        df_model=res.df_model,
+        df_resid=res.df_resid,
+        mle_retvals=res.mle_retvals,
+    )

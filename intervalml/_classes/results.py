@@ -1,0 +1,309 @@
+"""The results class."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import check_choice, check_count
+from .._inference import nested, prediction
+from .._inference.fit import Fit
+from .._inference.limits import bootstrap
+from .._inference.limits.request import Request
+from .._inference.simulation.data_sets import data_sets
+from .._report.text.summary import Summary
+from .._saving import states
+from .model_statsmodels import StatsmodelsModel
+from .overview import summary_of
+from .reporting import write_report
+from .results_checks import CheckingResults
+from .results_estimates import EstimatingResults
+from .wanted import Wanted
+
+
+class IntervalResults(EstimatingResults, CheckingResults):
+    """A fitted model. It follows statsmodels' protocol for results.
+
+    Attributes
+    ----------
+    nobs : float
+        The number of observations: the sum of the counts.
+    converged : bool
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+    >>> round(res.llf, 3), round(res.scale, 3)
+    (-149.757, 0.596)
+    """
+
+    def summary(
+        self, style: str = "survreg", ci: str | None = None, alpha: float = 0.05
+    ) -> Summary:
+        """The table of estimates.
+
+        Parameters
+        ----------
+        style : {"survreg", "statsmodels"}
+        ci : str, optional
+            A method of `conf_int`, such as ``"profile"``, whose limits join the table.
+        alpha : float
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It has ``as_text``, ``as_html``, ``as_latex``, ``as_markdown``, ``as_csv`` and
+            ``as_frame``.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ 1", iml.datasets.load("cosmesis"))
+        >>> res.summary().as_frame()[["Value", "Std. Error"]].round(3)
+                    Value  Std. Error
+        Intercept   3.603       0.086
+        Log(scale) -0.442       0.118
+        """
+        check_choice("style", style, ["survreg", "statsmodels"])
+        ci = ci or ("wald" if style == "statsmodels" else None)
+        return summary_of(self, style, None if ci is None else Request(alpha, method=ci))
+
+    def predict(
+        self, exog: Any = None, which: str = "mean", *, p: Any = None, t: Any = None, **rows: Any
+    ) -> Any:
+        """Predict for new rows, or for those that were fitted.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            The formula's columns, or without a formula the design's.
+        which : {"mean", "median", "linear", "response", "quantile", "cdf", "sf"}
+            ``"linear"`` is the location, and ``"response"`` is survreg's default: the location
+            on the scale of Y.
+        p, t : float or array_like
+            The probability of a quantile, or the value for ``"cdf"`` and ``"sf"``. A list gives
+            a column for each.
+        **rows
+            ``offset=`` and ``exog_scale=`` where the model was given these as arrays, and
+            ``transform=False`` to pass a design matrix to a model with a formula.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.predict({"treatment": ["radiotherapy"]}, which="quantile", p=[0.1, 0.5]).round(1)
+            0.1   0.5
+        0  12.8  39.2
+        """
+        predictors, index = self._predictors(exog, fitted=True, **rows)
+        quantities, several = prediction.choose(predictors, which, p, t)
+        values = self._fit.runaway.values(quantities)
+        if several is None:
+            return values if index is None else pd.Series(values, index)
+        values = values.reshape(len(predictors), len(several))
+        return values if index is None else pd.DataFrame(values, index, several)
+
+    def get_prediction(
+        self, exog: Any = None, which: str = "mean", *, p: Any = None, t: Any = None, **rows: Any
+    ) -> prediction.Prediction:
+        """Predictions with standard errors and Wald limits. The arguments are those of `predict`.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.get_prediction({"treatment": ["radiotherapy"]}).summary_frame().round(1)
+           predicted   se  ci_lower  ci_upper
+        0       43.6  6.0      33.3      57.0
+        """
+        predictors, index = self._predictors(exog, fitted=True, **rows)
+        quantities, several = prediction.choose(predictors, which, p, t)
+        if several is not None:
+            index = pd.MultiIndex.from_product(
+                [range(len(predictors)) if index is None else index, several]
+            )
+        return prediction.Prediction(self._fit, quantities, index)
+
+    def get_distribution(self, exog: Any = None, **rows: Any) -> Any:
+        """The fitted distribution, as a frozen ``scipy.stats`` one.
+
+        It has one element for each row of ``exog``, or else for each fitted row. With no
+        covariates it is a single distribution.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ 1", iml.datasets.load("cosmesis"))
+        >>> print(res.get_distribution().median().round(2))
+        29.0
+        """
+        single = (
+            exog is None and not rows and self._data.only_row is not None and not self._data.extras
+        )
+        predictors, _ = self._predictors(exog, fitted=not single, **rows)
+        fitted = self._fit.limiting(predictors)
+        return self._fit.kind.as_scipy(fitted.take(0) if single else fitted)
+
+    def anova(self) -> pd.DataFrame:
+        """Likelihood-ratio tests of the terms, added in turn on the same rows.
+
+        Returns
+        -------
+        DataFrame
+            ``df``, ``deviance``, ``llf`` and ``pvalue``, starting from the null model.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.anova().round(4)
+                    df  deviance       llf  pvalue
+        NULL       NaN       NaN -155.8175     NaN
+        treatment  1.0   12.1211 -149.7570  0.0005
+        """
+        self._combined.need_likelihood_ratio()
+        return nested.anova(self._analysis)
+
+    def compare_lr_test(self, restricted: IntervalResults) -> tuple[float, float, int]:
+        """Test a special case of this model, fitted to the same rows.
+
+        Returns
+        -------
+        statistic, pvalue, df
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> call = "Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis")
+        >>> test = iml.survreg(*call).compare_lr_test(iml.survreg(*call, dist="exponential"))
+        >>> [round(value, 4) for value in test]
+        [15.7457, 0.0001, 1]
+        """
+        self._combined.need_likelihood_ratio()
+        restricted._combined.need_likelihood_ratio()
+        if not self._fit.kind.includes(restricted._fit.kind):
+            raise ValueError(nested.NOT_NESTED)
+        df = self.df_modelwc - restricted.df_modelwc
+        if df <= 0:
+            raise ValueError("The restricted model must have fewer parameters than this one.")
+        nested.check_rows(
+            self._data.observations.rows,
+            restricted._data.observations.rows,
+            restricted._fit.kind.has_log_scale,
+        )
+        statistic = max(2 * (self.llf - restricted.llf), 0.0)
+        return statistic, float(nested.chi2_pvalue(statistic, df)), df
+
+    def report(
+        self, path: Any, *, quantiles: Any = (), cdf: Any = (), exog: Any = None, **options: Any
+    ) -> None:
+        """Write one self-contained HTML page: the data, the table with limits, and plots.
+
+        Parameters
+        ----------
+        path : str or path
+        quantiles, cdf : array_like, optional
+            The ``p`` of quantiles, and the ``t`` of F(t), to estimate.
+        exog : optional
+            The rows of covariates for those.
+        **options
+            As for `quantile`. They apply to the parameters' limits and the plots' too.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     res.report(pathlib.Path(folder, "memo.html"), quantiles=[0.1, 0.5])
+        """
+        write_report(self, path, Wanted(quantiles, cdf, False, exog, options))
+
+    def bootstrap(
+        self,
+        nrep: int = 1000,
+        method: str | None = None,
+        disp: bool = False,
+        store: bool = True,
+        *,
+        rng: Any = None,
+        executor: Any = None,
+    ) -> tuple[Any, Any, Any]:
+        """Refit under fractional random weights, by cluster where there are clusters.
+
+        Parameters
+        ----------
+        nrep : int
+        method, disp
+            statsmodels' arguments, which have no effect here.
+        store : bool
+            Keep the estimates as ``bootstrap_results``.
+        rng : int or numpy.random.Generator, optional
+            The default is a fixed seed.
+        executor : concurrent.futures.Executor, optional
+
+        Returns
+        -------
+        mean, std, estimates
+            As in statsmodels. ``estimates`` has a row for each resample. A term that runs to
+            infinity is NaN.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> res.bootstrap()[1].round(1)
+        array([0.3, 0.1])
+        """
+        fit, reps = self._fit, check_count("nrep", nrep, 2)
+        found = fit.basis.to_params(bootstrap.resample(self._combined, reps, rng, executor)[0])
+        found[:, fit.undetermined(fit.basis.matrix)] = np.nan
+        if store:
+            self.bootstrap_results = found
+        return found.mean(axis=0), found.std(axis=0), found
+
+    def simulate(self, size: int | None = None, *, scheme: Any = None, rng: Any = None) -> Any:
+        """Draw data sets from the fit, each observed as the real one was.
+
+        Parameters
+        ----------
+        size : int, optional
+            Give a list of so many data sets, instead of one.
+        scheme : dict, optional
+            How to observe them: see :doc:`/small`. The default is worked out from the data.
+        rng : int or numpy.random.Generator, optional
+            The default gives new draws each time.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, labelled by the real rows whose covariates they have. A fit
+            with counts adds ``count``. A fit of ranges gives each study's statistics instead.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> data = iml.datasets.load("alpha")
+        >>> res = iml.survreg("Interval(lower, upper) ~ 1", data, "exponential", weights="n200")
+        >>> drawn = res.simulate(rng=1)
+        >>> int(drawn["count"].sum()), drawn.attrs["scheme"]
+        (200, 'a common grid')
+        """
+        reps = 1 if size is None else check_count("size", size, 1)
+        found = data_sets(self._fit, self._data.observations, reps, scheme, rng)
+        return found[0] if size is None else found
+
+
+@states.opens("model")
+def _restored(model: StatsmodelsModel, results: states.Results | None) -> Any:
+    if results is None:
+        return model
+    assert model._basis is not None
+    fit = Fit(model._kind, model._basis, results.solution, results.sandwich)
+    res = IntervalResults(model, model._data, fit, results.cov_type, results.warnings)
+    if results.llnull is not None:
+        res.llnull = results.llnull
+    return res

@@ -1,0 +1,244 @@
+"""The part of the results that checks a fit, and that fills in values."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .._core.arrays import Array
+from .._diagnostics import counts, imputation, residuals
+from .._diagnostics.goodness import tests_of_fit
+from .._errors import check_count
+from .._inference.limits.request import Request
+from .._report.plots import probability_plots, residual_plots
+from .results_statsmodels import StatsmodelsResults
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class CheckingResults(StatsmodelsResults):
+    def _by_row(self, values: Array, columns: Any = None) -> Any:
+        if not self._data.names.labelled:
+            return values
+        index = self._data.observations.index
+        return (
+            pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
+        )
+
+    def residuals(self, kind: str = "response", *, rng: Any = None) -> Any:
+        """Residuals, or measures of influence, for each row that was fitted.
+
+        Parameters
+        ----------
+        kind : str
+            survreg's ``"response"``, ``"deviance"``, ``"working"``, ``"dfbeta"``, ``"dfbetas"``,
+            ``"ldcase"``, ``"ldresp"``, ``"ldshape"`` or ``"matrix"``; or ``"cox-snell"`` or
+            ``"quantile"``. See :doc:`/checking`.
+        rng : int or numpy.random.Generator, optional
+            For ``"quantile"``. The default is a fixed seed.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> res.residuals("dfbeta").head(2).round(3)
+           Intercept  Log(scale)
+        0     -0.055       0.044
+        1     -0.055       0.044
+        """
+        found = residuals.residuals(self._fit, self._data.observations, kind, rng)
+        return self._by_row(found, residuals.MATRIX if kind == "matrix" else self._index)
+
+    def expected_counts(self, bins: Any = None) -> pd.DataFrame:
+        """The counts that were observed in each bin, and those that the fit expects.
+
+        Parameters
+        ----------
+        bins : array_like, optional
+            The edges of bins that hold each row whole. Grouped and rounded data have their own.
+
+        Returns
+        -------
+        DataFrame
+            ``lower``, ``upper``, ``observed`` and ``expected``, summed over any covariates. Units
+            that were inspected once have two bins for each time of inspection. In a life table
+            with withdrawals, a bin expects its share of those who were at risk in it.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> data = iml.datasets.load("alpha")
+        >>> res = iml.survreg("Interval(lower, upper) ~ 1", data, "exponential", weights="n200")
+        >>> res.expected_counts().head(3).round(1)
+           lower  upper  observed  expected
+        0    0.0  100.0      41.0      32.1
+        1  100.0  300.0      44.0      49.5
+        2  300.0  500.0      24.0      34.9
+        """
+        found = counts.find_bins(self._fit, self._data.observations, bins)
+        return pd.DataFrame(counts.table(self._fit, found))
+
+    def gof(
+        self,
+        bins: Any = None,
+        *,
+        reps: int = 499,
+        rng: Any = None,
+        scheme: Any = None,
+        executor: Any = None,
+    ) -> pd.DataFrame:
+        """Test whether the family fits. A small p-value says that it does not.
+
+        Parameters
+        ----------
+        bins : array_like, optional
+            As for `expected_counts`.
+        reps, rng, scheme, executor
+            Of the simulation: see :doc:`/small`.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df`` and ``pvalue``. The rows are ``pearson`` and
+            ``likelihood-ratio`` if there are enough well-filled bins, and always
+            ``kolmogorov-smirnov`` and ``cramer-von-mises``. See :doc:`/checking`.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> data = iml.datasets.load("alpha")
+        >>> res = iml.survreg("Interval(lower, upper) ~ 1", data, "exponential", weights="n200")
+        >>> res.gof().head(2).round(2)
+                          statistic   df  pvalue
+        pearson               13.25  5.0    0.02
+        likelihood-ratio      13.30  5.0    0.02
+        """
+        return tests_of_fit(self._analysis, bins, reps, scheme, rng, executor)
+
+    def conditional_mean(self) -> Any:
+        """Each row's expected value, given that it lies in its interval.
+
+        It suits sums and means. For anything that depends on the spread, use `impute`.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> data = {"lead": ["<0.2", "0.31", "0.55", "1.2", "<0.2", "0.24"]}
+        >>> iml.survreg("lead ~ 1", data, "lognormal").conditional_mean().head(2).round(3)
+        0    0.122
+        1    0.310
+        dtype: float64
+        """
+        return self._by_row(imputation.conditional_mean(self._fit, self._data.observations))
+
+    def impute(self, m: int = 20, rng: Any = None) -> Any:
+        """Draw each row's value within its interval, allowing for the parameters' uncertainty.
+
+        Parameters
+        ----------
+        m : int
+            The number of completed data sets. See :doc:`/imputing` for pooling them.
+        rng : int or numpy.random.Generator, optional
+            The default gives new draws each time.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Rows by ``m``. A row with a count gets one value in each column, so repeat such rows
+            before fitting to give each observation its own.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> data = {"lead": ["<0.2", "0.31", "0.55", "1.2", "<0.2", "0.24"]}
+        >>> draws = iml.survreg("lead ~ 1", data, "lognormal").impute(50, rng=1)
+        >>> draws.shape, bool((draws.loc[0] < 0.2).all())
+        ((6, 50), True)
+        """
+        m = check_count("m", m, 1)
+        return self._by_row(imputation.impute(self._fit, self._data.observations, m, rng))
+
+    def plot_probability(
+        self,
+        ax: Any = None,
+        *,
+        alpha: float | None = 0.05,
+        method: str | None = None,
+        bands: bool = False,
+        other: CheckingResults | None = None,
+    ) -> Figure:
+        """Draw the data on the family's probability paper, where a good fit is a straight line.
+
+        Up to eight patterns of covariates are drawn as groups. With more, the plot is of the
+        standardised residual intervals, and has no pointwise limits.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        alpha : float or None
+            Sets the level of the limits for F(t). None leaves them out.
+        method : str, optional
+            Of those limits. The default is ``"profile"``, but ``"wald"`` for the gamma families,
+            sandwich errors or more than 20,000 rows.
+        bands : bool
+            Add simultaneous nonparametric bands. A line that leaves them does not fit. They are
+            refused with sampling weights or clusters.
+        other : IntervalResults, optional
+            Another fit of the same rows, to overlay.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> figure = res.plot_probability(bands=True)
+        """
+        request = None if alpha is None else Request(alpha, method=method)
+        return probability_plots.draw(
+            self._analysis, ax, True, request, bands, other and other._analysis
+        )
+
+    def plot_cdf(
+        self,
+        ax: Any = None,
+        *,
+        alpha: float | None = 0.05,
+        method: str | None = None,
+        bands: bool = False,
+        other: CheckingResults | None = None,
+    ) -> Figure:
+        """Draw the fitted and the nonparametric F(t). The arguments are `plot_probability`'s.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> figure = res.plot_cdf()
+        """
+        request = None if alpha is None else Request(alpha, method=method)
+        return probability_plots.draw(
+            self._analysis, ax, False, request, bands, other and other._analysis
+        )
+
+    def plot_residuals(
+        self, kind: str | None = None, *, against: Any = None, ax: Any = None, rng: Any = None
+    ) -> Figure:
+        """Draw residuals, marked by the kind of censoring. A trend or a funnel is a misfit.
+
+        Parameters
+        ----------
+        kind : str, optional
+            As for `residuals`. The default is ``"quantile"``, and for ranges ``"deviance"``.
+        against : str or array_like, optional
+            A column. The default is the fitted median, or the rows' order if that is constant.
+        ax : matplotlib Axes, optional
+        rng : int or numpy.random.Generator, optional
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> figure = res.plot_residuals(against="treatment")
+        """
+        return residual_plots.draw(self._analysis, ax, kind, against, rng)

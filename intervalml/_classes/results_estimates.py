@@ -1,0 +1,395 @@
+"""Estimates with confidence limits: the part of the results that users come for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._core.distributions.protocol import Predictors
+from .._core.quantity import EXP, Quantities
+from .._core.rows import Covariates
+from .._errors import check_choice, check_keywords, listing, warn
+from .._inference.limits import estimates
+from .._inference.limits.request import Request, make_request
+from .._inference.quantities import catalogue
+from .._inference.scale_terms import also_in_scale
+from .._input.model_data import ROW_OPTIONS
+from .._report.plots import likelihood_plots
+from .profile import Profile
+from .results_statsmodels import StatsmodelsResults
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def numbers(values: Any) -> Array:
+    return np.asarray(values, dtype=float).ravel()
+
+
+def profile_name(quantile: Any, cdf: Any, *others: Any) -> str:
+    if sum(each is not None for each in (quantile, cdf, *others)) != 1:
+        raise ValueError("Ask for the profile of exactly one quantity, such as quantile=0.5.")
+    return f"F({numbers(cdf)[0]:g})" if cdf is not None else f"{numbers(quantile)[0]:g} quantile"
+
+
+class EstimatingResults(StatsmodelsResults):
+    def _predictors(self, exog: Any, fitted: bool = False, **rows: Any) -> tuple[Predictors, Any]:
+        """New rows and their labels. Without any, ``fitted`` chooses the data's own rows."""
+        check_keywords(rows, ROW_OPTIONS)
+        if fitted and exog is None and not set(rows) - {"transform"}:
+            found, index = self._data.fitted_covariates()
+        else:
+            found, index = self._data.covariates(exog, **rows)
+        return self._fit.predictors(found), index
+
+    def _at(
+        self, build: Callable[..., Quantities], exog: Any, options: dict[str, Any], **argument: Any
+    ) -> pd.DataFrame:
+        """The table of a quantity at each row of covariates and each value of its argument."""
+        rows = {name: options.pop(name) for name in ROW_OPTIONS if name in options}
+        request, (predictors, index) = make_request(options), self._predictors(exog, **rows)
+        for name, values in argument.items():
+            inner = pd.Index(values, name=name)
+            if (exog is None or not name) and len(predictors) == 1:
+                index = inner.rename(name or None)
+            else:
+                outer = range(len(predictors)) if index is None else index.to_flat_index()
+                index = _product(pd.Index(outer), inner.rename(name or None))
+        quantities = build(predictors, *argument.values())
+        return estimates.estimate(self._combined, quantities, request).frame(index)
+
+    def _parameters(self, request: Request) -> estimates.Estimates:
+        return estimates.estimate(self._combined, catalogue.parameters(self._fit), request)
+
+    def conf_int(
+        self, alpha: float = 0.05, method: str = "wald", side: str = "two-sided", **options: Any
+    ) -> Any:
+        """Confidence limits for ``params``. The arguments are those of `quantile`.
+
+        The default is Wald's interval, as everywhere in statsmodels. Prefer ``"profile"``.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.conf_int(method="profile").round(3)
+                                                      0      1
+        Intercept                                 3.648  4.192
+        treatment[T.radiotherapy + chemotherapy] -0.928 -0.251
+        Log(scale)                               -0.737 -0.276
+        """
+        request = make_request({"alpha": alpha, "side": side, "method": method, **options})
+        found = self._parameters(request)
+        limits = self._label(found.table[:, 2:], [0, 1])
+        getattr(limits, "attrs", {}).update(found.notes)
+        return limits
+
+    def quantile(self, p: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """Quantiles, with confidence limits.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Between 0 and 1.
+        exog : DataFrame, dict or array_like, optional
+            Rows of covariates, as for `predict`. A model with covariates needs them.
+        **options
+            ``alpha=0.05`` is one less the confidence level. ``side="two-sided"`` may also be
+            ``"lower"`` or ``"upper"`` for a one-sided bound, and the other limit is then the end
+            of the range. ``method`` is one of those in :doc:`/intervals`. Those that simulate
+            take ``reps``, ``rng``, ``scheme`` and ``executor``: see :doc:`/small`. ``"exact"``
+            takes ``stopped="time"`` for a test that ended at a set time, and not at a
+            ``"failure"``. ``offset=``, ``exog_scale=`` and ``transform=`` are as for `predict`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``se``, ``lower``, ``upper`` and ``method``, for each row of ``exog``
+            and, within it, each ``p``. A limit that does not exist is the end of the range. An
+            estimate that runs away is its limit, or NaN if it has none: see :doc:`/model`.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.quantile([0.1, 0.5], {"treatment": ["radiotherapy"]}).round(1)
+               estimate   se  lower  upper   method
+          p
+        0 0.1      12.8  2.3    8.6   17.6  profile
+          0.5      39.2  5.1   30.8   52.2  profile
+        """
+        return self._at(catalogue.quantile, exog, options, p=numbers(p))
+
+    def cdf(self, t: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """The probability of a value of at most ``t``. See `quantile` for the rest.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> res.cdf(26, side="upper").round(3)
+              estimate     se  lower  upper   method
+        t
+        26.0     0.603  0.075    0.0  0.719  profile
+        """
+        return self._at(catalogue.probability, exog, options, t=numbers(t))
+
+    def sf(self, t: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """The probability of a value above ``t``, accurate where `cdf` rounds to 1.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> res.sf(52).round(3)
+              estimate     se  lower  upper   method
+        t
+        52.0     0.199  0.066  0.094   0.35  profile
+        """
+        return self._at(lambda x, t: catalogue.probability(x, t, True), exog, options, t=numbers(t))
+
+    def hazard(self, t: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """The rate of failure at ``t`` among survivors. See `quantile` for the rest.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> res.hazard(26).round(4)
+              estimate      se   lower  upper   method
+        t
+        26.0    0.0286  0.0067  0.0174  0.044  profile
+        """
+        return self._at(catalogue.hazard, exog, options, t=numbers(t))
+
+    def mean(self, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """The mean, infinite where the tail is too heavy. See `quantile` for the rest.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> res.mean().round(1)
+           estimate   se  lower  upper   method
+        0      32.3  8.4   20.5   61.7  profile
+        """
+        return self._at(catalogue.mean, exog, options)
+
+    def dist_params(self, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """The distribution's textbook parameters, by name. See `quantile` for the rest.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> res.dist_params().round(2)
+               estimate    se  lower  upper   method
+        eta       28.69  7.18  17.38  48.79  profile
+        shape      0.81  0.13   0.57   1.09  profile
+        """
+        known = self.model._textbook
+
+        def build(predictors: Predictors, _: Any) -> Quantities:
+            return catalogue.textbook(predictors, list(known.values()))
+
+        return self._at(build, exog, options, **{"": list(known)})
+
+    def estimate(self, func: Callable[[Array], Any], **options: Any) -> pd.DataFrame:
+        """A smooth function of the parameters. See `quantile` for the options.
+
+        Parameters
+        ----------
+        func : callable
+            Takes ``params`` as an array. If it returns several numbers, each gets a row.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.estimate(lambda params: params[1] / params[0]).round(3)
+           estimate     se  lower  upper   method
+        0    -0.146  0.039 -0.224 -0.068  profile
+        """
+        quantities = catalogue.function(self._fit, func)
+        return estimates.estimate(self._combined, quantities, make_request(options)).frame(None)
+
+    def _ratios(
+        self, build: Callable[[list[int]], Quantities], options: dict[str, Any]
+    ) -> pd.DataFrame:
+        names = self._data.names.exog
+        chosen = [at for at in range(len(names)) if at != self._data.constant]
+        if self._data.constant is None and self._fit.basis.has_constant:
+            raise ValueError("Ratios need a reference level. Fit the model with an intercept.")
+        found = estimates.estimate(self._combined, build(chosen), make_request(options))
+        return found.frame(pd.Index([names[at] for at in chosen]))
+
+    def time_ratios(self, **options: Any) -> pd.DataFrame:
+        """The factor by which a unit of each term multiplies ``exp(location)``: ``exp(coef)``.
+
+        It is for positive families. Every quantile has that ratio too, unless the term's variables
+        also enter the scale, through strata or scale covariates. There is then a warning: the ratio
+        is only that of the Weibull's characteristic life, or of a symmetric law's median. See
+        `quantile` for the options.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.time_ratios().iloc[0, :4].astype(float).round(3)
+        estimate    0.568
+        se          0.095
+        lower       0.395
+        upper       0.778
+        Name: treatment[T.radiotherapy + chemotherapy], dtype: float64
+        """
+        if not self._fit.transform.positive:
+            raise ValueError("Under this family the coefficients are differences, not ratios.")
+        found = self._ratios(lambda chosen: catalogue.parameters(self._fit, chosen, EXP), options)
+        shared = [name for name in also_in_scale(self._data) if name in found.index]
+        if shared:
+            law = self.model._family.law.at(self._fit.params[-1:])
+            with np.errstate(all="ignore"):
+                share = float(np.exp(law.below(np.zeros(1))[0][0]))
+            warn(
+                f"The scale changes along with {listing(shared)}, so each quantile has its own "
+                f"ratio. The time ratio is that of exp(location), the {share:.3g} quantile. For "
+                "others, use quantile(p, exog)."
+            )
+        return found
+
+    def hazard_ratios(self, **options: Any) -> pd.DataFrame:
+        """The factor by which a unit of each term multiplies the hazard: ``exp(-coef / scale)``.
+
+        It is for the Weibull, exponential and Rayleigh. The limits allow for the uncertainty of
+        the scale. See `quantile` for the options.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.hazard_ratios().iloc[0, :4].astype(float).round(3)
+        estimate    2.587
+        se          0.724
+        lower       1.509
+        upper       4.550
+        Name: treatment[T.radiotherapy + chemotherapy], dtype: float64
+        """
+
+        def build(chosen: list[int]) -> Quantities:
+            units = Covariates(np.eye(self._fit.basis.n_coef)[chosen])
+            varies = self._data.names.exog_scale
+            found = None if varies else self._fit.predictors(units).shortcut("hazard ratio")
+            if found is None:
+                raise ValueError(
+                    "Hazards are proportional only in a Weibull, exponential or Rayleigh model "
+                    "with one scale. Use hazard(t, exog) for the hazards themselves."
+                )
+            return found
+
+        return self._ratios(build, options)
+
+    def _position(self, param: str | int) -> int:
+        names = self.model.exog_names
+        if isinstance(param, str):
+            check_choice("parameter", param, names)
+            return names.index(param)
+        return range(len(names))[param]
+
+    def profile(
+        self,
+        param: str | int | None = None,
+        *,
+        quantile: float | None = None,
+        cdf: float | None = None,
+        func: Callable[[Array], Any] | None = None,
+        exog: Any = None,
+        **rows: Any,
+    ) -> Profile:
+        """The profile likelihood of one quantity, to test or to plot.
+
+        Parameters
+        ----------
+        param : str or int, optional
+            A parameter's name or position.
+        quantile, cdf : float, optional
+            The ``p`` of a quantile, or the ``t`` of F(t).
+        func : callable, optional
+            As for `estimate`.
+        exog : optional
+            One row of covariates, for a quantile or F(t).
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> res.profile(cdf=26).conf_int().round(3)
+        array([0.453, 0.739])
+        """
+        name = profile_name(quantile, cdf, param, func)
+        if quantile is not None or cdf is not None:
+            build = catalogue.quantile if cdf is None else catalogue.probability
+            quantities = build(
+                self._predictors(exog, **rows)[0], numbers(quantile if cdf is None else cdf)
+            )
+        elif exog is not None or rows:
+            raise TypeError("Covariates go only with quantile= or cdf=.")
+        elif func is not None:
+            name = getattr(func, "__name__", "<").replace("_", " ")
+            name = "function of the parameters" if name.startswith("<") else name
+            quantities = catalogue.function(self._fit, func)
+        else:
+            at = self._position(param or 0)
+            name, quantities = self.model.exog_names[at], catalogue.parameters(self._fit, [at])
+        return Profile(self._combined, quantities, name, self.model._label)
+
+    def plot_contour(
+        self,
+        x: str | int | None = None,
+        y: str | int | None = None,
+        *,
+        kind: str = "confidence",
+        levels: Any = None,
+        ax: Any = None,
+    ) -> Figure:
+        """Draw the likelihood of two parameters, with the others profiled out.
+
+        Parameters
+        ----------
+        x, y : str or int, optional
+            Names or positions in ``params``. The default is the last two.
+        kind : {"confidence", "relative"}
+            Joint confidence regions, or contours of the relative likelihood.
+        levels : array_like, optional
+            Between 0 and 1.
+        ax : matplotlib Axes, optional
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+        >>> figure = res.plot_contour(levels=[0.5, 0.95])
+        """
+        check_choice("kind", kind, ["confidence", "relative"])
+        names = self.model.exog_names
+        pair = [self._position(each) for each in (x, y) if each is not None]
+        rest = [at for at in range(len(names)) if at not in pair]
+        pair = rest[-2:] if not pair else (pair + rest[-1:])[:2][:: 1 if x is not None else -1]
+        if len(set(pair)) != 2:
+            raise ValueError("A contour needs two different parameters. For one, use profile().")
+        quantities = catalogue.parameters(self._fit, pair)
+        return likelihood_plots.contour(
+            self._combined, quantities, [names[at] for at in pair], kind, levels, ax
+        )
+
+
+def _product(outer: pd.Index, inner: pd.Index) -> pd.MultiIndex:
+    if not (outer.is_unique and inner.is_unique):
+        return pd.MultiIndex.from_product([outer, inner])
+    codes = np.divmod(np.arange(len(outer) * len(inner)), len(inner))
+    return pd.MultiIndex(
+        [outer, inner], codes, names=[outer.name, inner.name], verify_integrity=False
+    )

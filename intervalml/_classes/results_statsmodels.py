@@ -1,0 +1,314 @@
+"""What statsmodels expects of results, made right for weights, a scale and runaway terms."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from scipy import special
+from statsmodels.base.model import GenericLikelihoodModelResults
+from statsmodels.stats.contrast import ContrastResults
+
+from .._core.arrays import Array
+from .._core.distributions.location_scale import LocationScale
+from .._core.shards import InMemory
+from .._inference import nested
+from .._inference.analysis import Analysis, Combined
+from .._inference.fit import Fit
+from .._inference.limits.sandwich import meat
+from .._input.model_data import ModelData
+from .._saving import states
+from .model_statsmodels import StatsmodelsModel
+
+
+class StatsmodelsResults(GenericLikelihoodModelResults):
+    use_t = False
+
+    # statsmodels' own constructor is not run: it counts rows and parameters in its own way.
+    def __init__(
+        self, model: StatsmodelsModel, data: ModelData, fit: Fit, cov_type: str, warnings: list[str]
+    ) -> None:
+        self.model, self.cov_type = model, cov_type
+        self._data, self._fit, self._warnings = data, fit, warnings
+        self.nobs = data.tally.nobs
+        self.k_constant = int(fit.basis.has_constant)
+        self.df_model = fit.basis.n_coef - self.k_constant
+        self.df_resid = self.nobs - self.df_modelwc
+        self.converged = fit.solution.converged
+        self.mle_retvals = {"converged": self.converged, "iterations": fit.solution.iterations}
+        self.mle_settings = {"optimizer": "newton"}
+        self.cov_kwds: dict[str, Any] = {}
+
+    @property
+    def _analysis(self) -> Analysis:
+        return Analysis(self._fit, self._data, lambda: self.model._likelihood, self.model._label)
+
+    @property
+    def _combined(self) -> Combined:
+        return Combined([self._analysis])
+
+    def _label(self, values: Array, columns: Any = None) -> Any:
+        if not self._data.names.labelled:
+            return values
+        if values.ndim == 1:
+            return pd.Series(values, self._index)
+        return pd.DataFrame(values, self._index, self._index if columns is None else columns)
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.model.exog_names)
+
+    @property
+    def endog(self) -> Array | None:
+        """The n x 2 bounds."""
+        return self.model.endog
+
+    @property
+    def exog(self) -> Array | None:
+        """The design of the location."""
+        return self.model.exog
+
+    @cached_property
+    def params(self) -> Any:
+        """The coefficients, then the log of the scale unless it is fixed, then any shape.
+
+        They are finite even where a term runs away. `summary` gives such a term's limit.
+        """
+        return self._label(self._fit.params)
+
+    @property
+    def scale(self) -> Any:
+        """survreg's scale: a number, one for each stratum, or with covariates one for each row."""
+        fit, data = self._fit, self._data
+        if not data.names.exog_scale:
+            return self.model._family.scale or float(np.exp(fit.params[fit.basis.n_coef]))
+        if data.formula is not None and data.formula.strata is not None:
+            return pd.Series(np.exp(fit.limiting_params[fit.basis.scale]), data.names.exog_scale)
+        covariates, index = data.fitted_covariates()
+        fitted = fit.limiting(fit.predictors(covariates))
+        assert isinstance(fitted, LocationScale)
+        scales = fitted.scale
+        return scales if index is None else pd.Series(scales, index)
+
+    def _errors(self, covariance: Array) -> Array:
+        matrix = self._fit.basis.matrix
+        errors = np.sqrt(np.maximum((matrix @ covariance * matrix).sum(axis=1), 0))
+        errors[self._fit.undetermined(matrix)] = np.inf
+        return errors
+
+    @cached_property
+    def bse(self) -> Any:
+        """Standard errors. That of a term which runs to infinity is infinite."""
+        return self._label(self._errors(self._fit.covariance))
+
+    @property
+    def tvalues(self) -> Any:
+        """Wald statistics, NaN for a term that runs to infinity."""
+        errors = np.asarray(self.bse)
+        usable = np.isfinite(errors) & (errors > 0)
+        return self._label(self._fit.params / np.where(usable, errors, np.nan))
+
+    @property
+    def pvalues(self) -> Any:
+        """Two-sided p-values of the Wald statistics."""
+        return 2 * special.ndtr(-np.abs(self.tvalues))
+
+    @property
+    def normalized_cov_params(self) -> Any:
+        """The inverse of the observed information."""
+        return self._label(self._fit.params_covariance(self._fit.solution.covariance))
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """The covariance of the parameters, or of ``r_matrix @ params``, as in statsmodels."""
+        fit, factor = self._fit, 1.0 if scale is None else scale
+        if r_matrix is not None and all(each is None for each in (cov_p, column, other)):
+            gradients = np.atleast_2d(r_matrix) @ fit.basis.matrix
+            gradients[fit.undetermined(gradients)] = np.nan
+            found = gradients @ fit.covariance @ gradients.T * factor
+            return found if np.ndim(r_matrix) == 2 else found[0, 0]
+        if cov_p is None:
+            cov_p = fit.params_covariance(fit.covariance) * factor
+        found = super().cov_params(r_matrix, column, None, np.asarray(cov_p), other)
+        return self._label(found) if r_matrix is None and column is None else found
+
+    def _with_arrays(self) -> StatsmodelsResults:
+        """A twin whose ``params`` is an array, as statsmodels' tests assume."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update(vars(self), params=self._fit.params)
+        return twin
+
+    @property
+    def _results(self) -> StatsmodelsResults:
+        """What statsmodels' own results wrap, and its MICE asks for."""
+        twin = self._with_arrays()
+        twin._data = replace(self._data, names=replace(self._data.names, labelled=False))
+        return twin
+
+    def _constraint(self, r_matrix: Any) -> Any:
+        return patsy.DesignInfo(self.model.exog_names).linear_constraint(r_matrix)
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Wald tests of linear hypotheses, one by one, as in statsmodels."""
+        constraint = self._constraint(r_matrix)
+        hypothesis = constraint.coefs, constraint.constants
+        test = super(StatsmodelsResults, self._with_arrays()).t_test(
+            hypothesis, cov_p=cov_p, use_t=use_t
+        )
+        drifts = self._fit.runaway.drifts(constraint.coefs @ self._fit.basis.matrix)
+        test.effect = test.effect + drifts.reshape(np.shape(test.effect))
+        return test
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool | None = True,
+    ) -> Any:
+        """A joint Wald test, as in statsmodels. It is NaN if a term in it runs to infinity."""
+        constraint = self._constraint(r_matrix)
+        errors = np.sqrt(np.diag(self.cov_params(constraint.coefs, cov_p=cov_p)))[:, None]
+        if np.isnan(errors).any():
+            return ContrastResults(
+                chi2=np.nan,
+                statistic=np.nan,
+                df_denom=len(errors),
+                distribution="chi2",
+                distargs=(len(errors),),
+            )
+        # In standard errors, so that the test's rank does not depend on the columns' units.
+        units = np.where(errors > 0, errors, 1) if invcov is None else 1
+        hypothesis = constraint.coefs / units, constraint.constants / units
+        return super(StatsmodelsResults, self._with_arrays()).wald_test(
+            hypothesis, cov_p, invcov, use_f, df_constraints, scalar is not False
+        )
+
+    def t_test_pairwise(self, term_name: str, *arguments: Any, **options: Any) -> Any:
+        """Wald tests between all pairs of a factor's levels, as in statsmodels."""
+        if self._data.formula is None:
+            raise ValueError("Pairwise tests need a model made by from_formula.")
+        return super().t_test_pairwise(term_name, *arguments, **options)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, equal to survreg's."""
+        return self._fit.solution.loglike
+
+    @property
+    def df_modelwc(self) -> int:
+        """The number of parameters."""
+        return len(self._fit.solution.theta)
+
+    @cached_property
+    def llnull(self) -> float:
+        """The log-likelihood with an intercept alone, and the same offset and scale model."""
+        if self.df_model == 0 and self.k_constant:
+            return self.llf
+        return nested.highest(self._analysis, nested.Submodel(None, None))
+
+    @property
+    def llr(self) -> float:
+        """Twice the log-likelihood gained over the null model."""
+        return 2 * (self.llf - self.llnull)
+
+    @property
+    def llr_pvalue(self) -> float:
+        """Its p-value: NaN with sampling weights, or if the null model is not a special case."""
+        valid = self.df_model and self.k_constant and not self._data.tally.sampled
+        return float(nested.chi2_pvalue(self.llr, self.df_model)) if valid else np.nan
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, NaN with sampling weights."""
+        return np.nan if self._data.tally.sampled else 2 * (self.df_modelwc - self.llf)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, NaN with sampling weights."""
+        return self.aic + self.df_modelwc * (float(np.log(self.nobs)) - 2)
+
+    @property
+    def hessv(self) -> Array:
+        """The Hessian at the estimate."""
+        return self.model.hessian(self._fit.params)
+
+    @property
+    def score_obsv(self) -> Array:
+        """Each row's score, times its weight."""
+        return self.model.score_obs(self._fit.params)
+
+    def _meat(self) -> Array:
+        return meat(self._fit, self._data.need_shards(), by_cluster=False)
+
+    @property
+    def covjac(self) -> Array:
+        """The covariance from the outer product of the observations' scores."""
+        if self._data.tally.sampled or self._fit.solution.free.size:
+            raise ValueError("This is no covariance with sampling weights or a runaway term.")
+        return self._fit.params_covariance(np.linalg.inv(self._meat()))
+
+    @property
+    def covjhj(self) -> Array:
+        """The sandwich covariance of independent observations."""
+        bread = self._fit.solution.covariance
+        return self._fit.params_covariance(bread @ self._meat() @ bread)
+
+    @property
+    def bsejac(self) -> Array:
+        """Standard errors from `covjac`."""
+        return np.sqrt(np.diag(self.covjac))
+
+    @property
+    def bsejhj(self) -> Array:
+        """Standard errors from `covjhj`."""
+        bread = self._fit.solution.covariance
+        return self._errors(bread @ self._meat() @ bread)
+
+    def get_nlfun(self, fun: Any) -> Any:
+        """Not available: use ``estimate``."""
+        raise NotImplementedError("Use estimate(func) for a function of the parameters.")
+
+    def initialize(self, model: Any, params: Any, **options: Any) -> None:
+        """Not available: results come only from ``fit``."""
+        raise NotImplementedError("Results cannot be given other parameters. Fit the model again.")
+
+    def remove_data(self) -> None:
+        """Drop the rows. Predictions, Wald inference and the summary still work."""
+        self.llnull = self.llnull
+        self._data = replace(self._data, shards=None)
+        self.model = self.model._with(self._data, self._fit.basis)
+
+    def __copy__(self) -> StatsmodelsResults:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(vars(self))
+        return twin
+
+    def _live_state(self) -> dict[str, Any]:
+        return self.__dict__
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> StatsmodelsResults:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Rows that stay on other machines cannot give the null model later.
+        in_memory = isinstance(self._data.shards, InMemory)
+        llnull = vars(self).get("llnull") if in_memory else self.llnull
+        fit, model = self._fit, self.model
+        results = states.Results(fit.solution, fit.sandwich, self.cov_type, self._warnings, llnull)
+        return states.reduce_model(type(model), model._settings, self._data, fit.basis, results)

@@ -1,0 +1,1 @@
+"""The fitted-distribution seam, and location-scale distributions."""

@@ -1,0 +1,82 @@
+"""``g(Y) = location + scale * Z``, as a fitted distribution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..laws.family import Family
+from ..laws.standard import Law
+from ..laws.transform import Transform
+
+
+@dataclass(frozen=True)
+class LocationScale:
+    """A `Distribution`. The location is in two parts, so that a small change costs no digits."""
+
+    family: Family
+    origin: Array
+    shift: Array
+    scale: Array
+    shape: Array
+
+    @property
+    def transform(self) -> Transform:
+        return self.family.transform
+
+    @property
+    def light_tailed(self) -> bool:
+        return self.family.law.log_concave
+
+    @property
+    def location(self) -> Array:
+        return self.origin + self.shift
+
+    @property
+    def peak(self) -> Array:
+        return self.location + self.scale * self.family.law.mode
+
+    def take(self, at: Any) -> LocationScale:
+        parts = self.origin, self.shift, self.scale, self.shape
+        return LocationScale(self.family, *(each[..., at] for each in parts))
+
+    def _with_law(self, values: Array) -> tuple[Array, Law]:
+        """The values and their law, with a shape for each if the law has one."""
+        values = np.asarray(values, dtype=float)
+        if not self.family.n_shape:
+            return values, self.family.law
+        values, shape = np.broadcast_arrays(values, self.shape)
+        return values, self.family.law.at(shape)
+
+    def standardised(self, value: Array) -> Array:
+        z = (value - self.origin - self.shift) / self.scale
+        return np.where(np.isinf(value), value, z)  # even where the location has run off that way
+
+    def standard(self) -> LocationScale:
+        zero = np.zeros(1)
+        return LocationScale(
+            replace(self.family, positive=False), zero, zero, zero + 1, self.shape[:1]
+        )
+
+    def log_tail(self, value: Array, above: bool) -> tuple[Array, Array]:
+        z, law = self._with_law(self.standardised(value))
+        is_end = np.isinf(z)
+        found, slope, _ = (law.above if above else law.below)(np.where(is_end, 0, z))
+        return np.where(is_end, np.where((z < 0) == above, 0, -np.inf), found), slope / self.scale
+
+    def log_density(self, value: Array) -> Array:
+        z, law = self._with_law(self.standardised(value))
+        return np.where(np.isinf(z), -np.inf, law.density(z)[0] - np.log(self.scale))
+
+    def quantile(self, p: Array, above: bool = False) -> Array:
+        p, law = self._with_law(p)
+        return self.location + self.scale * (law.isf(p) if above else law.ppf(p))
+
+    def moment(self, order: float) -> Array:
+        if not self.family.positive:
+            return self.location + self.scale * self.family.law.mean
+        scale, law = self._with_law(order * self.scale)
+        return np.exp(order * self.location + law.log_mgf(scale))

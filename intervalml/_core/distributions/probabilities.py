@@ -1,0 +1,70 @@
+"""Probabilities, quantiles and draws on the scale of Y, accurate far into both tails."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from .protocol import Distribution
+
+_UNDERFLOW = -700.0  # the log of a probability that is about to underflow
+_NEWTON_STEPS = 8  # a log tail is nearly a line or a parabola so far out
+
+
+def log_tails(distribution: Distribution, y: Array) -> tuple[Array, Array]:
+    """The logs of the probabilities up to a value and above it."""
+    value = distribution.transform.to_linear(y)
+    return distribution.log_tail(value, False)[0], distribution.log_tail(value, True)[0]
+
+
+def split(distribution: Distribution, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
+    """The logs of the probabilities below, in and above intervals."""
+    below_lower, above_lower = log_tails(distribution, lower)
+    below_upper, above_upper = log_tails(distribution, upper)
+    is_high = above_lower < below_upper  # the nearer tail keeps the most digits
+    near, far = (
+        np.where(is_high, above_lower, below_upper),
+        np.where(is_high, above_upper, below_lower),
+    )
+    within = np.where(near > far, near + np.log(-np.expm1(far - near)), -np.inf)
+    return below_lower, within, above_upper
+
+
+def quantile(distribution: Distribution, p: Array, above: bool = False) -> Array:
+    """Of uniform numbers, these are draws."""
+    return distribution.transform.from_linear(distribution.quantile(p, above))
+
+
+def inside(
+    distribution: Distribution, lower: Array, upper: Array, share: Array, rest: Array | None = None
+) -> Array:
+    """The value with a share of an interval's probability below it, and the rest above."""
+    below, within, above = split(distribution, lower, upper)
+    below = np.logaddexp(below, within + np.log(share))
+    above = np.logaddexp(above, within + np.log(1 - share if rest is None else rest))
+    # NaN spares each side the work of the other's rows.
+    is_low = below < above
+    found = np.where(
+        is_low,
+        distribution.quantile(np.exp(np.where(is_low, below, np.nan))),
+        distribution.quantile(np.exp(np.where(is_low, np.nan, above)), above=True),
+    )
+    for is_above, wanted, end in (False, below, upper), (True, above, lower):
+        point = np.broadcast_to(distribution.transform.to_linear(end), found.shape)
+        far = (wanted < _UNDERFLOW) & (wanted > -np.inf) & np.isfinite(point)
+        for _ in range(_NEWTON_STEPS if far.any() else 0):
+            value, slope = distribution.log_tail(point, is_above)
+            point = np.where(far, point + (wanted - value) / slope, point)
+        found = np.where(far, point, found)
+    return np.clip(distribution.transform.from_linear(found), lower, upper)
+
+
+def probit(log_cdf: Array, log_sf: Array) -> Array:
+    """The normal score of a probability, from the smaller of its two tails."""
+    return np.where(log_cdf < log_sf, 1, -1) * special.ndtri_exp(np.minimum(log_cdf, log_sf))
+
+
+def median(distribution: Distribution) -> Array:
+    """Of ``g(Y)``. It is infinite or NaN for a row whose distribution has run away."""
+    return distribution.quantile(np.full(1, 0.5))

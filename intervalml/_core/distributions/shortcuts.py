@@ -1,0 +1,228 @@
+"""Location-scale rows as functions of theta, with closed forms of the usual quantities.
+
+A quantity's function takes ``u``, whose columns are a row's location (less its origin), log scale
+and shape, and ``at``, the rows' numbers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..laws.family import Family
+from ..laws.standard import Law, SmallestExtreme
+from ..laws.transform import Transform
+from ..likelihoods.basis import Basis
+from ..quantity import EXP, IDENTITY, Function, Input, Link, Quantities, link_of
+from ..rows import Covariates
+from .location_scale import LocationScale
+
+_STEP = 5e-5  # for second differences: about the fourth root of the rounding error
+
+
+class Textbook(NamedTuple):
+    """A named parameter: a sum of location, log scale, shape and a constant, or its exponential."""
+
+    location: float = 0.0
+    log_scale: float = 0.0
+    shape: float = 0.0
+    constant: float = 0.0
+    exp: bool = True
+
+
+@dataclass(frozen=True)
+class LocationScalePredictors:
+    """The `Predictors` of `LocationScale` rows."""
+
+    family: Family
+    inputs: tuple[Input, ...]
+    origin: Array
+
+    @classmethod
+    def of(cls, family: Family, basis: Basis, covariates: Covariates) -> LocationScalePredictors:
+        exog, exog_scale, offset = covariates
+        zero = np.zeros(len(exog))
+        scale = np.ones((len(exog), basis.n_scale)) if exog_scale is None else exog_scale
+        inputs = (
+            Input(basis.coef, exog @ basis.matrix[basis.coef, basis.coef], zero),
+            Input(
+                basis.scale,
+                scale @ basis.matrix[basis.scale, basis.scale],
+                zero + np.log(family.scale or 1.0),
+            ),
+            Input(
+                slice(basis.scale.stop, len(basis.origin)),
+                np.ones((len(exog), family.n_shape)),
+                zero,
+            ),
+        )
+        return cls(
+            family, inputs, exog @ basis.origin[basis.coef] + (0 if offset is None else offset)
+        )
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    @property
+    def transform(self) -> Transform:
+        return self.family.transform
+
+    def take(self, at: Array) -> LocationScalePredictors:
+        inputs = tuple(Input(span, weights[at], base[at]) for span, weights, base in self.inputs)
+        return LocationScalePredictors(self.family, inputs, self.origin[at])
+
+    def distribution(self, inputs: Sequence[Array] | Array, which: Any = ...) -> LocationScale:
+        shift, log_scale, shape = inputs
+        return LocationScale(self.family, self.origin[which], shift, np.exp(log_scale), shape)
+
+    def differences(self, inputs: Array, which: Array) -> Array:
+        steps = np.full(inputs.shape, _STEP)
+        steps[:, 0] *= np.exp(inputs[:, 1])
+        steps[:, 2] *= np.maximum(1, np.abs(inputs[:, 2]) / 2)
+        return steps
+
+    def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
+        return _SHORTCUTS[name](self, *arguments) if name in _SHORTCUTS else None
+
+    def law(self, u: Array) -> Law:
+        return self.family.law.at(u[:, 2])
+
+    def quantities(self, function: Function, link: Link, **options: Any) -> Quantities:
+        return Quantities(self.inputs, function, link, differences=self.differences, **options)
+
+
+def _gradient(by_location: Array | float, by_log_scale: Array) -> Array:
+    gradient = np.zeros((len(by_log_scale), 3))
+    gradient[:, 0], gradient[:, 1] = by_location, by_log_scale
+    return gradient
+
+
+def _at_standard_value(rows: LocationScalePredictors, z: Array, link: Link) -> Quantities:
+    scaled = z != 0  # the location alone is known even where the scale is not
+    return rows.quantities(
+        lambda u, at: u[:, 0] + np.exp(np.where(scaled[at], u[:, 1], 0)) * z[at],
+        link,
+        shift=rows.origin,
+        gradient=lambda u, at: _gradient(1.0, np.exp(u[:, 1]) * z[at]),
+        flat=True,
+    )
+
+
+def _location(rows: LocationScalePredictors, link: Link) -> Quantities:
+    return _at_standard_value(rows, np.zeros(len(rows)), link)
+
+
+def _quantile(rows: LocationScalePredictors, p: Array) -> Quantities:
+    link = link_of(rows.transform)
+    if not rows.family.n_shape:
+        with np.errstate(all="ignore"):
+            return _at_standard_value(rows, rows.family.law.ppf(p), link)
+    return rows.quantities(
+        lambda u, at: u[:, 0] + np.exp(u[:, 1]) * rows.law(u).ppf(p[at]), link, shift=rows.origin
+    )
+
+
+def _mean(rows: LocationScalePredictors) -> Quantities:
+    family = rows.family
+    if not family.positive:
+        return _at_standard_value(rows, np.full(len(rows), family.law.mean), IDENTITY)
+    wall = rows.quantities(
+        lambda u, _: rows.law(u).mgf_wall(u[:, 1]), IDENTITY, flat=not family.n_shape
+    )
+    return rows.quantities(
+        lambda u, _: u[:, 0] + rows.law(u).log_mgf(np.exp(u[:, 1])),
+        EXP,
+        shift=rows.origin,
+        walls=[wall] if 0 < family.law.mgf_limit < np.inf else [],
+    )
+
+
+def _standardiser(rows: LocationScalePredictors, t: Array) -> Function:
+    distance = rows.transform.to_linear(t) - rows.origin
+    return lambda u, at: (distance[at] - u[:, 0]) * np.exp(-u[:, 1])
+
+
+def _probability(rows: LocationScalePredictors, t: Array, above: bool) -> Quantities | None:
+    """Its working scale is the standardised value."""
+    if rows.family.n_shape:
+        return None
+    z, sign, law = _standardiser(rows, t), (-1.0 if above else 1.0), rows.family.law
+    tail, inverse = (law.above, law.isf) if above else (law.below, law.ppf)
+    link = Link(
+        lambda x, _: np.where(np.isinf(x), x > 0, np.exp(tail(sign * x)[0])),
+        lambda x, _: np.exp(law.density(sign * x)[0]),
+        lambda p, _: sign * inverse(p),
+        (0.0, 1.0),
+    )
+    return rows.quantities(
+        lambda u, at: sign * z(u, at),
+        link,
+        gradient=lambda u, at: -sign * _gradient(np.exp(-u[:, 1]), z(u, at)),
+        flat=True,
+    )
+
+
+def _hazard(rows: LocationScalePredictors, t: Array) -> Quantities:
+    z = _standardiser(rows, t)
+
+    def log_hazard(u: Array, at: Array) -> Array:
+        law, value = rows.law(u), z(u, at)
+        log_sf, slope, _ = law.above(value)
+        if law.log_concave:  # its hazard rises, so it overflows where its log tail does
+            slope = np.where(np.isinf(log_sf) & np.isfinite(value), -np.inf, slope)
+        return np.where(log_sf > -1, law.density(value)[0] - log_sf, np.log(-slope)) - u[:, 1]
+
+    def blend(which: Array, shares: Array) -> Quantities:
+        """The Laplace hazard rises until the location, and is 1 / scale from there."""
+
+        def function(u: Array, at: Array) -> Array:
+            value = z(u, which[at])
+            rising = np.where(value > 0, 2 * value, value - np.log(2 - np.exp(value)))
+            return shares[at] * rising - u[:, 1]
+
+        return rows.take(which).quantities(function, EXP)
+
+    shift = -np.log(t) if rows.family.positive else 0.0
+    return rows.quantities(
+        log_hazard, EXP, shift=shift, blend=blend if rows.family.law.has_corners else None
+    )
+
+
+def _hazard_ratio(rows: LocationScalePredictors) -> Quantities | None:
+    """The hazard in each row over that where all covariates are 0: ``exp(-location / scale)``."""
+    if not (rows.family.positive and isinstance(rows.family.law, SmallestExtreme)):
+        return None
+    standardised_zero = _probability(rows, np.ones(len(rows)), above=False)
+    assert standardised_zero is not None
+    return replace(standardised_zero, link=EXP)
+
+
+def _textbook(rows: LocationScalePredictors, definitions: list[Textbook]) -> Quantities:
+    table = np.array(definitions, dtype=float)
+    weights, logged = table[:, :3], table[:, 4] > 0
+
+    def either(choice: int) -> Function:
+        return lambda x, at: np.where(logged[at], EXP[choice](x, at), IDENTITY[choice](x, at))  # type: ignore[operator]
+
+    return rows.quantities(
+        lambda u, at: (u * weights[at]).sum(axis=1, where=weights[at] != 0),
+        Link(either(0), either(1), either(2), IDENTITY.range),
+        shift=table[:, 3] + table[:, 0] * rows.origin,
+        gradient=lambda u, at: weights[at],
+        flat=True,
+    )
+
+
+_SHORTCUTS: dict[str, Callable[..., Quantities | None]] = {
+    "location": _location,
+    "quantile": _quantile,
+    "mean": _mean,
+    "probability": _probability,
+    "hazard": _hazard,
+    "hazard ratio": _hazard_ratio,
+    "textbook": _textbook,
+}

@@ -1,0 +1,1 @@
+"""Kinds of model. Each pairs a likelihood with a fitted distribution."""

@@ -1,0 +1,1 @@
+"""Standard laws, and the families that are made of them."""

@@ -1,0 +1,191 @@
+"""The laws of the logarithm of a gamma and of a generalised gamma variable."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from scipy import special
+
+from ..arrays import Array
+from .standard import HALF_LOG_2PI, Curve, LargestExtreme, Law, Normal, SmallestExtreme
+
+_TINY = 1e-280
+_NEAR_NORMAL = 0.02  # below this size of Q, the incomplete gamma function loses digits
+# Temme's expansion (DLMF 8.12): the coefficients of 1, Q^2 and Q^4, as series in eta.
+_TEMME = (
+    [-1 / 3, 1 / 12, -2 / 135, 1 / 864, 1 / 2835, -139 / 777600, 1 / 25515, -571 / 261273600],
+    [-1 / 540, -1 / 288, 1 / 378, -77 / 77760, 1 / 4860],
+    [25 / 6048, -139 / 51840, 1 / 1296],
+)
+_STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+_EXCESS = 1 / special.factorial(np.arange(2, 13))
+
+
+def _stirling(x: Array) -> Array:
+    """What Stirling's formula leaves of log Gamma(1 / x)."""
+    k = 1 / np.maximum(x, 0.1)
+    direct = special.gammaln(k) - (k - 0.5) * np.log(k) + k - HALF_LOG_2PI
+    return np.where(x > 0.1, direct, x * polyval(x * x, _STIRLING))
+
+
+def _excess(u: Array) -> Array:
+    """(exp(u) - 1 - u) / u^2."""
+    found, small = (np.expm1(u) - u) / (u * u), np.abs(u) < 0.2
+    found[small] = polyval(u[small], _EXCESS)
+    return found
+
+
+class _Shaped(Law):
+    """A law with a shape: one for all z, or one for each."""
+
+    def __init__(self, shape: Any = 0.0) -> None:
+        self.shape = np.asarray(shape, dtype=float)
+
+    def at(self, shape: Array) -> Law:
+        return type(self)(shape)
+
+    def __getitem__(self, where: Any) -> Law:
+        return type(self)(self.shape[where]) if self.shape.ndim else self
+
+
+class Prentice(_Shaped):
+    """``log(Q^2 G) / Q``, where G is gamma with shape ``1 / Q^2``. At Q = 0 it is the normal."""
+
+    shape_name = "Q"
+    shape_limit = 20.0
+    mgf_limit = 1.0  # at Q = -1
+
+    def first_shapes(self, spread: float) -> list[float]:
+        return [0.0, 1.5, -1.5]
+
+    def includes(self, other: Law) -> bool:
+        return type(other) in (Prentice, LogGamma, Normal, SmallestExtreme, LargestExtreme)
+
+    def density(self, z: Array) -> Curve:
+        u = self.shape * z
+        value = -z * z * _excess(u) - (HALF_LOG_2PI + _stirling(self.shape**2))
+        return value, -z * special.exprel(u), -np.exp(u)
+
+    def above(self, z: Array) -> Curve:
+        z, q = np.broadcast_arrays(z, self.shape)
+        log_density, slope, bend = self.density(z)
+        small, upper, far = _smaller_tail(z, q)
+        # Where the tail underflows, it is the density over the slope, times a short series.
+        ratio = bend[far] / slope[far] ** 2
+        rest = ratio * (1 + 3 * ratio - q[far] / slope[far])
+        small[far] = log_density[far] - np.log(np.abs(slope[far])) + np.log1p(rest)
+        small[np.isnan(small) & (np.abs(q * z) > 300)] = -np.inf
+        value = np.where(upper, small, np.log1p(-np.exp(small)))
+        first = -np.exp(log_density - value)
+        second = np.where(first == 0, 0, first * (slope - first))
+        outer, rest = far & upper, rest[upper[far]]
+        first[outer] = slope[outer] / (1 + rest)
+        second[outer] = first[outer] ** 2 * rest
+        return value, first, second
+
+    def below(self, z: Array) -> Curve:
+        value, first, second = Prentice(-self.shape).above(-z)
+        return value, -first, second
+
+    def ppf(self, p: Array) -> Array:
+        return -Prentice(-self.shape).isf(p)
+
+    def isf(self, p: Array) -> Array:
+        p, q = np.broadcast_arrays(np.asarray(p, dtype=float), self.shape)
+        score = -special.ndtri(p)
+        z = np.where(np.isinf(score), score, score - q * (score * score + 2) / 6)
+        inside = (p > 0) & (p < 1)
+        for sign, inverse in (1, special.gammainccinv), (-1, special.gammaincinv):
+            at = inside & (sign * q >= _NEAR_NORMAL)
+            k, log_below = q[at] ** -2.0, np.log1p(-p[at]) if sign > 0 else np.log(p[at])
+            x = inverse(k, p[at])
+            log_x = np.where(x > _TINY, np.log(x), (log_below + special.gammaln(k + 1)) / k)
+            z[at] = (log_x - np.log(k)) / q[at]
+        near = inside & (np.abs(q) < _NEAR_NORMAL)
+        for _ in range(4 if near.any() else 0):  # Newton's method on the smaller tail
+            side = np.where(p[near] < 0.5, 1, -1)
+            value, first, _ = Prentice(side * q[near]).above(side * z[near])
+            z[near] += side * (np.log(np.minimum(p, 1 - p)[near]) - value) / first
+        return z
+
+    def log_mgf(self, scale: Array) -> Array:
+        t = np.atleast_1d(scale * self.shape)
+        u, square = np.log1p(t), self.shape**2
+        main = scale**2 * (1 + t) * _excess(-u) / special.exprel(u) ** 2
+        value = main - u / 2 + _stirling(square / (1 + t)) - _stirling(square)
+        return np.where(t > -1, value, np.inf).reshape(np.broadcast(scale, self.shape).shape)
+
+    def mgf_wall(self, log_scale: Array) -> Array:
+        return -np.exp(log_scale) * self.shape - 1
+
+
+def _smaller_tail(z: Array, q: Array) -> tuple[Array, Array, Array]:
+    """The log of the smaller tail, whether that is the upper one, and where it is out of reach."""
+    u = q * z
+    tail, upper = np.full(z.shape, np.nan), z > 0
+    near = (np.abs(q) < _NEAR_NORMAL) & (np.abs(u) < 0.15)
+    k = 1 / (q * q)
+    x = k * np.exp(u)
+    for function, above_x in (special.gammaincc, True), (special.gammainc, False):
+        at = ~near & ((u > 0) == above_x)
+        tail[at] = function(k[at], x[at])
+    upper = np.where(near, upper, (u > 0) == (q > 0))
+    far = ~near & ~((tail > _TINY) & (x > _TINY))
+    flip = ~far & (tail > 0.9)  # a skewed law has most of its mass on the side of x = 0
+    tail[flip], upper[flip] = special.gammaincc(k[flip], x[flip]), ~upper[flip]
+    small = np.log(tail)
+    if near.any():
+        root, size = z[near] * np.sqrt(2 * _excess(u[near])), q[near]
+        orders = [size ** (2 * j + 1) * polyval(size * root, c) for j, c in enumerate(_TEMME)]
+        series = np.sum(orders, axis=0)
+        log_tail, slope, _ = Normal().above(np.abs(root))
+        small[near] = log_tail + np.log1p(slope * np.where(root > 0, -series, series))
+    return small, upper, far
+
+
+class LogGamma(_Shaped):
+    """``log(G / k)``, where G is gamma with shape k. The parameter is log k."""
+
+    shape_name = "Log(shape)"
+    shape_limit = 30.0
+
+    def first_shapes(self, spread: float) -> list[float]:
+        variance = min(max(spread * spread, 1e-10), 1e4)
+        return [float(np.log(1 / variance + 1 / np.sqrt(variance + 4)))]
+
+    def includes(self, other: Law) -> bool:
+        return type(other) in (LogGamma, SmallestExtreme)
+
+    def _standard(self) -> tuple[Prentice, Array]:
+        q = np.exp(-self.shape / 2)
+        return Prentice(q), q
+
+    def _stretched(self, curve: Callable[[Prentice, Array], Curve], z: Array) -> Curve:
+        law, q = self._standard()
+        value, first, second = curve(law, z / q)
+        return value, first / q, second / (q * q)
+
+    def density(self, z: Array) -> Curve:
+        value, first, second = self._stretched(Prentice.density, z)
+        return value + self.shape / 2, first, second
+
+    def above(self, z: Array) -> Curve:
+        return self._stretched(Prentice.above, z)
+
+    def below(self, z: Array) -> Curve:
+        return self._stretched(Prentice.below, z)
+
+    def ppf(self, p: Array) -> Array:
+        law, q = self._standard()
+        return q * law.ppf(p)
+
+    def isf(self, p: Array) -> Array:
+        law, q = self._standard()
+        return q * law.isf(p)
+
+    def log_mgf(self, scale: Array) -> Array:
+        law, q = self._standard()
+        return law.log_mgf(q * scale)

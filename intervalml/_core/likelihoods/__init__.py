@@ -1,0 +1,1 @@
+"""The likelihood seam, and the likelihood of independent location-scale rows."""

@@ -1,0 +1,185 @@
+"""The likelihood: the sum of all blocks, as a function of theta."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Derivatives
+from ..laws.family import Family
+from ..rows import EXACT, INTERVAL, Rows, chunks
+from ..shards import Shards
+from .basis import Basis, Collinear, make_basis, points, resistant, triangles
+from .blocks import BLOCK, Block, make_block, make_blocks
+from .protocol import RowLikelihood
+from .steps import Steps
+
+
+class IndependentRows(RowLikelihood):
+    """The log-likelihood of location-scale rows, or of each replicate of them."""
+
+    def __init__(self, parts: Shards, family: Family, basis: Basis | None = None) -> None:
+        self.parts, self.family = parts, family
+        sizes, widths, weights, varying, truncated = zip(*parts.map(_describe), strict=True)
+        self.n_rows: int = sum(sizes)
+        self._enough = max(800, 25 * widths[0])  # rows, to choose a basis and a starting point
+        self.mean_weight: float = sum(weights) / max(self.n_rows, 1)
+        self.one_scale = not any(varying)
+        self.truncated = any(truncated)
+        self.basis = basis or self._choose_basis()
+        self.steps = _make_steps(self.basis, family, self.one_scale)
+
+    @cached_property
+    def blocks(self) -> Shards:
+        return self.parts.apply(_make_blocks, self.family, self.basis).keep()
+
+    def _choose_basis(self) -> Basis:
+        if self.stride > 1:
+            try:
+                return self._basis_from(self._subsample)
+            except Collinear:  # perhaps only a rare level that the subsample lacks
+                pass
+        return self._basis_from(self.parts)
+
+    def _basis_from(self, parts: Shards) -> Basis:
+        found = parts.map(_triangles, self.family)
+        basis = make_basis([each for part in found for each in part], self.family)
+        if self.family.law.log_concave and not self.family.law.has_corners:
+            return basis
+        n_rows = self.n_rows if parts is self.parts else self.n_rows // self.stride
+        observations = parts.map(points, self.family, max(1, n_rows // (5 * self._enough)))
+        return resistant(basis, np.vstack(observations), self.family)
+
+    @property
+    def stride(self) -> int:
+        """Every so many rows make a subsample. It is odd, since sorted data often alternate."""
+        times = self.n_rows // self._enough
+        return min(times - 1, 31) | 1 if times >= 5 else 1
+
+    @cached_property
+    def _subsample(self) -> Shards:
+        return self.parts.apply(_thin, self.stride).keep()
+
+    def reweighted(self, factor: float) -> IndependentRows:
+        return IndependentRows(self.parts.apply(_reweight, factor), self.family, self.basis)
+
+    def thinned(self) -> IndependentRows:
+        return IndependentRows(self._subsample, self.family, self.basis)
+
+    @property
+    def concave(self) -> bool:
+        law = self.family.law
+        return law.log_concave and not law.shape_name and self.one_scale and not self.truncated
+
+    @cached_property
+    def has_corners(self) -> bool:
+        """Whether a law's corner shows, as it does in exact and nearly exact rows."""
+        if not self.family.law.has_corners:
+            return False
+        return any(self.blocks.map(_has_sharp_rows, 0.05 * self.basis.spread))
+
+    def smoothed(self, width: float) -> IndependentRows:
+        blurred = copy.copy(self)
+        blurred.family = replace(self.family, law=self.family.law.smoothed(width))
+        blurred.blocks, blurred.has_corners = self.blocks, False
+        return blurred
+
+    def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
+        return _add(self.blocks.map(_sum_blocks, self.family, theta, members))
+
+    def unit_scores(self, theta: Array) -> tuple[Array, Array]:
+        values, scores = zip(
+            *self.parts.map(_unit_scores, self.family, self.basis, theta), strict=True
+        )
+        return np.concatenate(values), np.concatenate(scores)
+
+
+def _unit_scores(rows: Rows, family: Family, basis: Basis, theta: Array) -> tuple[Array, Array]:
+    values, scores = [], []
+    for chunk in chunks(replace(rows, weights=None), BLOCK):
+        block = make_block(chunk, family, basis)
+        table = np.column_stack(block.scores(family, theta))
+        totals = [np.bincount(block.unit, column, len(chunk)) for column in table.T]
+        values.append(totals[0])
+        scores.append(np.array(totals[1:], float).reshape(len(theta), len(chunk)).T)
+    return np.concatenate(values), np.concatenate(scores)
+
+
+def _make_steps(basis: Basis, family: Family, one_scale: bool) -> Steps:
+    size = len(basis.origin)
+    log_unit, log_fixed = np.zeros((size, size)), np.zeros(size)
+    if family.scale is not None:
+        log_fixed[basis.coef] = np.log(family.scale)
+    else:
+        log_unit[basis.scale, basis.coef] = basis.constant[basis.scale, None]
+    bent = one_scale and family.scale is None
+    longest = np.where(np.arange(size) < basis.n_coef, np.inf, 0.9)
+    return Steps(
+        log_unit, log_fixed, longest, ((basis.coef, basis.n_coef),) if bent else (), one_scale
+    )
+
+
+def _describe(rows: Rows) -> tuple[int, int, float, bool, bool]:
+    weight = len(rows) if rows.weights is None else rows.weights.sum()
+    return (
+        len(rows),
+        rows.exog.shape[1],
+        weight,
+        rows.exog_scale is not None,
+        rows.window is not None,
+    )
+
+
+def _reweight(rows: Rows, factor: float) -> Rows:
+    return replace(rows, weights=None if rows.weights is None else rows.weights * factor)
+
+
+def _thin(rows: Rows, stride: int) -> Rows:
+    return rows.take(np.arange(0, len(rows), stride))  # a copy, which holds no other rows alive
+
+
+def _triangles(rows: Rows, family: Family) -> list[tuple[Array, Array | None]]:
+    with np.errstate(all="ignore"):
+        return [triangles(chunk, family) for chunk in chunks(rows, BLOCK)]
+
+
+def _make_blocks(rows: Rows, family: Family, basis: Basis) -> list[Block]:
+    with np.errstate(all="ignore"):
+        return make_blocks(rows, family, basis)
+
+
+def _has_sharp_rows(blocks: list[Block], width: float) -> bool:
+    return any(
+        ((block.kind == EXACT) | ((block.kind == INTERVAL) & (block.width < width))).any()
+        for block in blocks
+    )
+
+
+def _sum_blocks(
+    blocks: list[Block], family: Family, theta: Array, members: Array | None
+) -> Derivatives:
+    with np.errstate(all="ignore"):
+        return _add([_sum_block(block, family, theta, members) for block in blocks])
+
+
+def _sum_block(block: Block, family: Family, theta: Array, members: Array | None) -> Derivatives:
+    batch = max(1, BLOCK // max(1, block.x.shape[1]))
+    if len(theta) <= batch:
+        return (block if members is None else block.for_members(members)).sums(family, theta)
+    batches = [slice(start, start + batch) for start in range(0, len(theta), batch)]
+    found = [
+        _sum_block(block, family, theta[at], None if members is None else members[at])
+        for at in batches
+    ]
+    value, gradient, hessian = (np.concatenate(each) for each in zip(*found, strict=True))
+    return value, gradient, hessian
+
+
+def _add(parts: list[Derivatives]) -> Derivatives:
+    if len(parts) == 1:
+        return parts[0]
+    value, gradient, hessian = (sum(each[1:], each[0]) for each in zip(*parts, strict=True))
+    return value, gradient, hessian

@@ -1,0 +1,52 @@
+"""The likelihood seam: all that Newton, the profiler and the sandwich know of a model."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from ..arrays import Array, Derivatives
+from ..shards import Shards
+from .basis import Basis
+from .steps import Steps
+
+
+class Likelihood(Protocol):
+    """A log-likelihood as a function of theta. Subclass it to inherit `local` and `move`.
+
+    Call its methods with NumPy's floating-point warnings off: far tails overflow harmlessly.
+    """
+
+    steps: Steps
+    n_rows: int  # a measure of the work in one evaluation
+
+    def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
+        """Value (b), gradient (b x k) and Hessian (b x k x k) at each row of theta (b x k).
+
+        Of simulated rows, ``members`` says which replicate each row of theta is for.
+        """
+
+    @property
+    def has_corners(self) -> bool:
+        """Whether it has, so that it must be climbed through `smoothed` ones."""
+        return False
+
+    def smoothed(self, width: float) -> Likelihood:
+        return self
+
+    def local(self, theta: Array, members: Array) -> Derivatives:
+        """The derivatives by a step from theta."""
+        value, gradient, hessian = self.derivatives(theta, members)
+        return value, *self.steps.localise(theta, gradient, hessian)
+
+    def move(self, theta: Array, step: Array, members: Array) -> Array:
+        return self.steps.move(theta, step)
+
+
+class RowLikelihood(Likelihood, Protocol):
+    """The likelihood of one data set."""
+
+    parts: Shards  # of `Rows`
+    basis: Basis
+
+    def unit_scores(self, theta: Array) -> tuple[Array, Array]:
+        """Each independent unit's log-likelihood (n) and gradient (n x k), without its weight."""

@@ -1,0 +1,157 @@
+"""Scalar functions of theta, with the derivatives that their confidence limits need."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .arrays import Array
+from .laws.transform import Transform
+
+Function = Callable[[Array, Array], Array]  # of inputs (... x d) and each one's target number
+
+
+class Link(NamedTuple):
+    """A rising map from a target's working scale, which has no ends, to the reported one."""
+
+    report: Function
+    slope: Function
+    work: Function
+    range: tuple[float, float]
+
+
+IDENTITY = Link(lambda x, _: x, lambda x, _: np.ones_like(x), lambda x, _: x, (-np.inf, np.inf))
+EXP = Link(
+    lambda x, _: np.exp(x),
+    lambda x, _: np.exp(x),
+    lambda x, _: np.log(np.maximum(x, 0)),
+    (0.0, np.inf),
+)
+
+
+class Input(NamedTuple):
+    """One linear function of theta for each target: ``base + weights @ theta[span]``."""
+
+    span: slice
+    weights: Array
+    base: Array
+
+
+@dataclass(frozen=True)
+class Quantities:
+    """Several targets of one form. Each is a function of a few inputs that are linear in theta."""
+
+    inputs: Sequence[Input]
+    function: Function
+    link: Link = IDENTITY
+    shift: Array | float = 0.0  # added to the function; kept apart so that it costs no digits
+    gradient: Function | None = None  # by the inputs; None takes differences
+    differences: Function | None = None  # a small change in each input, for differences
+    flat: bool = False  # its level sets are planes in (coefficients / scale, 1 / scale)
+    bounded: bool = False  # its range may have ends, which are not known
+    opaque: bool = False  # a user's function, whose inputs may run off together and cancel
+    # Where it is the lesser of two smooth functions: their blends, for targets and shares.
+    blend: Callable[[Array, Array], Quantities] | None = None
+    walls: Sequence[Quantities] = field(default=())  # it is infinite where one of these reaches 0
+
+    def __len__(self) -> int:
+        return len(self.inputs[0].base)
+
+    def reduce(self, theta: Array, which: Array) -> Array:
+        inputs = np.empty((len(which), len(self.inputs)))
+        for at, (span, weights, base) in enumerate(self.inputs):
+            inputs[:, at] = base[which] + (weights[which] * theta[:, span]).sum(axis=1)
+        return inputs
+
+    def jacobian(self, which: Array, size: int) -> Array:
+        jacobian = np.zeros((len(which), len(self.inputs), size))
+        for at, (span, weights, _) in enumerate(self.inputs):
+            jacobian[:, at, span] = weights[which]
+        return jacobian
+
+    def value(self, theta: Array, which: Array) -> Array:
+        return self.function(self.reduce(theta, which), which)
+
+    def derivatives(self, theta: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
+        """Value, gradient and, if asked for, Hessian by theta. Otherwise the Hessian is 0."""
+        inputs, size = self.reduce(theta, which), theta.shape[1]
+        jacobian = self.jacobian(which, size)
+        if self.gradient is not None and not curved:
+            value, first = self.function(inputs, which), self.gradient(inputs, which)
+        else:
+            value, first, second = self.by_differences(inputs, which, curved)
+        gradient = (first[:, None, :] @ jacobian)[:, 0]
+        if not curved:
+            return value, gradient, np.zeros((len(which), size, size))
+        return value, gradient, jacobian.transpose(0, 2, 1) @ second @ jacobian
+
+    def by_differences(
+        self, inputs: Array, which: Array, curved: bool
+    ) -> tuple[Array, Array, Array]:
+        assert self.differences is not None
+        live = [at for at, each in enumerate(self.inputs) if each.weights.size]
+        steps = self.differences(inputs, which)
+        stencil, rows, columns = _stencil(len(self.inputs), tuple(live), curved)
+        points = (inputs + stencil[:, None, :] * steps).reshape(-1, inputs.shape[1])
+        values = self.function(points, np.tile(which, len(stencil))).reshape(len(stencil), -1).T
+        here, up, down, both = np.split(values, [1, 1 + len(live), 1 + 2 * len(live)], axis=1)
+        steps, live_at = steps[:, live], np.array(live, int)
+        first, second = np.zeros_like(inputs), np.zeros((*inputs.shape, inputs.shape[1]))
+        first[:, live] = (up - down) / (2 * steps)
+        if curved:
+            second[:, live, live] = (up + down - 2 * here) / steps**2
+            mixed = (
+                (both - up[:, rows] - up[:, columns] + here) / steps[:, rows] / steps[:, columns]
+            )
+            second[:, live_at[rows], live_at[columns]] = mixed
+            second[:, live_at[columns], live_at[rows]] = mixed
+        return here[:, 0], first, second
+
+    def _shift(self, which: Array) -> Array | float:
+        return self.shift[which] if isinstance(self.shift, np.ndarray) else self.shift
+
+    def report(self, value: Array, which: Array) -> Array:
+        return self.link.report(value + self._shift(which), which)
+
+    def slope(self, value: Array, which: Array) -> Array:
+        return self.link.slope(value + self._shift(which), which)
+
+    def work(self, reported: Array, which: Array) -> Array:
+        return self.link.work(reported, which) - self._shift(which)
+
+
+@cache
+def _stencil(size: int, live: tuple[int, ...], curved: bool) -> tuple[Array, Array, Array]:
+    axes = np.eye(size)[list(live)]
+    rows, columns = np.triu_indices(len(live) if curved else 0, 1)
+    return np.vstack([np.zeros(size), axes, -axes, axes[rows] + axes[columns]]), rows, columns
+
+
+def linear(weights: Array, base: Array, link: Link = IDENTITY, flat: bool = True) -> Quantities:
+    return Quantities(
+        [Input(slice(None), weights, np.zeros(len(weights)))],
+        lambda u, _: u[:, 0],
+        link,
+        shift=base,
+        gradient=lambda u, _: np.ones_like(u),
+        differences=lambda u, _: 1 + np.abs(u),
+        flat=flat,
+    )
+
+
+PROBIT = Link(
+    lambda x, _: special.ndtr(x),
+    lambda x, _: np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi),
+    lambda p, _: special.ndtri(p),
+    (0.0, 1.0),
+)
+
+
+def link_of(transform: Transform) -> Link:
+    """For a quantity on the scale of Y, whose working scale is then that of ``g(Y)``."""
+    return EXP if transform.positive else IDENTITY

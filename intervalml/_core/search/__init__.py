@@ -1,0 +1,1 @@
+"""Newton's method, its starts, and whether a maximum exists."""

@@ -1,0 +1,144 @@
+"""From a likelihood to its maximum, or to the reason that there is none."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from ..laws.family import Family
+from ..likelihoods.blocks import Block
+from ..likelihoods.independent import IndependentRows
+from ..rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
+from . import cones, corners, existence
+from .corners import corner_information
+from .newton import MAXITER
+from .outcomes import NoMaximum, Reason, Solution
+from .starts import climb
+
+_LEVEL = 1e-9  # a curvature that is only rounding, at the end of a search that converged
+_NEARLY_LEVEL = 1e-7  # one that may be a ridge's, whose end the search has not reached
+
+
+def solve(
+    likelihood: IndependentRows, start: Array | None = None, maxiter: int = MAXITER
+) -> Solution:
+    if likelihood.mean_weight < 1e-3:  # the tolerances take a row to weigh about 1
+        unit = likelihood.mean_weight
+        found = solve(likelihood.reweighted(1 / unit), start, maxiter)
+        return replace(found, loglike=found.loglike * unit, covariance=found.covariance / unit)
+    with np.errstate(all="ignore"):
+        best = climb(likelihood, start, maxiter)
+        theta, value, converged = best.theta[0], best.value[0], bool(best.converged[0])
+        if likelihood.family.positive and likelihood.family.scale == 1:
+            _check_zeros(likelihood, theta)
+        if likelihood.has_corners and likelihood.concave and likelihood.basis.n_scale and converged:
+            theta = corners.sharpen(likelihood, theta)
+        units = likelihood.steps.units(theta)
+        information = -best.hessian[0]
+        if not (np.isfinite(information).all() and np.isfinite(units).all()):
+            information, units = np.zeros_like(information), np.ones_like(units)
+        if likelihood.has_corners:
+            value = likelihood.derivatives(theta[None])[0][0]
+        curvature, axes = np.linalg.eigh(information)
+        free, gains = np.empty((len(theta), 0)), None
+        # An easy climb to a curved top proves that the maximum exists.
+        easy = converged and best.iterations <= 12 and not _flat(curvature, _NEARLY_LEVEL).any()
+        if not easy or likelihood.basis.spread <= 1e-12 * likelihood.basis.magnitude:
+            # Between its corners a Laplace likelihood can be level, as at an even sample's median.
+            if likelihood.has_corners or (
+                likelihood.family.law.has_corners and _flat(curvature, _NEARLY_LEVEL).any()
+            ):
+                information = corner_information(likelihood, theta)
+            finished = converged or maxiter >= MAXITER
+            free, separated = _examine(likelihood, theta, information, converged, finished)
+            rest = linalg.null_space(free.T) if free.size else np.eye(len(theta))
+            curvature, axes = np.linalg.eigh(rest.T @ information @ rest)
+            axes = rest @ axes
+        elif likelihood.has_corners:
+            curvature, axes = np.linalg.eigh(corner_information(likelihood, theta))
+        axes = axes * units[:, None]
+        covariance = (axes / np.where(curvature > 0, curvature, np.nan)) @ axes.T
+        if free.size:
+            free = linalg.orth(free * units[:, None])
+            gains = cones.edges(separated @ free[likelihood.basis.coef])
+    return Solution(theta, float(value), covariance, free, converged, best.iterations, gains)
+
+
+def _check_zeros(likelihood: IndependentRows, theta: Array) -> None:
+    basis = likelihood.basis
+    found = np.array(likelihood.parts.map(_at_zeros, basis.to_params(theta)[basis.coef]))
+    if found[:, 0].min() < np.log(1e-12 * found[:, 1].min()):
+        raise NoMaximum(Reason.ZEROS)
+
+
+def _at_zeros(rows: Rows, coef: Array) -> tuple[float, float]:
+    """The lowest location of a row that is exactly 0, and the lowest positive bound."""
+    zero = rows.upper == 0
+    if not zero.any():
+        return np.inf, 1.0
+    unit = np.flatnonzero(zero) if rows.unit is None else rows.unit[zero]
+    unit = unit if rows.weights is None else unit[rows.weights[unit] > 0]
+    location = rows.exog[unit] @ coef + (0 if rows.offset is None else rows.offset[unit])
+    return location.min(initial=np.inf), rows.lower[rows.lower > 0].min(initial=1.0)
+
+
+def _flat(curvature: Array, level: float) -> Array:
+    return curvature < level * max(1.0, 1e-4 * curvature.max(initial=0))
+
+
+def _examine(
+    likelihood: IndependentRows, theta: Array, information: Array, converged: bool, finished: bool
+) -> tuple[Array, Array]:
+    """Raise if no maximum exists. Otherwise give the free directions, and the separated rows."""
+    basis, family = likelihood.basis, likelihood.family
+    p, size = basis.n_coef, len(theta)
+    columns, separated, everything = existence.separation(likelihood, theta)
+    if size > p and existence.line_fits_all(likelihood):
+        raise NoMaximum(Reason.LINE)
+    if everything:
+        raise NoMaximum(Reason.SEPARATED)
+    if family.n_shape and abs(theta[-1]) > family.law.shape_limit:
+        raise NoMaximum(Reason.SHAPE)
+    scales = existence.unseen_scales(likelihood, columns)
+    free = linalg.block_diag(columns, scales, np.empty((family.n_shape, 0)))
+    if not finished:
+        return free, separated
+    rest = linalg.null_space(free.T) if free.size else np.eye(size)
+    curvature, axes = np.linalg.eigh(rest.T @ information @ rest)
+    flat = rest @ axes[:, _flat(curvature, _LEVEL if converged else _NEARLY_LEVEL)]
+    if family.scale is None:
+        ranges = np.array(likelihood.blocks.map(_scale_range, family, theta))
+        if ranges[:, 0].min() < 1e-9 * basis.spread:
+            raise NoMaximum(Reason.NARROW)
+        # The spread may be that of a subsample, which lacks the outlier that set the scale.
+        if ranges[:, 1].max() > max(1e5 * basis.spread, *likelihood.blocks.map(_farthest_value)):
+            raise NoMaximum(Reason.WIDE)
+    if np.abs(flat[p:]).max(initial=0) > 1e-4 and (likelihood.one_scale or not free.size):
+        raise NoMaximum(Reason.RIDGE, flat)
+    return np.hstack([free, flat]), separated
+
+
+def _scale_range(blocks: list[Block], family: Family, theta: Array) -> tuple[float, float]:
+    """The smallest scale of a two-sided row, and the largest of any row that is not certain."""
+    smallest, largest = np.inf, 0.0
+    for block in blocks:
+        with np.errstate(all="ignore"):
+            terms, precision = block.terms(family, theta[None])
+            scale = np.broadcast_to(1 / precision[0], block.kind.shape)
+        two_sided = (block.kind == EXACT) | (block.kind == INTERVAL)
+        smallest = scale[two_sided].min(initial=smallest)
+        largest = scale[two_sided | (terms[0, 0] < -1e-5)].max(initial=largest)
+    return smallest, largest
+
+
+def _farthest_value(blocks: list[Block]) -> float:
+    """The greatest distance from the basis' line that a row is known to have."""
+    farthest = 0.0
+    for block in blocks:
+        top = block.y + np.where(block.kind == INTERVAL, block.width, 0)
+        above, below = block.y[block.kind != LEFT], -top[block.kind != RIGHT]
+        farthest = max(above.max(initial=farthest), below.max(initial=farthest))
+    return farthest

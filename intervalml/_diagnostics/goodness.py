@@ -1,0 +1,43 @@
+"""The table of all tests of fit."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import check_count
+from .._inference.analysis import Analysis
+from .._inference.nested import chi2_pvalue
+from .._inference.simulation import schemes
+from . import counts, distances
+
+
+def tests_of_fit(
+    analysis: Analysis, bins: Any, reps: int, scheme: Any, rng: Any, executor: Any
+) -> pd.DataFrame:
+    fit, observations, tally = analysis.fit, analysis.data.observations, analysis.data.tally
+    if tally.sampled or tally.clustered:
+        raise ValueError(
+            "These tests are for independent observations, with no sampling weights or "
+            "clusters. Check the fit with plot_probability()."
+        )
+    if tally.studies:
+        raise ValueError("Ranges are too few values to test. Use plot_probability().")
+    with np.errstate(all="ignore"):
+        inferred = schemes.choose(observations, fit.transform)
+    try:
+        tests = counts.chi_square(fit, counts.find_bins(fit, observations, bins, inferred))
+    except counts.NotGrouped:
+        if bins is not None:
+            raise
+        tests = {}
+    table = {name: (x, df, chi2_pvalue(x, df)) for name, (x, df) in tests.items()}
+    reps = check_count("reps", reps, 19)
+    scheme = inferred if scheme is None else scheme
+    found, pvalues, notes = distances.test(fit, observations, reps, scheme, rng, executor)
+    table.update(zip(distances.NAMES, zip(found, [np.nan] * 2, pvalues, strict=True), strict=True))
+    frame = pd.DataFrame(list(table.values()), list(table), ["statistic", "df", "pvalue"])
+    frame.attrs.update(notes)
+    return frame

@@ -1,0 +1,59 @@
+"""What limits are computed from: one fit, or several independent ones side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.likelihoods.joint import block_diagonal, join
+from .._core.likelihoods.protocol import Likelihood, RowLikelihood
+from .._input.model_data import ModelData
+from .fit import Fit
+from .runaway import Runaway
+
+
+class Analysis(NamedTuple):
+    """A fit with the data that it came from."""
+
+    fit: Fit
+    data: ModelData
+    likelihood: Callable[[], RowLikelihood]  # called only when needed: the data may be gone
+    label: str  # of the family
+
+
+class Combined:
+    """One analysis, or several independent ones with their thetas side by side."""
+
+    def __init__(self, analyses: Sequence[Analysis]) -> None:
+        self.analyses = analyses
+        solutions = [analysis.fit.solution for analysis in analyses]
+        self.theta = np.concatenate([each.theta for each in solutions])
+        self.loglike = sum(each.loglike for each in solutions)
+        self.covariance = block_diagonal([analysis.fit.covariance for analysis in analyses])
+        self.free = block_diagonal([each.free for each in solutions])
+        self.robust = any(analysis.fit.sandwich is not None for analysis in analyses)
+
+    @property
+    def runaway(self) -> Runaway:
+        gains = block_diagonal([analysis.fit.runaway.gains for analysis in self.analyses])
+        return Runaway(self.theta, self.free, gains)
+
+    @property
+    def default_method(self) -> str:
+        fit, data, *_ = self.analyses[0]
+        spread_is_fitted = len(fit.solution.theta) > fit.basis.n_coef
+        calibrate = len(self.analyses) == 1 and data.tally.studies and spread_is_fitted
+        return "wald" if self.robust else "calibrated" if calibrate else "profile"
+
+    def need_likelihood_ratio(self) -> None:
+        if self.robust:
+            raise ValueError(
+                "This fit has sandwich errors, because its rows are weighted, clustered or not "
+                "trusted to follow the model. The likelihood ratio is then not chi-square. Use "
+                'method="wald", method="bootstrap" or wald_test_terms().'
+            )
+
+    def likelihood(self) -> Likelihood:
+        return join([analysis.likelihood() for analysis in self.analyses])

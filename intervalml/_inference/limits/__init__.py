@@ -1,0 +1,1 @@
+"""Confidence limits: one module for each method, and `estimates`, which chooses."""

@@ -1,0 +1,94 @@
+"""The distribution of the signed likelihood root, by simulation from the fit.
+
+An interval is only ever given for a sample that has a maximum, so it is calibrated over the
+simulated samples that have one. The others are counted.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from ... import _parallel
+from ..._core.arrays import Array
+from ..._core.quantity import Quantities
+from ..._core.search.newton import maximize
+from ..._errors import warn
+from ..analysis import Combined
+from ..fit import Fit
+from ..simulation import replicates
+from ..simulation.replicates import MAXITER, Batch
+from ..simulation.simulators import Simulator, simulator
+from .constrained import Constrained
+from .request import Request
+
+
+def calibrate(
+    combined: Combined, quantities: Quantities, which: Array, request: Request
+) -> tuple[Array, dict[str, Any]]:
+    """For each target, the roots that cut off the wanted shares of the simulated roots."""
+    analyses, stated = combined.analyses, request.scheme
+    if stated is None or isinstance(stated, dict):
+        stated = [stated] * len(analyses)
+    elif len(analyses) == 1:
+        stated = [stated]
+    simulators = [
+        simulator(x.fit, x.data.observations, scheme)
+        for x, scheme in zip(analyses, stated, strict=True)
+    ]
+    cheap = len(analyses) == 1 and 0 < analyses[0].data.tally.studies <= 10
+    shares, reps = request.simulation(8192 if cheap else 2048)
+    work = replicates.batches(reps, sum(each.size for each in simulators), request.rng)
+    task = partial(_roots, [x.fit for x in analyses], simulators, quantities, which)
+    roots = np.hstack(_parallel.run(task, work, request.executor, "Simulating"))
+    check_enough(roots.shape[1], reps)
+    lost = np.isnan(roots)
+    if lost.mean(axis=1).max(initial=0) > 0.005:
+        warn(
+            f"{lost.sum(axis=1).max()} of {reps} simulated samples could not be profiled. They "
+            "count against both limits, which are therefore too wide.",
+            ConvergenceWarning,
+        )
+    cuts = [
+        np.quantile(
+            np.where(lost, np.sign(share - 0.5) * 1e3, roots), share, axis=1, method="hazen"
+        )
+        for share in shares
+    ]
+    name = "; ".join(dict.fromkeys(each.name for each in simulators))
+    return np.transpose(cuts), {"scheme": name, "reps": reps, "no_maximum": reps - roots.shape[1]}
+
+
+def check_enough(fitted: int, reps: int) -> None:
+    if not fitted:
+        raise ValueError("No simulated sample has a maximum. Check the scheme, or fix the scale.")
+    if fitted < 0.8 * reps:
+        warn(
+            f"{reps - fitted} of {reps} simulated samples have no maximum, and the result is for "
+            "those that do. The data say very little about this model."
+        )
+
+
+def _roots(
+    fits: list[Fit], simulators: list[Simulator], quantities: Quantities, which: Array, batch: Batch
+) -> Array:
+    """The root at each target's true value, in each replicate that has a maximum."""
+    with np.errstate(all="ignore"):
+        likelihood, best, none = replicates.refit(fits, batch.draw(simulators), batch.size)
+        theta, members = np.concatenate([x.solution.theta for x in fits]), np.flatnonzero(~none)
+        truth, roots = np.tile(theta, (len(members), 1)), np.empty((len(which), len(members)))
+        for row, quantity in zip(roots, which, strict=True) if len(members) else ():
+            every = np.full((batch.size, 1), quantity)
+            level = quantities.value(theta[None], every[0])
+            constrained = Constrained(
+                likelihood, quantities, every, np.broadcast_to(level, every.shape)
+            )
+            top = maximize(
+                constrained, truth, MAXITER, replicates.tolerance(fits, 1e-7), members=members
+            )
+            side = np.sign(level - quantities.value(best.theta[members], every[members, 0]))
+            row[:] = side * np.sqrt(2 * np.maximum(best.value[members] - top.value, 0))
+    return roots

@@ -1,0 +1,143 @@
+"""A likelihood with some targets held at given levels, as something that Newton can climb."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Array, Derivatives
+from ..._core.likelihoods.protocol import Likelihood
+from ..._core.quantity import Quantities
+
+_PULL = 1e-7  # it stops a scale near 1e-7, which moves a limit by about 1e-6
+
+
+class Tethered(Likelihood):
+    """A surface with a faint pull towards a point, along some directions.
+
+    A scale that the data leave free would shrink until rounding hid the slope of everything else.
+    """
+
+    def __init__(self, likelihood: Likelihood, centre: Array, directions: Array) -> None:
+        self.likelihood, self.centre, self.directions = likelihood, centre, directions
+        self.steps, self.n_rows = likelihood.steps, likelihood.n_rows
+
+    @property
+    def has_corners(self) -> bool:
+        return self.likelihood.has_corners
+
+    def smoothed(self, width: float) -> Tethered:
+        return Tethered(self.likelihood.smoothed(width), self.centre, self.directions)
+
+    def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
+        value, gradient, hessian = self.likelihood.derivatives(theta, members)
+        stiffness, away = _PULL * self.directions @ self.directions.T, theta - self.centre
+        pull = away @ stiffness
+        return value - (pull * away).sum(axis=1) / 2, gradient - pull, hessian - stiffness
+
+
+def local_quantity(
+    likelihood: Likelihood, quantities: Quantities, theta: Array, which: Array, curved: bool
+) -> Derivatives:
+    """A target's value and derivatives by a step. The Hessian is 0 unless ``curved``."""
+    value, gradient, hessian = quantities.derivatives(theta, which, curved)
+    if curved:
+        return value, *likelihood.steps.localise(theta, gradient, hessian)
+    return value, gradient * likelihood.steps.units(theta), hessian
+
+
+def is_curved(likelihood: Likelihood, quantities: Quantities) -> bool:
+    return not (quantities.flat and likelihood.steps.keeps_planes)
+
+
+@dataclass(frozen=True)
+class Constrained:
+    """Problem i holds the targets ``which[i]`` at ``level[i]``, in the replicate ``i``."""
+
+    likelihood: Likelihood
+    quantities: Quantities
+    which: Array
+    level: Array
+
+    @property
+    def has_corners(self) -> bool:
+        return self.likelihood.has_corners
+
+    def smoothed(self, width: float) -> Constrained:
+        return replace(self, likelihood=self.likelihood.smoothed(width))
+
+    def _quantities(self, theta: Array, members: Array, curved: bool) -> Derivatives:
+        """How far each target is from its level, with its derivatives, all per unit of step."""
+        which = self.which[members]
+        points = theta.repeat(which.shape[1], axis=0)
+        value, normal, bend = (
+            each.reshape(which.shape + each.shape[1:])
+            for each in local_quantity(
+                self.likelihood, self.quantities, points, which.ravel(), curved
+            )
+        )
+        largest = np.abs(normal).max(axis=2)  # squares of a tiny gradient would underflow
+        length = largest * np.linalg.norm(normal / largest[..., None], axis=2)
+        gap = (self.level[members] - value) / length
+        return gap, normal / length[..., None], bend / length[..., None, None]
+
+    def local(self, theta: Array, members: Array) -> Derivatives:
+        value, gradient, hessian = self.likelihood.local(theta, members)
+        curved = is_curved(self.likelihood, self.quantities)
+        gap, normal, bend = self._quantities(theta, members, curved)
+        dual = _solve(normal @ normal.transpose(0, 2, 1), normal)
+        if curved:
+            hessian -= np.einsum("bmk,bk,bmij->bij", dual, gradient, bend)
+        across = normal.transpose(0, 2, 1) @ dual
+        along = np.eye(theta.shape[1]) - across
+        value = np.where(np.abs(gap).max(axis=1) < 1e-6, value, np.nan)
+        return value, (along @ gradient[..., None])[..., 0], along @ hessian @ along - across
+
+    def move(self, theta: Array, step: Array, members: Array) -> Array:
+        return self.project(self.likelihood.steps.move(theta, step), members)
+
+    def project(self, theta: Array, members: Array, metric: Any = None) -> Array:
+        """Bring points to their levels, by the shortest steps or by those that a metric favours."""
+        theta, active = theta.copy(), np.arange(len(theta))
+        gap, normal, _ = self._quantities(theta, members, False)
+        damping = np.ones(len(theta))
+        for _ in range(60):
+            distance = np.abs(gap).max(axis=1)
+            going = (distance > 1e-11) & (damping > np.where(distance > 1e-7, 1e-9, 0.9))
+            if not going.all():
+                active, gap, normal, damping = (x[going] for x in (active, gap, normal, damping))
+                if not len(active):
+                    break
+            direction = normal if metric is None else normal @ metric[active]
+            shares = _solve(direction @ normal.transpose(0, 2, 1), gap[..., None])
+            step = (shares * direction).sum(axis=1) * damping[:, None]
+            trial = self.likelihood.steps.move(theta[active], step)
+            before = self._miss(theta[active], members[active])
+            better = self._miss(trial, members[active]) < before
+            theta[active[better]] = trial[better]
+            damping = np.where(better, np.minimum(1, 4 * damping), damping / 4)
+            gap, normal, _ = self._quantities(theta[active], members[active], False)
+        return theta
+
+    def _miss(self, theta: Array, members: Array) -> Array:
+        which = self.which[members]
+        value = self.quantities.value(theta.repeat(which.shape[1], axis=0), which.ravel())
+        return np.abs(self.level[members] - value.reshape(which.shape)).sum(axis=1)
+
+
+def _solve(matrix: Array, right: Array) -> Array:
+    """Solve systems of one or two equations, giving NaN where one is singular."""
+    if matrix.shape[1] == 1:
+        return right / matrix
+    (a, b), (c, d) = matrix.transpose(1, 2, 0)
+    return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1) @ right
+
+
+def inverse_curvature(hessian: Array) -> Array:
+    """A positive metric in which the likelihood falls alike in all directions."""
+    curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian, posinf=0, neginf=0))
+    size = np.abs(curvature)
+    size = np.maximum(size, 1e-10 * size.max(axis=1, keepdims=True) + 1e-100)
+    return (axes / size[:, None, :]) @ axes.transpose(0, 2, 1)

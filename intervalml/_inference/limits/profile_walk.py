@@ -1,0 +1,213 @@
+"""Following one profile step by step: slow and sure, for what Newton alone cannot settle."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.quantity import Quantities
+from ..._core.search.newton import BLURS, maximize
+from ..runaway import undetermined
+from .constrained import Constrained, Tethered, inverse_curvature, local_quantity
+from .peak import Peak
+
+_LEVEL = 1e-7  # a rise in the loss that the climbs' own error could explain
+_JUMP = 1e-4  # of the distance from the estimate: a bracket this narrow has found its limit
+_WIDER = 4.0  # in theta: enough to start a free scale on the wide side of its dip
+_FADING = 0.8  # a slope below this share of the last is falling, which that of a parabola never is
+_NEGLIGIBLE = 1e-3  # of the way to the cut, each time the distance grows e-fold: it would overflow
+
+
+class Point(NamedTuple):
+    theta: Array
+    level: float
+    loss: float  # of log-likelihood, from the peak
+    slope: float  # of the loss, by the level
+    direction: Array  # the unit step that raises the target fastest
+    rise: float  # of the target, along that step
+    metric: Array
+
+    def to_cut(self, cut: float) -> float:
+        """Newton's change of level, on the likelihood root because that is nearly straight."""
+        root = np.sqrt(2 * max(self.loss, 0))
+        return (np.sqrt(2 * cut) - root) * root / self.slope if root else np.nan
+
+
+@dataclass(frozen=True)
+class ProfileWalk:
+    peak: Peak
+    quantities: Quantities
+    which: int
+
+    def point(self, theta: Array) -> Point:
+        likelihood, at = self.peak.likelihood, np.array([self.which])
+        smooth = likelihood.smoothed(BLURS[-1]) if likelihood.has_corners else likelihood
+        value, gradient, hessian = smooth.local(theta[None], np.zeros(1, int))
+        level, (normal,), _ = local_quantity(likelihood, self.quantities, theta[None], at, False)
+        largest = np.abs(normal).max()  # squares of a tiny gradient would underflow
+        rise = largest * np.linalg.norm(normal / largest)
+        direction = normal / rise
+        metric = self.peak.metric() if likelihood.has_corners else inverse_curvature(hessian)[0]
+        slope = -(gradient[0] @ direction) / rise
+        return Point(theta, level[0], self.peak.loglike - value[0], slope, direction, rise, metric)
+
+    @cached_property
+    def _free_scales(self) -> Array | None:
+        """The scales' part of the free directions, if they have one."""
+        part = self.peak.free * np.isfinite(self.peak.likelihood.steps.longest)[:, None]
+        return part if undetermined(np.eye(len(part)), part).any() else None
+
+    def hold(self, level: float, *near: Point) -> Point | None:
+        """The profile at one level, climbed to from the best of the ways there from near points."""
+        near = near or (self.point(self.peak.theta),)
+        if self._free_scales is not None:
+            return self._hold_every_way(level, near, self._free_scales)
+        size, identity = 2 * len(near), np.eye(len(self.peak.theta))
+        which, levels = np.full((size, 1), self.which), np.full((size, 1), level)
+        constrained, members = (
+            Constrained(self.peak.likelihood, self.quantities, which, levels),
+            np.arange(size),
+        )
+        metrics = np.array([each for point in near for each in (point.metric, identity)])
+        starts = constrained.project(
+            np.repeat([x.theta for x in near], 2, axis=0), members, metrics
+        )
+        heights = np.nan_to_num(constrained.local(starts, members)[0], nan=-np.inf)
+        best = maximize(constrained, starts[[heights.argmax()]], maxiter=50, tolerance=1e-13)
+        self.peak.note(best.value)
+        return self.point(best.theta[0])._replace(level=level) if best.within(1e-6)[0] else None
+
+    def _hold_every_way(self, level: float, near: Sequence[Point], scales: Array) -> Point | None:
+        """A free scale fits best either very narrow or very wide, so both must be climbed."""
+        peak, identity = self.peak, np.eye(len(self.peak.theta))
+        steps, units = peak.likelihood.steps, peak.likelihood.steps.units(peak.theta)
+        widen = scales @ scales.T @ steps.log_unit.sum(axis=1)
+        wide = peak.theta + _WIDER * widen / (np.linalg.norm(widen) or 1.0)
+        of_the_rest = peak.covariance / np.outer(units, units)
+        ways = [(point.theta, each) for point in near for each in (point.metric, identity)]
+        ways += [(near[0].theta, of_the_rest), (peak.theta, of_the_rest), (wide, peak.metric())]
+        starts, metrics = (np.array(each) for each in zip(*ways, strict=True))
+        which, levels = np.full((len(ways), 1), self.which), np.full((len(ways), 1), level)
+        constrained = Constrained(
+            Tethered(peak.likelihood, peak.theta, scales), self.quantities, which, levels
+        )
+        starts = constrained.project(starts, np.arange(len(ways)), metrics)
+        best = maximize(constrained, starts, maxiter=50, tolerance=1e-10)
+        peak.note(best.value)
+        heights = np.nan_to_num(best.value, nan=-np.inf)
+        tops = np.flatnonzero(best.within(1e-6) & (heights > heights.max() - 1e-6))
+        return self.point(best.theta[tops[0]])._replace(level=level) if len(tops) else None
+
+    def loss(self, level: float) -> float:
+        """Reach a far level in stages."""
+        point, share = self.point(self.peak.theta), 0.25
+        for _ in range(40):
+            stage = level if share >= 1 else point.level + share * (level - point.level)
+            reached = self.hold(stage, point)
+            if reached is not None and (share >= 1 or reached.loss > 1e4):
+                return reached.loss if share >= 1 else np.inf
+            point, share = (point, share / 4) if reached is None else (reached, share * 3)
+        return np.nan
+
+    def limit(self, root: float, start: Array) -> float:
+        """Go outwards until the profile crosses the cut or levels off."""
+        peak, side, cut = self.peak, float(np.sign(root)), root**2 / 2
+        inner: Point | None = self.point(start)
+        if inner is not None and start is not peak.theta:
+            inner = self.hold(inner.level, inner)
+        if inner is None or not side:
+            return np.nan if inner is None else inner.level
+        units = peak.likelihood.steps.units(start)
+        # A runaway term starts on a plateau, which proves nothing until it is far behind.
+        loose = undetermined((inner.direction / units)[None], peak.free)[0]
+        far = 100 * (1 + np.abs(start / units).max()) if loose else 0.0
+        se = inner.rise * np.sqrt(inner.direction @ peak.metric() @ inner.direction)
+        wanted, reach = (np.inf if loose else abs(root) * se), 1.0
+        origin, steepest, flat_steps, failures, run = inner.level, inner.rise, 0, 0, 0
+        slope = 0.0
+        for _ in range(200):
+            reach = min(reach, wanted / inner.rise)
+            level = self._level_after(inner, side * reach)
+            advance = side * (level - inner.level)
+            if self.quantities.bounded and self._is_end(
+                inner, level, side * reach, steepest, flat_steps
+            ):
+                return _tidy(level if advance > 0 else inner.level, origin)
+            point = self.hold(level, inner) if 0 < advance < np.inf else None
+            if point is None and peak.free.size and 0 < advance < np.inf:
+                # On a plateau no metric shows the way, but the step itself is at the level.
+                point = self.hold(level, self.point(self._after(inner, side * reach)[0]))
+            if point is None:
+                failures += 0 < advance < np.inf
+                if not reach > 1e-10 or failures > 60:
+                    break
+                reach, run = reach / 4, 0
+                continue
+            if point.loss > cut:
+                return self._close_in(inner, point, cut, _JUMP * abs(level - origin))
+            if self._rounds_to_end(level, side):
+                return side * np.inf
+            wanted, distance = side * point.to_cut(cut), abs(level - origin)
+            if cut - point.loss < 1e-6 and wanted > 0:
+                return level + side * wanted
+            # Rounding can swamp a far-out profile before it is level, so heed its trend too.
+            before, slope = slope, (point.loss - inner.loss) / advance
+            fading = slope < _FADING * before and slope * distance < _NEGLIGIBLE * (
+                cut - point.loss
+            )
+            flat_steps = flat_steps + 1 if fading or point.loss - inner.loss < _LEVEL else 0
+            inner, reach, steepest, run = point, reach * 4, max(steepest, point.rise), run + 1
+            wanted = min(wanted if wanted > 0 else np.inf, 3 * distance)
+            moved = np.abs(point.theta - start) / units
+            gone = (moved > np.minimum(far, 20 * peak.likelihood.steps.longest)).any()
+            if min(flat_steps, run) > 1 and gone and advance > 1e-3 * distance:
+                return side * np.inf
+        return np.nan
+
+    def _level_after(self, point: Point, length: float) -> float:
+        """A level that can surely be attained, because it is that of a step from a point."""
+        return self.quantities.value(self._after(point, length), np.array([self.which]))[0]
+
+    def _after(self, point: Point, length: float) -> Array:
+        steps = self.peak.likelihood.steps
+        return steps.move(point.theta[None], steps.shorten(length * point.direction[None]))
+
+    def _rounds_to_end(self, level: float, side: float) -> bool:
+        """Whether every level from here on is reported alike, as a probability of 1 is."""
+        here, end = self.quantities.report(np.array([level, side * np.inf]), np.full(2, self.which))
+        return bool(here == end)
+
+    def _is_end(self, point: Point, level: float, step: float, steepest: float, flat: int) -> bool:
+        """Whether the target has stopped changing, at a turning point or an asymptote."""
+        if abs(step) < 1e-6:
+            return point.rise < 1e-4 * steepest
+        return flat > 0 and level == self._level_after(point, 2 * step) and point.rise < steepest
+
+    def _close_in(self, inner: Point, outer: Point, cut: float, narrow: float) -> float:
+        """Newton's method, kept inside a bracket."""
+        last = outer
+        for turn in range(80):
+            level = last.level + last.to_cut(cut)
+            if abs(last.loss - cut) < 1e-6:
+                return level if np.isfinite(level) else last.level
+            inside = (level - inner.level) * (outer.level - level) > 0
+            level = level if inside and turn % 6 < 5 else (inner.level + outer.level) / 2
+            point = self.hold(level, inner, outer)
+            point = point or self.hold(inner.level + (level - inner.level) / 4, inner)
+            if point is None:
+                break
+            last = point
+            inner, outer = (inner, point) if point.loss > cut else (point, outer)
+        # With a scale free to vanish, the profile can jump over the cut at a row's bound.
+        jumps = self.peak.free.size and abs(outer.level - inner.level) < narrow
+        return outer.level if jumps else np.nan
+
+
+def _tidy(level: float, origin: float) -> float:
+    """The end of a function's range, without the search's last digits."""
+    return round(level, 7 - int(np.floor(np.log10(abs(level - origin) or 1.0)))) + 0.0

@@ -1,0 +1,70 @@
+"""What is asked of a confidence interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._core.arrays import Array
+from ..._errors import check_choice, check_count, check_keywords
+
+METHODS = ("profile", "wald", "wald-linear", "calibrated", "bootstrap", "exact")
+ONLY_WITH = {"scheme": "calibrated", "stopped": "exact"}  # options that one method alone takes
+
+
+@dataclass(frozen=True)
+class Request:
+    alpha: float = 0.05
+    side: str = "two-sided"
+    method: str | None = None
+    reps: int | None = None
+    rng: Any = None
+    scheme: Any = None
+    executor: Any = None
+    stopped: str | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.alpha < 1:
+            raise ValueError(f"alpha must lie between 0 and 1, as 0.05 does for 95%: {self.alpha}.")
+        check_choice("side", self.side, ["two-sided", "lower", "upper"])
+        if self.reps is not None:
+            check_count("reps", self.reps, 2)
+        if self.method is not None:
+            check_choice("method", self.method, METHODS)
+        if self.stopped is not None:
+            check_choice("stopped", self.stopped, ["failure", "time"])
+        for name, method in ONLY_WITH.items():
+            if getattr(self, name) is not None and self.method != method:
+                raise ValueError(f'{name}= goes with method="{method}".')
+
+    @property
+    def roots(self) -> dict[int, float]:
+        """The normal quantile of each limit that is wanted: 0 is the lower, and 1 the upper."""
+        root = float(special.ndtri(self.alpha / 2 if self.side == "two-sided" else self.alpha))
+        wanted = {"two-sided": (0, 1), "lower": (0,), "upper": (1,)}[self.side]
+        return {end: -root if end else root for end in wanted}
+
+    def simulation(self, usual_reps: int) -> tuple[Array, int]:
+        """The share of a simulation that lies below each limit, and the simulation's size."""
+        shares, reps = special.ndtr(list(self.roots.values())), int(self.reps or usual_reps)
+        needed = int(np.ceil(1 / np.minimum(shares, 1 - shares).min() - 1e-6))
+        if reps < needed:
+            raise ValueError(
+                f"This alpha needs reps of at least {needed}, and better {50 * needed}."
+            )
+        return shares, reps
+
+
+def make_request(options: dict[str, Any]) -> Request:
+    check_keywords(options, Request.__dataclass_fields__)
+    return Request(**options)
+
+
+def for_other_limits(options: dict[str, Any], method: str | None) -> Request:
+    """What the estimates' options ask of other limits, which may be by another method."""
+    asked = {name: options[name] for name in Request.__dataclass_fields__ if name in options}
+    own = {name: None for name, needs in ONLY_WITH.items() if needs != method}
+    return Request(**{**asked, **(own if method != asked.get("method") else {}), "method": method})

@@ -1,0 +1,48 @@
+"""The delta method."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.quantity import Quantities
+from ..runaway import Runaway, undetermined
+
+
+def delta(
+    quantities: Quantities, theta: Array, covariance: Array, free: Array
+) -> tuple[Array, Array]:
+    """Each target's value and standard error, on its working scale."""
+    values, errors = np.empty(len(quantities)), np.empty(len(quantities))
+    batch = max(1, 1_000_000 // max(1, len(theta)) ** 2)
+    for start in range(0, len(quantities), batch):
+        which = np.arange(start, min(start + batch, len(quantities)))
+        value, gradient, _ = quantities.derivatives(theta[None], which, curved=False)
+        error = np.sqrt(np.maximum((gradient @ covariance * gradient).sum(axis=1), 0))
+        error[undetermined(gradient, free)] = np.inf
+        # An infinite value is either certain, like F(0), or beyond the delta method's reach.
+        error[np.isinf(value)] = np.nan if quantities.walls else 0.0
+        values[which], errors[which] = value, error
+    return values, errors
+
+
+def limiting_delta(
+    quantities: Quantities, runaway: Runaway, covariance: Array
+) -> tuple[Array, Array, Array]:
+    """Each target's limit, the centre of its Wald interval, and its standard error."""
+    values, errors = delta(quantities, runaway.theta, covariance, runaway.free)
+    if not runaway.free.size:
+        return values, values, errors
+    limits = runaway.limits(quantities, values)
+    # Far out, a gradient can underflow and so hide that its target is still moving.
+    lost = np.flatnonzero(~np.isfinite(limits) & ~np.isnan(values))
+    lost = lost[~runaway.constant(quantities, lost) | np.isnan(limits[lost])]
+    errors[lost] = np.inf
+    return limits, np.where(np.isinf(errors) & ~np.isnan(values), 0, limits), errors
+
+
+def natural_se(quantities: Quantities, value: Array, se: Array) -> Array:
+    """Standard errors on the reported scale."""
+    return np.where(
+        (se == 0) | (se == np.inf), se, se * quantities.slope(value, np.arange(len(se)))
+    )

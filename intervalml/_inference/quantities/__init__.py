@@ -1,0 +1,1 @@
+"""Functions of the parameters, written against a row's fitted distribution."""

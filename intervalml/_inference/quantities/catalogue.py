@@ -1,0 +1,142 @@
+"""What users ask of a fit: parameters, quantiles, probabilities, means and their own functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.distributions.probabilities import log_tails, probit
+from ..._core.distributions.protocol import Predictors, of_distribution
+from ..._core.quantity import (
+    EXP,
+    IDENTITY,
+    PROBIT,
+    Input,
+    Link,
+    Quantities,
+    linear,
+    link_of,
+)
+from ..fit import Fit
+
+
+def check_probabilities(p: Array) -> None:
+    if not ((p >= 0) & (p <= 1)).all():
+        raise ValueError("A quantile's p must lie between 0 and 1: for the 90th percentile, 0.9.")
+
+
+def check_values(t: Array) -> None:
+    if np.isnan(t).any():
+        raise ValueError("t must be numbers, with none missing.")
+
+
+def crossed(rows: Predictors, arguments: Array) -> tuple[Predictors, Array]:
+    """Every row with every argument, the arguments changing fastest."""
+    if len(arguments) == 1:
+        return rows, arguments.repeat(len(rows))
+    return rows.take(np.arange(len(rows)).repeat(len(arguments))), np.tile(arguments, len(rows))
+
+
+def own(rows: Predictors, name: str, *arguments: Any) -> Quantities:
+    """A quantity that only some kinds of model have."""
+    found = rows.shortcut(name, *arguments)
+    if found is None:
+        raise ValueError(f"This kind of model has no {name}.")
+    return found
+
+
+def quantile(rows: Predictors, p: Array) -> Quantities:
+    check_probabilities(p)
+    rows, p = crossed(rows, p)
+    found = rows.shortcut("quantile", p)
+    if found is not None:
+        return found
+    return of_distribution(rows, lambda each, at: each.quantile(p[at]), link_of(rows.transform))
+
+
+def mean(rows: Predictors) -> Quantities:
+    found = rows.shortcut("mean")
+    if found is not None:
+        return found
+    to_linear = rows.transform.to_linear
+    return of_distribution(rows, lambda each, _: to_linear(each.moment(1)), link_of(rows.transform))
+
+
+def probability(rows: Predictors, t: Array, above: bool = False) -> Quantities:
+    """F(t), or 1 - F(t)."""
+    check_values(t)
+    rows, t = crossed(rows, t)
+    found = rows.shortcut("probability", t, above)
+    if found is not None:
+        return found
+    sign = -1 if above else 1
+    return of_distribution(rows, lambda each, at: sign * probit(*log_tails(each, t[at])), PROBIT)
+
+
+def hazard(rows: Predictors, t: Array) -> Quantities:
+    transform = rows.transform
+    if not ((t > transform.floor) & (t < np.inf)).all():
+        raise ValueError(f"The hazard needs finite times above {transform.floor:g}.")
+    rows, t = crossed(rows, t)
+    found = rows.shortcut("hazard", t)
+    if found is not None:
+        return found
+    linear = transform.to_linear(t)
+    return of_distribution(
+        rows,
+        lambda each, at: np.log(-each.log_tail(linear[at], above=True)[1]),
+        EXP,
+        shift=-linear if transform.positive else 0.0,
+    )
+
+
+def textbook(rows: Predictors, definitions: Sequence[Any]) -> Quantities:
+    rows, which = crossed(rows, np.arange(len(definitions)))
+    return own(rows, "textbook", [definitions[at] for at in which])
+
+
+def parameters(fit: Fit, chosen: Any = slice(None), link: Link = IDENTITY) -> Quantities:
+    return linear(fit.basis.matrix[chosen], fit.basis.origin[chosen], link)
+
+
+def function(fit: Fit, func: Callable[[Array], Any]) -> Quantities:
+    """A user's function of the parameters, or each element of its result."""
+    basis, params = fit.basis, fit.params
+
+    def call(values: Array) -> Array:
+        try:
+            return np.asarray(func(values), dtype=float).ravel()
+        except OverflowError:  # as math.exp does, where a search strays far
+            return np.full(size, np.nan)
+
+    estimate = np.asarray(func(params.copy()), dtype=float).ravel()
+    size = len(estimate)
+    spread = np.sqrt(fit.solution.covariance.diagonal() + (fit.solution.free**2).sum(axis=1))
+    # Each step is a share of the standard error with the other parameters held.
+    steps = 1e-3 / np.linalg.norm(basis.inverse / spread[:, None], axis=0)
+    used = np.arange(len(params))
+    if len(used) > 8:  # second differences grow with the square of the number of inputs
+        nudges = np.diag(3e3 * steps)
+        with np.errstate(all="ignore"):
+            moved = [any((call(params + s * x) != estimate).any() for s in (1, -1)) for x in nudges]
+        used = used[moved] if any(moved) else used[:1]
+
+    def evaluate(inputs: Array, which: Array) -> Array:
+        points = np.tile(params, (len(inputs), 1))
+        points[:, used] = inputs
+        return np.array([call(point)[at] for point, at in zip(points, which, strict=True)])
+
+    inputs = [
+        Input(slice(None), np.tile(basis.matrix[at], (size, 1)), np.full(size, basis.origin[at]))
+        for at in used
+    ]
+    return Quantities(
+        inputs,
+        evaluate,
+        bounded=True,
+        opaque=True,
+        differences=lambda u, _: np.maximum(steps[used], 1e-11 * np.abs(u)),
+    )

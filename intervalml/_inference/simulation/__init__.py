@@ -1,0 +1,1 @@
+"""Observation schemes, and samples drawn through them."""

@@ -1,0 +1,91 @@
+"""Replicates in batches: seeding them, and fitting a whole batch at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import qmc
+
+from ..._core.arrays import Array
+from ..._core.likelihoods.joint import join
+from ..._core.likelihoods.protocol import Likelihood
+from ..._core.rows import Rows
+from ..._core.search.newton import TOLERANCE, Optimum, maximize
+from ..fit import Fit
+from .simulators import Simulator
+
+SEED = 20_190_201  # so that a report gives the same limits each time it is run
+MAXITER = 60
+_CELLS = 200_000  # rows times replicates in one batch
+
+
+def generator(rng: Any, repeatable: bool = True) -> np.random.Generator:
+    if isinstance(rng, np.random.RandomState):
+        rng = rng.randint(2**31, size=4)
+    return np.random.default_rng(SEED if rng is None and repeatable else rng)
+
+
+class Batch(NamedTuple):
+    """Some replicates. What they hold does not depend on where or when they are made."""
+
+    start: int
+    size: int
+    seed: int
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.seed, self.start])
+
+    def draw(self, simulators: Sequence[Simulator]) -> list[Rows]:
+        rng, ends = self.rng, np.cumsum([each.uniforms for each in simulators])
+        if 0 < ends[-1] <= 64:  # with few dimensions, even points give far steadier tails
+            engine = qmc.Sobol(int(ends[-1]), seed=self.seed)
+            count = max(1, self.start + self.size - 1).bit_length()
+            points = engine.random_base2(count)[self.start : self.start + self.size] + 2.0**-31
+        else:
+            points = uniforms(rng, self.size, ends[-1])
+        shares = np.split(points, ends[:-1], axis=1)
+        return [each.draw(x, rng)[0] for each, x in zip(simulators, shares, strict=True)]
+
+
+def uniforms(rng: np.random.Generator, *shape: int) -> Array:
+    """Never 0 or 1."""
+    return np.maximum(rng.random(shape), 2.0**-54)
+
+
+def batches(reps: int, n_rows: int, rng: Any) -> list[Batch]:
+    seed, step = int(generator(rng).integers(2**62)), max(1, _CELLS // n_rows)
+    return [Batch(start, min(step, reps - start), seed) for start in range(0, reps, step)]
+
+
+class Refit(NamedTuple):
+    likelihood: Likelihood
+    best: Optimum
+    none: Array  # the replicates that have no maximum
+
+
+def tolerance(fits: Sequence[Fit], loosest: float) -> float:
+    """A tolerance is relative, so a vast log-likelihood needs a finer one."""
+    size = 1 + sum(abs(fit.solution.loglike) for fit in fits)
+    return min(max(1e-5 / size, TOLERANCE), loosest)
+
+
+def refit(fits: Sequence[Fit], replicates: Sequence[Rows], size: int) -> Refit:
+    """Climb from the real estimate. Call with NumPy's floating-point warnings off."""
+    parts = [x.likelihood_of(rows) for rows, x in zip(replicates, fits, strict=True)]
+    likelihood, theta = join(parts), np.concatenate([fit.solution.theta for fit in fits])
+    best = maximize(likelihood, np.tile(theta, (size, 1)), MAXITER, tolerance(fits, 1e-11))
+    spread = np.concatenate([np.arange(len(x.basis.origin)) >= x.basis.n_coef for x in fits])
+    none = ~best.within(1e-7) | (np.abs(best.value) < 1e-8)
+    none |= (np.abs(best.theta - theta)[:, spread] > 15).any(axis=1)
+    if not likelihood.has_corners:
+        # A level direction among the coefficients alone is separation, which a fit allows.
+        information = -best.hessian
+        volume = np.trace(information, 0, 1, 2) ** (len(theta) - 1)
+        doubtful = ~none & ~(np.linalg.det(information) > 1e-6 * volume)
+        curvature, axes = np.linalg.eigh(information[doubtful])
+        level = (curvature < 1e-6)[:, None, :]
+        none[doubtful] = (np.abs(axes[:, spread] * level) > 1e-2).any(axis=(1, 2))
+    return Refit(likelihood, best, none)

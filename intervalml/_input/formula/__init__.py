@@ -1,0 +1,1 @@
+"""A formula and a table to bounds and designs."""

@@ -1,0 +1,233 @@
+"""A design matrix's recipe. patsy chooses the coding; the recipe is plain data."""
+
+from __future__ import annotations
+
+import math
+from collections import OrderedDict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import patsy
+import patsy.builtins
+
+from ..._core.arrays import Array
+from ..._errors import DataError
+from .algebra import Factors
+from .empty_cells import cell_numbers, independent_columns
+from .variables import Variable
+
+MAX_COLUMNS = 5000
+MAX_ENTRIES = 10**9  # rows times columns in one piece of memory: 8 GB
+
+
+class Part(NamedTuple):
+    """Columns that are the products of some factors, each categorical one with its contrast."""
+
+    factors: list[str]
+    contrasts: dict[str, tuple[Array, list[str]]]
+    width: int  # before any column is left out
+    kept: Array | None = None  # the columns that an empty cell leaves; None is all
+
+    @property
+    def size(self) -> int:
+        return self.width if self.kept is None else len(self.kept)
+
+    def columns(self, values: Mapping[str, Array]) -> Any:
+        """Size x n, from each factor's numbers or codes."""
+        product: Any = np.ones((1, 1))
+        for at, name in enumerate(self.factors):
+            coded = (
+                self.contrasts[name][0][values[name]] if name in self.contrasts else values[name]
+            )
+            # As in patsy, the first factor's columns change fastest.
+            product = np.vstack(coded.T[:, None] * product) if at else coded.T
+        return product if self.kept is None else product[self.kept]
+
+
+class Term(NamedTuple):
+    factors: list[str]
+    parts: list[Part]
+    place: int  # among the formula's terms as they were written
+    cells: Array | None = None  # the combinations of its factors' codes that occur, unless all do
+
+    @property
+    def name(self) -> str:
+        return ":".join(self.factors) or "Intercept"
+
+
+@dataclass(frozen=True)
+class Design:
+    names: list[str]
+    terms: list[Term]
+    variables: dict[str, Variable]
+    left_out: list[str] = field(default_factory=list)  # the columns of empty cells
+
+    @classmethod
+    def learn(
+        cls,
+        terms: dict[int, Factors],
+        variables: dict[str, Variable],
+        cells: dict[Factors, Array],
+        n_rows: int,
+    ) -> Design:
+        """``cells`` has the codes that occur together, for each term's categorical factors."""
+        variables = {name: variables[name] for factors in terms.values() for name in factors}
+        check_size({":".join(x): [variables[name] for name in x] for x in terms.values()}, n_rows)
+        examples = {name: _example(name, variable) for name, variable in variables.items()}
+        places = {_term(factors): place for place, factors in terms.items()}
+        try:
+            (info,) = patsy.design_matrix_builders([list(places)], lambda: iter([examples]), 0)
+        except patsy.PatsyError as error:
+            raise DataError(f"Cannot code the formula's factors: {error.message}.") from None
+        coded: list[Term] = []
+        names: list[str] = []
+        all_names = info.column_names
+        for term, parts in info.term_codings.items():
+            found = Term(list(terms[places[term]]), [_part(each) for each in parts], places[term])
+            found = _without_empty_cells(found, coded, variables, cells)
+            coded.append(found)
+            names += _kept_names(found, all_names[info.term_slices[term]])
+        plain = {name: each._replace(contrast=None) for name, each in variables.items()}
+        kept = set(names)
+        return cls(names, coded, plain, [name for name in all_names if name not in kept])
+
+    def slices(self) -> list[slice]:
+        ends = np.cumsum([sum(part.size for part in term.parts) for term in self.terms]).tolist()
+        return [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
+
+    def matrix(self, values: dict[str, Array], n_rows: int) -> Array:
+        """The design, from each factor's numbers or codes. Each column is contiguous."""
+        columns, start = np.empty((len(self.names), n_rows)), 0
+        for part in (part for term in self.terms for part in term.parts):
+            out, start = columns[start : start + part.size], start + part.size
+            if len(part.factors) == 1 and part.contrasts and part.kept is None:
+                (name,) = part.factors
+                part.contrasts[name][0].T.take(values[name], axis=1, out=out, mode="wrap")
+            else:
+                out[:] = part.columns(values)
+        return columns.T
+
+    def in_empty_cells(self, values: dict[str, Array], n_rows: int) -> Array:
+        """The rows whose combination of levels was not fitted."""
+        found = np.zeros(n_rows, bool)
+        for term in self.terms:
+            if term.cells is not None:
+                codes = [values[name] for name in categorical(term.factors, self.variables)]
+                found |= cell_numbers(np.column_stack(codes), term.cells) < 0
+        return found
+
+    def info(self) -> patsy.DesignInfo:
+        """patsy's description, from which statsmodels tests whole terms."""
+        factors = {}
+        for name, (width, levels, _) in self.variables.items():
+            kind = {"num_columns": width} if levels is None else {"categories": levels}
+            factor = patsy.LookupFactor(name)
+            factors[factor] = patsy.FactorInfo(
+                factor, "numerical" if levels is None else "categorical", {}, **kind
+            )
+        codings = OrderedDict(
+            (_term(term.factors), [_subterm(part) for part in term.parts]) for term in self.terms
+        )
+        info = patsy.DesignInfo(self.names + self.left_out, factors, codings)
+        if self.left_out:  # patsy knows of no way to leave a column out
+            spans = zip(codings, self.slices(), strict=True)
+            info.term_slices = OrderedDict((term, x) for term, x in spans if x.stop > x.start)
+            info.term_name_slices = OrderedDict((t.name(), x) for t, x in info.term_slices.items())
+            info.term_codings = OrderedDict((term, codings[term]) for term in info.term_slices)
+            info.column_name_indexes = OrderedDict((x, at) for at, x in enumerate(self.names))
+        return info
+
+
+def categorical(factors: Any, variables: Mapping[str, Variable]) -> Factors:
+    return tuple(name for name in factors if variables[name].levels is not None)
+
+
+def check_size(terms: dict[str, list[Variable]], n_rows: int) -> None:
+    """Refuse a design that would take hours or all memory, before any of it is made."""
+    widths = {
+        name: math.prod(x.width if x.levels is None else len(x.levels) - 1 for x in variables)
+        for name, variables in terms.items()
+    }
+    total = sum(widths.values())
+    if total > MAX_COLUMNS or total * n_rows > MAX_ENTRIES:
+        widest = max(widths, key=widths.__getitem__)
+        raise DataError(
+            f"The design would have {total:,} columns of {n_rows:,} rows, {widths[widest]:,} of "
+            f"them for {widest}. The limits are {MAX_COLUMNS:,} columns and {MAX_ENTRIES:,} "
+            "entries. If it is an identifier, leave it out or put it in cluster(). Otherwise merge "
+            "its levels or use fewer terms."
+        )
+
+
+def _without_empty_cells(
+    term: Term, earlier: list[Term], variables: dict[str, Variable], cells: dict[Factors, Array]
+) -> Term:
+    """Keep the columns that the term's cells can tell apart from those of the terms within it."""
+    crossed = categorical(term.factors, variables)
+    sizes = [len(variables[name].levels or []) for name in crossed]
+    if len(crossed) < 2 or len(cells[crossed]) == math.prod(sizes):
+        return term
+    numeric = set(term.factors) - set(crossed)
+    # A numeric factor of k columns makes k separate copies of the cells.
+    copies = list(np.ndindex(*(variables[name].width for name in sorted(numeric))))
+    values = dict(zip(crossed, np.tile(cells[crossed].T, len(copies)), strict=True))
+    for name, which in zip(sorted(numeric), np.array(copies).T, strict=True):
+        values[name] = np.eye(variables[name].width)[which.repeat(len(cells[crossed]))]
+    size = len(cells[crossed]) * len(copies)
+
+    def columns(part: Part) -> Array:
+        return np.broadcast_to(part.columns(values), (part.size, size)).T
+
+    within = [x for x in earlier if numeric <= set(x.factors) <= set(term.factors)]
+    given = np.hstack([np.empty((size, 0)), *(columns(part) for x in within for part in x.parts)])
+    parts = []
+    for part in term.parts:
+        # Only a column of two factors can stand for a cell. Any other is collinear, and an error.
+        if len(part.contrasts) > 1:
+            part = part._replace(kept=independent_columns(given, columns(part)))
+        parts.append(part)
+        given = np.hstack([given, columns(part)])
+    return term._replace(parts=parts, cells=cells[crossed])
+
+
+def _kept_names(term: Term, names: list[str]) -> list[str]:
+    found, start = [], 0
+    for part in term.parts:
+        found += [
+            names[start + at] for at in (range(part.width) if part.kept is None else part.kept)
+        ]
+        start += part.width
+    return found
+
+
+def _term(factors: Any) -> patsy.Term:
+    return patsy.Term([patsy.LookupFactor(name) for name in factors])
+
+
+def _example(name: str, variable: Variable) -> Any:
+    if variable.levels is None:
+        return np.zeros((1, variable.width))
+    if len(variable.levels) < 2:
+        raise DataError(
+            f"{name} has only the level {variable.levels[0]!r} in the rows that are used. "
+            "Remove it from the formula."
+        )
+    return patsy.builtins.C(variable.levels[:1], variable.contrast, variable.levels)
+
+
+def _part(subterm: patsy.SubtermInfo) -> Part:
+    contrasts = {
+        factor.name(): (np.asarray(contrast.matrix, float), list(contrast.column_suffixes))
+        for factor, contrast in subterm.contrast_matrices.items()
+    }
+    return Part([factor.name() for factor in subterm.factors], contrasts, subterm.num_columns)
+
+
+def _subterm(part: Part) -> patsy.SubtermInfo:
+    contrasts = {
+        patsy.LookupFactor(name): patsy.ContrastMatrix(*contrast)
+        for name, contrast in part.contrasts.items()
+    }
+    return patsy.SubtermInfo(_term(part.factors).factors, contrasts, part.width)

@@ -1,0 +1,37 @@
+"""Interactions in which a combination of levels has no rows, and the columns that this costs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._core.arrays import Array
+
+# Contrasts are small whole numbers or unit vectors, so a dependent column leaves only rounding.
+_DEPENDENT = 1e-8
+
+
+def independent_columns(given: Array, candidates: Array) -> Array:
+    """The positions of the candidates that add to the span of the columns before them.
+
+    Both have a row for each combination of levels that occurs.
+    """
+    columns = np.hstack([given, candidates])
+    axes, rank, kept = np.empty((min(columns.shape), len(columns))), 0, []
+    for at in np.flatnonzero(columns.any(axis=0)):
+        rest = column = columns[:, at]
+        for _ in range(2):  # Gram-Schmidt is accurate only if it is done twice
+            rest = rest - axes[:rank] @ rest @ axes[:rank]
+        length = np.linalg.norm(rest)
+        if length > _DEPENDENT * np.linalg.norm(column):
+            axes[rank], rank = rest / length, rank + 1
+            kept.append(at - given.shape[1])
+    return np.array([at for at in kept if at >= 0], int)
+
+
+def cell_numbers(codes: Array, cells: Array) -> Array:
+    """Which of the cells each row of codes is, or -1. Both have a column for each factor."""
+    sizes = np.maximum(cells.max(axis=0), codes.max(axis=0, initial=0)) + 1
+    known, given = (np.ravel_multi_index(tuple(each.T), sizes) for each in (cells, codes))
+    order = known.argsort()
+    nearest = order[np.minimum(known.searchsorted(given, sorter=order), len(known) - 1)]
+    return np.where(known[nearest] == given, nearest, -1)

@@ -1,0 +1,117 @@
+"""The left side of a formula, as bounds."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import check_choice, listing
+from ..expressions.binding import Scope
+from ..expressions.expression import Expression
+from ..expressions.operators import unboxed
+from ..expressions.tokens import Token, as_call, keyword_of, written
+from ..observations.bounds import Bounds
+from ..tables.columns import plain
+from ..tables.table import Table
+from ..values import events
+from ..values.reported import stated_mark, survey
+from .algebra import spelling
+from .response_forms import FORMS, Forms
+
+
+@dataclass(frozen=True)
+class Response:
+    text: str
+    form: str
+    arguments: dict[str, Expression]
+
+    @classmethod
+    def parse(cls, tokens: Sequence[Token], scope: Scope) -> Response:
+        form, arguments = "bare", {"y": tokens}
+        name, given = as_call(tokens) or ("", [])
+        if name.capitalize() in FORMS and (name in FORMS or name not in scope.names):
+            check_choice("function", name, FORMS)
+            form, arguments = name, _bind(name, given)
+        expressions = {key: scope.expression(spelling(each)) for key, each in arguments.items()}
+        return cls(written(tokens), form, expressions)
+
+    def changed(self, change: Callable[[Expression], Expression]) -> Response:
+        return replace(self, arguments={key: change(x) for key, x in self.arguments.items()})
+
+    @property
+    def columns(self) -> list[Any]:
+        return [name for each in self.arguments.values() for name in each.columns.values()]
+
+    @property
+    def _text_key(self) -> str:
+        return {"bare": "y", "Reported": "text"}.get(self.form, "")
+
+    @property
+    def written(self) -> list[Any]:
+        """The columns whose digits matter."""
+        expression = self.arguments.get(self._text_key)
+        return list(expression.columns.values()) if expression and expression.is_column else []
+
+    def _may_be_blank(self, key: str) -> bool:
+        """Whether a blank in this argument leaves the row in, as an open end does."""
+        if self.form == "Surv" and "type" in self.arguments:
+            return self.arguments["type"].constant() == "interval2"
+        return self.form in ("Interval", "Range") or key in ("left", "right", "limit")
+
+    def _value(self, key: str, table: Table) -> Any:
+        expression = self.arguments[key]
+        if key == "text" and self.written:
+            column = table.written(*self.written)
+            is_float = column.dtype.kind == "f"
+            return plain(column) if is_float or isinstance(column.dtype, pd.SparseDtype) else column
+        if expression.columns and not len(table):
+            return pd.Series(np.empty(0), table.index)
+        value, undefined = expression.evaluate(table, self._may_be_blank(key))
+        if undefined is not None:  # a blank would be taken for an open end
+            table.refuse(undefined, f"{expression.text} is not a number", "Correct or remove them.")
+        value = unboxed(value)
+        if (
+            expression.is_column
+            or isinstance(value, dict)
+            or not (expression.columns or np.ndim(value))
+        ):
+            return value
+        return table.option(value, expression.text) if np.ndim(value) else value
+
+    def survey(self, table: Table) -> set[Any]:
+        """What the whole column shows about its own coding, which a few of its rows may not."""
+        key = next((x for x in (self._text_key, "event", "time2") if x in self.arguments), None)
+        kind = self.arguments["type"].constant() if "type" in self.arguments else ""
+        if key is None or kind in ("interval", "interval2") or not len(table):
+            return set()
+        expression = self.arguments[key]
+        values = (
+            table.written(*expression.columns.values())
+            if expression.is_column
+            else unboxed(expression.learnt_from(table).evaluate(table).data)
+        )
+        if self.form != "Surv":
+            is_text = np.ndim(values) == 1 and getattr(values, "dtype", np.dtype(int)).kind in "OU"
+            stated = (stated_mark(table.frame, name) for name in expression.columns.values())
+            return survey(values).union(*stated) if is_text else set()
+        return events.survey(values)
+
+    def read(self, table: Table, evidence: set[Any]) -> Bounds:
+        values = {key: self._value(key, table) for key in self.arguments}
+        return getattr(Forms(table, evidence), self.form)(**values)
+
+
+def _bind(form: str, arguments: list[list[Token]]) -> dict[str, Any]:
+    signature = inspect.signature(getattr(Forms, form))
+    named = {name: each[2:] for each in arguments if (name := keyword_of(each))}
+    try:
+        bound = signature.bind(None, *(x for x in arguments if not keyword_of(x)), **named)
+    except TypeError as error:
+        known = listing(list(signature.parameters)[1:], 12)
+        raise TypeError(f"{form}(): {error}. Its arguments are {known}.") from None
+    return dict(list(bound.arguments.items())[1:])

@@ -1,0 +1,123 @@
+"""What a formula says, before any rows are read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..expressions.binding import Scope
+from ..expressions.expression import Expression
+from ..expressions.tokens import as_call, keyword_of, split, tokenize
+from . import doubts
+from .algebra import Algebra, Factors, spelling
+from .responses import Response
+
+_SPECIALS = ("offset", "strata", "cluster")
+
+
+@dataclass
+class Terms:
+    """Expressions go by the user's spelling, and terms by their place as written."""
+
+    response: Response
+    expressions: dict[str, Expression] = field(default_factory=dict)
+    location: dict[int, Factors] = field(default_factory=dict)
+    scale: dict[int, Factors] | None = None
+    offset: list[str] = field(default_factory=list)
+    strata: list[str] = field(default_factory=list)
+    cluster: list[str] = field(default_factory=list)
+    strata_place: int = 0
+    unit_columns: list[str] = field(default_factory=list)  # unused, but worth a look
+
+    @property
+    def factors(self) -> list[str]:
+        """The expressions of the designs."""
+        terms = (*self.location.values(), *(self.scale or {}).values())
+        return list(dict.fromkeys(name for term in terms for name in term))
+
+    @property
+    def all_expressions(self) -> list[Expression]:
+        return [*self.response.arguments.values(), *self.expressions.values()]
+
+    @property
+    def columns(self) -> list[Any]:
+        return list(
+            dict.fromkeys(x for each in self.all_expressions for x in each.columns.values())
+        )
+
+    def changed(self, change: Callable[[Expression], Expression]) -> Terms:
+        expressions = {name: change(each) for name, each in self.expressions.items()}
+        return replace(self, response=self.response.changed(change), expressions=expressions)
+
+
+def parse_formula(formula: str, scale_formula: str | None, scope: Scope) -> Terms:
+    if not isinstance(formula, str):
+        raise TypeError(f"The formula must be a string, not {type(formula).__name__}.")
+    sides, _ = split(tokenize(formula), "~")
+    if len(sides) != 2:
+        raise ValueError('A formula needs one "~", as in "Interval(lower, upper) ~ x".')
+    if not sides[0]:
+        raise ValueError('The formula needs a left side, as in "Interval(lower, upper) ~ x".')
+    terms = Terms(Response.parse(sides[0], scope))
+
+    def others() -> list[str]:
+        names = [name for name in scope.columns if name not in terms.response.columns]
+        quoted = {x.text for x in sides[1]}
+        # A header is data, so it is never parsed.
+        spelt = {f"`{x}`" if f"`{x}`" in quoted else str(x): x for x in names}
+        terms.expressions.update({text: Expression.of_column(x) for text, x in spelt.items()})
+        return list(spelt)
+
+    algebra = Algebra(others, scope.is_truths)
+    for place, factors in enumerate(algebra.terms(sides[1])):
+        _add_term(terms, place, factors, scope)
+    if len(terms.cluster) > 1:
+        raise ValueError("A formula can have one cluster() term, of one column.")
+    if scale_formula is not None:
+        *left, right = split(tokenize(scale_formula), "~")[0]
+        terms.scale = dict(enumerate(algebra.terms(right)))
+        special = any(_special(name, terms) for term in terms.scale.values() for name in term)
+        if any(left) or not terms.scale or special:
+            raise ValueError('scale_formula has plain terms and no left side, as in "~ x".')
+    terms.expressions = {
+        name: terms.expressions.get(name) or scope.expression(name)
+        for name in (*terms.factors, *terms.offset, *terms.strata, *terms.cluster)
+    }
+    doubts.check_names(f"{formula} {scale_formula}", scope.columns)
+    for expression in terms.all_expressions:
+        in_response = expression in terms.response.arguments.values()
+        doubts.check_comparisons(expression, scope.table.with_outside(scope.outside), in_response)
+    return terms
+
+
+def _add_term(terms: Terms, place: int, factors: Factors, scope: Scope) -> None:
+    specials = {text: found for text in factors if (found := _special(text, terms))}
+    if len(factors) > 1 or not specials:
+        terms.location[place] = factors
+    for text, (name, arguments) in specials.items():
+        if len(factors) > 1 and name != "strata":
+            raise ValueError(f"{text} must stand alone as a term.")
+        if len(factors) > 1:  # as in R, it is a factor of the interaction and still gives strata
+            function = "factor" if len(arguments) == 1 else "interaction"
+            as_factor = scope.expression(f"{function}({', '.join(arguments)})")
+            terms.expressions[text] = replace(as_factor, text=text)
+        known = getattr(terms, name)
+        known.extend(each for each in arguments if each not in known)
+        if name == "strata" and (len(factors) == 1 or not terms.strata_place):
+            terms.strata_place = place
+
+
+def _special(text: str, terms: Terms) -> tuple[str, list[str]] | None:
+    """The name and arguments of a term such as ``strata(g)``."""
+    is_header = text in terms.expressions and terms.expressions[text].is_column
+    if is_header or not any(f"{name}(" in text for name in _SPECIALS):
+        return None
+    call = as_call(tokenize(text))
+    if call is None or call[0] not in _SPECIALS:
+        return None
+    name, arguments = call
+    arguments = [each for each in arguments if keyword_of(each) not in ("shortlabel", "sep")]
+    if not arguments or any(map(keyword_of, arguments)):
+        raise ValueError(f"{text} takes only columns as arguments.")
+    return name, [spelling(each) for each in arguments]

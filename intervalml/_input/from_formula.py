@@ -1,0 +1,332 @@
+"""Samples from a formula and a frame. The frame may be in parts, which are never joined."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._core.shards import InMemory, Shards
+from .._errors import collect, warn
+from .expressions.binding import Scope
+from .expressions.expression import Expression
+from .formula import dask_frames, doubts, learning, subsets, variables
+from .formula.algebra import Factors
+from .formula.design import Design, check_size
+from .formula.fitted import Formula, Key, Strata
+from .formula.terms import Terms, parse_formula
+from .formula.variables import Column, Variable
+from .from_arrays import column_names
+from .model_data import ModelData, Names
+from .observations.bounds import Bounds, take_bounds
+from .observations.checked import Observations, Support, find_complete, make_observations
+from .observations.options import Options
+from .observations.tally import no_rows
+from .tables.partitions import Partitions
+from .tables.table import Table, is_dask
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The complete rows of one part of the data."""
+
+    table: Table
+    bounds: Bounds
+    values: dict[str, Array]
+    columns: dict[Key, Column]
+    n_missing: int = 0
+
+    @property
+    def counted(self) -> Array | None:
+        weights = [self.values[n] != 0 for n in ("weights", "sampling_weights") if n in self.values]
+        return np.all(weights, axis=0) if weights else None
+
+    def take(self, keep: Array, missing: bool) -> _Part:
+        if keep.all():
+            return self
+        return _Part(
+            self.table.take(keep),
+            take_bounds(self.bounds, keep),
+            {name: value[keep] for name, value in self.values.items()},
+            {key: column.take(keep) for key, column in self.columns.items()},
+            self.n_missing + missing * int((~keep).sum()),
+        )
+
+
+class _Survey(NamedTuple):
+    """What the counted rows of one part show of the formula's variables."""
+
+    size: int
+    n_missing: int
+    columns: dict[Key, tuple[Column, list[Any]]]  # each without rows, and its levels that occur
+    cells: dict[tuple[Key, ...], set[tuple[Any, ...]]]  # the levels that occur together
+
+    def is_text(self, key: Key) -> bool:
+        levels = self.columns[key][0].levels
+        return levels is not None and levels.order == "sorted"
+
+
+def read_formula(
+    text: str,
+    scale_formula: str | None,
+    data: Any,
+    subset: Any,
+    options: Options,
+    support: Support,
+    names: Mapping[str, Any],
+) -> tuple[ModelData, dict[str, Any]]:
+    """The data, and any settings of the model that the formula states."""
+    tables: Shards | None = None
+    if is_dask(data):
+        table, tables = dask_frames.tables(data, subset, options, names)
+    else:
+        table = table_of(data, subset, names)
+    with collect() as doubted:
+        terms, table, options = read_terms(text, scale_formula, Scope(table, names, data), options)
+    tables = tables or InMemory([table])
+    stated, evidence = settings(terms), set().union(*tables.map(_evidence, terms))
+    return _with_warnings(
+        read_frame(text, terms, tables, options, support, evidence), doubted
+    ), stated
+
+
+def table_of(data: Any, subset: Any, names: Mapping[str, Any]) -> Table:
+    subset, table = subsets.parse_subset(subset, Table.of(data), names, data)
+    return subsets.chosen_rows(table, subset)
+
+
+def _with_warnings(data: ModelData, messages: dict[str, type[Warning]]) -> ModelData:
+    """Issue the warnings, and keep them for the summary and the report."""
+    for message, category in messages.items():
+        warn(message, category)
+    return replace(data, warnings=(*data.warnings, *messages)) if messages else data
+
+
+def settings(terms: Terms) -> dict[str, Any]:
+    """Take the scale out of ``Range()``, which accepts it as ``from_range`` does."""
+    scale = terms.response.arguments.pop("scale", None)
+    return {} if scale is None else {"scale": scale.constant()}
+
+
+def read_terms(
+    text: str, scale_formula: str | None, scope: Scope, options: Options
+) -> tuple[Terms, Table, Options]:
+    """Parse a formula, and add the caller's variables that it uses to the table.
+
+    An option that names a column joins the formula, and so applies to new data.
+    """
+    terms, table = parse_formula(text, scale_formula, scope), scope.table
+    if (terms.scale is not None) + bool(terms.strata) + (options.exog_scale is not None) > 1:
+        raise ValueError("Use only one of strata(), scale_formula and exog_scale.")
+    if options.cluster is not None:
+        if terms.cluster:
+            raise ValueError("The formula has a cluster() term already.")
+        name = options.cluster
+        if not isinstance(name, str):
+            name, scope.outside["cluster="] = "cluster=", table.spread(name, "cluster")
+        terms.cluster, options = [name], replace(options, cluster=None)
+        terms.expressions[name] = Expression.of_column(name)
+    for option in "offset", "exog_scale":
+        name = getattr(options, option)
+        if isinstance(name, str):
+            table.column(name)
+            terms.expressions.setdefault(name, Expression.of_column(name))
+            if option == "offset":
+                terms.offset.append(name)
+                options = replace(options, offset=None)
+            else:
+                terms.scale = {0: (), 1: (name,)}
+                options = replace(options, exog_scale=None)
+    if "units" not in terms.response.arguments:
+        terms.unit_columns = doubts.unit_columns(scope.columns, terms.columns)
+    return terms, table.with_outside(scope.outside), options
+
+
+def read_frame(
+    text: str,
+    terms: Terms,
+    tables: Shards,
+    options: Options,
+    support: Support,
+    evidence: set[Any],
+) -> ModelData:
+    """Levels and transforms are learnt from all parts, and then each part is coded."""
+    with collect() as doubted:
+        data = _read_frame(text, terms, tables, options, support, evidence)
+    return _with_warnings(data, doubted)
+
+
+def _read_frame(
+    text: str, terms: Terms, tables: Shards, options: Options, support: Support, evidence: set[Any]
+) -> ModelData:
+    terms = learning.from_all_rows(terms, tables, options)
+    if isinstance(tables, Partitions):
+        dask_frames.check_response(tables, terms, evidence)
+    parts = tables.apply(_read_part, terms, options, evidence)
+    if any(x.needs_complete_rows for x in terms.expressions.values()) and any(
+        parts.map(_lost_rows)
+    ):
+        terms = learning.from_complete_rows(terms, parts.apply(_table_and_counts))
+        parts = parts.apply(_read_again, terms, options.missing)
+    parts = parts.apply(_checked)
+    surveys = parts.map(_survey, _crossings(terms), terms.strata)
+    if not any(each.size for each in surveys):
+        raise no_rows(sum(each.n_missing for each in surveys))
+    formula = _learn_formula(text, terms, [each for each in surveys if each.size])
+    for key, variable in formula.variables.items():
+        is_bare = terms.expressions[key.text].is_column and not key.labels
+        if is_bare and any(x.is_text(key) for x in surveys if x.size):
+            doubts.check_factor(key.text, variable.levels or [])
+    if terms.unit_columns:
+        doubts.check_units(parts.map(_units, terms.unit_columns))
+    shards = parts.apply(_finish, formula, terms.cluster, support)
+    scale_names = formula.scale.names if formula.scale else []
+    if formula.strata is not None:
+        scale_names = formula.strata.labels()
+    elif options.exog_scale is not None:
+        given = options.exog_scale
+        scale_names = column_names(given, np.asarray(given).reshape(len(given), -1))
+    names = Names(terms.response.text, formula.location.names, scale_names, True)
+    return ModelData.of(shards, names, formula, options, support)
+
+
+def _evidence(table: Table, terms: Terms) -> set[Any]:
+    return terms.response.survey(table.whole())
+
+
+def _keys(terms: Terms) -> list[Key]:
+    keys = [Key(name) for name in (*terms.factors, *terms.offset)]
+    return list(dict.fromkeys(keys + [Key(name, True) for name in terms.strata + terms.cluster]))
+
+
+def _read_columns(terms: Terms, table: Table, keys: list[Key]) -> dict[Key, Column]:
+    return {
+        key: variables.read_column(terms.expressions[key.text], table, key.labels) for key in keys
+    }
+
+
+def _complete(part: _Part, policy: str) -> _Part:
+    missing = {key.text: column.missing for key, column in part.columns.items()}
+    return part.take(find_complete(part.table, part.bounds, part.values, missing, policy), True)
+
+
+def _read_part(table: Table, terms: Terms, options: Options, evidence: set[Any]) -> _Part:
+    bounds, values = terms.response.read(table, evidence), options.read(table)
+    part = _Part(table, bounds, values, _read_columns(terms, table, _keys(terms)))
+    return _complete(part, options.missing)
+
+
+def _units(part: _Part, names: list[str]) -> dict[str, list[Any]]:
+    counted = part.counted
+    return doubts.units_in(part.table if counted is None else part.table.take(counted), names)
+
+
+def _lost_rows(part: _Part) -> bool:
+    return part.n_missing > 0
+
+
+def _table_and_counts(part: _Part) -> tuple[Table, Array | None]:
+    return part.table, part.values.get("weights")
+
+
+def _read_again(part: _Part, terms: Terms, policy: str) -> _Part:
+    keys = [key for key in part.columns if terms.expressions[key.text].needs_complete_rows]
+    columns = {**part.columns, **_read_columns(terms, part.table, keys)}
+    return _complete(replace(part, columns=columns), policy)
+
+
+def _checked(part: _Part) -> _Part:
+    """A row of no weight that cannot be computed is left out: the repeated rows lack it."""
+    counted = part.counted
+    if counted is not None and not counted.all() and part.columns:
+        unusable = np.any([column.unusable for column in part.columns.values()], axis=0)
+        part = part.take(counted | ~unusable, missing=False)
+    for key, column in part.columns.items():
+        variables.check_column(column, key.text, part.table)
+    return part
+
+
+def _crossings(terms: Terms) -> list[tuple[Key, ...]]:
+    """The sets of variables whose combinations matter."""
+    products = [x for x in (*terms.location.values(), *(terms.scale or {}).values()) if len(x) > 1]
+    strata = [tuple(Key(name, True) for name in terms.strata)] if terms.strata else []
+    return [*(tuple(map(Key, factors)) for factors in products), *strata]
+
+
+def _survey(part: _Part, crossings: list[tuple[Key, ...]], strata: list[str]) -> _Survey:
+    counted = part.counted
+    size = len(part.table) if counted is None else int(counted.sum())
+    if not size:
+        return _Survey(0, part.n_missing * (not len(part.table)), {}, {})
+    columns = {
+        key: variables.summarise(column, counted)
+        for key, column in part.columns.items()
+        if not key.labels or key.text in strata
+    }
+    cells = {}
+    for crossing in crossings:
+        keys = tuple(key for key in crossing if part.columns[key].levels is not None)
+        if len(keys) > 1 or (keys and keys[0].labels):
+            codes = pd.DataFrame({at: part.columns[key].values for at, key in enumerate(keys)})
+            found = (codes if counted is None else codes[counted]).drop_duplicates().to_numpy().T
+            levels = [part.columns[key].levels.all for key in keys]  # type: ignore[union-attr]
+            labels = ([own[at] for at in x] for own, x in zip(levels, found, strict=True))
+            cells[keys] = set(zip(*labels, strict=True))
+    return _Survey(size, part.n_missing, columns, cells)
+
+
+def _learn_formula(text: str, terms: Terms, surveys: list[_Survey]) -> Formula:
+    found = {
+        key: variables.merge([x.columns[key] for x in surveys], terms.expressions[key.text])
+        for key in surveys[0].columns
+    }
+    cells = {
+        keys: _codes(set().union(*(x.cells[keys] for x in surveys)), [found[key] for key in keys])
+        for keys in surveys[0].cells
+    }
+    plain = {key.text: variable for key, variable in found.items() if not key.labels}
+    crossed: dict[Factors, Array] = {
+        tuple(key.text for key in keys): x for keys, x in cells.items() if not keys[0].labels
+    }
+    n_rows, strata = max(each.size for each in surveys), None
+    keys = tuple(Key(name, True) for name in terms.strata)
+    if len(cells.get(keys, ())) > 1:
+        used = {key.text: found[key]._replace(contrast=None) for key in keys}
+        strata = Strata(used, list(map(tuple, cells[keys].tolist())), terms.strata_place)
+        check_size({strata.name: [Variable(len(strata.cells))]}, n_rows)
+    one_scale = terms.scale in (None, {0: ()})
+    return Formula(
+        text,
+        {n: x for n, x in terms.expressions.items() if n in plain or n in terms.strata},
+        Design.learn(terms.location, plain, crossed, n_rows),
+        None if one_scale else Design.learn(terms.scale or {}, plain, crossed, n_rows),
+        strata,
+        terms.offset,
+    )
+
+
+def _codes(cells: set[tuple[Any, ...]], found: list[Variable]) -> Array:
+    """Combinations of levels as rows of codes, in order."""
+    positions = [{level: at for at, level in enumerate(x.levels or [])} for x in found]
+    return np.array(sorted([own[x] for own, x in zip(positions, c, strict=True)] for c in cells))
+
+
+def _finish(part: _Part, formula: Formula, cluster: list[str], support: Support) -> Observations:
+    if part.counted is not None and not part.counted.all():
+        # Leave out a level or a cell that only rows of no weight have.
+        part = part.take(formula.knows(part.columns, part.table), missing=False)
+    covariates = (
+        formula.assemble(part.columns, part.table)
+        if len(part.table)
+        else formula.encode(part.table)
+    )
+    observations = make_observations(
+        part.table, part.bounds, covariates, part.values, support, part.n_missing
+    )
+    if cluster:
+        observations = replace(observations, clusters=part.columns[Key(cluster[0], True)].labels())
+    return observations

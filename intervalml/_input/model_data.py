@@ -1,0 +1,197 @@
+"""Everything that a model knows about its data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._core.rows import Covariates, Rows
+from .._core.shards import InMemory, Shards
+from .._errors import DataError
+from .formula.fitted import Formula
+from .observations.checked import Observations, Support
+from .observations.options import Options
+from .observations.patterns import merged
+from .observations.tally import Tally, count, total
+from .tables.table import Table, is_foreign, is_labelled
+
+
+@dataclass(frozen=True)
+class Names:
+    response: str
+    exog: list[str]
+    exog_scale: list[str]  # empty with one scale for all
+    labelled: bool  # results are pandas objects
+
+
+@dataclass(frozen=True)
+class ModelData:
+    shards: Shards | None  # None once the data have been removed
+    names: Names
+    formula: Formula | None
+    tally: Tally
+    constant: int | None  # the column of the design that is a constant
+    extras: tuple[str, ...]  # of "offset" and "exog_scale", those that were given as arrays
+    only_row: Array | None  # the design's row, where all observations share it
+    warnings: tuple[str, ...] = ()  # about how the data were read
+
+    @classmethod
+    def of(
+        cls,
+        shards: Shards,
+        names: Names,
+        formula: Formula | None,
+        options: Options,
+        support: Support,
+    ) -> ModelData:
+        extras = tuple(
+            name for name in ("offset", "exog_scale") if getattr(options, name) is not None
+        )
+        tally = total(shards.map(count, support.positive))
+        if formula is not None:
+            constant = 0 if any(not term.factors for term in formula.location.terms) else None
+            row = None if formula.columns or formula.variables else np.ones(len(names.exog))
+        else:
+            exog = shards.map(rows_of)[0].exog
+            same = (exog[:1] == exog[-1:]).ravel()  # a quick look spares most columns the long one
+            same[same] = (exog[:, same] == exog[:1, same]).all(axis=0)
+            constant = int(same.argmax()) if same.any() else None
+            row = exog[0].copy() if same.all() else None
+        return cls(shards, names, formula, tally, constant, extras, row)
+
+    def need_shards(self) -> Shards:
+        if self.shards is None:
+            raise ValueError("This needs the data, which were removed from the fit. Refit it.")
+        return self.shards
+
+    @property
+    def observations(self) -> Observations:
+        """All the rows, in memory."""
+        shards = self.need_shards()
+        if not isinstance(shards, InMemory):
+            raise ValueError(
+                "This needs all rows in memory, and the fit is of a Dask DataFrame. Fit a sample "
+                "of it, such as data.sample(frac=0.01).compute()."
+            )
+        return shards.parts[0]
+
+    def with_clusters(self, groups: Any) -> ModelData:
+        shards = self.need_shards().apply(_set_clusters, groups)
+        return replace(self, shards=shards, tally=self.tally._replace(clustered=True))
+
+    def covariates(
+        self, exog: Any, transform: bool = True, offset: Any = None, exog_scale: Any = None
+    ) -> tuple[Covariates, pd.Index | None]:
+        """New rows' covariates, and their labels if they have any."""
+        formula, table = self.formula, None
+        given = {"offset": offset, "exog_scale": exog_scale}
+        needed = set(self.extras)
+        if exog is None:
+            if self.only_row is None:
+                raise ValueError(f"This model has covariates, so say where: {self._example()}.")
+            size = 1 if offset is None else np.size(offset)
+            if exog_scale is not None:
+                size = len(new_matrix(exog_scale, self.names.exog_scale, "exog_scale"))
+            found = Covariates(np.tile(self.only_row, (size, 1)))
+        elif formula is not None and transform:
+            if not (isinstance(exog, Mapping) or is_labelled(exog) or is_foreign(exog)):
+                raise TypeError(f"This model has a formula, so pass columns: {self._example()}.")
+            table = self._with_outside(Table.of(exog))
+            found = formula.encode(table)
+        else:
+            found = Covariates(new_matrix(exog, self.names.exog, "exog"))
+            if is_labelled(exog) and len(exog) == len(found.exog):
+                table = Table.around(exog)
+            needed |= {"offset"} if formula is not None and formula.offset else set()
+            needed |= {"exog_scale"} if self.names.exog_scale else set()
+        for name, value in given.items():
+            if (value is None) == (name in needed) and not (name == "offset" and value is not None):
+                verb = "needs" if value is None else "has no use for"
+                raise ValueError(f"This model {verb} {name}= for new rows.")
+        index = None if table is None else table.index
+        table = Table.around(found.exog) if table is None else table
+        if offset is not None:
+            offset = table.numbers(table.align(offset, "offset"), "offset")
+            found = found._replace(offset=offset + (0 if found.offset is None else found.offset))
+        if exog_scale is not None:
+            matrix = new_matrix(exog_scale, self.names.exog_scale, "exog_scale")
+            rows: Any = matrix.repeat(len(table), axis=0) if len(matrix) == 1 else matrix
+            if is_labelled(exog_scale) and len(exog_scale) == len(matrix) > 1:
+                rows = pd.DataFrame(matrix, exog_scale.index)
+            found = found._replace(exog_scale=np.asarray(table.align(rows, "exog_scale")))
+        return found, index
+
+    def _with_outside(self, table: Table) -> Table:
+        """The fitted data, given again, still have the variables that lay outside them."""
+        fitted = self.observations.table if isinstance(self.shards, InMemory) else None
+        if fitted is None or not fitted.outside or not table.index.equals(fitted.whole_index):
+            return table
+        return table.with_outside({k: x for k, x in fitted.outside.items() if k not in table.names})
+
+    def fitted_covariates(self) -> tuple[Covariates, pd.Index | None]:
+        observations = self.observations
+        rows = observations.rows
+        index = observations.index if self.names.labelled else None
+        return Covariates(rows.exog, rows.exog_scale, rows.offset), index
+
+    def _example(self) -> str:
+        if self.formula is None:
+            return f"exog=[[...]], with the columns {self.names.exog}"
+        values = dict.fromkeys(self.formula.columns, "...")
+        for key, variable in self.formula.variables.items():
+            columns = list(self.formula.expressions[key.text].columns.values())
+            if variable.levels and len(columns) == 1 and not isinstance(variable.levels[0], bool):
+                values[columns[0]] = repr(variable.levels[0])
+        return "exog={" + ", ".join(f"{name!r}: [{x}]" for name, x in values.items()) + "}"
+
+
+def new_matrix(given: Any, names: list[str], what: str) -> Array:
+    """New rows of a design. Named columns are matched by name."""
+    if (
+        isinstance(given, dict)
+        or is_foreign(given)
+        or (isinstance(given, pd.Series) and len(names) > 1)
+    ):
+        given = Table.of(given).frame
+    if isinstance(given, pd.DataFrame):
+        table = Table.of(given.rename(columns=str))
+        if set(names) & set(table.names) - {"const"} or len(table.names) != len(names):
+            given = pd.concat([table.column(name) for name in names], axis=1)
+        return table.numbers(given, what)
+    matrix = np.asarray(given, dtype=float)
+    if matrix.ndim < 2:
+        matrix = matrix.reshape(-1, 1) if len(names) == 1 else matrix.reshape(1, -1)
+    if matrix.ndim != 2 or matrix.shape[1] != len(names):
+        raise DataError(
+            f"{what} needs {len(names)} columns, {names}, but has shape {matrix.shape}."
+        )
+    return matrix
+
+
+def rows_of(observations: Observations) -> Rows:
+    return observations.rows
+
+
+def distinct_rows(observations: Observations) -> Rows:
+    return merged(observations.rows)
+
+
+def _set_clusters(observations: Observations, groups: Any) -> Observations:
+    table = observations.door
+    groups = table.option(groups, "groups")
+    if groups.ndim != 1:
+        raise DataError("groups must have one label for each row.")
+    table.refuse(
+        np.asarray(pd.isna(groups)),
+        "The cluster is missing",
+        "Use cluster() in the formula, which leaves such rows out.",
+    )
+    return replace(observations, clusters=np.array(groups))
+
+
+ROW_OPTIONS = ("transform", "offset", "exog_scale")  # which say where, and not how, to estimate

@@ -1,0 +1,75 @@
+"""The options that give each row a value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._errors import DataError, check_choice
+from ..tables.table import Table, take_rows
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options that give each row a value, as the caller gave them."""
+
+    weights: Any = None
+    sampling_weights: Any = None
+    offset: Any = None
+    truncation: Any = None
+    exog_scale: Any = None
+    missing: str = "drop"
+    cluster: Any = None  # only with a formula, which takes it over
+
+    @classmethod
+    def split(cls, options: dict[str, Any], **defaults: Any) -> tuple[Options, dict[str, Any]]:
+        """These options, and the rest."""
+        own = {name: value for name, value in options.items() if name in cls.__dataclass_fields__}
+        return cls(**{**defaults, **own}), {
+            name: value for name, value in options.items() if name not in own
+        }
+
+    def _each(self, change: Callable[[Any, str], Any]) -> Options:
+        names = "weights", "sampling_weights", "offset", "exog_scale"
+        changed = {name: change(getattr(self, name), name) for name in names}
+        if isinstance(self.truncation, tuple | list):
+            changed["truncation"] = [change(end, "truncation") for end in self.truncation]
+        return replace(self, **changed)
+
+    def by_position(self, table: Table) -> Options:
+        """With every array lined up with a table's rows, and every name known to be a column."""
+
+        def line_up(value: Any, name: str) -> Any:
+            found = None if value is None else table.option(value, name)
+            return value if isinstance(value, str) else found
+
+        return self._each(line_up)
+
+    def take(self, rows: Array) -> Options:
+        return self._each(lambda x, _: x if isinstance(x, str | None) else take_rows(x, rows))
+
+    def read(self, table: Table) -> dict[str, Array]:
+        check_choice("missing", self.missing, ["drop", "raise", "none"])
+        if self.cluster is not None:
+            raise TypeError(
+                'Without a formula, use fit(cov_type="cluster", cov_kwds={"groups": g}).'
+            )
+        given = {name: getattr(self, name) for name in ("weights", "sampling_weights", "offset")}
+        if self.truncation is not None:
+            if not isinstance(self.truncation, tuple | list) or len(self.truncation) != 2:
+                raise ValueError("truncation is a pair (lower, upper), with None for an open end.")
+            given["entry"], given["exit"] = self.truncation
+        values = {}
+        for name, value in {**given, "exog_scale": self.exog_scale}.items():
+            if value is not None:
+                what = "truncation" if name in ("entry", "exit") else name
+                values[name] = np.array(table.numbers(table.option(value, what), what))
+                if name == "exog_scale":
+                    values[name] = values[name].reshape(len(table), -1)
+                elif values[name].ndim != 1:
+                    raise DataError(f"{what} must have one number for each row.")
+        return values

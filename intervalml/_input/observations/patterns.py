@@ -1,0 +1,48 @@
+"""Rows that are alike."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..._core.arrays import Array
+from ..._core.rows import Rows
+
+_LOOK = 3000  # rows that show whether merging will pay
+
+
+def patterns(*arrays: Array | None) -> tuple[Array, Array]:
+    """A code for each row, equal where all the arrays are, and each code's first row."""
+    columns = [x for each in arrays if each is not None for x in np.atleast_2d(each.T)]
+    codes, size = np.zeros(len(columns[0]), np.int64), 1
+    for column in columns:
+        own, levels = pd.factorize(column, size_hint=1000, use_na_sentinel=False)
+        if size * len(levels) > 2**62:
+            codes, size = pd.factorize(codes)[0], len(codes)
+        codes, size = codes * len(levels) + own, size * len(levels)
+    codes = pd.factorize(codes, size_hint=1000)[0]
+    # Codes are numbered as they first appear.
+    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
+def covariate_patterns(rows: Rows) -> tuple[Array, Array]:
+    return patterns(np.zeros(len(rows)), rows.exog, rows.exog_scale, rows.offset)
+
+
+def merged(rows: Rows) -> Rows:
+    """Identical rows as one with a count, if there are many rows and few are distinct."""
+    if len(rows) < 2 * _LOOK or rows.unit is not None:
+        return rows
+    few = rows.take(slice(None, None, len(rows) // _LOOK | 1))
+    if any(len(pd.unique(x)) > len(few) / 3 for x in (few.lower, *few.exog.T[-3:])):
+        return rows
+    if len(_identical(few)[1]) > len(few) / 3:
+        return rows
+    codes, first = _identical(rows)
+    return replace(rows.take(first), weights=np.bincount(codes, rows.weights).astype(float))
+
+
+def _identical(rows: Rows) -> tuple[Array, Array]:
+    return patterns(rows.lower, rows.upper, rows.window, rows.exog, rows.exog_scale, rows.offset)

@@ -1,0 +1,58 @@
+"""Counts of the observations, which outlive the rows."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.rows import UNKNOWN, kinds
+from ..._errors import DataError
+from .checked import Observations
+
+
+class Tally(NamedTuple):
+    """What is known of the data after they have been removed."""
+
+    kinds: list[float]  # observations by kind of censoring
+    missing: int
+    truncated: bool
+    sampled: bool  # there are sampling weights
+    clustered: bool
+    studies: float  # observations that are whole studies, and so of no one kind
+
+    @property
+    def nobs(self) -> float:
+        total = sum(self.kinds) + self.studies
+        return int(total) if total == int(total) else total
+
+
+def count(observations: Observations, positive: bool) -> Tally:
+    rows, counts = observations.rows, observations.counts
+    if observations.sampling_weights is not None:
+        counts = (observations.sampling_weights > 0) * (1.0 if counts is None else counts)
+    by_study = observations.studies is not None
+    kind = np.full(len(rows), UNKNOWN + 1) if by_study else kinds(rows.lower, rows.upper, positive)
+    *by_kind, studies = np.bincount(kind, counts, UNKNOWN + 2).tolist()
+    return Tally(
+        by_kind,
+        observations.n_missing,
+        rows.window is not None,
+        observations.sampling_weights is not None,
+        observations.clusters is not None,
+        studies,
+    )
+
+
+def total(tallies: list[Tally]) -> Tally:
+    by_kind = [sum(each) for each in zip(*(tally.kinds for tally in tallies), strict=True)]
+    missing, studies = np.sum([(x.missing, x.studies) for x in tallies], axis=0).tolist()
+    found = tallies[0]._replace(kinds=by_kind, missing=int(missing), studies=studies)
+    if not found.nobs:
+        raise no_rows(found.missing)
+    return found
+
+
+def no_rows(n_missing: int) -> DataError:
+    why = f"{n_missing} have a missing value" if n_missing else "there are none with any weight"
+    return DataError(f"No rows are left to fit: {why}. Check the data, the subset and the weights.")

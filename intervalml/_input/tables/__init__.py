@@ -1,0 +1,1 @@
+"""The caller's data, lined up and made plain once."""

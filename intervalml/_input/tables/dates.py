@@ -1,0 +1,87 @@
+"""Dates that were written as text. Which number is the day is never guessed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import DataError, name_rows
+
+_TIME = r"((?:[ T]\d{1,2}:\d\d.*)?)"
+_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}")
+_YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(\d{{4}}|\d\d){_TIME}")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTH_NAMED = re.compile(
+    rf"(?:\d\d?[-/ .]*{_MONTH}[-/ ,]*|{_MONTH} \d\d?,? )(?:\d{{4}}|\d\d){_TIME}", re.IGNORECASE
+)
+
+
+def looks_like_date(text: Any) -> bool:
+    forms = _YEAR_FIRST, _YEAR_LAST, _MONTH_NAMED
+    return isinstance(text, str) and any(form.fullmatch(text.strip()) for form in forms)
+
+
+def read_dates(columns: Sequence[pd.Series], format: str | None = None) -> list[pd.Series]:
+    """Columns of text as dates. They share one order of day and month, so any may settle it."""
+    cells = pd.concat([column.astype(object) for column in columns])
+    codes, distinct = pd.factorize(cells)
+    texts = pd.Series([str(each).strip() for each in distinct], dtype=object)
+    dates = _settle(texts, columns) if format is None else _parse(texts, format)
+    unread = np.append(dates.isna() & (texts != ""), False)[codes]
+    if unread.any():
+        raise DataError(
+            f"{cells[unread].iloc[0][:40]!r} is not a date, in {name_rows(cells.index[unread])}. "
+            'Correct it, or state its form, as in as.Date(x, format="%d/%m/%Y").'
+        )
+    found = dates.array.take(codes, allow_fill=True)
+    ends = np.cumsum([len(column) for column in columns])
+    return [
+        pd.Series(found[end - len(column) : end], column.index, name=column.name)
+        for column, end in zip(columns, ends, strict=True)
+    ]
+
+
+def _parse(texts: pd.Series, format: str) -> pd.Series:
+    return pd.to_datetime(texts, format=format, errors="coerce", utc=True).dt.tz_localize(None)
+
+
+def _settle(texts: pd.Series, columns: Sequence[pd.Series]) -> pd.Series:
+    """The one reading under which most of the texts are dates."""
+    day_first, month_first = (
+        _parse(texts.map(lambda text, first=first: _unambiguous(text, first)), "mixed")
+        for first in (True, False)
+    )
+    if day_first.count() != month_first.count():
+        return max(day_first, month_first, key=pd.Series.count)
+    differ = texts[day_first.notna() & (day_first != month_first)]
+    if len(differ):
+        match = _YEAR_LAST.fullmatch(differ.iloc[0])
+        assert match is not None
+        mark, year = match[2], "%Y" if len(match[4]) == 4 else "%y"
+        rest = year + ["", " %H:%M", " %H:%M:%S"][min(match[5].count(":"), 2)]
+        name = columns[0].name or "x"
+        raise DataError(
+            f"The day and the month could be either way round in dates such as {match[0]!r}. "
+            f'Write each column as as.Date({name}, format="%d{mark}%m{mark}{rest}") if the day '
+            f'comes first, or with format="%m{mark}%d{mark}{rest}" if the month does.'
+        )
+    return day_first
+
+
+def _unambiguous(text: str, day_first: bool) -> str | None:
+    """The date with its month in words, which pandas can read in only one way."""
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, month, day, time = match.groups()
+    elif match := _YEAR_LAST.fullmatch(text):
+        day, _, month, year, time = match.groups()
+        day, month = (day, month) if day_first else (month, day)
+    else:
+        return text if _MONTH_NAMED.fullmatch(text) else None
+    if not (1 <= int(month) <= 12 and 1 <= int(day) <= 31):
+        return None
+    name = "JanFebMarAprMayJunJulAugSepOctNovDec"[3 * int(month) - 3 : 3 * int(month)]
+    return f"{day} {name} {year} {time[1:]}"

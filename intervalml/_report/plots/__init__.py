@@ -1,0 +1,1 @@
+"""Plots. Only these modules import matplotlib, and only when they draw."""

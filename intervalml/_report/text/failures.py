@@ -1,0 +1,96 @@
+"""Why a fit failed, in the user's terms, and what to try."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._core.likelihoods.basis import Basis, Collinear
+from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
+from ..._core.search.outcomes import NoMaximum, Reason
+from ..._errors import DataError, NoMaximumError, listing
+from ..._inference.runaway import undetermined
+from ..._input.model_data import ModelData
+
+
+def collinear(error: Collinear, data: ModelData) -> DataError:
+    known = data.names.exog_scale if error.of_scale else data.names.exog
+    *others, last = (known[at] for at in error.columns)
+    where = " of the scale" if error.of_scale else ""
+    if data.tally.nobs == data.tally.kinds[UNKNOWN]:
+        return DataError("No rows are left to fit: none has a bound that says anything.")
+    if not others:
+        return DataError(f"The column {last}{where} is 0 in every row that counts. Remove it.")
+    few = " There are fewer rows than columns." if data.tally.nobs < len(known) else ""
+    return DataError(
+        f"The columns{where} are collinear: {last} is a combination of {listing(others, 8)}.{few} "
+        "Remove one of them."
+    )
+
+
+def no_maximum(error: NoMaximum, data: ModelData, basis: Basis, names: list[str]) -> NoMaximumError:
+    kinds = data.tally.kinds
+    fix = "Fix the scale with scale=, at a value known from other data"
+    if not basis.n_scale:  # as in the gamma, whose spread is its shape
+        fix = "Use the exponential, or a family whose scale can be fixed with scale="
+    two_sided = kinds[EXACT] or kinds[INTERVAL] or data.tally.studies
+    one_way = not (two_sided or (kinds[LEFT] and kinds[RIGHT]))
+    if one_way and error.reason in (Reason.LINE, Reason.SEPARATED):
+        side, way = ("left", "lower") if kinds[LEFT] else ("right", "higher")
+        why = (
+            f"every row is {side}-censored, so a {way} location always fits better. Only a bound "
+            "can be learnt from such data: add rows that are observed, or censored the other way."
+        )
+    elif error.reason is Reason.LINE:
+        what = "one value lies in" if data.only_row is not None else "a line passes through"
+        why = (
+            f"{what}, or at the edge of, every interval, so the data set no lower limit to the "
+            f"scale. {fix}, use fewer terms, or add rows."
+        )
+    elif error.reason is Reason.SEPARATED:
+        why = (
+            "the covariates split the left-censored rows from the right-censored ones, and there "
+            "are no others. Use fewer terms, or add rows."
+        )
+    elif error.reason is Reason.WIDE:
+        why = (
+            "it keeps rising as the scale grows, as when only the two end bins have counts, or "
+            f"truncation leaves only a tail. {fix}, or try another distribution."
+        )
+    elif error.reason is Reason.ZEROS:
+        why = (
+            "it keeps rising as the mean of some rows, all exact zeros, goes to 0. Give each as an "
+            "interval from 0 to the smallest value that could have been recorded."
+        )
+    elif error.reason is Reason.SHAPE:
+        why = (
+            f"it is level or still rising as {names[-1]} runs off, so the data do not settle the "
+            "shape. Try a simpler distribution, such as the Weibull or the lognormal."
+        )
+    elif error.reason is Reason.NARROW:
+        why = (
+            "it keeps rising as a scale shrinks to 0, because some rows can be fitted perfectly. "
+            "Merge small strata, simplify the model of the scale, or fix the scale with scale=."
+        )
+    else:
+        assert error.directions is not None
+        loose = np.array(names)[undetermined(basis.matrix, error.directions)]
+        why = (
+            f"it is level or still rising as {listing(loose.tolist())} run off. {fix}, use fewer "
+            "terms, or try a simpler distribution."
+        )
+    return NoMaximumError(f"The likelihood has no maximum: {why}")
+
+
+def separation(names: list[str]) -> str:
+    return (
+        f"No finite estimate exists for {listing(names, 12)}: the likelihood does not fall as it "
+        "runs off, as when a group is all censored one way. The other estimates are valid. Use "
+        'conf_int(method="profile") for a one-sided limit, or merge the group with another.'
+    )
+
+
+def unconverged(iterations: int) -> str:
+    return (
+        f"The fit did not converge in {iterations} iterations, so its numbers are not to be "
+        "trusted. Raise maxiter, give start_params, or simplify the model."
+    )

@@ -1,0 +1,248 @@
+"""A fit's summary, in survreg's layout or in statsmodels'."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib import summary as base
+from statsmodels.iolib.table import SimpleTable
+
+from ..._core.rows import LEFT, RIGHT
+from ..._inference.limits.estimates import Estimates
+from ..._inference.limits.request import Request
+from ..._input.model_data import ModelData
+from ..._input.observations.tally import Tally
+from . import estimate_tables, exports, rformat
+from .exports import Grid
+
+_SMALL = 10  # observations for each parameter
+_KINDS = ("exact", "right-censored", "left-censored", "interval-censored", "with no bound")
+
+
+class Overview(NamedTuple):
+    """All that a summary says of a fit."""
+
+    class_name: str
+    title: str  # of the distribution
+    data: ModelData
+    scale_positions: slice  # among the parameters
+    table: pd.DataFrame  # by parameter: the value, its errors, z and p
+    scale: Any  # a number, or one for each stratum; None where covariates or a shape decide it
+    is_fixed: bool
+    shape: float | None  # where it takes the place of the scale
+    cov_type: str
+    warnings: list[str]
+    llf: float
+    llnull: float
+    llr: float
+    llr_pvalue: float
+    aic: float
+    bic: float
+    df_model: int
+    df_resid: float
+    mle_retvals: dict[str, Any]
+
+
+class Summary(base.Summary):
+    """Renders its own exports, because statsmodels' do not escape labels."""
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        heading: list[str],
+        grid: Grid,
+        footer: list[str],
+        notes: list[str],
+    ) -> None:
+        super().__init__()
+        self._frame, self._heading, self._grid = frame, heading, grid
+        self._footer, self._notes = footer, notes
+        self._text: str | None = None  # the other layout, where that was asked for
+        self.tables = [
+            SimpleTable([x[1:] for x in grid[1:]], grid[0][1:], [x[0] for x in grid[1:]])
+        ]
+
+    def _all_notes(self) -> list[str]:
+        return self._notes + (self.extra_txt.splitlines() if self.extra_txt else [])
+
+    def as_text(self) -> str:
+        notes = "\n".join(
+            textwrap.fill(note, 80, subsequent_indent="  ") for note in self._all_notes()
+        )
+        if self._text is not None:
+            return f"{self._text}\n{notes}"
+        heading = [exports.one_line(line) for line in self._heading]
+        return "\n".join(
+            [*heading, "", exports.text_table(self._grid), "", *self._footer, "", notes]
+        )
+
+    def _render(self, markup: str) -> str:
+        table, lines = exports.MARKUP[markup]
+        footer = [line for line in self._footer if line.strip()] + self._all_notes()
+        return "\n\n".join([lines(self._heading), table(self._grid), lines(footer)]) + "\n"
+
+    def as_html(self) -> str:
+        return self._render("html")
+
+    def as_latex(self) -> str:
+        return self._render("latex")
+
+    def as_markdown(self) -> str:
+        return self._render("markdown")
+
+    def as_csv(self) -> str:
+        """The table of parameters, with all their digits."""
+        frame = self._frame
+        return exports.csv_table([["", *frame.columns], *frame.itertuples(name=None)])
+
+    def as_frame(self) -> pd.DataFrame:
+        return self._frame.copy()
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+
+def summarise(
+    fit: Overview, style: str, request: Request | None, found: Estimates | None
+) -> Summary:
+    """The table has limits if some were requested and found, as statsmodels' layout needs."""
+    ci, frame = None if request is None else request.method, fit.table.copy()
+    numbers = frame.to_numpy()
+    cells = [
+        [label, *estimates, z, p]
+        for label, estimates, z, p in zip(
+            _labels(fit),
+            rformat.estimates(numbers[:, :-2]),
+            rformat.column(np.round(numbers[:, -2], 2), 3),
+            rformat.pvalues(numbers[:, -1]),
+            strict=True,
+        )
+    ]
+    grid = [["", *frame.columns], *cells]
+    notes = describe(fit)
+    if ci != "calibrated" and _is_small(fit):
+        notes.append(
+            "The sample is small: for limits that keep their level, use the calibrated method."
+        )
+    if request is not None and found is not None:
+        alpha = request.alpha
+        limits = found.table[:, 2:]
+        frame["lower"], frame["upper"] = limits.T
+        tails = {"lower": (alpha, 0), "upper": (0, alpha)}.get(request.side, (alpha / 2,) * 2)
+        heads = [f"{100 * share:g}%" for share in (tails[0], 1 - tails[1])]
+        grid = [row + x for row, x in zip(grid, [heads, *rformat.estimates(limits)], strict=True)]
+        side = "" if request.side == "two-sided" else f" one-sided {request.side}"
+        stop = ", for a test that stopped at a set time" * (request.stopped == "time")
+        notes[:0] = [
+            f"Limits: {100 * (1 - alpha):g}%{side}, by the {ci} method{stop}.",
+            *estimate_tables.simulation_notes(found.notes),
+        ]
+    formula, response = fit.data.formula, fit.data.names.response
+    heading = [f"Formula: {formula.text}" if formula else f"Response: {response}"]
+    summary = Summary(frame, heading, grid, footer(fit), notes)
+    if style == "statsmodels" and request is not None:
+        _use_statsmodels_layout(summary, fit, request.alpha)
+    return summary
+
+
+def _is_small(fit: Overview) -> bool:
+    """Whether the coverage study finds other limits wanting. Rows censored alike say little."""
+    tally = fit.data.tally
+    informative = tally.nobs - max(tally.kinds[LEFT], tally.kinds[RIGHT])
+    return fit.cov_type == "nonrobust" and informative <= _SMALL * len(fit.table)
+
+
+def _labels(fit: Overview) -> list[str]:
+    labels = ["(Intercept)" if name == "Intercept" else name for name in fit.table.index]
+    formula = fit.data.formula
+    if formula is not None and formula.strata is not None:
+        labels[fit.scale_positions] = formula.strata.labels(named=True)
+    return labels
+
+
+def _scale_lines(fit: Overview) -> list[str]:
+    formula = fit.data.formula
+    if fit.shape is not None:
+        return [f"Shape= {rformat.number(fit.shape, 3)}"]
+    if fit.is_fixed:
+        return [f"Scale fixed at {rformat.number(fit.scale, 3)}"]
+    if formula is not None and formula.strata is not None:
+        grid = [["", *formula.strata.labels(named=True)], ["", *rformat.column(fit.scale, 3)]]
+        return ["Scale:", *(line[1:] for line in exports.text_table(grid).splitlines())]
+    if fit.data.names.exog_scale:
+        return ["Scale varies with covariates"]
+    return [f"Scale= {rformat.number(fit.scale, 3)}"]
+
+
+def footer(fit: Overview) -> list[str]:
+    llf, llnull = (rformat.number(round(value, 1), 7) for value in (fit.llf, fit.llnull))
+    lines = [
+        *_scale_lines(fit),
+        "",
+        fit.title,
+        f"Loglik(model)= {llf}   Loglik(intercept only)= {llnull}",
+    ]
+    if not np.isnan(fit.llr_pvalue):
+        chisq = rformat.number(round(fit.llr, 2), 7)
+        lines.append(
+            f"\tChisq= {chisq} on {fit.df_model} degrees of freedom, "
+            f"p= {rformat.number(fit.llr_pvalue, 2)}"
+        )
+    if fit.cov_type != "nonrobust":
+        lines.append("(Loglikelihood assumes independent observations)")
+    lines.append(f"Number of Newton-Raphson Iterations: {fit.mle_retvals['iterations']}")
+    missing = fit.data.tally.missing
+    deleted = f"({missing} observation{'s' * (missing != 1)} deleted due to missingness)"
+    lines.append(
+        f"n={fit.data.tally.nobs:.12g} {deleted}" if missing else f"n= {fit.data.tally.nobs:.12g}"
+    )
+    return lines
+
+
+def counts_by_kind(tally: Tally) -> dict[str, float]:
+    if tally.studies:
+        return {"study" if tally.studies == 1 else "studies": tally.studies}
+    return {kind: n for kind, n in zip(_KINDS, tally.kinds, strict=True) if n}
+
+
+def describe(fit: Overview) -> list[str]:
+    """Our own notes: the data by kind, the kind of errors, and the warnings."""
+    tally = fit.data.tally
+    counts = ", ".join(f"{n:.12g} {kind}" for kind, n in counts_by_kind(tally).items())
+    notes = [f"Observations: {counts}."]
+    notes += [] if fit.data.formula is None else fit.data.formula.notes
+    if tally.truncated:
+        notes.append("The likelihood allows for truncation.")
+    if tally.sampled:
+        notes.append("With sampling weights, the log-likelihood supports no tests.")
+    if fit.cov_type == "cluster":
+        notes.append("Standard errors allow for clusters.")
+    return notes + [exports.one_line(f"Warning: {text}") for text in fit.warnings]
+
+
+def _use_statsmodels_layout(summary: Summary, fit: Overview, alpha: float) -> None:
+    names = [exports.one_line(name) for name in fit.table.index]
+    left = [
+        ("Dep. Variable:", [exports.one_line(fit.data.names.response)]),
+        ("Model:", [fit.class_name]),
+        ("No. Observations:", [f"{fit.data.tally.nobs:.12g}"]),
+        ("Df Residuals:", [f"{fit.df_resid:.12g}"]),
+        ("Df Model:", [str(fit.df_model)]),
+        ("Covariance Type:", [fit.cov_type]),
+    ]
+    statistics = {"Log-Likelihood": fit.llf, "LL-Null": fit.llnull, "LLR p-value": fit.llr_pvalue}
+    statistics.update(AIC=fit.aic, BIC=fit.bic)
+    right = [(f"{name}:", [f"{value:#.5g}"]) for name, value in statistics.items()]
+    right.append(("Converged:", [str(fit.mle_retvals["converged"])]))
+    usual = base.Summary()
+    usual.add_table_2cols(None, fit.title, left, right, yname="", xname=names)
+    frame = summary.as_frame()
+    columns = [frame[name].to_numpy() for name in (*frame.columns[:2], "z", "p")]
+    values = None, *columns, frame[["lower", "upper"]].to_numpy()
+    usual.tables.append(base.summary_params(values, "", names, alpha, use_t=False))
+    summary.tables, summary._text = usual.tables, usual.as_text()
+    summary._grid = [[str(cell.data).strip() for cell in row] for row in usual.tables[1]]
+    summary._footer = [f"{name} {value}" for name, (value,) in left + right]

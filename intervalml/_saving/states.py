@@ -1,0 +1,77 @@
+"""Saved objects: a versioned state, and the one function that opens it.
+
+A file names only ``intervalml._restore`` and a user's own model class, so any module can move.
+The classes above this layer register here how each is made again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+from .._core.arrays import Array
+from .._core.likelihoods.basis import Basis
+from .._core.search.outcomes import Solution
+from .._input.model_data import ModelData
+from .migrations import VERSION, upgrade
+from .records import State, decode, encode
+
+T = TypeVar("T", bound=Callable[..., Any])
+
+FAMILIES: dict[str, type] = {}  # the package's model classes, by the name that files know
+_MAKERS: dict[str, Callable[..., Any]] = {}
+
+
+class Results(NamedTuple):
+    """What a fit adds to its model."""
+
+    solution: Solution
+    sandwich: Array | None
+    cov_type: str
+    warnings: list[str]
+    llnull: float | None
+
+
+_RESULTS_KEYS = ("solution", "sandwich", "cov_type", "warnings", "llnull")  # in a file, in order
+
+
+def opens(tag: str) -> Callable[[T], T]:
+    """Register what makes an object again from the arguments that were saved under a tag."""
+
+    def register(maker: T) -> T:
+        _MAKERS[tag] = maker
+        return maker
+
+    return register
+
+
+def reduce_model(
+    cls: type,
+    settings: dict[str, Any],
+    data: ModelData,
+    basis: Basis | None,
+    results: Results | None = None,
+) -> tuple[Any, ...]:
+    family = next((name for name, own in FAMILIES.items() if own is cls), cls)
+    state = {"family": family, "settings": settings, "data": encode(data), "basis": encode(basis)}
+    if results is not None:
+        state["results"] = encode(dict(zip(_RESULTS_KEYS, results, strict=True)))
+    return restore, ({"version": VERSION, **state},)
+
+
+def reduce_other(tag: str, *arguments: Any) -> tuple[Any, ...]:
+    return restore, ({"version": VERSION, "other": tag, "arguments": encode(arguments)},)
+
+
+def restore(state: State) -> Any:
+    state = upgrade(state)
+    if "other" in state:
+        return _MAKERS[state["other"]](*decode(state["arguments"]))
+    cls = FAMILIES[state["family"]] if isinstance(state["family"], str) else state["family"]
+    model = cls(decode(state["data"]), **state["settings"])
+    model._basis = decode(state["basis"])
+    saved = decode(state.get("results"))
+    return _MAKERS["model"](model, saved and Results(*(saved[key] for key in _RESULTS_KEYS)))
+
+
+restore.__module__, restore.__qualname__ = "intervalml", "_restore"

@@ -1,0 +1,1 @@
+"""Many fits in one call: of several families, or of several groups."""

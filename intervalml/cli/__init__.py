@@ -1,0 +1,5 @@
+"""The ``intervalml`` command: arguments in, text out."""
+
+from .commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,120 @@
+"""The command's flags."""
+
+from __future__ import annotations
+
+import argparse
+
+from .._inference.limits.request import METHODS
+from .._version import __version__
+from ..models import DISTRIBUTIONS, model_class
+from . import output
+
+
+def _dist(name: str) -> str:
+    try:
+        model_class(name.lower())
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(
+            f"{error} The names are {', '.join(DISTRIBUTIONS)}."
+        ) from None
+    return name.lower()
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _add_data_and_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV or xlsx; a bundled data set; or - for standard input"
+    )
+    parser.add_argument("formula", metavar="FORMULA", help='such as "Interval(lower, upper) ~ x"')
+    parser.add_argument("--format", choices=output.FORMATS, default="text")
+    add = parser.add_argument_group("the model").add_argument
+    add("--weights", metavar="COL", help="counts")
+    add("--sampling-weights", metavar="COL", help="survey weights, with sandwich errors")
+    add("--offset", metavar="COL")
+    add("--scale", type=_number_or_name, metavar="X", help="fix the scale")
+    add("--scale-formula", metavar="TERMS", help='such as "~ x"')
+    for end in "lower", "upper":
+        add(
+            f"--truncate-{end}",
+            type=_number_or_name,
+            metavar="X",
+            help=f"the {end} limit of what could be seen: a number or a column",
+        )
+    add("--df", type=float, help="degrees of freedom of the t distribution (default: 4)")
+    add = parser.add_argument_group("the file (each is worked out unless given)").add_argument
+    add("--decimal", choices=[".", ","], metavar="MARK", help=". or ,")
+    add(
+        "--sep",
+        type=lambda text: "\t" if text in ("tab", r"\t") else text,
+        help="a character, or tab",
+    )
+    add("--encoding")
+    add("--header", type=int, metavar="ROW", help="the row of the column names, from 1; 0 for none")
+    add("--sheet", metavar="NAME")
+    add = parser.add_argument_group("the rows").add_argument
+    add("--subset", metavar="EXPRESSION", help="such as \"analyte == 'lead'\"")
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="a spelling of a missing value; may be repeated",
+    )
+    add("--skip-footer", type=int, default=0, metavar="N", help="so many last rows are not data")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    # No abbreviations: a later flag would change what an earlier one means.
+    parser = argparse.ArgumentParser(
+        "intervalml", description="Regression for data known only as intervals.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"intervalml {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    fit = commands.add_parser("fit", help="fit a model", allow_abbrev=False)
+    fit.add_argument(
+        "--dist",
+        type=_dist,
+        default="weibull",
+        metavar="NAME",
+        help=f"{', '.join(DISTRIBUTIONS)} (default: weibull)",
+    )
+    fit.add_argument("--robust", action="store_true", help="sandwich standard errors")
+    fit.add_argument("--report", metavar="OUT.html", help="also write a page with plots")
+    fit.add_argument(
+        "--by", action="append", default=[], metavar="COL", help="fit each group; may be repeated"
+    )
+    _add_data_and_model(fit)
+    add = fit.add_argument_group("estimates").add_argument
+    add("--quantile", type=float, action="append", default=[], metavar="P", help="may be repeated")
+    add("--cdf", type=float, action="append", default=[], metavar="T", help="may be repeated")
+    add("--mean", action="store_true")
+    add(
+        "--at",
+        action="append",
+        default=[],
+        metavar="COL=VALUE",
+        help="a covariate's value; may be repeated",
+    )
+    add("--ci", choices=METHODS, help="add limits to the table of parameters")
+    add("--method", choices=METHODS, help="of the estimates' limits (default: profile)")
+    add("--alpha", type=float, default=0.05, help="one less the confidence level (default: 0.05)")
+    add("--side", choices=["two-sided", "lower", "upper"], default="two-sided")
+
+    ranking = commands.add_parser("compare", help="rank families by AIC", allow_abbrev=False)
+    ranking.add_argument(
+        "--dist", type=_dist, action="append", metavar="NAME", help="may be repeated (default: all)"
+    )
+    _add_data_and_model(ranking)
+
+    listing = commands.add_parser(
+        "datasets", help="list the bundled data sets, or print one", allow_abbrev=False
+    )
+    listing.add_argument("name", nargs="?", metavar="NAME")
+    return parser

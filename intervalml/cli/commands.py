@@ -1,0 +1,153 @@
+"""What each of the command's subcommands does."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import patsy
+
+from .. import datasets
+from .._classes.reporting import write_report
+from .._classes.wanted import Wanted
+from .._errors import suggest
+from .._input.files import reading
+from .._report.text import exports
+from .._workflows.compare import compare
+from .._workflows.groups import fit_groups
+from ..models import survreg
+from . import output, spellings
+from .arguments import make_parser
+
+
+def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
+    """The formula, the data and the model's options."""
+    source = arguments.file
+    if source == "-":
+        source = sys.stdin.buffer
+    elif not Path(source).exists():
+        if source not in datasets._ABOUT:
+            hint = suggest(source, [*datasets._ABOUT]) if Path(source).suffix == "" else ""
+            raise ValueError(f"There is no file or bundled data set named {source!r}. {hint}")
+        source = datasets._open(source)
+    reading_options = "missing", "skip_footer", "decimal", "sep", "encoding", "header", "sheet"
+    file = reading.load(source, **{name: getattr(arguments, name) for name in reading_options})
+    window = arguments.truncate_lower, arguments.truncate_upper
+    named = [arguments.weights, arguments.sampling_weights, arguments.offset, *window]
+    formula, scale_formula, data, subset = spellings.prepare(
+        file,
+        arguments.formula,
+        arguments.scale_formula,
+        arguments.subset,
+        getattr(arguments, "by", []),
+        [name for name in named if isinstance(name, str)],
+    )
+    options = {
+        name: getattr(arguments, name)
+        for name in ("weights", "sampling_weights", "offset", "scale", "df")
+    }
+    options = {**options, "scale_formula": scale_formula, "subset": subset}
+    options = {name: value for name, value in options.items() if value is not None}
+    if window != (None, None):
+        options["truncation"] = window
+    return formula, data, {**options, "eval_env": patsy.EvalEnvironment([{}])}
+
+
+def _fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
+    if arguments.df is not None and arguments.dist != "t":
+        raise ValueError("--df goes with --dist t.")
+    if arguments.report and Path(arguments.report).resolve() == Path(arguments.file).resolve():
+        raise ValueError("The report would overwrite the data. Give it another name.")
+    formula, data, options = _read(arguments)
+    limits = {"alpha": arguments.alpha, "side": arguments.side, "method": arguments.method}
+    wanted = Wanted(arguments.quantile, arguments.cdf, arguments.mean, None, limits)
+    if arguments.at and not wanted:
+        raise ValueError("--at goes with --quantile, --cdf or --mean.")
+    if arguments.by:
+        return _fit_groups(arguments, formula, data, wanted, options)
+    res = survreg(formula, data, arguments.dist, arguments.robust, **options)
+    if wanted:
+        exog = spellings.covariate_grid(arguments.at, res._data, data)
+        wanted = Wanted(arguments.quantile, arguments.cdf, arguments.mean, exog, limits)
+    records = wanted.records(res)
+    messages = [spellings.with_flags(str(each.message)) for each in caught]
+    res._warnings = [spellings.with_flags(each) for each in res._warnings]
+    if arguments.report:
+        write_report(res, arguments.report, wanted, records, messages)
+    return output.fit(
+        res, arguments.dist, records, limits, arguments.ci, messages, arguments.format
+    )
+
+
+def _fit_groups(
+    arguments: argparse.Namespace, formula: str, data: Any, wanted: Wanted, options: dict[str, Any]
+) -> str:
+    if arguments.report:
+        raise ValueError("--report is for one fit, so it does not go with --by.")
+    options.update(wanted.options, quantiles=wanted.quantiles, cdf=wanted.cdf, mean=wanted.mean)
+    if wanted:
+        options["exog"] = lambda res: spellings.covariate_grid(arguments.at, res._data, data)
+    options.update(ci=arguments.ci or "wald", robust=arguments.robust)
+    return _table(
+        fit_groups(formula, data, arguments.by, arguments.dist, **options).table, arguments
+    )
+
+
+def _table(table: Any, arguments: argparse.Namespace) -> str:
+    messages = [name for name in ("reason", "warnings") if name in table]
+    table = table.assign(**{name: table[name].map(spellings.with_flags) for name in messages})
+    return output.table(table, arguments.format)
+
+
+def _compare(arguments: argparse.Namespace, caught: list[Any]) -> str:
+    formula, data, options = _read(arguments)
+    return _table(compare(formula, data, arguments.dist, **options).reset_index(), arguments)
+
+
+def _datasets(arguments: argparse.Namespace, caught: list[Any]) -> str:
+    if arguments.name:
+        return datasets._open(arguments.name).read().decode()
+    return "\n".join(
+        f"{x.Index}: {x.description}.\n    {x.rows} rows of {x.columns}\n    Source: {x.source}"
+        for x in datasets.describe().itertuples()
+    )
+
+
+_COMMANDS = {"fit": _fit, "compare": _compare, "datasets": _datasets}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    arguments = make_parser().parse_args(argv)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        try:
+            text, failure = _COMMANDS[arguments.command](arguments, caught), None
+        except (ValueError, TypeError, ImportError, OSError, MemoryError) as error:
+            text, failure = "", str(error) or type(error).__name__
+        except KeyboardInterrupt:
+            return 130
+    for message in dict.fromkeys(str(each.message) for each in caught):
+        print(
+            f"intervalml: warning: {exports.one_line(spellings.with_flags(message))}",
+            file=sys.stderr,
+        )
+    if failure is not None:
+        print(
+            f"intervalml: error: {exports.one_line(spellings.with_flags(failure))}", file=sys.stderr
+        )
+        return 1
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = "utf-8" if sys.stdout.encoding == "ascii" else None
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    try:
+        print(text.rstrip("\n"), flush=True)
+    except BrokenPipeError:  # as when piped to head
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

@@ -1,0 +1,242 @@
+"""A formula and covariates as they are typed in a shell, matched to a file."""
+
+from __future__ import annotations
+
+import ast
+import itertools
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._errors import DataError, listing, name_rows, suggest, warn
+from .._input.expressions.binding import Scope, UnknownColumn
+from .._input.expressions.comparisons import compared_texts
+from .._input.expressions.expression import Expression
+from .._input.files.reading import File
+from .._input.formula import doubts, subsets
+from .._input.formula.terms import Terms, parse_formula
+from .._input.model_data import ModelData
+from .._input.tables.table import Table
+
+T = TypeVar("T")
+
+_MOST_LEVELS = 50
+_MAKE_LABELS = ("C", "factor", "as_factor", "ordered", "relevel", "as_character", "paste", "paste0")
+
+
+class Prepared(NamedTuple):
+    formula: str  # with the names as the file spells them
+    scale_formula: str | None
+    data: pd.DataFrame  # the columns that are used, with the response's digits kept
+    subset: Any
+
+
+class _Names(Scope):
+    """A file's names, before it is known which columns are to be read."""
+
+    def __init__(self, file: File) -> None:
+        super().__init__(Table(pd.DataFrame(columns=list(file.positions)), pd.RangeIndex(0)), {})
+
+    def is_truths(self, name: str) -> bool:
+        return name in self.columns  # the fit, which has the values, checks it again
+
+
+def prepare(
+    file: File,
+    formula: str,
+    scale_formula: str | None,
+    subset: str | None,
+    by: list[str],
+    options: Iterable[str],
+) -> Prepared:
+    """``options`` has the columns that options such as ``--weights`` name."""
+    scope = _Names(file)
+    formula, terms = _parsed(formula, file, lambda text: parse_formula(text, None, scope))
+    if scale_formula is not None:
+        scale_formula, terms = _parsed(
+            scale_formula, file, lambda text: parse_formula(formula, text, scope)
+        )
+    rows = None
+    if subset is not None:
+        subset, condition = _parsed(subset, file, scope.expression)
+        rows = _chosen(file, subset, condition)
+    used = [*terms.columns, *options]
+    groups = [name for name in by if name not in used]  # sites 1.1 and 1.10 are two groups
+    text, labels = _texts_and_labels(terms.all_expressions)
+    labels += _whole_columns(terms, terms.strata + terms.cluster)
+    text += [*terms.response.written, *groups, *doubts.unit_columns(file.positions, used)]
+    data = file.frame(used, text, labels, rows)
+    chosen = data if rows is None else data[rows]
+    for name in groups:
+        _check_labels(name, chosen[name].dropna().unique())
+        data[name] = pd.Categorical(data[name], data[name].dropna().unique())
+    for name in _whole_columns(terms, terms.factors):
+        _check_factor(name, chosen[name].dropna())
+    return Prepared(formula, scale_formula, data, rows)
+
+
+def _chosen(file: File, subset: str, condition: Expression) -> Any:
+    table = Table.of(file.frame(list(condition.columns.values()), *_texts_and_labels([condition])))
+    chosen = subsets.chosen_rows(table, subsets.parse_subset(subset, table, {}, None)[0])
+    if not len(chosen):
+        cells = (
+            f"{x} has {listing(table.column(x).dropna().unique().tolist(), 8)}" for x in table.names
+        )
+        raise DataError(f"No row has {subset}: {'; '.join(cells)}.")
+    return np.isin(table.index, chosen.index)
+
+
+def _whole_columns(terms: Terms, texts: list[str]) -> list[str]:
+    bare = [terms.expressions[text] for text in texts if terms.expressions[text].is_column]
+    return [name for each in bare for name in each.columns.values()]
+
+
+def _texts_and_labels(expressions: list[Expression]) -> tuple[list[str], list[str]]:
+    """The columns that must stay text, and those whose values only name groups."""
+    texts: list[str] = []
+    labels: list[str] = []
+    for expression in expressions:
+        for node in ast.walk(expression.tree):
+            identifier, compared = compared_texts(node)
+            if identifier in expression.columns and compared:
+                texts.append(expression.columns[identifier])
+            function = getattr(getattr(node, "func", None), "id", "").removeprefix("_own_")
+            first = (
+                getattr(next(iter(getattr(node, "args", [])), None), "id", None)
+                if function
+                else None
+            )
+            if function in _MAKE_LABELS and first in expression.columns:
+                (texts if function == "as_character" else labels).append(expression.columns[first])
+    return texts, labels
+
+
+def _parsed(text: str, file: File, parse: Callable[[str], T]) -> tuple[str, T]:
+    """A column's own name comes first. If the text is then not understood, case is ignored."""
+    text = unicodedata.normalize("NFC", text)
+    exact = _quote(text, list(file.positions), 0)
+    try:
+        return exact, parse(exact)
+    except ValueError:
+        text = _quote(text, list(file.positions), re.IGNORECASE)
+    try:
+        return text, parse(text)
+    except UnknownColumn as error:
+        raise DataError(_why_unknown(error, file)) from None
+
+
+def _why_unknown(error: UnknownColumn, file: File) -> str:
+    if error.name in file.repeated:
+        names = listing(file.repeated[error.name])
+        return f"The file has several columns named {error.name!r}. Choose from {names}, in order."
+    sheet, *others = file.grid.sheets or [None]
+    where = f" The names are from row {file.header}, unless you pass header=." * (file.header > 1)
+    if others:
+        where += f" This is the sheet {sheet!r}. For {listing(others)}, pass sheet=."
+    return f"{error}{where}"
+
+
+def _quote(formula: str, names: list[str], flags: int) -> str:
+    """Spell each column as the file does, and in backticks if it needs them."""
+    squeezed = "".join(formula.lower().split())
+    usable = [
+        name
+        for name in names
+        if "".join(name.lower().split()) in squeezed
+        and re.search(r"[^\W\d]", name)
+        and "`" not in name
+    ]
+    patterns = {name: r"\s+".join(map(re.escape, name.split())) for name in usable}
+    choices = "|".join(sorted(patterns.values(), key=len, reverse=True)) or "$^"
+
+    def spell(match: re.Match[str]) -> str:
+        alike = [x for x in usable if re.fullmatch(patterns[x], match[1] or "", flags)]
+        name = alike[0] if len(alike) == 1 else match[1]
+        if name not in alike:
+            return match[0]
+        return name if re.fullmatch(r"[^\W\d][\w.]*", name) else f"`{' '.join(name.split())}`"
+
+    pattern = rf"""`[^`]*`|"[^"]*"|'[^']*'|(?<![\w.])({choices})(?![\w.(]| *=[^=])"""
+    return re.sub(pattern, spell, formula, flags=flags)
+
+
+def _check_factor(name: str, column: pd.Series) -> None:
+    """One slip in a column of numbers would otherwise make it a factor."""
+    if column.dtype.kind != "O":
+        return
+    _check_labels(name, column.unique())
+    is_number = {x: doubts.is_number(x) for x in column.unique()}
+    numbers = column.map(is_number).astype(bool)
+    if numbers.mean() > 0.5 and sum(is_number.values()) > 2:
+        odd = column[~numbers] if not numbers.all() else column
+        raise DataError(
+            f"{name} looks like numbers, but has text such as {odd.iloc[0][:40]!r} in "
+            f"{name_rows(odd.index)}. Correct it, pass missing={odd.iloc[0][:40]!r} if it means "
+            f"that there is no value, or write C({name}) for a factor."
+        )
+
+
+def _check_labels(name: str, labels: Any) -> None:
+    seen: dict[str, str] = {}
+    for label in labels:
+        first = seen.setdefault(doubts.folded(label), label)
+        if first != label:
+            warn(
+                f"{name} has both {first!r} and {label!r}, which are taken as two levels. Say so "
+                f"with factor({name}), or merge them with toupper({name}) or in the file."
+            )
+
+
+def covariate_grid(
+    settings: list[str], fitted: ModelData, data: pd.DataFrame
+) -> pd.DataFrame | None:
+    """Every combination of the stated values. A factor that is not stated takes each level."""
+    assert fitted.formula is not None
+    formula, stated = fitted.formula, dict[Any, list[Any]]()
+    for setting in settings:
+        name = next((x for x in formula.columns if setting.startswith(f"{x}=")), None)
+        if name is None:
+            hint = suggest(setting.partition("=")[0], formula.columns)
+            raise ValueError(f"--at takes COL=VALUE for a covariate, not {setting!r}. {hint}")
+        stated.setdefault(name, []).append(_typed(setting[len(name) + 1 :].strip(), data[name]))
+    numeric = {
+        x
+        for key, each in formula.variables.items()
+        if each.levels is None
+        for x in formula.expressions[key.text].columns.values()
+    }
+    for name in formula.columns:
+        if name not in stated:
+            levels = (
+                data[name].loc[fitted.observations.index].drop_duplicates().sort_values().tolist()
+            )
+            if name in numeric or len(levels) > _MOST_LEVELS:
+                raise ValueError(
+                    f"The estimates depend on {name}. Say where, with --at {name}=VALUE."
+                )
+            stated[name] = levels
+    if not stated:
+        return None
+    return pd.DataFrame(itertools.product(*stated.values()), columns=list(stated))
+
+
+def _typed(text: str, column: pd.Series) -> Any:
+    if column.dtype.kind == "b":
+        return {"true": True, "false": False}.get(text.lower(), text)
+    if column.dtype.kind not in "iuf":
+        return text
+    return Table(None, pd.Index(["--at"])).numbers(pd.Series([text]), str(column.name)).item()
+
+
+def with_flags(message: str) -> str:
+    """A message of the library's, with its keywords spelt as the command's flags."""
+    message = re.sub(r'\btext="(.*?)"', r"factor(\1)", message)
+    keywords = r"(?<![(`])\b(decimal|subset|missing|sheet|header|skip_footer|encoding)="
+    message = re.sub(keywords, lambda match: f"--{match[1].replace('_', '-')} ", message)
+    return re.sub(
+        r"(--[a-z-]+) (?=[ .,]|$)", r"\1", re.sub(r"\bscale=(?![\w\"])", "--scale", message)
+    )
