@@ -9,7 +9,11 @@ import numpy as np
 
 from .arrays import Array
 
-EXACT, RIGHT, LEFT, INTERVAL, UNKNOWN = range(5)
+EXACT, RIGHT, LEFT, INTERVAL, UNKNOWN = range(5)  # the kinds of interval. The last has no bound
+
+# A kind by its code: 1 if it is open above, plus 2 if it is open below, or 4 if it is exact.
+_KINDS = np.array([INTERVAL, RIGHT, LEFT, UNKNOWN, EXACT], dtype=np.int8)
+_AS_ZERO = 1e-18  # of the least positive bound: a value that no digit of the fit can tell from 0
 
 
 class Pieces(NamedTuple):
@@ -84,6 +88,7 @@ class Rows:
         return np.maximum(self.lower, self.window[:, 0]), np.minimum(self.upper, self.window[:, 1])
 
     def pieces(self, positive: bool) -> Pieces:
+        """One for each interval, then one for each window. ``positive`` takes logarithms."""
         lower, upper = self.seen_bounds()
         unit: Any = slice(None) if self.unit is None else self.unit
         count = self.count
@@ -99,13 +104,11 @@ class Rows:
 
 
 def kinds(lower: Array, upper: Array, positive: bool) -> Array:
+    """Each interval's kind, in an array like the bounds. Bytes make this quick."""
     exact = lower == upper
     open_below = (lower <= 0) & ~exact if positive else lower == -np.inf
     kind = open_below.view(np.int8) * np.int8(2) + (upper == np.inf).view(np.int8)
     return _KINDS.take(kind + exact.view(np.int8) * np.int8(4))
-
-
-_KINDS = np.array([INTERVAL, RIGHT, LEFT, UNKNOWN, EXACT], dtype=np.int8)
 
 
 def classify(lower: Array, upper: Array, positive: bool) -> tuple[Array, Array, Array]:
@@ -123,16 +126,16 @@ def classify(lower: Array, upper: Array, positive: bool) -> tuple[Array, Array, 
     return np.log(anchor), width, kind
 
 
-_AS_ZERO = 1e-18
-
-
 class Covariates(NamedTuple):
+    """All that a row's distribution depends on: designs (n x p and n x q) and an offset (n)."""
+
     exog: Array
     exog_scale: Array | None = None
     offset: Array | None = None
 
 
 def chunks(rows: Rows, size: int) -> list[Rows]:
+    """Runs of at most so many units."""
     if len(rows) <= size:
         return [rows]
     return [rows.take(slice(start, start + size)) for start in range(0, len(rows), size)]

@@ -8,6 +8,8 @@ from typing import Any, Protocol, runtime_checkable
 
 @runtime_checkable
 class Shards(Protocol):
+    """Parts that may be on other machines, as a Dask frame's partitions are."""
+
     def map(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """``function(part, *arguments)`` for each part, in order. The results must be small."""
 
@@ -22,6 +24,8 @@ class Shards(Protocol):
 
 
 class InMemory:
+    """`Shards` that are all here."""
+
     def __init__(self, parts: list[Any]) -> None:
         self.parts = parts
 

@@ -16,6 +16,8 @@ from .._core.rows import Rows
 from .._errors import DataError, warn
 from .analysis import Analysis
 
+_SPANNED = 1e-6  # the share of a column's length left unexplained that is put down to rounding
+
 
 class Submodel(NamedTuple):
     columns: list[int] | None  # of the design; None is an intercept
@@ -39,6 +41,7 @@ def _likelihood(analysis: Analysis, submodel: Submodel) -> RowLikelihood:
 
 
 def _restrict(rows: Rows, submodel: Submodel) -> Rows:
+    """The same observations with only the submodel's columns."""
     columns, scale_columns = submodel
     exog = np.ones((len(rows), 1)) if columns is None else rows.exog[:, columns]
     if scale_columns is not None and rows.exog_scale is not None:
@@ -118,7 +121,7 @@ def _within(columns: Array, design: Array) -> bool:
 
 
 def spanned(columns: Array, design: Array) -> Array:
-    """Whether each column is a combination of the design's, which may repeat one another."""
+    """Whether each column (n x m) is a combination of the design's, which may be dependent."""
     axes = linalg.orth(design / np.linalg.norm(design, axis=0))
     left = np.linalg.norm(columns - axes @ (axes.T @ columns), axis=0)
-    return left <= 1e-6 * np.linalg.norm(columns, axis=0)
+    return left <= _SPANNED * np.linalg.norm(columns, axis=0)

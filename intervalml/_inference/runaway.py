@@ -23,10 +23,11 @@ _SETTLES = 0.1  # a change below this share of the stage before's is dying out
 _GOES_ON = 0.9  # and one above this share is not, as with a logarithm
 _SAME = 1e-6  # the relative difference between two paths' limits that is put down to rounding
 _PATHS = 8  # along which a user's function must reach one limit
+_DECADES = 1  # by which the gains' least speeds differ. With more, the slowest would not settle
 
 
 def undetermined(gradients: Array, free: Array) -> Array:
-    """Whether each function of theta, given by its gradient, moves along a free direction."""
+    """Whether each function of theta, given by its gradient (n x k), moves along ``free``."""
     if not free.size or not gradients.size:
         return np.zeros(len(gradients), bool)
     return np.abs(gradients @ free).max(axis=1) > _MOVES * np.abs(gradients).max(axis=1)
@@ -36,9 +37,9 @@ def undetermined(gradients: Array, free: Array) -> Array:
 class Runaway:
     """Where a search ended, and how it could go on. With no free direction, limits are values."""
 
-    theta: Array
-    free: Array
-    gains: Array  # as in `Solution`
+    theta: Array  # k
+    free: Array  # k x f: the directions that the data do not determine
+    gains: Array  # m x f, as in `Solution`
 
     def drifts(self, gradients: Array, span: slice = slice(None)) -> Array:
         """What each linear function of ``theta[span]`` has yet to add: 0, an infinity or NaN."""
@@ -51,11 +52,11 @@ class Runaway:
         return found
 
     def input_drifts(self, inputs: Sequence[Input]) -> Array:
-        """The same for each input, as columns."""
+        """The same for each of d inputs of n quantities (n x d)."""
         return np.column_stack([self.drifts(each.weights, each.span) for each in inputs])
 
     def values(self, quantities: Quantities) -> Array:
-        """Each target's limit, on the scale that is reported."""
+        """Each quantity's limit, on the scale that is reported."""
         every = np.arange(len(quantities))
         with np.errstate(all="ignore"):
             return quantities.report(
@@ -63,7 +64,7 @@ class Runaway:
             )
 
     def limits(self, quantities: Quantities, values: Array) -> Array:
-        """Each target's limit on its working scale, given its value at theta."""
+        """Each quantity's limit on its working scale, given its value at theta."""
         if not self.free.size:
             return values
         drifts = self.input_drifts(quantities.inputs)
@@ -75,6 +76,7 @@ class Runaway:
         return found
 
     def _of_inputs(self, quantities: Quantities, which: Array, drifts: Array) -> Array:
+        """The limits of the quantities ``which`` (n), from their inputs' drifts (n x d)."""
         inputs = quantities.reduce(self.theta[None], which)
         found = quantities.function(inputs + drifts, which)
         directed = ~np.isnan(drifts).any(axis=1)
@@ -88,7 +90,7 @@ class Runaway:
         return found
 
     def constant(self, quantities: Quantities, which: Array) -> Array:
-        """Whether each target is infinite however little the fit has run away, as with F(0)."""
+        """Whether each quantity is infinite however little the fit has run away, as with F(0)."""
         start = self.theta - self.free @ (self.theta @ self.free)
         before, after = (quantities.value(theta[None], which) for theta in (start, self.theta))
         return np.isinf(after) & (before == after)
@@ -117,20 +119,20 @@ class Runaway:
         return np.nan if turns and np.isnan(self.drifts(gradient)[0]) else ends[0]
 
     def _paths(self) -> Array:
-        """Steps of theta that raise every gain, in proportions that differ widely."""
+        """Steps of theta (paths x k) that raise every gain, in proportions that differ widely."""
         rng, size = np.random.default_rng(0), self.free.shape[1]
         level = linalg.null_space(self.gains, _MOVES) if len(self.gains) else np.eye(size)
         steps = rng.normal(size=(_PATHS // 2, level.shape[1])) @ level.T
         steps = np.vstack([steps, -steps])
         for step in steps if len(self.gains) else ():
-            least = 10 ** rng.uniform(-1, 0, len(self.gains))
+            least = 10 ** rng.uniform(-_DECADES, 0, len(self.gains))
             found = optimize.linprog(self.gains.sum(0), -self.gains, -least, bounds=(None, None))
             step += found.x / np.linalg.norm(found.x) if found.success else np.nan
         return steps @ self.free.T * self._distance
 
 
 def _follow(quantities: Quantities, which: Array, inputs: Array, velocity: Array) -> Array:
-    """Each target's limit as its inputs move on in a straight line, or NaN if that is unclear."""
+    """Each quantity's limit as its inputs (n x d) move on in a line, or NaN if it is unclear."""
     near, middle, far = (quantities.function(inputs + stage * velocity, which) for stage in _STAGES)
     change = far - middle
     ratio = change / (middle - near)

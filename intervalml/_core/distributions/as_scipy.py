@@ -48,7 +48,10 @@ def frozen(distribution: LocationScale) -> Any:
 
 
 def _scipy_family(family: Family) -> Any:
+    """Any family for scipy, which reserves the name ``scale``: here that is ``spread``."""
+
     def curve(name: str, y: Array, location: Array, scale: Array, shape: Array) -> Array:
+        """The value of the law's ``density``, ``below`` or ``above`` at y."""
         z, shape = np.broadcast_arrays((family.transform.to_linear(y) - location) / scale, shape)
         with np.errstate(all="ignore"):
             found = getattr(family.law.at(shape), name)(np.atleast_1d(z))[0].reshape(z.shape)

@@ -18,10 +18,10 @@ class LocationScale:
     """A `Distribution`. The location is in two parts, so that a small change costs no digits."""
 
     family: Family
-    origin: Array
-    shift: Array
+    origin: Array  # n: the location on the basis' own line, offset included
+    shift: Array  # n, or b x n for several values of theta, as are the scale and the shape
     scale: Array
-    shape: Array
+    shape: Array  # unused if the law has none
 
     @property
     def transform(self) -> Transform:

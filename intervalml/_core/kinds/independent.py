@@ -26,6 +26,8 @@ from ..shards import Shards
 from .independent_residuals import survreg_residuals
 from .protocol import ModelKind
 
+_RESIDUAL_ROWS = 4 * BLOCK  # at a time: enough to spread a search's overhead, in bounded memory
+
 
 @dataclass(frozen=True)
 class IndependentLocationScale(ModelKind):
@@ -83,6 +85,6 @@ class IndependentLocationScale(ModelKind):
             )
         found = (
             survreg_residuals(self.family, basis, solution, x, name)
-            for x in chunks(rows, 4 * BLOCK)
+            for x in chunks(rows, _RESIDUAL_ROWS)
         )
         return np.concatenate(list(found))

@@ -14,7 +14,18 @@ from ..laws.family import Family
 from ..laws.standard import Law
 from ..likelihoods.basis import Basis
 from ..likelihoods.blocks import kind_masks, make_block
-from ..likelihoods.row_terms import row_terms
+from ..likelihoods.row_terms import (
+    SHAPE,
+    SHIFT,
+    SHIFT_SHAPE,
+    SHIFT_SHIFT,
+    SHIFT_STRETCH,
+    STRETCH,
+    STRETCH_SHAPE,
+    STRETCH_STRETCH,
+    VALUE,
+    row_terms,
+)
 from ..rows import EXACT, INTERVAL, UNKNOWN, Rows
 from ..search.newton import maximize
 from ..search.outcomes import Solution
@@ -22,7 +33,10 @@ from ..search.outcomes import Solution
 
 @dataclass(frozen=True)
 class _Units:
-    """Each unit's own log-likelihood, as its location alone is shifted by some scales."""
+    """Each unit's own log-likelihood, as its location alone is shifted by some scales.
+
+    It is an `Objective` with one problem for each of ``size`` units. Its arrays are by piece.
+    """
 
     law: Law
     shape: Array | None
@@ -49,16 +63,17 @@ class _Units:
         return replace(self, law=self.law.smoothed(width))
 
     def terms(self, shift: Array, members: Array) -> Array:
+        """The terms (slots x m) of m units, each with its location raised by its shift."""
         position = np.full(self.size, -1)
         position[members] = np.arange(len(members))
         used = position[self.unit] >= 0
-        at, parts = position[self.unit[used]], kind_masks(self.kind[used])
-        terms = row_terms(self.law, self.z[used] - shift[at], self.width[used], parts, self.shape)
+        at, places = position[self.unit[used]], kind_masks(self.kind[used])
+        terms = row_terms(self.law, self.z[used] - shift[at], self.width[used], places, self.shape)
         return np.array([np.bincount(at, x, len(members)) for x in terms * self.factor[used]])
 
     def local(self, theta: Array, members: Array) -> tuple[Array, Array, Array]:
         terms = self.terms(theta[:, 0], members)
-        return terms[0], -terms[1, :, None], terms[3, :, None, None]
+        return terms[VALUE], -terms[SHIFT, :, None], terms[SHIFT_SHIFT, :, None, None]
 
     def move(self, theta: Array, step: Array, members: Array) -> Array:
         return theta + step
@@ -80,14 +95,17 @@ class _Units:
         members = np.flatnonzero(counts)
         if len(members):
             shift[members] = maximize(self, shift[members, None], members=members).theta[:, 0]
-            value[members] = self.terms(shift[members], members)[0]
+            value[members] = self.terms(shift[members], members)[VALUE]
         return shift, value
 
 
 def survreg_residuals(
     family: Family, basis: Basis, solution: Solution, rows: Rows, kind: str
 ) -> Array:
-    """For ``"response"`` it gives the value that suits each row best, not yet less the fit."""
+    """One for each row, or n x 6 for ``"matrix"`` and n x k for ``"dfbeta"`` and ``"dfbetas"``.
+
+    For ``"response"`` it gives the value that suits each row best, not yet less the fit.
+    """
     theta, predictors = solution.theta, LocationScalePredictors.of(family, basis, rows.covariates)
     units, fitted = _Units.of(family, basis, theta, rows), at_theta(predictors, theta)
     assert isinstance(fitted, LocationScale)
@@ -102,18 +120,25 @@ def survreg_residuals(
             return family.transform.from_linear(fitted.location + scale * shift)
         if rows.window is not None:
             top = units.best(shift)[1]
-        return -np.sign(terms[1]) * np.sqrt(2 * np.maximum(top - terms[0], 0))
-    # Derivatives by the location (g) and the log of the scale (s).
-    dg, ddg, ds = -terms[1] / scale, terms[3] / scale**2, -terms[2]
-    dds, dsg = terms[2] + terms[5], (terms[1] + terms[4]) / scale
+        return -np.sign(terms[SHIFT]) * np.sqrt(2 * np.maximum(top - terms[VALUE], 0))
+    # Under survreg's names: derivatives by the location (g), the log scale (s) and the shape (k).
+    dg, ddg = -terms[SHIFT] / scale, terms[SHIFT_SHIFT] / scale**2
+    ds, dds = -terms[STRETCH], terms[STRETCH] + terms[STRETCH_STRETCH]
+    dsg = (terms[SHIFT] + terms[SHIFT_STRETCH]) / scale
     if kind == "working":
         return -dg / ddg
     if kind == "matrix":  # as in survreg, a density here is that of g(Y)
         jacobians = np.where(units.kind == EXACT, np.log(units.width * scale[units.unit]), 0)
-        g = terms[0] - np.bincount(units.unit, jacobians * units.factor, len(rows))
+        g = terms[VALUE] - np.bincount(units.unit, jacobians * units.factor, len(rows))
         return np.column_stack([g, dg, ddg, ds, dds, dsg])
-    dk, dkg, dks = terms[6:9] if family.n_shape else (zero, zero, zero)
-    changes = {"ldresp": (ddg * scale, dsg * scale, -dkg), "ldshape": (dsg, dds, -dks)}
+    dk, shift_shape, stretch_shape = (
+        terms[slot] if family.n_shape else zero for slot in (SHAPE, SHIFT_SHAPE, STRETCH_SHAPE)
+    )
+    # How a row's score for each input changes as the row is perturbed. By default, in its weight.
+    changes = {
+        "ldresp": (ddg * scale, dsg * scale, -shift_shape),
+        "ldshape": (dsg, dds, -stretch_shape),
+    }
     inputs = zip(predictors.inputs, changes.get(kind, (dg, ds, dk)), strict=True)
     scores = np.hstack([each.weights * change[:, None] for each, change in inputs])
     covariance, matrix = solution.covariance, basis.matrix

@@ -24,7 +24,8 @@ class ModelKind(Protocol):
     def likelihood(self, parts: Shards, basis: Basis | None = None) -> RowLikelihood:
         """Of `Rows` in parts. Without a basis, it chooses one that suits them."""
 
-    def predictors(self, basis: Basis, covariates: Covariates) -> Predictors: ...
+    def predictors(self, basis: Basis, covariates: Covariates) -> Predictors:
+        """The distributions of rows with these covariates, as functions of theta."""
 
     def first_guesses(self, likelihood: Any) -> Array:
         """Values of theta to start from, as rows."""
@@ -50,6 +51,7 @@ class ModelKind(Protocol):
         return None
 
     def as_scipy(self, distribution: Distribution) -> Any:
+        """The same distribution, of Y, as a frozen one of ``scipy.stats``."""
         raise ValueError("This kind of model has no scipy distribution.")
 
     def residuals(self, basis: Basis, solution: Solution, rows: Rows, name: str) -> Array:

@@ -10,6 +10,14 @@ from scipy import integrate
 from ..arrays import Array
 from .standard import Curve, Law
 
+_ONE_SD = (0.16, 0.84)  # the quantiles that a normal has one sd out, and that every law has
+_MODE_STEPS = 5  # of Newton's method from the best percentile, enough for every digit
+_FAR = np.array([100.0, 200.0])  # sds above the mode, where a tail has taken its final form
+_SAME_SLOPE = 0.05  # a log density whose slope changes by less between them is a line
+_STEP = 2e-3  # sds, for five-point differences: about the sixth root of the rounding error
+_STEP_DOUBLES = 20  # sds out. The step grows with z, as the log density's rounding error does
+_MGF_ERROR = 1e-12  # relative. Limits take differences of the integral, so it must be fine
+
 
 class FromScipy(Law):
     """A user's law, given as a continuous ``scipy.stats`` distribution."""
@@ -24,20 +32,21 @@ class FromScipy(Law):
             )
         self.distribution = distribution
         self.mean = float(distribution.mean())
-        low, high = distribution.ppf([0.16, 0.84])
+        low, high = distribution.ppf(_ONE_SD)
         self.sd = float(high - low) / 2
         grid = distribution.ppf(np.linspace(0.01, 0.99, 99))
         self.mode = float(grid[np.argmax(distribution.logpdf(grid))])
-        for _ in range(5):
+        for _ in range(_MODE_STEPS):
             _, first, second = self.density(np.array(self.mode))
             self.mode -= float(first / second) if second < 0 else 0.0
         # The slope of the log density far out tells which exponential moments exist.
         with np.errstate(all="ignore"):
-            near, far = -self.density(self.mode + self.sd * np.array([100.0, 200.0]))[1]
-        self.mgf_limit = np.inf if not far <= 1.05 * near else 0.0 if far < 0.95 * near else far
+            near, far = -self.density(self.mode + self.sd * _FAR)[1]
+        is_light, is_heavy = not far <= (1 + _SAME_SLOPE) * near, far < (1 - _SAME_SLOPE) * near
+        self.mgf_limit = np.inf if is_light else 0.0 if is_heavy else far
 
     def density(self, z: Array) -> Curve:
-        step = 2e-3 * self.sd * (1 + np.abs(z) / (20 * self.sd))
+        step = _STEP * self.sd * (1 + np.abs(z) / (_STEP_DOUBLES * self.sd))
         offsets = np.arange(-2.0, 3.0).reshape((5,) + (1,) * z.ndim)
         a, b, value, c, d = self.distribution.logpdf(z + offsets * step)
         first = (a - d + 8 * (c - b)) / (12 * step)
@@ -65,7 +74,7 @@ class FromScipy(Law):
                     lambda z: np.exp(values[finite] * z + self.distribution.logpdf(z)),
                     -np.inf,
                     np.inf,
-                    epsrel=1e-12,
+                    epsrel=_MGF_ERROR,
                 )[0]
             )
         return result[position].reshape(np.shape(scale))

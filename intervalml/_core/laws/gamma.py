@@ -12,7 +12,13 @@ from scipy import special
 from ..arrays import Array
 from .standard import HALF_LOG_2PI, Curve, LargestExtreme, Law, Normal, SmallestExtreme
 
-_TINY = 1e-280
+_TINY = 1e-280  # a number so near the least float that it is about to lose digits
+_OVERFLOW = 300  # beyond this size of Q z, the square of exp(Q z) is about to overflow
+_MOSTLY = 0.9  # a tail this large has lost a digit of the other, which is then computed itself
+_NEWTON_STEPS = 4  # from a quantile that is right to first order in Q, enough for every digit
+_VARIANCES = 1e-10, 1e4  # of log Y: the range in which a first shape is clear of its limit
+# How far from 0 each series below is right to the last digit, or nearly so.
+_TEMME_REACH, _STIRLING_REACH, _EXCESS_REACH = 0.15, 0.1, 0.2
 _NEAR_NORMAL = 0.02  # below this size of Q, the incomplete gamma function loses digits
 # Temme's expansion (DLMF 8.12): the coefficients of 1, Q^2 and Q^4, as series in eta.
 _TEMME = (
@@ -26,14 +32,14 @@ _EXCESS = 1 / special.factorial(np.arange(2, 13))
 
 def _stirling(x: Array) -> Array:
     """What Stirling's formula leaves of log Gamma(1 / x)."""
-    k = 1 / np.maximum(x, 0.1)
+    k = 1 / np.maximum(x, _STIRLING_REACH)
     direct = special.gammaln(k) - (k - 0.5) * np.log(k) + k - HALF_LOG_2PI
-    return np.where(x > 0.1, direct, x * polyval(x * x, _STIRLING))
+    return np.where(x > _STIRLING_REACH, direct, x * polyval(x * x, _STIRLING))
 
 
 def _excess(u: Array) -> Array:
     """(exp(u) - 1 - u) / u^2."""
-    found, small = (np.expm1(u) - u) / (u * u), np.abs(u) < 0.2
+    found, small = (np.expm1(u) - u) / (u * u), np.abs(u) < _EXCESS_REACH
     found[small] = polyval(u[small], _EXCESS)
     return found
 
@@ -55,11 +61,11 @@ class Prentice(_Shaped):
     """``log(Q^2 G) / Q``, where G is gamma with shape ``1 / Q^2``. At Q = 0 it is the normal."""
 
     shape_name = "Q"
-    shape_limit = 20.0
+    shape_limit = 20.0  # by then the law is an exponential with a sharp end, whatever Q is
     mgf_limit = 1.0  # at Q = -1
 
     def first_shapes(self, spread: float) -> list[float]:
-        return [0.0, 1.5, -1.5]
+        return [0.0, 1.5, -1.5]  # the lognormal, and beyond the Weibull and the Frechet
 
     def includes(self, other: Law) -> bool:
         return type(other) in (Prentice, LogGamma, Normal, SmallestExtreme, LargestExtreme)
@@ -71,13 +77,13 @@ class Prentice(_Shaped):
 
     def above(self, z: Array) -> Curve:
         z, q = np.broadcast_arrays(z, self.shape)
-        log_density, slope, bend = self.density(z)
+        log_density, slope, curvature = self.density(z)
         small, upper, far = _smaller_tail(z, q)
         # Where the tail underflows, it is the density over the slope, times a short series.
-        ratio = bend[far] / slope[far] ** 2
+        ratio = curvature[far] / slope[far] ** 2
         rest = ratio * (1 + 3 * ratio - q[far] / slope[far])
         small[far] = log_density[far] - np.log(np.abs(slope[far])) + np.log1p(rest)
-        small[np.isnan(small) & (np.abs(q * z) > 300)] = -np.inf
+        small[np.isnan(small) & (np.abs(q * z) > _OVERFLOW)] = -np.inf
         value = np.where(upper, small, np.log1p(-np.exp(small)))
         first = -np.exp(log_density - value)
         second = np.where(first == 0, 0, first * (slope - first))
@@ -105,7 +111,7 @@ class Prentice(_Shaped):
             log_x = np.where(x > _TINY, np.log(x), (log_below + special.gammaln(k + 1)) / k)
             z[at] = (log_x - np.log(k)) / q[at]
         near = inside & (np.abs(q) < _NEAR_NORMAL)
-        for _ in range(4 if near.any() else 0):  # Newton's method on the smaller tail
+        for _ in range(_NEWTON_STEPS if near.any() else 0):  # Newton's method on the smaller tail
             side = np.where(p[near] < 0.5, 1, -1)
             value, first, _ = Prentice(side * q[near]).above(side * z[near])
             z[near] += side * (np.log(np.minimum(p, 1 - p)[near]) - value) / first
@@ -126,7 +132,7 @@ def _smaller_tail(z: Array, q: Array) -> tuple[Array, Array, Array]:
     """The log of the smaller tail, whether that is the upper one, and where it is out of reach."""
     u = q * z
     tail, upper = np.full(z.shape, np.nan), z > 0
-    near = (np.abs(q) < _NEAR_NORMAL) & (np.abs(u) < 0.15)
+    near = (np.abs(q) < _NEAR_NORMAL) & (np.abs(u) < _TEMME_REACH)
     k = 1 / (q * q)
     x = k * np.exp(u)
     for function, above_x in (special.gammaincc, True), (special.gammainc, False):
@@ -134,7 +140,7 @@ def _smaller_tail(z: Array, q: Array) -> tuple[Array, Array, Array]:
         tail[at] = function(k[at], x[at])
     upper = np.where(near, upper, (u > 0) == (q > 0))
     far = ~near & ~((tail > _TINY) & (x > _TINY))
-    flip = ~far & (tail > 0.9)  # a skewed law has most of its mass on the side of x = 0
+    flip = ~far & (tail > _MOSTLY)  # a skewed law has most of its mass on the side of x = 0
     tail[flip], upper[flip] = special.gammaincc(k[flip], x[flip]), ~upper[flip]
     small = np.log(tail)
     if near.any():
@@ -150,16 +156,18 @@ class LogGamma(_Shaped):
     """``log(G / k)``, where G is gamma with shape k. The parameter is log k."""
 
     shape_name = "Log(shape)"
-    shape_limit = 30.0
+    shape_limit = 30.0  # by then the values differ by less than a millionth
 
     def first_shapes(self, spread: float) -> list[float]:
-        variance = min(max(spread * spread, 1e-10), 1e4)
+        variance = np.clip(spread * spread, *_VARIANCES)
+        # Roughly the k at which trigamma(k), the variance of log G, has that value.
         return [float(np.log(1 / variance + 1 / np.sqrt(variance + 4)))]
 
     def includes(self, other: Law) -> bool:
         return type(other) in (LogGamma, SmallestExtreme)
 
     def _standard(self) -> tuple[Prentice, Array]:
+        """The law, and the Q, for which this variable is Q times Prentice's."""
         q = np.exp(-self.shape / 2)
         return Prentice(q), q
 

@@ -13,16 +13,24 @@ from ..arrays import Array
 Curve = tuple[Array, Array, Array]  # a function of z and its first two derivatives
 
 HALF_LOG_2PI = 0.5 * np.log(2 * np.pi)
+_NORMAL_FAR = 30  # beyond this z, hazard - z cancels, and its continued fraction needs few terms
+_LOG_UNDERFLOW = -700.0  # exp of anything much lower is 0
+_EXTREME_FAR = 7.0  # beyond this z, exp(-exp(z)) is 0
+_UNDERFLOW = 1e-290  # a probability so near the least float that it is about to lose digits
 
 
 class Law:
-    """A law on the whole line. As written, the lower half mirrors the upper."""
+    """A law on the whole line. Its methods work on arrays of any shape, element by element.
+
+    A symmetric law needs `density`, `ppf`, either `log_sf` or `above`, and for the mean of a
+    positive family `log_mgf`. A skewed one also needs `below` and `isf`.
+    """
 
     mean: float = 0.0
     sd: float = 1.0
     mode: float = 0.0
     mgf_limit: float = np.inf  # E exp(scale * Z) is finite for scales below this
-    log_concave = True
+    log_concave = True  # if not, there may be several peaks, and the search has several starts
     has_corners = False  # the log density has a corner
     steep = 0  # +1 or -1: the side on which the log tail falls exponentially
     shape_name: str | None = None
@@ -33,6 +41,7 @@ class Law:
         raise NotImplementedError
 
     def log_sf(self, z: Array) -> Array:
+        """The value of `above`, without its derivatives."""
         raise NotImplementedError
 
     def above(self, z: Array) -> Curve:
@@ -45,9 +54,11 @@ class Law:
         return value, -first, second
 
     def ppf(self, p: Array) -> Array:
+        """The z that has the probability p below it."""
         raise NotImplementedError
 
     def isf(self, p: Array) -> Array:
+        """The z that has the probability p above it."""
         return -self.ppf(p)
 
     def log_mgf(self, scale: Array) -> Array:
@@ -82,6 +93,7 @@ class Law:
         return self
 
     def _tail(self, z: Array, log_tail: Array, sign: float) -> Curve:
+        """A log tail with its derivatives. The sign is 1 for the lower tail, -1 for the upper."""
         log_density, slope, _ = self.density(z)
         first = sign * np.exp(log_density - log_tail)
         return log_tail, first, first * (slope - first)
@@ -95,10 +107,10 @@ class Normal(Law):
         value = special.log_ndtr(-z)
         hazard = np.exp(-0.5 * z * z - HALF_LOG_2PI - value)
         excess = hazard - z
-        if z.size and z.max() > 30:  # the difference cancels: use its continued fraction
+        if z.size and z.max() > _NORMAL_FAR:
             far = 1 / (z + 2 / (z + 3 / (z + 4 / (z + 5 / (z + 6 / z)))))
-            excess = np.where(z > 30, far, excess)
-            hazard = np.where(z > 30, z + far, hazard)
+            excess = np.where(z > _NORMAL_FAR, far, excess)
+            hazard = np.where(z > _NORMAL_FAR, z + far, hazard)
         first = -hazard
         return value, first, first * excess
 
@@ -191,9 +203,9 @@ class SmallestExtreme(Law):
 
     def below(self, z: Array) -> Curve:
         # Past the clip, log F is z on one side and 0 on the other, to the last digit.
-        power = np.exp(np.minimum(np.maximum(z, -700.0), 7.0))
+        power = np.exp(np.minimum(np.maximum(z, _LOG_UNDERFLOW), _EXTREME_FAR))
         cdf, sf = -np.expm1(-power), np.exp(-power)
-        value = np.where(z < 0, np.log(cdf) + np.minimum(z + 700, 0), np.log1p(-sf))
+        value = np.where(z < 0, np.log(cdf) + np.minimum(z - _LOG_UNDERFLOW, 0), np.log1p(-sf))
         first = power * sf / cdf
         return value, first, first * (1 - first - power)
 
@@ -256,7 +268,7 @@ class StudentT(Law):
     def log_sf(self, z: Array) -> Array:
         outer = special.stdtr(self.df, -np.abs(z))
         value = np.where(z > 0, np.log(outer), np.log1p(-outer))
-        lost = (z > 0) & (outer < 1e-290)
+        lost = (z > 0) & (outer < _UNDERFLOW)
         if lost.any():  # underflow, as with a large df far out: the tail is density / hazard
             far = z[lost]
             ratio = far / self.df * special.hyp2f1(1, 0.5, self.df / 2 + 1, -self.df / far**2)

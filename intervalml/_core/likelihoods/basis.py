@@ -18,6 +18,10 @@ from ..rows import INTERVAL, UNKNOWN, Rows
 
 _COLLINEAR = 1e-11  # the share of a column's length that the columns before it leave unexplained
 _OUTLYING = 30  # the ratio of a spread to a resistant one at which outliers have made the former
+_INVOLVED = 1e-7  # the share of a dependent column from which another is named as its cause
+_CONSTANT = 1e-9  # the share of a column of ones that a design with a constant leaves unexplained
+_HEAVIEST = 1e4  # times the least weight. A vast count must not hide the other rows from the basis
+_SENTINEL = 1e3  # typical deviations: so wide an interval has a bound that stands for none
 _ROUNDING = 1e-12  # a residual below this share of a typical value is an exact fit
 _EASING = 10  # how much nearer the line an outlier begins, with each round of reweighting
 _MOST_ROUNDS = 160  # enough to ease down from the largest value whose square is finite
@@ -33,6 +37,8 @@ class Collinear(Exception):
 
 @dataclass(frozen=True)
 class Basis:
+    """Theta holds the coefficients, then the log scale's, then any other parameters."""
+
     matrix: Array  # params = origin + matrix @ theta
     origin: Array
     n_coef: int
@@ -50,6 +56,11 @@ class Basis:
     def scale(self) -> slice:
         return slice(self.n_coef, self.n_coef + self.n_scale)
 
+    @property
+    def fits_exactly(self) -> bool:
+        """Whether the least-squares line leaves nothing but rounding."""
+        return self.spread <= _ROUNDING * self.magnitude
+
     def to_params(self, theta: Array) -> Array:
         return self.origin + theta @ self.matrix.T
 
@@ -62,15 +73,17 @@ class Basis:
 
 
 def triangles(rows: Rows, family: Family) -> tuple[Array, Array | None]:
-    """R factors of ``[exog, 1, response]`` and ``[exog_scale, 1]``, which stack across parts."""
+    """QR's square R factors of ``[exog, 1, response]`` and ``[exog_scale, 1, response]``.
+
+    They hold all that least squares needs of the rows, and those of several parts can be stacked.
+    """
     anchor, width, kind, count, unit = rows.pieces(family.positive)
     weight = (kind != UNKNOWN).astype(float)
     if count is not None:
         weight *= count > 0
     if rows.weights is not None:
         weight *= rows.weights[unit]
-        # A vast count must not hide the other rows from the choice of units.
-        weight = np.minimum(weight, 1e4 * weight.min(where=weight > 0, initial=np.inf))
+        weight = np.minimum(weight, _HEAVIEST * weight.min(where=weight > 0, initial=np.inf))
     root = np.sqrt(weight)
     middle = np.where(kind == INTERVAL, anchor + 0.5 * width, anchor)
     if not family.positive and (kind == INTERVAL).any():
@@ -84,11 +97,12 @@ def triangles(rows: Rows, family: Family) -> tuple[Array, Array | None]:
 def _without_sentinels(middle: Array, anchor: Array, width: Array) -> Array:
     """An interval with a bound such as 1e9, meant as no bound, is taken at its other end."""
     centre = np.median(middle)
-    vast = width > 1e3 * (np.median(np.abs(middle - centre)) or np.inf)
+    vast = width > _SENTINEL * (np.median(np.abs(middle - centre)) or np.inf)
     return np.where(vast, np.clip(centre, anchor, anchor + width), middle)
 
 
 def _weighted_triangle(design: Array, root: Array, response: Array) -> Array:
+    """The R factor of ``[design, 1, response]``, given the square root of each row's weight."""
     columns = np.empty((design.shape[1] + 2, len(root)))
     columns[:-2], columns[-2], columns[-1] = design.T, 1.0, response
     columns *= root
@@ -96,6 +110,7 @@ def _weighted_triangle(design: Array, root: Array, response: Array) -> Array:
 
 
 def _triangle(matrix: Array) -> Array:
+    """The R factor (m x m) of an n x m matrix, which may be overwritten, even if n < m."""
     size = matrix.shape[1]
     square = np.zeros((size, size))
     if len(matrix):
@@ -116,6 +131,7 @@ def _invert(triangle: Array) -> Array:
 
 
 def make_basis(parts: list[tuple[Array, Array | None]], family: Family) -> Basis:
+    """From each part's `triangles`. It makes the columns orthogonal, with a mean square of 1."""
     location = _stack([part[0] for part in parts])
     p = len(location) - 2
     inverse, ones = _whiten(location, of_scale=False)
@@ -139,14 +155,14 @@ def make_basis(parts: list[tuple[Array, Array | None]], family: Family) -> Basis
         p,
         n_scale,
         constant,
-        has_constant=bool(abs(location[p, p]) < 1e-9 * ones),
+        has_constant=bool(abs(location[p, p]) < _CONSTANT * ones),
         spread=float(np.hypot(*response[p:]) / ones),
         magnitude=float(np.sqrt(response @ response) / ones),
     )
 
 
 def points(rows: Rows, family: Family, stride: int) -> Array:
-    """Every so many rows that have a bound, as ``[exog, response]``."""
+    """Every so many rows that have a bound, as an n x (p + 1) array ``[exog, response]``."""
     rows = rows if stride == 1 else rows.take(np.arange(0, len(rows), stride))
     with np.errstate(all="ignore"):
         anchor, width, kind, count, unit = rows.pieces(family.positive)
@@ -162,6 +178,8 @@ def resistant(basis: Basis, observations: Array, family: Family) -> Basis:
     """The basis about a line that far outliers do not drag, if they have dragged its own.
 
     Heavy tails leave such values behind, and the other rows would lose their digits to them.
+    ``observations`` are from `points`. The line is near that of least absolute deviations, and is
+    found by reweighted least squares.
     """
     design, response = (
         observations[:, :-1] @ basis.matrix[basis.coef, basis.coef],
@@ -202,13 +220,13 @@ def _stack(parts: list[Array]) -> Array:
 
 
 def _whiten(triangle: Array, of_scale: bool) -> tuple[Array, float]:
-    """The inverse of the design's triangle, and the length of a column of ones."""
+    """From one of `triangles`: the inverse of its design's part, and the length of the ones."""
     lengths = np.sqrt((triangle * triangle).sum(0))
     design = triangle[:-2, :-2]
     dependent = np.abs(design.diagonal()) <= _COLLINEAR * lengths[:-2]
     if dependent.any():
         last = int(dependent.argmax())
         shares = _invert(design[:last, :last]) @ design[:last, last] * lengths[:last]
-        others = np.flatnonzero(np.abs(shares) > 1e-7 * lengths[last])
+        others = np.flatnonzero(np.abs(shares) > _INVOLVED * lengths[last])
         raise Collinear([*others.tolist(), last], of_scale)
     return _invert(design), float(lengths[-2])

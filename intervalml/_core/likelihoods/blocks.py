@@ -1,4 +1,8 @@
-"""Blocks of rows small enough for the processor's cache, and their sums."""
+"""Blocks of rows small enough for the processor's cache, and their sums.
+
+Shapes are given for b values of theta, each of length k, n pieces, p coefficients and q columns of
+the scale's design.
+"""
 
 from __future__ import annotations
 
@@ -11,23 +15,37 @@ from ..arrays import Array, Derivatives
 from ..laws.family import Family
 from ..rows import UNKNOWN, Rows, chunks
 from .basis import Basis
-from .row_terms import Parts, row_terms
+from .row_terms import (
+    SHAPE,
+    SHAPE_SHAPE,
+    SHIFT,
+    SHIFT_SHIFT,
+    SHIFT_STRETCH,
+    SHIFTED_ONCE,
+    STRETCH,
+    STRETCH_SHAPE,
+    STRETCH_STRETCH,
+    VALUE,
+    Places,
+    row_terms,
+)
 
 BLOCK = 12_000  # rows; with replicates, rows times replicates
+_MANY_COLUMNS = 30  # from here on, a symmetric product saves more time than its square root costs
 
 
 @dataclass(frozen=True)
 class Block:
     """Pieces of likelihood in the basis' coordinates. Pieces run along the last axis."""
 
-    y: Array
-    width: Array
+    y: Array  # n, or replicates x n: each anchor, less the basis' own line
+    width: Array  # like y, as is kind
     kind: Array
-    weight: Array | None
-    x: Array
-    w: Array | None  # the design of the log scale, where it varies
-    unit: Any
-    parts: Parts
+    weight: Array | None  # n, or replicates x n
+    x: Array  # p x n: the design of the location
+    w: Array | None  # q x n: the design of the log scale, where it varies
+    unit: Any  # n: the row that each piece belongs to
+    places: Places
 
     def for_members(self, members: Array) -> Block:
         """The block of some replicates."""
@@ -41,12 +59,12 @@ class Block:
                 y=self.y[members],
                 width=self.width[members],
                 kind=kind,
-                parts=kind_masks(kind),
+                places=kind_masks(kind),
             )
         return block
 
     def standardise(self, family: Family, theta: Array) -> tuple[Array, Array]:
-        """Each piece's z and inverse scale."""
+        """Each piece's z (b x n), and its precision, which is 1 / scale (b x n or b x 1)."""
         p = len(self.x)
         if self.w is not None:
             precision = np.exp(-(theta[:, p : p + len(self.w)] @ self.w))
@@ -59,12 +77,13 @@ class Block:
         return z, precision
 
     def terms(self, family: Family, theta: Array) -> tuple[Array, Array]:
-        """The unweighted terms of each piece, and its inverse scale."""
+        """Each piece's unweighted terms (slots x b x n), and its precision."""
         z, precision = self.standardise(family, theta)
         shape = theta[:, -1:] if family.n_shape else None
-        return row_terms(family.law, z, self.width * precision, self.parts, shape), precision
+        return row_terms(family.law, z, self.width * precision, self.places, shape), precision
 
     def sums(self, family: Family, theta: Array) -> Derivatives:
+        """The block's weighted log-likelihood (b), gradient (b x k) and Hessian (b x k x k)."""
         terms, precision = self.terms(family, theta)
         if self.weight is not None:
             if self.weight.ndim == 2:  # a piece that a replicate lacks may have overflowed
@@ -73,58 +92,75 @@ class Block:
         return self.assemble(terms, precision, family)
 
     def assemble(self, terms: Array, precision: Array, family: Family) -> Derivatives:
-        """Add up weighted terms as derivatives by theta. The terms are overwritten."""
+        """Add up weighted terms as derivatives by theta. The terms are overwritten.
+
+        A rise in the location shifts z by ``-precision``, and one in the log scale stretches it
+        by -1. So a piece's derivatives are these, times its precision for each by the location::
+
+                         once      and location  and log scale              and shape
+            location     -SHIFT    SHIFT_SHIFT   SHIFT + SHIFT_STRETCH      -SHIFT_SHAPE
+            log scale    -STRETCH                STRETCH + STRETCH_STRETCH  -STRETCH_SHAPE
+            shape        SHAPE                                              SHAPE_SHAPE
+        """
         x, w, p = self.x, self.w, len(self.x)
         q = len(w) if w is not None else int(family.scale is None)
         size, coef, scale = p + q + family.n_shape, slice(0, p), slice(p, p + q)
-        # The gradient is filled with its negative.
-        gradient = np.empty((len(precision), size))
+        downhill = np.empty((len(precision), size))  # the negative of the gradient
         hessian = np.empty((len(precision), size, size))
         if w is None:  # one scale: multiply by it after the sums
             totals = terms.sum(axis=-1)
-            along = terms[1::3] @ x.T * precision
-            gradient[:, coef] = along[0]
-            hessian[:, coef, coef] = _cross(x, terms[3], x) * (precision * precision)[..., None]
+            x_shift, x_shift_stretch, *x_shift_shape = terms[SHIFTED_ONCE] @ x.T * precision
+            squared = (precision * precision)[..., None]
+            hessian[:, coef, coef] = _cross(x, terms[SHIFT_SHIFT], x) * squared
             if q:
-                gradient[:, p] = totals[2]
-                hessian[:, p, coef] = hessian[:, coef, p] = along[0] + along[1]
-                hessian[:, p, p] = totals[2] + totals[5]
+                downhill[:, p] = totals[STRETCH]
+                hessian[:, p, coef] = hessian[:, coef, p] = x_shift + x_shift_stretch
+                hessian[:, p, p] = totals[STRETCH] + totals[STRETCH_STRETCH]
         else:
-            terms[1::3] *= precision
-            totals, along = terms.sum(axis=-1), terms[1::3] @ x.T
-            gradient[:, coef], gradient[:, scale] = along[0], terms[2] @ w.T
-            hessian[:, coef, coef] = _cross(x, terms[3] * precision * precision, x)
-            hessian[:, coef, scale] = _cross(x, terms[1] + terms[4], w)
+            terms[SHIFTED_ONCE] *= precision
+            totals = terms.sum(axis=-1)
+            x_shift, _, *x_shift_shape = terms[SHIFTED_ONCE] @ x.T
+            downhill[:, scale] = terms[STRETCH] @ w.T
+            hessian[:, coef, coef] = _cross(x, terms[SHIFT_SHIFT] * precision * precision, x)
+            hessian[:, coef, scale] = _cross(x, terms[SHIFT] + terms[SHIFT_STRETCH], w)
             hessian[:, scale, coef] = hessian[:, coef, scale].transpose(0, 2, 1)
-            hessian[:, scale, scale] = _cross(w, terms[2] + terms[5], w)
+            hessian[:, scale, scale] = _cross(w, terms[STRETCH] + terms[STRETCH_STRETCH], w)
+        downhill[:, coef] = x_shift
         if family.n_shape:
-            gradient[:, -1], hessian[:, -1, -1] = -totals[6], totals[9]
-            hessian[:, -1, coef] = -along[2]
-            hessian[:, -1, scale] = -totals[8, :, None] if w is None else -terms[8] @ w.T
+            downhill[:, -1], hessian[:, -1, -1] = -totals[SHAPE], totals[SHAPE_SHAPE]
+            hessian[:, -1, coef] = -x_shift_shape[0]
+            hessian[:, -1, scale] = (
+                -totals[STRETCH_SHAPE, :, None] if w is None else -terms[STRETCH_SHAPE] @ w.T
+            )
             hessian[:, :-1, -1] = hessian[:, -1, :-1]
-        return totals[0], -gradient, hessian
+        return totals[VALUE], -downhill, hessian
 
     def scores(self, family: Family, theta: Array) -> tuple[Array, Array]:
-        """Each piece's log-likelihood and its gradient, at one theta."""
+        """Each piece's weighted log-likelihood (n) and its gradient (n x k), at one theta (k)."""
         terms, precision = self.terms(family, theta[None])
         terms = terms[:, 0]
-        columns = [-terms[1] * precision[0] * self.x]
+        columns = [-terms[SHIFT] * precision[0] * self.x]
         if family.scale is None:
-            columns.append(-terms[2:3] if self.w is None else -terms[2] * self.w)
-        values, scores = terms[0], np.vstack([*columns, terms[6:7]])
+            columns.append(-terms[STRETCH] if self.w is None else -terms[STRETCH] * self.w)
+        if family.n_shape:
+            columns.append(terms[SHAPE])
+        values, scores = terms[VALUE], np.vstack(columns)
         if self.weight is None:
             return values, scores.T
         return values * self.weight, (scores * self.weight).T
 
 
 def _cross(left: Array, weight: Array, right: Array) -> Array:
-    if left is right and len(left) > 30 and len(weight) == 1 and weight.max(initial=0) == 0:
+    """``left @ diag(w) @ right.T`` (b x p x q) for each row w of the weights (b x n)."""
+    is_large_square = left is right and len(left) > _MANY_COLUMNS and len(weight) == 1
+    if is_large_square and weight.max(initial=0) == 0:
         root = left * np.sqrt(-weight)
         return -(root @ root.T)[None]  # half the work
     return (left * weight[:, None, :]) @ right.T
 
 
-def kind_masks(kind: Array) -> Parts:
+def kind_masks(kind: Array) -> Places:
+    """The places of pieces that are not sorted by kind."""
     masks = ((each, kind == each) for each in range(UNKNOWN + 1))
     return [(each, mask) for each, mask in masks if mask.any()]
 
@@ -142,12 +178,15 @@ def make_blocks(rows: Rows, family: Family, basis: Basis) -> list[Block]:
 def make_block(
     rows: Rows, family: Family, basis: Basis, keep_all: bool = False, space: Array | None = None
 ) -> Block:
-    """The rows' pieces, sorted by kind. Those that add nothing are left out unless kept."""
+    """The rows' pieces, sorted by kind. Those that add nothing are left out unless kept.
+
+    ``space`` is a flat array, at least p x n long, whose start the design may use.
+    """
     y, width, kind, weight, unit = rows.pieces(family.positive)
     if rows.weights is not None:
         weight = rows.weights[..., unit] if weight is None else rows.weights[..., unit] * weight
     if y.ndim == 2:
-        parts = kind_masks(kind)
+        places = kind_masks(kind)  # each replicate has its own kinds, so no one order suits
         unit = np.arange(len(rows))[unit]
     else:
         if weight is not None and weight.ndim == 1 and not keep_all:
@@ -155,15 +194,16 @@ def make_block(
         ends = np.bincount(kind, minlength=UNKNOWN + 1).cumsum().tolist()
         order = kind.argsort(kind="stable")[: ends[UNKNOWN if keep_all else UNKNOWN - 1]]
         spans = enumerate(zip([0, *ends], ends, strict=False))
-        parts = [(each, slice(a, b)) for each, (a, b) in spans if a < b <= len(order)]
+        places = [(each, slice(a, b)) for each, (a, b) in spans if a < b <= len(order)]
         y, width, kind = y[order], width[order], kind[order]
         weight = None if weight is None else weight[..., order]
         unit = order if isinstance(unit, slice) else unit[order]
     shape = basis.n_coef, len(unit)
     x = np.empty(shape) if space is None else space[: shape[0] * shape[1]].reshape(shape)
-    (basis.matrix[basis.coef, basis.coef].T @ rows.exog.T).take(unit, 1, x, "wrap")
+    design = basis.matrix[basis.coef, basis.coef].T @ rows.exog.T
+    design.take(unit, axis=1, out=x, mode="wrap")  # the default mode would copy through a buffer
     y -= (rows.exog @ basis.origin[basis.coef])[unit]
     w = None
     if rows.exog_scale is not None:
         w = basis.matrix[basis.scale, basis.scale].T @ rows.exog_scale[unit].T
-    return Block(y, width, kind, weight, x, w, unit, parts)
+    return Block(y, width, kind, weight, x, w, unit, places)

@@ -1,4 +1,4 @@
-"""The likelihood: the sum of all blocks, as a function of theta."""
+"""The likelihood of independent rows: the sum of all blocks, as a function of theta."""
 
 from __future__ import annotations
 
@@ -17,6 +17,13 @@ from .blocks import BLOCK, Block, make_block, make_blocks
 from .protocol import RowLikelihood
 from .steps import Steps
 
+_ENOUGH_ROWS = 800  # for a subsample that gives a basis, and a start near the maximum
+_ENOUGH_PER_COLUMN = 25  # likewise, for a wide design
+_WORTH_THINNING = 5  # times enough rows. With fewer, a subsample's fit costs more than it saves
+_LONGEST_STRIDE = 31  # a subsample is cheap by then, and a larger one is a better start
+_SHARP = 0.05  # of the spread: an interval this narrow shows a corner as an exact value does
+_LONGEST_STEP = 0.9  # in a log scale or a shape. A step of 1 would take 1 / scale to 0
+
 
 class IndependentRows(RowLikelihood):
     """The log-likelihood of location-scale rows, or of each replicate of them."""
@@ -25,7 +32,7 @@ class IndependentRows(RowLikelihood):
         self.parts, self.family = parts, family
         sizes, widths, weights, varying, truncated = zip(*parts.map(_describe), strict=True)
         self.n_rows: int = sum(sizes)
-        self._enough = max(800, 25 * widths[0])  # rows, to choose a basis and a starting point
+        self._enough = max(_ENOUGH_ROWS, _ENOUGH_PER_COLUMN * widths[0])
         self.mean_weight: float = sum(weights) / max(self.n_rows, 1)
         self.one_scale = not any(varying)
         self.truncated = any(truncated)
@@ -50,14 +57,15 @@ class IndependentRows(RowLikelihood):
         if self.family.law.log_concave and not self.family.law.has_corners:
             return basis
         n_rows = self.n_rows if parts is self.parts else self.n_rows // self.stride
-        observations = parts.map(points, self.family, max(1, n_rows // (5 * self._enough)))
+        stride = max(1, n_rows // (_WORTH_THINNING * self._enough))
+        observations = parts.map(points, self.family, stride)
         return resistant(basis, np.vstack(observations), self.family)
 
     @property
     def stride(self) -> int:
         """Every so many rows make a subsample. It is odd, since sorted data often alternate."""
         times = self.n_rows // self._enough
-        return min(times - 1, 31) | 1 if times >= 5 else 1
+        return min(times - 1, _LONGEST_STRIDE) | 1 if times >= _WORTH_THINNING else 1
 
     @cached_property
     def _subsample(self) -> Shards:
@@ -71,6 +79,7 @@ class IndependentRows(RowLikelihood):
 
     @property
     def concave(self) -> bool:
+        """Whether it is, along its `steps`, so that any peak is the highest."""
         law = self.family.law
         return law.log_concave and not law.shape_name and self.one_scale and not self.truncated
 
@@ -79,7 +88,7 @@ class IndependentRows(RowLikelihood):
         """Whether a law's corner shows, as it does in exact and nearly exact rows."""
         if not self.family.law.has_corners:
             return False
-        return any(self.blocks.map(_has_sharp_rows, 0.05 * self.basis.spread))
+        return any(self.blocks.map(_has_sharp_rows, _SHARP * self.basis.spread))
 
     def smoothed(self, width: float) -> IndependentRows:
         blurred = copy.copy(self)
@@ -98,6 +107,7 @@ class IndependentRows(RowLikelihood):
 
 
 def _unit_scores(rows: Rows, family: Family, basis: Basis, theta: Array) -> tuple[Array, Array]:
+    """Each row's log-likelihood (n) and gradient (n x k): the sums over its pieces."""
     values, scores = [], []
     for chunk in chunks(replace(rows, weights=None), BLOCK):
         block = make_block(chunk, family, basis)
@@ -109,20 +119,20 @@ def _unit_scores(rows: Rows, family: Family, basis: Basis, theta: Array) -> tupl
 
 
 def _make_steps(basis: Basis, family: Family, one_scale: bool) -> Steps:
+    """Steps that measure the coefficients in scales, or in a typical one if there are several."""
     size = len(basis.origin)
     log_unit, log_fixed = np.zeros((size, size)), np.zeros(size)
     if family.scale is not None:
         log_fixed[basis.coef] = np.log(family.scale)
     else:
         log_unit[basis.scale, basis.coef] = basis.constant[basis.scale, None]
-    bent = one_scale and family.scale is None
-    longest = np.where(np.arange(size) < basis.n_coef, np.inf, 0.9)
-    return Steps(
-        log_unit, log_fixed, longest, ((basis.coef, basis.n_coef),) if bent else (), one_scale
-    )
+    scaled_by = ((basis.coef, basis.n_coef),) if one_scale and family.scale is None else ()
+    longest = np.where(np.arange(size) < basis.n_coef, np.inf, _LONGEST_STEP)
+    return Steps(log_unit, log_fixed, longest, scaled_by, keeps_planes=one_scale)
 
 
 def _describe(rows: Rows) -> tuple[int, int, float, bool, bool]:
+    """Rows, columns, total weight, whether the scale varies, and whether there is truncation."""
     weight = len(rows) if rows.weights is None else rows.weights.sum()
     return (
         len(rows),
@@ -166,6 +176,7 @@ def _sum_blocks(
 
 
 def _sum_block(block: Block, family: Family, theta: Array, members: Array | None) -> Derivatives:
+    """The block's sums for each row of theta, taken so few at a time that they fit the cache."""
     batch = max(1, BLOCK // max(1, block.x.shape[1]))
     if len(theta) <= batch:
         return (block if members is None else block.for_members(members)).sums(family, theta)

@@ -27,10 +27,11 @@ class Likelihood(Protocol):
 
     @property
     def has_corners(self) -> bool:
-        """Whether it has, so that it must be climbed through `smoothed` ones."""
+        """Whether the surface has corners, so that it must be climbed through `smoothed` ones."""
         return False
 
     def smoothed(self, width: float) -> Likelihood:
+        """The same with its corners rounded off over so many scales."""
         return self
 
     def local(self, theta: Array, members: Array) -> Derivatives:
@@ -39,6 +40,7 @@ class Likelihood(Protocol):
         return value, *self.steps.localise(theta, gradient, hessian)
 
     def move(self, theta: Array, step: Array, members: Array) -> Array:
+        """The theta (b x k) at the end of each step (b x k)."""
         return self.steps.move(theta, step)
 
 

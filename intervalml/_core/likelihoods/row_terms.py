@@ -1,9 +1,9 @@
-"""Each row's log-likelihood and its derivatives, in standardised units.
+"""Each piece's log-likelihood and its derivatives, in standardised units.
 
-Rows come as ``z``, their first finite bound, and ``width``. With D the derivative under a shift of
-both bounds and S that under a stretch, the terms are the log-likelihood ``l`` and ``Dl``, ``Sl``,
-``D(Dl)``, ``S(Dl)`` and ``S(Sl) - Sl``. A law with a shape ``k`` adds the derivatives of the first
-three by ``k``, and the second derivative of ``l`` by ``k``.
+A piece comes as ``z``, its first finite bound, and ``width``. Move both bounds from ``z`` to
+``(1 + stretch) * z + shift``. A piece's *terms* are its log-likelihood, and the derivatives of that
+by the shift, the stretch and the law's shape, at no shift and no stretch. They lie along the first
+axis of one array, in the slots that are named here, so that one operation can weight or sum them.
 """
 
 from __future__ import annotations
@@ -16,101 +16,132 @@ import numpy as np
 from ..arrays import Array
 from ..laws.standard import Curve, Law
 
-Parts = Sequence[tuple[int, Any]]  # each kind of row, and where its rows are: a slice or a mask
+VALUE, SHIFT, STRETCH, SHIFT_SHIFT, SHIFT_STRETCH, STRETCH_STRETCH = range(6)
+SHAPE, SHIFT_SHAPE, STRETCH_SHAPE, SHAPE_SHAPE = range(6, 10)  # only for a law that has a shape
+_N_TERMS = SHAPE  # without a shape
+
+# Runs of slots. They are slices, which give views, because a list of slots would copy.
+SHIFTED_ONCE = slice(SHIFT, None, 3)  # SHIFT, SHIFT_STRETCH and any SHIFT_SHAPE
+_DERIVATIVES = slice(SHIFT, None)
+_FIRST_ORDER = slice(SHIFT, STRETCH + 1)
+_UP_TO_FIRST_ORDER = slice(VALUE, STRETCH + 1)
+_SHIFT_OF_FIRST_ORDER = slice(SHIFT_SHIFT, SHIFT_STRETCH + 1)
+
+Places = Sequence[tuple[int, Any]]  # each kind of piece, and where those are: a slice or a mask
 
 # Below this gap between two log tails, their difference has lost more digits than
 # density times width does.
 _NARROW = 2e-5
-_SHAPE_STEP = 2e-4
+_WIDE = 700  # a wider gap would overflow exp, and the far tail counts for nothing by then
+_SHAPE_STEP = 2e-4  # for second differences: about the fourth root of the rounding error
 
 
-def row_terms(law: Law, z: Array, width: Array, parts: Parts, shape: Array | None = None) -> Array:
-    """The terms of every row, on a new first axis. An exact row's width is its Jacobian."""
+def row_terms(
+    law: Law, z: Array, width: Array, places: Places, shape: Array | None = None
+) -> Array:
+    """The terms (6 x ..., or 10 x ... with a shape) of pieces that run along z's last axis.
+
+    ``width`` is as large as ``z``, and ``shape`` broadcasts against it. An exact value's width is
+    its Jacobian.
+    """
     if shape is None:
-        return _by_kind(law, z, width, parts)
+        return _by_kind(law, z, width, places)
     # The incomplete gamma function has no closed derivative in its shape.
     step = _SHAPE_STEP * np.maximum(1, np.abs(shape) / 2)
     down, here, up = (
-        _by_kind(law.at(np.broadcast_to(shape + x, z.shape)), z, width, parts)
+        _by_kind(law.at(np.broadcast_to(shape + x, z.shape)), z, width, places)
         for x in (-step, 0, step)
     )
-    first = (up[:3] - down[:3]) / (2 * step)
-    second = (up[:1] - 2 * here[:1] + down[:1]) / step**2
-    return np.concatenate([here, first, second])
+    first = (up[_UP_TO_FIRST_ORDER] - down[_UP_TO_FIRST_ORDER]) / (2 * step)
+    second = (up[VALUE] - 2 * here[VALUE] + down[VALUE]) / step**2
+    return np.concatenate([here, first, second[None]])
 
 
-def _by_kind(law: Law, z: Array, width: Array, parts: Parts) -> Array:
-    terms = np.empty((6, *z.shape))
-    for kind, where in parts:
+def _by_kind(law: Law, z: Array, width: Array, places: Places) -> Array:
+    terms = np.empty((_N_TERMS, *z.shape))
+    for kind, where in places:
         if isinstance(where, slice):
             at = (..., where)
             _FILL[kind](terms[at], law[at], z[at], width[at])
         else:
             chosen = z[where]
-            part = np.empty((6, *chosen.shape))
+            part = np.empty((_N_TERMS, *chosen.shape))
             terms[:, where] = _FILL[kind](part, law[where], chosen, width[where])
     return terms
 
 
-def _spread(out: Array, z: Array, curve: Curve) -> Array:
-    out[0], out[1], out[3] = curve
-    np.multiply(z, curve[1], out=out[2])
-    np.multiply(z, np.multiply(z, curve[2], out=out[4]), out=out[5])
-    return out
+def _of_one_bound(terms: Array, z: Array, curve: Curve) -> Array:
+    """Fill in and return the terms of a function of z alone, which a stretch moves z times as far.
+
+    Like this one, each function in `_FILL` writes into ``terms`` (6 x z's shape) and returns it.
+    """
+    value, slope, curvature = curve
+    terms[VALUE], terms[SHIFT], terms[SHIFT_SHIFT] = value, slope, curvature
+    np.multiply(z, slope, out=terms[STRETCH])
+    np.multiply(z, curvature, out=terms[SHIFT_STRETCH])
+    np.multiply(z, terms[SHIFT_STRETCH], out=terms[STRETCH_STRETCH])
+    return terms
 
 
-def _exact(out: Array, law: Law, z: Array, width: Array) -> Array:
-    _spread(out, z, law.density(z))
-    out[0] += np.log(width)
-    out[2] += 1
-    out[5] -= 1
-    return out
+def _exact(terms: Array, law: Law, z: Array, width: Array) -> Array:
+    _of_one_bound(terms, z, law.density(z))
+    terms[VALUE] += np.log(width)  # the width stretches too, which adds log(1 + stretch)
+    terms[STRETCH] += 1
+    terms[STRETCH_STRETCH] -= 1
+    return terms
 
 
-def _right(out: Array, law: Law, z: Array, width: Array) -> Array:
-    return _spread(out, z, law.above(z))
+def _right(terms: Array, law: Law, z: Array, width: Array) -> Array:
+    return _of_one_bound(terms, z, law.above(z))
 
 
-def _left(out: Array, law: Law, z: Array, width: Array) -> Array:
-    return _spread(out, z, law.below(z))
+def _left(terms: Array, law: Law, z: Array, width: Array) -> Array:
+    return _of_one_bound(terms, z, law.below(z))
 
 
-def _unknown(out: Array, law: Law, z: Array, width: Array) -> Array:
-    out[:] = 0
-    return out
+def _unknown(terms: Array, law: Law, z: Array, width: Array) -> Array:
+    terms[:] = 0
+    return terms
 
 
-def _interval(out: Array, law: Law, z: Array, width: Array) -> Array:
+def _interval(terms: Array, law: Law, z: Array, width: Array) -> Array:
+    """From the upper tails. Failing that from the lower, and then as density times width."""
     top = z + width
-    gap = _difference(out, z, law.above(z), top, law.above(top))
+    gap = _difference(terms, z, law.above(z), top, law.above(top))
     if not gap.min() > _NARROW:  # narrow, or so far down that only the lower tail resolves it
         redo = ~(gap > _NARROW)
         law, z, width, top = law[redo], z[redo], width[redo], top[redo]
-        part = np.empty((6, z.size))
+        part = np.empty((_N_TERMS, z.size))
         narrow = _difference(part, top, law.below(top), z, law.below(z)) <= _NARROW
         if narrow.any():
             middle = z[narrow] + width[narrow] / 2
-            part[:, narrow] = _exact(np.empty((6, middle.size)), law[narrow], middle, width[narrow])
-        out[:, redo] = part
-    return out
+            space = np.empty((_N_TERMS, middle.size))
+            part[:, narrow] = _exact(space, law[narrow], middle, width[narrow])
+        terms[:, redo] = part
+    return terms
 
 
-def _difference(out: Array, z: Array, tail: Curve, z_far: Array, far_tail: Curve) -> Array:
-    """Fill in the terms of log(tail - far tail), and return the gap between their logs."""
-    change = _spread(out, z, tail) - _spread(np.empty_like(out), z_far, far_tail)
-    gap = change[0]
-    if not gap.max() < 700:  # the far tail is nothing, and its terms may have overflowed
-        beyond = gap >= 700
-        change[:, beyond] = 0
-        gap[beyond] = 700
-    odds = 1 / np.expm1(gap)
-    extra = odds * change[1:]
-    both = extra[:2] + change[1:3]
-    out[0] -= np.log1p(odds)
-    out[1:] += extra
-    out[3:5] -= extra[0] * both
-    out[5] -= extra[1] * both[1]
-    return gap
+def _difference(terms: Array, z: Array, tail: Curve, z_far: Array, far_tail: Curve) -> Array:
+    """Fill in the terms of log(tail - far tail), and return the gap between their logs.
+
+    With ``odds = far tail / (tail - far tail)``, the value is ``log tail - log(1 + odds)``. Each
+    derivative is that of the log tail, plus ``odds`` times that of the gap. A second derivative
+    also loses ``odds * (1 + odds)`` times the product of the gap's two first derivatives.
+    """
+    gap = _of_one_bound(terms, z, tail) - _of_one_bound(np.empty_like(terms), z_far, far_tail)
+    if not gap[VALUE].max() < _WIDE:  # the far tail is nothing, and its terms may have overflowed
+        beyond = gap[VALUE] >= _WIDE
+        gap[:, beyond] = 0
+        gap[VALUE, beyond] = _WIDE
+    odds = 1 / np.expm1(gap[VALUE])
+    terms[VALUE] -= np.log1p(odds)
+    times_odds = odds * gap[_DERIVATIVES]
+    terms[_DERIVATIVES] += times_odds
+    by_shift, by_stretch = first_order = times_odds[:2]
+    times_one_plus_odds = first_order + gap[_FIRST_ORDER]  # by the shift, and by the stretch
+    terms[_SHIFT_OF_FIRST_ORDER] -= by_shift * times_one_plus_odds
+    terms[STRETCH_STRETCH] -= by_stretch * times_one_plus_odds[-1]
+    return gap[VALUE]
 
 
-_FILL = (_exact, _right, _left, _interval, _unknown)
+_FILL = (_exact, _right, _left, _interval, _unknown)  # in the order of the kinds in `rows`

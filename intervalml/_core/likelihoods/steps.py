@@ -12,19 +12,26 @@ import numpy as np
 
 from ..arrays import Array
 
+_LEAST_PRECISION = 0.05  # the share of 1 / scale that a step must leave, to keep that positive
+
 
 @dataclass(frozen=True)
 class Steps:
-    log_unit: Array  # theta @ log_unit + log_fixed is the log of each coordinate's unit
+    """For a theta of length k. Methods take b of them (b x k), with a step or gradient for each."""
+
+    log_unit: Array  # k x k. theta @ log_unit + log_fixed is the log of each coordinate's unit
     log_fixed: Array
     longest: Array  # the longest step in each coordinate that cannot overflow a scale
-    scaled_by: tuple[
-        tuple[slice, int], ...
-    ]  # coefficients, and the one log scale that goes with them
-
+    scaled_by: tuple[tuple[slice, int], ...]  # coefficients, and where their one log scale is
     keeps_planes: bool  # a quantity that is `flat` has level sets that are planes in the steps
 
+    @classmethod
+    def plain(cls, size: int) -> Steps:
+        """Steps in theta itself, for a likelihood that knows no better coordinates."""
+        return cls(np.zeros((size, size)), np.zeros(size), np.full(size, np.inf), (), False)
+
     def units(self, theta: Array) -> Array:
+        """How far a short step of 1 moves each coordinate."""
         return np.exp(theta @ self.log_unit + self.log_fixed)
 
     def localise(self, theta: Array, gradient: Array, hessian: Array) -> tuple[Array, Array]:
@@ -43,9 +50,10 @@ class Steps:
         return np.clip(step, -self.longest, self.longest)
 
     def move(self, theta: Array, step: Array) -> Array:
+        """The theta at the end of each step."""
         change = step * self.units(theta)
         for coef, scale in self.scaled_by:
-            shrink = np.maximum(1 - step[:, scale : scale + 1], 0.05)  # 1 / scale stays positive
+            shrink = np.maximum(1 - step[:, scale : scale + 1], _LEAST_PRECISION)
             change[:, coef] /= shrink
             change[:, scale : scale + 1] = -np.log(shrink)
         return theta + change

@@ -1,4 +1,7 @@
-"""Cones of vectors: all the sums of some rows with weights of 0 or more."""
+"""Cones of vectors: all the sums of some rows with weights of 0 or more.
+
+A cone is given by those rows (m x d), and vectors are rows too (n x d).
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,7 @@ from scipy import optimize
 from ..arrays import Array
 
 _INSIDE = 1e-6  # a unit vector's distance from a cone that is put down to error in the directions
+_PATIENCE = 30  # iterations per row and column. scipy's default gives up on nearly parallel rows
 
 
 def unit_rows(vectors: Array) -> Array:
@@ -49,11 +53,12 @@ def _nearest(cone: Array, vector: Array) -> tuple[Array, Array]:
     """The rows that make up the cone's nearest point, and the way from there to the vector."""
     if not len(cone):
         return cone, vector
-    weights = optimize.nnls(cone.T, vector, maxiter=30 * sum(cone.shape))[0]
+    weights = optimize.nnls(cone.T, vector, maxiter=_PATIENCE * sum(cone.shape))[0]
     return cone[weights > 0], vector - weights @ cone
 
 
 def _spanned(independent: Array, vectors: Array) -> Array:
+    """Whether each vector is in the cone of some linearly independent rows."""
     if not len(independent):
         return np.count_nonzero(vectors, axis=1) == 0
     weights = np.maximum(vectors @ np.linalg.pinv(independent), 0)

@@ -16,6 +16,7 @@ from ..arrays import Array
 from ..laws.family import Family
 from ..likelihoods.blocks import Block
 from ..likelihoods.independent import IndependentRows
+from ..likelihoods.row_terms import SHIFT, SHIFT_SHIFT, SHIFT_STRETCH, STRETCH_STRETCH
 from ..rows import EXACT, INTERVAL, LEFT, RIGHT
 from .newton import maximize
 
@@ -23,6 +24,7 @@ _FAR = 1e3  # typical residuals: a scale this large is coarse, and a row this fa
 _ROUNDING = 1e-14  # of a log-likelihood, relative to its size
 _NEARER = 1e-5  # of the last round's reach: well above the error that its corners left
 _MOST_ROUNDS = 60  # enough for any value that a float can hold
+_SHARP = 0.1  # scales: an interval this narrow has the information of an exact value
 
 
 def sharpen(likelihood: IndependentRows, theta: Array) -> Array:
@@ -54,6 +56,7 @@ def _typical_residual(blocks: list[Block], coef: Array) -> float:
 
 
 def _bring_in(blocks: list[Block], coef: Array, reach: float) -> list[Block]:
+    """The blocks with each row that is farther than ``reach`` from the line moved in to there."""
     moved = []
     for block in blocks:
         line, width = coef @ block.x, np.where(block.kind == INTERVAL, block.width, 0)
@@ -64,7 +67,7 @@ def _bring_in(blocks: list[Block], coef: Array, reach: float) -> list[Block]:
 
 
 def corner_information(likelihood: IndependentRows, theta: Array) -> Array:
-    """The information where exact rows have no curvature in the location to observe."""
+    """The information (k x k, by a step) where exact rows show no curvature in the location."""
     for fraction in 0.0, 1.0:
         parts = likelihood.blocks.map(_corner_hessian, likelihood.family, theta, fraction)
         gradient, hessian = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
@@ -81,20 +84,21 @@ def _corner_hessian(
 ) -> tuple[Array, Array]:
     """Derivatives with each row's squared score in place of its curvature in the location.
 
-    Both have the same expectation. A share of the observed curvature keeps the matrix positive
-    in the few small samples where it would not be.
+    Both have the same expectation. A ``fraction`` of the observed curvature keeps the matrix
+    positive in the few small samples where it would not be. They are 1 x k and 1 x k x k.
     """
     gradient, hessian = np.zeros((1, len(theta))), np.zeros((1, len(theta), len(theta)))
     for block in blocks:
         with np.errstate(all="ignore"):
             terms, precision = block.terms(family, theta[None])
-        sharp = (block.kind == EXACT) | ((block.kind == INTERVAL) & (block.width * precision < 0.1))
-        terms[3] = np.where(sharp, -1, fraction * terms[3] - terms[1] ** 2)
+        narrow = (block.kind == INTERVAL) & (block.width * precision < _SHARP)
+        sharp = (block.kind == EXACT) | narrow
+        terms[SHIFT_SHIFT] = np.where(sharp, -1, fraction * terms[SHIFT_SHIFT] - terms[SHIFT] ** 2)
         # The corner's own terms vanish in expectation; the scores add up to 0 at the optimum.
-        terms[4][sharp], terms[5][sharp] = 0, -1
+        terms[SHIFT_STRETCH][sharp], terms[STRETCH_STRETCH][sharp] = 0, -1
         if block.weight is not None:
             terms *= block.weight
-        terms[1] = 0
+        terms[SHIFT] = 0
         _, first, second = block.assemble(terms, precision, family)
         gradient, hessian = gradient + first, hessian + second
     return gradient, hessian

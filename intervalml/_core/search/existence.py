@@ -15,21 +15,35 @@ from ..arrays import Array
 from ..laws.family import Family
 from ..likelihoods.blocks import Block
 from ..likelihoods.independent import IndependentRows
+from ..likelihoods.row_terms import VALUE
 from ..rows import INTERVAL, LEFT, RIGHT
 
-_HIGHS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-_CERTAIN = -1e-5  # the log probability above which a row may be separated
+CERTAIN = -1e-5  # the log probability above which a row may be separated
+
+# Misses are measured in the response's spread. Each of these three is above the one before, so that
+# a row which the solver has accepted is not handed to it again.
+_SOLVER = 1e-10  # the finest tolerance that HiGHS takes
+_TOUCHES = 2e-10  # the largest miss of a line that still touches every interval
+_MISSES = 5e-10  # the least miss for which a row joins the programme
+_HIGHS = {"primal_feasibility_tolerance": _SOLVER, "dual_feasibility_tolerance": _SOLVER}
+_LEAST_SPREAD = 1e-4  # of the response's size, so that those tolerances stay above its rounding
+_MOST_ROUNDS = 200  # only a guard: each round adds the rows that matter most, and a few suffice
+_ADDED, _ADDED_PER_COEF = 20, 4  # rows in a round: several times the p + 1 that fix a solution
+
+_SHORTEST = 1e-3  # a gain shorter than this may be rounding, which must not be scaled up to 1
+_GAINS = 1e-6  # a gain, at unit length, that is more than the solver's default tolerance
+_NULL = 1e-9  # a singular value, beside the largest or 1, that is only rounding
 _STILL = 1e-6  # the share of a row's design, along a free direction, that is only rounding
 
 
 def line_fits_all(likelihood: IndependentRows) -> bool:
     """Whether some coefficients put every row's location in its closed interval."""
     basis, p = likelihood.basis, likelihood.basis.n_coef
-    unit = basis.spread + 1e-4 * basis.magnitude or 1.0
+    unit = basis.spread + _LEAST_SPREAD * basis.magnitude or 1.0
     coef, active = np.zeros(p), np.empty((0, p + 1))
     # Minimise the largest miss, adding only the rows that the line so far misses most.
-    for _ in range(200):
-        missed = np.vstack(likelihood.blocks.map(_worst_misses, coef * unit, 5e-10 * unit))
+    for _ in range(_MOST_ROUNDS):
+        missed = np.vstack(likelihood.blocks.map(_worst_misses, coef * unit, _MISSES * unit))
         if not len(missed):
             return True
         active = np.vstack([active, missed])
@@ -40,7 +54,7 @@ def line_fits_all(likelihood: IndependentRows) -> bool:
             bounds=[(None, None)] * p + [(-1, None)],
             options=_HIGHS,
         )
-        if not found.success or found.fun > 2e-10:
+        if not found.success or found.fun > _TOUCHES:
             return False
         coef = found.x[:p]
     return False
@@ -48,7 +62,7 @@ def line_fits_all(likelihood: IndependentRows) -> bool:
 
 def _worst_misses(blocks: list[Block], coef: Array, slack: float) -> Array:
     """The most violated constraints ``a @ coef <= b``, as rows ``[a, b]``."""
-    found, most = [], 20 + 4 * len(coef)
+    found, most = [], _ADDED + _ADDED_PER_COEF * len(coef)
     for block in blocks:
         observed = True if block.weight is None else block.weight > 0
         top = np.where(block.kind == INTERVAL, block.y + block.width, block.y)
@@ -62,10 +76,10 @@ def _worst_misses(blocks: list[Block], coef: Array, slack: float) -> Array:
 
 
 def separation(likelihood: IndependentRows, theta: Array) -> tuple[Array, Array, bool]:
-    """The directions of the coefficients that unseparated rows leave free, as columns.
+    """The directions of the coefficients that unseparated rows leave free, as columns (p x f).
 
-    Also the separated rows' designs, signed so that each row gains as its own grows, and whether
-    every row is separated. ``theta`` is where the optimiser ended.
+    Also the separated rows' designs (m x p), signed so that each row gains as its own grows, and
+    whether every row is separated. ``theta`` is where the optimiser ended.
     """
     found = likelihood.blocks.map(_split_certain, likelihood.family, theta)
     others = np.vstack([triangle for triangle, _, _ in found])
@@ -75,14 +89,14 @@ def separation(likelihood: IndependentRows, theta: Array) -> tuple[Array, Array,
     # Each row of this matrix is the gain of one kind of candidate along the free directions.
     candidates = np.vstack([rows for _, rows, _ in found])
     gains, first = np.unique(candidates @ free, axis=0, return_index=True)
-    gains /= np.maximum(np.linalg.norm(gains, axis=1, keepdims=True), 1e-3)
+    gains /= np.maximum(np.linalg.norm(gains, axis=1, keepdims=True), _SHORTEST)
     unseparated = np.ones(len(gains), bool)
     while unseparated.any():
         best = optimize.linprog(
             -gains[unseparated].sum(0), A_ub=-gains, b_ub=np.zeros(len(gains)), bounds=(-1, 1)
         )
         separated = (
-            unseparated & (gains @ best.x > 1e-6) if best.success else ~np.ones_like(unseparated)
+            unseparated & (gains @ best.x > _GAINS) if best.success else ~np.ones_like(unseparated)
         )
         if not separated.any():
             break
@@ -92,13 +106,16 @@ def separation(likelihood: IndependentRows, theta: Array) -> tuple[Array, Array,
 
 
 def _split_certain(blocks: list[Block], family: Family, theta: Array) -> tuple[Array, Array, int]:
-    """The span of the rows that cannot be separated, the other rows, and how many cannot."""
+    """The span of the rows that cannot be separated, the other rows, and how many cannot.
+
+    The first two have p columns: some R factors, and the distinct signed designs.
+    """
     triangles, candidates, n_others = [], [], 0
     for block in blocks:
         with np.errstate(all="ignore"):
-            value = block.terms(family, theta[None])[0][0, 0]
+            value = block.terms(family, theta[None])[0][VALUE, 0]
         observed = np.ones(len(value), bool) if block.weight is None else block.weight > 0
-        certain = observed & (value > _CERTAIN) & ((block.kind == LEFT) | (block.kind == RIGHT))
+        certain = observed & (value > CERTAIN) & ((block.kind == LEFT) | (block.kind == RIGHT))
         others = block.x[:, observed & ~certain].T
         n_others += len(others)
         triangles.append(np.linalg.qr(others, mode="r") if others.size else others)
@@ -108,7 +125,7 @@ def _split_certain(blocks: list[Block], family: Family, theta: Array) -> tuple[A
 
 
 def unseen_scales(likelihood: IndependentRows, free: Array) -> Array:
-    """The directions of the log scale that bear only on rows whose locations are free."""
+    """The directions of the log scale (columns) that bear only on rows whose locations are free."""
     if likelihood.one_scale or not free.size:
         return np.empty((likelihood.basis.n_scale, 0))
     spans = [each for part in likelihood.blocks.map(_anchored_scales, free) for each in part]
@@ -116,6 +133,7 @@ def unseen_scales(likelihood: IndependentRows, free: Array) -> Array:
 
 
 def _anchored_scales(blocks: list[Block], free: Array) -> list[Array]:
+    """R factors of the scale's design, in the rows whose location no free direction moves."""
     spans: list[Any] = []
     for block in blocks:
         assert block.w is not None
@@ -126,8 +144,9 @@ def _anchored_scales(blocks: list[Block], free: Array) -> list[Array]:
 
 
 def _null_space(matrix: Array) -> Array:
+    """As orthonormal columns. Unlike scipy's, its cost is linear in the rows."""
     size = matrix.shape[1]
     if not matrix.size:
         return np.eye(size)
     _, singular, axes = linalg.svd(np.linalg.qr(matrix, mode="r"))
-    return axes[(singular > 1e-9 * max(singular[0], 1)).sum() :].T
+    return axes[(singular > _NULL * max(singular[0], 1)).sum() :].T

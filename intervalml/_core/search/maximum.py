@@ -1,4 +1,4 @@
-"""From a likelihood to its maximum, or to the reason that there is none."""
+"""From the likelihood of independent rows to its maximum, or to the reason that there is none."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..laws.family import Family
 from ..likelihoods.blocks import Block
 from ..likelihoods.independent import IndependentRows
+from ..likelihoods.row_terms import VALUE
 from ..rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from . import cones, corners, existence
 from .corners import corner_information
@@ -20,12 +21,20 @@ from .starts import climb
 
 _LEVEL = 1e-9  # a curvature that is only rounding, at the end of a search that converged
 _NEARLY_LEVEL = 1e-7  # one that may be a ridge's, whose end the search has not reached
+_WELL_CONDITIONED = 1e-4  # both grow with this share of the largest curvature, once it passes 1
+_LIGHT = 1e-3  # a mean weight that must be rescaled, as the tolerances take a row to weigh about 1
+_EASY = 12  # iterations. A climb towards infinity gains a fixed share each time, and takes longer
+_ON_ZERO = 1e-12  # of the least positive bound: an exponential's mean that has shrunk onto zeros
+_NARROWEST = 1e-9  # of the response's spread: a scale that has shrunk to nothing
+_WIDEST = 1e5  # times the response's spread: a scale that has grown without limit
+_ON_RIDGE = 1e-4  # the part of a level direction, in a scale or shape, that is more than rounding
 
 
 def solve(
     likelihood: IndependentRows, start: Array | None = None, maxiter: int = MAXITER
 ) -> Solution:
-    if likelihood.mean_weight < 1e-3:  # the tolerances take a row to weigh about 1
+    """Climb, ask whether the top is a maximum if there is cause to, and invert the information."""
+    if likelihood.mean_weight < _LIGHT:
         unit = likelihood.mean_weight
         found = solve(likelihood.reweighted(1 / unit), start, maxiter)
         return replace(found, loglike=found.loglike * unit, covariance=found.covariance / unit)
@@ -45,8 +54,8 @@ def solve(
         curvature, axes = np.linalg.eigh(information)
         free, gains = np.empty((len(theta), 0)), None
         # An easy climb to a curved top proves that the maximum exists.
-        easy = converged and best.iterations <= 12 and not _flat(curvature, _NEARLY_LEVEL).any()
-        if not easy or likelihood.basis.spread <= 1e-12 * likelihood.basis.magnitude:
+        easy = converged and best.iterations <= _EASY and not _flat(curvature, _NEARLY_LEVEL).any()
+        if not easy or likelihood.basis.fits_exactly:
             # Between its corners a Laplace likelihood can be level, as at an even sample's median.
             if likelihood.has_corners or (
                 likelihood.family.law.has_corners and _flat(curvature, _NEARLY_LEVEL).any()
@@ -68,9 +77,11 @@ def solve(
 
 
 def _check_zeros(likelihood: IndependentRows, theta: Array) -> None:
+    """Raise if an exponential's mean has shrunk onto exact zeros, where the density is 1 / mean."""
     basis = likelihood.basis
-    found = np.array(likelihood.parts.map(_at_zeros, basis.to_params(theta)[basis.coef]))
-    if found[:, 0].min() < np.log(1e-12 * found[:, 1].min()):
+    found = likelihood.parts.map(_at_zeros, basis.to_params(theta)[basis.coef])
+    lowest_location, lowest_bound = np.min(found, axis=0)
+    if lowest_location < np.log(_ON_ZERO * lowest_bound):
         raise NoMaximum(Reason.ZEROS)
 
 
@@ -86,13 +97,19 @@ def _at_zeros(rows: Rows, coef: Array) -> tuple[float, float]:
 
 
 def _flat(curvature: Array, level: float) -> Array:
-    return curvature < level * max(1.0, 1e-4 * curvature.max(initial=0))
+    """Which of the information's eigenvalues are as good as 0."""
+    return curvature < level * max(1.0, _WELL_CONDITIONED * curvature.max(initial=0))
 
 
 def _examine(
     likelihood: IndependentRows, theta: Array, information: Array, converged: bool, finished: bool
 ) -> tuple[Array, Array]:
-    """Raise if no maximum exists. Otherwise give the free directions, and the separated rows."""
+    """Raise if no maximum exists. Otherwise give the free directions, and the separated rows.
+
+    The directions are columns (k x f), and the rows are as `existence.separation` gives them.
+    ``information`` (k x k) is by a step from theta. A search is ``finished`` unless the user's
+    ``maxiter`` cut it short, in which case a level direction proves nothing.
+    """
     basis, family = likelihood.basis, likelihood.family
     p, size = basis.n_coef, len(theta)
     columns, separated, everything = existence.separation(likelihood, theta)
@@ -110,13 +127,13 @@ def _examine(
     curvature, axes = np.linalg.eigh(rest.T @ information @ rest)
     flat = rest @ axes[:, _flat(curvature, _LEVEL if converged else _NEARLY_LEVEL)]
     if family.scale is None:
-        ranges = np.array(likelihood.blocks.map(_scale_range, family, theta))
-        if ranges[:, 0].min() < 1e-9 * basis.spread:
+        smallest, largest = np.transpose(likelihood.blocks.map(_scale_range, family, theta))
+        if smallest.min() < _NARROWEST * basis.spread:
             raise NoMaximum(Reason.NARROW)
         # The spread may be that of a subsample, which lacks the outlier that set the scale.
-        if ranges[:, 1].max() > max(1e5 * basis.spread, *likelihood.blocks.map(_farthest_value)):
+        if largest.max() > max(_WIDEST * basis.spread, *likelihood.blocks.map(_farthest_value)):
             raise NoMaximum(Reason.WIDE)
-    if np.abs(flat[p:]).max(initial=0) > 1e-4 and (likelihood.one_scale or not free.size):
+    if np.abs(flat[p:]).max(initial=0) > _ON_RIDGE and (likelihood.one_scale or not free.size):
         raise NoMaximum(Reason.RIDGE, flat)
     return np.hstack([free, flat]), separated
 
@@ -130,7 +147,7 @@ def _scale_range(blocks: list[Block], family: Family, theta: Array) -> tuple[flo
             scale = np.broadcast_to(1 / precision[0], block.kind.shape)
         two_sided = (block.kind == EXACT) | (block.kind == INTERVAL)
         smallest = scale[two_sided].min(initial=smallest)
-        largest = scale[two_sided | (terms[0, 0] < -1e-5)].max(initial=largest)
+        largest = scale[two_sided | (terms[VALUE, 0] < existence.CERTAIN)].max(initial=largest)
     return smallest, largest
 
 

@@ -1,4 +1,8 @@
-"""The optimiser: Newton's method in a trust region, on a batch of problems at once."""
+"""The optimiser: Newton's method in a trust region, on a batch of problems at once.
+
+Shapes are given for b problems, each with k parameters. Lengths are in the objective's own steps,
+where 1 is about a scale.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +13,33 @@ from scipy.linalg import lapack
 
 from ..arrays import SMALL, Array
 
-MAXITER = 200
+MAXITER = 200  # an ordinary fit takes under 10, and a term that runs away some 40
 TOLERANCE = 1e-15  # on the gain that a Newton step promises, relative to the value
 _NOISE = 1e-11  # of a value, likewise
 _CURVED = 1e-7  # the least ratio of two pivots that is safe to divide by
+_MINUTE = 1e-5  # a step that is safe to take unchecked: the value changes by about its square
+
+_RADIUS = 10.0  # of the first trust region, in scales, or in blurs where there are corners
+_GROWTH = 3  # after a step that gains, the region is at least so many times its length
+_RETREAT = 4  # after one that loses, the region is so many times shorter than it
+
+_SADDLE = 1e-7  # a curvature of the wrong sign, beside the largest, that is more than rounding
+_PUSH = 0.1  # the length of a step off a saddle, which has no slope to follow
+_LEVEL = 1e-15  # a curvature, beside the largest, that is only rounding
+_LEAST_CURVATURE = 1e-100  # so that a wholly level surface is not divided by 0
+
+# The widths to which corners are rounded off in turn. Each optimum is a close start for the next.
 BLURS = (0.3, 0.05, 1e-2, 2e-3, 3e-4, 3e-5, 1e-6, 1e-8)
+_TOLERANCE_PER_BLUR = 1e-8  # an optimum that is only a start need not be found to the last digit
+
+# One elimination for the whole batch is quicker than a LAPACK call for each problem, given
+_PROBLEMS_PER_PARAMETER = 4  # at least so many problems
+_FEW_PARAMETERS = 12  # of at most this size
 
 
 class Objective(Protocol):
+    """What can be climbed: a likelihood, or one with some quantities held."""
+
     def local(self, theta: Array, members: Array) -> tuple[Array, Array, Array]:
         """Value, gradient and Hessian by a step from each theta. Members number the problems."""
 
@@ -29,8 +52,17 @@ class Objective(Protocol):
     def smoothed(self, width: float) -> Objective: ...
 
 
+class _Step(NamedTuple):
+    step: Array  # b x k: uphill, and within the trust region
+    length: Array  # b
+    minute: Array  # b x k: the part of Newton's step that needs no check
+    gain: Array  # b: twice what Newton's full step promises
+
+
 class Optimum(NamedTuple):
-    theta: Array
+    """Where each problem's climb ended."""
+
+    theta: Array  # b x k
     value: Array
     gradient: Array  # by a step, like the Hessian
     hessian: Array
@@ -42,7 +74,7 @@ class Optimum(NamedTuple):
         near = self.converged.copy()
         rest = ~near & _finite(self.value, self.hessian)
         if rest.any():
-            near[rest] = _step(self.gradient[rest], self.hessian[rest], np.inf)[3] < margin
+            near[rest] = _step(self.gradient[rest], self.hessian[rest], np.inf).gain < margin
         return near
 
 
@@ -51,10 +83,10 @@ def maximize(
     start: Array,
     maxiter: int = MAXITER,
     tolerance: float = TOLERANCE,
-    radius: float = 10.0,
+    radius: float = _RADIUS,
     members: Array | None = None,
 ) -> Optimum:
-    """Climb from each row of ``start``, in the problems that ``members`` numbers.
+    """Climb from each row of ``start`` (b x k), in the problems that ``members`` numbers.
 
     Call with NumPy's floating-point warnings off.
     """
@@ -69,8 +101,8 @@ def maximize(
             share = (blur - BLURS[stage - 1]) / (BLURS[stage - 1] - BLURS[stage - 2])
             theta = path[-1] + share * (path[-1] - path[-2])
             theta = objective.move(theta, 0 * theta, members)  # onto any constraint
-        loose = tolerance if stage == len(BLURS) - 1 else max(tolerance, 1e-8 * blur)
-        best = _climb(objective.smoothed(blur), theta, members, maxiter, loose, radius=10 * blur)
+        loose = tolerance if blur == BLURS[-1] else max(tolerance, _TOLERANCE_PER_BLUR * blur)
+        best = _climb(objective.smoothed(blur), theta, members, maxiter, loose, _RADIUS * blur)
         theta, iterations = best.theta, iterations + best.iterations
         path.append(theta)
     return best._replace(iterations=iterations)
@@ -84,6 +116,10 @@ def _climb(
     tolerance: float,
     radius: float,
 ) -> Optimum:
+    """`maximize` for a smooth objective, which knows the problems by their ``numbers``.
+
+    ``state`` holds the problems that are still climbing, and ``members`` their rows in ``start``.
+    """
     members = np.arange(len(start))
     theta = start.copy()
     value, gradient, hessian = objective.local(theta, numbers)
@@ -100,6 +136,7 @@ def _climb(
         members, theta, value, gradient, hessian, reach, promised = state
         step, length, last, gain = _step(gradient, hessian, reach)
         size = 1 + np.abs(value)
+        # Once the promised gain has stopped falling, it need only be within the noise.
         done = gain <= np.where(gain < promised, tolerance, max(tolerance, _NOISE)) * size
         stop = done if iteration < maxiter else np.ones_like(done)
         if np.count_nonzero(stop):
@@ -116,46 +153,46 @@ def _climb(
         at = numbers[members]
         trial = objective.move(theta, step, at)
         new_value, new_gradient, new_hessian = objective.local(trial, at)
-        reach = np.maximum(reach, 3 * length)
+        reach = np.maximum(reach, _GROWTH * length)
         better = _finite(new_value, new_hessian) & (new_value >= value - _NOISE * size)
         if not _all(better):
             worse = ~better
             trial[worse], new_value[worse] = theta[worse], value[worse]
             new_gradient[worse], new_hessian[worse] = gradient[worse], hessian[worse]
-            reach[worse] = length[worse] / 4
+            reach[worse] = length[worse] / _RETREAT
         state = [members, trial, new_value, new_gradient, new_hessian, reach, gain]
         iteration += 1
     return best._replace(iterations=iteration)
 
 
-def _step(gradient: Array, hessian: Array, reach: Any) -> tuple[Array, Array, Array, Array]:
-    """An uphill step, its length, its part that is minute, and twice the gain that is promised."""
+def _step(gradient: Array, hessian: Array, reach: Any) -> _Step:
+    """From gradients (b x k), Hessians (b x k x k) and the regions' radii (b, or one for all)."""
     step = _plain_step(gradient, -hessian)
     length, gain = np.abs(step).max(axis=1), (step * gradient).sum(axis=1)
-    last, plain = step * (length < 1e-5)[:, None], length < reach
+    last, plain = step * (length < _MINUTE)[:, None], length < reach
     if _all(plain):
-        return step, length, last, gain
+        return _Step(step, length, last, gain)
     # Otherwise go along each of the Hessian's axes, as far as is safe.
     rest = ~plain
     curvature, axes = np.linalg.eigh(-hessian[rest])
     slope, size = (gradient[rest, None, :] @ axes)[:, 0], np.abs(curvature)
     largest = size.max(axis=1, keepdims=True)
-    push = np.where(curvature < -1e-7 * (1 + largest), 0.1 * size, 0)  # a saddle has no slope
+    push = np.where(curvature < -_SADDLE * (1 + largest), _PUSH * size, 0)
     slope += np.copysign(push, slope)
-    newton = slope / np.maximum(size, 1e-15 * largest + 1e-100)
+    newton = slope / np.maximum(size, _LEVEL * largest + _LEAST_CURVATURE)
     bound = np.broadcast_to(reach, len(rest))[rest, None]
     safe = np.clip(newton, -bound, bound)
     step[rest], last[rest] = (
-        (axes @ each[:, :, None])[:, :, 0] for each in (safe, newton * (np.abs(newton) < 1e-5))
+        (axes @ each[:, :, None])[:, :, 0] for each in (safe, newton * (np.abs(newton) < _MINUTE))
     )
     length[rest], gain[rest] = np.abs(safe).max(axis=1), (newton * slope).sum(axis=1)
-    return step, length, last, gain
+    return _Step(step, length, last, gain)
 
 
 def _plain_step(gradient: Array, information: Array) -> Array:
-    """Newton's step by Cholesky's method. It is NaN unless the surface is clearly curved."""
+    """Newton's step (b x k) by Cholesky's method, or NaN unless the surface is clearly curved."""
     size = gradient.shape[1]
-    if len(gradient) < 4 * size or size > 12:
+    if len(gradient) < _PROBLEMS_PER_PARAMETER * size or size > _FEW_PARAMETERS:
         step = np.full(gradient.shape, np.nan)
         for at in range(len(step)):
             factor, solved, failed = _cholesky_solve(information[at], gradient[at])
@@ -177,6 +214,7 @@ def _plain_step(gradient: Array, information: Array) -> Array:
 
 
 def _cholesky_solve(matrix: Array, right: Array) -> tuple[Array, Array, bool]:
+    """The factor, the solution, and whether the matrix failed to be positive definite."""
     if matrix.size < SMALL:
         return lapack.dposv(matrix, right)
     try:
@@ -190,4 +228,5 @@ def _all(mask: Array) -> bool:
 
 
 def _finite(value: Array, hessian: Array) -> Array:
+    """Whether each problem's value and whole Hessian are finite."""
     return np.isfinite(value + hessian.sum(axis=(1, 2)))

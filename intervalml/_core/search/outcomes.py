@@ -26,6 +26,8 @@ class NoMaximum(Exception):
 
 @dataclass(frozen=True)
 class Solution:
+    """A maximum, or as near to one at infinity as the search came."""
+
     theta: Array
     loglike: float
     covariance: Array  # of theta, within the directions that the data determine

@@ -10,6 +10,21 @@ from ..likelihoods.independent import IndependentRows
 from ..rows import LEFT, RIGHT
 from .newton import MAXITER, TOLERANCE, Optimum, maximize
 
+_SURE = 15  # iterations. A concave subsample that takes more is running away, and is no guide
+_PATIENCE = 40  # iterations from a subsample's maximum, which a value far out can make a poor start
+_MANY_ROWS = 50_000  # with more, the Hessian is right to six digits a step sooner
+_MANY_ROWS_TOLERANCE = 100 * TOLERANCE  # which saves that step
+_TIE = 1e-7  # of two peaks whose log-likelihoods are this near, one that converged is preferred
+_FEW_ROWS = 1000  # up to here, several peaks are likely enough, and several starts cheap enough
+_EXACT_FIT_SCALE = 1e-3  # of the response's size: a first scale where least squares leaves none
+_FEWEST_EVENTS = 1e-3  # in place of none, which would put the first location at infinity
+# Heavy tails can have a narrow peak at any cluster of values. These starts are a shift of the
+# location, in scales, and a factor of the scale.
+_NARROW_STARTS = ((0, 0.1), (-1, 0.2), (1, 0.2), (-0.4, 0.05), (0.4, 0.05))
+_KEPT_STARTS = 4  # of all those, where resistant lines take the place of the rest
+_TRIAL_LINES = 24  # so that some are likely to pass through no outlier
+_BEST_LINES = 2  # of them become starts
+
 
 def climb(
     likelihood: IndependentRows, start: Array | None = None, maxiter: int = MAXITER
@@ -21,38 +36,36 @@ def climb(
             return best
     if likelihood.stride > 1:
         rough = climb(likelihood.thinned())
-        if rough.converged[0] and (rough.iterations <= 15 or not likelihood.concave):
-            # A value far out, which the subsample lacks, can make this a poor start.
-            patience = maxiter if likelihood.has_corners else min(maxiter, 40)
-            # With so many rows, the Hessian is right to six digits a step sooner.
-            tolerance = TOLERANCE * (100 if likelihood.n_rows > 50_000 else 1)
+        if rough.converged[0] and (rough.iterations <= _SURE or not likelihood.concave):
+            patience = maxiter if likelihood.has_corners else min(maxiter, _PATIENCE)
+            tolerance = _MANY_ROWS_TOLERANCE if likelihood.n_rows > _MANY_ROWS else TOLERANCE
             best = maximize(likelihood, rough.theta, patience, tolerance)
             if best.converged[0]:
                 return best
     best = maximize(likelihood, first_guesses(likelihood), maxiter)
     if len(best.theta) == 1:
         return best
-    score = np.nan_to_num(best.value, nan=-np.inf) + 1e-7 * best.converged
+    score = np.nan_to_num(best.value, nan=-np.inf) + _TIE * best.converged
     top = [int(score.argmax())]
-    theta, value, gradient, hessian, converged = (each[top] for each in best[:5])
+    theta, value, gradient, hessian, converged = (each[top] for each in best[:-1])
     return Optimum(theta, value, gradient, hessian, converged, best.iterations)
 
 
 def first_guesses(likelihood: IndependentRows) -> Array:
-    """The least-squares fit, and points around it where there may be several peaks."""
+    """Rows of theta: the least-squares fit, and points around it if there may be several peaks."""
     basis, family, law = likelihood.basis, likelihood.family, likelihood.family.law
     scale = family.scale or basis.spread / law.sd or 1.0
-    if family.scale is None and basis.spread <= 1e-12 * basis.magnitude:
-        scale = 1e-3 * basis.magnitude or 1.0
+    if family.scale is None and basis.fits_exactly:
+        scale = _EXACT_FIT_SCALE * basis.magnitude or 1.0
     shift = 0.0
-    if law.steep and basis.n_coef:  # the best location for this scale, which also tames outliers
-        sums = np.array(likelihood.blocks.map(_steep_sums, law.steep, scale))
-        log_total = np.logaddexp.reduce(sums[:, 0]) - np.log(max(sums[:, 1].sum(), 1e-3))
+    if law.steep and basis.n_coef:  # the best location for this scale, at which no row overflows
+        log_sums, events = np.transpose(likelihood.blocks.map(_steep_sums, law.steep, scale))
+        log_total = np.logaddexp.reduce(log_sums) - np.log(max(events.sum(), _FEWEST_EVENTS))
         shift = law.steep * log_total if np.isfinite(log_total) else 0.0
-    shapes = law.first_shapes(basis.spread / scale)[: None if likelihood.n_rows <= 1000 else 1]
+    shapes = law.first_shapes(basis.spread / scale)[: None if likelihood.n_rows <= _FEW_ROWS else 1]
     around = [(shift, 1.0, shape) for shape in shapes]
-    if not law.log_concave and likelihood.n_rows <= 1000:
-        around += [(0, 0.1, 0), (-1, 0.2, 0), (1, 0.2, 0), (-0.4, 0.05, 0), (0.4, 0.05, 0)]
+    if not law.log_concave and likelihood.n_rows <= _FEW_ROWS:
+        around += [(location, factor, 0) for location, factor in _NARROW_STARTS]
     starts = np.empty((len(around), len(basis.origin)))
     for start, (location, factor, shape) in zip(starts, around, strict=True):
         start[basis.coef] = basis.constant[basis.coef] * (location * scale)
@@ -60,20 +73,20 @@ def first_guesses(likelihood: IndependentRows) -> Array:
         start[basis.scale.stop :] = shape
     if len(around) > len(shapes) and basis.n_coef > 1:  # outliers can tilt the least-squares line
         lines = np.vstack(likelihood.blocks.map(_resistant_lines))
-        extra = starts[1:2].repeat(len(lines), axis=0)
+        extra = np.tile(starts[1], (len(lines), 1))  # for its narrow scale
         extra[:, basis.coef] = lines
-        starts = np.vstack([starts[:4], extra])
+        starts = np.vstack([starts[:_KEPT_STARTS], extra])
     return starts
 
 
 def _resistant_lines(blocks: list[Block]) -> Array:
-    """Of lines through a few rows, the two that pass nearest to half of all rows."""
+    """Of lines through a few rows, those that pass nearest to half of all rows (lines x p)."""
     x, y = (np.concatenate([getattr(block, name) for block in blocks], axis=-1) for name in "xy")
     if not y.size:
         return np.empty((0, len(x)))
-    picks = np.random.default_rng(0).integers(len(y), size=(24, len(x) + 1))
+    picks = np.random.default_rng(0).integers(len(y), size=(_TRIAL_LINES, len(x) + 1))
     lines = (np.linalg.pinv(x.T[picks]) @ y[picks][..., None])[..., 0]
-    return lines[np.argsort(np.median(np.abs(y - lines @ x), axis=1))[:2]]
+    return lines[np.argsort(np.median(np.abs(y - lines @ x), axis=1))[:_BEST_LINES]]
 
 
 def _steep_sums(blocks: list[Block], side: int, scale: float) -> tuple[float, float]:
