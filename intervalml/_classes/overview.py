@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from .._inference.limits.adjusted import small_sample_method
 from .._inference.limits.request import Request
 from .._report.text.summary import Overview, Summary, summarise
 from .results_estimates import EstimatingResults
@@ -45,4 +46,5 @@ def _overview(res: EstimatingResults) -> Overview:
         df_model=res.df_model,
         df_resid=res.df_resid,
         mle_retvals=res.mle_retvals,
+        small_sample_method=small_sample_method(res._combined),
     )

@@ -147,7 +147,7 @@ def _limits(options: dict[str, Any], ci: str) -> tuple[dict[str, Any], dict[str,
     limits = {name: options.pop(name) for name in _LIMITS if name in options}
     if not isinstance(limits.get("rng"), int | None):  # shared draws would depend on the order
         limits["rng"] = int(replicates.generator(limits["rng"]).integers(2**62))
-    unused = {name: None for name, method in ONLY_WITH.items() if method != ci}
+    unused = {name: None for name, methods in ONLY_WITH.items() if ci not in methods}
     of_params = {**limits, **unused, "method": ci}
     for each in limits, of_params:
         make_request(each)

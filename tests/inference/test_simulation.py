@@ -242,8 +242,8 @@ def test_the_study_runs(capsys):
     assert "irregular visits" in capsys.readouterr().out
 
 
-def test_the_summary_suggests_calibration_only_in_small_samples(cosmesis):
+def test_the_summary_suggests_another_method_only_in_small_samples(cosmesis):
     small = iml.survreg(BOUNDS + "1", cosmesis.iloc[::6])
-    assert "calibrated" in str(small.summary())
+    assert "adjusted" in str(small.summary())
     assert "sample is small" not in str(small.summary(ci="calibrated"))
-    assert "calibrated" not in str(iml.survreg(BOUNDS + "treatment", cosmesis).summary())
+    assert "adjusted" not in str(iml.survreg(BOUNDS + "treatment", cosmesis).summary())

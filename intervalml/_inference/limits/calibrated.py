@@ -30,14 +30,10 @@ def calibrate(
     combined: Combined, quantities: Quantities, which: Array, request: Request
 ) -> tuple[Array, dict[str, Any]]:
     """For each target, the roots that cut off the wanted shares of the simulated roots."""
-    analyses, stated = combined.analyses, request.scheme
-    if stated is None or isinstance(stated, dict):
-        stated = [stated] * len(analyses)
-    elif len(analyses) == 1:
-        stated = [stated]
+    analyses = combined.analyses
     simulators = [
         simulator(x.fit, x.data.observations, scheme)
-        for x, scheme in zip(analyses, stated, strict=True)
+        for x, scheme in zip(analyses, request.schemes(len(analyses)), strict=True)
     ]
     cheap = len(analyses) == 1 and 0 < analyses[0].data.tally.studies <= 10
     shares, reps = request.simulation(8192 if cheap else 2048)

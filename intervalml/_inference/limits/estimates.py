@@ -11,7 +11,7 @@ from ..._core.arrays import Array
 from ..._core.quantity import Quantities
 from ..._errors import warn
 from ..analysis import Combined
-from . import bootstrap, exact
+from . import adjusted, bootstrap, exact
 from .calibrated import calibrate
 from .profiler import Profiler
 from .request import Request
@@ -49,7 +49,7 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
         uncertain = np.flatnonzero(((se != 0) | (quantities.blend is not None)) & ~np.isnan(value))
         if method == "exact":
             limits[:, ends] = exact.limits(combined, quantities, request)
-        elif method in ("profile", "calibrated", "bootstrap"):
+        elif method in ("profile", "adjusted", "calibrated", "bootstrap"):
             # A runaway or infinite estimate is no truth to simulate from.
             regular = uncertain[np.isfinite(se[uncertain])]
             if method == "calibrated":
@@ -67,6 +67,12 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
                 # An estimate that has run off to one side is its own limit on that side.
                 found = limit[which]
                 sought = (se[which] != np.inf) | (found != np.copysign(np.inf, cuts))
+                if method == "adjusted":
+                    levels, notes = adjusted.limits(combined, quantities, regular, request)
+                    found = np.full(len(which), np.nan)
+                    found[np.isfinite(se[which])] = levels.ravel()
+                    sought = np.isnan(found)
+                    adjusted.warn_unadjusted(int(sought.sum()))
                 found[sought] = Profiler.of(combined).limits(
                     quantities, which[sought], cuts[sought]
                 )

@@ -104,15 +104,19 @@ class ProfileWalk:
         return self.point(best.theta[tops[0]])._replace(level=level) if len(tops) else None
 
     def loss(self, level: float) -> float:
-        """Reach a far level in stages."""
+        point = self.reach(level)
+        return np.nan if point is None else point.loss
+
+    def reach(self, level: float) -> Point | None:
+        """Go to a far level in stages. If the loss is vast on the way, it is taken as infinite."""
         point, share = self.point(self.peak.theta), 0.25
         for _ in range(40):
             stage = level if share >= 1 else point.level + share * (level - point.level)
             reached = self.hold(stage, point)
             if reached is not None and (share >= 1 or reached.loss > 1e4):
-                return reached.loss if share >= 1 else np.inf
+                return reached if share >= 1 else reached._replace(loss=np.inf)
             point, share = (point, share / 4) if reached is None else (reached, share * 3)
-        return np.nan
+        return None
 
     def limit(self, root: float, start: Array) -> float:
         """Go outwards until the profile crosses the cut or levels off."""

@@ -51,6 +51,30 @@ class Profiler(Peak):
         self._tell(int(np.isnan(found).sum()), "limit")
         return found
 
+    def points(
+        self, quantities: Quantities, which: Array, roots: Array, near: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The levels that `limits` gives, with no warning, and the theta of each (b x k).
+
+        The likelihood must be smooth. ``near`` (b x k) has points to set out from, or NaN. A theta
+        is NaN where the profile does not fall to the cut. Call with NumPy's warnings off.
+        """
+        start = self._wald_points(quantities, which, roots, self.metric())
+        if near is not None:
+            start = np.where(np.isnan(near), start, near)
+        levels, theta = np.full(len(which), np.nan), np.full(start.shape, np.nan)
+        for batch in self._batches(len(which)):
+            levels[batch], theta[batch] = self._newton(
+                quantities, which[batch], roots[batch], start[batch]
+            )
+        for at in np.flatnonzero(np.isnan(levels)):
+            (levels[at],) = self._limits(quantities, which[[at]], roots[[at]])
+            if np.isfinite(levels[at]):
+                point = ProfileWalk(self, quantities, which[at]).reach(levels[at])
+                if point and abs(np.sqrt(2 * abs(point.loss)) - abs(roots[at])) < 1e-3:
+                    theta[at] = point.theta
+        return levels, theta
+
     def losses(
         self, quantities: Quantities, which: Array, levels: Array, quiet: bool = False
     ) -> Array:
@@ -101,8 +125,12 @@ class Profiler(Peak):
         found[vast] = np.inf * roots[vast]
         regular = np.flatnonzero(np.isnan(found))
         if len(regular) and not self.free.size:
-            quick = self._sharpen if self.likelihood.has_corners else self._newton
-            found[regular] = quick(quantities, which[regular], roots[regular])
+            problems = quantities, which[regular], roots[regular]
+            if self.likelihood.has_corners:
+                found[regular] = self._sharpen(*problems)
+            else:
+                start = self._wald_points(*problems, self.metric())
+                found[regular] = self._newton(*problems, start)[0]
         for at in np.flatnonzero(np.isnan(found)):
             found[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], self.theta)
         return found
@@ -155,14 +183,16 @@ class Profiler(Peak):
         self.note(value)
         return np.where(settled, level, np.nan)
 
-    def _newton(self, quantities: Quantities, which: Array, roots: Array) -> Array:
+    def _newton(
+        self, quantities: Quantities, which: Array, roots: Array, theta: Array
+    ) -> tuple[Array, Array]:
         """Solve for limits and their nuisance parameters together (Venzon and Moolgavkar, 1988).
 
         This takes three or four steps. Whatever it cannot settle is left as NaN.
         """
         likelihood, steps, metric = self.likelihood, self.likelihood.steps, self.metric()
         curved, found = is_curved(likelihood, quantities), np.full(len(which), np.nan)
-        active, theta = np.arange(len(which)), self._wald_points(quantities, which, roots, metric)
+        active, reached = np.arange(len(which)), np.full(theta.shape, np.nan)
         cut, side = self.loglike - roots**2 / 2, np.sign(roots)
         for _ in range(20):
             value, gradient, hessian = likelihood.local(theta, active)
@@ -189,6 +219,7 @@ class Profiler(Peak):
             if done.any():
                 good = done & (curvature[:, 0] > 0)
                 found[active[good]] = quantities.value(theta[good], which[good])
+                reached[active[good]] = theta[good]
             going = ~done & np.isfinite(size)
             if not going.all():
                 active, theta, which, cut, side = (
@@ -196,7 +227,7 @@ class Profiler(Peak):
                 )
                 if not len(active):
                     break
-        return found
+        return found, reached
 
     def _at_walls(self, quantities: Quantities, which: Array, roots: Array) -> Array:
         found = np.full(len(which), np.nan)

@@ -11,8 +11,9 @@ from scipy import special
 from ..._core.arrays import Array
 from ..._errors import check_choice, check_count, check_keywords
 
-METHODS = ("profile", "wald", "wald-linear", "calibrated", "bootstrap", "exact")
-ONLY_WITH = {"scheme": "calibrated", "stopped": "exact"}  # options that one method alone takes
+METHODS = ("profile", "wald", "wald-linear", "adjusted", "calibrated", "bootstrap", "exact")
+# Options that only some methods take.
+ONLY_WITH = {"scheme": ("calibrated", "adjusted"), "stopped": ("exact",)}
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,10 @@ class Request:
             check_choice("method", self.method, METHODS)
         if self.stopped is not None:
             check_choice("stopped", self.stopped, ["failure", "time"])
-        for name, method in ONLY_WITH.items():
-            if getattr(self, name) is not None and self.method != method:
-                raise ValueError(f'{name}= goes with method="{method}".')
+        for name, methods in ONLY_WITH.items():
+            if getattr(self, name) is not None and self.method not in methods:
+                choices = " or ".join(f'method="{each}"' for each in methods)
+                raise ValueError(f"{name}= goes with {choices}.")
 
     @property
     def roots(self) -> dict[int, float]:
@@ -46,6 +48,14 @@ class Request:
         root = float(special.ndtri(self.alpha / 2 if self.side == "two-sided" else self.alpha))
         wanted = {"two-sided": (0, 1), "lower": (0,), "upper": (1,)}[self.side]
         return {end: -root if end else root for end in wanted}
+
+    def schemes(self, n_fits: int) -> list[Any]:
+        """The scheme that was stated for each fit, or None."""
+        if n_fits == 1 or self.scheme is None or isinstance(self.scheme, dict):
+            return [self.scheme] * n_fits
+        if not isinstance(self.scheme, list | tuple) or len(self.scheme) != n_fits:
+            raise ValueError(f"scheme is one dict, or one for each of the {n_fits} fits.")
+        return list(self.scheme)
 
     def simulation(self, usual_reps: int) -> tuple[Array, int]:
         """The share of a simulation that lies below each limit, and the simulation's size."""
@@ -66,5 +76,5 @@ def make_request(options: dict[str, Any]) -> Request:
 def for_other_limits(options: dict[str, Any], method: str | None) -> Request:
     """What the estimates' options ask of other limits, which may be by another method."""
     asked = {name: options[name] for name in Request.__dataclass_fields__ if name in options}
-    own = {name: None for name, needs in ONLY_WITH.items() if needs != method}
+    own = {name: None for name, needs in ONLY_WITH.items() if method not in needs}
     return Request(**{**asked, **(own if method != asked.get("method") else {}), "method": method})

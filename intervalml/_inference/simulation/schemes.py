@@ -30,15 +30,22 @@ class Limits(NamedTuple):
 
     def draw(self, at: Array, size: int, rng: np.random.Generator) -> Array:
         """For some units, in each of ``size`` replicates if any is random."""
-        known = self.known[at]
-        hidden = np.isnan(known)
+        hidden = np.isnan(self.known[at]).sum()
+        return self.after(at, rng.exponential(size=(size, hidden))) if hidden else self.known[at]
+
+    def after(self, at: Array, extra: Array) -> Array:
+        """Replicates x units: each hidden limit is where so much more hazard has built up.
+
+        ``extra`` is replicates x hidden limits, or broadcasts to that.
+        """
+        found = np.tile(self.known[at], (len(extra), 1))
+        hidden = np.isnan(found[0])
         if not hidden.any():
-            return known
+            return found
         assert self.reached is not None
         assert self.hazard is not None
         assert self.values is not None
-        extra = np.minimum(rng.exponential(size=(size, hidden.sum())), _CERTAIN / 2)
-        found = np.tile(known, (size, 1))
+        extra = np.minimum(extra, _CERTAIN / 2)
         found[:, hidden] = self.values[self.hazard.searchsorted(self.reached[at[hidden]] + extra)]
         return found
 
@@ -71,6 +78,27 @@ class Scheme:
         left, right, step = (x.draw(at, size, rng) for x in (self.left, self.right, self.step))
         start, end = np.zeros((2, len(at))) if self.own is None else self.own[:, at]
         return Setting(-left, right, step, start, end)
+
+    def even_settings(self, at: Array, size: int) -> tuple[Array, Array, Setting]:
+        """Settings with no draws: for each, its unit and its share of that unit.
+
+        A unit with a hidden limit has ``size`` of them, at evenly spaced quantiles.
+        """
+        limits = self.left, self.right, self.step
+        hidden: Any = np.isnan([each.known[at] for each in limits]).any(axis=0)
+        size = size if hidden.any() else 1
+        extra = -np.log((np.arange(size)[:, None] + 0.5) / size)
+        turn, unit = np.nonzero(hidden | (np.arange(size)[:, None] == 0))
+        # Each kind of limit takes the quantiles in another order, so that they do not move as one.
+        left, right, step = (
+            each.after(at, extra)[(turn + lag) % size, unit] for lag, each in enumerate(limits)
+        )
+        start, end = np.zeros((2, len(unit))) if self.own is None else self.own[:, at[unit]]
+        return (
+            at[unit],
+            np.where(hidden[unit], 1 / size, 1),
+            Setting(-left, right, step, start, end),
+        )
 
     def observe(self, y: Array, setting: Setting, rng: np.random.Generator) -> tuple[Array, Array]:
         left, right, step, start, end = setting

@@ -56,20 +56,20 @@ def repeat_units(observations: Observations) -> Array:
     return np.arange(len(observations.rows)).repeat(observations.times_counted.astype(int))
 
 
-def _like(rows: Rows, at: Array) -> Rows:
+def blank_units(rows: Rows, at: Array) -> Rows:
     """Unweighted units at some positions, with bounds still to be filled in."""
     blank = np.zeros(len(rows))
     return replace(rows, lower=blank, upper=blank, unit=None, count=None, weights=None).take(at)
 
 
-def _finite(y: Array, transform: Transform) -> Array:
+def finite(y: Array, transform: Transform) -> Array:
     """A draw that overflows or underflows would be taken for an open end."""
     return np.clip(y, 1e-300 if transform.positive else -1e300, 1e300)
 
 
 def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulator:
     at = repeat_units(observations)
-    rows = _like(observations.rows, at)
+    rows = blank_units(observations.rows, at)
     fitted = fit.distributions(rows)
 
     def draw(uniforms: Array, rng: np.random.Generator) -> tuple[Rows, Array]:
@@ -79,7 +79,7 @@ def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulat
             if whole
             else inside(fitted, *rows.window_ends, uniforms)
         )
-        y = _finite(y, fit.transform)
+        y = finite(y, fit.transform)
         setting = scheme.setting(at, len(y), rng)
         for members, failures in scheme.stops:
             last = np.partition(y[:, members[at]], failures - 1)[:, failures - 1, None]
@@ -109,7 +109,7 @@ class _Cohorts:
 
     def simulator(self) -> Simulator:
         at, counts, setting = self._cohorts(np.random.default_rng(0))
-        rows = _like(self.rows, at)
+        rows = blank_units(self.rows, at)
         fitted, (start, end) = self.fit.distributions(rows), rows.window_ends
         rare = np.full(len(at), 1e-4 / counts.sum())
         low = np.maximum(inside(fitted, start, end, rare), setting.left)
@@ -140,7 +140,7 @@ class _Cohorts:
 
     def draw(self, uniforms: Array, rng: np.random.Generator) -> tuple[Rows, Array]:
         at, counts, setting = self._cohorts(rng)
-        rows = _like(self.rows, at)
+        rows = blank_units(self.rows, at)
         edges, chances = self._cells(rows, setting)
         drawn = rng.multinomial(counts, chances, (len(uniforms), len(at)))
         kept: Any = drawn.any(axis=0)
@@ -158,7 +158,7 @@ class _Cohorts:
             fitted = self.fit.distributions(rows).take(slot)
             left, right = (np.clip(x, *rows.window_ends)[slot] for x in edges.T[1:3])
             y = inside(fitted, left, right, rng.random(filled.shape) + 2.0**-54)
-            y = _finite(y, self.fit.transform)
+            y = finite(y, self.fit.transform)
             ends = self.scheme.observe(y, Setting(*(each[slot] for each in setting)), rng)
             lower, upper = (
                 np.hstack([np.tile(x, (len(y), 1)), more])
@@ -178,7 +178,7 @@ def order_statistics(
     """
     assert observations.studies is not None
     at = repeat_units(observations)
-    studies, rows = observations.studies.take(at), _like(observations.rows, at)
+    studies, rows = observations.studies.take(at), blank_units(observations.rows, at)
     fitted = fit.distributions(rows).take(np.arange(len(at))[:, None])
     ranks = np.where(
         np.isnan(studies.ranks), np.nanmax(studies.ranks, axis=1, keepdims=True), studies.ranks

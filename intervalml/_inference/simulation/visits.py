@@ -54,6 +54,8 @@ class _Steps:
             meets = np.abs(self.start[row] - here) <= _SAME * self.width[row]
             start[at], end[at] = here, np.where(meets, self.end[row], here + self.width[row])
             at = at[y[at] > end[at]]
+            if not len(at):
+                return start, end
         row = self.between.searchsorted(y[at])
         origin, width = self.start[row], self.width[row]
         cell = np.ceil((y[at] - origin) / width)

@@ -41,7 +41,7 @@ def level(options: dict[str, Any]) -> str:
 
 
 def simulation_notes(notes: dict[str, Any]) -> list[str]:
-    if "scheme" not in notes:
+    if "reps" not in notes:
         return []
     return [
         f"Simulation: {notes['reps']} samples ({notes['scheme']}), of which {notes['no_maximum']} "

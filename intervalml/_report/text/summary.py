@@ -10,7 +10,6 @@ import pandas as pd
 from statsmodels.iolib import summary as base
 from statsmodels.iolib.table import SimpleTable
 
-from ..._core.rows import LEFT, RIGHT
 from ..._inference.limits.estimates import Estimates
 from ..._inference.limits.request import Request
 from ..._input.model_data import ModelData
@@ -18,7 +17,6 @@ from ..._input.observations.tally import Tally
 from . import estimate_tables, exports, rformat
 from .exports import Grid
 
-_SMALL = 10  # observations for each parameter
 _KINDS = ("exact", "right-censored", "left-censored", "interval-censored", "with no bound")
 
 
@@ -44,6 +42,7 @@ class Overview(NamedTuple):
     df_model: int
     df_resid: float
     mle_retvals: dict[str, Any]
+    small_sample_method: str | None  # the one to advise, if the sample is small
 
 
 class Summary(base.Summary):
@@ -123,9 +122,10 @@ def summarise(
     ]
     grid = [["", *frame.columns], *cells]
     notes = describe(fit)
-    if ci != "calibrated" and _is_small(fit):
+    if ci not in ("adjusted", "calibrated") and fit.small_sample_method:
         notes.append(
-            "The sample is small: for limits that keep their level, use the calibrated method."
+            "The sample is small: for limits that keep their level, use the "
+            f"{fit.small_sample_method} method."
         )
     if request is not None and found is not None:
         alpha = request.alpha
@@ -146,13 +146,6 @@ def summarise(
     if style == "statsmodels" and request is not None:
         _use_statsmodels_layout(summary, fit, request.alpha)
     return summary
-
-
-def _is_small(fit: Overview) -> bool:
-    """Whether the coverage study finds other limits wanting. Rows censored alike say little."""
-    tally = fit.data.tally
-    informative = tally.nobs - max(tally.kinds[LEFT], tally.kinds[RIGHT])
-    return fit.cov_type == "nonrobust" and informative <= _SMALL * len(fit.table)
 
 
 def _labels(fit: Overview) -> list[str]:

@@ -1,0 +1,180 @@
+"""All that a unit might have shown, with the chances: expectations that need no simulation.
+
+A value beyond a limit is one outcome, and so is each bin. Other values are taken at the nodes of a
+quadrature rule, and observed as the real ones were.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._core.arrays import Array
+from ..._core.distributions.probabilities import inside, split
+from ..._core.distributions.protocol import Distribution
+from ..._core.rows import Rows
+from ..._input.observations.checked import Observations
+from ..fit import Fit
+from . import replicates, schemes
+from .schemes import Setting
+from .simulators import blank_units, finite
+
+# The trapezoid rule in a value's normal score, whose error falls faster than any power of the gap.
+_SCORES = np.linspace(-5, 5, 21)[:, None]
+_NODE_CHANCES = special.softmax(-(_SCORES**2) / 2)
+_MOST_BINS = 40  # that are summed one by one; finer ones are met at the nodes
+_HIDDEN_LIMITS = 4  # quantiles that stand for a limit that a unit does not show
+_NEGLIGIBLE = 1e-12  # a chance that adds nothing, though its outcome's score might overflow
+_A_LITTLE = 1e-3  # the share of its survivors that fail if a test runs a little longer
+_NUMBERS = 1_000_000  # outcomes times parameters in one part, which bounds the memory
+
+
+class Outcomes(NamedTuple):
+    """The outcomes of some cohorts, which are units with the same covariates and limits."""
+
+    rows: Rows  # one for each outcome, with no weights
+    cohort: Array  # of each outcome, in rising order
+    chance: Array  # within its cohort
+    expected: Array  # number of units that show it
+    # Outcomes x tests that stop at a failure: whether it is that of surviving the test, and the
+    # change in its expected number if the test runs a little longer.
+    survives: Array
+    if_longer: Array
+
+
+class OutcomeSpace:
+    """The outcomes of a whole sample under its fit. Use it with NumPy's warnings off."""
+
+    def __init__(self, fit: Fit, observations: Observations, stated: Any = None) -> None:
+        if stated is None:
+            observations = _distinct(observations)
+        self.fit, self.scheme = fit, schemes.choose(observations, fit.transform, stated)
+        counts, rows = observations.times_counted, observations.rows
+        at, shares, setting = self.scheme.even_settings(np.flatnonzero(counts), _HIDDEN_LIMITS)
+        tests = np.zeros((len(at), len(self.scheme.stops)), bool)
+        for test, (members, failures) in enumerate(self.scheme.stops):
+            last = _last_failure(rows, counts * members, failures)
+            tests[:, test] = members[at] & (setting.left < last) & (last < setting.right)
+            setting = setting._replace(right=np.where(tests[:, test], last, setting.right))
+        units = blank_units(rows, at)
+        codes, first = _sorted_patterns(*units.covariates, units.window, *setting, tests)
+        self.cohorts, self.counts = units.take(first), np.bincount(codes, counts[at] * shares)
+        self.setting, self.tests = Setting(*(each[first] for each in setting)), tests[first]
+
+    @cached_property
+    def _later(self) -> Array:
+        """For each test that stops at a failure, a time just after it stopped."""
+        fitted, end = self.fit.distributions(self.cohorts), self.cohorts.window_ends[1]
+        later = inside(fitted, self.setting.right, end, np.full(len(end), _A_LITTLE))
+        return np.array([np.median(later[each]) if each.any() else 0 for each in self.tests.T])
+
+    @property
+    def spans(self) -> list[slice]:
+        """Of the cohorts, in parts."""
+        size = max(1, _NUMBERS // (len(_SCORES) * (10 + len(self.fit.solution.theta))))
+        return [slice(at, at + size) for at in range(0, len(self.counts), size)]
+
+    def outcomes(self, span: slice) -> Outcomes:
+        """Until they are flattened, arrays here are outcomes x cohorts."""
+        cohorts, setting = self.cohorts.take(span), Setting(*(x[span] for x in self.setting))
+        fitted, (start, end) = self.fit.distributions(cohorts), cohorts.window_ends
+        low, high = np.clip([setting.left, setting.right], start, end)
+        below, between, above = _chances(fitted, np.array([start, low, high, end]))
+        lower, upper, chance = self._between(fitted, low, high, setting)
+        infinity = np.full(len(cohorts), np.inf)
+        lower = np.vstack([-infinity, lower, setting.right])
+        upper = np.vstack([setting.left, upper, infinity])
+        chance = np.vstack([below, np.where(between > 0, between * chance, 0), above])
+        chance[~(chance > _NEGLIGIBLE)] = 0
+        survives, if_longer = np.zeros((2, *chance.shape))
+        tests, counts = self.tests[span], self.counts[span]
+        if tests.any():
+            survivors = chance[-1] * tests.any(axis=1)
+            later = tests @ self._later
+            fails, lasts = _chances(fitted, np.array([high, later, end])) * survivors
+            survives[-1], if_longer[-1] = survivors > 0, -survivors
+            lower, upper = np.vstack([lower, high, later]), np.vstack([upper, later, infinity])
+            chance, survives = (np.pad(x, [(0, 2), (0, 0)]) for x in (chance, survives))
+            if_longer = np.nan_to_num(np.vstack([if_longer, fails, lasts]))
+        cohort, place = np.nonzero(((chance > 0) | (if_longer != 0)).T)
+        at = place, cohort
+        return Outcomes(
+            replace(cohorts.take(cohort), lower=lower[at], upper=upper[at]),
+            cohort,
+            chance[at],
+            chance[at] * counts[cohort],
+            survives[at][:, None] * tests[cohort],
+            (if_longer[at] * counts[cohort])[:, None] * tests[cohort],
+        )
+
+    def _between(
+        self, fitted: Distribution, low: Array, high: Array, setting: Setting
+    ) -> tuple[Array, Array, Array]:
+        """The bounds of values between the limits, and their chances among such values."""
+        scheme, rng = self.scheme, replicates.generator(None)  # only irregular visits draw on it
+        if scheme.cuts is not None and len(scheme.cuts) < _MOST_BINS:
+            edges = np.clip(np.r_[-np.inf, scheme.cuts, np.inf][:, None], low, high)
+            return *scheme.observe(edges[1:], setting, rng), _chances(fitted, edges)
+        y = inside(fitted, low, high, special.ndtr(_SCORES), special.ndtr(-_SCORES))
+        y = finite(np.where(np.isnan(y), low, y), self.fit.transform)
+        lower, upper = scheme.observe(y, setting, rng)
+        if scheme.visits is not None or (lower == upper).all():
+            return lower, upper, np.broadcast_to(_NODE_CHANCES, y.shape)
+        return lower, upper, _snapped_chances(fitted, lower, upper, low, high)
+
+
+def _chances(fitted: Distribution, edges: Array) -> Array:
+    """Of the cells between rising edges (cells + 1 x cohorts), given one of those cells."""
+    log_chances = split(fitted, edges[:-1], edges[1:])[1]
+    chances = np.exp(log_chances - log_chances.max(axis=0))
+    return chances / chances.sum(axis=0)
+
+
+def _snapped_chances(
+    fitted: Distribution, lower: Array, upper: Array, low: Array, high: Array
+) -> Array:
+    """The nodes' chances, moved so that cells which touch have exactly their own.
+
+    All is nodes x cohorts, but for the limits. Of the nodes in one cell, the last takes it all.
+    """
+    ends = np.clip(np.vstack([upper[:-1], lower[1:], high]), low, high)
+    log_shares = split(fitted, low, ends)[1]
+    least, most = np.split(np.exp(log_shares[:-1] - log_shares[-1]), 2)
+    reached = np.clip(_NODE_CHANCES.cumsum(axis=0)[:-1], least, most)
+    reached = np.maximum.accumulate(np.where(upper[:-1] == upper[1:], 0, reached), axis=0)
+    return np.diff(reached, axis=0, prepend=0, append=1)
+
+
+def _last_failure(rows: Rows, counts: Array, failures: int) -> float:
+    """The value at which a test had so many failures. It is infinite if none outlasted that."""
+    if failures >= counts.sum():
+        return np.inf
+    value = np.where(rows.upper < np.inf, rows.upper, rows.lower)
+    order = value.argsort()
+    return value[order[counts[order].cumsum().searchsorted(failures)]]
+
+
+def _distinct(observations: Observations) -> Observations:
+    """Equal rows as one, in a set order, so that neither counts nor sorting can change a result."""
+    rows, counts, limits = observations.rows, observations.times_counted, observations.limits
+    codes, first = _sorted_patterns(rows.lower, rows.upper, *rows.covariates, rows.window, limits)
+    counts = np.bincount(codes, counts)
+    first, counts = first[counts > 0], counts[counts > 0]
+    limits = None if limits is None else limits[first]
+    return Observations(rows.take(first), observations.index[first], counts, limits=limits)
+
+
+def _sorted_patterns(*arrays: Array | None) -> tuple[Array, Array]:
+    """As `patterns`, but the codes follow the values, and not the order of the rows."""
+    keys = np.column_stack([each for each in arrays if each is not None])
+    order = np.lexsort(keys.T)
+    keys = keys[order]
+    is_new = np.ones(len(keys), bool)
+    is_new[1:] = (keys[1:] != keys[:-1]).any(axis=1)
+    codes = np.empty(len(keys), int)
+    codes[order] = is_new.cumsum() - 1
+    return codes, order[is_new]
