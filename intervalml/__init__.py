@@ -1,4 +1,7 @@
-"""Regression for data known only as intervals."""
+"""Regression for data known only as intervals.
+
+Begin with `survreg`. The manual's page on contributing has a map of the modules.
+"""
 
 from . import datasets
 from ._classes.model import IntervalRegression

@@ -24,6 +24,7 @@ VERSION = 2
 
 
 def upgrade(state: State) -> State:
+    """The state in the current format."""
     if state["version"] > VERSION:
         raise ValueError(
             f"This fit was saved in format {state['version']}, and this release reads formats up "

@@ -35,6 +35,8 @@ State = dict[str, Any]
 
 
 class Layout(NamedTuple):
+    """How one class of record is written."""
+
     kind: type
     attributes: dict[str, str]  # by their key in a file
 
@@ -108,6 +110,7 @@ def encode(value: Any) -> Any:
 
 
 def decode(value: Any) -> Any:
+    """The inverse of `encode`."""
     if isinstance(value, list):
         return [decode(each) for each in value]
     if isinstance(value, dict):
@@ -129,6 +132,7 @@ def _with_attributes(kind: type, attributes: dict[str, Any]) -> Any:
 
 
 def _encode_pandas(value: Any) -> tuple[str, Any] | None:
+    """The tag and content of one of pandas' objects, or None for anything else."""
     if isinstance(value, pd.RangeIndex):
         return "range", [value.start, value.stop, value.step, encode(value.name)]
     if isinstance(value, pd.MultiIndex):
@@ -204,6 +208,7 @@ def freeze(name: str, value: Any) -> tuple[str, Any]:
 
 
 def thaw(name: str, how: str, content: Any) -> Any:
+    """The object that `freeze` packed, or an `Unsaved` in its place if it cannot be had here."""
     loaders: dict[str, Any] = {
         "module": importlib.import_module,
         "pickle": pickle.loads,

@@ -52,6 +52,7 @@ def reduce_model(
     basis: Basis | None,
     results: Results | None = None,
 ) -> tuple[Any, ...]:
+    """What ``__reduce__`` returns for a model or a fit. ``cls(data, **settings)`` is the model."""
     family = next((name for name, own in FAMILIES.items() if own is cls), cls)
     state = {"family": family, "settings": settings, "data": encode(data), "basis": encode(basis)}
     if results is not None:
@@ -60,10 +61,12 @@ def reduce_model(
 
 
 def reduce_other(tag: str, *arguments: Any) -> tuple[Any, ...]:
+    """The same for an object that the maker registered by `opens` can make from arguments."""
     return restore, ({"version": VERSION, "other": tag, "arguments": encode(arguments)},)
 
 
 def restore(state: State) -> Any:
+    """The object that a state of any released format holds."""
     state = upgrade(state)
     if "other" in state:
         return _MAKERS[state["other"]](*decode(state["arguments"]))

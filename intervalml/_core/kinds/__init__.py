@@ -1,1 +1,1 @@
-"""Kinds of model. Each pairs a likelihood with a fitted distribution."""
+"""Kinds of model, as against families. Each pairs a likelihood with a fitted distribution."""

@@ -1,1 +1,5 @@
-"""Confidence limits: one module for each method, and `estimates`, which chooses."""
+"""Confidence limits. A method is named in `request`, chosen in `estimates`, and has a module.
+
+`peak`, `constrained` and `profile_walk` are parts of the `profiler`. `sandwich` is a covariance,
+not a method.
+"""
