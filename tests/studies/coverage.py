@@ -18,7 +18,6 @@ from tqdm import tqdm
 import intervalml as iml
 
 TABLES = Path(__file__).parents[2] / "docs" / "tables"
-METHODS = ("wald", "profile", "calibrated")
 WEIBULL = stats.weibull_min(2)
 ENDS = ["lower", "upper"]
 
@@ -109,7 +108,7 @@ def seeded(name, n, number):
     return np.random.default_rng([zlib.crc32(name.encode()), n, number])
 
 
-def misses(name, case, n, number):
+def misses(name, case, n, methods, number):
     """For each method: the interval is below the truth, it is above it, and its width."""
     rng = seeded(name, n, number)
     model, limits, truth = case(rng, n)
@@ -119,41 +118,43 @@ def misses(name, case, n, number):
             res = model.fit()
         except iml.NoMaximumError:
             return None
-        found = np.array([limits(res, method=method, rng=rng) for method in METHODS], float)
+        found = np.array([limits(res, method=method, rng=rng) for method in methods], float)
     # A limit that is NaN counts as a miss.
     return [~(found[:, 1] >= truth), ~(found[:, 0] <= truth), found[:, 1] - found[:, 0]]
 
 
-def coverage(cases, samples, run):
+def coverage(cases, methods, samples, run):
     table = {}
     work = [(name, case, n, at) for name, (case, ns) in cases.items() for at, n in enumerate(ns)]
     for name, case, n, _ in sorted(work, key=lambda each: each[3]):  # each case's first size first
-        found = run(partial(misses, name, case, n), samples, f"{name}, n = {n}")
+        found = run(partial(misses, name, case, n, methods), samples, f"{name}, n = {n}")
         below, above, width = np.array([x for x in found if x is not None]).transpose(1, 2, 0)
         row = table[name, n] = {"Case": name, "n": n, "Fitted": below.shape[1]}
-        for method, low, high, wide in zip(METHODS, below, above, width, strict=True):
+        for method, low, high, wide in zip(methods, below, above, width, strict=True):
             held, tails = ((low + high) == 0).mean(), f"{low.mean():.3f} / {high.mean():.3f}"
             row[method] = f"{held:.3f} ({tails}) {np.nanmedian(wide):.3g}"
         print(*row.values(), sep=" | ", flush=True)
     return pd.DataFrame([table[name, n] for name, _, n, _ in work])
 
 
-def grouped(name, n, number):
-    """For the location and the scale: the estimate, then Wald's and the profile limits."""
+def grouped(name, n, methods, number):
+    """For the location and the scale: the estimate, then each method's limits."""
     model, law = LAWS[name]
     try:
         res = model(binned(law.rvs(n, seeded(name, n, number)), GRID)).fit()
     except iml.NoMaximumError:
         return None
-    wald, profile = (res.dist_params(method=method) for method in ("wald-linear", "profile"))
-    return np.column_stack([wald[["estimate", *ENDS]], profile[ENDS]])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = [res.dist_params(method=method) for method in methods]
+    return np.column_stack([found[0]["estimate"], *(each[ENDS] for each in found)])
 
 
-def laplace_and_logistic(samples, run):
+def laplace_and_logistic(methods, samples, run):
     table = []
     for name, (_, law) in LAWS.items():
         for n in 20, 50, 100:
-            found = run(partial(grouped, name, n), samples, f"{name}, n = {n}")
+            found = run(partial(grouped, name, n, methods), samples, f"{name}, n = {n}")
             columns = np.array([x for x in found if x is not None]).transpose(1, 2, 0)
             truths = {"location": 0, "scale": law.kwds.get("scale", 1)}
             for (what, truth), (estimate, *limits) in zip(truths.items(), columns, strict=True):
@@ -162,25 +163,37 @@ def laplace_and_logistic(samples, run):
                 row["MSE"] = f"{np.mean(error**2):.3f}"
                 row["Skewness"] = f"{stats.skew(error):.2f}"
                 row["Kurtosis"] = f"{stats.kurtosis(error, fisher=False):.2f}"
-                for method, (low, high) in ("wald-linear", limits[:2]), ("profile", limits[2:]):
+                for method, low, high in zip(methods, limits[::2], limits[1::2], strict=True):
                     held = np.mean((low <= truth) & (truth <= high))
                     row[method] = f"{held:.3f}, {np.median(high - low):.2f}"
                 table.append(row)
     return pd.DataFrame(table)
 
 
+STUDIES = {  # each with the methods that apply to it
+    "small": (partial(coverage, SMALL), ["wald", "profile", "adjusted", "calibrated"]),
+    "ranges": (partial(coverage, RANGES), ["wald", "profile", "calibrated"]),
+    "grouped": (laplace_and_logistic, ["wald-linear", "profile", "adjusted"]),
+}
+
+
+def write(name, table):
+    """The methods that were not run keep their columns."""
+    path, methods = TABLES / f"{name}.csv", STUDIES[name][1]
+    others = [method for method in methods if method not in table]
+    if others:
+        table = table.join(pd.read_csv(path, dtype=str)[others])
+    table[[*table.columns.drop(methods), *methods]].to_csv(path, index=False)
+
+
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=3000)
     parser.add_argument("--processes", type=int, help="default: one for each core")
-    parser.add_argument("--only", choices=["small", "ranges", "grouped"])
+    parser.add_argument("--only", choices=STUDIES)
+    parser.add_argument("--method", help="run this one alone")
     parser.add_argument("--write", action="store_true", help="replace the tables in the docs")
     arguments = parser.parse_args(argv)
-    studies = {
-        "small": partial(coverage, SMALL),
-        "ranges": partial(coverage, RANGES),
-        "grouped": laplace_and_logistic,
-    }
     tables = {}
     with ProcessPoolExecutor(arguments.processes) as pool:
         spread = map if arguments.processes == 1 else partial(pool.map, chunksize=20)
@@ -189,11 +202,15 @@ def main(argv=None):
             results = spread(function, range(samples))
             return list(tqdm(results, label, samples, leave=False, disable=None))
 
-        for name in [arguments.only] if arguments.only else studies:
-            tables[name] = studies[name](arguments.samples, run)
+        for name in [arguments.only] if arguments.only else STUDIES:
+            study, methods = STUDIES[name]
+            methods = [each for each in methods if arguments.method in (None, each)]
+            if not methods:
+                continue
+            tables[name] = study(methods, arguments.samples, run)
             print(tables[name].to_string(index=False), end="\n\n", flush=True)
             if arguments.write:
-                tables[name].to_csv(TABLES / f"{name}.csv", index=False)
+                write(name, tables[name])
     return tables
 
 

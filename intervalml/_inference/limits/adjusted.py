@@ -1,8 +1,7 @@
-"""Limits from the adjusted likelihood root (Skovgaard, 1996).
+"""Limits from the adjusted likelihood root r*, and when to use them.
 
-With ``r`` the signed root of the likelihood ratio, ``r* = r + log(u / r) / r`` is far nearer to
-standard normal. The profiler finds the point that has a given ``r``, so the search here is for
-the ``r`` at which ``r*`` is the normal quantile.
+The profiler finds the point that has a given plain root r, so the search here is for the r at
+which r* is the normal quantile.
 """
 
 from __future__ import annotations
@@ -13,25 +12,23 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._core.arrays import Array
-from ..._core.likelihoods.joint import block_diagonal
 from ..._core.quantity import Quantities
 from ..._core.rows import LEFT, RIGHT
 from ..._core.shards import InMemory
 from ..._errors import warn
+from ..._progress import progress
 from ..analysis import Combined
-from .constrained import is_curved, local_quantity
-from .covariances import ScoreCovariances
-from .profiler import Profiler
+from .adjusted_root import AdjustedRoot, is_positive
 from .request import Request
 
 _SMALL = 10  # observations for each parameter, up to which the study finds the profile wanting
 _STATIONARY = 1e-4  # in standard errors: how far from the estimate a smooth peak may seem to be
-_INFORMATIVE = 1e-8  # the least share of the observed information that a scheme must give
-_NEAR_ZERO = 0.1  # within this root the correction is nearly 0 / 0, and is interpolated
-_SETTLED = 2e-3  # a change of root so small that a straight line takes it, with an error near 1e-5
+_SETTLED = 2e-3  # a change of root so small that a straight line takes it, with an error near 1e-4
 _SLOPES = 0.2, 5.0  # of r* by r, which is near 1: a secant beyond these would overshoot or crawl
-_ROUNDS = 25  # three or four are usual
+_LONGEST = 1.5  # change of root in one round, beyond which the last point is no start for the next
+_ROUNDS = 30  # three are usual, but a jump in r* takes bisection
 _RETREATS = 4  # halvings of a step that went beyond the profile's reach
+_NUMBERS = 200_000  # limits times the size of a Hessian in one batch, which bounds the memory
 
 
 def small_sample_method(combined: Combined) -> str | None:
@@ -68,8 +65,7 @@ def obstacle(combined: Combined) -> str | None:
         return 'exact or narrow rows give this likelihood corners. Use method="calibrated".'
     with np.errstate(all="ignore"):
         _, (score,), (hessian,) = likelihood.derivatives(combined.theta[None])
-    is_peak = np.isfinite(hessian).all() and _is_positive(-hessian)
-    if not (is_peak and score @ np.linalg.solve(-hessian, score) < _STATIONARY**2):
+    if not (is_positive(-hessian) and score @ np.linalg.solve(-hessian, score) < _STATIONARY**2):
         return (
             "the estimate is on a boundary or a flat stretch of the likelihood, or its search did "
             'not converge. Use method="profile".'
@@ -77,28 +73,24 @@ def obstacle(combined: Combined) -> str | None:
     return None
 
 
-def _is_positive(matrix: Array) -> bool:
-    try:
-        np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return False
-    return True
-
-
 def limits(
     combined: Combined, quantities: Quantities, which: Array, request: Request
 ) -> tuple[Array, dict[str, Any]]:
-    """The levels (quantities x wanted ends), and notes. A level is NaN if it cannot be adjusted."""
+    """Each quantity's levels in turn, which are NaN if they cannot be adjusted, and notes."""
     reason = obstacle(combined)
     if reason is None and quantities.blend is not None:
         reason = 'this quantity has a corner. Use method="calibrated".'
     if reason is not None:
         raise ValueError(f'method="adjusted" does not apply: {reason}')
-    root = _AdjustedRoot(combined, quantities, request)
-    wanted = np.array(list(request.roots.values()))
-    levels = root.solve(which.repeat(len(wanted)), np.tile(wanted, len(which)))
-    names = dict.fromkeys(each.space.scheme.name for each in root.covariances)
-    return levels.reshape(len(which), len(wanted)), {"scheme": "; ".join(names)}
+    root = AdjustedRoot(combined, quantities, request.schemes(len(combined.analyses)))
+    ends = list(request.roots.values())
+    which, wanted = which.repeat(len(ends)), np.tile(ends, len(which))
+    levels, size = np.empty(len(which)), max(2, _NUMBERS // (10 + len(combined.theta)) ** 2)
+    for start in progress(range(0, len(which), size), "Adjusting"):
+        batch = slice(start, start + size)
+        levels[batch] = _solve(root, which[batch], wanted[batch])
+    root.profiler.warn_if_beaten()
+    return levels, {"scheme": root.scheme}
 
 
 def warn_unadjusted(count: int) -> None:
@@ -111,110 +103,41 @@ def warn_unadjusted(count: int) -> None:
         )
 
 
-class _AdjustedRoot:
-    def __init__(self, combined: Combined, quantities: Quantities, request: Request) -> None:
-        self.profiler, self.quantities = Profiler.of(combined), quantities
-        analyses = combined.analyses
-        self.covariances = [
-            ScoreCovariances(each.fit, each.data.observations, stated)
-            for each, stated in zip(analyses, request.schemes(len(analyses)), strict=True)
-        ]
-        self.observed = -self.profiler.likelihood.derivatives(combined.theta[None])[2][0]
+def _solve(root: AdjustedRoot, which: Array, wanted: Array) -> Array:
+    """The level of each quantity at which r* is as wanted, by the secant method in r."""
+    size = len(which)
+    found, active, r = np.full(size, np.nan), np.arange(size), wanted.copy()
+    # The last point that was reached, and how r* and theta change with r there.
+    last_r, last_miss = np.zeros(size), np.full(size, np.nan)
+    last_theta = np.tile(root.profiler.theta, (size, 1))
+    slope, heading = np.ones(size), np.full(last_theta.shape, np.nan)
+    low, high, retreats = np.full(size, -np.inf), np.full(size, np.inf), np.zeros(size)
+    for _ in range(_ROUNDS):
+        step = r - last_r
+        start = last_theta + step[:, None] * heading
+        points = root.at(which[active], r[active], start[active])
+        reached = np.isfinite(points.adjusted)
 
-    def solve(self, which: Array, wanted: Array) -> Array:
-        """The level of each quantity at which r* is as wanted, by the secant method in r."""
-        found, active = np.full(len(which), np.nan), np.arange(len(which))
-        root, slope, retreats = wanted.copy(), np.ones(len(which)), np.zeros(len(which))
-        last_root, last_miss = np.full((2, len(which)), np.nan)
-        last_theta = np.full((len(which), len(self.observed)), np.nan)
-        for _ in range(_ROUNDS):
-            if not len(active):
-                break
-            at = active
-            level, theta, correction, rate = self._evaluate(which[at], root[at], last_theta[at])
-            miss = root[at] + correction - wanted[at]
-            secant = (miss - last_miss[at]) / (root[at] - last_root[at])
-            slope[at] = np.where(np.isnan(secant), slope[at], np.clip(secant, *_SLOPES))
-            change, failed = -miss / slope[at], ~np.isfinite(miss)
-            settled = (np.abs(change) < _SETTLED) & (np.isfinite(secant) | (np.abs(change) < 1e-5))
-            found[at[settled]] = (level + rate * change)[settled]
-            good, bad = at[~failed], at[failed]
-            last_root[good], last_miss[good] = root[good], miss[~failed]
-            last_theta[good] = theta[~failed]
-            root[good] += change[~failed]
-            root[bad] = (root[bad] + last_root[bad]) / 2
-            retreats[bad] += 1
-            hopeless = failed & (np.isnan(root[at]) | (retreats[at] > _RETREATS))
-            endless = hopeless & np.isinf(level) & np.isfinite(root[at])
-            found[at[endless]] = level[endless]
-            active = at[~settled & ~hopeless]
-        return found
+        at, miss = active[reached], (points.adjusted - wanted[active])[reached]
+        secant = np.clip((miss - last_miss[at]) / step[at], *_SLOPES)
+        slope[at] = np.where(np.isnan(secant), 1, secant)
+        heading[at] = (points.theta[reached] - last_theta[at]) / step[at, None]
+        last_r[at], last_miss[at], last_theta[at] = r[at], miss, points.theta[reached]
+        low[at], high[at] = np.where(miss < 0, [r[at], high[at]], [low[at], r[at]])
+        aim = r[at] - np.clip(miss / slope[at], -_LONGEST, _LONGEST)
+        r[at] = np.where((low[at] <= aim) & (aim <= high[at]), aim, (low[at] + high[at]) / 2)
+        change = r[at] - last_r[at]
+        settled = np.abs(change) < _SETTLED
+        found[at[settled]] = (points.level[reached] + points.rate[reached] * change)[settled]
 
-    def _evaluate(
-        self, which: Array, roots: Array, near: Array
-    ) -> tuple[Array, Array, Array, Array]:
-        """At each root: the level, theta, r* - r, and the level's rate of change with the root."""
-        level, theta = self.profiler.points(self.quantities, which, roots, near)
-        correction, rate = self._correction(which, roots, theta)
-        small = np.flatnonzero(np.abs(roots) < _NEAR_ZERO)
-        if len(small):
-            sides, twice = (
-                np.repeat([-_NEAR_ZERO, _NEAR_ZERO], len(small)),
-                np.tile(which[small], 2),
-            )
-            levels, thetas = self.profiler.points(self.quantities, twice, sides)
-            below, above = self._correction(twice, sides, thetas)[0].reshape(2, -1)
-            correction[small] = below + (above - below) * (roots[small] / _NEAR_ZERO + 1) / 2
-            rate[small] = np.diff(levels.reshape(2, -1), axis=0)[0] / (2 * _NEAR_ZERO)
-        return level, theta, correction, rate
+        lost, has_none = active[~reached], np.isinf(points.level[~reached])
+        can_retreat = np.isfinite(last_miss[lost])
+        r[lost], retreats[lost] = (r[lost] + last_r[lost]) / 2, retreats[lost] + 1
+        gives_up = ~can_retreat | (retreats[lost] > _RETREATS)
+        endless = gives_up & can_retreat & has_none  # the profile levels off before r* gets there
+        found[lost[endless]] = points.level[~reached][endless]
 
-    def _correction(self, which: Array, roots: Array, theta: Array) -> tuple[Array, Array]:
-        """``log(u / r) / r`` at points of the profiles, and the levels' rates of change.
-
-        Both determinants along a level set are taken with the quantity's normal as a border.
-        """
-        correction, rate = np.full((2, len(which)), np.nan)
-        at = np.flatnonzero(np.isfinite(theta).all(axis=1))
-        if not len(at):
-            return correction, rate
-        likelihood, quantities = self.profiler.likelihood, self.quantities
-        theta, roots, size = theta[at], roots[at], theta.shape[1]
-        _, score, hessian = likelihood.local(theta, at)
-        curved = is_curved(likelihood, quantities)
-        _, normal, curvature = local_quantity(likelihood, quantities, theta, which[at], curved)
-        length = np.abs(normal).max(axis=1)  # squares of a tiny gradient would underflow
-        normal, curvature = normal / length[:, None], curvature / length[:, None, None]
-        multiplier = (score * normal).sum(axis=1) / (normal * normal).sum(axis=1)
-        bordered = np.zeros((2, len(at), size + 1, size + 1))
-        regression, information = bordered
-        bordered[:, :, -1, :-1] = normal
-        regression[:, :-1] = self._regression(theta)
-        regression[:, :-1, :-1] *= likelihood.steps.units(theta)[:, None, :]
-        information[:, :-1, :-1] = multiplier[:, None, None] * curvature - hessian
-        information[:, :-1, -1] = normal
-        signs, logs = np.linalg.slogdet(bordered)
-        log_u = logs[0] + (np.linalg.slogdet(self.observed)[1] - logs[1]) / 2
-        regular = (signs[0] == np.sign(roots)) & (signs[1] < 0)
-        correction[at] = np.where(regular, (log_u - np.log(np.abs(roots))) / roots, np.nan)
-        rate[at] = -roots * length / multiplier
-        return correction, rate
-
-    def _regression(self, theta: Array) -> Array:
-        """Skovgaard's ``inverse(i) [S, q]`` for each row of theta: b x k x (k + 1)."""
-        size, start, blocks = theta.shape[1], 0, []
-        found = np.zeros((len(theta), size, size + 1))
-        for each in self.covariances:
-            span = slice(start, start + len(each.fit.solution.theta))
-            own, others = each.at(theta[:, span])
-            found[:, span, span], found[:, span, -1] = others[..., :-1], others[..., -1]
-            start = span.stop
-            blocks.append(own)
-        expected = block_diagonal(blocks)
-        if not (
-            np.isfinite(expected).all() and _is_positive(expected - _INFORMATIVE * self.observed)
-        ):
-            raise ValueError(
-                'method="adjusted" does not apply: samples observed by this scheme could not '
-                'determine every parameter. State the scheme with scheme=, or use method="profile".'
-            )
-        return np.linalg.inv(expected) @ found
+        active = np.r_[at[~settled], lost[~gives_up]]
+        if not len(active):
+            break
+    return found

@@ -70,7 +70,7 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
                 if method == "adjusted":
                     levels, notes = adjusted.limits(combined, quantities, regular, request)
                     found = np.full(len(which), np.nan)
-                    found[np.isfinite(se[which])] = levels.ravel()
+                    found[np.isfinite(se[which])] = levels
                     sought = np.isnan(found)
                     adjusted.warn_unadjusted(int(sought.sum()))
                 found[sought] = Profiler.of(combined).limits(

@@ -90,7 +90,7 @@ class Profiler(Peak):
         step = max(2, _WORK // (self.likelihood.n_rows + len(self.theta) ** 2))
         return progress([slice(at, at + step) for at in range(0, size, step)], "Profiling")
 
-    def _tell(self, lost: int, what: str) -> None:
+    def warn_if_beaten(self) -> None:
         if self._excess > 1e-6 + 1e-10 * abs(self.loglike):
             warn(
                 f"Profiling found a log-likelihood higher by {self._excess:.3g} than the fit's, so "
@@ -98,6 +98,10 @@ class Profiler(Peak):
                 "start_params or a larger maxiter.",
                 ConvergenceWarning,
             )
+        self._excess = 0.0
+
+    def _tell(self, lost: int, what: str) -> None:
+        self.warn_if_beaten()
         if lost:
             warn(
                 f"{lost} profile {what}{'s' * (lost > 1)} could not be found, and NaN is given: "
@@ -105,7 +109,6 @@ class Profiler(Peak):
                 "finite.",
                 ConvergenceWarning,
             )
-        self._excess = 0.0
 
     def _limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
         if quantities.blend is not None:

@@ -19,7 +19,7 @@ from ..._core.distributions.protocol import Distribution
 from ..._core.rows import Rows
 from ..._input.observations.checked import Observations
 from ..fit import Fit
-from . import replicates, schemes
+from . import schemes
 from .schemes import Setting
 from .simulators import blank_units, finite
 
@@ -90,15 +90,15 @@ class OutcomeSpace:
         upper = np.vstack([setting.left, upper, infinity])
         chance = np.vstack([below, np.where(between > 0, between * chance, 0), above])
         chance[~(chance > _NEGLIGIBLE)] = 0
-        survives, if_longer = np.zeros((2, *chance.shape))
+        if_longer = np.zeros(chance.shape)
         tests, counts = self.tests[span], self.counts[span]
         if tests.any():
             survivors = chance[-1] * tests.any(axis=1)
             later = tests @ self._later
             fails, lasts = _chances(fitted, np.array([high, later, end])) * survivors
-            survives[-1], if_longer[-1] = survivors > 0, -survivors
+            if_longer[-1] = -survivors
             lower, upper = np.vstack([lower, high, later]), np.vstack([upper, later, infinity])
-            chance, survives = (np.pad(x, [(0, 2), (0, 0)]) for x in (chance, survives))
+            chance = np.pad(chance, [(0, 2), (0, 0)])
             if_longer = np.nan_to_num(np.vstack([if_longer, fails, lasts]))
         cohort, place = np.nonzero(((chance > 0) | (if_longer != 0)).T)
         at = place, cohort
@@ -107,7 +107,7 @@ class OutcomeSpace:
             cohort,
             chance[at],
             chance[at] * counts[cohort],
-            survives[at][:, None] * tests[cohort],
+            (upper[at] == np.inf)[:, None] * tests[cohort],
             (if_longer[at] * counts[cohort])[:, None] * tests[cohort],
         )
 
@@ -115,14 +115,14 @@ class OutcomeSpace:
         self, fitted: Distribution, low: Array, high: Array, setting: Setting
     ) -> tuple[Array, Array, Array]:
         """The bounds of values between the limits, and their chances among such values."""
-        scheme, rng = self.scheme, replicates.generator(None)  # only irregular visits draw on it
+        scheme = self.scheme
         if scheme.cuts is not None and len(scheme.cuts) < _MOST_BINS:
             edges = np.clip(np.r_[-np.inf, scheme.cuts, np.inf][:, None], low, high)
-            return *scheme.observe(edges[1:], setting, rng), _chances(fitted, edges)
+            return *scheme.observe(edges[1:], setting), _chances(fitted, edges)
         y = inside(fitted, low, high, special.ndtr(_SCORES), special.ndtr(-_SCORES))
         y = finite(np.where(np.isnan(y), low, y), self.fit.transform)
-        lower, upper = scheme.observe(y, setting, rng)
-        if scheme.visits is not None or (lower == upper).all():
+        lower, upper = scheme.observe(y, setting)
+        if (lower == upper).all():
             return lower, upper, np.broadcast_to(_NODE_CHANCES, y.shape)
         return lower, upper, _snapped_chances(fitted, lower, upper, low, high)
 

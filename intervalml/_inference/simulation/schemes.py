@@ -100,7 +100,10 @@ class Scheme:
             Setting(-left, right, step, start, end),
         )
 
-    def observe(self, y: Array, setting: Setting, rng: np.random.Generator) -> tuple[Array, Array]:
+    def observe(
+        self, y: Array, setting: Setting, rng: np.random.Generator | None = None
+    ) -> tuple[Array, Array]:
+        """The bounds that values would have. Only irregular visits draw on ``rng``."""
         left, right, step, start, end = setting
         lower = upper = y
         if self.cuts is not None:

@@ -13,6 +13,7 @@ from ..._core.arrays import Array
 
 _STEPS = 12  # past so many, intervals are narrow, and it does not matter how they are reached
 _NEAR, _SAME = 0.25, 0.1  # of an interval's width
+_MIDDLE = 0.5 + 1e-6  # off centre, so that rounding cannot choose between two equal halves
 
 
 class Visits:
@@ -20,9 +21,12 @@ class Visits:
         self.up, self.down = _Steps(lower, upper, counts), _Steps(-upper, -lower, counts)
 
     def around(
-        self, y: Array, start: Array, end: Array, rng: np.random.Generator
+        self, y: Array, start: Array, end: Array, rng: np.random.Generator | None
     ) -> tuple[Array, Array]:
-        """The interval that holds each value, for a unit that has the interval given."""
+        """The interval that holds each value, for a unit that has the interval given.
+
+        With no ``rng`` each step is the middle one of those that could be drawn.
+        """
         lower, upper = (np.broadcast_to(x, y.shape).copy() for x in (start, end))
         above, below = y > upper, y <= lower
         lower[above], upper[above] = self.up.reach(y[above], lower[above], upper[above], rng)
@@ -41,7 +45,7 @@ class _Steps:
         self.between = (self.start[1:] + self.start[:-1]) / 2
 
     def reach(
-        self, y: Array, start: Array, end: Array, rng: np.random.Generator
+        self, y: Array, start: Array, end: Array, rng: np.random.Generator | None
     ) -> tuple[Array, Array]:
         at = np.arange(len(y))
         for _ in range(_STEPS):
@@ -50,7 +54,8 @@ class _Steps:
             low, high = (
                 self.total[self.start.searchsorted(here + x * reach)] for x in (-1.001, 1.001)
             )
-            row = self.total[1:-1].searchsorted(low + (high - low) * rng.random(len(at)))
+            share = _MIDDLE if rng is None else rng.random(len(at))
+            row = self.total[1:-1].searchsorted(low + (high - low) * share)
             meets = np.abs(self.start[row] - here) <= _SAME * self.width[row]
             start[at], end[at] = here, np.where(meets, self.end[row], here + self.width[row])
             at = at[y[at] > end[at]]
