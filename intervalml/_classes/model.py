@@ -19,6 +19,7 @@ from .._core.likelihoods.protocol import Likelihood
 from .._core.search.newton import MAXITER
 from .._core.search.outcomes import NoMaximum
 from .._errors import SeparationWarning, check_choice, warn
+from .._inference import no_failures
 from .._inference.fit import Fit
 from .._inference.limits.sandwich import sandwich
 from .._input.from_arrays import read_arrays, read_ranges, read_ranks
@@ -298,7 +299,7 @@ class IntervalRegression(StatsmodelsModel):
         Warns
         -----
         SeparationWarning
-            If some terms run to infinity.
+            If some terms run to infinity, or a life test of known shape has no failures.
 
         Examples
         --------
@@ -315,12 +316,16 @@ class IntervalRegression(StatsmodelsModel):
             with np.errstate(all="ignore"):
                 start = self._kind.first_guesses(likelihood)[0] if start is None else start
             start = _scipy_search(likelihood, start, _SCIPY_METHODS[method], maxiter)
+        plain = cov_type == "nonrobust"
+        nothing_failed = no_failures.solution(self._kind, likelihood, data) if plain else None
         try:
-            solution = self._kind.solve(likelihood, start, maxiter)
+            solution = nothing_failed or self._kind.solve(likelihood, start, maxiter)
         except NoMaximum as error:
             raise failures.no_maximum(error, data, likelihood.basis, names) from None
         fit, problems = Fit(self._kind, likelihood.basis, solution), []
-        if solution.free.size:
+        if nothing_failed:
+            problems.append((failures.NOTHING_FAILED, SeparationWarning))
+        elif solution.free.size:
             loose = np.array(names)[fit.undetermined(fit.basis.matrix)].tolist()
             problems.append((failures.separation(loose), SeparationWarning))
         if not solution.converged:

@@ -19,11 +19,11 @@ from .model_statsmodels import StatsmodelsModel
 from .overview import summary_of
 from .reporting import write_report
 from .results_checks import CheckingResults
-from .results_estimates import EstimatingResults
+from .results_questions import QuestioningResults
 from .wanted import Wanted
 
 
-class IntervalResults(EstimatingResults, CheckingResults):
+class IntervalResults(QuestioningResults, CheckingResults):
     """A fitted model. It follows statsmodels' protocol for results.
 
     Attributes

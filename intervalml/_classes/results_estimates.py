@@ -16,18 +16,17 @@ from .._errors import check_choice, check_keywords, listing, warn
 from .._inference.limits import estimates
 from .._inference.limits.request import Request, make_request
 from .._inference.quantities import catalogue
+from .._inference.quantities.conditional import Conditions
 from .._inference.scale_terms import also_in_scale
 from .._input.model_data import ROW_OPTIONS
+from .._input.tables.table import Table
 from .._report.plots import likelihood_plots
+from .asking import Question, crossed_index, numbers, table_of
 from .profile import Profile
 from .results_statsmodels import StatsmodelsResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def numbers(values: Any) -> Array:
-    return np.asarray(values, dtype=float).ravel()
 
 
 def profile_name(quantile: Any, cdf: Any, *others: Any) -> str:
@@ -46,21 +45,30 @@ class EstimatingResults(StatsmodelsResults):
             found, index = self._data.covariates(exog, **rows)
         return self._fit.predictors(found), index
 
-    def _at(
-        self, build: Callable[..., Quantities], exog: Any, options: dict[str, Any], **argument: Any
-    ) -> pd.DataFrame:
-        """The table of a quantity at each row of covariates and each value of its argument."""
+    def _rows_asked(
+        self, question: Question, exog: Any, options: dict[str, Any]
+    ) -> tuple[Predictors, Conditions, pd.Index | None]:
+        """New rows, their conditions, and the answers' index. One row may have many conditions."""
         rows = {name: options.pop(name) for name in ROW_OPTIONS if name in options}
-        request, (predictors, index) = make_request(options), self._predictors(exog, **rows)
-        for name, values in argument.items():
-            inner = pd.Index(values, name=name)
-            if (exog is None or not name) and len(predictors) == 1:
-                index = inner.rename(name or None)
-            else:
-                outer = range(len(predictors)) if index is None else index.to_flat_index()
-                index = _product(pd.Index(outer), inner.rename(name or None))
-        quantities = build(predictors, *argument.values())
-        return estimates.estimate(self._combined, quantities, request).frame(index)
+        predictors, index = self._predictors(exog, **rows)
+        conditions = Conditions.none(len(predictors))
+        if question.stated:
+            table = table_of(exog, len(predictors))
+            if len(predictors) == 1 and question.size > 1:
+                table = Table.around(*(x for x in question.stated.values() if np.size(x) > 1))
+                predictors, index = predictors.take(np.zeros(len(table), int)), table.index
+            conditions = question.conditions(table)
+        size, alone = len(predictors) * len(question.arguments), len(predictors) == 1
+        return predictors, conditions, question.index(index, size, alone and exog is None)
+
+    def _answer(self, quantity: str, args: Any, exog: Any, options: dict[str, Any]) -> pd.DataFrame:
+        """The table of a quantity at each row of covariates and each value of its argument."""
+        question = Question.of(quantity, args, options)
+        rows, conditions, index = self._rows_asked(question, exog, options)
+        request = make_request(options)
+        return estimates.estimate(self._combined, question.build(rows, conditions), request).frame(
+            index
+        )
 
     def _parameters(self, request: Request) -> estimates.Estimates:
         return estimates.estimate(self._combined, catalogue.parameters(self._fit), request)
@@ -104,6 +112,8 @@ class EstimatingResults(StatsmodelsResults):
             take ``reps``, ``rng``, ``scheme`` and ``executor``: see :doc:`/small`. ``"exact"``
             takes ``stopped="time"`` for a test that ended at a set time, and not at a
             ``"failure"``. ``offset=``, ``exog_scale=`` and ``transform=`` are as for `predict`.
+            ``given=age`` asks about units that have lasted so long: it is a number, one for each
+            row, or a column of ``exog``. The answer is still on the scale of Y.
 
         Returns
         -------
@@ -122,7 +132,7 @@ class EstimatingResults(StatsmodelsResults):
         0 0.1      12.8  2.3    8.6   17.6  profile
           0.5      39.2  5.1   30.8   52.2  profile
         """
-        return self._at(catalogue.quantile, exog, options, p=numbers(p))
+        return self._answer("quantile", (p,), exog, options)
 
     def cdf(self, t: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
         """The probability of a value of at most ``t``. See `quantile` for the rest.
@@ -136,7 +146,7 @@ class EstimatingResults(StatsmodelsResults):
         t
         26.0     0.603  0.075    0.0  0.719  profile
         """
-        return self._at(catalogue.probability, exog, options, t=numbers(t))
+        return self._answer("cdf", (t,), exog, options)
 
     def sf(self, t: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
         """The probability of a value above ``t``, accurate where `cdf` rounds to 1.
@@ -150,10 +160,12 @@ class EstimatingResults(StatsmodelsResults):
         t
         52.0     0.199  0.066  0.094   0.35  profile
         """
-        return self._at(lambda x, t: catalogue.probability(x, t, True), exog, options, t=numbers(t))
+        return self._answer("sf", (t,), exog, options)
 
     def hazard(self, t: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
         """The rate of failure at ``t`` among survivors. See `quantile` for the rest.
+
+        For a positive family, that at 0 is the limit from above, which may be 0 or infinite.
 
         Examples
         --------
@@ -164,10 +176,30 @@ class EstimatingResults(StatsmodelsResults):
         t
         26.0    0.0286  0.0067  0.0174  0.044  profile
         """
-        return self._at(catalogue.hazard, exog, options, t=numbers(t))
+        question = Question.of("hazard", (t,), options)
+        rows, _, index = self._rows_asked(question, exog, options)
+        combined, request, t = self._combined, make_request(options), question.arguments
+        at_zero = (t == 0) & rows.transform.positive
+        later = estimates.estimate(combined, catalogue.hazard(rows, t[~at_zero]), request)
+        if not at_zero.any():
+            return later.frame(index)
+        first = estimates.estimate(
+            combined, catalogue.hazard_at_zero(rows, combined.theta), request
+        )
+        table = np.empty((len(rows), len(t), 4))
+        table[:, at_zero] = first.table[:, None]
+        table[:, ~at_zero] = later.table.reshape(table[:, ~at_zero].shape)
+        return first._replace(table=table.reshape(-1, 4)).frame(index)
 
-    def mean(self, exog: Any = None, **options: Any) -> pd.DataFrame:
+    def mean(
+        self, exog: Any = None, left: Any = None, right: Any = None, **options: Any
+    ) -> pd.DataFrame:
         """The mean, infinite where the tail is too heavy. See `quantile` for the rest.
+
+        Parameters
+        ----------
+        left, right : float or array_like, optional
+            Clip Y to these limits first, which gives Tobit's observed mean.
 
         Examples
         --------
@@ -177,7 +209,21 @@ class EstimatingResults(StatsmodelsResults):
            estimate   se  lower  upper   method
         0      32.3  8.4   20.5   61.7  profile
         """
-        return self._at(catalogue.mean, exog, options)
+        return self._answer("mean", (), exog, {**options, "left": left, "right": right})
+
+    def rmst(self, tau: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """The restricted mean: that of Y cut off at ``tau``. See `quantile` for the rest.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.rmst(36, {"treatment": ["radiotherapy"]}).round(1)
+                estimate   se  lower  upper   method
+          tau
+        0 36.0      29.2  1.3   26.4   31.6  profile
+        """
+        return self._answer("rmst", (tau,), exog, options)
 
     def dist_params(self, exog: Any = None, **options: Any) -> pd.DataFrame:
         """The distribution's textbook parameters, by name. See `quantile` for the rest.
@@ -191,12 +237,14 @@ class EstimatingResults(StatsmodelsResults):
         eta       28.69  7.18  17.38  48.79  profile
         shape      0.81  0.13   0.57   1.09  profile
         """
-        known = self.model._textbook
-
-        def build(predictors: Predictors, _: Any) -> Quantities:
-            return catalogue.textbook(predictors, list(known.values()))
-
-        return self._at(build, exog, options, **{"": list(known)})
+        known, where = (
+            self.model._textbook,
+            {x: options.pop(x) for x in ROW_OPTIONS if x in options},
+        )
+        request, (rows, index) = make_request(options), self._predictors(exog, **where)
+        quantities = catalogue.textbook(rows, list(known.values()))
+        index = crossed_index(index, pd.Index(list(known)), len(quantities), len(rows) == 1)
+        return estimates.estimate(self._combined, quantities, request).frame(index)
 
     def estimate(self, func: Callable[[Array], Any], **options: Any) -> pd.DataFrame:
         """A smooth function of the parameters. See `quantile` for the options.
@@ -384,12 +432,3 @@ class EstimatingResults(StatsmodelsResults):
         return likelihood_plots.contour(
             self._combined, quantities, [names[at] for at in pair], kind, levels, ax
         )
-
-
-def _product(outer: pd.Index, inner: pd.Index) -> pd.MultiIndex:
-    if not (outer.is_unique and inner.is_unique):
-        return pd.MultiIndex.from_product([outer, inner])
-    codes = np.divmod(np.arange(len(outer) * len(inner)), len(inner))
-    return pd.MultiIndex(
-        [outer, inner], codes, names=[outer.name, inner.name], verify_integrity=False
-    )

@@ -13,11 +13,11 @@ from scipy import special
 from .arrays import Array
 from .laws.transform import Transform
 
-Function = Callable[[Array, Array], Array]  # of inputs (... x d) and each one's target number
+Function = Callable[[Array, Array], Array]  # of inputs (... x d) and each one's quantity's number
 
 
 class Link(NamedTuple):
-    """A rising map from a target's working scale, which has no ends, to the reported one."""
+    """A rising map from a quantity's working scale, which has no ends, to the reported one."""
 
     report: Function
     slope: Function
@@ -35,7 +35,7 @@ EXP = Link(
 
 
 class Input(NamedTuple):
-    """One linear function of theta for each target: ``base + weights @ theta[span]``."""
+    """One linear function of theta for each quantity: ``base + weights @ theta[span]``."""
 
     span: slice
     weights: Array
@@ -44,7 +44,7 @@ class Input(NamedTuple):
 
 @dataclass(frozen=True)
 class Quantities:
-    """Several targets of one form. Each is a function of a few inputs that are linear in theta."""
+    """Several of one form. Each is a function of a few inputs that are linear in theta."""
 
     inputs: Sequence[Input]
     function: Function
@@ -55,7 +55,7 @@ class Quantities:
     flat: bool = False  # its level sets are planes in (coefficients / scale, 1 / scale)
     bounded: bool = False  # its range may have ends, which are not known
     opaque: bool = False  # a user's function, whose inputs may run off together and cancel
-    # Where it is the lesser of two smooth functions: their blends, for targets and shares.
+    # Where it is the lesser of two smooth functions: their blends, for quantities and shares.
     blend: Callable[[Array, Array], Quantities] | None = None
     walls: Sequence[Quantities] = field(default=())  # it is infinite where one of these reaches 0
 
@@ -150,6 +150,29 @@ PROBIT = Link(
     lambda p, _: special.ndtri(p),
     (0.0, 1.0),
 )
+
+
+def between(low: Array, high: Array) -> Link:
+    """For quantities that each have a range: the logit within two ends, or the log from one."""
+
+    def by_ends(at: Array, both: Array, below: Array, above: Array, neither: Array) -> Array:
+        has_low, has_high = np.isfinite(low[at]), np.isfinite(high[at])
+        return np.select([has_low & has_high, has_low, has_high], [both, below, above], neither)
+
+    def report(x: Array, at: Array) -> Array:
+        part = (high[at] - low[at]) * special.expit(-np.abs(x))
+        both = np.where(x < 0, low[at] + part, high[at] - part)
+        return by_ends(at, both, low[at] + np.exp(x), high[at] - np.exp(-x), x)
+
+    def slope(x: Array, at: Array) -> Array:
+        both = (high[at] - low[at]) * special.expit(x) * special.expit(-x)
+        return by_ends(at, both, np.exp(x), np.exp(-x), np.ones_like(x))
+
+    def work(y: Array, at: Array) -> Array:
+        from_low, from_high = (np.log(np.maximum(x, 0)) for x in (y - low[at], high[at] - y))
+        return by_ends(at, from_low - from_high, from_low, -from_high, y)
+
+    return Link(report, slope, work, (low.min(initial=np.inf), high.max(initial=-np.inf)))
 
 
 def link_of(transform: Transform) -> Link:

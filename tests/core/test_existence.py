@@ -102,7 +102,7 @@ def test_no_maximum_says_why(dist, lower, upper, why):
 def test_a_fixed_scale_is_a_way_out_unless_all_are_censored_one_way():
     close(fit_bounds([1, 2], [2, 3], "normal", scale=1).params, 2)
     with pytest.raises(iml.NoMaximumError, match="right-censored"):
-        fit_bounds([1, 2], [inf, inf], "exponential")
+        fit_bounds([1, 2], [inf, inf], "lognormal", scale=1)
     with pytest.raises(iml.NoMaximumError, match="exact zeros"):
         iml.survreg("y ~ g", {"y": [0, 0, 1, 2], "g": list("aabb")}, "exponential")
 

@@ -53,11 +53,27 @@ def inside(
     for is_above, wanted, end in (False, below, upper), (True, above, lower):
         point = np.broadcast_to(distribution.transform.to_linear(end), found.shape)
         far = (wanted < _UNDERFLOW) & (wanted > -np.inf) & np.isfinite(point)
-        for _ in range(_NEWTON_STEPS if far.any() else 0):
-            value, slope = distribution.log_tail(point, is_above)
-            point = np.where(far, point + (wanted - value) / slope, point)
-        found = np.where(far, point, found)
+        if far.any():
+            found = np.where(far, _far_out(distribution, point, wanted, is_above), found)
     return np.clip(distribution.transform.from_linear(found), lower, upper)
+
+
+def at_score(distribution: Distribution, z: Array) -> Array:
+    """The quantile that has one normal score (1), even where its probability underflows."""
+    above, wanted = bool(z[0] > 0), special.log_ndtr(-np.abs(z))
+    found = distribution.quantile(np.exp(np.maximum(wanted, _UNDERFLOW)), above)
+    if wanted[0] < _UNDERFLOW:
+        far = _far_out(distribution, found, wanted, above)
+        found = np.where(np.isfinite(far), far, z * np.inf)
+    return distribution.transform.from_linear(found)
+
+
+def _far_out(distribution: Distribution, point: Array, wanted: Array, above: bool) -> Array:
+    """The value of ``g(Y)`` that has a wanted log tail, by Newton's method from a point."""
+    for _ in range(_NEWTON_STEPS):
+        value, slope = distribution.log_tail(point, above)
+        point = point + (wanted - value) / slope
+    return point
 
 
 def probit(log_cdf: Array, log_sf: Array) -> Array:

@@ -32,6 +32,11 @@ class Estimates(NamedTuple):
         return frame
 
 
+def stacked(parts: list[Estimates]) -> Estimates:
+    """One below another. They are by one method."""
+    return parts[0]._replace(table=np.vstack([each.table for each in parts]))
+
+
 def estimate(combined: Combined, quantities: Quantities, request: Request) -> Estimates:
     method = request.method or combined.default_method
     notes: dict[str, Any] = {}

@@ -1,48 +1,62 @@
-"""Chi-square limits for an exponential life."""
+"""Chi-square limits for an exponential life, or a Weibull life of known shape."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
-from ..._core.rows import EXACT, RIGHT, UNKNOWN, Rows, kinds
+from ..._core.rows import EXACT
+from .. import no_failures
 from ..analysis import Combined
 from .request import Request
 
 
 def limits(combined: Combined, quantities: Quantities, request: Request) -> Array:
-    """Twice the total time over the mean is chi-square, with 2 degrees for each failure.
+    """Of quantities that rise or fall with the life, for each of the request's ends."""
+    every, start = np.arange(len(quantities)), reference(combined, request)
+    unit = combined.analyses[0].fit.basis.constant[0]
+    rising = np.sign(quantities.derivatives(start[None], every, False)[1] * unit)
+    roots, lower = np.array(list(request.roots.values())), np.array(list(request.roots)) == 0
+    thetas = thetas_at(combined, request, special.ndtr(rising * roots), (rising > 0) == lower)
+    endless = np.isinf(thetas)
+    found = quantities.value(
+        np.where(endless, start, thetas).reshape(-1, 1), every.repeat(len(roots))
+    )
+    limit = combined.runaway.limits(quantities, quantities.value(combined.theta[None], every))
+    return np.where(endless, limit[:, None], found.reshape(thetas.shape))
 
-    A test that stopped at a set time might have seen one more failure just after it, so its lower
-    limit of life has 2 degrees more.
+
+def reference(combined: Combined, request: Request) -> Array:
+    """The estimate of theta. With no failures, a theta at which one failure is expected."""
+    fit, data, likelihood, _ = combined.analyses[0]
+    alone = len(combined.analyses) == 1 and not combined.robust
+    if not (alone and no_failures.is_life_test(fit.kind, fit.basis, data)):
+        raise ValueError(
+            'method="exact" is for an exponential fit, or a Weibull fit with scale=, with no '
+            "covariates or sandwich errors, to exact and right-censored rows. Use "
+            'method="profile".'
+        )
+    if data.tally.kinds[EXACT]:
+        return combined.theta
+    if request.stopped == "failure":
+        raise ValueError('Nothing failed, so the test did not stop at a failure. Use "time".')
+    return fit.basis.constant * np.log(no_failures.exposure(likelihood())) / fit.kind.hazard_power
+
+
+def thetas_at(
+    combined: Combined, request: Request, shares: Array, from_below: Array | bool
+) -> Array:
+    """The limits of theta that have some shares of the confidence on the side of a shorter life.
+
+    Twice the expected number of failures is chi-square, with 2 degrees for each failure. A test
+    that stopped at a set time might have seen one more just after it, so a limit of life
+    ``from_below`` has 2 degrees more.
     """
     fit, data, *_ = combined.analyses[0]
-    exponential = fit.kind.hazard_power == 1
-    plain = len(combined.theta) == 1 and fit.basis.has_constant and not combined.robust
-    if not (exponential and plain and all(data.need_shards().map(_only_right_censored))):
-        raise ValueError(
-            'method="exact" is for an exponential fit with no covariates or sandwich errors, to '
-            'exact and right-censored rows. Use method="profile".'
-        )
     failures = data.tally.kinds[EXACT]
-    every = np.arange(len(quantities))
-    unit = fit.basis.constant[0]  # the theta that adds 1 to the log of the mean
-    rising = np.sign(quantities.derivatives(combined.theta[None], every, False)[1] * unit)
-    roots, lower = np.array(list(request.roots.values())), np.array(list(request.roots)) == 0
-    counted = failures + ((rising > 0) == lower) * (request.stopped == "time")
-    change = np.log(failures / special.gammaincinv(counted, special.ndtr(-rising * roots)))
-    theta = combined.theta + (change * unit).reshape(-1, 1)
-    return quantities.value(theta, every.repeat(len(roots))).reshape(change.shape)
-
-
-def _only_right_censored(observations: Any) -> bool:
-    rows: Rows = observations.rows
-    simple = np.isin(kinds(rows.lower, rows.upper, True), [EXACT, RIGHT, UNKNOWN])
-    if rows.weights is not None and rows.unit is None:
-        simple |= rows.weights == 0
-    open_above = rows.window is None or np.isinf(rows.window[:, 1]).all()
-    return bool(simple.all() and open_above and rows.unit is None)
+    counted = failures + from_below * (request.stopped == "time" or not failures)
+    expected = np.where(counted > 0, special.gammainccinv(counted, shares), 0)
+    change = np.log((failures or 1) / expected) / fit.kind.hazard_power
+    return reference(combined, request)[0] + change * fit.basis.constant[0]

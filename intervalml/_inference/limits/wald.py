@@ -6,13 +6,14 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
+from ..quantities.contrasts import Contrasts
 from ..runaway import Runaway, undetermined
 
 
 def delta(
     quantities: Quantities, theta: Array, covariance: Array, free: Array
 ) -> tuple[Array, Array]:
-    """Each target's value and standard error, on its working scale."""
+    """Each quantity's value and standard error, on its working scale."""
     values, errors = np.empty(len(quantities)), np.empty(len(quantities))
     batch = max(1, 1_000_000 // max(1, len(theta)) ** 2)
     for start in range(0, len(quantities), batch):
@@ -29,12 +30,20 @@ def delta(
 def limiting_delta(
     quantities: Quantities, runaway: Runaway, covariance: Array
 ) -> tuple[Array, Array, Array]:
-    """Each target's limit, the centre of its Wald interval, and its standard error."""
+    """Each quantity's limit, the centre of its Wald interval, and its standard error."""
     values, errors = delta(quantities, runaway.theta, covariance, runaway.free)
     if not runaway.free.size:
         return values, values, errors
+    if isinstance(quantities, Contrasts):
+        limits, moves = quantities.limits(runaway)
+        # Where both sides run away together, as in a time ratio, the contrast may not.
+        cancels = np.isnan(limits) & np.isfinite(errors) & (errors > 0)
+        cancels &= quantities.operation == "ratio"
+        runs = moves & ~cancels & ~np.isnan(values)
+        errors[runs] = np.inf
+        return np.where(runs, limits, values), np.where(runs, 0, values), errors
     limits = runaway.limits(quantities, values)
-    # Far out, a gradient can underflow and so hide that its target is still moving.
+    # Far out, a gradient can underflow and so hide that its quantity is still moving.
     lost = np.flatnonzero(~np.isfinite(limits) & ~np.isnan(values))
     lost = lost[~runaway.constant(quantities, lost) | np.isnan(limits[lost])]
     errors[lost] = np.inf

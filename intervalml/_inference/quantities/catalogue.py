@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.distributions.probabilities import log_tails, probit
-from ..._core.distributions.protocol import Predictors, of_distribution
+from ..._core.distributions.probabilities import log_tails, median, probit
+from ..._core.distributions.protocol import Distribution, Predictors, of_distribution
 from ..._core.quantity import (
     EXP,
     IDENTITY,
@@ -79,7 +79,8 @@ def probability(rows: Predictors, t: Array, above: bool = False) -> Quantities:
 def hazard(rows: Predictors, t: Array) -> Quantities:
     transform = rows.transform
     if not ((t > transform.floor) & (t < np.inf)).all():
-        raise ValueError(f"The hazard needs finite times above {transform.floor:g}.")
+        least = " of 0 or more" if transform.positive else ""
+        raise ValueError(f"The hazard needs finite times{least}.")
     rows, t = crossed(rows, t)
     found = rows.shortcut("hazard", t)
     if found is not None:
@@ -91,6 +92,34 @@ def hazard(rows: Predictors, t: Array) -> Quantities:
         EXP,
         shift=-linear if transform.positive else 0.0,
     )
+
+
+def hazard_at_zero(rows: Predictors, theta: Array) -> Quantities:
+    """The limit from above, for a positive Y.
+
+    F(t) starts as some power of t. The hazard starts at 0 if that is over 1, and at infinity if it
+    is under 1. So the working scale is minus the log of the power, and the link is a step.
+    """
+
+    def minus_log_power(each: Distribution, _: Array) -> Array:
+        power = each.log_tail(median(each) - _FAR_DOWN, above=False)[1]
+        return -np.log(np.where(power > 0, power, np.inf))
+
+    found = of_distribution(rows, minus_log_power, _STEP)
+    with np.errstate(all="ignore"):
+        value, gradient, _ = found.derivatives(theta[None], np.arange(len(rows)), False)
+    if (np.abs(value) < _ROUNDING).all() and not gradient.any():  # as in the exponential
+        return hazard(rows, np.array([np.exp(-_FAR_DOWN)]))
+    return found
+
+
+def _step(x: Array, _: Array) -> Array:
+    return np.where(np.isnan(x), np.nan, np.where(x < 0, 0, np.inf))
+
+
+_STEP = Link(_step, _step, EXP.work, EXP.range)
+_FAR_DOWN = 600.0  # in the log of Y: about as far as a float can go
+_ROUNDING = 1e-12
 
 
 def textbook(rows: Predictors, definitions: Sequence[Any]) -> Quantities:

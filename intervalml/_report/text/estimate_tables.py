@@ -22,11 +22,38 @@ def cell(value: Any) -> str:
     )
 
 
+MARGINS = {
+    "latent": "the mean",
+    "observed": "the observed mean",
+    "truncated": "the mean within the limits",
+    "prob": "the probability of lying within the limits",
+}
+_NAMES = {
+    "quantile": "{at:g} quantile",
+    "cdf": "F({at:g})",
+    "sf": "S({at:g})",
+    "hazard": "hazard({at:g})",
+    "mean": "mean",
+    "rmst": "restricted mean to {at:g}",
+    "tolerance": "tolerance limits for {percent:g}%",
+    "prediction": "prediction limits for the next {at:g}",
+    "margin": "effect of {variable} on {which}",
+    "concordance": "concordance",
+}
+_CONDITIONS = {"left": "clipped below at", "right": "clipped above at", "given": "given over"}
+
+
 def label(record: dict[str, Any]) -> str:
-    name = {"quantile": "{:g} quantile", "cdf": "F({:g})", "mean": "mean"}[record["quantity"]]
-    return name.format(record["at"]) + (
-        f" at {covariates_label(record['where'])}" if record["where"] else ""
-    )
+    words = {**record, "percent": 100 * record["at"], "which": MARGINS.get(record.get("which", ""))}
+    name = _NAMES[record["quantity"]].format(**words)
+    for key, phrase in _CONDITIONS.items():
+        name += "" if record.get(key) is None else f" {phrase} {cell(record[key])}"
+    where = f" at {covariates_label(record['where'])}" if record["where"] else ""
+    if "versus" not in record:
+        return name + where
+    name = f"{'ratio' if record['ratio'] else 'difference'} of the {name}"
+    name = name.replace("of the", "of the average", 1) if record["average"] else name
+    return f"{name}{where} versus {covariates_label(record['versus'])}"
 
 
 def grid(records: list[dict[str, Any]]) -> Grid:

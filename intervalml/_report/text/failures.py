@@ -11,6 +11,11 @@ from ..._errors import DataError, NoMaximumError, listing
 from ..._inference.runaway import undetermined
 from ..._input.model_data import ModelData
 
+NOTHING_FAILED = (
+    "Nothing failed, so the life has no finite estimate. The data still bound it from below: ask "
+    'for an estimate such as quantile(0.1, side="lower"), whose limit is then exact.'
+)
+
 
 def collinear(error: Collinear, data: ModelData) -> DataError:
     known = data.names.exog_scale if error.of_scale else data.names.exog
@@ -40,6 +45,11 @@ def no_maximum(error: NoMaximum, data: ModelData, basis: Basis, names: list[str]
             f"every row is {side}-censored, so a {way} location always fits better. Only a bound "
             "can be learnt from such data: add rows that are observed, or censored the other way."
         )
+        if kinds[RIGHT]:
+            why += (
+                " For that bound on a life, fit an exponential, or a Weibull with scale= at 1 over "
+                "its known shape, with no covariates."
+            )
     elif error.reason is Reason.LINE:
         what = "one value lies in" if data.only_row is not None else "a line passes through"
         why = (

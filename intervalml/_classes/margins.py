@@ -1,0 +1,95 @@
+"""Marginal effects, in the form that statsmodels gives them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.discrete.discrete_margins import DiscreteMargins
+
+from .._core.arrays import Array
+from .._inference.limits import estimates
+from .._inference.limits.request import Request
+from .._inference.quantities.contrasts import Contrasts
+from .._report.text import estimate_tables
+from .._report.text.summary import Summary
+from .results_statsmodels import StatsmodelsResults
+
+# The last is statsmodels' spelling.
+_COLUMNS = ["dy/dx", "Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
+
+
+class Margins(DiscreteMargins):
+    """What ``get_margeff`` returns."""
+
+    # statsmodels' own constructor is not run: it takes margins by column, not by variable.
+    def __init__(
+        self,
+        results: StatsmodelsResults,
+        margins: dict[str, Contrasts],
+        request: Request,
+        options: dict[str, Any],
+    ) -> None:
+        self.results, self.margeff_options = results, options
+        self._margins, self._request = margins, request
+        self._found = self._estimate(request)
+        self.margeff, self.margeff_se = self._found.table[:, 0], self._found.table[:, 1]
+
+    def _estimate(self, request: Request) -> estimates.Estimates:
+        combined = self.results._combined
+        return estimates.stacked(
+            [estimates.estimate(combined, each, request) for each in self._margins.values()]
+        )
+
+    def _at(self, alpha: float | None) -> estimates.Estimates:
+        if alpha is None or alpha == self._request.alpha:
+            return self._found
+        return self._estimate(replace(self._request, alpha=alpha))
+
+    def get_margeff(self, *arguments: Any, **options: Any) -> None:
+        raise NotImplementedError("Call get_margeff on the fit for other margins.")
+
+    @property
+    def margeff_cov(self) -> Array:
+        fit, first = self.results._fit, np.zeros(1, int)
+        gradients = []
+        with np.errstate(all="ignore"):
+            for each in self._margins.values():
+                value, gradient, _ = each.derivatives(fit.solution.theta[None], first, False)
+                gradients.append(gradient[0] * each.slope(value, first))
+        matrix = np.where(np.isfinite(self.margeff_se)[:, None], gradients, np.nan)
+        return matrix @ fit.covariance @ matrix.T
+
+    @property
+    def tvalues(self) -> Array:
+        usable = np.isfinite(self.margeff_se) & (self.margeff_se > 0)
+        return self.margeff / np.where(usable, self.margeff_se, np.nan)
+
+    @property
+    def pvalues(self) -> Array:
+        return 2 * special.ndtr(-np.abs(self.tvalues))
+
+    def conf_int(self, alpha: float | None = None) -> Array:
+        return self._at(alpha).table[:, 2:].copy()
+
+    def summary_frame(self, alpha: float | None = None) -> pd.DataFrame:
+        numbers = self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)
+        return pd.DataFrame(np.column_stack(numbers), list(self._margins), _COLUMNS)
+
+    def summary(self, alpha: float | None = None) -> Summary:
+        frame, options = self.summary_frame(alpha), self.margeff_options
+        where = "at the means" if options["at"] == "mean" else "averaged over the fitted rows"
+        heading = [f"Marginal effects on {estimate_tables.MARGINS[options['which']]}, {where}"]
+        rows = [
+            [name, *(estimate_tables.cell(x) or "NA" for x in row)]
+            for name, *row in frame.itertuples()
+        ]
+        level = {"alpha": alpha or self._request.alpha, "side": self._request.side}
+        notes = [f"These are {estimate_tables.level(level)} by the method {self._found.method}."]
+        return Summary(frame, heading, [["", *_COLUMNS[:4], "lower", "upper"], *rows], [], notes)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()

@@ -1,0 +1,339 @@
+"""The questions that people bring to a fit: effects, limits for new values, and fitted rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._diagnostics import imputation
+from .._diagnostics.concordance import concordance
+from .._errors import DataError, check_choice, check_count
+from .._inference import effects, new_values
+from .._inference.limits import estimates
+from .._inference.limits.request import make_request
+from .._inference.quantities import catalogue, questions
+from .._input.fitted_rows import FittedRows
+from .._input.model_data import ROW_OPTIONS
+from .._input.tables.table import Table
+from .._report.plots import effect_plots
+from .._report.text import estimate_tables
+from . import asking
+from .margins import Margins
+from .results_estimates import EstimatingResults
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POINTS = 25  # along a covariate: enough for a smooth curve
+_MOST_LEVELS = 50  # that a plot can label
+
+
+class QuestioningResults(EstimatingResults):
+    def contrast(
+        self,
+        quantity: str,
+        *args: Any,
+        exog: Any,
+        versus: Any,
+        ratio: bool = False,
+        average: bool = False,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """A quantity at some covariates, less or over that at others.
+
+        Parameters
+        ----------
+        quantity : {"sf", "cdf", "quantile", "mean", "rmst"}
+        *args
+            Its ``t``, ``p`` or ``tau``.
+        exog, versus : DataFrame, dict or array_like
+            Rows of covariates, which are paired in order. One row is paired with each of the other.
+        ratio : bool
+        average : bool
+            Set only the columns that are named, in every fitted row, and average each side over
+            those rows. The limits take the fitted covariates as fixed.
+        **options
+            ``given``, ``left`` and ``right`` go to the quantity: with ``average``, an array or a
+            column has a value for each fitted row. See `quantile` for the rest.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> both = {"treatment": "radiotherapy + chemotherapy"}
+        >>> res.contrast("rmst", 36, exog=both, versus={"treatment": "radiotherapy"}).round(1)
+                estimate   se  lower  upper   method
+          tau
+        0 36.0      -7.0  1.9  -10.6   -3.1  profile
+        """
+        check_choice("quantity", quantity, [x for x in questions.FORMS if x != "hazard"])
+        question = asking.Question.of(quantity, args, options)
+        rows = {name: options.pop(name) for name in ROW_OPTIONS if name in options}
+        request, size = make_request(options), len(self._fit.solution.theta)
+        if exog is None or versus is None:
+            raise ValueError("A contrast needs covariates for both exog= and versus=.")
+        if average:
+            if rows:
+                raise TypeError(f"With average=True the fitted rows give the {next(iter(rows))}.")
+            found, index = self._averaged(question, exog, versus, ratio)
+        else:
+            (first, index), (second, other) = (self._predictors(x, **rows) for x in (exog, versus))
+            at, to = _paired(len(first), len(second))
+            longer, index = (exog, index) if len(first) == len(at) else (versus, other)
+            conditions = question.conditions(asking.table_of(longer, len(at)))
+            sides = (question.build(x, conditions) for x in (first.take(at), second.take(to)))
+            found = [effects.row_by_row(next(sides), next(sides), size, ratio)]
+        stacked = estimates.stacked([estimates.estimate(self._combined, x, request) for x in found])
+        return stacked.frame(question.index(index, len(stacked.table)))
+
+    def _averaged(
+        self, question: asking.Question, exog: Any, versus: Any, ratio: bool
+    ) -> tuple[list[Any], pd.Index]:
+        fitted, tables = FittedRows.of(self._data), [Table.of(exog), Table.of(versus)]
+        conditions = question.conditions(self._data.observations.door).take(fitted.positions)
+        pairs, found = _paired(*map(len, tables)), []
+        for pair in zip(*pairs, strict=True):
+            first, second = (
+                fitted.changed({name: table.column(name).iloc[at] for name in table.names})
+                for table, at in zip(tables, pair, strict=True)
+            )
+            sides = first, second
+            found.append(
+                effects.averaged(self._fit, question.build, sides, conditions, fitted.shares, ratio)
+            )
+        return found, max(tables, key=len).index
+
+    def get_margeff(
+        self, at: str = "overall", which: str = "latent", dummy: bool = False, **options: Any
+    ) -> Margins:
+        """Marginal effects: one for each variable, through all the terms that it is in.
+
+        A number has its slope, and a factor the change from its first level to each other level.
+
+        Parameters
+        ----------
+        at : {"overall", "mean"}
+            Average over the fitted rows, or put numbers at their means and factors at their shares.
+        which : {"latent", "observed", "truncated", "prob"}
+            The mean of Y, the mean of Y clipped to the limits, the mean within them, or the
+            probability of lying within them.
+        dummy : bool
+            Treat a number that is always 0 or 1 as a factor.
+        **options
+            ``left`` and ``right`` are the limits, in place of those of ``Censored()``. The rest
+            are as for `quantile`, but the default method is ``"wald-linear"``, as in statsmodels.
+
+        Returns
+        -------
+        statsmodels.discrete.discrete_margins.DiscreteMargins
+            It has ``margeff``, ``margeff_se``, ``conf_int()``, ``summary()`` and
+            ``summary_frame()``.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> data = {"spent": [0, 0, 1.2, 0, 3.1, 2.2, 4.8], "income": [1, 2, 3, 4, 5, 6, 7]}
+        >>> res = iml.survreg("Censored(spent, left=0) ~ income", data, "normal")
+        >>> res.get_margeff(which="observed").margeff.round(2)
+        array([0.69])
+        """
+        check_choice("at", at, ["overall", "mean"])
+        check_choice("which", which, effects.MARGINS)
+        fitted = FittedRows.of(self._data)
+        if not fitted.variables:
+            raise ValueError("This model has no covariates, so it has no margins.")
+        stated = asking.take_stated(options, ("left", "right"))
+        if which == "latent" and stated:
+            raise ValueError('Limits have no bearing on the latent mean. Use which="observed".')
+        if which != "latent" and not stated and fitted.limits is None:
+            raise ValueError(f'which="{which}" needs limits. Give left= or right=.')
+        conditions = asking.read_conditions(stated, self._data.observations.door)
+        conditions = conditions.take(fitted.positions)
+        if which != "latent" and fitted.limits is not None:
+            own = dict(zip(("left", "right"), fitted.limits.T, strict=True))
+            conditions = conditions._replace(**{x: own[x] for x in own if x not in stated})
+        if (conditions.left >= conditions.right).any():
+            raise ValueError("The left limit must be below the right limit.")
+        if options.get("method") in (None, "dydx"):  # statsmodels' name for these margins
+            options["method"] = "wald-linear"
+        request, build = make_request(options), effects.MARGINS[which]
+        found = effects.Margins(self._fit, fitted, build, conditions, at == "mean", dummy).each()
+        return Margins(self, dict(found), request, {"at": at, "which": which, "method": "dydx"})
+
+    def _for_new_values(
+        self,
+        find: Callable[..., new_values.Limits],
+        exog: Any,
+        argument: Any,
+        options: dict[str, Any],
+    ) -> pd.DataFrame:
+        rows = {name: options.pop(name) for name in ROW_OPTIONS if name in options}
+        method = options.get("method") or new_values.default_method(self._combined)
+        request = make_request({**options, "method": method})
+        predictors, index = self._predictors(exog, **rows)
+        limits, notes = find(self._combined, predictors, argument, request)
+        frame = pd.DataFrame(limits, index, ["lower", "upper"]).assign(method=method)
+        frame.attrs.update(notes)
+        return frame
+
+    def tolerance_interval(self, coverage: float, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """Limits that hold a share of the population, with confidence ``1 - alpha``.
+
+        Parameters
+        ----------
+        coverage : float
+            The share, between 0 and 1.
+        exog, **options
+            As for `quantile`, but the default method is ``"calibrated"``, which is exact for a
+            complete normal sample. See :doc:`/questions` for the others.
+
+        Returns
+        -------
+        DataFrame
+            ``lower``, ``upper`` and ``method``, for each row of ``exog``.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> lab = {"lead": ["0.8", "<0.2", "0.45", "<0.2", "1.30", "0.27", "0.33", "0.61"]}
+        >>> iml.survreg("lead ~ 1", lab, "lognormal").tolerance_interval(0.9, side="upper").round()
+           lower  upper      method
+        0    0.0    4.0  calibrated
+        """
+        if np.ndim(coverage) or not 0 < coverage < 1:
+            raise ValueError(
+                f"coverage must be one share between 0 and 1, such as 0.9: {coverage}."
+            )
+        return self._for_new_values(new_values.tolerance, exog, coverage, options)
+
+    def prediction_interval(self, exog: Any = None, k: int = 1, **options: Any) -> pd.DataFrame:
+        """Limits that hold all of the next ``k`` values, with probability ``1 - alpha``.
+
+        They allow for the error of the fit. The rest is as for `tolerance_interval`, and for a
+        complete normal sample the default gives Student's interval.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.NormalModel([9.8, 10.4, 10.1, 9.5, 10.2, 10.0]).fit()
+        >>> res.prediction_interval().round(1)
+           lower  upper      method
+        0    9.1   10.9  calibrated
+        """
+        return self._for_new_values(new_values.prediction, exog, check_count("k", k, 1), options)
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The mean of Y in each fitted row."""
+        predictors, index = self._predictors(None, fitted=True)
+        means = self._fit.runaway.values(catalogue.mean(predictors))
+        return means if index is None else pd.Series(means, index)
+
+    @property
+    def resid(self) -> Any:
+        """Each row's `conditional_mean`, less its fitted value."""
+        expected = imputation.conditional_mean(self._fit, self._data.observations)
+        with np.errstate(invalid="ignore"):  # both may be infinite
+            return expected - self.fittedvalues
+
+    def concordance(self) -> float:
+        """Harrell's C: the share of pairs of rows that the fitted medians put in the right order.
+
+        Only pairs whose order is known count, and ``(a, b]`` comes before ``(b, c]``. Equal medians
+        count a half. With delayed entry, both rows must have been under observation together.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> round(res.concordance(), 2)
+        0.59
+        """
+        return concordance(self._fit, self._data.observations)
+
+    def plot_effect(
+        self,
+        column: Any,
+        quantity: str = "quantile",
+        *args: Any,
+        exog: Any = None,
+        ax: Any = None,
+        **options: Any,
+    ) -> Figure:
+        """Draw a quantity with its limits along one covariate.
+
+        Other numbers are at their medians, and other factors at their most frequent levels.
+
+        Parameters
+        ----------
+        column : str
+        quantity : {"quantile", "cdf", "sf", "hazard", "mean", "rmst"}
+        *args
+            Its ``p``, ``t`` or ``tau``. A list gives a curve for each. The default is the median.
+        exog : dict, optional
+            Values for some of the other covariates.
+        ax : matplotlib Axes, optional
+        **options
+            Those of the quantity.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> figure = res.plot_effect("treatment", "sf", [12, 24])
+        """
+        check_choice("quantity", quantity, questions.FORMS)
+        args = (0.5,) if quantity == "quantile" and not args and "p" not in options else args
+        question, fitted = asking.Question.of(quantity, args, options), FittedRows.of(self._data)
+        request, levels = make_request(options), fitted.levels(column)
+        if levels is None:
+            amounts = fitted.amounts(column)
+            grid = np.linspace(np.nanmin(amounts), np.nanmax(amounts), _POINTS)
+            values = labels = fitted.from_amounts(column, grid)
+        elif len(levels) > _MOST_LEVELS:
+            raise ValueError(
+                f"{column} has over {_MOST_LEVELS} levels. Use {quantity}() for a table."
+            )
+        else:
+            values, labels = [x.value for x in levels], [x.label for x in levels]
+        others = {**{x: fitted.typical(x) for x in fitted.columns}, **_one_row(exog, fitted)}
+        del others[column]
+        rows = self._fit.predictors(fitted.at({**others, column: values}, len(values)))
+        quantities = question.build(rows, question.conditions(Table.around(values)))
+        found = estimates.estimate(self._combined, quantities, request)
+        table = found.table[:, [0, 2, 3]].reshape(len(values), -1, 3).swapaxes(0, 1)
+        names = [
+            estimate_tables.label({"quantity": quantity, "at": x, "where": {}, **question.stated})
+            for x in question.arguments.tolist()
+        ]
+        note = f"{estimate_tables.level(options)} ({found.method})"
+        note += f", at {estimate_tables.covariates_label(others)}" if others else ""
+        title = names[0] if len(names) == 1 else quantity
+        curves = dict(zip(names, table, strict=True))
+        effect = effect_plots.Effect(str(column), labels, levels is not None, title, curves, note)
+        return effect_plots.draw(effect, ax)
+
+
+def _paired(first: int, second: int) -> tuple[Array, Array]:
+    """The rows of each side that make up each pair."""
+    if first != second and 1 not in (first, second):
+        raise DataError(
+            f"exog has {first} rows and versus has {second}. Give them as many, or one of them one."
+        )
+    one, other = np.broadcast_arrays(np.arange(first), np.arange(second))
+    return one, other
+
+
+def _one_row(exog: Any, fitted: FittedRows) -> dict[Any, Any]:
+    if exog is None:
+        return {}
+    table = Table.of(exog)
+    if len(table) != 1:
+        raise DataError(f"exog must have one value for each covariate that it sets: {len(table)}.")
+    for name in table.names:
+        fitted.column(name)
+    return {name: table.column(name).iloc[0] for name in table.names}

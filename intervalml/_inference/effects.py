@@ -1,0 +1,151 @@
+"""What changing a variable does, on average over the fitted rows: contrasts and margins."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.distributions.protocol import Predictors
+from .._core.quantity import Quantities
+from .._core.rows import Covariates
+from .._errors import warn
+from .._input.fitted_rows import FittedRows, Level
+from .._input.observations.patterns import patterns
+from .fit import Fit
+from .quantities import conditional, questions
+from .quantities.conditional import Conditions
+from .quantities.contrasts import Contrasts, Total, contrast
+
+Build = Callable[[Predictors, Conditions], Quantities]  # some quantities of each row, row by row
+
+MARGINS: dict[str, Build] = {
+    "latent": lambda rows, _: questions.ask("mean", rows, np.zeros(1), Conditions.none(len(rows))),
+    "observed": lambda rows, x: questions.ask("mean", rows, np.zeros(1), x),
+    "truncated": lambda rows, x: conditional.mean_between(rows, x.left, x.right),
+    "prob": lambda rows, x: conditional.share_between(rows, x.left, x.right),
+}
+
+_STEP = 1e-4  # of a variable's spread. A slope then has 8 digits, and its derivatives enough
+_JUMP = 0.05  # of a design column's spread: no smooth term changes so much within the step
+
+
+def row_by_row(first: Quantities, second: Quantities, size: int, ratio: bool) -> Contrasts:
+    members, weight = np.arange(len(first))[:, None], np.ones(1)
+    return contrast(Total(first, members, weight), Total(second, members, weight), size, ratio)
+
+
+def averaged(
+    fit: Fit,
+    build: Build,
+    sides: tuple[Covariates, Covariates],
+    conditions: Conditions,
+    weights: Array,
+    ratio: bool = False,
+) -> Contrasts:
+    """The contrast of two weighted sums over rows. Rows that are alike are worked out once."""
+    totals = []
+    for covariates in sides:
+        codes, first = patterns(*covariates, *conditions)
+        parts = build(fit.predictors(covariates).take(first), conditions.take(first))
+        members = np.arange(len(parts)).reshape(len(first), -1).T
+        totals.append(Total(parts, members, np.bincount(codes, weights)))
+    return contrast(totals[0], totals[1], len(fit.solution.theta), ratio)
+
+
+@dataclass(frozen=True)
+class Margins:
+    """A slope for each number, and a change from the reference for each level of a factor."""
+
+    fit: Fit
+    fitted: FittedRows
+    build: Build
+    conditions: Conditions
+    at_means: bool
+    dummy: bool
+
+    def each(self) -> Iterator[tuple[str, Contrasts]]:
+        levels = {name: self._levels(name) for name in self.fitted.variables}
+        numbers = [name for name, found in levels.items() if found is None]
+        base = {x: self.fitted.from_amounts(x, self._mean(x)) for x in numbers if self.at_means}
+        for name, found in levels.items():
+            if found is None:
+                yield str(name), self._slope(name, base)
+                continue
+            reference = self._covariates({**base, name: found[0].value})
+            for level in found[1:]:
+                sides = self._covariates({**base, name: level.value}), reference
+                label = f"{name}[T.{level.label}]" if level.label else str(name)
+                yield label, self._contrast(sides, 1.0)
+
+    def _levels(self, name: Any) -> list[Level] | None:
+        found = self.fitted.levels(name)
+        if found is None and self.dummy and np.isin(self.fitted.amounts(name), [0, 1]).all():
+            return [Level("", 0.0), Level("", 1.0)]
+        return found
+
+    def _mean(self, name: Any) -> Array:
+        """The same for each row."""
+        amounts = self.fitted.amounts(name)
+        known = ~np.isnan(amounts)
+        mean = np.average(amounts[known], weights=self.fitted.shares[known])
+        return np.full(len(amounts), mean)
+
+    def _covariates(self, values: Mapping[Any, Any]) -> Covariates:
+        """At the means, a factor's columns are its levels' shares."""
+        found = self.fitted.changed(values)
+        if not self.at_means:
+            return found
+        exog, *others = (x if x is None else (self.fitted.shares @ x)[None] for x in found)
+        return Covariates(np.asarray(exog), *others)
+
+    def _contrast(self, sides: tuple[Covariates, Covariates], factor: Array | float) -> Contrasts:
+        if not self.at_means:
+            return averaged(
+                self.fit, self.build, sides, self.conditions, self.fitted.shares * factor
+            )
+        if any((each != each[0]).any() for each in self.conditions):
+            raise ValueError('The limits differ by row, so at="mean" needs left= and right=.')
+        conditions = self.conditions.take(np.arange(1))
+        return averaged(self.fit, self.build, sides, conditions, np.ravel(factor)[:1])
+
+    def _slope(self, name: Any, base: dict[Any, Any]) -> Contrasts:
+        """By a central difference, which keeps within the data and off any step."""
+        fitted, amounts = self.fitted, self.fitted.amounts(name)
+        low, high = np.nanmin(amounts), np.nanmax(amounts)
+        if low == high:
+            raise ValueError(
+                f"{name} has one value, so it has no margin. Remove it from the model."
+            )
+        step: Any = _STEP * np.nanstd(amounts)
+        here = self._mean(name) if self.at_means else amounts
+        is_bare = all(expression.is_column for expression, _ in fitted.uses(name))
+        if low > 0 and not is_bare:  # as in log(x), which is steep near 0
+            step = np.minimum(step, _STEP * here)
+
+        def moved(values: Array) -> dict[Any, Any]:
+            return {**base, name: fitted.from_amounts(name, values)}
+
+        ends = [np.minimum(here + step, high), np.maximum(here - step, low)]
+        if not is_bare:
+            centre = fitted.changed(moved(here))
+            jumps = [self._jumps(fitted.changed(moved(end)), centre) for end in ends]
+            if np.any(jumps) or any(levels for _, levels in fitted.uses(name)):
+                warn(
+                    f"A term changes by steps with {name}, and its margin leaves those out. For "
+                    "the whole change between two values, use contrast(average=True)."
+                )
+            ends = [np.where(jump, here, end) for jump, end in zip(jumps, ends, strict=True)]
+        width = np.where(ends[0] > ends[1], ends[0] - ends[1], 1.0)
+        up, down = (self._covariates(moved(end)) for end in ends)
+        return self._contrast((up, down), 1 / width)
+
+    def _jumps(self, moved: Covariates, centre: Covariates) -> Array:
+        after, before, fitted = (
+            np.column_stack([each for each in covariates if each is not None])
+            for covariates in (moved, centre, self.fitted.rows.covariates)
+        )
+        return np.asarray((np.abs(after - before) > _JUMP * fitted.std(axis=0)).any(axis=1))

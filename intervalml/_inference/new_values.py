@@ -1,0 +1,226 @@
+"""Limits for values that are yet to be seen: tolerance and prediction intervals.
+
+An interval runs between fitted quantiles, at the normal scores -z and z. Simulation finds the z at
+which it keeps its promise although the fit errs. The likelihood methods bound each side by itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+from scipy.stats import qmc
+
+from .. import _parallel
+from .._core.arrays import Array
+from .._core.distributions.probabilities import at_score, log_tails
+from .._core.distributions.protocol import Distribution, Predictors, at_theta
+from .._errors import warn
+from .._progress import progress
+from .analysis import Combined
+from .fit import Fit
+from .limits import bootstrap, exact
+from .limits.calibrated import check_enough
+from .limits.estimates import estimate
+from .limits.request import Request
+from .quantities import catalogue
+from .simulation import replicates
+from .simulation.simulators import Simulator, simulator
+
+_REPS = 4096  # a 95% tolerance factor of 8 normal values then errs by about 1%
+_DRAWN = ("calibrated", "bootstrap", "wald", "wald-linear")  # methods that have draws of theta
+_WIDEST = 1e4  # a normal score past which an interval is taken to have no end
+
+Limits = tuple[Array, dict[str, Any]]  # rows x 2, and notes on a simulation
+# How far an interval falls short of its promise, from its content under each draw, as the share
+# that it leaves out.
+Shortfall = Callable[[Array], float]
+
+
+def default_method(combined: Combined) -> str:
+    if combined.robust:
+        warn(
+            "With sandwich errors the sample cannot be simulated, so these limits are Wald's. "
+            'Pass method="wald" or "bootstrap" to choose.'
+        )
+    usual = combined.default_method
+    return "calibrated" if usual == "profile" else usual
+
+
+def tolerance(combined: Combined, rows: Predictors, coverage: float, request: Request) -> Limits:
+    def bound(rows: Predictors, one_side: Request, sides: int) -> Limits:
+        outside = (1 - coverage) / sides
+        p = outside if one_side.side == "lower" else 1 - outside
+        found = estimate(combined, catalogue.quantile(rows, np.array([p])), one_side)
+        return found.table[:, 2:], found.notes
+
+    def shortfall(left_out: Array) -> float:
+        return float(np.quantile(left_out, 1 - request.alpha, method="hazen")) - (1 - coverage)
+
+    if request.side == "two-sided" and request.method in _DRAWN:
+        return _by_draws(combined, rows, request, shortfall, bound)
+    return _side_by_side(rows, request, bound)
+
+
+def prediction(combined: Combined, rows: Predictors, k: int, request: Request) -> Limits:
+    def shortfall(left_out: Array, alpha: float) -> float:
+        return float(-np.expm1(k * np.log1p(-left_out)).mean()) - alpha
+
+    def bound(rows: Predictors, one_side: Request, _: int) -> Limits:
+        if one_side.method == "exact":
+            return _exact_bound(combined, rows, one_side, partial(shortfall, alpha=one_side.alpha))
+        return _likelihood_bound(combined, rows, k, one_side)
+
+    if request.method not in _DRAWN:
+        return _side_by_side(rows, request, bound)
+    apart = request.side == "two-sided" and k == 1  # one value's misses are even on both sides
+    risk = partial(shortfall, alpha=request.alpha / (1 + apart))
+    return _by_draws(combined, rows, request, risk, bound, apart)
+
+
+Bound = Callable[[Predictors, Request, int], Limits]  # one side's limit, when there are so many
+
+
+def _side_by_side(rows: Predictors, request: Request, bound: Bound) -> Limits:
+    if request.side != "two-sided":
+        return bound(rows, request, 1)
+    lower, upper = (
+        bound(rows, replace(request, alpha=request.alpha / 2, side=side), 2)[0]
+        for side in ("lower", "upper")
+    )
+    return np.column_stack([lower[:, 0], upper[:, 1]]), {}
+
+
+def _no_limits(rows: Predictors) -> Array:
+    return np.tile([rows.transform.floor, np.inf], (len(rows), 1))
+
+
+def _by_draws(
+    combined: Combined,
+    rows: Predictors,
+    request: Request,
+    shortfall: Shortfall,
+    bound: Bound,
+    apart: bool = False,
+) -> Limits:
+    """The draws stand for estimates, and the fit for the truth. ``apart`` gives each end a z."""
+    found, notes = _no_limits(rows), dict[str, Any]()
+    runs_away = np.count_nonzero(combined.runaway.input_drifts(rows.inputs), axis=1) > 0
+    if runs_away.any() and not combined.robust:
+        warn("A row whose estimate is not finite has profile limits.")
+        by_profile = Request(request.alpha, request.side, "profile")
+        found[runs_away] = _side_by_side(rows.take(np.flatnonzero(runs_away)), by_profile, bound)[0]
+    if runs_away.all():
+        return found, notes
+    thetas, notes = _draws(combined, request)
+    with np.errstate(all="ignore"):
+        for at in progress(np.flatnonzero(~runs_away).tolist(), "Calibrating"):
+            row = rows.take(np.array([at]))
+            fitted, drawn = at_theta(row, combined.theta), at_theta(row, thetas)
+            for ends in [[end] for end in request.roots] if apart else [list(request.roots)]:
+                z = _score(drawn, fitted, ends, shortfall)
+                found[at, ends] = [_end(fitted, end, z)[0] for end in ends]
+    return found, notes
+
+
+def _end(estimated: Distribution, end: int, z: float) -> Array:
+    """The lower (0) or the upper (1) end of the interval."""
+    return at_score(estimated, np.full(1, z if end else -z))
+
+
+def _score(
+    estimated: Distribution, true: Distribution, ends: list[int], shortfall: Shortfall
+) -> float:
+    """The z at which the shortfall is 0. One of the distributions has a row for each draw."""
+
+    def short(z: float) -> float:
+        left_out = sum(np.exp(log_tails(true, _end(estimated, end, z))[end]) for end in ends)
+        return shortfall(np.minimum(left_out, 1))
+
+    low, high = -1.0, 4.0
+    if np.isnan(short(high)):  # a row with a missing covariate
+        return np.nan
+    while short(high) > 0:
+        if high > _WIDEST:
+            return np.inf
+        low, high = high, 2 * high
+    while short(low) < 0:
+        if low < -_WIDEST:
+            return -np.inf
+        low, high = 2 * low, low
+    return float(optimize.brentq(short, low, high, xtol=1e-9))
+
+
+def _draws(combined: Combined, request: Request) -> Limits:
+    """Estimates of theta from other samples like this one."""
+    fit, data, *_ = combined.analyses[0]
+    reps = request.simulation(_REPS)[1]
+    if request.method == "bootstrap":
+        return bootstrap.resample(combined, reps, request.rng, request.executor)
+    if request.method != "calibrated":  # Wald's normal law, at evenly spread points
+        engine = qmc.Sobol(len(combined.theta), seed=replicates.generator(request.rng))
+        points = special.ndtri(engine.random_base2((reps - 1).bit_length()) + 2.0**-31)
+        variances, axes = np.linalg.eigh(combined.covariance)
+        return combined.theta + points * np.sqrt(np.maximum(variances, 0)) @ axes.T, {}
+    combined.need_likelihood_ratio()
+    source = simulator(fit, data.observations, request.scheme)
+    work = replicates.batches(reps, source.size, request.rng)
+    task = partial(_refitted, fit, source)
+    thetas = np.vstack(_parallel.run(task, work, request.executor, "Simulating"))
+    check_enough(len(thetas), reps)
+    return thetas, {"scheme": source.name, "reps": reps, "no_maximum": reps - len(thetas)}
+
+
+def _refitted(fit: Fit, source: Simulator, batch: replicates.Batch) -> Array:
+    with np.errstate(all="ignore"):
+        found = replicates.refit([fit], batch.draw([source]), batch.size)
+    return found.best.theta[~found.none]
+
+
+def _exact_bound(
+    combined: Combined, rows: Predictors, request: Request, shortfall: Shortfall
+) -> Limits:
+    """The risk is averaged over the chi-square limits of theta, at evenly spread levels."""
+    found, (end,) = _no_limits(rows), request.roots
+    levels = (np.arange(16 * _REPS) + 0.5) / (16 * _REPS)
+    with np.errstate(all="ignore"):
+        thetas = exact.thetas_at(combined, request, levels, from_below=end == 0)[:, None]
+        for at in range(len(rows) * np.isfinite(thetas).all()):
+            row = rows.take(np.array([at]))
+            fitted = at_theta(row, exact.reference(combined, request))
+            z = _score(fitted, at_theta(row, thetas), [end], shortfall)
+            found[at, end] = _end(fitted, end, z)[0]
+    return found, {}
+
+
+def _likelihood_bound(combined: Combined, rows: Predictors, k: int, request: Request) -> Limits:
+    """The farthest quantile limit, where two normal scores together reach the cut.
+
+    One is the likelihood root of the fit, and the other the score of the farthest new value.
+    """
+    found, ((end, root),) = _no_limits(rows), request.roots.items()
+    outward = 1 if end else -1
+
+    def limit(angle: float, row: Predictors) -> float:
+        inner = special.log_ndtr(outward * root * np.cos(angle)) / k
+        p = np.exp(inner) if end else -np.expm1(inner)
+        level = replace(request, alpha=special.ndtr(-outward * root * np.sin(angle)))
+        quantile = catalogue.quantile(row, np.array([p]))
+        return float(estimate(combined, quantile, level).table[0, 2 + end])
+
+    for at in progress(range(len(rows)), "Profiling"):
+        row = rows.take(np.array([at]))
+        found[at, end] = limit(np.pi / 2, row)
+        if np.isfinite(found[at, end]):
+            farthest = optimize.minimize_scalar(
+                lambda angle, row=row: -outward * np.sign(outward * root) * limit(angle, row),
+                bounds=(0, np.pi / 2),
+                method="bounded",
+                options={"xatol": 1e-2},  # the top is level, so its height is far more exact
+            )
+            found[at, end] = -outward * np.sign(outward * root) * farthest.fun
+    return found, {}

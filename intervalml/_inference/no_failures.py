@@ -1,0 +1,49 @@
+"""A life test in which nothing failed. With a known shape it still bounds the life from below."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._core.kinds.protocol import ModelKind
+from .._core.likelihoods.basis import Basis
+from .._core.likelihoods.protocol import RowLikelihood
+from .._core.rows import EXACT, RIGHT, UNKNOWN, Rows, kinds
+from .._core.search.outcomes import Solution
+from .._input.model_data import ModelData
+from .._input.observations.checked import Observations
+
+_LEFT_OVER = 1e-16  # the expected failures at the point that stands for an endless life
+
+
+def is_life_test(kind: ModelKind, basis: Basis, data: ModelData) -> bool:
+    """Whether a power of Y is exponential with one mean, in exact and right-censored rows."""
+    one_mean = kind.hazard_power is not None and len(basis.origin) == 1 and basis.has_constant
+    return one_mean and all(data.need_shards().map(_only_right_censored))
+
+
+def _only_right_censored(observations: Observations) -> bool:
+    rows: Rows = observations.rows
+    simple = np.isin(kinds(rows.lower, rows.upper, True), [EXACT, RIGHT, UNKNOWN])
+    if rows.weights is not None and rows.unit is None:
+        simple |= rows.weights == 0
+    open_above = rows.window is None or np.isinf(rows.window[:, 1]).all()
+    return bool(simple.all() and open_above and rows.unit is None)
+
+
+def exposure(likelihood: RowLikelihood) -> float:
+    """With no failures, how many are expected at a theta of 0: minus the log-likelihood."""
+    with np.errstate(all="ignore"):
+        return float(-likelihood.derivatives(np.zeros((1, 1)))[0][0])
+
+
+def solution(kind: ModelKind, likelihood: RowLikelihood, data: ModelData) -> Solution | None:
+    """The fit of a life test with no failures, whose one term runs away. Otherwise None."""
+    basis, power = likelihood.basis, kind.hazard_power
+    if power is None or data.tally.kinds[EXACT] or not is_life_test(kind, basis, data):
+        return None
+    expected = exposure(likelihood)
+    if not 0 < expected < np.inf:
+        return None
+    unit = basis.constant[0]
+    theta = np.full(1, unit * np.log(expected / _LEFT_OVER) / power)
+    return Solution(theta, 0.0, np.zeros((1, 1)), np.ones((1, 1)), True, 0, np.sign([[unit]]))

@@ -1,0 +1,181 @@
+"""The difference or the ratio of two weighted sums of quantities: contrasts and margins.
+
+The sums may run over all fitted rows, which is too many inputs to take differences in. So their
+derivatives come from those of each row, by the chain rule.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array, Derivatives
+from ..._core.quantity import EXP, IDENTITY, Input, Link, Quantities
+from ..runaway import Runaway
+
+_CELLS = 1_000_000  # elements of the rows' Hessians that are held at once
+_STEP = 1e-5  # for a link's second derivative: about the cube root of the rounding error
+
+
+class Total(NamedTuple):
+    """Contrast i sums ``weights`` (m) times the reported values of ``parts[members[i]]`` (m)."""
+
+    parts: Quantities
+    members: Array
+    weights: Array
+
+    def value(self, theta: Array, which: Array) -> Array:
+        return self._sum(theta, which, lambda *point: [self._reported(*point)])[0]
+
+    def derivatives(self, theta: Array, which: Array, curved: bool) -> list[Array]:
+        return self._sum(theta, which, partial(self._reported_derivatives, curved=curved))
+
+    def limit(self, runaway: Runaway) -> Array:
+        return runaway.values(self.parts)[self.members] @ self.weights
+
+    def moves(self, runaway: Runaway) -> Array:
+        """Whether each sum has a row that depends on a term which runs away."""
+        drifts = runaway.input_drifts(self.parts.inputs)
+        return np.asarray(np.count_nonzero(drifts, axis=1)[self.members].any(axis=1))
+
+    def _sum(
+        self, theta: Array, which: Array, of_rows: Callable[[Array, Array], list[Array]]
+    ) -> list[Array]:
+        """Add up what ``of_rows(thetas, parts' numbers)`` gives, a batch of rows at a time."""
+        theta, size = np.broadcast_to(theta, (len(which), theta.shape[1])), len(self.weights)
+        step, totals = max(1, _CELLS // max(theta.shape[1], 10) ** 2), list[Array]()
+        for start in range(0, max(len(which) * size, 1), step):
+            owner, row = np.divmod(np.arange(start, min(start + step, len(which) * size)), size)
+            found = of_rows(theta[owner], self.members[which[owner], row])
+            totals = totals or [np.zeros((len(which), *each.shape[1:])) for each in found]
+            firsts = np.flatnonzero(np.diff(owner, prepend=-1))
+            for total, each in zip(totals, found, strict=True):
+                total[owner[firsts]] += np.add.reduceat((each.T * self.weights[row]).T, firsts)
+        return totals
+
+    def _reported(self, theta: Array, at: Array) -> Array:
+        return self.parts.report(self.parts.value(theta, at), at)
+
+    def _reported_derivatives(self, theta: Array, at: Array, curved: bool) -> list[Array]:
+        parts = self.parts
+        value, gradient, hessian = parts.derivatives(theta, at, curved)
+        slope, certain = parts.slope(value, at), np.isinf(value)  # as S(0) is
+        gradient[certain] = slope[certain] = 0
+        found = [parts.report(value, at), gradient * slope[:, None]]
+        if not curved:
+            return found
+        second = (parts.slope(value + _STEP, at) - parts.slope(value - _STEP, at)) / (2 * _STEP)
+        hessian = hessian * slope[:, None, None] + _outer(gradient * second[:, None], gradient)
+        hessian[certain] = 0
+        return [*found, hessian]
+
+
+def _outer(left: Array, right: Array) -> Array:
+    return left[:, :, None] * right[:, None, :]
+
+
+Operation = Literal["difference", "ratio", "signed ratio"]
+
+
+def _combine(operation: Operation, width: Array, first: Array, second: Array) -> Array:
+    """On the working scale. A difference stays within ``width`` of 0, where that is finite."""
+    if operation == "ratio":
+        return np.log(first / second)
+    if operation == "signed ratio":
+        return first / second
+    return np.where(np.isinf(width), first - second, np.arctanh((first - second) / width))
+
+
+def _partials(operation: Operation, width: Array, first: Array, second: Array) -> list[list[Array]]:
+    """The derivatives of `_combine`: by each sum, and then the two rows of its Hessian."""
+    zero = np.zeros_like(first)
+    if operation == "ratio":
+        return [[1 / first, -1 / second], [-(first**-2), zero], [zero, second**-2]]
+    if operation == "signed ratio":
+        mixed = -(second**-2)
+        return [[1 / second, first * mixed], [zero, mixed], [mixed, 2 * first / second**3]]
+    share = (first - second) / width
+    slope = np.where(np.isinf(width), 1, 1 / (width * (1 - share**2)))
+    curve = 2 * share * slope**2
+    return [[slope, -slope], [curve, -curve], [-curve, curve]]
+
+
+def _difference_link(width: Array) -> Link:
+    def either(
+        unbounded: Callable[..., Array], bounded: Callable[..., Array]
+    ) -> Callable[..., Array]:
+        return lambda x, at: np.where(np.isinf(width[at]), unbounded(x, at), bounded(x, width[at]))
+
+    return Link(
+        either(IDENTITY.report, lambda x, most: most * np.tanh(x)),
+        either(IDENTITY.slope, lambda x, most: most / np.cosh(x) ** 2),
+        either(IDENTITY.work, lambda y, most: np.arctanh(np.clip(y / most, -1, 1))),
+        IDENTITY.range,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contrasts(Quantities):
+    """Quantities whose inputs are theta itself. Make them with `contrast`."""
+
+    totals: tuple[Total, Total]
+    operation: Operation
+    width: Array
+
+    def value(self, theta: Array, which: Array) -> Array:
+        return self.function(theta, which)
+
+    def derivatives(self, theta: Array, which: Array, curved: bool) -> Derivatives:
+        sums = [total.derivatives(theta, which, curved) for total in self.totals]
+        point = self.operation, self.width[which], sums[0][0], sums[1][0]
+        slopes, *curves = (np.array(each)[:, :, None] for each in _partials(*point))
+        gradients = np.array([each[1] for each in sums])
+        gradient = (slopes * gradients).sum(axis=0)
+        hessian = np.zeros((*gradient.shape, gradient.shape[1]))
+        for at in range(2 * curved):
+            hessian += slopes[at, :, None] * sums[at][2]
+            hessian += _outer(gradients[at], (curves[at] * gradients).sum(axis=0))
+        return _combine(*point), gradient, hessian
+
+    def limits(self, runaway: Runaway) -> tuple[Array, Array]:
+        """Each one's limit on the working scale, and whether it has a part that runs away."""
+        first, second = self.totals
+        limits = _combine(self.operation, self.width, first.limit(runaway), second.limit(runaway))
+        return limits, first.moves(runaway) | second.moves(runaway)
+
+
+def contrast(first: Total, second: Total, size: int, ratio: bool = False) -> Contrasts:
+    """The first less the second, or over it, as a function of a theta of some size."""
+    (low, high), (other_low, other_high) = _range(first), _range(second)
+    width = np.maximum(high - other_low, other_high - low)
+    width[~(width > 0)] = np.inf
+    operation: Operation = "difference"
+    if ratio:
+        operation = "ratio" if (low >= 0).all() and (other_low >= 0).all() else "signed ratio"
+    links = {"difference": _difference_link(width), "ratio": EXP, "signed ratio": IDENTITY}
+
+    def function(theta: Array, which: Array) -> Array:
+        return _combine(operation, width[which], *(x.value(theta, which) for x in (first, second)))
+
+    ones, zeros = np.ones((len(width), 1)), np.zeros(len(width))
+    return Contrasts(
+        [Input(slice(at, at + 1), ones, zeros) for at in range(size)],
+        function,
+        links[operation],
+        bounded=True,
+        totals=(first, second),
+        operation=operation,
+        width=width,
+    )
+
+
+def _range(total: Total) -> tuple[Array, Array]:
+    """The least and the most that each sum can be. Its weights are positive."""
+    every = np.arange(len(total.parts))
+    with np.errstate(all="ignore"):
+        low, high = (total.parts.report(np.full(len(every), x), every) for x in (-np.inf, np.inf))
+    return low[total.members] @ total.weights, high[total.members] @ total.weights

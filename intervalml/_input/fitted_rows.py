@@ -1,0 +1,177 @@
+"""The fitted rows with some variables changed, for averaged contrasts, margins and effect plots."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._core.rows import Covariates, Rows
+from .._errors import DataError, suggest
+from .expressions.expression import Expression
+from .expressions.functions import as_amounts
+from .formula.variables import read_column
+from .model_data import ModelData
+from .tables.columns import kind_of
+from .tables.table import Table
+
+
+class Level(NamedTuple):
+    label: str
+    value: Any  # of the variable, which gives this level
+
+
+@dataclass(frozen=True)
+class FittedRows:
+    """The rows that have weight. Without a formula, the variables are the design's columns."""
+
+    data: ModelData
+    rows: Rows
+    table: Table
+    limits: Array | None  # as in `Observations`
+    positions: Array  # among the observations
+
+    @classmethod
+    def of(cls, data: ModelData) -> FittedRows:
+        observations = data.observations
+        rows, table, limits = observations.rows, observations.table, observations.limits
+        if data.formula is None:
+            table = Table.of(pd.DataFrame(rows.exog, columns=data.names.exog))
+        elif table is None and data.formula.columns:
+            raise ValueError(
+                "This needs the covariates as they were given, which a fit saved by an early "
+                "release lacks. Fit the model again."
+            )
+        table = Table(None, observations.index) if table is None else table
+        counted = rows.weights_or_ones > 0
+        limits = None if limits is None else limits[counted]
+        table = table.take(counted).detached()
+        return cls(data, rows.take(counted), table, limits, np.flatnonzero(counted))
+
+    @property
+    def shares(self) -> Array:
+        return self.rows.weights_or_ones / self.rows.weights_or_ones.sum()
+
+    @cached_property
+    def variables(self) -> list[Any]:
+        """Those that a coefficient or a scale depends on."""
+        formula, names = self.data.formula, self.data.names.exog
+        if formula is None:
+            return [name for at, name in enumerate(names) if at != self.data.constant]
+        used = [name for design in formula.designs for name in design.variables]
+        used += [] if formula.strata is None else list(formula.strata.variables)
+        found = (x for name in used for x in formula.expressions[name].columns.values())
+        return list(dict.fromkeys(found))
+
+    @property
+    def columns(self) -> list[Any]:
+        """The variables, and those that only an offset uses."""
+        return self.variables if self.data.formula is None else self.data.formula.columns
+
+    def column(self, name: Any) -> pd.Series:
+        if name not in self.columns:
+            raise DataError(f"The model has no variable {name!r}. {suggest(name, self.columns)}")
+        column = self.table.column(name)
+        if column.ndim > 1:
+            raise DataError(f"{name} is a matrix. Refit with its columns as separate variables.")
+        return column
+
+    def uses(self, name: Any) -> list[tuple[Expression, list[Any] | None]]:
+        """The expressions that have a variable in them, each with its levels if it is a factor."""
+        formula = self.data.formula
+        if formula is None:
+            return [(Expression.of_column(name), None)]
+        found = ((formula.expressions[key.text], x.levels) for key, x in formula.variables.items())
+        return [(each, levels) for each, levels in found if name in each.columns.values()]
+
+    def levels(self, name: Any) -> list[Level] | None:
+        """A factor's levels, with the reference first. A number has None."""
+        column, uses = self.column(name), self.uses(name)
+        is_number = kind_of(column) in ("number", "date", "duration")
+        values = column.drop_duplicates().dropna()
+        for expression, levels in uses:
+            if levels is not None and len(set(expression.columns.values())) == 1:
+                codes = read_column(expression, self.table, as_factor=True).labels()
+                position = {level: at for at, level in enumerate(levels)}
+                firsts = np.unique([position[x] for x in codes], return_index=True)[1]
+                if len(firsts) == len(values):
+                    return [Level(_label(x), x) for x in column.iloc[firsts]]
+                if len(uses) == 1:  # as with cut(x), where any value stands for its level
+                    return [Level(_label(codes[at]), column.iloc[at]) for at in firsts]
+        return None if is_number else [Level(_label(x), x) for x in values.sort_values()]
+
+    def amounts(self, name: Any) -> Array:
+        """A number as floats, and a date or a duration in days."""
+        return as_amounts(self.column(name))
+
+    def from_amounts(self, name: Any, amounts: Array) -> Any:
+        column = self.column(name)
+        if kind_of(column) == "number":
+            return amounts
+        first = column.dropna().iloc[:1]
+        return first.iloc[0] + pd.to_timedelta(amounts - as_amounts(first)[0], "D")
+
+    def typical(self, name: Any) -> Any:
+        """A factor's most frequent level, or a number's median."""
+        column = self.column(name)
+        if self.levels(name) is not None:
+            return pd.Series(self.shares).groupby(column.to_numpy()).sum().idxmax()
+        return column.iloc[self._median_row(self.amounts(name))]
+
+    def _median_row(self, values: Array) -> int:
+        order = values.argsort()[: np.count_nonzero(~np.isnan(values))]
+        below = self.shares[order].cumsum()
+        return int(order[below.searchsorted(below[-1] / 2)])
+
+    def changed(self, values: Mapping[Any, Any]) -> Covariates:
+        """The covariates with some variables set, each to one value or to one for each row."""
+        for name in values:
+            self.column(name)
+        return self._encode(self.table, values, slice(None))
+
+    def at(self, values: Mapping[Any, Any], size: int) -> Covariates:
+        """So many rows with all the variables set. What was given as an array is typical."""
+        found = self._encode(Table(None, pd.RangeIndex(size)), values, np.zeros(size, int))
+        if "offset" in self.data.extras:
+            own = self._own_offset
+            found = found._replace(offset=found.offset - own[0] + own[self._median_row(own)])
+        if "exog_scale" in self.data.extras:
+            typical = [x[self._median_row(x)] for x in np.asarray(self.rows.exog_scale).T]
+            found = found._replace(exog_scale=np.tile(typical, (size, 1)))
+        return found
+
+    def _encode(self, table: Table, values: Mapping[Any, Any], like: Any) -> Covariates:
+        """``like`` chooses the fitted rows that supply what is not a variable."""
+        table = table.with_outside({name: table.align(x, name) for name, x in values.items()})
+        if self.data.formula is None:
+            exog = self.rows.exog[like].copy()
+            for name in values:
+                exog[:, self.data.names.exog.index(name)] = table.numbers(table.column(name), name)
+            found = Covariates(exog)
+        else:
+            found = self.data.formula.encode(table)
+        if "offset" in self.data.extras:
+            found = found._replace(offset=_or_zero(found.offset) + self._own_offset[like])
+        if "exog_scale" in self.data.extras:
+            found = found._replace(exog_scale=np.asarray(self.rows.exog_scale)[like])
+        return found
+
+    @cached_property
+    def _own_offset(self) -> Array:
+        """The part of the offset that was given as an array."""
+        formula = self.data.formula
+        in_formula = None if formula is None else formula.encode(self.table).offset
+        return np.asarray(self.rows.offset) - _or_zero(in_formula)
+
+
+def _or_zero(offset: Array | None) -> Any:
+    return 0.0 if offset is None else offset
+
+
+def _label(level: Any) -> str:
+    return f"{level:g}" if isinstance(level, float) and level.is_integer() else str(level)

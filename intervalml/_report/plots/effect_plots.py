@@ -1,0 +1,62 @@
+"""A quantity with its limits along one covariate."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from .figures import axes, literal, plain_log_axis
+
+_WIDE = 30  # the ratio of the highest value to the lowest past which an axis is logarithmic
+_DODGE = 0.12  # of the distance between levels: how far apart their curves' points are drawn
+
+
+class Effect(NamedTuple):
+    column: str
+    values: Any  # of a number, or the labels of a factor's levels
+    is_factor: bool
+    quantity: str
+    curves: dict[str, Array]  # by label: the estimate and its two limits, for each value
+    note: str  # on the limits and the other covariates
+
+
+def draw(effect: Effect, ax: Any) -> Any:
+    ax, numbers = axes(ax), np.array(list(effect.curves.values()))
+    finite = numbers[np.isfinite(numbers)]
+    estimates = numbers[..., 0][np.isfinite(numbers[..., 0])]
+    if len(estimates) and estimates.min() > 0 and estimates.max() > _WIDE * estimates.min():
+        ax.set_yscale("log")
+        plain_log_axis(ax.yaxis)
+        finite = finite[finite > 0]
+    # A limit that does not exist runs off the edge of the plot.
+    ax.update_datalim(np.column_stack([np.zeros(len(finite)), finite]), updatex=False)
+    ax.autoscale_view()
+    bottom, top = ax.set_ylim(ax.get_ylim())
+    for at, (label, curve) in enumerate(effect.curves.items()):
+        lower, upper = np.clip(curve[:, 1:].T, bottom, top)
+        if effect.is_factor:
+            x = np.arange(len(curve)) + _DODGE * (at - (len(effect.curves) - 1) / 2)
+            (line,) = ax.plot(x, curve[:, 0], "o", label=literal(label))
+            ax.vlines(x, lower, upper, color=line.get_color())
+        else:
+            (line,) = ax.plot(effect.values, curve[:, 0], label=literal(label))
+            ax.fill_between(effect.values, lower, upper, color=line.get_color(), alpha=0.2, lw=0)
+    if effect.is_factor:
+        _label_levels(ax, effect.values)
+    if len(effect.curves) > 1:
+        ax.legend(frameon=False)
+    ax.set(xlabel=literal(effect.column), ylabel=literal(effect.quantity))
+    note = textwrap.fill(textwrap.shorten(effect.note, 200, placeholder=" ..."), 70)
+    ax.set_title(literal(note), loc="left", fontsize="small", color="0.3")
+    return ax.figure
+
+
+def _label_levels(ax: Any, labels: list[str]) -> None:
+    crowded = len(labels) > 4 and len(labels) * max(map(len, labels)) > 50  # letters that fit
+    style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    texts = [literal(x if crowded else textwrap.fill(x, 60 // len(labels) + 2)) for x in labels]
+    ax.set_xticks(range(len(labels)), texts, **style)
+    ax.set_xlim(-0.5, len(labels) - 0.5)
