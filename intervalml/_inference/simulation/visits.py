@@ -3,6 +3,9 @@
 From its own interval a unit steps towards its value. Each step is that of a real row which starts
 about where the last one ended. So ends fall where the real ones do, be they scheduled visits or
 the edges of written digits, and a unit's schedule does not depend on its value.
+
+An interval is seen only if it catches its unit's value, so each row stands for as many steps as
+one over the chance of that. A censored row is a step too: the one from a last visit to infinity.
 """
 
 from __future__ import annotations
@@ -11,20 +14,47 @@ import numpy as np
 
 from ..._core.arrays import Array
 
-_STEPS = 12  # past so many, intervals are narrow, and it does not matter how they are reached
-_NEAR, _SAME = 0.25, 0.1  # of an interval's width
+_MOST_STEPS = 40  # past so many, intervals are narrow, and it does not matter how they are reached
+_WIDE = 2 / _MOST_STEPS  # the chance of an interval, if a walk is to cross the data with ease
+_NEAR = 0.25  # of the local width: steps that start so near are pooled, but no two scheduled dates
+_SAME = 0.3  # of its own width: a step that starts so near keeps its end, and any other its width
+_MARGIN = 1.001  # so that rounding cannot leave out the nearest step
 _MIDDLE = 0.5 + 1e-6  # off centre, so that rounding cannot choose between two equal halves
+_SWEEPS = 5  # of self-consistency: the first few find the shape, and later ones only roughen it
 
 
 class Visits:
-    def __init__(self, lower: Array, upper: Array, counts: Array) -> None:
-        self.up, self.down = _Steps(lower, upper, counts), _Steps(-upper, -lower, counts)
+    """The steps that some rows show.
+
+    All rows tell where values lie, and closed intervals are steps. ``open_ends`` says whether
+    rows that reach to minus infinity, and to infinity, are steps too. One that reaches to infinity
+    may be of a unit that was watched all the time, and is so as often as the others are exact.
+    """
+
+    def __init__(
+        self,
+        lower: Array,
+        upper: Array,
+        counts: Array,
+        open_ends: tuple[bool, bool] = (False, False),
+    ) -> None:
+        lower, upper, counts = (each[counts > 0] for each in (lower, upper, counts))
+        chances, exact = _chances(lower, upper, counts), lower == upper
+        closed = np.isfinite(upper - lower) & ~exact
+        self.are_wide = bool(np.average(chances[closed] > _WIDE, weights=counts[closed]) > 0.5)
+        down = closed | (open_ends[0] & np.isfinite(upper) & (lower == -np.inf))
+        up = closed | (open_ends[1] & np.isfinite(lower) & (upper == np.inf))
+        visited = counts[down].sum() / counts[down | exact].sum()
+        weights = np.where(down, 1, visited) * counts / chances
+        self.up = _Steps(lower[up], upper[up], weights[up])
+        self.down = _Steps(-upper[down], -lower[down], weights[down])
 
     def around(
         self, y: Array, start: Array, end: Array, rng: np.random.Generator | None
     ) -> tuple[Array, Array]:
         """The interval that holds each value, for a unit that has the interval given.
 
+        ``y`` and both results are replicates x units; ``start`` and ``end`` broadcast to that.
         With no ``rng`` each step is the middle one of those that could be drawn.
         """
         lower, upper = (np.broadcast_to(x, y.shape).copy() for x in (start, end))
@@ -35,24 +65,44 @@ class Visits:
         return lower, upper
 
 
+def _chances(lower: Array, upper: Array, counts: Array) -> Array:
+    """For each row, about what share of all values lies in it, whatever their family.
+
+    This is Turnbull's iteration, stopped early. Each distinct end is a cell, and so is each gap.
+    """
+    ends, ranks = np.unique(np.r_[lower, upper], return_inverse=True)
+    first, past = 2 * ranks.reshape(2, -1) + 1
+    first, size = first - (lower == upper), 2 * len(ends)
+    mass = np.ones(size)
+    for _ in range(_SWEEPS + 1):
+        cdf = np.r_[0, mass.cumsum()] / mass.sum()
+        chances = cdf[past] - cdf[first]
+        starting, ending = (np.bincount(x, counts / chances, size) for x in (first, past))
+        mass *= (starting - ending).cumsum()
+    return chances
+
+
 class _Steps:
-    def __init__(self, start: Array, end: Array, counts: Array) -> None:
-        order = start.argsort()
+    """Steps upwards, in the order of their starts. An infinite end means no further visit."""
+
+    def __init__(self, start: Array, end: Array, weights: Array) -> None:
+        order = np.lexsort([end, start])
         self.start, self.end, self.width = start[order], end[order], (end - start)[order]
-        # A wide interval is the likelier to have caught a value, and so to be seen.
-        weights = counts[order] / np.maximum(self.width, _NEAR * np.median(self.width))
-        self.total = np.r_[0, weights.cumsum()]
+        self.total = np.r_[0, weights[order].cumsum()]
         self.between = (self.start[1:] + self.start[:-1]) / 2
+        closed = self.end < np.inf
+        self.local_width = np.interp(self.start, self.start[closed], self.width[closed])
 
     def reach(
         self, y: Array, start: Array, end: Array, rng: np.random.Generator | None
     ) -> tuple[Array, Array]:
+        """Move each interval on, in place, until it holds its value. All are of one length."""
         at = np.arange(len(y))
-        for _ in range(_STEPS):
+        for _ in range(_MOST_STEPS):
             here, nearest = end[at], self.between.searchsorted(end[at])
-            reach = np.maximum(_NEAR * self.width[nearest], np.abs(self.start[nearest] - here))
+            near = np.maximum(_NEAR * self.local_width[nearest], np.abs(self.start[nearest] - here))
             low, high = (
-                self.total[self.start.searchsorted(here + x * reach)] for x in (-1.001, 1.001)
+                self.total[self.start.searchsorted(here + x * near)] for x in (-_MARGIN, _MARGIN)
             )
             share = _MIDDLE if rng is None else rng.random(len(at))
             row = self.total[1:-1].searchsorted(low + (high - low) * share)
@@ -62,7 +112,7 @@ class _Steps:
             if not len(at):
                 return start, end
         row = self.between.searchsorted(y[at])
-        origin, width = self.start[row], self.width[row]
+        origin, width = self.start[row], self.local_width[row]
         cell = np.ceil((y[at] - origin) / width)
         start[at], end[at] = origin + (cell - 1) * width, origin + cell * width
         return start, end
