@@ -18,6 +18,7 @@ from .visits import Visits
 
 _CERTAIN = 50.0  # a step in a cumulative hazard that no draw passes
 _MOST_GROUPS = 50
+_MOST_EARLY = 3  # left-censored rows for each interval; any more are limits of the exact rows
 
 
 class Limits(NamedTuple):
@@ -216,7 +217,31 @@ def _infer(observations: Observations, transform: Transform) -> Scheme:
             names.append(f"{side}-censored at {'resampled' if drawn else 'fixed'} limits")
     names += ["stopped at a failure"] if stops else []
     name = "complete" if names == ["exact"] else ", ".join(names)
-    return Scheme(name, left, right, stops=stops, **cells)
+    scheme = Scheme(name, left, right, stops=stops, **cells)
+    return _limits_as_visits(scheme, rows, point, kind, counts)
+
+
+def _limits_as_visits(
+    scheme: Scheme, rows: Rows, point: Array, kind: Array, counts: Array
+) -> Scheme:
+    """Among visits, a censored row shows a first or a last visit, which the steps then supply.
+
+    A limit drawn apart from the visits would be one visit more, and would cut an interval short.
+    """
+    if scheme.visits is None or not scheme.visits.are_wide or scheme.overlap:
+        return scheme
+    left, right, below, interval = scheme.left, scheme.right, kind == LEFT, kind == INTERVAL
+    # A limit stays if it is known, and no interval reaches past it.
+    first = not (left.known >= -rows.lower)[interval & (counts > 0)].all()
+    last = not (right.known >= rows.upper)[interval & (counts > 0)].all()
+    if counts[kind == EXACT].any() and counts[below].sum() > _MOST_EARLY * counts[interval].sum():
+        first = False
+    if first:
+        left = Limits(np.where(below, left.known, np.inf))
+    if last:
+        right = right._replace(known=np.where(interval | (below & first), np.inf, right.known))
+    cells = _irregular(rows.lower, rows.upper, point, kind, counts, (first, last))
+    return replace(scheme, left=left, right=right, step=cells["step"], visits=cells["visits"])
 
 
 def straddled(rows: Rows, transform: Transform) -> tuple[Array, Array]:
@@ -255,16 +280,23 @@ def _regular(
 
 
 def _irregular(
-    lower: Array, upper: Array, point: Array, kind: Array, counts: Array
+    lower: Array,
+    upper: Array,
+    point: Array,
+    kind: Array,
+    counts: Array,
+    open_ends: tuple[bool, bool] = (False, False),
 ) -> dict[str, Any]:
     """An exact row stays exact. A censored one is exact as often as the others are."""
     interval, exact = (kind == INTERVAL) & (counts > 0), kind == EXACT
     if not interval.any():
         return {"name": "exact", "step": Limits(np.zeros(len(kind)))}
-    share = counts[exact].sum() / counts[exact | interval].sum()
-    known = np.where(interval, 1, np.where(exact, 0, np.nan if share else 1))
+    visited = interval | ((kind == LEFT) & open_ends[0])
+    share = counts[exact].sum() / counts[exact | visited].sum()
+    known = np.where(visited, 1, np.where(exact, 0, np.nan if share else 1))
     step = Limits(known, np.zeros(len(kind)), np.r_[-np.log1p(-share), np.inf], np.arange(2.0))
-    visits = Visits(lower[interval], upper[interval], counts[interval])
+    start = np.where((kind == LEFT) | (kind == UNKNOWN), -np.inf, lower)
+    visits = Visits(start, upper, counts, open_ends)
     own = np.where(interval, [lower, upper], point)
     return {"name": "irregular intervals", "step": step, "visits": visits, "own": own}
 
