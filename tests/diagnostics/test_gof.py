@@ -1,10 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import intervalml as iml
+from intervalml._inference.simulation.visits import Visits
 
+from ..studies import fit_test_level as study
 from ..studies.coverage import binned
 from ..support import BOUNDS, close, fit_bounds, search
 
@@ -119,6 +123,59 @@ def test_size_and_power(rng, observe, samples):
         assert (rejected <= stats.binom(samples, level).ppf(0.999)).all()
     wrong = iml.LogNormalModel(observe(rng, 1.9 * rng.random(400))).fit()
     assert (wrong.gof(reps=99).pvalue < 0.05).all()
+
+
+def shape_of(bounds):
+    """The shares of left-censored, right-censored and exact rows, and the typical log width."""
+    lower, upper = np.asarray(bounds).T
+    kinds = np.array([lower == 0, upper == inf, lower == upper])
+    return [*kinds.mean(axis=1), np.log((upper - lower)[~kinds.any(axis=0)]).mean()]
+
+
+@pytest.mark.parametrize(
+    "observe", [study.two_inspections, study.random_gaps, study.scheduled, study.partly_exact]
+)
+def test_simulated_visits_tell_as_much_as_the_real_ones(rng, observe):
+    """Narrower intervals would give smaller distances, and so p-values that are too small."""
+    bounds = observe(rng, rng.weibull(2, 4000))
+    found, want = (
+        shape_of(pd.concat(iml.WeibullModel(bounds).fit().simulate(5, rng=rng))),
+        shape_of(bounds),
+    )
+    close(found[:3], want[:3], atol=0.03)
+    close(found[3], want[3], atol=0.06)
+
+
+def test_a_limit_common_to_all_stays_among_visits(rng):
+    y = rng.weibull(2, 200)
+    visits = np.column_stack([rng.uniform(0.1, 1.2, (200, 3)), np.full(200, 1.3)])
+    drawn = pd.concat(iml.WeibullModel(study.between(y, visits)).fit().simulate(5, rng=rng))
+    assert set(drawn.lower[drawn.upper == inf]) == {1.3}
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.integers(0, 2**32), st.integers(0, 12), st.tuples(st.booleans(), st.booleans()))
+def test_visits_hold_the_value_and_counts_are_repeated_rows(seed, size, open_ends):
+    rng = np.random.default_rng(seed)
+    lower, upper = np.vstack([[0.5, 1], study.partly_exact(rng, rng.weibull(2, size))]).T
+    lower, counts = np.where(lower > 0, lower, -inf), np.r_[1, rng.integers(4, size=size)]
+    y = rng.normal(1, 10, 200)
+    counted, repeated = (
+        Visits(*rows, open_ends).around(y, 0.5, 1.0, np.random.default_rng(seed))
+        for rows in [
+            (lower, upper, counts),
+            (lower.repeat(counts), upper.repeat(counts), np.ones(counts.sum())),
+        ]
+    )
+    assert ((counted[0] < y) & (y <= counted[1])).all()
+    close(counted, repeated)
+
+
+def test_the_study_of_the_level_runs(capsys):
+    true, wrong = study.main(["--samples", "1", "--power-samples", "1", "--processes", "1"])
+    assert true.design.tolist() == wrong.design.tolist() == list(study.DESIGNS)
+    assert wrong[study.DISTANCES].isin([0, 1]).all(axis=None)
+    assert "Power" in capsys.readouterr().out
 
 
 def test_covariates_and_truncation(rng):
