@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
 from .._inference.limits.request import METHODS
 from .._version import __version__
@@ -25,6 +26,12 @@ def _number_or_name(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+class _AppendText(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        text = "--" if values == [] else values  # argparse strips the dashes of --missing=--
+        setattr(namespace, self.dest, [*getattr(namespace, self.dest), text])
 
 
 def _add_data_and_model(parser: argparse.ArgumentParser) -> None:
@@ -61,12 +68,17 @@ def _add_data_and_model(parser: argparse.ArgumentParser) -> None:
     add("--subset", metavar="EXPRESSION", help="such as \"analyte == 'lead'\"")
     add(
         "--missing",
-        action="append",
+        action=_AppendText,
         default=[],
         metavar="TEXT",
         help="a spelling of a missing value; may be repeated",
     )
     add("--skip-footer", type=int, default=0, metavar="N", help="so many last rows are not data")
+    add(
+        "--summary-rows",
+        choices=["drop", "keep"],
+        help="totals, means and the like (default: drop them, with a warning)",
+    )
 
 
 def make_parser() -> argparse.ArgumentParser:

@@ -36,8 +36,9 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
             hint = suggest(source, [*datasets._ABOUT]) if Path(source).suffix == "" else ""
             raise ValueError(f"There is no file or bundled data set named {source!r}. {hint}")
         source = datasets._open(source)
-    reading_options = "missing", "skip_footer", "decimal", "sep", "encoding", "header", "sheet"
-    file = reading.load(source, **{name: getattr(arguments, name) for name in reading_options})
+    of_rows = "missing", "skip_footer", "summary_rows"
+    of_file = "decimal", "sep", "encoding", "header", "sheet"
+    file = reading.load(source, **{name: getattr(arguments, name) for name in of_rows + of_file})
     window = arguments.truncate_lower, arguments.truncate_upper
     named = [arguments.weights, arguments.sampling_weights, arguments.offset, *window]
     formula, scale_formula, data, subset = spellings.prepare(

@@ -16,6 +16,7 @@ from .._errors import DataError, listing, name_rows, suggest, warn
 from .._input.expressions.binding import Scope, UnknownColumn
 from .._input.expressions.comparisons import compared_texts
 from .._input.expressions.expression import Expression
+from .._input.files.grid import LOOK
 from .._input.files.reading import File
 from .._input.formula import doubts, subsets
 from .._input.formula.terms import Terms, parse_formula
@@ -68,8 +69,10 @@ def prepare(
     groups = [name for name in by if name not in used]  # sites 1.1 and 1.10 are two groups
     text, labels = _texts_and_labels(terms.all_expressions)
     labels += _whole_columns(terms, terms.strata + terms.cluster)
-    text += [*terms.response.written, *groups, *doubts.unit_columns(file.positions, used)]
-    data = file.frame(used, text, labels, rows)
+    text += [*terms.response.written, *groups, *_worth_a_look(file, terms, used)]
+    text += [name for name in terms.response.columns if file.cells(name).flag_or_unit]
+    in_order = sorted({*used, *text}, key=lambda name: file.positions.get(name, -1))
+    data = file.frame(in_order, text, labels, rows)
     chosen = data if rows is None else data[rows]
     for name in groups:
         _check_labels(name, chosen[name].dropna().unique())
@@ -77,6 +80,15 @@ def prepare(
     for name in _whole_columns(terms, terms.factors):
         _check_factor(name, chosen[name].dropna())
     return Prepared(formula, scale_formula, data, rows)
+
+
+def _worth_a_look(file: File, terms: Terms, used: list[str]) -> list[str]:
+    """Columns of units and flags that the model does not use, but that the fit checks."""
+    names = doubts.unit_columns(file.positions, used)
+    if terms.response.lacks_flags:
+        (response,) = terms.response.written
+        names.append(doubts.flag_column([*file.positions], response, lambda x: file.cells(x).texts))
+    return [x for x in names if x and x not in used and file.positions[x] not in file.grid.problems]
 
 
 def _chosen(file: File, subset: str, condition: Expression) -> Any:
@@ -135,6 +147,10 @@ def _why_unknown(error: UnknownColumn, file: File) -> str:
         return f"The file has several columns named {error.name!r}. Choose from {names}, in order."
     sheet, *others = file.grid.sheets or [None]
     where = f" The names are from row {file.header}, unless you pass header=." * (file.header > 1)
+    has_name = file.grid.where(lambda x: x.lower() == error.name.lower(), slice(LOOK)).any(axis=1)
+    if has_name.any():
+        row = file.grid.numbers[has_name.argmax()]
+        where = f" Row {row} has that name. If it is the header, pass header={row}."
     if others:
         where += f" This is the sheet {sheet!r}. For {listing(others)}, pass sheet=."
     return f"{error}{where}"
@@ -235,8 +251,12 @@ def _typed(text: str, column: pd.Series) -> Any:
 def with_flags(message: str) -> str:
     """A message of the library's, with its keywords spelt as the command's flags."""
     message = re.sub(r'\btext="(.*?)"', r"factor(\1)", message)
-    keywords = r"(?<![(`])\b(decimal|subset|missing|sheet|header|skip_footer|encoding)="
-    message = re.sub(keywords, lambda match: f"--{match[1].replace('_', '-')} ", message)
+    flags = "decimal|subset|missing|sheet|header|skip_footer|summary_rows|encoding"
+    message = re.sub(
+        rf"Reported\([^()]*|(?<![(`])\b({flags})=",  # in a call, they stay keywords
+        lambda match: f"--{match[1].replace('_', '-')} " if match[1] else match[0],
+        message,
+    )
     return re.sub(
         r"(--[a-z-]+) (?=[ .,]|$)", r"\1", re.sub(r"\bscale=(?![\w\"])", "--scale", message)
     )

@@ -139,7 +139,7 @@ def test_plain_files_read_as_in_pandas(name):
 
 
 def test_a_row_of_totals_is_no_observation():
-    with pytest.warns(UserWarning, match="Row 4 is labelled 'Total'"):
+    with pytest.warns(UserWarning, match="row 4 .'Total'"):
         assert read("site,y\nA,1\nB,2\nTotal,3\n").y.tolist() == [1, 2]
     assert len(read("form,y\nTotal,3\nDissolved,2\nTotal,4\n")) == 3
 

@@ -3,65 +3,18 @@
 import bz2
 import gzip
 import io
-import json
 import lzma
 import re
-import shlex
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 import intervalml as iml
 from intervalml._input.files import encodings
-from intervalml.cli.commands import main
 
 from ..support import close
-
-LEAD = ["1.2", "2.4", "1.9", "3.1", "1.8", "4.4"]
-SITES = {"lead": LEAD, "site": list("AAABBB")}
-ROWS = "A,1.2|A,2.4|A,1.9|B,3.1|B,1.8|B,4.4"
-LIVES = {"t": [410, 620, 900, 750], "e": [1, 1, 0, 1]}
-
-
-@pytest.fixture
-def run(tmp_path, capsys):
-    """Lines are joined by |. It gives the fit's JSON, or None, and what went to standard error."""
-
-    def run(lines, command):
-        path = tmp_path / "in"
-        path.write_bytes(lines if isinstance(lines, bytes) else lines.replace("|", "\n").encode())
-        main(["fit", str(path), *shlex.split(command), "--dist", "lognormal", "--format", "json"])
-        out, err = capsys.readouterr()
-        return json.loads(out or "null"), err
-
-    return run
-
-
-def same(found, formula, data):
-    want = iml.survreg(formula, data, "lognormal")
-    close(
-        [*found["params"].values(), found["llf"], found["nobs"]],
-        [*want.params, want.llf, want.nobs],
-    )
-
-
-def book(rows, *merged, cover=None):
-    workbook = openpyxl.Workbook()
-    for row in cover or []:
-        workbook.active.append(row)
-    sheet = workbook.create_sheet("Results")
-    for at, row in enumerate(rows, 1):
-        for column, cell in enumerate(row, 1):
-            value, code = cell if isinstance(cell, tuple) else (cell, "General")
-            sheet.cell(at, column, value).number_format = code
-    for cells in merged:
-        sheet.merge_cells(cells)
-    file = io.BytesIO()
-    workbook.save(file)
-    return file.getvalue()
-
+from .lab import LEAD, LIVES, ROWS, SITES, book, same
 
 CLEAN = f"site,lead|{ROWS}".replace("|", "\n").encode()
 BOOK = [["site", "lead"], *zip(["A", None, None, "B", None, None], map(float, LEAD), strict=True)]
@@ -77,7 +30,7 @@ QUIET = {
     "a gap after words": (f"site,lead|A,dry||B,dry|{ROWS}", "--missing dry"),
     "a missing code": (f"site,lead|A,-999.0|{ROWS}", "--missing -999"),
     "a footer": (f"site,lead|{ROWS}|Guideline,10||Signed,see page 2", "--skip-footer 2"),
-    "repeated names": ("site,lead,f,f|" + ROWS.replace("|", ",,|") + ",U,J", ""),
+    "repeated names": ("site,lead,f,f|" + ROWS.replace("|", ",,|") + ",B,J", ""),
     "an ambiguous unused column": ("site,lead,n|" + ROWS.replace("|", ',"1,200"|') + ",7", ""),
     "a subset": (f"site,lead|pH,not run|,9|{ROWS}", """--subset "site %in% c('A', 'B')" """),
     "merged cells": (book(BOOK, "A2:A4", "A5:A7"), ""),
@@ -89,10 +42,10 @@ QUIET = {
 WARNED = {
     "a footer": (f"site,lead|{ROWS}|Total,14.8|Mean,2.47|Max,4.4", "--skip-footer 3"),
     "a lone maximum": (f"site,lead|{ROWS}|Max,4.4", "'Max'"),
-    "a total on top": (f"site,lead|Total,14.8|{ROWS}", "Row 2"),
+    "a total on top": (f"site,lead|Total,14.8|{ROWS}", "row 2"),
     "subtotals": (
         "site,lead|A,1.2|A,2.4|A,1.9|A Total,5.5|B,3.1|B,1.8|B,4.4|B Total,9.3",
-        "Rows 5, 9",
+        "rows 5, 9",
     ),
     "a cover": (book(BOOK, "A2:A4", "A5:A7", cover=[["Report"], ["Job", 7]]), "--sheet 'Results'"),
 }
@@ -234,8 +187,8 @@ def test_a_blank_flag_is_no_flag(event, run):
         (
             "y,unit|1.2,mg/L|2400,ug/L|3.1,mg/l",
             '"y ~ 1"',
-            r"Reported\(.*?\)",
-            '"{advice} ~ 1"',
+            r'units=.*?to=".*?"',
+            '"Reported(y, {advice}) ~ 1"',
             ("y ~ 1", {"y": ["1.2", "2.400", "3.1"]}),
         ),
         (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,20 +13,14 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._errors import DataError, warn
-from ..values import notation, qualifiers, units
+from ..values import headings, notation, units
 from ..values.notation import Amount
-from ..values.vocabulary import EVENTS
+from ..values.vocabulary import FLAGS_BEFORE_UNITS, HEADINGS_OF_NA, PEERS_OF_NA
 from .grid import Grid
 
 BLANKS = ("", "NA", "N/A", "#N/A", "n/a", "NaN", "NULL")  # "None" may well be a treatment
 _TRUTH = {"true": True, "false": False}
 _SIGNS = ("", "%", *units.CURRENCY)
-_WORDS = {word for pair in EVENTS for words in pair for word in words} | {
-    "pos",
-    "neg",
-    "low",
-    "high",
-}
 _LONGEST_NUMBER = 15  # digits that a float keeps; a longer identifier would merge with others
 
 
@@ -37,7 +31,6 @@ class Cells:
     texts: list[str]  # distinct
     typed: list[bool]  # a workbook stores it as a number, so its point is a decimal point
     stored: Array | None
-    missing: Sequence[str]
 
     @classmethod
     def of(cls, name: str, grid: Grid, at: int, missing: Sequence[str]) -> Cells:
@@ -45,10 +38,57 @@ class Cells:
         keys = 2 * grid.codes[:, at] + (0 if stored is None else ~np.isnan(stored))
         codes, distinct = pd.factorize(keys)
         texts = grid.texts[distinct // 2].tolist()
-        if missing:  # -999 is also written -999.0
-            blanks = {_without_zeros(each) for each in missing}
-            texts = ["" if _without_zeros(text) in blanks else text for text in texts]
-        return cls(name, codes, texts, (distinct % 2 == 1).tolist(), stored, missing)
+        texts = ["" if text in missing else text for text in texts] if missing else texts
+        return cls(name, codes, texts, (distinct % 2 == 1).tolist(), stored)
+
+    def without_numbers(self, missing: Sequence[str], mark: Callable[[], str | None]) -> Cells:
+        """With the numbers among some missing codes blank, however they are written or shown."""
+        amounts = [amount for code in missing if (amount := _plain_amount(code))]
+        if not amounts:
+            return self
+        codes = [_value(amount, _point) for amount in amounts]
+        figures = {re.sub(r"\D|e.*", "", amount.digits).strip("0") for amount in amounts}
+        could_be = re.compile("|".join("[., ']?".join(each) for each in figures)).search
+        texts = [
+            ""
+            if could_be(x) and _value(_plain_amount(x), _point if typed else mark) in codes
+            else x
+            for x, typed in zip(self.texts, self.typed, strict=True)
+        ]
+        if self.stored is None or not np.isin(self.stored, codes).any():
+            return replace(self, texts=texts)
+        own, kept = pd.factorize(np.where(np.isin(self.stored, codes), -1, self.codes))
+        texts, typed = [*texts, ""], [*self.typed, False]
+        return replace(
+            self, codes=own, texts=[texts[x] for x in kept], typed=[typed[x] for x in kept]
+        )
+
+    def measure(self, rows: Array, mark: str) -> Array:
+        """For some rows: each value, the size of its last digit, and whether it is a limit."""
+        codes, distinct = pd.factorize(self.codes[rows])
+        found = np.full((3, len(distinct)), np.nan)
+        for at, code in enumerate(distinct):
+            cell = notation.read_cell(self.texts[code])
+            own = "." if self.typed[code] else mark
+            if len(cell.amounts) == 1 and (x := notation.integer_and_power(cell.amounts[0], own)):
+                found[:, at] = float(f"{x[0]}e{x[1]}"), 10.0 ** x[1], cell.kind != "point"
+        found = found[:, codes]
+        if self.stored is not None:
+            found[0] = np.where(np.isnan(self.stored[rows] + found[0]), found[0], self.stored[rows])
+        return found
+
+    @property
+    def flag_or_unit(self) -> str | None:
+        """A word such as U, if a format shows it after every number."""
+        pairs = zip(self.texts, self.typed, strict=True)
+        words = (text.partition(" ")[2] * typed for text, typed in pairs if text not in BLANKS)
+        first = next(words, None)
+        return first if first in FLAGS_BEFORE_UNITS and all(x == first for x in words) else None
+
+    def without_unit(self) -> Cells:
+        if self.flag_or_unit is None:
+            return self
+        return replace(self, texts=[text.partition(" ")[0] for text in self.texts])
 
     def judged_by(self, rows: Array) -> Cells:
         """If only the other rows keep it from being numbers, with a chosen row's cell in those."""
@@ -168,21 +208,35 @@ class Cells:
         return np.array(cells, dtype=object)[self.codes]
 
     def _has_code_na(self, quietly: bool) -> bool:
-        """Whether NA stands among codes such as EU and APAC, and so is North America or sodium."""
+        """Whether NA stands among labels such as EU and Asia, and so is one too."""
+        if "NA" not in self.texts:
+            return False
         others = [text for text in self.texts if text not in BLANKS]
-        if "NA" not in self.texts or not others or not all(map(_is_code, others)):
+        peers = sum(text.lower() in PEERS_OF_NA for text in others)
+        are_codes = all(re.fullmatch("[A-Z]{1,5}", text) for text in others)
+        by_heading = are_codes and set(headings.words(self.name)) & set(HEADINGS_OF_NA)
+        is_spelt_out = "north america" in map(str.lower, others)
+        if not others or is_spelt_out or not (2 * peers >= len(others) or by_heading):
             return False
         if not quietly:
             warn(
-                f"In column {self.name!r}, NA stands among codes such as {others[0]!r}, and is "
+                f"In column {self.name!r}, NA stands among labels such as {others[0]!r}, and is "
                 f'taken as one. Say so with text="{self.name}", or pass missing="NA".'
             )
         return True
 
 
-def _is_code(text: str) -> bool:
-    is_word = text.lower() in _WORDS or qualifiers.meaning(text)
-    return bool(re.fullmatch("[A-Z]{2,5}", text)) and not is_word
+def _point() -> str:
+    return "."
+
+
+def _value(amount: Amount | None, mark: Callable[[], str | None]) -> float:
+    """By the number's own decimal mark. The column's is asked for only if it shows none."""
+    if amount is None:
+        return float("nan")
+    own = notation.decimal_evidence(amount)
+    value = notation.to_float(amount, own if own in (".", ",") else (own and mark()) or ".")
+    return float("nan") if value is None else value
 
 
 def _without_zeros(text: str) -> str:

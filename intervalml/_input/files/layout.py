@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._errors import DataError
+from ..._errors import DataError, warn
 from ..values import units
-from ..values.notation import is_value
+from ..values.notation import is_value, read_cell
 from ..values.vocabulary import DITTO
 from .cells import BLANKS
 from .grid import LOOK, Grid
@@ -43,12 +44,18 @@ def find_header(grid: Grid, missing: Sequence[str]) -> int:
             best, best_score = at, score
     if best is None or ((n_values == sizes) & (sizes >= usual))[:best].any():
         raise DataError(f"The file has no header. {_NO_HEADER}")
-    if _is_like_the_data(top, values, best):
+    likeness, row = _likeness_to_data(top, values, best), int(top.numbers[best])
+    if likeness == "clear":
         raise DataError(
-            f"The file seems to have no header: row {top.numbers[best]} has values, as the rows "
-            f"below it do. {_NO_HEADER} If that row is the names, pass header={top.numbers[best]}."
+            f"The file seems to have no header: row {row} has values, as the rows below it do. "
+            f"{_NO_HEADER} If that row is the names, pass header={row}."
         )
-    return int(top.numbers[best])
+    if likeness == "slight":
+        warn(
+            f"Row {row} has values, but is taken as the names. Say so with header={row}, or pass "
+            "header=0 if it is data."
+        )
+    return row
 
 
 def _value_columns(grid: Grid, values: Array, at: int) -> Array:
@@ -59,23 +66,39 @@ def _value_columns(grid: Grid, values: Array, at: int) -> Array:
 
 def _could_be_names(grid: Grid, values: Array, at: int) -> bool:
     """A name stands above values, and does not come again among them as a label would."""
+    is_stored = grid.stored is not None and not np.isnan(grid.stored[at]).all()
+    if is_stored or all(read_cell(text).amounts for text in grid.row(at) if text):
+        return False  # such as "5 mg"
     same = (grid.codes == grid.codes[at]) & grid.filled
     repeats_row = (grid.codes == grid.codes[at]).all(axis=1)
     above_values = (_value_columns(grid, values, at) & grid.filled[at]).any()
     return not same[~repeats_row].any() and (above_values or grid.numbers[0] + 1 < grid.numbers[1])
 
 
-def _is_like_the_data(grid: Grid, values: Array, at: int) -> bool:
-    """Numbers can be names, if they are years or a rising series such as times."""
+def _likeness_to_data(grid: Grid, values: Array, at: int) -> str | None:
+    """Numbers can be names, as doses and years are, unless they are written as the data are."""
     columns = _value_columns(grid, values, at) & grid.filled[at]
     if not columns.any() or not values[at, columns].all():
-        return False
-    texts = grid.texts[grid.codes[at, columns]]
-    if not all(text.replace(".", "", 1).isdecimal() for text in texts):
-        return True
-    numbers = texts.astype(float)
-    years = ((numbers >= 1900) & (numbers <= 2100) & (numbers % 1 == 0)).all()
-    return not (years or (len(numbers) > 2 and (np.diff(numbers) > 0).all()))
+        return None
+    row, below = grid.texts[grid.codes[at]], grid.texts[grid.codes[at + 1 :]].T
+    recurs = (grid.codes[at + 1 :] == grid.codes[at]).any(axis=0)
+    alike = np.array([_shape(x) in map(_shape, each) for x, each in zip(row, below, strict=True)])
+    texts, labels = row[columns], ~columns & grid.filled[at]
+    numbers = [float(x) if x.replace(".", "", 1).isdecimal() else np.nan for x in texts]
+    rising = len(numbers) > 1 and (np.diff(numbers) > 0).all()
+    if (rising and len(numbers) > 2) or all(x in range(1900, 2101) for x in numbers):
+        return None
+    has_code = any(len(x) == 1 or re.search(r"\d", x) for x in row[labels & alike])
+    has_decimals = not rising and not all(map(str.isdecimal, texts))
+    if recurs[labels].any() or (has_code and (has_decimals or alike[columns].all())):
+        return "clear"
+    if alike[columns].all():
+        return "clear" if has_decimals else "slight"
+    return "slight" if has_decimals or has_code else None
+
+
+def _shape(text: str) -> str:
+    return re.sub(r"\d", "9", re.sub(r"[^\W\d]", "a", text))
 
 
 def split(grid: Grid, header: int) -> tuple[list[str], Grid]:
@@ -93,13 +116,19 @@ def split(grid: Grid, header: int) -> tuple[list[str], Grid]:
 
 
 def _is_row_of_units(body: Grid) -> bool:
-    values = body.where(is_value)
-    above_values = body.texts[body.codes[0, _value_columns(body, values, 0)]]
-    is_unit = [
-        x[0] in "([" or (len(x) > 1 and units.is_unit(x)) for x in above_values if x not in BLANKS
-    ]
-    is_dashes = set(body.row(0)) <= {"", "-", "\u2013"}
-    return is_dashes or (any(is_unit) and not values[0].any())
+    row = body.texts[body.codes[0]]
+    if set(row) <= {"", "-", "\u2013"}:
+        return True
+    if any(is_value(text.strip("()[]")) for text in row):
+        return False
+    columns = _value_columns(body, body.where(is_value), 0)
+    has_label = any(x.strip("-") and x[0] not in "([" for x in row[~columns])
+    # Beside a label, a letter or a word in brackets may well be a remark on a sample.
+    return any(
+        (units.is_unit(x) and (len(x) > 1 or not has_label)) or (x[0] in "([" and not has_label)
+        for x in row[columns]
+        if x not in BLANKS
+    )
 
 
 def without_dittos(body: Grid) -> Grid:

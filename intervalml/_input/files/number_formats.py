@@ -7,7 +7,7 @@ import re
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import NamedTuple
 
-from ..values import notation
+from ..values import notation, qualifiers
 
 _TOKEN = re.compile(
     r'"[^"]*"|\\.|[_*].|\[[^\]]*\]|general|[0#?][0#?,.]*(?:e[+-]0+)?|\.[0#?]+|.', re.IGNORECASE
@@ -27,7 +27,7 @@ _DIGITS = re.compile(r"general|\.?[0#?].*", re.IGNORECASE)
 class Shown(NamedTuple):
     text: str  # less its grouping and decoration
     stored: float  # with all its digits, and a percentage as it is shown
-    unit: str = ""  # that the format adds
+    words: str = ""  # that the format adds, such as a unit, unless they are a known flag
 
 
 def show_text(text: str, code: str) -> str:
@@ -48,6 +48,8 @@ def show_number(value: float, code: str) -> Shown:
         (_words(tokens[: places[0]]), _words(tokens[places[-1] + 1 :])) if places else ("", "")
     )
     pattern = tokens[places[0]] if len(places) == 1 else "general"
+    if before.strip().isalpha() and qualifiers.meaning(before.strip()) in ("below", "above"):
+        before, after = "", f"{after} {before.strip()}"
     # Labs make a "<" or a "U" part of the format, so that the cell stays a number.
     cell = notation.read_cell(f"{before}1{after}")
     sign = "".join(re.findall(r"[<>\u2264\u2265]=?", before + after))
@@ -60,8 +62,17 @@ def show_number(value: float, code: str) -> Shown:
     digits = _digits(_EXACT.multiply(Decimal(f"{value:.15g}"), factor).normalize(_EXACT), pattern)
     if qualified and not (sign and sign == (before + after).strip("% ")):
         return Shown(f"{before.rstrip('-')}{digits}{after}".strip(), value * factor)
-    unit = cell.amounts[0].unit if cell.amounts and factor == 1 and pattern[-1] != "," else ""
-    return Shown(sign + digits + "%" * (factor > 1), value * factor, unit)
+    words = f"{before.strip()} {after.strip()}".strip()
+    if cell.amounts:
+        words = cell.amounts[0].unit if factor == 1 and pattern[-1] != "," else ""
+    elif not re.search(r"[^\W\d]", words) or len(places) > 1 or pattern[-1] == ",":
+        words = ""
+    return Shown(sign + digits + "%" * (factor > 1), value * factor, words)
+
+
+def show_duration(hours: float, code: str) -> Shown:
+    """A time such as ``[h]:mm`` in hours, with about as many digits as the format resolves."""
+    return Shown(f"{hours:.{4 if 's' in code.lower() else 2}f}", hours, "h")
 
 
 def _sections(code: str) -> list[list[str]]:

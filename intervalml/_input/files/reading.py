@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,22 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._errors import DataError, check_count, listing, name_rows, suggest, warn
-from . import decimal_marks, delimited, encodings, layout, summary_rows, workbooks
+from ..._errors import (
+    DataError,
+    check_choice,
+    check_count,
+    collect,
+    listing,
+    name_rows,
+    suggest,
+    warn,
+)
+from . import decimal_marks, delimited, encodings, layout, workbooks
 from .cells import Cells
 from .grid import Grid
+from .summary_rows import Found, find
+
+_DROP, _KEEP = 'summary_rows="drop"', 'summary_rows="keep"'
 
 
 def read_table(
@@ -31,6 +43,7 @@ def read_table(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
+    summary_rows: str | None = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV or xlsx file, which may be compressed. See :doc:`/files`.
 
@@ -42,7 +55,7 @@ def read_table(
     text : str or list of str
         Columns to keep as text in any case, so that they keep their digits.
     missing : str or list of str
-        More spellings of a missing value, such as ``"-999"``.
+        More spellings of a missing value, such as ``"-999"``. A number matches by its value.
     skip_footer : int
         So many rows at the end are not data. Empty rows do not count.
     decimal, sep, encoding : str, optional
@@ -52,6 +65,8 @@ def read_table(
         and the columns are ``V1``, ``V2`` and so on.
     sheet : str or int, optional
         A workbook's sheet, by name or from 0. The default is the first that has a table.
+    summary_rows : {"drop", "keep"}, optional
+        What to do with rows of totals and the like. By default they are left out with a warning.
 
     Examples
     --------
@@ -63,7 +78,13 @@ def read_table(
     0    A  3,20  7.1
     1    B  <0,2  6.8
     """
-    file = load(path, missing, skip_footer, decimal, sep, encoding, header, sheet)
+    file = load(path, missing, skip_footer, decimal, sep, encoding, header, sheet, summary_rows)
+    for name in file.positions if file.grid.stored is not None else ():
+        if name not in _listed(text) and (word := file.cells(name).flag_or_unit):
+            warn(
+                f"Every number in column {name!r} is shown with {word!r}, which is taken as its "
+                f'unit. If it is a flag, pass text="{name}". If not, take it out of the format.'
+            )
     return file.frame(list(file.positions), _listed(text)).reset_index(drop=True)
 
 
@@ -85,15 +106,32 @@ class File:
     def cells(self, name: str) -> Cells:
         if name not in self.positions:
             raise DataError(f"The file has no column {name!r}. {suggest(name, self.positions)}")
+        cells = self._written(name)
+        return cells.without_numbers(self.missing, cache(lambda: self._mark(cells)))
+
+    def _written(self, name: str) -> Cells:
         return Cells.of(name, self.grid, self.positions[name], self.missing)
 
     @cached_property
-    def _witnessed(self) -> str | None:
-        return decimal_marks.witnessed(map(self.cells, self.positions))
+    def _witness(self) -> decimal_marks.Witness | None:
+        return decimal_marks.witness(map(self._written, self.positions))
 
     def _mark(self, cells: Cells) -> str | None:
         return self.decimal or decimal_marks.settle(
-            cells.evidence, self.grid.separator, lambda: self._witnessed
+            cells, self.grid.separator, lambda: self._witness
+        )
+
+    def summaries(self) -> Found:
+        names = {at: name for name, at in self.positions.items()}
+
+        @cache
+        def column(at: int) -> tuple[Cells, str]:
+            with collect():  # a column that is not used is not warned of
+                cells = self.cells(names[at])
+                return cells, self._mark(cells) or "."
+
+        return find(
+            self.grid, list(self.positions), lambda at, x: column(at)[0].measure(x, column(at)[1])
         )
 
     def frame(
@@ -114,6 +152,7 @@ class File:
             if self.positions[name] in self.grid.problems:
                 raise DataError(self.grid.problems[self.positions[name]])
             mark = self._mark(cells)
+            cells = cells if name in text else cells.without_unit()
             cells = cells if rows is None else cells.judged_by(rows)
             as_numbers = cells.is_numeric and name not in text
             if as_numbers and not (name in labels and cells.tells_numbers_apart(mark or ".")):
@@ -141,9 +180,12 @@ def load(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
+    summary_rows: str | None = None,
 ) -> File:
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal is "." or ",", not {decimal!r}.')
+    if summary_rows is not None:
+        check_choice("summary_rows", summary_rows, ["drop", "keep"])
     missing = [str(each).strip() for each in _listed(missing)]
     grid = _read_grid(source, sep, encoding, sheet).without_blank_rows()
     kept = len(grid.numbers) - check_count("skip_footer", skip_footer, 0)
@@ -156,11 +198,15 @@ def load(
     if not len(body.numbers):
         raise DataError(f"The file has no rows below its header ({listing(list(positions))}).")
     body = layout.without_dittos(body)
-    summaries = summary_rows.find(body)
-    if summaries:
-        _tell_of_summaries(body, summaries)
-        body = body.take(np.setdiff1d(np.arange(len(body.numbers)), list(summaries)))
-    return File(body, positions, repeated, header, missing, decimal)
+    file = File(body, positions, repeated, header, missing, decimal)
+    if summary_rows == "keep":
+        return file
+    found = file.summaries()
+    if summary_rows is None:
+        _tell_of_summaries(body, found, skip_footer)
+    if not found.summaries:
+        return file
+    return replace(file, grid=body.take(np.delete(np.arange(len(body.codes)), [*found.summaries])))
 
 
 def _read_grid(source: Any, sep: str | None, encoding: str | None, sheet: str | int | None) -> Grid:
@@ -205,16 +251,32 @@ def _name_columns(
     return positions, repeated
 
 
-def _tell_of_summaries(body: Grid, summaries: dict[int, str]) -> None:
-    rows, labels = (
-        body.numbers[list(summaries)],
-        [repr(x) for x in dict.fromkeys(summaries.values())],
-    )
-    is_footer = min(summaries) == len(body.numbers) - len(summaries)
-    one = len(rows) == 1
-    warn(
-        f"{name_rows(rows).capitalize()} {'is' if one else 'are'} labelled {listing(labels)}, and "
-        f"so left out. To keep {'it' if one else 'them'}, change the label."
-        + f" To leave {'it' if one else 'them'} out yourself, pass skip_footer={len(rows)}."
-        * is_footer
-    )
+def _tell_of_summaries(body: Grid, found: Found, skipped: int) -> None:
+    def named(rows: dict[int, str]) -> str:
+        labels = [repr(x) if x else "no label" for x in dict.fromkeys(rows.values())]
+        return f"{name_rows(body.numbers[list(rows)])} ({listing(labels)})"
+
+    def skip(rows: dict[int, str]) -> str:
+        """The keyword that leaves out these rows, if only summaries stand below them."""
+        foot = range(min(rows), len(body.numbers))
+        is_foot = all(at in rows or at in found.summaries for at in foot)
+        return f"skip_footer={skipped + len(foot)}" * is_foot
+
+    summaries, doubtful, below = found
+    if below:
+        raise DataError(
+            f"There are values in {named(below)}, below the summary in {named(summaries)}. If they "
+            f"are no data, pass {skip({**summaries, **below}) or skip(below) or 'skip_footer='}. "
+            f"If they are, pass {_DROP} to leave out the summary alone."
+        )
+    if summaries:
+        warn(
+            f"Left out as no data: {named(summaries)}. Say so with "
+            f"{skip(summaries) or _DROP}, or pass {_KEEP}."
+        )
+    if doubtful:
+        warn(
+            f"Taken as data, but may sum up the rows above: {named(doubtful)}. Say that it is data "
+            f"with {_DROP if summaries else _KEEP}, or leave it out with "
+            f"{skip(doubtful) or 'subset='}."
+        )

@@ -1,121 +1,280 @@
-"""Rows of totals, means and the like, which are no observations."""
+"""Rows of totals, means and the like, which are no observations.
+
+A label is enough at the foot of the table, if it is no one's name. Elsewhere, as for a driver
+called Max or a lab's "Total" beside "Dissolved", the numbers must sum up the rows above.
+"""
 
 from __future__ import annotations
 
 import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..._core.arrays import Array
-from ..values import notation
-from ..values.vocabulary import ALSO_LABELS, SUMMARY_ROWS
-from .grid import Grid
+from ..values import notation, units
+from ..values.vocabulary import ALSO_LABELS, FILLERS, SUMMARY_ROWS
+from .grid import LOOK, Grid
 
-_STATISTICS = {word: name for name, words in SUMMARY_ROWS.items() for word in words}
-_OF_A_GROUP = re.compile(r"(total|subtotal|mean|average)\b.*|.* (total|subtotal|mean|average)")
+_STATISTICS: dict[str, Callable[[Array], float]] = {
+    "sum": np.sum,
+    "mean": np.mean,
+    "geometric mean": lambda x: np.exp(np.log(x).mean()),
+    "std": lambda x: x.std(ddof=1),
+    "median": np.median,
+    "min": np.min,
+    "max": np.max,
+    "count": len,
+}
+_OFTEN_TIED = {"median", "min", "max", "count"}  # an observation may well equal one of these
+_SHARES_OF_LIMIT = (np.nan, 1, 0.5, 0)  # what a summary may have put for a non-detect
+_WORDS = sorted({word for words in SUMMARY_ROWS.values() for word in words}, key=len, reverse=True)
+_WORD = re.compile(rf"\b(?:{'|'.join(_WORDS)})\b")
+_COULD_BE = re.compile(r"[A-Za-z]\.?[A-Za-z]|^[Nn]\b").search  # quick, and few cells pass
 _LONGEST = 40  # characters in a label
 _COLUMNS = 12  # that are checked against the arithmetic
+_FOOT = 12  # rows in which a block of summaries may start
+_CONVINCING = 30  # odds against a chance match: 4.4 has them, and 3 does not
+
+# For a column and some rows: each value, the size of its last digit, and whether it is a limit.
+Measure = Callable[[int, Array], Array]
 
 
-class _Row(NamedTuple):
-    at: int
-    column: int
-    label: str
+class Found(NamedTuple):
+    """Each is the labels of some rows, by position."""
+
+    summaries: dict[int, str]
+    doubtful: dict[int, str]  # might be summaries, or might match by chance
+    below: dict[int, str]  # have values, and unknown labels, under the table's summary
+
+
+class _Label(NamedTuple):
     word: str
-    whole: bool  # the word is all of the label
+    rest: str  # which says what is summed up, as in "North total", or is a name, as in "Total Pb"
+
+    @property
+    def statistics(self) -> list[str]:
+        return [name for name, words in SUMMARY_ROWS.items() if self.word in words] or ["sum"]
 
 
-def _word(text: str) -> str | None:
-    if len(text) > _LONGEST or not text or text[-1].isdigit():
+def _plain(text: str) -> str:
+    return " ".join(re.sub(r"\bn ?=|[-:%()_,]", " ", text.lower().replace(".", "")).split())
+
+
+def _label(text: str) -> _Label | None:
+    if len(text) > _LONGEST or not _COULD_BE(text):
         return None
-    text = text.lower().rstrip(": ")
-    text = text if text in _STATISTICS else text.rstrip(".")
-    match = _OF_A_GROUP.fullmatch(text)
-    return text if text in _STATISTICS else match and (match[1] or match[2])
+    text = _plain(text)
+    match = max(_WORD.finditer(text), key=lambda x: (x[0] not in FILLERS, len(x[0])), default=None)
+    if match is None:
+        return None
+    others = f"{text[: match.start()]} {text[match.end() :]}".split()
+    if match[0] in ALSO_LABELS and any(x[0].isdigit() for x in others):  # such as the well N-2
+        return None
+    return _Label(match[0], _telling(others))
 
 
-def find(body: Grid) -> dict[int, str]:
-    """The label of each such row, by its position.
-
-    A label is enough at the foot of the table, if it is no one's name. Elsewhere, as for a driver
-    called Max or a lab's "Total" beside "Dissolved", the numbers must sum up the rows above.
-    """
-    first = body.filled.argmax(axis=1)
-    codes = body.codes[np.arange(len(first)), first]
-    words = {code: word for code in pd.unique(codes) if (word := _word(body.texts[code]))}
-    rows = {}
-    for at in np.flatnonzero(np.isin(codes, list(words))).tolist():
-        label, word = body.texts[codes[at]], words[codes[at]]
-        rows[at] = _Row(at, first[at], label, word, label.lower().rstrip(":. ") == word.rstrip("."))
-    is_data = ~np.isin(np.arange(len(codes)), list(rows))
-    if not rows or not is_data.any():
-        return {}
-    found = {row.at for row in _footer(body, rows, is_data)}
-    by_label: dict[str, list[_Row]] = {}
-    for row in rows.values():
-        by_label.setdefault(row.label if row.whole else row.word, []).append(row)
-    for alike in by_label.values():
-        # A largest value often equals another by chance, so alone in the body it proves nothing.
-        weak = _STATISTICS[alike[0].word] in ("min", "max", "count", "median")
-        placed = all({x.at - 1, x.at + 1} & rows.keys() or x.at == len(codes) - 1 for x in alike)
-        is_subtotal = alike[0].word.startswith("sub")
-        if is_subtotal or ((placed or not weak) and all(_adds_up(body, x, is_data) for x in alike)):
-            found.update(row.at for row in alike)
-    return {at: rows[at].label for at in sorted(found)}
+def _telling(words: list[str]) -> str:
+    """Without fillers, numbers and units."""
+    others = (x for x in words if x not in FILLERS and not ("/" in x and units.is_unit(x)))
+    return " ".join(x for x in others if not re.fullmatch(r"\d+(st|nd|rd|th)?", x))
 
 
-def _footer(body: Grid, rows: dict[int, _Row], is_data: Array) -> list[_Row]:
-    """The labelled rows at the foot, below which there are at most notes."""
-    block: list[_Row] = []
-    for at in reversed(range(len(is_data))):
-        row = rows.get(at)
-        if (
-            row
-            and row.whole
-            and (body.codes[:, row.column] == body.codes[at, row.column]).sum() == 1
-        ):
-            block.append(row)
-        elif block or any(map(notation.is_value, body.row(at))) or at < max(rows):
-            break
-    return block if len(block) > 1 else [row for row in block if row.word not in ALSO_LABELS]
-
-
-def _adds_up(body: Grid, row: _Row, is_data: Array) -> bool:
-    """Whether the row's numbers are the statistic of its own group, or of all the data."""
-    statistic, end = _STATISTICS[row.word], row.at
-    while end and not is_data[end - 1]:
-        end -= 1
-    start = end
-    while start and is_data[start - 1]:
-        start -= 1
-    cells = [(at, text) for at, text in enumerate(body.row(row.at)) if _number(text) is not None]
-    if statistic == "other" or not cells:
-        return False
-    groups = [np.arange(start, end)] + [np.flatnonzero(is_data)] * (row.at in (0, len(is_data) - 1))
-    return any(
-        all(
-            _matches(statistic, body.texts[body.codes[group, at]], text)
-            for at, text in cells[:_COLUMNS]
-        )
-        for group in groups
+def find(body: Grid, names: list[str], measure: Measure) -> Found:
+    labels = {code: label for code, text in enumerate(body.texts) if (label := _label(text))}
+    is_label = np.zeros(len(body.texts), bool)
+    is_label[list(labels)] = True
+    labelled, found = is_label[body.codes], Found({}, {}, {})
+    for column in np.flatnonzero(labelled.any(axis=0) & ~labelled.all(axis=0)).tolist():
+        places = np.flatnonzero(labelled[:, column]).tolist()
+        rows = {at: labels[body.codes[at, column]] for at in places}
+        _Column(body, column, rows, names, measure, found).search()
+    if not found.summaries:
+        _find_unlabelled(body, measure, found)
+    return Found(
+        dict(sorted(found.summaries.items())),
+        *({at: x[at] for at in sorted(x) if at not in found.summaries} for x in found[1:]),
     )
 
 
-def _number(text: str) -> tuple[float, float] | None:
-    """A plain number, and the size of its last digit."""
-    cell = notation.read_cell(text)
-    if cell.kind != "point":
-        return None
-    mark = "," if notation.decimal_evidence(cell.amounts[0]) == "," else "."
-    exact = notation.integer_and_power(cell.amounts[0], mark)
-    return None if exact is None else (float(f"{exact[0]}e{exact[1]}"), 10.0 ** exact[1])
+def _find_unlabelled(body: Grid, measure: Measure, found: Found) -> None:
+    """Sums that are blank where the data have a label, or that end a short table of numbers."""
+    column, last = int(body.filled[0].argmax()), len(body.codes) - 1
+    rows = np.flatnonzero(~body.filled[:, column]).tolist()
+    is_blank = last in rows
+    if not is_blank and not (3 <= last < LOOK and all(map(_could_be_sum, body.row(last)))):
+        return
+    labels = dict.fromkeys(rows if is_blank else [last], _Label("", ""))
+    search = _Column(body, column, labels, [], measure, found)
+    for family in list(labels), [last]:
+        odds = search.odds(family)
+        if odds >= _CONVINCING or (is_blank and odds > 1):
+            is_sure = is_blank and odds >= _CONVINCING
+            (found.summaries if is_sure else found.doubtful).update(dict.fromkeys(family, ""))
+            return
 
 
-def _matches(statistic: str, texts: Array, text: str) -> bool:
-    codes, distinct = pd.factorize(texts)
-    values = pd.Series(np.array([(_number(x) or (np.nan, 0))[0] for x in distinct])[codes]).dropna()
-    shown, digit = _number(text) or (np.nan, 0)
-    # Half a digit for its rounding, and a little for that of the sum.
-    return len(values) > 1 and bool(abs(values.agg(statistic) - shown) <= 0.501 * digit)
+def _could_be_sum(text: str) -> bool:
+    return notation.read_cell(text).kind in ("point", "missing")
+
+
+class _Column:
+    """The search among the rows that have such a label in one column. It adds to ``found``."""
+
+    def __init__(
+        self,
+        body: Grid,
+        column: int,
+        rows: dict[int, _Label],
+        names: list[str],
+        measure: Measure,
+        found: Found,
+    ) -> None:
+        self.body, self.column, self.rows, self.measure = body, column, rows, measure
+        self.found, self.size = found, len(body.codes)
+        self.headings = {word for name in names for word in _plain(name).split()}
+        self.uses = np.bincount(body.codes[:, column])
+        self.is_other = np.ones(self.size, bool)
+        self.is_other[list(rows)] = False
+
+    def search(self) -> None:
+        families = defaultdict(list)
+        for at, label in self.rows.items():
+            families[label.word, bool(label.rest)].append(at)
+        proved, matched = set(), set()
+        for family in families.values():
+            odds = self.odds(family)
+            matched.update(family * (odds > 1))
+            is_subtotal = self.rows[family[0]].word.startswith("sub")
+            if is_subtotal or (odds >= _CONVINCING and all(map(self._is_about_data, family))):
+                proved.update(family)
+        # Two matches in a row are no chance.
+        proved |= {at for at in matched if {at - 1, at + 1} & matched and self._is_about_data(at)}
+        summaries = proved | self._head() | self._foot(proved)
+        for family in families.values():  # the rest of each group's block, or of the foot's
+            beside = all({at - 1, at + 1} & summaries for at in family)
+            checkable = set(self.rows[family[0]].statistics) & _OFTEN_TIED
+            if beside and (family[0] in matched or (len(family) > 1 and not checkable)):
+                summaries.update(filter(self._is_about_data, family))
+        last = self.rows.get(self.size - 1)
+        if last and "mean" in last.statistics and self._stands_out(self.size - 1):
+            matched.add(self.size - 1)
+        self.found.summaries.update({at: self._text(at) for at in summaries})
+        self.found.doubtful.update({at: self._text(at) for at in matched})
+
+    def _text(self, at: int) -> str:
+        row = self.body.row(at)
+        return row[self.column] or next(filter(None, row))
+
+    def _is_new(self, at: int) -> bool:
+        code = self.body.codes[at, self.column]
+        return code == 0 or self.uses[code] == 1
+
+    def _is_about_data(self, at: int) -> bool:
+        """Whether any rest of the label names a column, or the group above."""
+        rest = self.rows[at].rest
+        above = (row for row in range(max(at - _FOOT, 0), at) if row not in self.rows)
+        keys = (_plain(text) for row in above for text in self.body.row(row))
+        return set(rest.split()) <= self.headings or any(rest == _telling(x.split()) for x in keys)
+
+    def _stands_out(self, at: int) -> bool:
+        """Whether the label starts its row, comes only once, and is no name such as Total Pb."""
+        starts_row = self.body.filled[at].argmax() == self.column
+        return at in self.rows and starts_row and self._is_new(at) and self._is_about_data(at)
+
+    def _is_sure(self, at: int) -> bool:
+        label = self.rows.get(at)
+        return bool(
+            label and not label.rest and label.word not in ALSO_LABELS and self._stands_out(at)
+        )
+
+    def _head(self) -> set[int]:
+        """The rows of detection limits and units under the header."""
+        at = 0
+        while self._is_sure(at) and self.rows[at].statistics == ["heading"]:
+            at += 1
+        return set(range(at))
+
+    def _foot(self, proved: set[int]) -> set[int]:
+        """A summary near the end, and all below it."""
+        for start in range(max(self.size - _FOOT, 1), self.size):
+            is_whole = start in proved and self._is_new(start) and not self.rows[start].rest
+            if not (is_whole or self._is_sure(start)):
+                continue
+            block = range(start, self.size)
+            unknown = [
+                at
+                for at in block
+                if not (at in self.rows and self._is_about_data(at))
+                and any(map(notation.is_value, self.body.row(at)))
+            ]
+            if not unknown and self.is_other[:start].any():
+                return set(block)
+            if is_whole and len(unknown) < start and all(map(self._is_new, unknown)):
+                self.found.below.update({at: self._text(at) for at in unknown})
+                return set(block) - set(unknown)
+        return set()
+
+    def odds(self, family: list[int]) -> float:
+        """The odds against chance that these rows all sum up their groups, or 0 if one does not."""
+        label, odds = self.rows[family[0]], []
+        is_tied = set(label.statistics) <= _OFTEN_TIED
+        for previous, at in zip([-1, *family], family, strict=False):
+            if is_tied and at < self.size - 1 and not {at - 1, at + 1} & self.rows.keys():
+                return 0
+            groups = self._groups(previous, at, at == family[-1])
+            each = (self._match(at, group, x) for group in groups for x in label.statistics)
+            odds.append(max(each, default=0))
+            if not odds[-1]:
+                return 0
+        # A total of one row only repeats it, which says nothing unless the label names the group.
+        is_pattern = len(family) > 1 and (max(odds) > 1 or bool(label.rest))
+        return max(*odds, _CONVINCING * is_pattern)
+
+    def _groups(self, previous: int, at: int, is_last: bool) -> Iterator[Array]:
+        """The rows that one may sum up. Those with such labels may be data too."""
+        spans = [np.arange(previous + 1, at)]
+        if is_last:
+            spans.append(np.arange(at) if at else np.arange(1, self.size))
+        for span in spans:
+            others = np.flatnonzero(self.is_other[span])
+            if len(others):
+                yield span[others]
+            if 0 < len(others) < len(span):
+                yield span[: others[-1] + 1]
+                yield span
+
+    def _match(self, at: int, group: Array, statistic: str) -> float:
+        """The odds against chance of one row's numbers. A key that it repeats has odds of 1."""
+        cells = enumerate(self.body.row(at))
+        columns = [x for x, text in cells if text and notation.read_cell(text).amounts]
+        odds = []
+        for column in columns[:_COLUMNS] if statistic in _STATISTICS else []:
+            (shown, digit, _), (values, _, is_limit) = (
+                self.measure(column, np.array([at]))[:, 0],
+                self.measure(column, group),
+            )
+            if np.isnan(shown):
+                continue
+            if (values == shown).all():
+                odds.append(1.0)
+            elif _agrees(statistic, values, is_limit == 1, shown, digit):
+                odds.append(max(abs(shown) / digit, 2))
+            elif column > self.column or statistic in _OFTEN_TIED:  # before the label is a serial
+                return 0
+        return float(np.prod(np.minimum(odds, _CONVINCING))) if odds else 0
+
+
+def _agrees(statistic: str, values: Array, is_limit: Array, shown: float, digit: float) -> bool:
+    # Half a digit for its own rounding. The terms of a long decimal sum were rounded too.
+    has_rounded_terms = statistic == "sum" and digit < 1 and abs(shown) >= 100 * digit
+    tolerance = 0.501 * digit * (1 + has_rounded_terms * np.sqrt(len(values)))
+    for share in _SHARES_OF_LIMIT if is_limit.any() else [1]:
+        used = np.where(is_limit, share * values, values)
+        used = used[~np.isnan(used)]
+        with np.errstate(all="ignore"):
+            if len(used) > 1 and abs(_STATISTICS[statistic](used) - shown) <= tolerance:
+                return True
+    return False

@@ -9,14 +9,16 @@ import zipfile
 from collections import defaultdict
 from contextlib import closing
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from ..._errors import DataError, suggest, warn
+from ..values import units
 from ..values.notation import is_value
 from .grid import Grid
-from .number_formats import Shown, show_number, show_text
+from .number_formats import Shown, show_duration, show_number, show_text
 
 MAX_UNPACKED = 500_000_000  # bytes
 MAX_CELLS = 50_000_000
@@ -105,6 +107,8 @@ def _read_cells(values: Any, formulas: Any) -> tuple[dict[Place, Shown], dict[in
 def _show(value: Any, code: str) -> Shown:
     if isinstance(value, str):
         return Shown(show_text(value, code) if "@" in code else value, np.nan)
+    if isinstance(value, timedelta):
+        return show_duration(value / timedelta(hours=1), code)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return Shown(str(value).removesuffix(" 00:00:00"), np.nan)
     return show_number(value, code)
@@ -132,21 +136,29 @@ def _check_span(height: int, width: int) -> None:
         raise DataError(f"The sheet spans over {MAX_CELLS:,} cells. Save its table as CSV.")
 
 
+def _tell_cells_apart(words: set[str]) -> bool:
+    """A column's formats only decorate it if they add the same words, or at most one known unit."""
+    kinds = {units.size(word) for word in words if word}
+    are_units = all(units.is_unit(x) or x in units.CURRENCY for x in words if x)
+    return len(kinds) + ("" in words and not are_units) > 1
+
+
 def _as_grid(cells: dict[Place, Shown]) -> Grid:
     numbers = sorted({row for row, _ in cells})
     width = max((column for _, column in cells), default=0)
     _check_span(len(numbers), width)
     position = {number: at for at, number in enumerate(numbers)}
-    units = defaultdict(set)
+    words = defaultdict(set)
     for (_, column), shown in cells.items():
-        units[column].update([shown.unit] * bool(shown.unit))
+        if not np.isnan(shown.stored):
+            words[column].add(shown.words)
+    telling = {column for column, each in words.items() if _tell_cells_apart(each)}
     texts, stored = (
         np.full((len(numbers), width), "", object),
         np.full((len(numbers), width), np.nan),
     )
     for (row, column), shown in cells.items():
         at = position[row], column - 1
-        # A format's unit is decoration, unless the column has several.
-        texts[at] = f"{shown.text} {shown.unit}" if len(units[column]) > 1 else shown.text
+        texts[at] = f"{shown.text} {shown.words}" if column in telling else shown.text
         stored[at] = shown.stored
     return Grid.of(texts, np.array(numbers), None, stored)

@@ -5,25 +5,45 @@ from __future__ import annotations
 import ast
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
 
+from ..._core.arrays import Array
 from ..._errors import DataError, listing, name_rows, warn
 from ..expressions.comparisons import compared_texts
 from ..expressions.expression import Expression
 from ..tables.columns import kind_of
 from ..tables.dates import looks_like_date
 from ..tables.table import Table
-from ..values import notation, units
+from ..values import headings, notation, qualifiers, units
+from ..values.vocabulary import PLACEHOLDERS, QUALIFIER_HEADINGS, UNIT_HEADINGS
 
 _LOOK = 200  # levels from which a column's nature is judged
+_MONTHS = [
+    *(f"{month}{gap}{year}" for month in ("%b", "%B") for gap in "- /" for year in ("%y", "%Y")),
+    *(form for gap in "-/" for form in (f"%Y{gap}%m", f"%m{gap}%Y", f"%Y{gap}%b")),
+]
 
 
 def is_number(text: Any) -> bool:
     cell = notation.read_cell(str(text))
     return cell.kind == "point" and not cell.form and not cell.amounts[0].unit.isalpha()
+
+
+def _is_stand_in(text: str) -> bool:
+    """Whether it is what people put among numbers, such as ?, unknown or a non-detect."""
+    is_sign = not any(map(str.isalnum, text))
+    return is_sign or text.lower() in PLACEHOLDERS or notation.read_cell(text).kind == "below"
+
+
+def _is_month(text: str, form: str) -> bool:
+    try:
+        return 1900 <= datetime.strptime(text.strip(), form).year <= 2100
+    except ValueError:
+        return False
 
 
 def check_factor(name: str, levels: list[Any]) -> None:
@@ -33,7 +53,10 @@ def check_factor(name: str, levels: list[Any]) -> None:
     settle = f"If it is a factor, write factor({name})."
     if 2 * sum(map(looks_like_date, texts)) > len(texts):
         warn(f"{factor} dates. For a trend by the day, write as.Date({name}). {settle}")
-    elif 2 * sum(map(is_number, texts)) > len(texts):
+    elif form := next((x for x in _MONTHS if texts and all(_is_month(t, x) for t in texts)), None):
+        call = f'as.Date({name}, format="{form}")'
+        warn(f"{factor} dates. For a trend by the day, write {call}. {settle}")
+    elif 2 * sum(map(is_number, texts)) > sum(not _is_stand_in(text) for text in texts):
         words = [repr(level) for level in levels if not is_number(level)]
         apart = f", apart from {listing(words, 3)}" * bool(words)
         first = (
@@ -44,16 +67,66 @@ def check_factor(name: str, levels: list[Any]) -> None:
         warn(f"{factor} numbers{apart}. For a slope, {first}. {settle}")
 
 
+def _subject(name: Any, kinds: list[str]) -> str:
+    """What a column of units or flags is about: ``zinc_unit`` gives those of ``zinc``."""
+    return re.sub(rf"[\W_]*({'|'.join(kinds)})[a-z]*[\W_]*", "", str(name).lower())
+
+
 def unit_columns(names: Iterable[Any], used: Iterable[Any]) -> list[str]:
-    """The columns that may give the response's units. ``zinc_unit`` gives those of ``zinc``."""
+    """The columns that may give the response's units."""
     names, used = list(names), set(used)
     found = [name for name in names if units.is_heading(name) and name not in used]
     others = {str(name).lower() for name in names if name not in used} if found else set()
+    return [x for x in found if _subject(x, UNIT_HEADINGS) not in others - {x.lower()}]
 
-    def combined(name: str) -> str:
-        return re.sub(r"[\W_]*(units?|uom)[\W_]*", "", name.lower())
 
-    return [name for name in found if combined(name) not in others - {name.lower()}]
+def flag_column(names: list[Any], response: Any, cells: Callable[[Any], list[str]]) -> Any:
+    """The column that seems to hold a response's flags, by its name or its place, or None.
+
+    ``cells`` gives a column's distinct cells, with "" for a blank.
+    """
+    at, lowered = names.index(response), {str(name).lower() for name in names}
+    subjects = {
+        name: _subject(name, [*QUALIFIER_HEADINGS, "detect"])
+        for name in names
+        if name != response and qualifiers.is_heading(name)
+    }
+    own = [name for name, subject in subjects.items() if subject == str(response).lower()]
+    others = {x for x, subject in subjects.items() if subject in lowered - {str(x).lower()}}
+    free = [name for name in subjects if name not in others]
+    after, before = names[at + 1 : at + 2], names[at - 1 : at] if at else []
+    for name in [*own, *after, *(free if len(free) == 1 else []), *before]:
+        if name in own or name in free:
+            return name
+        if name not in others and qualifiers.are_flags(cells(name)):
+            return name
+    return None
+
+
+def check_flags(table: Table, response: Any, measured: Array, call: Callable[[str], str]) -> None:
+    """Values that are fitted as measured, though a flag beside them says that they were not."""
+
+    def cells(name: Any) -> list[str]:
+        column = table.written(name) if table.names.count(name) == 1 else None
+        if column is None or column.ndim > 1 or kind_of(column) not in ("text", "category"):
+            return []
+        return ["" if pd.isna(x) is True else str(x) for x in column.head(10 * _LOOK).tolist()]
+
+    name = flag_column(table.names, response, cells)
+    if name is None or table.names.count(name) > 1 or table.written(name).ndim > 1:
+        return
+    flags = table.written(name)[measured].dropna().astype(str).unique()
+    if "detect" in str(name).lower() and len(flags) > 1 and qualifiers.is_yes_or_no(flags):
+        ignored = flags.tolist()
+    else:
+        meanings = (qualifiers.meaning(notation.tidy(flag)) for flag in flags[:_LOOK])
+        ignored = [x for x, y in zip(flags, meanings, strict=False) if y not in (None, "measured")]
+    if ignored:
+        warn(
+            f"The column {name!r} has {listing([repr(x) for x in ignored])} beside values that are "
+            f"fitted as measured. To apply it, write {call(f'qualifier={headings.spelt(name)}')}. "
+            'If it is not about the response, put qualifier="=" there.'
+        )
 
 
 def units_in(table: Table, names: list[str]) -> dict[str, list[Any]]:
@@ -63,13 +136,17 @@ def units_in(table: Table, names: list[str]) -> dict[str, list[Any]]:
 
 def check_units(parts: list[dict[str, list[Any]]]) -> None:
     for name in parts[0]:
-        found = units.distinct(dict.fromkeys(cell for part in parts for cell in part[name]))
+        found = units.distinct(name, dict.fromkeys(cell for part in parts for cell in part[name]))
         if len(found) > 1:
+            converts = all(units.factor(unit, found[0]) for unit in found)
+            arguments = f'units={headings.spelt(name)}, to="{found[0]}"'
             warn(
                 f"The column {name!r} has {listing(found)} among the rows that are fitted, whose "
-                "values are taken to be in one unit. To convert them, write "
-                f'Reported(y, units={name}, to="{found[0]}"), or fit one unit with subset=. If the '
-                "column is not about the response, name it after its own, as in dose_unit."
+                "values are taken to be in one unit. "
+                + f"To convert them, put the response in Reported, and add {arguments} there. "
+                * converts
+                + "To fit one unit, pass subset=. If the column is not about the response, name "
+                "it after its own, as in dose_unit."
             )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import check_choice, listing
+from ..._errors import DataError, check_choice, listing
 from ..expressions.binding import Scope
 from ..expressions.expression import Expression
 from ..expressions.operators import unboxed
@@ -20,6 +21,7 @@ from ..tables.columns import plain
 from ..tables.table import Table
 from ..values import events
 from ..values.reported import stated_mark, survey
+from . import doubts
 from .algebra import spelling
 from .response_forms import FORMS, Forms
 
@@ -81,7 +83,9 @@ class Response:
             or not (expression.columns or np.ndim(value))
         ):
             return value
-        return table.option(value, expression.text) if np.ndim(value) else value
+        value = table.option(value, expression.text) if np.ndim(value) else value
+        # A column's name says nothing of what is computed from it, as in !censored.
+        return value.rename(None) if isinstance(value, pd.Series) else value
 
     def survey(self, table: Table) -> set[Any]:
         """What the whole column shows about its own coding, which a few of its rows may not."""
@@ -103,7 +107,36 @@ class Response:
 
     def read(self, table: Table, evidence: set[Any]) -> Bounds:
         values = {key: self._value(key, table) for key in self.arguments}
-        return getattr(Forms(table, evidence), self.form)(**values)
+        try:
+            bounds: Bounds = getattr(Forms(table, evidence), self.form)(**values)
+        except DataError as error:
+            if self._text_key:  # advice is for this response, and keeps its other arguments
+                advice = re.compile(r"Reported\(y, (\w+=[^()]*)\)")
+                error.args = (advice.sub(lambda match: self._call(match[1]), str(error)),)
+            raise
+        if self.lacks_flags:
+            is_float = values[self._text_key].dtype.kind == "f" and self.form == "bare"
+            doubts.check_flags(
+                table,
+                self.written[0],
+                np.isfinite(bounds.lower) & np.isfinite(bounds.upper),
+                lambda argument: self._call(argument + ', rounding="none"' * is_float),
+            )
+        return bounds
+
+    @property
+    def lacks_flags(self) -> bool:
+        """Whether it is a column of values that is read with no column of flags."""
+        return bool(self.written) and "qualifier" not in self.arguments
+
+    def _call(self, argument: str) -> str:
+        """This response as ``Reported``, with one more argument."""
+        others = [
+            each.text if key == self._text_key else f"{key}={each.text}"
+            for key, each in self.arguments.items()
+            if not argument.startswith(f"{key}=")
+        ]
+        return f"Reported({', '.join([*others, argument])})"
 
 
 def _bind(form: str, arguments: list[list[Token]]) -> dict[str, Any]:

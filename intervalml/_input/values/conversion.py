@@ -78,6 +78,7 @@ def _converted(found: set[str], usual: str | None, to: str) -> dict[str, float]:
     """A number with no unit has the stated one, or else the column's only one."""
     named = found - {""}
     usual = usual or (min(named) if len(named) == 1 and _SAFE_UNIT.fullmatch(min(named)) else None)
+    to = units.with_basis(to, [*named, usual or ""])
     known = {unit: units.factor(unit or usual or "", to) for unit in found}
     return {unit: factor for unit, factor in known.items() if factor is not None}
 
@@ -120,7 +121,7 @@ def _by_row(column: Spellings, given: pd.Series, to: str | None) -> Array:
     used = [name for name, count in zip(spellings, counts, strict=True) if count and name]
     if to is None and len({units.size(name) for name in used}) <= 1:
         return np.ones(len(codes))
-    target = to or max(used, key=lambda name: counts[spellings.index(name)])
+    target = units.with_basis(to or max(used, key=lambda x: counts[spellings.index(x)]), used)
     factors = np.array([units.factor(name, target) for name in spellings], float)[codes]
     bad = has_value & np.isnan(factors)
     unknown = [repr(spellings[at]) for at in np.unique(codes[bad])]

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._errors import DataError, listing
+from ..._errors import DataError, listing, warn
 from ..tables.columns import kind_of, plain
 from ..tables.table import Table
-from .vocabulary import EVENTS, MISSING, YES
+from . import headings, qualifiers
+from .vocabulary import EITHER_WAY, EVENTS, MISSING, NEGATIONS, YES
 
 _MOST_WORDS = 100  # a column with more is no column of events, and is refused when it is read
 
@@ -38,8 +39,9 @@ def survey(values: Any) -> set[Any]:
 def happened(event: Any, table: Table, evidence: set[Any], words_too: bool) -> Array:
     """1 for an event, 0 for none and NaN for a blank. ``evidence`` is the whole column's survey."""
     found = _words(event) if isinstance(event, pd.Series) else None
+    name = headings.spelt(getattr(event, "name", None) or "status")
     if found is not None:
-        return _from_words(*found, str(event.name or "status"), evidence, words_too)
+        return _from_words(*found, name, evidence, words_too)
     codes = table.numbers(event, "The event code")
     shift = 2 in evidence and 0 not in evidence
     table.refuse(
@@ -48,7 +50,34 @@ def happened(event: Any, table: Table, evidence: set[Any], words_too: bool) -> A
         'Say which code is the event, as in "Surv(time, status == 2)". For two bounds, use '
         "Interval(lower, upper).",
     )
+    if not shift and _names_no_event(name):
+        if kind_of(event) == "truth":
+            raise DataError(_which_way(name, "TRUE", f"{name} == TRUE", f"{name} == FALSE"))
+        warn("1 is taken as the event. " + _which_way(name, "1", f"{name} == 1", f"{name} == 0"))
     return codes - shift
+
+
+def _names_no_event(name: str) -> bool:
+    """Whether a yes in a column of this name, such as alive, says that no value was observed."""
+    words = headings.words(name)
+    phrases = {*words, " ".join(words)} - set(EITHER_WAY)
+    found = (x in EVENTS[0][1] or qualifiers.meaning(x) == "below" for x in phrases if len(x) > 1)
+    return any(found) and not (set(words) & set(NEGATIONS) and "detect" not in name.lower())
+
+
+def _which_way(name: str, yes: str, if_event: str, if_not: str) -> str:
+    return (
+        f"The name {name} suggests that {yes} marks a censored row. If it does, write {if_not} for "
+        f"the event. If it marks an observed value, write {if_event}."
+    )
+
+
+def _check_direction(name: str, words: set[str]) -> None:
+    if _names_no_event(name) or set(headings.words(name)) & set(EITHER_WAY):
+        yes = ", ".join(repr(word) for word in sorted(words) if word in YES) or "'yes'"
+        test = f"ifelse(is.na({name}), NA, tolower({name}) %in% c({yes}))"
+        test = test if "," in yes else f"(tolower({name}) == {yes})"
+        raise DataError(_which_way(name, yes, test, f"!{test}"))
 
 
 def _from_words(
@@ -58,8 +87,9 @@ def _from_words(
     # Alone, F is a failure. Beside T, which a few rows may lack, it is false.
     for seen in own | {x for x in evidence if isinstance(x, str)} - set(MISSING), own:
         for events, others in EVENTS if known else ():
-            reversed_by_name = events is YES and any(x in name.lower() for x in ("cens", "susp"))
-            if seen <= {*events, *others} and not reversed_by_name:
+            if seen <= {*events, *others}:
+                if events is YES:
+                    _check_direction(name, own)
                 values = [np.nan if word in MISSING else word in events for word in words]
                 return np.array([*values, np.nan], float)[codes]
     raise DataError(

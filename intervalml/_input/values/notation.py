@@ -33,8 +33,9 @@ _POWER = re.compile(rf"(?<=[0-9]) ?[x*\u00d7\u00b7] ?10(?:\^([+-]?[0-9]+)|([{_SU
 _DIGITS = r"(?:[0-9]{1,3}(?:[ '][0-9]{3})+(?![0-9])|(?=[.,]?[0-9]))[0-9.,]*(?:e[+-]?[0-9]+)?"
 _LETTER = r"a-z\u00b5\u00b0\u03a9"
 _WORD = rf"[{_LETTER}][{_LETTER}0-9\u00b2\u00b3.]*"
+_BASIS = "|".join([r" as \w+", *(f" {x}" for each in vocabulary.BASES.values() for x in each)])
 _UNIT = (
-    rf"[%\u2030{CURRENCY}]|(?:{_WORD} )?{_WORD}(?: ?/ ?(?:[0-9]+ ?)?{_WORD})+"
+    rf"[%\u2030{CURRENCY}]|(?:{_WORD} )?{_WORD}(?: ?/ ?(?:[0-9]+ ?)?{_WORD})+(?:{_BASIS})?"
     rf"|[{_LETTER}]+[\u00b2\u00b3]?|[cmk]?m[23]"
 )
 _AMOUNT = re.compile(
@@ -47,9 +48,9 @@ _FORMS = [
     (kind, re.compile(pattern, re.IGNORECASE))
     for kind, pattern in [
         ("below", rf"(?:{_BELOW}) ?(.+)"),
-        ("below", r"(.+) (?:or|and) (?:less|under|below|fewer|younger|lower)"),
+        ("below", r"(.+?) ?(?:\bor|\band|&) (?:less|under|below|fewer|younger|lower)"),
         ("from", r"(?:>=|=>|at least) ?(.+)"),
-        ("from", r"(.+?) ?(?:\+|(?:or|and) (?:more|over|above|older|up|higher|greater))"),
+        ("from", r"(.+?) ?(?:\+|plus|(?:or|and|&) (?:more|over|above|older|up|higher|greater))"),
         ("above", rf"(?:{_ABOVE}) ?(.+)"),
         ("point", r"(?:==? ?)?(.+)"),
     ]
@@ -57,7 +58,9 @@ _FORMS = [
 _WITH_LIMIT = re.compile(r"(<? ?[A-Za-z][^()<]*?) ?(?:\( ?<? ?(.+?) ?\)|<=? ?(.+))")  # ND (0.2)
 # Only U and J may touch the number: "1.2B" is billions.
 _FLAG_START = re.compile(r" (?=[(\[]?[A-Za-z])|(?<=[0-9])(?=(?:uj?|nd|j[+-]?)$)", re.IGNORECASE)
-_TITRE = re.compile(r"1 ?: ?([0-9]+)")
+_FLAG_FIRST = re.compile(r"([A-Za-z.]{2,}) ([0-9.,].*)")  # LT 0.2
+_FOOTNOTES = "*\u2020\u2021"
+_TITRE = re.compile(r"1 ?: ?([0-9]{1,3}(?:[,. '][0-9]{3})+|[0-9]+)")
 _TWO_DRUGS = re.compile(r"([0-9.,]+) ?/ ?[0-9.,]+( ?[^0-9/.,].*)?")
 _BRACKETS = re.compile(r"[(\[\]] ?(.+?) ?[)\[\]] ?(.*)")
 _JOINT = re.compile(
@@ -97,11 +100,10 @@ def read_amount(text: str) -> Amount | None:
     sign, currency, late_sign, digits, unit = match.groups("")
     if (sign and late_sign) or (digits[-1] in ".," and unit) or unit.lower() == "e":
         return None
-    unit = (
-        re.sub(r"(?<=[/m\u00b5d])l\b", "L", unit.replace(" ", "").replace("ug", "\u00b5g"))
-        if unit
-        else ""
-    )
+    if unit:
+        basis = re.search(f"(?:{_BASIS})?$", unit, re.IGNORECASE)[0]  # type: ignore[index]
+        unit = unit.removesuffix(basis).replace(" ", "").replace("ug", "\u00b5g")
+        unit = re.sub(r"(?<=[/m\u00b5d])l\b", "L", unit) + basis
     return Amount("-" in (sign, late_sign), digits.lower(), currency + unit)
 
 
@@ -113,19 +115,28 @@ def read_cell(text: str) -> Cell:
         return Cell("missing")
     if text[-1].isdigit() and (amount := read_amount(text)):  # the usual case
         return Cell("point", (amount,))
+    if text[-1] in _FOOTNOTES and (bare := text.rstrip(_FOOTNOTES)):
+        cell = read_cell(bare)  # on a plain number, a star often marks a censored time
+        if cell.kind in ("below", "above", "from"):
+            return cell
     beyond = qualifiers.meaning(text)
     if beyond in ("below", "above") and text[-1] not in "<>=":
         return Cell(beyond)
     match = _WITH_LIMIT.fullmatch(text)
     if match and qualifiers.meaning(match[1]) == "below":
         return _with_kind(_read_number(match[2] or match[3]), "below")
+    match = _FLAG_FIRST.fullmatch(text)
+    if match and match[1] not in vocabulary.UNITS_BEFORE_FLAGS:
+        beyond = qualifiers.meaning(match[1])
+        if beyond in ("below", "above"):
+            return _with_kind(_read_number(match[2]), beyond)
     return _read_flagged(text) or _read_unflagged(text)
 
 
 def _read_number(text: str) -> Cell | None:
     form = ""
     if match := _TITRE.fullmatch(text):
-        text, form = match[1], "titre"
+        text, form = re.sub(r"\D", "", match[1]), "titre"
     elif match := _TWO_DRUGS.fullmatch(text):
         text, form = match[1] + (match[2] or ""), "slash"
     amount = read_amount(text)
@@ -141,8 +152,8 @@ def _read_flagged(text: str) -> Cell | None:
     for gap in _FLAG_START.finditer(text):
         flag = text[gap.end() :].strip("()[]")
         meaning, cell = qualifiers.meaning(flag), _read_unflagged(text[: gap.start()])
-        # Money is in B for billions, and times are in d for days.
-        is_unit = flag in ("d", "b", "e") or (flag == "B" and any(x in text for x in CURRENCY))
+        is_billions = flag == "B" and any(x in text for x in CURRENCY)
+        is_unit = is_billions or flag in vocabulary.UNITS_BEFORE_FLAGS
         if meaning is None or is_unit or cell.kind == "unreadable":
             continue
         if meaning == "measured":
@@ -214,7 +225,12 @@ def is_value(text: str) -> bool:
     """Whether a cell is a measurement, and so no heading or label."""
     cell = read_cell(text)
     named = any(amount.unit.isalpha() for amount in cell.amounts)  # such as "1st" or "24h"
-    return cell.kind not in ("missing", "unreadable") and not named and text.upper() != "U"
+    return cell.kind not in ("missing", "unreadable") and not named and not _is_name(text)
+
+
+def _is_name(text: str) -> bool:
+    """A flag that is as likely to be a heading or a label, such as uranium's U."""
+    return text.isalpha() and text.upper()[0] == "U" and len(text) <= 3
 
 
 def integer_and_power(amount: Amount, decimal: str) -> tuple[int, int] | None:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from . import headings
 from .vocabulary import LIMITS, MISSING, NO, QUALIFIER_HEADINGS, QUALIFIERS, YES
 
 _MEANINGS = {spelling: meaning for meaning, all_ in QUALIFIERS.items() for spelling in all_}
@@ -21,13 +22,16 @@ _STRONGEST_FIRST = ("rejected", "below", "above", "measured")
 
 def meaning(text: str) -> str | None:
     """A key of `vocabulary.QUALIFIERS`, or None if the text is no qualifier."""
-    text = text.lower()
+    written = text.rstrip("*")  # a star points to a footnote
+    text = written.lower()
     if text in _MEANINGS:
         return _MEANINGS[text]
     if beyond := _BEYOND_LIMIT.fullmatch(text):
         return "below" if beyond[1] else "above"
-    # Run together, only U, J and B are flags: "EU" and "red" are words.
-    is_flags = _SEVERAL.fullmatch(text) and re.search(r"[ ,;/]|^[ujb]+[+-]?$", text)
+    # Run together, flags start with U or have a J, in capitals: "EU" and "red" are words.
+    is_flags = _SEVERAL.fullmatch(text) and (
+        re.search(r"[ ,;/]|^[ujb]+[+-]?$", text) or (written.isupper() and re.search("^u|j", text))
+    )
     found = {_MEANINGS[flag] for flag in re.findall(_LETTER, text)} if is_flags else set()
     return next((each for each in _STRONGEST_FIRST if each in found), None)
 
@@ -35,6 +39,21 @@ def meaning(text: str) -> str | None:
 def is_yes_or_no(cells: Iterable[Any]) -> bool:
     words = {str(cell).strip().lower() for cell in cells} - set(MISSING)
     return bool(words) and words <= {*YES, *NO}
+
+
+def is_heading(name: Any) -> bool:
+    """Whether a word of it names flags, as in lab_qual and detected, but not in quality."""
+    words = headings.words(name)
+    is_flags = any(x.startswith(tuple(QUALIFIER_HEADINGS)) and x != "quality" for x in words)
+    return is_flags or any(word.endswith(("flag", "detect", "detected")) for word in words)
+
+
+def are_flags(cells: Iterable[str]) -> bool:
+    """Whether cells are flags by themselves. Letters with no blank may be urban and rural."""
+    texts = {cell.strip() for cell in cells}
+    flags = texts - {"", "-"}
+    only_letters = all(len(text) == 1 and text.isalpha() for text in texts)
+    return bool(flags) and not only_letters and all(map(meaning, flags))
 
 
 def is_qualifier_column(name: Any, cells: Iterable[Any]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -14,11 +15,14 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._errors import DataError, check_choice, listing
 from ..tables.table import Table, from_foreign
-from . import conversion, notation, qualifiers
+from . import conversion, headings, notation, qualifiers
 from .notation import Amount, Cell
 
 _CELLS = {"nearest": (-5, 5), "down": (0, 10), "up": (-10, 0), "none": (0, 0)}  # tenths of a digit
 _UNREAD = (math.inf, -math.inf)
+_MOST_FLAGS = 20  # that advice names
+_STEPS = (2, 3, 4, 5, 10)  # the factors of the usual dilution series
+_STEP_TOLERANCE = 0.02  # a three-fold series is written 33, 100, 300
 _KIND_OF_QUALIFIER = {"below": "below", "above": "above", "at least": "from"}
 
 
@@ -235,21 +239,28 @@ class Reading:
                 "These could be titres, fractions or the MICs of two drugs",
                 'For titres, use Reported(y.str.replace("/", ":")). Write fractions as decimals.',
             )
-        titres = [
-            notation.to_float(x.amounts[0], ".") or 0 for x in column.cells if x.form == "titre"
-        ]
-        if self.dilution or not titres:
+        is_titre = [cell.form == "titre" for cell in column.cells]
+        if not any(is_titre):
             return self.dilution
-        doubling = min(titres) > 0 and not (np.log2(np.divide(titres, min(titres))) % 1).any()
-        column.refuse(
-            [
-                bool(cell.amounts) and not (doubling and cell.form == "titre")
-                for cell in column.cells
-            ],
-            "Some values look like titres, but not all are of one two-fold series",
-            "If they are titres, give the factor between steps, as in Reported(y, dilution=4).",
-        )
-        return 2.0
+        # The limit of a series, as in <1:10, need not be one of its steps.
+        points = [x for x in column.cells if x.form == "titre" and x.kind == "point"]
+        titres = [float(cell.amounts[0].digits) for cell in points]
+        step = self.dilution or 2.0
+        if not _is_series(titres, step):
+            other = next((x for x in _STEPS if _is_series(titres, x)), None)
+            column.refuse(
+                is_titre,
+                f"Some values look like titres, but are of no {step:g}-fold series",
+                f"If they are titres, use Reported(y, dilution={other}). " * bool(other)
+                + "Write times as numbers of one unit, and uneven titres as ranges such as 40-60.",
+            )
+        if self.dilution is None:
+            column.refuse(
+                [bool(cell.amounts) and cell.form != "titre" for cell in column.cells],
+                "Some values are titres, and some are not",
+                "Write them all as 1:40 is.",
+            )
+        return step
 
     def _ends(
         self, cell: Cell, decimal: str, factors: dict[str, float], step: float | None
@@ -302,6 +313,13 @@ def _is_float(text: Any) -> bool:
     return isinstance(text, float | np.floating)
 
 
+def _is_series(values: list[float], step: float) -> bool:
+    if 0 in values:
+        return False
+    steps = np.log(np.divide(values, min(values, default=1))) / np.log(step)
+    return bool((abs(steps - steps.round()) * np.log(step) < _STEP_TOLERANCE).all())
+
+
 def _nominal(value: float, dilution: float | None) -> float:
     """Labs write the two-fold steps 0.125 and 0.0625 as 0.12 and 0.06."""
     if dilution != 2 or not 0 < value < 0.25:
@@ -322,7 +340,7 @@ def _rejected(name: str) -> tuple[str, str]:
 
 def _read_qualifiers(table: Table, qualifier: Any) -> tuple[Array, list[str]]:
     """Each row's position in a list of meanings. A blank flag is no flag."""
-    name = str(getattr(qualifier, "name", None) or "flag")
+    name = headings.spelt(getattr(qualifier, "name", None) or "flag")
     codes, texts = _distinct(table.align(qualifier, "qualifier"))
     if qualifiers.is_yes_or_no(texts):
         word = next(x for x in texts if qualifiers.is_yes_or_no([x]))
@@ -332,17 +350,33 @@ def _read_qualifiers(table: Table, qualifier: Any) -> tuple[Array, list[str]]:
             f"{name} is yes and no, and either could mark the non-detects. If {word!r} does, write "
             f"{one}. If it marks the detects, write {other}."
         )
-    tidied = [notation.tidy(str(text)[: notation.MAX_LENGTH]).lower() for text in texts]
-    meanings = ["measured" if x in notation.MISSING else qualifiers.meaning(x) for x in tidied]
-    unknown = [_show(text) for text, each in zip(texts, meanings, strict=True) if each is None]
+    tidied = [notation.tidy(str(text)[: notation.MAX_LENGTH]) for text in texts]
+    blanks = notation.MISSING if "+" in tidied else {*notation.MISSING, "-", "--"}
+    meanings = ["measured" if x.lower() in blanks else qualifiers.meaning(x) for x in tidied]
+    unknown = [text for text, each in zip(texts, meanings, strict=True) if each is None]
     known = [each or "unknown" for each in meanings] + ["measured"]
     table.refuse(
         np.array([each == "unknown" for each in known])[codes],
-        f"The qualifier {listing(unknown)} is unknown",
-        f'Say what each flag means, as in qualifier=ifelse({name} %in% c("U", "UX"), "<", "=").',
+        f"The qualifier {listing([_show(text) for text in unknown])} is unknown",
+        _way_to_translate(name, [str(text) for text in unknown[:_MOST_FLAGS]]),
     )
     table.refuse(np.array([each == "rejected" for each in known])[codes], *_rejected(name))
     return codes % len(known), known
+
+
+def _way_to_translate(name: str, unknown: list[str]) -> str:
+    """Advice that changes only the unknown flags, so that the others keep their meaning."""
+    below = [flag for flag in unknown if re.search("<|U|ND", flag)]
+    groups = [
+        (below, "<", "a non-detect"),
+        ([flag for flag in unknown if flag not in below], "=", "a measured value"),
+    ]
+    call, claims = f"as.character({name})", []
+    for flags, sign, what in groups:
+        if flags:
+            call = f"ifelse({name} %in% c({', '.join(map(repr, flags))}), '{sign}', {call})"
+            claims.append(f"{' or '.join(map(repr, flags))} marks {what}")
+    return f"If {' and '.join(claims)}, write qualifier={call}. If not, change the sign in that."
 
 
 def _qualify(cell: Cell, meaning: str) -> Cell:

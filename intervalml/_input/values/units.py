@@ -7,25 +7,42 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from .vocabulary import MULTIPLIERS, UNIT_HEADINGS, UNITS
+from . import headings
+from .vocabulary import BASES, MEASURE_HEADINGS, MULTIPLIERS, OTHER_UNITS, UNIT_HEADINGS, UNITS
 
 CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
 _SIZES = {unit: (name, size) for name, units in UNITS.items() for unit, size in units.items()}
-_HEADING = re.compile("|".join(UNIT_HEADINGS), re.IGNORECASE)
+_BASES = {spelling: basis for basis, spellings in BASES.items() for spelling in spellings}
+_OTHERS = {"".join(unit.split()) for unit in OTHER_UNITS}
+_RATIO = re.compile(r"[a-z]{1,6}/\d*[a-z]{1,3}\d?")
 
 
-def _key(unit: str) -> str:
-    text = unicodedata.normalize("NFKC", unit).lower().replace("\u03bc", "u").replace("mcg", "ug")
-    return re.sub(r"[\s^]|\.$", "", text)
+def _split(unit: str) -> tuple[str, str]:
+    """One spelling of a unit and of its basis: "mg/L as N" and "mg N/L" give "mg/l" and "n"."""
+    text = unicodedata.normalize("NFKC", unit).strip().replace("\u03bc", "u")
+    text = re.sub(r"^([munp]?)M\b", r"\1mol/l", text)  # here case matters: mM is not mm
+    text = re.sub(r"\s*/\s*", "/", text.lower().replace("mcg", "ug"))
+    text = re.sub(r"^([a-z]+) ([^/]+)(/\w+)$", r"\1\3 \2", re.sub(r"\^|\.$", "", text))
+    match = re.fullmatch(r"([^\s,(-]+)[\s,(-]+(?:as )?(?!x)([a-z].*?)\)?", text)
+    if match and (match[1] in _SIZES or _RATIO.fullmatch(match[1])):
+        return match[1], _BASES.get(match[2], match[2])
+    return "".join(text.split()), ""
 
 
 def size(unit: str) -> tuple[str, float]:
     """What the unit measures, and how large it is. An unknown unit measures a thing of its own."""
-    key = _key(unit)
+    key, basis = _split(unit)
     sign = key[:1] if key[:1] in CURRENCY else ""
     if key[len(sign) :] in MULTIPLIERS and unit != "K":  # that is the kelvin
         return sign, MULTIPLIERS[key[len(sign) :]]
-    return _SIZES.get(key, (key, 1.0))
+    quantity, own = _SIZES.get(key, (key, 1.0))
+    return f"{quantity} {basis}".strip(), own
+
+
+def with_basis(to: str, found: Iterable[str]) -> str:
+    """For units that are all "dry", to convert to mg/kg is to convert to "mg/kg dry"."""
+    bases = {_split(unit)[1] for unit in found if unit}
+    return f"{to} {bases.pop()}".strip() if len(bases) == 1 and not _split(to)[1] else to
 
 
 def factor(unit: str, to: str) -> float | None:
@@ -35,17 +52,22 @@ def factor(unit: str, to: str) -> float | None:
 
 
 def is_unit(text: str) -> bool:
-    key = _key(text).strip("()[]")
-    return key in _SIZES or key == "%" or bool(re.fullmatch(r"[a-z]{1,6}/\d*[a-z]{1,3}\d?", key))
+    key = _split(text.strip("()[]"))[0]
+    return key in _SIZES or key in _OTHERS or bool(_RATIO.fullmatch(key))
 
 
 def is_heading(name: Any) -> bool:
-    return isinstance(name, str) and bool(_HEADING.search(name))
+    words = headings.words(name) if isinstance(name, str) else []
+    return any(word.endswith(tuple(UNIT_HEADINGS)) for word in words)
 
 
-def distinct(cells: Iterable[Any]) -> list[str]:
-    """One spelling of each different unit, if the cells are mostly units."""
-    texts = [cell for cell in cells if isinstance(cell, str) and cell.strip()]
+def distinct(name: str, cells: Iterable[Any]) -> list[str]:
+    """One spelling of each different unit, if the column's name or its cells say they are units."""
+    texts = [x for x in cells if isinstance(x, str) and re.search(r"[^\W\d]|%", x)]
     # Test units are often called A, B, C, D, and "d" is a day.
     known = sum(is_unit(text) and (len(text) > 1 or text.islower()) for text in texts)
-    return list({size(text): text for text in texts}.values()) * (2 * known >= len(texts))
+    is_label = all(re.fullmatch(r"[A-Z]|.*\d", text) for text in texts)
+    by_name = " ".join(headings.words(name)) in MEASURE_HEADINGS and not is_label
+    return list({size(text): text for text in texts}.values()) * (
+        by_name or 2 * known >= len(texts)
+    )

@@ -11,8 +11,9 @@ QUALIFIERS = {
         *("blod", "non-detect", "nondetect", "non detect", "non-detected", "nondetected"),
         *("non detected", "no detect", "no-detect", "not detected", "undetected"),
         *("not detected at reporting limit", "not detected at detection limit"),
+        *("n/d", "brl", "less than"),
     ],
-    "above": [">", "gt", "alq", "aloq"],
+    "above": [">", "gt", "alq", "aloq", "greater than"],
     "at least": [">=", "=>"],
     "measured": [
         *("=", "==", "detect", "detected", "estimated"),
@@ -20,20 +21,39 @@ QUALIFIERS = {
         "b",  # also found in the blank
         "e",  # estimated beyond the range of calibration
         "d",  # from a diluted sample
+        "h",  # held too long before analysis
     ],
     "rejected": ["r"],
 }
+# After a number, and in this case, these are units or multipliers and not flags.
+UNITS_BEFORE_FLAGS = ["d", "b", "e", "h", "H", "BRL"]
+# These flags are units if a workbook's format shows one on every number of a column.
+FLAGS_BEFORE_UNITS = ["U", "LT", "GT"]
 # What follows "<", "below", ">" or "above" where no number does.
 LIMITS = [
-    *("lod", "loq", "llod", "lloq", "uloq", "dl", "mdl", "rl", "mrl", "pql"),
+    *("lod", "loq", "llod", "lloq", "uloq", "dl", "mdl", "rl", "mrl", "pql", "lor", "eql"),
+    "limit of reporting",
     *("detection limit", "method detection limit", "reporting limit", "quantification limit"),
     *("quantitation limit", "limit of detection", "limit of quantification", "operating range"),
 ]
 # Words in the name of a column that holds qualifiers, or units.
 QUALIFIER_HEADINGS = ["flag", "qual", "remark"]
-UNIT_HEADINGS = ["unit", "uom", "einheit", "unidad", "eenheid"]
+UNIT_HEADINGS = ["unit", "units", "uom", "einheit", "unidad", "eenheid"]
+# These names mean units of measurement, whatever the cells are. A "unit" may be a machine.
+MEASURE_HEADINGS = ["units", "uom", "unit of measure", "unit of measurement", "result unit"]
+# Words in the name of a column whose 2,1 or 1.2 is no decimal number.
+LIST_HEADINGS = ["well", "wells", "id", "ids", "code", "codes", "list", "section", "version"]
 
 MISSING = ["", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>"]
+# These say that a number is not known, but only missing= makes them blank.
+PLACEHOLDERS = ["unknown", "unk", "missing", "not recorded", "not measured", "nr", "ns", "nm"]
+# Beside these labels, or among codes under these headings, NA is North America, Namibia or sodium.
+PEERS_OF_NA = [
+    *("eu", "eur", "europe", "emea", "apac", "apj", "asia", "asia pacific", "asia-pacific", "as"),
+    *("latam", "latin america", "south america", "sa", "africa", "af", "mea", "oceania", "oc"),
+    *("anz", "middle east", "row", "rest of world", "za", "bw", "k", "mg", "cl"),
+]
+HEADINGS_OF_NA = ["region", "continent", "country", "market", "element", "ion", "analyte"]
 YES, NO = ["yes", "y", "true", "t", "1", "1.0"], ["no", "n", "false", "f", "0", "0.0"]
 
 # The ways to say that the event happened, and that it did not. A column keeps to one pair.
@@ -43,10 +63,14 @@ EVENTS = [
         [
             *("s", "suspended", "suspension", "c", "censored", "running", "working"),
             *("survived", "surviving", "alive", "living", "runout", "run-out"),
+            *("censor", "suspend", "ok", "pass", "passed", "intact", "survivor", "run out"),
         ],
     ),
     (YES, NO),
 ]
+# Under these names, many textbooks put 1 for the event.
+EITHER_WAY = ["cens", "censor", "censoring", "susp"]
+NEGATIONS = ["not", "non", "no"]
 
 # Each quantity's units, as multiples of one of them. "u" stands for micro, however it is written.
 UNITS = {
@@ -68,6 +92,14 @@ UNITS = {
         "pmol/l": 1e-9,
     },
     "mass": {"kg": 1e3, "g": 1.0, "mg": 1e-3, "ug": 1e-6, "ng": 1e-9},
+    "length": {
+        **{"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9},
+        **dict.fromkeys(["kilometres", "kilometers", "kms"], 1e3),
+        **dict.fromkeys(["metre", "metres", "meter", "meters"], 1.0),
+        **dict.fromkeys(["mi", "mile", "miles"], 1609.344),
+        **dict.fromkeys(["ft", "foot", "feet"], 0.3048),
+        **dict.fromkeys(["in", "inch", "inches"], 0.0254),
+    },
     "time": {
         **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1 / 3600),
         **dict.fromkeys(["min", "mins", "minute", "minutes"], 1 / 60),
@@ -78,19 +110,45 @@ UNITS = {
         **dict.fromkeys(["yr", "yrs", "year", "years"], 8766.0),
     },
 }
+# Units that are recognised, but not converted.
+OTHER_UNITS = [
+    *("%", "ntu", "fnu", "cycle", "cycles", "revs", "cfu", "mpn", "copies", "iu", "ppt", "su"),
+    *("ph units", "\u00b0c", "\u00b0f", "degc", "degf", "pa", "kpa", "mpa", "bar", "psi", "ksi"),
+    *("mmhg", "kn", "lbf", "lb", "lbs", "oz", "ml", "ul", "gal", "mv", "kv", "db", "bq", "ms"),
+]
+# What may follow a unit, as in "mg/kg dry". Units convert only if they have the same basis.
+BASES = {
+    "dry": ["dry", "dw", "dry weight", "dry wt", "dm", "dry matter"],
+    "wet": ["wet", "ww", "wet weight", "wet wt", "fw", "fresh weight"],
+}
 MULTIPLIERS = {"k": 1e3, "thousand": 1e3, "million": 1e6, "bn": 1e9, "billion": 1e9}
 
-# Labels of rows that sum up the others, by the statistic that they hold.
+# Labels of rows that are no observations, by what they hold. Dots, hyphens and % are ignored.
 SUMMARY_ROWS = {
-    "sum": ["total", "totals", "grand total", "subtotal", "sub-total", "sub total", "sum"],
-    "mean": ["mean", "average", "avg", "arithmetic mean"],
+    "sum": [
+        *("total", "totals", "subtotal", "sub total", "sum", "overall"),
+        *("summe", "gesamt", "somme", "suma", "totaal", "totale"),
+    ],
+    "mean": ["mean", "average", "avg", "overall", "mittelwert", "moyenne", "promedio"],
+    "geometric mean": ["geometric mean", "geo mean", "geomean", "gm"],
     "median": ["median"],
-    "std": ["sd", "std", "stdev", "std dev", "std. dev.", "st dev", "standard deviation"],
+    "std": ["sd", "std", "stdev", "std dev", "st dev", "stddev", "standard deviation"],
     "min": ["min", "minimum"],
     "max": ["max", "maximum"],
     "count": ["n", "count"],
-    "other": ["geometric mean", "geomean", "standard error", "variance"],
+    "other": [
+        *("standard error", "std error", "se", "sem", "variance", "cv", "rsd", "range", "iqr"),
+        *("coefficient of variation", "percentile", "quartile", "ucl", "skewness", "kurtosis"),
+    ],
+    "heading": [*LIMITS, "unit", "units"],
 }
-# These are names and grades too, so such a row is a summary only if its numbers say so.
-ALSO_LABELS = ["max", "min", "n", "count", "average", "sd", "std", "minimum", "maximum"]
-DITTO = ['"', "''", "\u201d", "\u3003", '-"-', "ditto"]
+# These are names and grades too, so such a label alone makes no summary.
+ALSO_LABELS = [
+    *("max", "min", "n", "count", "average", "sd", "std", "minimum", "maximum", "gm", "se", "sem"),
+    *("cv", "range", "ucl", "dl", "rl", "unit"),
+]
+FILLERS = ["of", "for", "the", "all", "grand", "overall", "arithmetic"]
+DITTO = [
+    *('"', "''", "\u201c", "\u201d", "\u201e", "\u2033", "\u3003", "\u2019\u2019", '-"-'),
+    *("ditto", "do.", "-do-"),
+]
