@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,11 +33,10 @@ _OFTEN_TIED = {"median", "min", "max", "count"}  # an observation may well equal
 _SHARES_OF_LIMIT = (np.nan, 1, 0.5, 0)  # what a summary may have put for a non-detect
 _WORDS = sorted({word for words in SUMMARY_ROWS.values() for word in words}, key=len, reverse=True)
 _WORD = re.compile(rf"\b(?:{'|'.join(_WORDS)})\b")
-_COULD_BE = re.compile(r"[A-Za-z]\.?[A-Za-z]|^[Nn]\b").search  # quick, and few cells pass
 _LONGEST = 40  # characters in a label
 _COLUMNS = 12  # that are checked against the arithmetic
 _FOOT = 12  # rows in which a block of summaries may start
-_CONVINCING = 30  # odds against a chance match: 4.4 has them, and 3 does not
+_CONVINCING = 30  # odds against a chance match: a sum of 4.4 has them, and one of 3 does not
 
 # For a column and some rows: each value, the size of its last digit, and whether it is a limit.
 Measure = Callable[[int, Array], Array]
@@ -63,8 +63,14 @@ def _plain(text: str) -> str:
     return " ".join(re.sub(r"\bn ?=|[-:%()_,]", " ", text.lower().replace(".", "")).split())
 
 
+@lru_cache(maxsize=1000)
+def _has_word(stem: str) -> bool:
+    """A quick first test, which the numbered labels of a column share."""
+    return bool(_WORD.search(_plain(stem)))
+
+
 def _label(text: str) -> _Label | None:
-    if len(text) > _LONGEST or not _COULD_BE(text):
+    if len(text) > _LONGEST or not _has_word(text.rstrip("0123456789.,-")):
         return None
     text = _plain(text)
     match = max(_WORD.finditer(text), key=lambda x: (x[0] not in FILLERS, len(x[0])), default=None)
@@ -158,11 +164,12 @@ class _Column:
             checkable = set(self.rows[family[0]].statistics) & _OFTEN_TIED
             if beside and (family[0] in matched or (len(family) > 1 and not checkable)):
                 summaries.update(filter(self._is_about_data, family))
-        last = self.rows.get(self.size - 1)
-        if last and "mean" in last.statistics and self._stands_out(self.size - 1):
-            matched.add(self.size - 1)
+        for at in self.rows.keys() & range(self.size - 2, self.size):
+            if self._stands_out(at) and (at in matched or "mean" in self.rows[at].statistics):
+                self.found.doubtful[at] = self._text(at)
+        sums = (at for at in matched if "sum" in self.rows[at].statistics)
+        self.found.doubtful.update({at: self._text(at) for at in sums})
         self.found.summaries.update({at: self._text(at) for at in summaries})
-        self.found.doubtful.update({at: self._text(at) for at in matched})
 
     def _text(self, at: int) -> str:
         row = self.body.row(at)
@@ -186,9 +193,18 @@ class _Column:
 
     def _is_sure(self, at: int) -> bool:
         label = self.rows.get(at)
-        return bool(
-            label and not label.rest and label.word not in ALSO_LABELS and self._stands_out(at)
-        )
+        if label is None or label.rest or not self._stands_out(at):
+            return False
+        if label.word not in ALSO_LABELS:
+            return True
+        # What an average made of non-detects cannot always be worked out.
+        above = (self.measure(x, np.flatnonzero(self.is_other)) for x in self._numbers(at))
+        return "mean" in label.statistics and any((is_limit != 0).any() for *_, is_limit in above)
+
+    def _numbers(self, at: int) -> list[int]:
+        """The columns in which a row has one."""
+        cells = enumerate(self.body.row(at))
+        return [x for x, text in cells if text and notation.read_cell(text).amounts][:_COLUMNS]
 
     def _head(self) -> set[int]:
         """The rows of detection limits and units under the header."""
@@ -248,10 +264,8 @@ class _Column:
 
     def _match(self, at: int, group: Array, statistic: str) -> float:
         """The odds against chance of one row's numbers. A key that it repeats has odds of 1."""
-        cells = enumerate(self.body.row(at))
-        columns = [x for x, text in cells if text and notation.read_cell(text).amounts]
         odds = []
-        for column in columns[:_COLUMNS] if statistic in _STATISTICS else []:
+        for column in self._numbers(at) if statistic in _STATISTICS else []:
             (shown, digit, _), (values, _, is_limit) = (
                 self.measure(column, np.array([at]))[:, 0],
                 self.measure(column, group),
@@ -261,7 +275,9 @@ class _Column:
             if (values == shown).all():
                 odds.append(1.0)
             elif _agrees(statistic, values, is_limit == 1, shown, digit):
-                odds.append(max(abs(shown) / digit, 2))
+                is_a_value = statistic in ("min", "max", "median")
+                room = np.nanmax(values) - np.nanmin(values) if is_a_value else abs(shown)
+                odds.append(max(room / digit, 2))
             elif column > self.column or statistic in _OFTEN_TIED:  # before the label is a serial
                 return 0
         return float(np.prod(np.minimum(odds, _CONVINCING))) if odds else 0
