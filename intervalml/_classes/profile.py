@@ -12,7 +12,7 @@ from .._inference import nested
 from .._inference.analysis import Combined
 from .._inference.limits import estimates
 from .._inference.limits.profiler import Profiler
-from .._inference.limits.request import Request
+from .._inference.limits.request import Request, make_request
 from .._report.plots import likelihood_plots
 
 if TYPE_CHECKING:
@@ -56,8 +56,10 @@ class Profile:
     def __repr__(self) -> str:
         return f"<Profile of {self.name}: {self.estimate:.6g}>"
 
-    def conf_int(self, alpha: float = 0.05, side: str = "two-sided") -> Array:
-        """The lower and the upper limit.
+    def conf_int(
+        self, alpha: float = 0.05, side: str = "two-sided", method: str = "profile", **options: Any
+    ) -> Array:
+        """The lower and the upper limit. The options are those of `IntervalResults.quantile`.
 
         Examples
         --------
@@ -66,7 +68,7 @@ class Profile:
         >>> res.profile(quantile=0.5).conf_int().round(1)
         array([10.2, 30.7])
         """
-        request = Request(alpha, side, "profile")
+        request = make_request({"alpha": alpha, "side": side, "method": method, **options})
         return estimates.estimate(self._combined, self._quantities, request).table[0, 2:]
 
     def relative_likelihood(self, values: Any) -> Any:

@@ -18,7 +18,7 @@ from ..._core.shards import InMemory
 from ..._errors import warn
 from ..._progress import progress
 from ..analysis import Combined
-from .adjusted_root import AdjustedRoot, is_positive
+from .adjusted_root import AdjustedRoot, Points, is_positive
 from .request import Request
 
 _SMALL = 10  # observations for each parameter, up to which the study finds the profile wanting
@@ -88,8 +88,13 @@ def limits(
     levels, size = np.empty(len(which)), max(2, _NUMBERS // (10 + len(combined.theta)) ** 2)
     for start in progress(range(0, len(which), size), "Adjusting"):
         batch = slice(start, start + size)
-        levels[batch] = _solve(root, which[batch], wanted[batch])
+        levels[batch] = _Search(root, which[batch], wanted[batch]).run()
     root.profiler.warn_if_beaten()
+    if np.isinf(levels).any():
+        warn(
+            "The likelihood levels off before the adjusted root reaches its cut, so a limit is "
+            'the end of the range, though the profile has one. Try method="calibrated".'
+        )
     return levels, {"scheme": root.scheme}
 
 
@@ -103,41 +108,57 @@ def warn_unadjusted(count: int) -> None:
         )
 
 
-def _solve(root: AdjustedRoot, which: Array, wanted: Array) -> Array:
-    """The level of each quantity at which r* is as wanted, by the secant method in r."""
-    size = len(which)
-    found, active, r = np.full(size, np.nan), np.arange(size), wanted.copy()
-    # The last point that was reached, and how r* and theta change with r there.
-    last_r, last_miss = np.zeros(size), np.full(size, np.nan)
-    last_theta = np.tile(root.profiler.theta, (size, 1))
-    slope, heading = np.ones(size), np.full(last_theta.shape, np.nan)
-    low, high, retreats = np.full(size, -np.inf), np.full(size, np.inf), np.zeros(size)
-    for _ in range(_ROUNDS):
-        step = r - last_r
-        start = last_theta + step[:, None] * heading
-        points = root.at(which[active], r[active], start[active])
-        reached = np.isfinite(points.adjusted)
+class _Search:
+    """For the plain roots r at which r* is as wanted, by the secant method within a bracket.
 
-        at, miss = active[reached], (points.adjusted - wanted[active])[reached]
-        secant = np.clip((miss - last_miss[at]) / step[at], *_SLOPES)
-        slope[at] = np.where(np.isnan(secant), 1, secant)
-        heading[at] = (points.theta[reached] - last_theta[at]) / step[at, None]
-        last_r[at], last_miss[at], last_theta[at] = r[at], miss, points.theta[reached]
-        low[at], high[at] = np.where(miss < 0, [r[at], high[at]], [low[at], r[at]])
-        aim = r[at] - np.clip(miss / slope[at], -_LONGEST, _LONGEST)
-        r[at] = np.where((low[at] <= aim) & (aim <= high[at]), aim, (low[at] + high[at]) / 2)
-        change = r[at] - last_r[at]
-        settled = np.abs(change) < _SETTLED
-        found[at[settled]] = (points.level[reached] + points.rate[reached] * change)[settled]
+    Each array has a row for each limit, and ``at`` picks some of those.
+    """
 
-        lost, has_none = active[~reached], np.isinf(points.level[~reached])
-        can_retreat = np.isfinite(last_miss[lost])
-        r[lost], retreats[lost] = (r[lost] + last_r[lost]) / 2, retreats[lost] + 1
-        gives_up = ~can_retreat | (retreats[lost] > _RETREATS)
-        endless = gives_up & can_retreat & has_none  # the profile levels off before r* gets there
-        found[lost[endless]] = points.level[~reached][endless]
+    def __init__(self, root: AdjustedRoot, which: Array, wanted: Array) -> None:
+        self.root, self.which, self.wanted, size = root, which, wanted, len(which)
+        self.r, self.levels = wanted.copy(), np.full(size, np.nan)
+        self.low, self.high = np.full(size, -np.inf), np.full(size, np.inf)
+        # The last point that was reached, which is at first the peak, where r* is not known.
+        self.last_r, self.last_miss = np.zeros(size), np.full(size, np.nan)
+        self.last_theta = np.tile(root.profiler.theta, (size, 1))
+        self.heading = np.full(self.last_theta.shape, np.nan)  # theta's rate of change with r
+        self.retreats = np.zeros(size, int)
 
-        active = np.r_[at[~settled], lost[~gives_up]]
-        if not len(active):
-            break
-    return found
+    def run(self) -> Array:
+        """The levels. One is infinite if its profile levels off first, and NaN if it is lost."""
+        at = np.arange(len(self.which))
+        for _ in range(_ROUNDS):
+            start = self.last_theta[at] + (self.r - self.last_r)[at, None] * self.heading[at]
+            points = self.root.at(self.which[at], self.r[at], start)
+            reached = np.isfinite(points.adjusted)
+            going = self._advance(at[reached], Points(*(each[reached] for each in points)))
+            if not reached.all():
+                going = np.r_[going, self._retreat(at[~reached], points.level[~reached])]
+            at = going
+            if not len(at):
+                break
+        return self.levels
+
+    def _advance(self, at: Array, points: Points) -> Array:
+        """Choose the next roots from the points of these. It gives the limits that go on."""
+        r, miss = self.r[at], points.adjusted - self.wanted[at]
+        step = r - self.last_r[at]
+        secant = np.clip((miss - self.last_miss[at]) / step, *_SLOPES)
+        self.heading[at] = (points.theta - self.last_theta[at]) / step[:, None]
+        self.last_r[at], self.last_miss[at], self.last_theta[at] = r, miss, points.theta
+        low = self.low[at] = np.where(miss < 0, r, self.low[at])
+        high = self.high[at] = np.where(miss < 0, self.high[at], r)
+        aim = r - np.clip(miss / np.where(np.isnan(secant), 1, secant), -_LONGEST, _LONGEST)
+        self.r[at] = aim = np.where((low <= aim) & (aim <= high), aim, (low + high) / 2)
+        settled = np.abs(aim - r) < _SETTLED
+        self.levels[at[settled]] = (points.level + points.rate * (aim - r))[settled]
+        return at[~settled]
+
+    def _retreat(self, at: Array, levels: Array) -> Array:
+        """From roots that have no r*, go halfway back. It gives the limits that go on."""
+        self.r[at] = (self.r[at] + self.last_r[at]) / 2
+        self.retreats[at] += 1
+        has_begun, is_spent = np.isfinite(self.last_miss[at]), self.retreats[at] > _RETREATS
+        endless = has_begun & is_spent & np.isinf(levels)
+        self.levels[at[endless]] = levels[endless]
+        return at[has_begun & ~is_spent]

@@ -29,7 +29,7 @@ from .request import Request
 def calibrate(
     combined: Combined, quantities: Quantities, which: Array, request: Request
 ) -> tuple[Array, dict[str, Any]]:
-    """For each target, the roots that cut off the wanted shares of the simulated roots."""
+    """For each quantity, the roots that cut off the wanted shares of the simulated roots."""
     analyses = combined.analyses
     simulators = [
         simulator(x.fit, x.data.observations, scheme)
@@ -71,7 +71,7 @@ def check_enough(fitted: int, reps: int) -> None:
 def _roots(
     fits: list[Fit], simulators: list[Simulator], quantities: Quantities, which: Array, batch: Batch
 ) -> Array:
-    """The root at each target's true value, in each replicate that has a maximum."""
+    """The root at each quantity's true value, in each replicate that has a maximum."""
     with np.errstate(all="ignore"):
         likelihood, best, none = replicates.refit(fits, batch.draw(simulators), batch.size)
         theta, members = np.concatenate([x.solution.theta for x in fits]), np.flatnonzero(~none)

@@ -1,4 +1,4 @@
-"""A likelihood with some targets held at given levels, as something that Newton can climb."""
+"""A likelihood with some quantities held at given levels, as something that Newton can climb."""
 
 from __future__ import annotations
 
@@ -12,6 +12,13 @@ from ..._core.likelihoods.protocol import Likelihood
 from ..._core.quantity import Quantities
 
 _PULL = 1e-7  # it stops a scale near 1e-7, which moves a limit by about 1e-6
+_HELD = 1e-6  # in steps: a point farther than this from its level has no value
+_ARRIVED = 1e-11  # in steps: the distance from a level that is left to rounding
+_NEARLY = 1e-7  # in steps: so near, a full step fails only through rounding, so it is not shortened
+_LEAST_DAMPING = 1e-9  # a step that fails even when cut to this share shows no way to the level
+_MOST_PROJECTIONS = 60  # enough to cut a step down to the least damping and build it up again
+_FLATTEST = 1e-10  # of the greatest curvature: a flatter axis would swamp a metric
+_TINY = 1e-100  # keeps the metric of a wholly flat surface finite
 
 
 class Tethered(Likelihood):
@@ -41,7 +48,10 @@ class Tethered(Likelihood):
 def local_quantity(
     likelihood: Likelihood, quantities: Quantities, theta: Array, which: Array, curved: bool
 ) -> Derivatives:
-    """A target's value and derivatives by a step. The Hessian is 0 unless ``curved``."""
+    """Each quantity's value (b), and its gradient (b x k) and Hessian (b x k x k) by a step.
+
+    The gradient is the normal of a level set. The Hessian is 0 unless ``curved``.
+    """
     value, gradient, hessian = quantities.derivatives(theta, which, curved)
     if curved:
         return value, *likelihood.steps.localise(theta, gradient, hessian)
@@ -49,12 +59,16 @@ def local_quantity(
 
 
 def is_curved(likelihood: Likelihood, quantities: Quantities) -> bool:
+    """Whether the level sets may be other than planes in the likelihood's steps."""
     return not (quantities.flat and likelihood.steps.keeps_planes)
 
 
 @dataclass(frozen=True)
 class Constrained:
-    """Problem i holds the targets ``which[i]`` at ``level[i]``, in the replicate ``i``."""
+    """Problem i holds the quantities ``which[i]`` at ``level[i]``, in the replicate ``i``.
+
+    Both are problems x m, where m is 1, or 2 for a joint region.
+    """
 
     likelihood: Likelihood
     quantities: Quantities
@@ -69,10 +83,13 @@ class Constrained:
         return replace(self, likelihood=self.likelihood.smoothed(width))
 
     def _quantities(self, theta: Array, members: Array, curved: bool) -> Derivatives:
-        """How far each target is from its level, with its derivatives, all per unit of step."""
+        """The gaps to the levels (b x m), the normals (b x m x k) and Hessians (b x m x k x k).
+
+        Each quantity is rescaled to rise by 1 in a unit step, so a gap is a distance.
+        """
         which = self.which[members]
         points = theta.repeat(which.shape[1], axis=0)
-        value, normal, bend = (
+        value, normal, second = (
             each.reshape(which.shape + each.shape[1:])
             for each in local_quantity(
                 self.likelihood, self.quantities, points, which.ravel(), curved
@@ -81,31 +98,36 @@ class Constrained:
         largest = np.abs(normal).max(axis=2)  # squares of a tiny gradient would underflow
         length = largest * np.linalg.norm(normal / largest[..., None], axis=2)
         gap = (self.level[members] - value) / length
-        return gap, normal / length[..., None], bend / length[..., None, None]
+        return gap, normal / length[..., None], second / length[..., None, None]
 
     def local(self, theta: Array, members: Array) -> Derivatives:
+        """The Lagrangian's derivatives along the level sets. Across them it is a unit parabola."""
         value, gradient, hessian = self.likelihood.local(theta, members)
         curved = is_curved(self.likelihood, self.quantities)
-        gap, normal, bend = self._quantities(theta, members, curved)
+        gap, normal, second = self._quantities(theta, members, curved)
         dual = _solve(normal @ normal.transpose(0, 2, 1), normal)
         if curved:
-            hessian -= np.einsum("bmk,bk,bmij->bij", dual, gradient, bend)
+            hessian -= np.einsum("bmk,bk,bmij->bij", dual, gradient, second)
         across = normal.transpose(0, 2, 1) @ dual
         along = np.eye(theta.shape[1]) - across
-        value = np.where(np.abs(gap).max(axis=1) < 1e-6, value, np.nan)
+        value = np.where(np.abs(gap).max(axis=1) < _HELD, value, np.nan)
         return value, (along @ gradient[..., None])[..., 0], along @ hessian @ along - across
 
     def move(self, theta: Array, step: Array, members: Array) -> Array:
         return self.project(self.likelihood.steps.move(theta, step), members)
 
     def project(self, theta: Array, members: Array, metric: Any = None) -> Array:
-        """Bring points to their levels, by the shortest steps or by those that a metric favours."""
+        """Bring points (b x k) to their levels.
+
+        The steps are the shortest, or those that a metric (b x k x k) favours.
+        """
         theta, active = theta.copy(), np.arange(len(theta))
         gap, normal, _ = self._quantities(theta, members, False)
         damping = np.ones(len(theta))
-        for _ in range(60):
+        for _ in range(_MOST_PROJECTIONS):
             distance = np.abs(gap).max(axis=1)
-            going = (distance > 1e-11) & (damping > np.where(distance > 1e-7, 1e-9, 0.9))
+            hopeful = np.where(distance > _NEARLY, damping > _LEAST_DAMPING, damping == 1)
+            going = (distance > _ARRIVED) & hopeful
             if not going.all():
                 active, gap, normal, damping = (x[going] for x in (active, gap, normal, damping))
                 if not len(active):
@@ -122,13 +144,14 @@ class Constrained:
         return theta
 
     def _miss(self, theta: Array, members: Array) -> Array:
+        """How far each point's quantities are from their levels in all (b), on their own scales."""
         which = self.which[members]
         value = self.quantities.value(theta.repeat(which.shape[1], axis=0), which.ravel())
         return np.abs(self.level[members] - value.reshape(which.shape)).sum(axis=1)
 
 
 def _solve(matrix: Array, right: Array) -> Array:
-    """Solve systems of one or two equations, giving NaN where one is singular."""
+    """Solve b systems of one or two equations (b x m x m), giving NaN where one is singular."""
     if matrix.shape[1] == 1:
         return right / matrix
     (a, b), (c, d) = matrix.transpose(1, 2, 0)
@@ -136,8 +159,8 @@ def _solve(matrix: Array, right: Array) -> Array:
 
 
 def inverse_curvature(hessian: Array) -> Array:
-    """A positive metric in which the likelihood falls alike in all directions."""
+    """For each Hessian (b x k x k), a positive metric in which the likelihood falls evenly."""
     curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian, posinf=0, neginf=0))
     size = np.abs(curvature)
-    size = np.maximum(size, 1e-10 * size.max(axis=1, keepdims=True) + 1e-100)
+    size = np.maximum(size, _FLATTEST * size.max(axis=1, keepdims=True) + _TINY)
     return (axes / size[:, None, :]) @ axes.transpose(0, 2, 1)

@@ -21,16 +21,37 @@ _JUMP = 1e-4  # of the distance from the estimate: a bracket this narrow has fou
 _WIDER = 4.0  # in theta: enough to start a free scale on the wide side of its dip
 _FADING = 0.8  # a slope below this share of the last is falling, which that of a parabola never is
 _NEGLIGIBLE = 1e-3  # of the way to the cut, each time the distance grows e-fold: it would overflow
+FULL_CLIMB = 1e-13  # a relative gain just above rounding, since a loss is a small difference
+_TETHERED_CLIMB = 1e-10  # likewise on a plateau, where the last gains would take for ever
+_MAXITER = 50  # a climb from a near point that takes longer is better tried from a nearer one
+_SAME_HEIGHT = 1e-6  # log-likelihoods this close count as equal: two tops, or a loss and the cut
+_HOPELESS = 1e4  # a loss whose relative likelihood is 0 many times over
+_MOST_STAGES = 40  # to a far level: enough to shrink a stage a millionfold and grow it again
+_MOST_STEPS, _MOST_FAILURES = (
+    200,
+    60,
+)  # of a walk. Steps grow fourfold, so far fewer cross any range
+_MOST_TURNS = 80  # within a bracket
+_NEWTON_TURNS = 5  # in a row, before a bisection makes sure that the bracket shrinks
+_SHORTEST = 1e-10  # a step that rounding would all but swallow
+_STALLED = 1e-6  # a step cut so short has met a turning point, if the quantity is level there
+_LEVEL_RISE = 1e-4  # of the steepest rise so far: the quantity is level
+_PLATEAU = 100  # times the start's own size: a runaway term's plateau is behind by then
+_MANY_STEPS = 20  # of the longest in a log scale or a shape, which has then run its course
+_REAL_ADVANCE = 1e-3  # of the distance gone: a shorter advance is flat whatever the profile does
+_DIGITS = 7  # of the distance to the end of a range, that the search gets right
 
 
 class Point(NamedTuple):
+    """On a profile. Its vectors have length k."""
+
     theta: Array
     level: float
     loss: float  # of log-likelihood, from the peak
     slope: float  # of the loss, by the level
-    direction: Array  # the unit step that raises the target fastest
-    rise: float  # of the target, along that step
-    metric: Array
+    direction: Array  # the unit step that raises the quantity fastest
+    rise: float  # of the quantity, along that step
+    metric: Array  # k x k: the covariance of a step, as the curvature here suggests
 
     def to_cut(self, cut: float) -> float:
         """Newton's change of level, on the likelihood root because that is nearly straight."""
@@ -45,6 +66,7 @@ class ProfileWalk:
     which: int
 
     def point(self, theta: Array) -> Point:
+        """The record of a theta (k) that lies on the profile."""
         likelihood, at = self.peak.likelihood, np.array([self.which])
         smooth = likelihood.smoothed(BLURS[-1]) if likelihood.has_corners else likelihood
         value, gradient, hessian = smooth.local(theta[None], np.zeros(1, int))
@@ -58,7 +80,7 @@ class ProfileWalk:
 
     @cached_property
     def _free_scales(self) -> Array | None:
-        """The scales' part of the free directions, if they have one."""
+        """The scales' part of the free directions (k x their number), if they have one."""
         part = self.peak.free * np.isfinite(self.peak.likelihood.steps.longest)[:, None]
         return part if undetermined(np.eye(len(part)), part).any() else None
 
@@ -78,9 +100,13 @@ class ProfileWalk:
             np.repeat([x.theta for x in near], 2, axis=0), members, metrics
         )
         heights = np.nan_to_num(constrained.local(starts, members)[0], nan=-np.inf)
-        best = maximize(constrained, starts[[heights.argmax()]], maxiter=50, tolerance=1e-13)
+        best = maximize(constrained, starts[[heights.argmax()]], _MAXITER, FULL_CLIMB)
         self.peak.note(best.value)
-        return self.point(best.theta[0])._replace(level=level) if best.within(1e-6)[0] else None
+        return (
+            self.point(best.theta[0])._replace(level=level)
+            if best.within(_SAME_HEIGHT)[0]
+            else None
+        )
 
     def _hold_every_way(self, level: float, near: Sequence[Point], scales: Array) -> Point | None:
         """A free scale fits best either very narrow or very wide, so both must be climbed."""
@@ -97,10 +123,10 @@ class ProfileWalk:
             Tethered(peak.likelihood, peak.theta, scales), self.quantities, which, levels
         )
         starts = constrained.project(starts, np.arange(len(ways)), metrics)
-        best = maximize(constrained, starts, maxiter=50, tolerance=1e-10)
+        best = maximize(constrained, starts, _MAXITER, _TETHERED_CLIMB)
         peak.note(best.value)
         heights = np.nan_to_num(best.value, nan=-np.inf)
-        tops = np.flatnonzero(best.within(1e-6) & (heights > heights.max() - 1e-6))
+        tops = np.flatnonzero(best.within(_SAME_HEIGHT) & (heights > heights.max() - _SAME_HEIGHT))
         return self.point(best.theta[tops[0]])._replace(level=level) if len(tops) else None
 
     def loss(self, level: float) -> float:
@@ -110,16 +136,20 @@ class ProfileWalk:
     def reach(self, level: float) -> Point | None:
         """Go to a far level in stages. If the loss is vast on the way, it is taken as infinite."""
         point, share = self.point(self.peak.theta), 0.25
-        for _ in range(40):
+        for _ in range(_MOST_STAGES):
             stage = level if share >= 1 else point.level + share * (level - point.level)
             reached = self.hold(stage, point)
-            if reached is not None and (share >= 1 or reached.loss > 1e4):
+            if reached is not None and (share >= 1 or reached.loss > _HOPELESS):
                 return reached if share >= 1 else reached._replace(loss=np.inf)
             point, share = (point, share / 4) if reached is None else (reached, share * 3)
         return None
 
     def limit(self, root: float, start: Array) -> float:
-        """Go outwards until the profile crosses the cut or levels off."""
+        """Go outwards until the profile crosses the cut or levels off.
+
+        ``reach`` is the next step's length, and ``wanted`` the change of level that should meet the
+        cut. ``run`` counts the steps since one failed, and ``flat_steps`` those that lost nothing.
+        """
         peak, side, cut = self.peak, float(np.sign(root)), root**2 / 2
         inner: Point | None = self.point(start)
         if inner is not None and start is not peak.theta:
@@ -129,12 +159,12 @@ class ProfileWalk:
         units = peak.likelihood.steps.units(start)
         # A runaway term starts on a plateau, which proves nothing until it is far behind.
         loose = undetermined((inner.direction / units)[None], peak.free)[0]
-        far = 100 * (1 + np.abs(start / units).max()) if loose else 0.0
+        far = _PLATEAU * (1 + np.abs(start / units).max()) if loose else 0.0
         se = inner.rise * np.sqrt(inner.direction @ peak.metric() @ inner.direction)
         wanted, reach = (np.inf if loose else abs(root) * se), 1.0
         origin, steepest, flat_steps, failures, run = inner.level, inner.rise, 0, 0, 0
         slope = 0.0
-        for _ in range(200):
+        for _ in range(_MOST_STEPS):
             reach = min(reach, wanted / inner.rise)
             level = self._level_after(inner, side * reach)
             advance = side * (level - inner.level)
@@ -148,7 +178,7 @@ class ProfileWalk:
                 point = self.hold(level, self.point(self._after(inner, side * reach)[0]))
             if point is None:
                 failures += 0 < advance < np.inf
-                if not reach > 1e-10 or failures > 60:
+                if not reach > _SHORTEST or failures > _MOST_FAILURES:
                     break
                 reach, run = reach / 4, 0
                 continue
@@ -157,7 +187,7 @@ class ProfileWalk:
             if self._rounds_to_end(level, side):
                 return side * np.inf
             wanted, distance = side * point.to_cut(cut), abs(level - origin)
-            if cut - point.loss < 1e-6 and wanted > 0:
+            if cut - point.loss < _SAME_HEIGHT and wanted > 0:
                 return level + side * wanted
             # Rounding can swamp a far-out profile before it is level, so heed its trend too.
             before, slope = slope, (point.loss - inner.loss) / advance
@@ -168,8 +198,8 @@ class ProfileWalk:
             inner, reach, steepest, run = point, reach * 4, max(steepest, point.rise), run + 1
             wanted = min(wanted if wanted > 0 else np.inf, 3 * distance)
             moved = np.abs(point.theta - start) / units
-            gone = (moved > np.minimum(far, 20 * peak.likelihood.steps.longest)).any()
-            if min(flat_steps, run) > 1 and gone and advance > 1e-3 * distance:
+            gone = (moved > np.minimum(far, _MANY_STEPS * peak.likelihood.steps.longest)).any()
+            if min(flat_steps, run) > 1 and gone and advance > _REAL_ADVANCE * distance:
                 return side * np.inf
         return np.nan
 
@@ -178,6 +208,7 @@ class ProfileWalk:
         return self.quantities.value(self._after(point, length), np.array([self.which]))[0]
 
     def _after(self, point: Point, length: float) -> Array:
+        """The theta (1 x k) after a step of some length along the quantity's steepest rise."""
         steps = self.peak.likelihood.steps
         return steps.move(point.theta[None], steps.shorten(length * point.direction[None]))
 
@@ -187,20 +218,21 @@ class ProfileWalk:
         return bool(here == end)
 
     def _is_end(self, point: Point, level: float, step: float, steepest: float, flat: int) -> bool:
-        """Whether the target has stopped changing, at a turning point or an asymptote."""
-        if abs(step) < 1e-6:
-            return point.rise < 1e-4 * steepest
+        """Whether the quantity has stopped changing, at a turning point or an asymptote."""
+        if abs(step) < _STALLED:
+            return point.rise < _LEVEL_RISE * steepest
         return flat > 0 and level == self._level_after(point, 2 * step) and point.rise < steepest
 
     def _close_in(self, inner: Point, outer: Point, cut: float, narrow: float) -> float:
-        """Newton's method, kept inside a bracket."""
+        """Newton's method, kept inside a bracket. One that gets ``narrow`` may hold a jump."""
         last = outer
-        for turn in range(80):
+        for turn in range(_MOST_TURNS):
             level = last.level + last.to_cut(cut)
-            if abs(last.loss - cut) < 1e-6:
+            if abs(last.loss - cut) < _SAME_HEIGHT:
                 return level if np.isfinite(level) else last.level
             inside = (level - inner.level) * (outer.level - level) > 0
-            level = level if inside and turn % 6 < 5 else (inner.level + outer.level) / 2
+            by_newton = inside and turn % (_NEWTON_TURNS + 1) < _NEWTON_TURNS
+            level = level if by_newton else (inner.level + outer.level) / 2
             point = self.hold(level, inner, outer)
             point = point or self.hold(inner.level + (level - inner.level) / 4, inner)
             if point is None:
@@ -214,4 +246,4 @@ class ProfileWalk:
 
 def _tidy(level: float, origin: float) -> float:
     """The end of a function's range, without the search's last digits."""
-    return round(level, 7 - int(np.floor(np.log10(abs(level - origin) or 1.0)))) + 0.0
+    return round(level, _DIGITS - int(np.floor(np.log10(abs(level - origin) or 1.0)))) + 0.0

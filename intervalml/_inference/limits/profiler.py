@@ -1,6 +1,6 @@
-"""The profiler: the likelihood maximised with a target held, and where that falls to a cut.
+"""The profiler: the likelihood maximised with a quantity held, and where that falls to a cut.
 
-Levels are on a target's working scale. A cut is given as the signed root of the likelihood-ratio
+Levels are on a quantity's working scale. A cut is given as the signed root of the likelihood-ratio
 statistic: -1.96 and 1.96 for a 95% interval.
 """
 
@@ -19,9 +19,25 @@ from ..._progress import progress
 from ..analysis import Combined
 from .constrained import Constrained, inverse_curvature, is_curved, local_quantity
 from .peak import Peak
-from .profile_walk import ProfileWalk
+from .profile_walk import FULL_CLIMB, ProfileWalk
 
 _WORK = 2_000_000  # rows times problems between updates of the progress bar
+_BEATEN = 1e-6, 1e-10  # a gain on the fit's log-likelihood, plain and relative, beyond rounding
+_VAST_LOGLIKE = 1e9  # from here on, rounding blurs the cut
+_QUADRATIC = 3e-3  # in steps: within this, a Wald limit errs by a like share of its distance
+_NO_CUT = 100  # a root beyond this is a simulation's word that nothing can be ruled out
+_AT_ROOT = 1e-3  # a point whose root is farther from the one sought is an end, and not a crossing
+_BLENDS, _ZOOMS = 9, 5  # each zoom narrows the shares fourfold, and the least limit is level there
+_BLUR_GAIN = 1e-5  # of the blur: a finer climb would be undone by the next, smaller blur
+_BLUR_REACH = 10  # blurs: how far the optimum can move when the blur is lessened
+_SHARP = 1e-6  # a blur that no longer moves a limit's first six digits
+_ROOT_FOUND = 1e-5  # a miss of the root so small that the last correction all but removes it
+_NEWTON_STEPS = 20  # it takes three or four, and the walk is the better way after so many
+_LONGEST_STEP = 2  # in standard errors: farther, the quadratic model is not trusted
+# The squared length of a last step, in standard errors. It leaves an error of about that size, but
+# a larger one where a quantity's curvature is taken from differences.
+_LAST_STEP, _LAST_CURVED_STEP = 1e-6, 1e-8
+_INSIDE_WALL = 0.1  # on a wall's scale: far enough inside it for a quantity to be moderate
 
 
 class Profiler(Peak):
@@ -43,7 +59,7 @@ class Profiler(Peak):
         return losses.reshape(values.shape)
 
     def limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
-        """The level of each target at its root. It is infinite if there is none, NaN if lost."""
+        """The level of each quantity at its root. It is infinite if there is none, NaN if lost."""
         found = np.full(len(which), np.nan)
         with np.errstate(all="ignore"):
             for batch in self._batches(len(which)):
@@ -71,14 +87,17 @@ class Profiler(Peak):
             (levels[at],) = self._limits(quantities, which[[at]], roots[[at]])
             if np.isfinite(levels[at]):
                 point = ProfileWalk(self, quantities, which[at]).reach(levels[at])
-                if point and abs(np.sqrt(2 * abs(point.loss)) - abs(roots[at])) < 1e-3:
+                if point and abs(np.sqrt(2 * abs(point.loss)) - abs(roots[at])) < _AT_ROOT:
                     theta[at] = point.theta
         return levels, theta
 
     def losses(
         self, quantities: Quantities, which: Array, levels: Array, quiet: bool = False
     ) -> Array:
-        """The log-likelihood lost by holding the targets in each row of ``which`` at its levels."""
+        """The log-likelihood lost (b) by holding the quantities in each row at its levels.
+
+        ``which`` and ``levels`` are b x 1, or b x 2 for a joint region.
+        """
         found = np.full(len(which), np.nan)
         with np.errstate(all="ignore"):
             for batch in self._batches(len(which)):
@@ -87,11 +106,13 @@ class Profiler(Peak):
         return np.maximum(found, 0)
 
     def _batches(self, size: int) -> Any:
+        """Slices of so many problems."""
         step = max(2, _WORK // (self.likelihood.n_rows + len(self.theta) ** 2))
         return progress([slice(at, at + step) for at in range(0, size, step)], "Profiling")
 
     def warn_if_beaten(self) -> None:
-        if self._excess > 1e-6 + 1e-10 * abs(self.loglike):
+        plain, relative = _BEATEN
+        if self._excess > plain + relative * abs(self.loglike):
             warn(
                 f"Profiling found a log-likelihood higher by {self._excess:.3g} than the fit's, so "
                 "the fit is not the highest peak and its limits are unreliable. Refit with other "
@@ -111,20 +132,20 @@ class Profiler(Peak):
             )
 
     def _limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
+        """Each level (b), by the quickest means that settles it."""
         if quantities.blend is not None:
             return np.array(
                 [self._of_lesser(quantities.blend, *x) for x in zip(which, roots, strict=True)]
             )
         found = np.full(len(which), np.nan)
-        if abs(self.loglike) > 1e9:  # rounding hides the cut, but so many rows make it quadratic
+        if abs(self.loglike) > _VAST_LOGLIKE:  # but so many rows make the likelihood quadratic
             points = self._wald_points(quantities, which, roots, self.metric())
-            near = (np.abs(points - self.theta) < 3e-3 * self.likelihood.steps.units(points)).all(
-                axis=1
-            )
+            moved = np.abs(points - self.theta) / self.likelihood.steps.units(points)
+            near = (moved < _QUADRATIC).all(axis=1)
             found[near] = quantities.value(points, which)[near]
         if quantities.walls:  # a limit past a wall is infinite, and there is no climbing from there
             found = np.where(np.isnan(found), self._at_walls(quantities, which, roots), found)
-        vast = np.abs(roots) > 100  # a simulation's word that nothing can be ruled out
+        vast = np.abs(roots) > _NO_CUT
         found[vast] = np.inf * roots[vast]
         regular = np.flatnonzero(np.isnan(found))
         if len(regular) and not self.free.size:
@@ -140,19 +161,21 @@ class Profiler(Peak):
 
     def _of_lesser(self, blend: Any, which: int, root: float) -> float:
         """A limit of the lesser of two functions is the least such limit of their blends."""
-        shares, least = np.linspace(0, 1, 2 if root < 0 else 9), np.inf
-        for _ in range(1 if root < 0 else 5):
+        shares, least = np.linspace(0, 1, 2 if root < 0 else _BLENDS), np.inf
+        for _ in range(1 if root < 0 else _ZOOMS):
             quantities, every = blend(np.full(len(shares), which), shares), np.arange(len(shares))
             limits, gradient, _ = quantities.derivatives(self.theta[None], every, False)
             varies = np.flatnonzero(gradient.any(axis=1))
             limits[varies] = self._limits(quantities, varies, np.full(len(varies), root))
             at, least = int(limits.argmin()), np.minimum(least, limits.min())
-            shares = np.linspace(shares[max(at - 1, 0)], shares[min(at + 1, len(shares) - 1)], 9)
+            before, after = shares[max(at - 1, 0)], shares[min(at + 1, len(shares) - 1)]
+            shares = np.linspace(before, after, _BLENDS)
         return least
 
     def _wald_points(
         self, quantities: Quantities, which: Array, roots: Array, metric: Array
     ) -> Array:
+        """The theta (b x k) of each limit, if the likelihood were quadratic in the steps."""
         normal = local_quantity(self.likelihood, quantities, self.theta[None], which, False)[1]
         step = normal @ metric
         step *= (roots / np.sqrt((step * normal).sum(axis=1)))[:, None]
@@ -169,7 +192,8 @@ class Profiler(Peak):
             start = constrained.project(
                 theta, members, np.broadcast_to(metric, (len(which), *metric.shape[-2:]))
             )
-            best = maximize(constrained, start, tolerance=max(1e-13, 1e-5 * blur), radius=10 * blur)
+            tolerance = max(FULL_CLIMB, _BLUR_GAIN * blur)
+            best = maximize(constrained, start, tolerance=tolerance, radius=_BLUR_REACH * blur)
             theta = best.theta
             _, gradient, hessian = likelihood.local(theta, members)
             normal = local_quantity(likelihood, quantities, theta, which, False)[1]
@@ -180,8 +204,9 @@ class Profiler(Peak):
             root = np.sqrt(2 * (self.loglike - value))
             change = (np.abs(roots) - root) * root / slope
             level = level + change
-            settled = best.converged & (np.abs(root - np.abs(roots)) < 1e-5) & (slope * roots > 0)
-            if blur <= 1e-6 and settled.all():
+            is_near = np.abs(root - np.abs(roots)) < _ROOT_FOUND
+            settled = best.converged & is_near & (slope * roots > 0)
+            if blur <= _SHARP and settled.all():
                 break
         self.note(value)
         return np.where(settled, level, np.nan)
@@ -191,34 +216,36 @@ class Profiler(Peak):
     ) -> tuple[Array, Array]:
         """Solve for limits and their nuisance parameters together (Venzon and Moolgavkar, 1988).
 
-        This takes three or four steps. Whatever it cannot settle is left as NaN.
+        From each row of theta (b x k) it gives the level (b) and the theta there, or NaN for
+        whatever it cannot settle.
         """
         likelihood, steps, metric = self.likelihood, self.likelihood.steps, self.metric()
         curved, found = is_curved(likelihood, quantities), np.full(len(which), np.nan)
         active, reached = np.arange(len(which)), np.full(theta.shape, np.nan)
         cut, side = self.loglike - roots**2 / 2, np.sign(roots)
-        for _ in range(20):
+        for _ in range(_NEWTON_STEPS):
             value, gradient, hessian = likelihood.local(theta, active)
-            _, normal, bend = local_quantity(likelihood, quantities, theta, which, curved)
+            _, normal, second = local_quantity(likelihood, quantities, theta, which, curved)
             self.note(value)
-            if curved:  # only the bend within a level set counts, whatever the target's scale
+            if curved:  # only a level set's own curvature counts, whatever the working scale
                 pivot = normal @ metric
                 pivot /= (pivot * normal).sum(axis=1, keepdims=True)
                 along = np.eye(len(metric)) - pivot[:, :, None] * normal[:, None, :]
                 multiplier = (pivot * gradient).sum(axis=1)[:, None, None]
-                hessian -= multiplier * (along.transpose(0, 2, 1) @ bend @ along)
+                hessian -= multiplier * (along.transpose(0, 2, 1) @ second @ along)
             usable = np.isfinite(value + hessian.sum(axis=(1, 2)))
             hessian[~usable] = 0
             curvature, axes = np.linalg.eigh(-hessian)
+            # In these axes the quadratic model is round: go to its top, then across to the cut.
             whiten = axes / np.sqrt(np.abs(curvature))[:, None, :]
             uphill, across = (np.stack([gradient, normal], axis=1) @ whiten).transpose(1, 0, 2)
             room = 2 * (value - cut) + (uphill * uphill).sum(axis=1)
             reach = side * np.sqrt(np.maximum(room, 0) / (across * across).sum(axis=1))
             step = uphill + reach[:, None] * across
             size = (step * step).sum(axis=1)
-            step /= np.maximum(1, np.sqrt(size) / 2)[:, None]
+            step /= np.maximum(1, np.sqrt(size) / _LONGEST_STEP)[:, None]
             theta = steps.move(theta, (whiten @ step[:, :, None])[:, :, 0])
-            done = size < (1e-8 if curved else 1e-6)
+            done = size < (_LAST_CURVED_STEP if curved else _LAST_STEP)
             if done.any():
                 good = done & (curvature[:, 0] > 0)
                 found[active[good]] = quantities.value(theta[good], which[good])
@@ -233,6 +260,11 @@ class Profiler(Peak):
         return found, reached
 
     def _at_walls(self, quantities: Quantities, which: Array, roots: Array) -> Array:
+        """The levels (b) that a wall decides, and NaN for the rest.
+
+        A limit is infinite if the wall's own reaches it. From an estimate beyond a wall, the walk
+        to a finite limit sets out from just inside.
+        """
         found = np.full(len(which), np.nan)
         for wall in quantities.walls:
             value, gradient, _ = wall.derivatives(self.theta[None], which, False)
@@ -241,7 +273,7 @@ class Profiler(Peak):
             limit[varies] = self._limits(wall, which[varies], roots[varies])
             found[limit >= 0] = np.inf
             for at in np.flatnonzero((value >= 0) & (limit < 0) & np.isnan(found)):
-                inside = ProfileWalk(self, wall, which[at]).hold(max(limit[at] / 2, -0.1))
+                inside = ProfileWalk(self, wall, which[at]).hold(max(limit[at] / 2, -_INSIDE_WALL))
                 if inside is not None:
                     found[at] = ProfileWalk(self, quantities, which[at]).limit(
                         roots[at], inside.theta
@@ -255,7 +287,7 @@ class Profiler(Peak):
         )
         metric = np.broadcast_to(self.metric(), (len(which), *self.covariance.shape))
         start = constrained.project(self.theta[None].repeat(len(which), axis=0), members, metric)
-        best = maximize(constrained, start, tolerance=1e-13)
+        best = maximize(constrained, start, tolerance=FULL_CLIMB)
         self.note(best.value)
         found = np.where(best.converged, self.loglike - best.value, np.nan)
         if which.shape[1] == 1:

@@ -19,6 +19,14 @@ from .simulators import Simulator
 SEED = 20_190_201  # so that a report gives the same limits each time it is run
 MAXITER = 60
 _CELLS = 200_000  # rows times replicates in one batch
+_FEW_UNIFORMS = 64  # up to so many in a replicate, Sobol's even points give far steadier tails
+_ABSOLUTE_GAIN = 1e-5  # of log-likelihood: leaving it unclimbed cannot move a cut visibly
+_REFIT = 1e-11  # the loosest relative gain for a replicate's top, from which its roots are measured
+_AT_TOP = 1e-7  # a climb that still promises more than this has found no top
+_CERTAIN = 1e-8  # a log-likelihood this near 0 has made every row certain
+_RUN_OFF = 15  # a change in a log scale or a shape, three millionfold, that no real top lies at
+_LEVEL = 1e-6  # a curvature, by a step, of a direction in which the likelihood is level
+_INVOLVED = 1e-2  # a scale's or shape's share in such a direction that is more than rounding
 
 
 def generator(rng: Any, repeatable: bool = True) -> np.random.Generator:
@@ -39,11 +47,13 @@ class Batch(NamedTuple):
         return np.random.default_rng([self.seed, self.start])
 
     def draw(self, simulators: Sequence[Simulator]) -> list[Rows]:
+        """The replicates of each simulator."""
         rng, ends = self.rng, np.cumsum([each.uniforms for each in simulators])
-        if 0 < ends[-1] <= 64:  # with few dimensions, even points give far steadier tails
+        if 0 < ends[-1] <= _FEW_UNIFORMS:
             engine = qmc.Sobol(int(ends[-1]), seed=self.seed)
             count = max(1, self.start + self.size - 1).bit_length()
-            points = engine.random_base2(count)[self.start : self.start + self.size] + 2.0**-31
+            points = engine.random_base2(count)[self.start : self.start + self.size]
+            points += 2.0**-31  # half their spacing, so that none is 0
         else:
             points = uniforms(rng, self.size, ends[-1])
         shares = np.split(points, ends[:-1], axis=1)
@@ -56,36 +66,38 @@ def uniforms(rng: np.random.Generator, *shape: int) -> Array:
 
 
 def batches(reps: int, n_rows: int, rng: Any) -> list[Batch]:
+    """So many replicates of ``n_rows`` each, in batches that share one seed."""
     seed, step = int(generator(rng).integers(2**62)), max(1, _CELLS // n_rows)
     return [Batch(start, min(step, reps - start), seed) for start in range(0, reps, step)]
 
 
 class Refit(NamedTuple):
-    likelihood: Likelihood
-    best: Optimum
-    none: Array  # the replicates that have no maximum
+    likelihood: Likelihood  # of all the replicates
+    best: Optimum  # with a row for each
+    none: Array  # whether each has no maximum
 
 
 def tolerance(fits: Sequence[Fit], loosest: float) -> float:
     """A tolerance is relative, so a vast log-likelihood needs a finer one."""
     size = 1 + sum(abs(fit.solution.loglike) for fit in fits)
-    return min(max(1e-5 / size, TOLERANCE), loosest)
+    return min(max(_ABSOLUTE_GAIN / size, TOLERANCE), loosest)
 
 
 def refit(fits: Sequence[Fit], replicates: Sequence[Rows], size: int) -> Refit:
     """Climb from the real estimate. Call with NumPy's floating-point warnings off."""
     parts = [x.likelihood_of(rows) for rows, x in zip(replicates, fits, strict=True)]
     likelihood, theta = join(parts), np.concatenate([fit.solution.theta for fit in fits])
-    best = maximize(likelihood, np.tile(theta, (size, 1)), MAXITER, tolerance(fits, 1e-11))
+    best = maximize(likelihood, np.tile(theta, (size, 1)), MAXITER, tolerance(fits, _REFIT))
     spread = np.concatenate([np.arange(len(x.basis.origin)) >= x.basis.n_coef for x in fits])
-    none = ~best.within(1e-7) | (np.abs(best.value) < 1e-8)
-    none |= (np.abs(best.theta - theta)[:, spread] > 15).any(axis=1)
+    none = ~best.within(_AT_TOP) | (np.abs(best.value) < _CERTAIN)
+    none |= (np.abs(best.theta - theta)[:, spread] > _RUN_OFF).any(axis=1)
     if not likelihood.has_corners:
         # A level direction among the coefficients alone is separation, which a fit allows.
         information = -best.hessian
+        # The determinant over this is below the least curvature, and is far quicker to find.
         volume = np.trace(information, 0, 1, 2) ** (len(theta) - 1)
-        doubtful = ~none & ~(np.linalg.det(information) > 1e-6 * volume)
+        doubtful = ~none & ~(np.linalg.det(information) > _LEVEL * volume)
         curvature, axes = np.linalg.eigh(information[doubtful])
-        level = (curvature < 1e-6)[:, None, :]
-        none[doubtful] = (np.abs(axes[:, spread] * level) > 1e-2).any(axis=(1, 2))
+        level = (curvature < _LEVEL)[:, None, :]
+        none[doubtful] = (np.abs(axes[:, spread] * level) > _INVOLVED).any(axis=(1, 2))
     return Refit(likelihood, best, none)
