@@ -11,8 +11,8 @@ from .arrays import Array
 
 EXACT, RIGHT, LEFT, INTERVAL, UNKNOWN = range(5)  # the kinds of interval. The last has no bound
 
-# A kind by its code: 1 if it is open above, plus 2 if it is open below, or 4 if it is exact.
-_KINDS = np.array([INTERVAL, RIGHT, LEFT, UNKNOWN, EXACT], dtype=np.int8)
+_OPEN_BELOW, _EXACT = np.int8(2), np.int8(4)  # with 1 for an open top, these add up to a code
+_KINDS = np.array([INTERVAL, RIGHT, LEFT, UNKNOWN, EXACT], dtype=np.int8)  # by their codes
 _AS_ZERO = 1e-18  # of the least positive bound: a value that no digit of the fit can tell from 0
 
 
@@ -107,8 +107,7 @@ def kinds(lower: Array, upper: Array, positive: bool) -> Array:
     """Each interval's kind, in an array like the bounds. Bytes make this quick."""
     exact = lower == upper
     open_below = (lower <= 0) & ~exact if positive else lower == -np.inf
-    kind = open_below.view(np.int8) * np.int8(2) + (upper == np.inf).view(np.int8)
-    return _KINDS.take(kind + exact.view(np.int8) * np.int8(4))
+    return _KINDS.take(open_below * _OPEN_BELOW + (upper == np.inf) + exact * _EXACT)
 
 
 def classify(lower: Array, upper: Array, positive: bool) -> tuple[Array, Array, Array]:

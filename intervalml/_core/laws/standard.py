@@ -204,7 +204,8 @@ class SmallestExtreme(Law):
     def below(self, z: Array) -> Curve:
         # Past the clip, log F is z on one side and 0 on the other, to the last digit.
         power = np.exp(np.minimum(np.maximum(z, _LOG_UNDERFLOW), _EXTREME_FAR))
-        cdf, sf = -np.expm1(-power), np.exp(-power)
+        log_sf = -power
+        cdf, sf = -np.expm1(log_sf), np.exp(log_sf)
         value = np.where(z < 0, np.log(cdf) + np.minimum(z - _LOG_UNDERFLOW, 0), np.log1p(-sf))
         first = power * sf / cdf
         return value, first, first * (1 - first - power)

@@ -121,8 +121,8 @@ def _triangle(matrix: Array) -> Array:
             else np.linalg.qr(matrix, "r")
         )
         square[: len(top)] = top
-    index = np.arange(size)
-    square[index[:, None] > index] = 0
+    for row in range(1, size):  # LAPACK leaves its reflections below the diagonal
+        square[row, :row] = 0
     return square
 
 

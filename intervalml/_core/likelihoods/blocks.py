@@ -32,6 +32,7 @@ from .row_terms import (
 
 BLOCK = 12_000  # rows; with replicates, rows times replicates
 _MANY_COLUMNS = 30  # from here on, a symmetric product saves more time than its square root costs
+_ALONE, _AND_STRETCH, _AND_SHAPE = range(3)  # the slots of `SHIFTED_ONCE`
 
 
 @dataclass(frozen=True)
@@ -109,26 +110,25 @@ class Block:
         hessian = np.empty((len(precision), size, size))
         if w is None:  # one scale: multiply by it after the sums
             totals = terms.sum(axis=-1)
-            x_shift, x_shift_stretch, *x_shift_shape = terms[SHIFTED_ONCE] @ x.T * precision
+            shifted = terms[SHIFTED_ONCE] @ x.T * precision
             squared = (precision * precision)[..., None]
             hessian[:, coef, coef] = _cross(x, terms[SHIFT_SHIFT], x) * squared
             if q:
                 downhill[:, p] = totals[STRETCH]
-                hessian[:, p, coef] = hessian[:, coef, p] = x_shift + x_shift_stretch
+                hessian[:, p, coef] = hessian[:, coef, p] = shifted[_ALONE] + shifted[_AND_STRETCH]
                 hessian[:, p, p] = totals[STRETCH] + totals[STRETCH_STRETCH]
         else:
             terms[SHIFTED_ONCE] *= precision
-            totals = terms.sum(axis=-1)
-            x_shift, _, *x_shift_shape = terms[SHIFTED_ONCE] @ x.T
+            totals, shifted = terms.sum(axis=-1), terms[SHIFTED_ONCE] @ x.T
             downhill[:, scale] = terms[STRETCH] @ w.T
             hessian[:, coef, coef] = _cross(x, terms[SHIFT_SHIFT] * precision * precision, x)
             hessian[:, coef, scale] = _cross(x, terms[SHIFT] + terms[SHIFT_STRETCH], w)
             hessian[:, scale, coef] = hessian[:, coef, scale].transpose(0, 2, 1)
             hessian[:, scale, scale] = _cross(w, terms[STRETCH] + terms[STRETCH_STRETCH], w)
-        downhill[:, coef] = x_shift
+        downhill[:, coef] = shifted[_ALONE]
         if family.n_shape:
             downhill[:, -1], hessian[:, -1, -1] = -totals[SHAPE], totals[SHAPE_SHAPE]
-            hessian[:, -1, coef] = -x_shift_shape[0]
+            hessian[:, -1, coef] = -shifted[_AND_SHAPE]
             hessian[:, -1, scale] = (
                 -totals[STRETCH_SHAPE, :, None] if w is None else -terms[STRETCH_SHAPE] @ w.T
             )

@@ -22,7 +22,6 @@ _N_TERMS = SHAPE  # without a shape
 
 # Runs of slots. They are slices, which give views, because a list of slots would copy.
 SHIFTED_ONCE = slice(SHIFT, None, 3)  # SHIFT, SHIFT_STRETCH and any SHIFT_SHAPE
-_DERIVATIVES = slice(SHIFT, None)
 _FIRST_ORDER = slice(SHIFT, STRETCH + 1)
 _UP_TO_FIRST_ORDER = slice(VALUE, STRETCH + 1)
 _SHIFT_OF_FIRST_ORDER = slice(SHIFT_SHIFT, SHIFT_STRETCH + 1)
@@ -78,15 +77,15 @@ def _of_one_bound(terms: Array, z: Array, curve: Curve) -> Array:
     value, slope, curvature = curve
     terms[VALUE], terms[SHIFT], terms[SHIFT_SHIFT] = value, slope, curvature
     np.multiply(z, slope, out=terms[STRETCH])
-    np.multiply(z, curvature, out=terms[SHIFT_STRETCH])
-    np.multiply(z, terms[SHIFT_STRETCH], out=terms[STRETCH_STRETCH])
+    shift_stretch = np.multiply(z, curvature, out=terms[SHIFT_STRETCH])
+    np.multiply(z, shift_stretch, out=terms[STRETCH_STRETCH])
     return terms
 
 
 def _exact(terms: Array, law: Law, z: Array, width: Array) -> Array:
-    _of_one_bound(terms, z, law.density(z))
-    terms[VALUE] += np.log(width)  # the width stretches too, which adds log(1 + stretch)
-    terms[STRETCH] += 1
+    value, slope, curvature = law.density(z)
+    _of_one_bound(terms, z, (value + np.log(width), slope, curvature))
+    terms[STRETCH] += 1  # the width stretches too, which adds log(1 + stretch)
     terms[STRETCH_STRETCH] -= 1
     return terms
 
@@ -128,20 +127,20 @@ def _difference(terms: Array, z: Array, tail: Curve, z_far: Array, far_tail: Cur
     derivative is that of the log tail, plus ``odds`` times that of the gap. A second derivative
     also loses ``odds * (1 + odds)`` times the product of the gap's two first derivatives.
     """
-    gap = _of_one_bound(terms, z, tail) - _of_one_bound(np.empty_like(terms), z_far, far_tail)
-    if not gap[VALUE].max() < _WIDE:  # the far tail is nothing, and its terms may have overflowed
-        beyond = gap[VALUE] >= _WIDE
-        gap[:, beyond] = 0
-        gap[VALUE, beyond] = _WIDE
-    odds = 1 / np.expm1(gap[VALUE])
-    terms[VALUE] -= np.log1p(odds)
-    times_odds = odds * gap[_DERIVATIVES]
-    terms[_DERIVATIVES] += times_odds
-    by_shift, by_stretch = first_order = times_odds[:2]
-    times_one_plus_odds = first_order + gap[_FIRST_ORDER]  # by the shift, and by the stretch
-    terms[_SHIFT_OF_FIRST_ORDER] -= by_shift * times_one_plus_odds
-    terms[STRETCH_STRETCH] -= by_stretch * times_one_plus_odds[-1]
-    return gap[VALUE]
+    gaps = _of_one_bound(terms, z, tail) - _of_one_bound(np.empty_like(terms), z_far, far_tail)
+    gap = gaps[VALUE]
+    if not gap.max() < _WIDE:  # the far tail is nothing, and its terms may have overflowed
+        beyond = gap >= _WIDE
+        gaps[:, beyond] = 0
+        gap[beyond] = _WIDE
+    odds = 1 / np.expm1(gap)
+    times_odds = odds * gaps
+    times_one_plus_odds = times_odds[_FIRST_ORDER] + gaps[_FIRST_ORDER]  # shift, then stretch
+    times_odds[VALUE] = -np.log1p(odds)  # so that one sum corrects the value too
+    terms += times_odds
+    terms[_SHIFT_OF_FIRST_ORDER] -= times_odds[SHIFT] * times_one_plus_odds
+    terms[STRETCH_STRETCH] -= times_odds[STRETCH] * times_one_plus_odds[-1]
+    return gap
 
 
 _FILL = (_exact, _right, _left, _interval, _unknown)  # in the order of the kinds in `rows`

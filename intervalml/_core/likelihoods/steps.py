@@ -38,8 +38,9 @@ class Steps:
         """Turn derivatives by theta into derivatives by a step. Both arrays are overwritten."""
         units = self.units(theta)
         for coef, scale in self.scaled_by:
-            hessian[:, scale, coef] += gradient[:, coef]
-            hessian[:, coef, scale] = hessian[:, scale, coef]
+            mixed = hessian[:, scale, coef]
+            mixed += gradient[:, coef]
+            hessian[:, coef, scale] = mixed
             hessian[:, scale, scale] += gradient[:, scale]
         gradient *= units
         hessian *= units[:, None, :]

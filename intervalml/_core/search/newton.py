@@ -139,13 +139,18 @@ def _climb(
         # Once the promised gain has stopped falling, it need only be within the noise.
         done = gain <= np.where(gain < promised, tolerance, max(tolerance, _NOISE)) * size
         stop = done if iteration < maxiter else np.ones_like(done)
-        if np.count_nonzero(stop):
+        n_stopped = np.count_nonzero(stop)
+        if n_stopped == len(start):  # all together, as a single problem does: nothing to gather
+            return Optimum(
+                objective.move(theta, last, numbers), value, gradient, hessian, done, iteration
+            )
+        if n_stopped:
             # The last step is too small to be worth a new value and Hessian.
             at = members[stop]
             best.theta[at] = objective.move(theta[stop], last[stop], numbers[at])
             best.value[at], best.gradient[at] = value[stop], gradient[stop]
             best.hessian[at], best.converged[at] = hessian[stop], done[stop]
-            if _all(stop):
+            if n_stopped == len(stop):
                 break
             members, theta, value, gradient, hessian, reach, step, length, gain, size = (
                 each[~stop] for each in (*state[:-1], step, length, gain, size)
@@ -193,12 +198,12 @@ def _plain_step(gradient: Array, information: Array) -> Array:
     """Newton's step (b x k) by Cholesky's method, or NaN unless the surface is clearly curved."""
     size = gradient.shape[1]
     if len(gradient) < _PROBLEMS_PER_PARAMETER * size or size > _FEW_PARAMETERS:
-        step = np.full(gradient.shape, np.nan)
+        step = np.empty(gradient.shape)
         for at in range(len(step)):
             factor, solved, failed = _cholesky_solve(information[at], gradient[at])
             pivots = factor.diagonal().tolist()
-            if not failed and min(pivots) ** 2 > _CURVED * max(pivots) ** 2:
-                step[at] = solved
+            is_curved = not failed and min(pivots) ** 2 > _CURVED * max(pivots) ** 2
+            step[at] = solved if is_curved else np.nan
         return step
     # For many small problems, eliminate in all of them at once.
     work = np.concatenate([information, gradient[:, :, None]], axis=2).transpose(1, 2, 0).copy()

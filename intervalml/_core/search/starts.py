@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 
 from ..arrays import Array
@@ -59,8 +61,8 @@ def first_guesses(likelihood: IndependentRows) -> Array:
         scale = _EXACT_FIT_SCALE * basis.magnitude or 1.0
     shift = 0.0
     if law.steep and basis.n_coef:  # the best location for this scale, at which no row overflows
-        log_sums, events = np.transpose(likelihood.blocks.map(_steep_sums, law.steep, scale))
-        log_total = np.logaddexp.reduce(log_sums) - np.log(max(events.sum(), _FEWEST_EVENTS))
+        log_sums, events = zip(*likelihood.blocks.map(_steep_sums, law.steep, scale), strict=True)
+        log_total = reduce(np.logaddexp, log_sums) - np.log(max(sum(events), _FEWEST_EVENTS))
         shift = law.steep * log_total if np.isfinite(log_total) else 0.0
     shapes = law.first_shapes(basis.spread / scale)[: None if likelihood.n_rows <= _FEW_ROWS else 1]
     around = [(shift, 1.0, shape) for shape in shapes]
