@@ -49,6 +49,10 @@ class Margins(DiscreteMargins):
             return self._found
         return self._estimate(replace(self._request, alpha=alpha))
 
+    def _frame(self) -> pd.DataFrame:
+        """As other estimates are tabled."""
+        return self._found.frame(pd.Index(list(self._margins)))
+
     def get_margeff(self, *arguments: Any, **options: Any) -> None:
         raise NotImplementedError("Call get_margeff on the fit for other margins.")
 

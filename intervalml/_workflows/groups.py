@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,7 +106,8 @@ def fit_groups(
         The method of the parameters' limits.
     **options
         Those of `IntervalRegression.from_formula`, and for the estimates ``alpha``, ``side``,
-        ``method``, ``reps``, ``rng``, ``scheme`` and ``stopped``.
+        ``method``, ``reps``, ``rng``, ``scheme`` and ``stopped``. Also more questions, such as
+        ``sf=``, ``rmst=``, ``tolerance=``, ``given=`` and ``versus=``: see :doc:`/questions`.
 
     Returns
     -------
@@ -125,6 +126,7 @@ def fit_groups(
     """
     names = patsy.EvalEnvironment.capture(options.pop("eval_env", 0), reference=1).namespace
     limits, of_params = _limits(options, ci)
+    wanted = Wanted(quantiles, cdf, mean, exog, limits, **Wanted.take(options))
     scope = Scope(from_formula.table_of(data, options.pop("subset", None), names), names, data)
     scale_formula = options.pop("scale_formula", None)
     by_row, settings = Options.split(options)
@@ -132,7 +134,6 @@ def fit_groups(
     settings.update(from_formula.settings(terms))
     # What the whole column shows of its coding holds in groups that are too small to show it.
     evidence = terms.response.survey(table.whole())
-    wanted = Wanted(quantiles, cdf, mean, exog, limits)
     job = _Job(formula, terms, evidence, model_class(dist), settings, robust, of_params, wanted)
     labels, members = _split(table, by if isinstance(by, list | tuple) else [by])
     size, by_row = min(max(len(members) // 64, 1), 50), by_row.by_position(table)
@@ -246,9 +247,7 @@ class _Job:
         return [[name, *numbers, found.method] for name, numbers in pairs]
 
     def _estimates(self, res: IntervalResults) -> list[list[Any]]:
-        exog = self.wanted.exog
-        wanted = replace(self.wanted, exog=exog(res)) if callable(exog) else self.wanted
         return [
             [estimate_tables.label(x), *(x[name] for name in _COLUMNS[1:6])]
-            for x in wanted.records(res)
+            for x in self.wanted.at(res).records(res)
         ]

@@ -5,10 +5,9 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .._inference.limits.request import METHODS
 from .._version import __version__
 from ..models import DISTRIBUTIONS, model_class
-from . import output
+from . import output, questions
 
 
 def _dist(name: str) -> str:
@@ -103,21 +102,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--by", action="append", default=[], metavar="COL", help="fit each group; may be repeated"
     )
     _add_data_and_model(fit)
-    add = fit.add_argument_group("estimates").add_argument
-    add("--quantile", type=float, action="append", default=[], metavar="P", help="may be repeated")
-    add("--cdf", type=float, action="append", default=[], metavar="T", help="may be repeated")
-    add("--mean", action="store_true")
-    add(
-        "--at",
-        action="append",
-        default=[],
-        metavar="COL=VALUE",
-        help="a covariate's value; may be repeated",
-    )
-    add("--ci", choices=METHODS, help="add limits to the table of parameters")
-    add("--method", choices=METHODS, help="of the estimates' limits (default: profile)")
-    add("--alpha", type=float, default=0.05, help="one less the confidence level (default: 0.05)")
-    add("--side", choices=["two-sided", "lower", "upper"], default="two-sided")
+    questions.add_flags(fit)
 
     ranking = commands.add_parser("compare", help="rank families by AIC", allow_abbrev=False)
     ranking.add_argument(

@@ -22,7 +22,7 @@ from .._report.text import exports
 from .._workflows.compare import compare
 from .._workflows.groups import fit_groups
 from ..models import survreg
-from . import output, spellings
+from . import output, questions, spellings
 from .arguments import make_parser
 
 
@@ -66,23 +66,18 @@ def _fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
     if arguments.report and Path(arguments.report).resolve() == Path(arguments.file).resolve():
         raise ValueError("The report would overwrite the data. Give it another name.")
     formula, data, options = _read(arguments)
-    limits = {"alpha": arguments.alpha, "side": arguments.side, "method": arguments.method}
-    wanted = Wanted(arguments.quantile, arguments.cdf, arguments.mean, None, limits)
-    if arguments.at and not wanted:
-        raise ValueError("--at goes with --quantile, --cdf or --mean.")
+    wanted = questions.read(arguments, data)
     if arguments.by:
         return _fit_groups(arguments, formula, data, wanted, options)
     res = survreg(formula, data, arguments.dist, arguments.robust, **options)
-    if wanted:
-        exog = spellings.covariate_grid(arguments.at, res._data, data)
-        wanted = Wanted(arguments.quantile, arguments.cdf, arguments.mean, exog, limits)
+    wanted = wanted.at(res)
     records = wanted.records(res)
     messages = [spellings.with_flags(str(each.message)) for each in caught]
     res._warnings = [spellings.with_flags(each) for each in res._warnings]
     if arguments.report:
         write_report(res, arguments.report, wanted, records, messages)
     return output.fit(
-        res, arguments.dist, records, limits, arguments.ci, messages, arguments.format
+        res, arguments.dist, records, wanted.options, arguments.ci, messages, arguments.format
     )
 
 
@@ -91,9 +86,7 @@ def _fit_groups(
 ) -> str:
     if arguments.report:
         raise ValueError("--report is for one fit, so it does not go with --by.")
-    options.update(wanted.options, quantiles=wanted.quantiles, cdf=wanted.cdf, mean=wanted.mean)
-    if wanted:
-        options["exog"] = lambda res: spellings.covariate_grid(arguments.at, res._data, data)
+    options.update(wanted.options, **Wanted.take(dict(vars(wanted))))
     options.update(ci=arguments.ci or "wald", robust=arguments.robust)
     return _table(
         fit_groups(formula, data, arguments.by, arguments.dist, **options).table, arguments

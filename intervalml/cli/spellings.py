@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, listing, name_rows, suggest, warn
+from .._errors import DataError, listing, name_rows, warn
 from .._input.expressions.binding import Scope, UnknownColumn
 from .._input.expressions.comparisons import compared_texts
 from .._input.expressions.expression import Expression
@@ -20,12 +19,10 @@ from .._input.files.grid import LOOK
 from .._input.files.reading import File
 from .._input.formula import doubts, subsets
 from .._input.formula.terms import Terms, parse_formula
-from .._input.model_data import ModelData
 from .._input.tables.table import Table
 
 T = TypeVar("T")
 
-_MOST_LEVELS = 50
 _MAKE_LABELS = ("C", "factor", "as_factor", "ordered", "relevel", "as_character", "paste", "paste0")
 
 
@@ -205,47 +202,6 @@ def _check_labels(name: str, labels: Any) -> None:
                 f"{name} has both {first!r} and {label!r}, which are taken as two levels. Say so "
                 f"with factor({name}), or merge them with toupper({name}) or in the file."
             )
-
-
-def covariate_grid(
-    settings: list[str], fitted: ModelData, data: pd.DataFrame
-) -> pd.DataFrame | None:
-    """Every combination of the stated values. A factor that is not stated takes each level."""
-    assert fitted.formula is not None
-    formula, stated = fitted.formula, dict[Any, list[Any]]()
-    for setting in settings:
-        name = next((x for x in formula.columns if setting.startswith(f"{x}=")), None)
-        if name is None:
-            hint = suggest(setting.partition("=")[0], formula.columns)
-            raise ValueError(f"--at takes COL=VALUE for a covariate, not {setting!r}. {hint}")
-        stated.setdefault(name, []).append(_typed(setting[len(name) + 1 :].strip(), data[name]))
-    numeric = {
-        x
-        for key, each in formula.variables.items()
-        if each.levels is None
-        for x in formula.expressions[key.text].columns.values()
-    }
-    for name in formula.columns:
-        if name not in stated:
-            levels = (
-                data[name].loc[fitted.observations.index].drop_duplicates().sort_values().tolist()
-            )
-            if name in numeric or len(levels) > _MOST_LEVELS:
-                raise ValueError(
-                    f"The estimates depend on {name}. Say where, with --at {name}=VALUE."
-                )
-            stated[name] = levels
-    if not stated:
-        return None
-    return pd.DataFrame(itertools.product(*stated.values()), columns=list(stated))
-
-
-def _typed(text: str, column: pd.Series) -> Any:
-    if column.dtype.kind == "b":
-        return {"true": True, "false": False}.get(text.lower(), text)
-    if column.dtype.kind not in "iuf":
-        return text
-    return Table(None, pd.Index(["--at"])).numbers(pd.Series([text]), str(column.name)).item()
 
 
 def with_flags(message: str) -> str:

@@ -1,0 +1,116 @@
+"""The flags that ask questions of a fit, and the covariates that they are asked at."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import re
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from .._classes.wanted import Wanted
+from .._errors import suggest
+from .._inference.effects import MARGINS
+from .._inference.limits.request import METHODS
+from .._input.model_data import ModelData
+from .._input.tables.table import Table
+
+_MOST_LEVELS = 50
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("estimates (those with a value may be repeated)").add_argument
+    many: dict[str, Any] = {"action": "append", "default": []}
+    add("--quantile", dest="quantiles", type=float, metavar="P", **many)
+    add("--cdf", type=float, metavar="T", help="the share up to T", **many)
+    add("--sf", type=float, metavar="T", help="the share above T", **many)
+    add("--hazard", type=float, metavar="T", **many)
+    add("--mean", action="store_true")
+    add("--rmst", type=float, metavar="TAU", help="the mean, cut off at TAU", **many)
+    add("--tolerance", type=float, metavar="P", help="limits that hold this share", **many)
+    add("--prediction", type=int, metavar="K", help="limits for the next K values", **many)
+    add("--margins", choices=list(MARGINS), help="each variable's average effect", **many)
+    add("--concordance", action="store_true", help="Harrell's C")
+    add = parser.add_argument_group("where they are taken").add_argument
+    add("--at", metavar="COL=VALUE", help="a covariate's value; may be repeated", **many)
+    add("--given", type=float, metavar="AGE", help="among units that have lasted so long")
+    for end in "left", "right":
+        add(f"--{end}", type=float, metavar="X", help=f"the {end} limit of means and margins")
+    add("--versus", metavar="COL=VALUE", help="also contrast each estimate with this", **many)
+    add("--ratio", action="store_true", help="contrast by ratios, not differences")
+    add("--average", action="store_true", help="contrast averages over the other covariates")
+    add = parser.add_argument_group("their limits").add_argument
+    add("--ci", choices=METHODS, help="add limits to the table of parameters")
+    add("--method", choices=METHODS, help="of the estimates' limits (default: each one's own)")
+    add("--alpha", type=float, default=0.05, help="one less the confidence level (default: 0.05)")
+    add("--side", choices=["two-sided", "lower", "upper"], default="two-sided")
+    add("--stopped", choices=["failure", "time"], help="how a test ended, for --method exact")
+
+
+def read(arguments: argparse.Namespace, data: pd.DataFrame) -> Wanted:
+    """Its ``exog`` is a function of the fit, if the answers need one."""
+    limits = {name: getattr(arguments, name) for name in ("alpha", "side", "method")}
+    limits.update({"stopped": arguments.stopped} if arguments.stopped else {})
+    versus = _stated("--versus", arguments.versus, list(data), data) or None
+    if any(len(values) > 1 for values in (versus or {}).values()):
+        raise ValueError("--versus takes one value for each covariate. Repeat --at instead.")
+    try:
+        wanted = Wanted(**{**Wanted.take(dict(vars(arguments))), "versus": versus}, options=limits)
+    except ValueError as error:
+        raise ValueError(re.sub(r"(\w+)=", r"--\1", str(error))) from None
+    if arguments.at and not wanted.needs_rows:
+        raise ValueError("--at goes with an estimate, such as --quantile, --cdf or --mean.")
+    if not wanted.needs_rows:
+        return wanted
+    needed = list(versus or {}) if wanted.average else None
+    return replace(wanted, exog=lambda res: _grid(arguments.at, res._data, data, needed))
+
+
+def _stated(
+    flag: str, settings: list[str], columns: list[Any], data: pd.DataFrame
+) -> dict[Any, list[Any]]:
+    stated: dict[Any, list[Any]] = {}
+    for setting in settings:
+        name = next((x for x in columns if setting.startswith(f"{x}=")), None)
+        if name is None:
+            hint = suggest(setting.partition("=")[0], columns)
+            raise ValueError(f"{flag} takes COL=VALUE for a covariate, not {setting!r}. {hint}")
+        text = setting[len(str(name)) + 1 :].strip()
+        stated.setdefault(name, []).append(_typed(flag, text, data[name]))
+    return stated
+
+
+def _typed(flag: str, text: str, column: pd.Series) -> Any:
+    if column.dtype.kind == "b":
+        return {"true": True, "false": False}.get(text.lower(), text)
+    if column.dtype.kind not in "iuf":
+        return text
+    return Table(None, pd.Index([flag])).numbers(pd.Series([text]), str(column.name)).item()
+
+
+def _grid(
+    settings: list[str], fitted: ModelData, data: pd.DataFrame, needed: list[Any] | None
+) -> pd.DataFrame | None:
+    """Every combination of the stated values, and of the levels of other needed factors."""
+    assert fitted.formula is not None
+    formula = fitted.formula
+    stated = _stated("--at", settings, formula.columns, data)
+    numeric = {
+        x
+        for key, each in formula.variables.items()
+        if each.levels is None
+        for x in formula.expressions[key.text].columns.values()
+    }
+    for name in formula.columns if needed is None else needed:
+        if name not in stated:
+            values = data[name].loc[fitted.observations.index]
+            stated[name] = values.drop_duplicates().sort_values().tolist()
+            if name in numeric or len(stated[name]) > _MOST_LEVELS:
+                raise ValueError(
+                    f"The estimates depend on {name}. Say where, with --at {name}=VALUE."
+                )
+    if not stated:
+        return None
+    return pd.DataFrame(itertools.product(*stated.values()), columns=list(stated))
