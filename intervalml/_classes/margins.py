@@ -11,6 +11,7 @@ from scipy import special
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
 from .._core.arrays import Array
+from .._inference import effects
 from .._inference.limits import estimates
 from .._inference.limits.request import Request
 from .._inference.quantities.contrasts import Contrasts
@@ -41,7 +42,7 @@ class Margins(DiscreteMargins):
     def _estimate(self, request: Request) -> estimates.Estimates:
         combined = self.results._combined
         return estimates.stacked(
-            [estimates.estimate(combined, each, request) for each in self._margins.values()]
+            [effects.estimate(combined, each, request) for each in self._margins.values()]
         )
 
     def _at(self, alpha: float | None) -> estimates.Estimates:

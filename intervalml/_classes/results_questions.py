@@ -87,7 +87,7 @@ class QuestioningResults(EstimatingResults):
             conditions = question.conditions(asking.table_of(longer, len(at)))
             sides = (question.build(x, conditions) for x in (first.take(at), second.take(to)))
             found = [effects.row_by_row(next(sides), next(sides), size, ratio)]
-        stacked = estimates.stacked([estimates.estimate(self._combined, x, request) for x in found])
+        stacked = estimates.stacked([effects.estimate(self._combined, x, request) for x in found])
         return stacked.frame(question.index(index, len(stacked.table)))
 
     def _averaged(

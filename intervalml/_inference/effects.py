@@ -15,7 +15,10 @@ from .._core.rows import Covariates
 from .._errors import warn
 from .._input.fitted_rows import FittedRows, Level
 from .._input.observations.patterns import patterns
+from .analysis import Combined
 from .fit import Fit
+from .limits import estimates
+from .limits.request import Request
 from .quantities import conditional, questions
 from .quantities.conditional import Conditions
 from .quantities.contrasts import Contrasts, Total, contrast
@@ -31,6 +34,20 @@ MARGINS: dict[str, Build] = {
 
 _STEP = 1e-4  # of a variable's spread. A slope then has 8 digits, and its derivatives enough
 _JUMP = 0.05  # of a design column's spread: no smooth term changes so much within the step
+
+
+def estimate(combined: Combined, contrasts: Contrasts, request: Request) -> estimates.Estimates:
+    every = np.arange(len(contrasts))
+    with np.errstate(all="ignore"):
+        sides = [total.value(combined.theta[None], every) for total in contrasts.totals]
+    if np.isinf(sides).any():
+        warn(
+            "A side of the contrast is infinite, as a mean is under a heavy tail, so NaN is given. "
+            "Contrast a quantile or a restricted mean."
+        )
+    found = estimates.estimate(combined, contrasts, request)
+    found.table[~np.isfinite(sides).all(axis=0)] = np.nan
+    return found
 
 
 def row_by_row(first: Quantities, second: Quantities, size: int, ratio: bool) -> Contrasts:
@@ -133,7 +150,7 @@ class Margins:
         if not is_bare:
             centre = fitted.changed(moved(here))
             jumps = [self._jumps(fitted.changed(moved(end)), centre) for end in ends]
-            if np.any(jumps) or any(levels for _, levels in fitted.uses(name)):
+            if np.any(jumps) or any(variable.levels for _, variable in fitted.uses(name)):
                 warn(
                     f"A term changes by steps with {name}, and its margin leaves those out. For "
                     "the whole change between two values, use contrast(average=True)."

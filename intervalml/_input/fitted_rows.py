@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from patsy.contrasts import code_contrast_matrix
 
 from .._core.arrays import Array
 from .._core.rows import Covariates, Rows
 from .._errors import DataError, suggest
 from .expressions.expression import Expression
 from .expressions.functions import as_amounts
-from .formula.variables import read_column
+from .formula.variables import Variable, read_column
 from .model_data import ModelData
 from .tables.columns import kind_of
 from .tables.table import Table
@@ -81,23 +82,23 @@ class FittedRows:
             raise DataError(f"{name} is a matrix. Refit with its columns as separate variables.")
         return column
 
-    def uses(self, name: Any) -> list[tuple[Expression, list[Any] | None]]:
-        """The expressions that have a variable in them, each with its levels if it is a factor."""
+    def uses(self, name: Any) -> list[tuple[Expression, Variable]]:
+        """The expressions that have a variable in them, and what each is like."""
         formula = self.data.formula
         if formula is None:
-            return [(Expression.of_column(name), None)]
-        found = ((formula.expressions[key.text], x.levels) for key, x in formula.variables.items())
-        return [(each, levels) for each, levels in found if name in each.columns.values()]
+            return [(Expression.of_column(name), Variable(1))]
+        found = ((formula.expressions[key.text], x) for key, x in formula.variables.items())
+        return [(each, x) for each, x in found if name in each.columns.values()]
 
     def levels(self, name: Any) -> list[Level] | None:
         """A factor's levels, with the reference first. A number has None."""
         column, uses = self.column(name), self.uses(name)
         is_number = kind_of(column) in ("number", "date", "duration")
         values = column.drop_duplicates().dropna()
-        for expression, levels in uses:
-            if levels is not None and len(set(expression.columns.values())) == 1:
+        for expression, variable in uses:
+            if variable.levels is not None and len(set(expression.columns.values())) == 1:
                 codes = read_column(expression, self.table, as_factor=True).labels()
-                position = {level: at for at, level in enumerate(levels)}
+                position = {level: at for at, level in enumerate(_reference_first(variable))}
                 firsts = np.unique([position[x] for x in codes], return_index=True)[1]
                 if len(firsts) == len(values):
                     return [Level(_label(x), x) for x in column.iloc[firsts]]
@@ -167,6 +168,15 @@ class FittedRows:
         formula = self.data.formula
         in_formula = None if formula is None else formula.encode(self.table).offset
         return np.asarray(self.rows.offset) - _or_zero(in_formula)
+
+
+def _reference_first(factor: Variable) -> list[Any]:
+    """The reference is the level that no column codes, if there is one."""
+    levels = list(factor.levels or [])
+    if factor.contrast is not None:
+        coding = code_contrast_matrix(False, levels, factor.contrast).matrix
+        levels.insert(0, levels.pop(int(coding.any(axis=1).argmin())))
+    return levels
 
 
 def _or_zero(offset: Array | None) -> Any:

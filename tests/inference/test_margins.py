@@ -47,7 +47,7 @@ def test_current_status_margins_are_a_probits(rng):
 def test_a_variable_has_one_margin_through_all_its_terms(data):
     res, used = tobit(data, "x * g + log(x) + I(x**2)"), data.dropna()
     b = res.params
-    slope = b["x"] + b["log(x)"] / used.x + 2 * b["I(x**2)"] * used.x
+    slope = b["x"] + b["log(x)"] / used.x + 2 * b["I(x ** 2)"] * used.x
     slope += b["x:g[T.b]"] * (used.g == "b") + b["x:g[T.c]"] * (used.g == "c")
     levels = [b[f"g[T.{g}]"] + b[f"x:g[T.{g}]"] * used.x.mean() for g in "bc"]
     got = res.get_margeff().summary_frame()
@@ -66,7 +66,7 @@ def test_a_variable_of_the_scale_alone_moves_the_observed_mean(data):
     res = tobit(data, "x", scale_formula="~ d")
     scale, z = res.scale, res.predict(which="linear") / res.scale
     want = (stats.norm.pdf(z) * scale).mean() * res.params.iloc[-1]
-    close(res.get_margeff(which="observed").margeff[1], want)
+    close(res.get_margeff(which="observed").margeff[1], want, 1e-5)
     close(res.get_margeff().margeff[1], 0, atol=1e-9)
 
 

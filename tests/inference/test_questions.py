@@ -19,6 +19,7 @@ ALONE, BOTH = ({"treatment": arm} for arm in ARMS["treatment"])
 LEUKEMIA = "Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia")
 
 
+@np.errstate(over="ignore")
 def clipped_mean(law, age, left, right):
     start = min(max(age, left, law.support()[0]), right)
     if start == -inf:
@@ -34,13 +35,13 @@ def test_conditional_answers_are_integrals_of_scipys_laws(dist):
     close(res.cdf(40, given=15, method="wald")["estimate"], 1 - law.sf(40) / law.sf(15))
     close(res.quantile(0.3, given=15, method="wald")["estimate"], law.isf(0.7 * law.sf(15)))
     for age, left, right in (-inf, 10, 50), (15, -inf, 50), (5, 10, 50), (-inf, -inf, 30):
-        got = res.mean(None, left, right, given=age)
+        got = res.mean(None, left, right, given=age, method="wald")
         close(got["estimate"], clipped_mean(law, age, left, right), 1e-6)
         assert (
             np.diff([max(age, left), *got.iloc[0][["lower", "estimate", "upper"]], right]) > 0
         ).all()
     if np.isfinite(res.mean(method="wald")["estimate"][0]):
-        close(res.mean(given=15)["estimate"], clipped_mean(law, 15, -inf, inf), 1e-5)
+        close(res.mean(given=15, method="wald")["estimate"], clipped_mean(law, 15, -inf, inf), 1e-5)
 
 
 def test_limits_are_the_extremes_of_a_brute_force_region(cosmesis):

@@ -65,9 +65,12 @@ def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:
     """Its working scale is the log of the remaining life."""
     start, end = np.maximum(given, rows.transform.floor), np.full(len(p), np.inf)
     link = between(start, end)
-    return of_distribution(
-        rows, lambda each, at: link.work(inside(each, start[at], end[at], p[at]), at), link
-    )
+
+    def log_remaining(each: Distribution, at: Array) -> Array:
+        found = link.work(inside(each, start[at], end[at], p[at]), at)
+        return np.where(p[at] == 0, -np.inf, found)
+
+    return of_distribution(rows, log_remaining, link)
 
 
 def mean(rows: Predictors, conditions: Conditions) -> Quantities:
