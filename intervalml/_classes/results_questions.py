@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POINTS = 25  # along a covariate: enough for a smooth curve
+_AXES = {"sf": "S(t)", "cdf": "F(t)", "rmst": "restricted mean"}
 _MOST_LEVELS = 50  # that a plot can label
 
 
@@ -312,7 +313,7 @@ class QuestioningResults(EstimatingResults):
         ]
         note = f"{estimate_tables.level(options)} ({found.method})"
         note += f", at {estimate_tables.covariates_label(others)}" if others else ""
-        title = names[0] if len(names) == 1 else quantity
+        title = names[0] if len(names) == 1 else _AXES.get(quantity, quantity)
         curves = dict(zip(names, table, strict=True))
         effect = effect_plots.Effect(str(column), labels, levels is not None, title, curves, note)
         return effect_plots.draw(effect, ax)

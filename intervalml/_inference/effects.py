@@ -18,6 +18,7 @@ from .._input.observations.patterns import patterns
 from .analysis import Combined
 from .fit import Fit
 from .limits import estimates
+from .limits.profiler import Profiler
 from .limits.request import Request
 from .quantities import conditional, questions
 from .quantities.conditional import Conditions
@@ -37,17 +38,37 @@ _JUMP = 0.05  # of a design column's spread: no smooth term changes so much with
 
 
 def estimate(combined: Combined, contrasts: Contrasts, request: Request) -> estimates.Estimates:
-    every = np.arange(len(contrasts))
+    """As for any quantity, except where a mean is infinite or may be."""
+    method = request.method or combined.default_method
     with np.errstate(all="ignore"):
+        every = np.arange(len(contrasts))
         sides = [total.value(combined.theta[None], every) for total in contrasts.totals]
-    if np.isinf(sides).any():
+        by_likelihood = method in ("profile", "adjusted", "calibrated")
+        unbounded = by_likelihood and _may_be_infinite(combined, contrasts, request)
+    if unbounded or np.isinf(sides).any():
         warn(
-            "A side of the contrast is infinite, as a mean is under a heavy tail, so NaN is given. "
-            "Contrast a quantile or a restricted mean."
+            "A side of the contrast is infinite or may be, as a mean is under a heavy tail, so it "
+            "has no limits. Contrast a quantile or a restricted mean."
         )
-    found = estimates.estimate(combined, contrasts, request)
+    if unbounded:
+        found = estimates.estimate(combined, contrasts, Request(method="wald"))
+        found.table[:, 2:], found = (-np.inf, np.inf), found._replace(method=method)
+    else:
+        found = estimates.estimate(combined, contrasts, request)
     found.table[~np.isfinite(sides).all(axis=0)] = np.nan
     return found
+
+
+def _may_be_infinite(combined: Combined, contrasts: Contrasts, request: Request) -> bool:
+    """Whether the confidence region reaches a wall, where a difference has no meaning."""
+    root = np.array([max(map(abs, request.roots.values()))])
+    for total in contrasts.totals if contrasts.operation == "difference" else ():
+        for wall in total.parts.walls:
+            value, gradient, _ = wall.derivatives(combined.theta[None], np.arange(len(wall)), False)
+            nearest = np.array([np.nan_to_num(value, nan=-np.inf).argmax()])
+            if gradient[nearest].any() and Profiler.of(combined).limits(wall, nearest, root) >= 0:
+                return True
+    return False
 
 
 def row_by_row(first: Quantities, second: Quantities, size: int, ratio: bool) -> Contrasts:

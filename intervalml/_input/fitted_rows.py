@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from patsy.contrasts import code_contrast_matrix
 
 from .._core.arrays import Array
 from .._core.rows import Covariates, Rows
@@ -98,13 +97,23 @@ class FittedRows:
         for expression, variable in uses:
             if variable.levels is not None and len(set(expression.columns.values())) == 1:
                 codes = read_column(expression, self.table, as_factor=True).labels()
-                position = {level: at for at, level in enumerate(_reference_first(variable))}
+                position = {level: at for at, level in enumerate(self._order(expression, variable))}
                 firsts = np.unique([position[x] for x in codes], return_index=True)[1]
                 if len(firsts) == len(values):
                     return [Level(_label(x), x) for x in column.iloc[firsts]]
                 if len(uses) == 1:  # as with cut(x), where any value stands for its level
                     return [Level(_label(codes[at]), column.iloc[at]) for at in firsts]
         return None if is_number else [Level(_label(x), x) for x in values.sort_values()]
+
+    def _order(self, expression: Expression, factor: Variable) -> list[Any]:
+        """A factor's levels, starting with the one that no column codes, if there is one."""
+        assert self.data.formula is not None
+        levels, terms = list(factor.levels or []), self.data.formula.location.terms
+        for part in (part for term in terms for part in term.parts):
+            if expression.text in part.contrasts:
+                is_coded = part.contrasts[expression.text][0].any(axis=1)
+                return [levels.pop(int(is_coded.argmin())), *levels]
+        return levels
 
     def amounts(self, name: Any) -> Array:
         """A number as floats, and a date or a duration in days."""
@@ -168,15 +177,6 @@ class FittedRows:
         formula = self.data.formula
         in_formula = None if formula is None else formula.encode(self.table).offset
         return np.asarray(self.rows.offset) - _or_zero(in_formula)
-
-
-def _reference_first(factor: Variable) -> list[Any]:
-    """The reference is the level that no column codes, if there is one."""
-    levels = list(factor.levels or [])
-    if factor.contrast is not None:
-        coding = code_contrast_matrix(False, levels, factor.contrast).matrix
-        levels.insert(0, levels.pop(int(coding.any(axis=1).argmin())))
-    return levels
 
 
 def _or_zero(offset: Array | None) -> Any:

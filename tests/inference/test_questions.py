@@ -266,3 +266,11 @@ def test_exact_limits_of_a_weibull_with_a_known_shape():
     want = 2 * (data.weeks**2).sum() / stats.chi2.ppf([0.975, 0.025], [2 * r + 2, 2 * r])
     got = res.dist_params(method="exact", stopped="time").loc["eta", ["lower", "upper"]]
     close(got, np.sqrt(want))
+
+
+def test_a_difference_of_means_that_may_be_infinite_has_no_limits():
+    data = LEUKEMIA[1].assign(x=np.arange(len(LEUKEMIA[1])) % 2)
+    res = iml.survreg("Surv(weeks, relapsed) ~ x", data, "loglogistic")
+    with pytest.warns(UserWarning, match="restricted mean"):
+        got = res.contrast("mean", exog={"x": 1}, versus={"x": 0})
+    close(triple(got), [np.diff(res.predict({"x": [0, 1]}))[0], -inf, inf])

@@ -18,6 +18,16 @@ _NEARLY_INFINITE = 1.2  # with no moment of this order, the rule misses some of 
 
 def mean_within(distribution: Distribution, lower: Array, upper: Array) -> Array:
     """The mean of Y given that it lies in an interval, for each row."""
+    found = distribution.closed_mean(lower, upper)
+    if found is None:
+        return _by_quadrature(distribution, lower, upper)
+    rest = np.flatnonzero(~np.isfinite(found))
+    if len(rest):
+        found[rest] = _by_quadrature(distribution.take(rest), lower[rest], upper[rest])
+    return np.clip(found, lower, upper)
+
+
+def _by_quadrature(distribution: Distribution, lower: Array, upper: Array) -> Array:
     found = _average(distribution, lower, upper)
     if distribution.transform.positive:
         heavy = (upper == np.inf) & ~np.isfinite(distribution.moment(_NEARLY_INFINITE))

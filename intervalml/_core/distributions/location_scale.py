@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
 from ..laws.family import Family
-from ..laws.standard import Law
+from ..laws.standard import Law, Normal, SmallestExtreme
 from ..laws.transform import Transform
+from .probabilities import split
 
 
 @dataclass(frozen=True)
@@ -80,3 +82,41 @@ class LocationScale:
             return self.location + self.scale * self.family.law.mean
         scale, law = self._with_law(order * self.scale)
         return np.exp(order * self.location + law.log_mgf(scale))
+
+    def closed_mean(self, lower: Array, upper: Array) -> Array | None:
+        formula = _PARTS.get((type(self.family.law), self.family.positive))
+        if formula is None:
+            return None
+        low, high = (self.standardised(self.transform.to_linear(x)) for x in (lower, upper))
+        within = split(self, lower, upper)[1]
+        found = formula(low, high, self.scale) * np.exp(-within)
+        found = np.exp(self.location) * found if self.family.positive else self.location + found
+        return np.where((within > _LEAST_LOG_MASS) & (high - low > _LEAST_WIDTH), found, np.nan)
+
+
+def _normal_part(low: Array, high: Array, scale: Array) -> Array:
+    return scale * (np.exp(-low * low / 2) - np.exp(-high * high / 2)) / np.sqrt(2 * np.pi)
+
+
+def _lognormal_part(low: Array, high: Array, scale: Array) -> Array:
+    side = np.where(low > scale, -1, 1)  # the nearer tail keeps the most digits
+    mass = special.ndtr(side * (high - scale)) - special.ndtr(side * (low - scale))
+    return np.exp(scale * scale / 2) * side * mass
+
+
+def _weibull_part(low: Array, high: Array, scale: Array) -> Array:
+    shape, low, high = 1 + scale, np.exp(low), np.exp(high)
+    above = special.gammaincc(shape, low) - special.gammaincc(shape, high)
+    below = special.gammainc(shape, high) - special.gammainc(shape, low)
+    return special.gamma(shape) * np.where(low > shape, above, below)
+
+
+# The integral of scale * Z between two values of Z, or for a positive family of its exponential.
+_PARTS = {
+    (Normal, False): _normal_part,
+    (Normal, True): _lognormal_part,
+    (SmallestExtreme, True): _weibull_part,
+}
+# In a rarer or a narrower interval, the formulas lose more digits than quadrature does.
+_LEAST_LOG_MASS = -200.0
+_LEAST_WIDTH = 0.01

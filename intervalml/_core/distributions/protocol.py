@@ -41,6 +41,10 @@ class Distribution(Protocol):
     def moment(self, order: float) -> Array:
         """The mean of Y to a power, which is 1 unless Y is positive. It need not be finite."""
 
+    def closed_mean(self, lower: Array, upper: Array) -> Array | None:
+        """The mean of Y within intervals, by a formula if there is one. NaN leaves a row out."""
+        return None
+
     def standardised(self, value: Array) -> Array:
         """Values on a scale where all rows have the distribution `standard`."""
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._core.arrays import Array, Derivatives
 from ..._core.quantity import EXP, IDENTITY, Input, Link, Quantities
+from ..._progress import progress
 from ..runaway import Runaway
 
 _CELLS = 1_000_000  # elements of the rows' Hessians that are held at once
@@ -48,7 +49,7 @@ class Total(NamedTuple):
         """Add up what ``of_rows(thetas, parts' numbers)`` gives, a batch of rows at a time."""
         theta, size = np.broadcast_to(theta, (len(which), theta.shape[1])), len(self.weights)
         step, totals = max(1, _CELLS // max(theta.shape[1], 10) ** 2), list[Array]()
-        for start in range(0, max(len(which) * size, 1), step):
+        for start in progress(range(0, max(len(which) * size, 1), step), "Averaging"):
             owner, row = np.divmod(np.arange(start, min(start + step, len(which) * size)), size)
             found = of_rows(theta[owner], self.members[which[owner], row])
             totals = totals or [np.zeros((len(which), *each.shape[1:])) for each in found]

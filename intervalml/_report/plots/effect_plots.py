@@ -47,7 +47,7 @@ def draw(effect: Effect, ax: Any) -> Any:
     if effect.is_factor:
         _label_levels(ax, effect.values)
     if len(effect.curves) > 1:
-        ax.legend(frameon=False)
+        ax.legend()
     ax.set(xlabel=literal(effect.column), ylabel=literal(effect.quantity))
     note = textwrap.fill(textwrap.shorten(effect.note, 200, placeholder=" ..."), 70)
     ax.set_title(literal(note), loc="left", fontsize="small", color="0.3")
