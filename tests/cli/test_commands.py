@@ -187,3 +187,37 @@ def test_the_readme_shows_what_its_command_prints(capsys):
     assert main(shlex.split(command)) == 0
     assert "Log(scale)" in table
     assert " ".join(table.split()) in " ".join(capsys.readouterr().out.split())
+
+
+def test_the_command_asks_the_questions(run, complete):
+    call = "fit", REFERENCE / "simulated.csv", BOUNDS + "x + factor(arm)", "--format", "json"
+    res = iml.survreg(BOUNDS + "x + factor(arm)", complete)
+    asked = "--cdf 5 --given 1 --versus arm=0 --average --ratio"
+    (got,) = strict(run(*call, *asked.split()).out)["estimates"]
+    sides = {"exog": {"arm": 1}, "versus": {"arm": 0}, "average": True, "ratio": True}
+    close(
+        [got[x] for x in ("estimate", "lower", "upper")],
+        triple(res.contrast("cdf", 5, given=1, **sides)),
+    )
+    assert (got["where"], got["versus"], got["given"]) == ({"arm": 1}, {"arm": 0}, 1)
+    asked = "--tolerance 0.9 --prediction 3 --at x=1 --at arm=1 --side upper --method wald"
+    got, how = (
+        strict(run(*call, *asked.split()).out)["estimates"],
+        {"side": "upper", "method": "wald"},
+    )
+    row = {"x": 1, "arm": 1}
+    want = res.tolerance_interval(0.9, row, **how), res.prediction_interval(row, 3, **how)
+    close([x["upper"] for x in got], [x["upper"][0] for x in want])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--mean --ratio", "--ratio and --average go with --versus"),
+        ("--given 3", "--given goes with"),
+        ("--tolerance 0.9 --mean --given 3", "does not apply"),
+        ("--mean --versus arm=1", "--versus takes COL=VALUE"),
+    ],
+)
+def test_flags_that_would_do_nothing(run, flags, message):
+    assert message in run("fit", "cosmesis", BOUNDS + "treatment", *flags.split(), status=1).err

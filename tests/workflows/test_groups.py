@@ -116,3 +116,15 @@ def test_the_command(tmp_path, capsys):
     assert "no maximum" in rows[3]["reason"]
     want = iml.survreg("y ~ 1", {"y": ["0.8", "<0.2", "0.45"]}, "lognormal").quantile(0.5)
     close([rows[2][name] for name in NUMBERS], want[NUMBERS])
+
+
+def test_groups_answer_the_questions_as_each_fit_does(sim):
+    asked = {"sf": 5, "rmst": 6, "given": 1, "versus": {"arm": 0}, "margins": "latent"}
+    groups = iml.fit_groups(BOUNDS + "arm", sim, "g", exog={"arm": 1}, concordance=True, **asked)
+    for label, res in groups.items():
+        sides = {"exog": {"arm": 1}, "versus": {"arm": 0}, "given": 1}
+        want = [res.sf(5, {"arm": 1}, given=1), res.rmst(6, {"arm": 1}, given=1)]
+        want += [res.contrast("sf", 5, **sides), res.contrast("rmst", 6, **sides)]
+        got = groups.table[groups.table.g == label]
+        close(got[NUMBERS][3:7], pd.concat(want)[NUMBERS])
+        close(got["estimate"][7:], [*res.get_margeff().margeff, res.concordance()])

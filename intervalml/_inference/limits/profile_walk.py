@@ -16,6 +16,7 @@ from ..runaway import undetermined
 from .constrained import Constrained, Tethered, inverse_curvature, local_quantity
 from .peak import Peak
 
+_BETTER = 1e-4  # a saving in the loss that is more than the error of a limit
 _LEVEL = 1e-7  # a rise in the loss that the climbs' own error could explain
 _JUMP = 1e-4  # of the distance from the estimate: a bracket this narrow has found its limit
 _WIDER = 4.0  # in theta: enough to start a free scale on the wide side of its dip
@@ -202,6 +203,20 @@ class ProfileWalk:
             if min(flat_steps, run) > 1 and gone and advance > _REAL_ADVANCE * distance:
                 return side * np.inf
         return np.nan
+
+    def past_the_plateau(self, root: float, limit: float) -> float:
+        """Go on from a limit, if bringing a runaway term back reaches it at a smaller loss.
+
+        In a sum such as a difference of risks, the term's part has no slope where the fit left it.
+        """
+        theta, free = self.peak.theta, self.peak.free
+        if not (free.size and self.quantities.bounded and np.isfinite(limit)):
+            return limit
+        back = self.hold(limit, self.point(theta - free @ (theta @ free)))
+        if back is None or not back.loss < root**2 / 2 - _BETTER:
+            return limit
+        farther = self.limit(root, back.theta)
+        return limit if (farther - limit) * root < 0 else farther
 
     def _level_after(self, point: Point, length: float) -> float:
         """A level that can surely be attained, because it is that of a step from a point."""

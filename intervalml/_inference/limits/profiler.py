@@ -156,7 +156,8 @@ class Profiler(Peak):
                 start = self._wald_points(*problems, self.metric())
                 found[regular] = self._newton(*problems, start)[0]
         for at in np.flatnonzero(np.isnan(found)):
-            found[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], self.theta)
+            walk = ProfileWalk(self, quantities, which[at])
+            found[at] = walk.past_the_plateau(roots[at], walk.limit(roots[at], self.theta))
         return found
 
     def _of_lesser(self, blend: Any, which: int, root: float) -> float:
