@@ -41,6 +41,19 @@ def rng():
     return np.random.default_rng(1)
 
 
+@pytest.fixture
+def drawn(monkeypatch):
+    """The axes of a report's plots, which are then not turned into images."""
+    found = []
+
+    def keep(figure, file, **_):
+        found.append(figure.axes[0])
+        file.write(b"image")
+
+    monkeypatch.setattr(pyplot.Figure, "savefig", keep)
+    return found
+
+
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield

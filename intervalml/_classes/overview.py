@@ -13,10 +13,10 @@ from .results_estimates import EstimatingResults
 
 def summary_of(res: EstimatingResults, style: str, request: Request | None) -> Summary:
     found = None if request is None else res._parameters(request)
-    return summarise(_overview(res), style, request, found)
+    return summarise(overview_of(res), style, request, found)
 
 
-def _overview(res: EstimatingResults) -> Overview:
+def overview_of(res: EstimatingResults) -> Overview:
     model, fit, data = res.model, res._fit, res._data
     errors = {"Std. Error": np.asarray(res.bse)}
     if res.cov_type != "nonrobust":

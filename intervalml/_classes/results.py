@@ -71,6 +71,13 @@ class IntervalResults(QuestioningResults, CheckingResults):
         ci = ci or ("wald" if style == "statsmodels" else None)
         return summary_of(self, style, None if ci is None else Request(alpha, method=ci))
 
+    def _repr_html_(self) -> str:
+        """A notebook shows a fit as its table."""
+        return self.summary().as_html()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(self.summary().as_text())
+
     def predict(
         self, exog: Any = None, which: str = "mean", *, p: Any = None, t: Any = None, **rows: Any
     ) -> Any:
@@ -200,7 +207,9 @@ class IntervalResults(QuestioningResults, CheckingResults):
     def report(
         self, path: Any, *, quantiles: Any = (), cdf: Any = (), exog: Any = None, **options: Any
     ) -> None:
-        """Write one self-contained HTML page: the data, the table with limits, and plots.
+        """Write one self-contained HTML page: the data, answers, effects and checks.
+
+        See :doc:`/report`.
 
         Parameters
         ----------
@@ -210,7 +219,8 @@ class IntervalResults(QuestioningResults, CheckingResults):
         exog : optional
             The rows of covariates for those.
         **options
-            As for `quantile`. They apply to the parameters' limits and the plots' too.
+            As for `quantile`. They apply to the page's other limits too. Unless ``method`` is
+            given, a small sample gets ``"adjusted"`` limits.
 
         Examples
         --------
@@ -220,7 +230,8 @@ class IntervalResults(QuestioningResults, CheckingResults):
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     res.report(pathlib.Path(folder, "memo.html"), quantiles=[0.1, 0.5])
         """
-        write_report(self, path, Wanted(quantiles, cdf, False, exog, options))
+        arguments = {"quantiles": quantiles, "cdf": cdf, "exog": exog, **options}
+        write_report(self, path, Wanted(quantiles, cdf, False, exog, options), arguments=arguments)
 
     def bootstrap(
         self,

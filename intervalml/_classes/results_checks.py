@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
@@ -11,11 +12,18 @@ from .._diagnostics import counts, imputation, residuals
 from .._diagnostics.goodness import tests_of_fit
 from .._errors import check_count
 from .._inference.limits.request import Request
+from .._inference.quantities.catalogue import check_probabilities
 from .._report.plots import probability_plots, residual_plots
 from .results_statsmodels import StatsmodelsResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _asked(quantiles: Any) -> probability_plots.Asked:
+    p = np.asarray(quantiles, dtype=float).ravel()
+    check_probabilities(p)
+    return probability_plots.Asked(p, np.empty(0))
 
 
 class CheckingResults(StatsmodelsResults):
@@ -168,6 +176,7 @@ class CheckingResults(StatsmodelsResults):
         method: str | None = None,
         bands: bool = False,
         other: CheckingResults | None = None,
+        quantiles: Any = (),
     ) -> Figure:
         """Draw the data on the family's probability paper, where a good fit is a straight line.
 
@@ -187,6 +196,8 @@ class CheckingResults(StatsmodelsResults):
             refused with sampling weights or clusters.
         other : IntervalResults, optional
             Another fit of the same rows, to overlay.
+        quantiles : array_like, optional
+            The ``p`` of quantiles that the fitted curves must reach, even beyond the data.
 
         Examples
         --------
@@ -196,7 +207,7 @@ class CheckingResults(StatsmodelsResults):
         """
         request = None if alpha is None else Request(alpha, method=method)
         return probability_plots.draw(
-            self._analysis, ax, True, request, bands, other and other._analysis
+            self._analysis, ax, True, request, bands, other and other._analysis, _asked(quantiles)
         )
 
     def plot_cdf(
@@ -207,6 +218,7 @@ class CheckingResults(StatsmodelsResults):
         method: str | None = None,
         bands: bool = False,
         other: CheckingResults | None = None,
+        quantiles: Any = (),
     ) -> Figure:
         """Draw the fitted and the nonparametric F(t). The arguments are `plot_probability`'s.
 
@@ -218,7 +230,7 @@ class CheckingResults(StatsmodelsResults):
         """
         request = None if alpha is None else Request(alpha, method=method)
         return probability_plots.draw(
-            self._analysis, ax, False, request, bands, other and other._analysis
+            self._analysis, ax, False, request, bands, other and other._analysis, _asked(quantiles)
         )
 
     def plot_residuals(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,9 @@ def _assemble(
         column_names(options.exog_scale, values["exog_scale"]) if "exog_scale" in values else [],
         labelled,
     )
-    return ModelData.of(InMemory([observations]), names, None, options, support)
+    data = ModelData.of(InMemory([observations]), names, None, options, support)
+    design = {} if exog is None else {"exog": "exog"}
+    return replace(data, spelt={**design, **options.spelt("raise")})
 
 
 def column_names(given: Any, matrix: Array) -> list[str]:

@@ -24,7 +24,7 @@ from .from_arrays import column_names
 from .model_data import ModelData, Names
 from .observations.bounds import Bounds, take_bounds
 from .observations.checked import Observations, Support, find_complete, make_observations
-from .observations.options import Options
+from .observations.options import Options, spell
 from .observations.tally import no_rows
 from .tables.partitions import Partitions
 from .tables.table import Table, is_dask
@@ -81,6 +81,7 @@ def read_formula(
 ) -> tuple[ModelData, dict[str, Any]]:
     """The data, and any settings of the model that the formula states."""
     tables: Shards | None = None
+    spelt = {**spell(subset=subset, scale_formula=scale_formula), **options.spelt("drop")}
     if is_dask(data):
         table, tables = dask_frames.tables(data, subset, options, names)
     else:
@@ -89,9 +90,8 @@ def read_formula(
         terms, table, options = read_terms(text, scale_formula, Scope(table, names, data), options)
     tables = tables or InMemory([table])
     stated, evidence = settings(terms), set().union(*tables.map(_evidence, terms))
-    return _with_warnings(
-        read_frame(text, terms, tables, options, support, evidence), doubted
-    ), stated
+    found = replace(read_frame(text, terms, tables, options, support, evidence), spelt=spelt)
+    return _with_warnings(found, doubted), stated
 
 
 def table_of(data: Any, subset: Any, names: Mapping[str, Any]) -> Table:

@@ -15,7 +15,7 @@ from .._core.shards import InMemory, Shards
 from .._errors import DataError
 from .formula.fitted import Formula
 from .observations.checked import Observations, Support
-from .observations.options import Options
+from .observations.options import Options, spell
 from .observations.patterns import merged
 from .observations.tally import Tally, count, total
 from .tables.table import Table, is_foreign, is_labelled
@@ -39,6 +39,8 @@ class ModelData:
     extras: tuple[str, ...]  # of "offset" and "exog_scale", those that were given as arrays
     only_row: Array | None  # the design's row, where all observations share it
     warnings: tuple[str, ...] = ()  # about how the data were read
+    # The options that the data were read with, as a call would spell them. None if not known.
+    spelt: dict[str, str] | None = None
 
     @classmethod
     def of(
@@ -82,7 +84,8 @@ class ModelData:
 
     def with_clusters(self, groups: Any) -> ModelData:
         shards = self.need_shards().apply(_set_clusters, groups)
-        return replace(self, shards=shards, tally=self.tally._replace(clustered=True))
+        spelt = None if self.spelt is None else {**self.spelt, **spell(groups=groups)}
+        return replace(self, shards=shards, tally=self.tally._replace(clustered=True), spelt=spelt)
 
     def covariates(
         self, exog: Any, transform: bool = True, offset: Any = None, exog_scale: Any = None

@@ -49,7 +49,7 @@ def _layout(kind: type, same: str, **renamed: str) -> Layout:
 RECORDS = {
     "basis": _layout(Basis, "matrix origin n_coef n_scale constant has_constant spread magnitude"),
     "data": _layout(
-        ModelData, "names formula tally constant extras only_row warnings", samples="shards"
+        ModelData, "names formula tally constant extras only_row warnings spelt", samples="shards"
     ),
     "design": _layout(Design, "names terms variables left_out"),
     "formula": _layout(Formula, "text expressions location scale strata offset"),
@@ -57,12 +57,12 @@ RECORDS = {
     "part": _layout(Part, "factors contrasts width kept"),
     "rows": _layout(Rows, "lower upper exog exog_scale offset weights window unit count"),
     "sample": _layout(
-        Observations, "rows index counts sampling_weights clusters n_missing studies limits"
+        Observations, "rows index counts sampling_weights clusters n_missing studies limits rounded"
     ),
     "solution": _layout(Solution, "theta loglike covariance free converged iterations gains"),
     "strata": _layout(Strata, "variables cells place"),
     "studies": _layout(Studies, "ranks values n step marginal"),
-    "tally": _layout(Tally, "kinds missing truncated sampled clustered studies"),
+    "tally": _layout(Tally, "kinds missing truncated sampled clustered studies rounded"),
     "term": _layout(Term, "factors parts place cells"),
     "variable": _layout(Variable, "width levels contrast"),
 }
@@ -77,6 +77,8 @@ TRANSFORMS = {
     "interaction": _layout(transforms.Interaction, "levels"),
     "labelled factor": _layout(transforms.LabelledFactor, "levels"),
 }
+# These change no number, and the report says when a fit lacks them, so a file may leave them out.
+_OPTIONAL = {("data", "spelt"), ("sample", "rounded"), ("tally", "rounded")}
 _TAGS = {layout.kind: tag for tag, layout in {**RECORDS, **TRANSFORMS}.items()}
 
 
@@ -121,6 +123,7 @@ def decode(value: Any) -> Any:
     if tag in _DECODERS:
         return _DECODERS[tag](content)
     kind, attributes = RECORDS.get(tag) or TRANSFORMS[tag]
+    content = {**{key: None for own, key in _OPTIONAL if own == tag}, **content}
     fields = {name: decode(content[key]) for key, name in attributes.items()}
     return kind(**fields) if tag in RECORDS else _with_attributes(kind, fields)
 

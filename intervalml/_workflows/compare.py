@@ -10,8 +10,8 @@ import pandas as pd
 import patsy
 from scipy import special
 
-from .._errors import collect, warn
-from .._progress import progress
+from .._classes.families import attempts
+from .._errors import warn
 from ..models import DISTRIBUTIONS, StudentTModel, model_class
 
 _COLUMNS = ["llf", "n_params", "aic", "aicc", "bic", "weight", "reason"]
@@ -58,22 +58,24 @@ def compare(
     if not classes:
         raise ValueError("dists is empty. Name some families, or leave it out for all.")
     options["eval_env"] = patsy.EvalEnvironment.capture(options.get("eval_env", 0), reference=1)
+
+    def fit(cls: Any) -> Any:
+        own = {k: x for k, x in options.items() if k != "df" or issubclass(cls, StudentTModel)}
+        return cls.from_formula(formula, data, **own).fit()
+
     rows: dict[Any, dict[str, Any]] = {}
     errors, messages = [], {}
-    for name, cls in progress(list(classes.items()), "Fitting"):
-        own = {k: x for k, x in options.items() if k != "df" or issubclass(cls, StudentTModel)}
-        try:
-            with collect() as caught:
-                res = cls.from_formula(formula, data, **own).fit()
-        except ValueError as error:
-            errors.append(error)
-            rows[name] = {"reason": str(error)}
+    for name, res, caught, reason, error in attempts(classes, fit):
+        if res is None:
+            errors += [] if error is None else [error]
+            rows[name] = {"reason": reason}
             continue
         size, spare = res.df_modelwc, res.nobs - res.df_modelwc - 1
         aicc = res.aic + 2 * size * (size + 1) / spare if spare > 0 else np.nan
-        found = dict(zip(_COLUMNS, [res.llf, size, res.aic, aicc, res.bic, 0.0, ""], strict=True))
-        rows[name] = found if res.converged else {"reason": res._warnings[-1]}
-        messages.update(caught if res.converged else {})
+        rows[name] = dict(
+            zip(_COLUMNS, [res.llf, size, res.aic, aicc, res.bic, 0.0, ""], strict=True)
+        )
+        messages.update(caught)
     if len(errors) == len(classes) > 1 and len({str(error) for error in errors}) == 1:
         raise errors[0]  # the fault is the data's or the call's, and no family's
     for message, category in messages.items():

@@ -75,7 +75,7 @@ def _fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
     messages = [spellings.with_flags(str(each.message)) for each in caught]
     res._warnings = [spellings.with_flags(each) for each in res._warnings]
     if arguments.report:
-        write_report(res, arguments.report, wanted, records, messages)
+        write_report(res, arguments.report, wanted, records, messages, command=arguments.line)
     return output.fit(
         res, arguments.dist, records, wanted.options, arguments.ci, messages, arguments.format
     )
@@ -119,6 +119,7 @@ _COMMANDS = {"fit": _fit, "compare": _compare, "datasets": _datasets}
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     arguments = make_parser().parse_args(argv)
+    arguments.line = ["intervalml", *(sys.argv[1:] if argv is None else argv)]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default")
         try:

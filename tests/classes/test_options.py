@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import intervalml as iml
-from intervalml._report import page
 
 from ..support import BOUNDS, close
 
@@ -42,30 +41,26 @@ def test_stopped_goes_only_with_exact_limits(life):
         life.mean(method="exact", stopped="early")
 
 
-def test_a_report_passes_its_options_on(life, tmp_path, monkeypatch):
-    drawn = []
-    monkeypatch.setattr(page, "render_figures", lambda x: drawn.extend(f(None) for _, f in x) or "")
+def test_a_report_passes_its_options_on(life, tmp_path, drawn):
     options = {"method": "exact", "stopped": "time", "side": "lower", "alpha": 0.1}
     life.report(tmp_path / "memo.html", quantiles=0.5, **options)
     text = (tmp_path / "memo.html").read_text("utf-8")
     row = re.findall(r">([^<]+)</td>", re.search(r"\(Intercept\).*?</tr>", text)[0])
     mean = 2 * LIFE_TEST.hours.sum() / stats.chi2.ppf(0.9, 10)
     close(row[-2:], [np.log(mean), np.inf], atol=0.006)
-    t, cdf = drawn[1].axes[0].collections[-1].get_paths()[0].vertices.T
-    at_end = np.unique(cdf[t == t.max()])
-    close(at_end, [stats.expon.cdf(t.max(), scale=11920 / stats.chi2.ppf(0.1, 8)), 1])
-    assert "90% one-sided cut" in drawn[2].axes[0].get_legend_handles_labels()[1]
+    close(re.search(r"<td>at least ([\d.]+)", text)[1], mean * np.log(2), 1e-3)
+    t, cdf = drawn[-1].collections[-1].get_paths()[0].vertices.T
+    means = 11920 / stats.chi2.ppf([0.05, 0.95], [8, 10])
+    close(np.unique(cdf[t == t.max()]), stats.expon.cdf(t.max(), scale=means))
     with pytest.raises(TypeError, match="sied"):
         life.report(tmp_path / "memo.html", sied="lower")
 
 
-def test_a_reports_profile_has_the_offset_of_its_row(tmp_path, monkeypatch):
-    drawn, y = [], np.array([1.0, 2, 4, 5])
-    monkeypatch.setattr(page, "render_figures", lambda x: drawn.extend(f(None) for _, f in x) or "")
-    res = iml.NormalModel(y + 1, offset=np.ones(4)).fit()
+def test_a_reports_curve_has_the_offset_of_its_row(tmp_path, drawn):
+    res = iml.NormalModel(np.array([2.0, 3, 5, 6]), offset=np.ones(4)).fit()
     res.report(tmp_path / "memo.html", quantiles=0.5, exog=[[1.0], [1.0]], offset=[10, 20])
-    curves = [figure.axes[0].lines[0].get_data() for figure in drawn[-2:]]
-    close([x[height.argmax()] for x, height in curves], [13, 23])
+    curves = [line.get_data() for line in drawn[0].lines if len(line.get_xdata()) > 2]
+    close([np.interp(0.5, cdf, t) for t, cdf in curves], [13, 23], 1e-4)
 
 
 @pytest.mark.parametrize(("right", "weights"), [("cluster(id)", None), ("1", "id")])

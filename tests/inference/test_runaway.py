@@ -177,7 +177,8 @@ def test_plots(tmp_path):
     assert res.plot_residuals().axes[0].get_xlabel() == "Position in the data"
     assert res.plot_probability(alpha=None).axes[0].get_xlim()[0] > 0.1
     fit().report(tmp_path / "memo.html", quantiles=0.5, exog=B)
-    assert "Not drawn" not in (tmp_path / "memo.html").read_text("utf-8")
+    text = (tmp_path / "memo.html").read_text("utf-8")
+    assert (text.count("<img"), text.count("not drawn")) == (3, 1)  # site B has no curve
 
 
 def test_the_command(tmp_path, capsys):

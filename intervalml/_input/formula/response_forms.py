@@ -115,7 +115,7 @@ class Forms:
             "The step is negative or infinite",
             "Use 0 for no rounding.",
         )
-        return Bounds(y - step / 2, y + step / 2, implied=True)
+        return Bounds(y - step / 2, y + step / 2, implied=True, rounded=step > 0)
 
     def Reported(
         self,
@@ -130,8 +130,8 @@ class Forms:
         to: str | None = None,
     ) -> Bounds:
         reading = Reading(decimal, rounding, significant, dilution, units, to)
-        lower, upper = reading.bounds(self.table, text, limit, qualifier, self.evidence)
-        return Bounds(lower, upper, implied=True)
+        lower, upper, rounded = reading.bounds(self.table, text, limit, qualifier, self.evidence)
+        return Bounds(lower, upper, implied=True, rounded=rounded)
 
     def Range(
         self,

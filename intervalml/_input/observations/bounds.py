@@ -21,6 +21,7 @@ class Bounds:
     studies: Studies | None = None  # if set, the bounds are each study's outermost statistics
     limits: Array | None = None  # n x 2: where each value would be censored
     implied: bool = False  # the bounds were worked out, so one may reach below what is possible
+    rounded: Array | None = None  # the rows that are measured values, known to their last digit
 
 
 def open_ends(lower: Array, upper: Array, implied: bool = False) -> Bounds:

@@ -33,6 +33,7 @@ class Observations:
     studies: Studies | None = None
     limits: Array | None = None  # n x 2: where each value would be censored, if that was stated
     table: Table | None = None  # the same rows of the data; a saved fit has none
+    rounded: Array | None = None  # the rows whose interval is only the rounding of a measurement
 
     @property
     def times_counted(self) -> Array:
@@ -93,9 +94,8 @@ def make_observations(
             check_finite(table, value, name)
     window = _window(table, bounds.entry, values, lower, upper, support)
     rows = Rows(lower, upper, exog, exog_scale, offset, weights, window, unit, times)
-    return Observations(
-        rows, table.index, counts, sampling, None, n_missing, studies, bounds.limits, table
-    )
+    stated = bounds.limits, table, bounds.rounded
+    return Observations(rows, table.index, counts, sampling, None, n_missing, studies, *stated)
 
 
 def check_finite(table: Table, values: Array, name: str) -> None:

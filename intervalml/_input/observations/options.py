@@ -40,6 +40,11 @@ class Options:
             changed["truncation"] = [change(end, "truncation") for end in self.truncation]
         return replace(self, **changed)
 
+    def spelt(self, usual_missing: str) -> dict[str, str]:
+        """Those that were given, as a call would spell them."""
+        missing = None if self.missing == usual_missing else self.missing
+        return spell(**{**vars(self), "missing": missing})
+
     def by_position(self, table: Table) -> Options:
         """With every array lined up with a table's rows, and every name known to be a column."""
 
@@ -73,3 +78,17 @@ class Options:
                 elif values[name].ndim != 1:
                     raise DataError(f"{what} must have one number for each row.")
         return values
+
+
+def spell(**given: Any) -> dict[str, str]:
+    """Python for each value that is not None. An array's is a variable named after its option."""
+
+    def source(value: Any, name: str) -> str:
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, float) and not np.isfinite(value):
+            return f'float("{value}")'
+        if name == "truncation" and isinstance(value, tuple | list):
+            return f"({', '.join(map(source, value, ['truncated_below', 'truncated_above']))})"
+        return repr(value) if isinstance(value, str | int | float | None) else name
+
+    return {name: source(value, name) for name, value in given.items() if value is not None}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.rows import UNKNOWN, kinds
+from ..._core.rows import INTERVAL, UNKNOWN, kinds
 from ..._errors import DataError
 from .checked import Observations
 
@@ -20,6 +20,8 @@ class Tally(NamedTuple):
     sampled: bool  # there are sampling weights
     clustered: bool
     studies: float  # observations that are whole studies, and so of no one kind
+    # Of the intervals, those that are rounded measurements. An older saved fit does not know.
+    rounded: float | None = None
 
     @property
     def nobs(self) -> float:
@@ -34,6 +36,10 @@ def count(observations: Observations, positive: bool) -> Tally:
     by_study = observations.studies is not None
     kind = np.full(len(rows), UNKNOWN + 1) if by_study else kinds(rows.lower, rows.upper, positive)
     *by_kind, studies = np.bincount(kind, counts, UNKNOWN + 2).tolist()
+    rounded = 0.0
+    if observations.rounded is not None:
+        chosen = observations.rounded & (kind == INTERVAL)
+        rounded = float(chosen.sum() if counts is None else counts[chosen].sum())
     return Tally(
         by_kind,
         observations.n_missing,
@@ -41,6 +47,7 @@ def count(observations: Observations, positive: bool) -> Tally:
         observations.sampling_weights is not None,
         observations.clusters is not None,
         studies,
+        rounded,
     )
 
 
@@ -48,6 +55,7 @@ def total(tallies: list[Tally]) -> Tally:
     by_kind = [sum(each) for each in zip(*(tally.kinds for tally in tallies), strict=True)]
     missing, studies = np.sum([(x.missing, x.studies) for x in tallies], axis=0).tolist()
     found = tallies[0]._replace(kinds=by_kind, missing=int(missing), studies=studies)
+    found = found._replace(rounded=sum(tally.rounded or 0.0 for tally in tallies))
     if not found.nobs:
         raise no_rows(found.missing)
     return found

@@ -93,7 +93,8 @@ def parse_values(
     )
     units = units if isinstance(units, str | Mapping | None) else table.align(units, "units")
     reading = Reading(decimal, rounding, significant, dilution, units, to)
-    lower, upper = reading.bounds(table, values, limit, qualifier, stated_mark(values, values.name))
+    mark = stated_mark(values, values.name)
+    lower, upper, _ = reading.bounds(table, values, limit, qualifier, mark)
     return pd.DataFrame({"lower": lower, "upper": upper}, values.index, copy=False)
 
 
@@ -177,7 +178,8 @@ class Reading:
 
     def bounds(
         self, table: Table, values: Any, limit: Any, qualifier: Any, evidence: set[Any]
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, Array, Array]:
+        """Each row's bounds, and whether they are only the rounding of one number."""
         codes, texts = _distinct(values)
         column = _Spellings(table, codes, texts, [_cell(each) for each in texts])
         if self.rounding != "none" and not (self.significant or self.dilution):
@@ -209,7 +211,10 @@ class Reading:
         lower, upper = lower[column.codes], upper[column.codes]
         if any(math.isnan(low) != math.isnan(high) for low, high in ends):
             _fill_limits(table, lower, upper, table.numbers(limit, "limit"))
-        return (lower, upper) if by_row is None else (lower * by_row, upper * by_row)
+        if by_row is not None:
+            lower, upper = lower * by_row, upper * by_row
+        rounded = [cell.kind == "point" and not step for cell in column.cells]
+        return lower, upper, np.array([*rounded, False])[column.codes]
 
     def _decimal(self, column: _Spellings, evidence: set[Any]) -> str:
         pairs = zip(column.cells, column.texts, strict=True)

@@ -28,7 +28,15 @@ from .figures import axes, literal, plain_log_axis, probability_axis
 
 _MOST_GROUPS = 8
 _MOST_MARKS = 3000
+_FARTHEST = 1e-12  # the least tail that probability paper can still tell from 0 and 1
 _PROFILED = 20_000  # rows up to which pointwise limits are profile limits
+
+
+class Asked(NamedTuple):
+    """What fitted curves must reach, however far that is from the data."""
+
+    p: Array  # of quantiles
+    t: Array  # of probabilities
 
 
 def turnbull(found: npmle.Estimate, ax: Any, survival: bool, style: dict[str, Any]) -> Any:
@@ -77,6 +85,12 @@ class _Group(NamedTuple):
     fitted: Distribution
 
 
+def group_labels(analysis: Analysis) -> list[str]:
+    """In the order of their colours. There are none if the plots are of standardised residuals."""
+    with np.errstate(all="ignore"):
+        return [group.label for group in _groups(analysis) if group.row is not None]
+
+
 def _groups(analysis: Analysis) -> Iterator[_Group]:
     fit, observations = analysis.fit, analysis.data.observations
     used = np.arange(len(observations.rows))
@@ -86,10 +100,8 @@ def _groups(analysis: Analysis) -> Iterator[_Group]:
         observations.studies and observations.studies.take(used),
     )
     codes, first = covariate_patterns(rows)
-    if len(first) <= min(
-        _MOST_GROUPS,
-        max(1, analysis.data.tally.nobs / 3 if studies is None else analysis.data.tally.nobs),
-    ):
+    nobs = analysis.data.tally.nobs
+    if len(first) <= min(_MOST_GROUPS, max(1, nobs / 3 if studies is None else nobs)):
         labels = [_covariates_of(analysis, row, used[first]) for row in used[first]]
         for code in pd.DataFrame(labels).pipe(lambda x: x.sort_values(list(x))).index:
             own, label = codes == code, estimate_tables.covariates_label(labels[code])
@@ -146,9 +158,9 @@ def _band(found: npmle.Estimate, alpha: float) -> Array:
 
 
 def _draw_data(
-    ax: Any, group: _Group, paper: bool, bands: float | None, colour: Any
+    ax: Any, group: _Group, paper: bool, bands: float | None, colour: Any, goes_on: bool
 ) -> tuple[Array, Array]:
-    """Draw the nonparametric estimate, and give its points."""
+    """Draw the nonparametric estimate, and give its points. The curve may go on beyond them."""
     style = {"color": colour, "label": literal(group.label) or "Nonparametric"}
     marks = {"linestyle": "", "marker": "o", "markersize": 4, "markerfacecolor": "none", **style}
     if group.studies is not None:
@@ -180,7 +192,9 @@ def _draw_data(
         gaps = np.diff(np.round(special.ndtri(y) * _MOST_MARKS / 8), prepend=-np.inf)
         ax.plot(x[gaps > 0], y[gaps > 0], **marks)
     else:
-        _steps(ax, np.maximum(found.lower, floor), found.upper, levels, style)
+        # The box of an open end would stop short of a longer curve, and look like a jump.
+        n = len(found.upper) - (goes_on and len(found.upper) > 1 and found.upper[-1] == np.inf)
+        _steps(ax, np.maximum(found.lower[:n], floor), found.upper[:n], levels[: n + 1], style)
     if bands and len(found.cdf) > 1:
         across = np.column_stack([found.upper[:-1], found.lower[1:]]).ravel()
         low, high = below + inside * _band(found, bands).repeat(2, axis=1)
@@ -227,6 +241,7 @@ def draw(
     request: Request | None,
     bands: bool = False,
     other: Analysis | None = None,
+    asked: Asked | None = None,
 ) -> Any:
     if bands and (analysis.data.tally.sampled or analysis.data.tally.clustered):
         raise ValueError(
@@ -249,20 +264,24 @@ def draw(
             ax.set_xscale("log")
             plain_log_axis(ax.xaxis)
         colours = [ax._get_lines.get_next_color() for _ in groups]
+        goes_on = asked is not None and bool(asked.p.size or asked.t.size)
         points = [
-            _draw_data(ax, group, paper, alpha if bands else None, colour)
+            _draw_data(ax, group, paper, alpha if bands else None, colour, goes_on)
             for group, colour in zip(groups, colours, strict=True)
         ]
         heights = np.concatenate([y for _, y in points])
         heights = heights if len(heights) > 1 else np.r_[heights, 0.1, 0.9]
+        reach = np.array([heights.min(), heights.max()])
         for group, colour, (x, _) in zip(groups, colours, points, strict=True):
-            reach = np.array([heights.min(), heights.max()])
             runs_away = group.row is not None and not _settled(analysis, group)
             if runs_away:  # its line has no place of its own, so it spans all of the data
                 x = np.concatenate([each for each, _ in points])
             elif not (single and len(x) and np.ptp(x)) and (paper or len(x) < 2):
                 x = np.r_[x, probabilities.quantile(group.fitted, reach)]
-            t = _span(group.fitted.transform, x, paper)
+            if asked is not None and not runs_away:
+                further, p = _reached(group, asked)
+                x, heights = np.r_[x, further], np.r_[heights, p]
+            t = span(group.fitted.transform, x, paper)
             fitted = np.exp(log_tails(group.fitted, t)[0])
             if runs_away and group.row is not None:
                 fitted = _curve(analysis, group.row, t, None)
@@ -281,7 +300,16 @@ def draw(
     return ax.figure
 
 
-def _span(transform: Transform, x: Array, paper: bool) -> Array:
+def _reached(group: _Group, asked: Asked) -> tuple[Array, Array]:
+    """The points of a group's curve that were asked for, as far as probability paper goes."""
+    t = asked.t[: 0 if group.row is None else None]  # a residual is no value of Y
+    p = np.r_[asked.p, np.exp(log_tails(group.fitted, t)[0])]
+    p = np.clip(p[(p > 0) & (p < 1)], _FARTHEST, 1 - _FARTHEST)
+    x = probabilities.quantile(group.fitted, p)
+    return x[np.isfinite(x)], p
+
+
+def span(transform: Transform, x: Array, paper: bool) -> Array:
     """Values from a little below the data to a little above."""
     axis = transform if paper else Transform(positive=False)
     ends = axis.to_linear(x)
@@ -292,7 +320,7 @@ def _span(transform: Transform, x: Array, paper: bool) -> Array:
 def _finish(
     ax: Any, analysis: Analysis, law: Distribution | None, y: Array, standardised: bool
 ) -> None:
-    name = _response(analysis.data.names.response)
+    name = response_name(analysis.data.names.response)
     ax.set_xlabel("Standardised residual" if standardised else literal(name))
     if law is None:
         ax.set(ylabel="Cumulative probability", ylim=(0, 1))
@@ -304,7 +332,7 @@ def _finish(
     ax.legend(loc="upper left" if law is not None else "lower right", fontsize="small")
 
 
-def _response(text: str) -> str:
+def response_name(text: str) -> str:
     """The column in ``Surv(time, status)``. Two bounds name no one quantity."""
     form, _, inside = text.partition("(")
     if form in ("Interval", "Range", "Order statistics") or (

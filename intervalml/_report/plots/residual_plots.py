@@ -46,7 +46,11 @@ def draw(analysis: Analysis, ax: Any, kind: str | None, against: Any, rng: Any) 
     used = np.ones(len(y), bool) if rows.weights is None else rows.weights > 0
     if observations.studies is None:
         codes = kinds(rows.lower, rows.upper, fit.transform.positive)
-        series = [(used & (codes == code), *look) for code, look in _MARKS.items()]
+        marks = _MARKS
+        if observations.rounded is not None:
+            codes[observations.rounded & (codes == INTERVAL)] = EXACT
+            marks = {**_MARKS, EXACT: ("measured", "o")}
+        series = [(used & (codes == code), *look) for code, look in marks.items()]
     else:
         series = [(used, "study", "o")]
     look = {"linestyle": "", "markersize": 5 if len(y) < 2000 else 2, "markerfacecolor": "none"}

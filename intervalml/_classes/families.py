@@ -1,0 +1,33 @@
+"""Several families fitted in turn, where some may fail."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from .._errors import collect
+from .._progress import progress
+
+
+class Attempt(NamedTuple):
+    name: Any
+    res: Any  # None unless the fit converged
+    warnings: dict[str, type[Warning]]
+    reason: str = ""  # why there is no fit
+    error: ValueError | None = None
+
+
+def attempts(classes: Mapping[Any, Any], fit: Callable[[Any], Any]) -> Iterator[Attempt]:
+    """One at a time, so that only one fit's rows need be in memory."""
+    for name, cls in progress(list(classes.items()), "Fitting"):
+        try:
+            with collect() as caught:
+                res = fit(cls)
+        except ValueError as error:
+            yield Attempt(name, None, {}, str(error), error)
+            continue
+        yield (
+            Attempt(name, res, caught)
+            if res.converged
+            else Attempt(name, None, {}, res._warnings[-1])
+        )

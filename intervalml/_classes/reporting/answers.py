@@ -1,0 +1,97 @@
+"""The estimates that were asked for, and their plot."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._core.shards import InMemory
+from ..._inference.limits.request import for_other_limits
+from ..._input.model_data import ROW_OPTIONS
+from ..._report.page.contents import Answers, Limits, Picture
+from ..._report.page.pictures import picture
+from ..._report.plots import answer_plots, probability_plots
+from ..._report.text import estimate_tables
+from ..results_estimates import EstimatingResults
+from ..wanted import Wanted
+from . import methods
+
+_USUAL_QUANTILES = 0.1, 0.5, 0.9
+_MOST_CURVES = 6
+
+
+def gather(res: EstimatingResults, wanted: Wanted, at_hand: Any) -> tuple[Wanted, Answers]:
+    """What was asked, or for want of that what we chose to ask, and the answers."""
+    named, were_asked = wanted.options.get("method"), bool(wanted)
+    is_one_distribution = res._data.only_row is not None and not res._data.extras
+    if not were_asked and (is_one_distribution or wanted.exog is not None):
+        wanted, at_hand = replace(wanted, quantiles=_USUAL_QUANTILES), None
+
+    def find(method: str | None) -> list[dict[str, Any]]:
+        is_at_hand = at_hand is not None and method == named
+        return at_hand if is_at_hand else methods.records_by(res, wanted, method)
+
+    records = methods.by_best_method(res, named, find)
+    request = for_other_limits(wanted.options, named)
+    limits = Limits(request.alpha, request.side, records[0]["method"] if records else "")
+    if not records:
+        return wanted, Answers([], limits, False, [], [])
+    notes = methods.caveats(res, named, limits.method) + _extrapolation(res, records)
+    return wanted, Answers(records, limits, were_asked, notes, _pictures(res, wanted, records))
+
+
+def _on_the_curve(records: list[dict[str, Any]], quantity: str) -> list[dict[str, Any]]:
+    """A conditional estimate, or a contrast, is no point of the distribution function."""
+    plain = (x for x in records if x.get("given") is None and "versus" not in x)
+    return [x for x in plain if x["quantity"] == quantity]
+
+
+def _extrapolation(res: EstimatingResults, records: list[dict[str, Any]]) -> list[str]:
+    if not isinstance(res._data.shards, InMemory):
+        return []
+    observations, floor = res._data.observations, res._fit.transform.floor
+    rows = observations.rows.take(observations.times_counted > 0)
+    bounds = np.r_[rows.lower, rows.upper]
+    bounds = bounds[(bounds > floor) & (bounds < np.inf)]
+    values = [x["estimate"] for x in _on_the_curve(records, "quantile")]
+    values += [x["at"] for x in _on_the_curve(records, "cdf")]
+    values = [x for x in values if floor < x < np.inf]
+    if not (len(bounds) and any(x < bounds.min() or x > bounds.max() for x in values)):
+        return []
+    return [
+        f"The data's values and limits run from {bounds.min():.4g} to {bounds.max():.4g}. An "
+        "answer beyond them rests on the family's shape, which the data cannot check there."
+    ]
+
+
+def _pictures(
+    res: EstimatingResults, wanted: Wanted, records: list[dict[str, Any]]
+) -> list[Picture]:
+    kinds = [_on_the_curve(records, name) for name in ("quantile", "cdf")]
+    if not any(kinds):
+        return []
+    options = {name: x for name, x in wanted.options.items() if name in ROW_OPTIONS}
+    rows = res._predictors(wanted.exog, **options)[0]
+    # A case that the data have keeps the colour that the checks give it.
+    in_memory = isinstance(res._data.shards, InMemory)
+    known = probability_plots.group_labels(res._analysis) if in_memory else []
+    curves = []
+    for row in range(min(len(rows), _MOST_CURVES)):
+        # Each kind of record runs through the rows of covariates in turn.
+        own = [x for kind in kinds for x in kind[_share(row, len(rows), len(kind))]]
+        label = estimate_tables.covariates_label(own[0]["where"])
+        colour = known.index(label) if label in known else len(known) + row
+        curves.append(answer_plots.Curve(label, colour, rows.take(np.array([row])), own))
+    caption = "The fitted distribution. Dots are the answers, and bars their limits."
+    caption += f" Only the first {_MOST_CURVES} cases are drawn." * (len(rows) > _MOST_CURVES)
+    side = wanted.options.get("side", "two-sided")
+    draw = partial(answer_plots.draw, res._analysis, curves, side)
+    return [picture("The fitted distribution", caption, draw)]
+
+
+def _share(row: int, n_rows: int, n_records: int) -> slice:
+    each = n_records // n_rows
+    return slice(row * each, (row + 1) * each)

@@ -1,0 +1,87 @@
+"""The report's parts, put together."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ..._core.rows import LEFT, RIGHT, kinds
+from ..._errors import check_keywords
+from ..._inference.limits.request import Request
+from ..._input.model_data import ROW_OPTIONS
+from ..._input.observations.checked import Observations
+from ..._report.page import layout, words
+from ..._report.page.contents import Limits, Page
+from ..._report.text import estimate_tables
+from ..._report.text.summary import summarise
+from ..overview import overview_of
+from ..results_estimates import EstimatingResults
+from ..results_questions import QuestioningResults
+from ..wanted import Wanted
+from . import answers, checks, effects, methods, rivals, source
+
+
+def write_report(
+    res: QuestioningResults,
+    path: Any,
+    wanted: Wanted,
+    records: Any = None,
+    earlier: Sequence[str] = (),
+    *,
+    command: Sequence[str] | None = None,
+    arguments: dict[str, Any] | None = None,
+) -> None:
+    """The estimates may be given if they are at hand, and so may warnings from reading the data.
+
+    ``command`` is the command line that asked for the page. Without one, ``arguments`` are those
+    of the call of ``report``.
+    """
+    check_keywords(wanted.options, [*Request.__dataclass_fields__, *ROW_OPTIONS])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        censored_at = _censored_at(res)
+        wanted, answered = answers.gather(res, wanted, records)
+        found_effects = effects.gather(res, wanted)
+        overview = overview_of(res)
+        request, limits = methods.for_parameters(
+            res, wanted.options, lambda request: (request, res._parameters(request))
+        )
+        table_notes = [
+            words.method(Limits(request.alpha, request.side, limits.method)),
+            *estimate_tables.simulation_notes(limits.notes),
+        ]
+        pictures, tests = checks.pictures(res, wanted), checks.tests(res, wanted.options)
+        families = rivals.gather(res, wanted, answered, found_effects)
+    page = Page(
+        words.family(res.model._label),
+        overview,
+        censored_at,
+        [*earlier, *res._warnings, *(str(each.message) for each in caught)],
+        answered,
+        found_effects,
+        pictures,
+        tests,
+        families,
+        summarise(overview, "survreg", request, limits),
+        table_notes,
+        source.of_command(command) if command else source.of_call(res, path, arguments or {}),
+    )
+    layout.write(page, path)
+
+
+def _censored_at(res: EstimatingResults) -> dict[int, tuple[float, float]]:
+    if res._data.shards is None or res._data.tally.studies:
+        return {}
+    parts = res._data.shards.map(_outer_limits, res._fit.transform.positive)
+    ends = {kind: [x for part in parts for x in part[kind]] for kind in (LEFT, RIGHT)}
+    return {kind: (min(each), max(each)) for kind, each in ends.items() if each}
+
+
+def _outer_limits(observations: Observations, positive: bool) -> dict[int, list[float]]:
+    rows, found = observations.rows, {}
+    codes, counted = kinds(rows.lower, rows.upper, positive), observations.times_counted > 0
+    for kind, bounds in (LEFT, rows.upper), (RIGHT, rows.lower):
+        limits = bounds[(codes == kind) & counted]
+        found[kind] = [limits.min(), limits.max()] if len(limits) else []
+    return found

@@ -1,0 +1,65 @@
+"""Which method each part of the report uses for its limits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from ..._core.shards import InMemory
+from ..._inference.limits.adjusted import small_sample_method
+from ..._inference.limits.request import Request, for_other_limits
+from ..results_estimates import EstimatingResults
+from ..wanted import Wanted
+
+T = TypeVar("T")
+
+# Beyond these, a profile of every parameter takes long. With so many rows it is Wald's interval.
+_MOST_PROFILED_ROWS = 20_000
+_MOST_PROFILED_PARAMETERS = 40
+
+
+def is_laborious(res: EstimatingResults) -> bool:
+    """Whether limits other than the answers' own should be Wald's, unless a method is named."""
+    return (
+        not isinstance(res._data.shards, InMemory)
+        or len(res._data.observations.rows) > _MOST_PROFILED_ROWS
+        or res.df_modelwc > _MOST_PROFILED_PARAMETERS
+    )
+
+
+def by_best_method(res: EstimatingResults, named: str | None, find: Callable[[Any], T]) -> T:
+    """``find(method)`` by the named method, by the adjusted one if it suits, or by the default."""
+    if named is None and res._data.shards is None:
+        return find("wald")
+    if named is None and small_sample_method(res._combined) == "adjusted":
+        try:
+            return find("adjusted")
+        except ValueError:  # not to this quantity. Any other fault is raised again below
+            pass
+    return find(named)
+
+
+def for_parameters(
+    res: EstimatingResults, options: dict[str, Any], find: Callable[[Request], T]
+) -> T:
+    named = options.get("method") or ("wald" if is_laborious(res) else None)
+    return by_best_method(
+        res,
+        named,
+        lambda method: find(for_other_limits(options, method or res._combined.default_method)),
+    )
+
+
+def records_by(res: EstimatingResults, wanted: Wanted, method: str | None) -> list[dict[str, Any]]:
+    return replace(wanted, options={**wanted.options, "method": method}).records(res)
+
+
+def caveats(res: EstimatingResults, named: str | None, used: str) -> list[str]:
+    """Why the limits are not the best that there are, if they are not."""
+    if named is None and res._data.shards is None:
+        return ["Other methods need the data, which were removed from this fit."]
+    if used in ("adjusted", "calibrated", "exact") or not small_sample_method(res._combined):
+        return []
+    why = "" if named else " and the adjusted method does not apply here,"
+    return [f"The sample is small,{why} so such limits may be too narrow."]

@@ -1,0 +1,1 @@
+"""A fit as one HTML page that needs no other file."""

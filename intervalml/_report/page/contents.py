@@ -1,0 +1,85 @@
+"""All that the page says, as plain records. A part that cannot be made has a note instead."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from ..text.summary import Overview, Summary
+
+
+class Finding(NamedTuple):
+    label: str
+    estimate: float
+    lower: float
+    upper: float
+
+
+class Picture(NamedTuple):
+    caption: str  # or, without an image, why there is none
+    png: bytes | None
+
+
+class Limits(NamedTuple):
+    """How some confidence limits were made."""
+
+    alpha: float
+    side: str
+    method: str
+
+
+class Answers(NamedTuple):
+    records: list[dict[str, Any]]
+    limits: Limits
+    were_asked: bool  # and not chosen by us, for want of a question
+    notes: list[str]
+    pictures: list[Picture]
+
+
+class Effects(NamedTuple):
+    findings: list[Finding]
+    are_ratios: bool
+    limits: Limits
+    notes: list[str]
+    pictures: list[Picture]
+    are_latent: bool = False  # as Tobit's are: on a value that may pass the limits of censoring
+    interact: bool = False
+
+
+class FitTests(NamedTuple):
+    pvalues: dict[str, float]
+    notes: list[str]
+
+
+class Family(NamedTuple):
+    label: str
+    aic: float
+    findings: list[Finding]
+
+
+class Families(NamedTuple):
+    fitted: list[Family]  # the page's own comes first
+    notes: list[str]
+    side: str = "two-sided"  # of their limits
+    are_effects: bool = False  # and not answers
+
+
+class Source(NamedTuple):
+    """The command or the call that makes the page again."""
+
+    text: str
+    notes: list[str]
+
+
+class Page(NamedTuple):
+    family: str
+    fit: Overview
+    censored_at: dict[int, tuple[float, float]]  # the range of the limits, by kind of censoring
+    warnings: list[str]
+    answers: Answers
+    effects: Effects | None  # None without covariates
+    checks: list[Picture]
+    tests: FitTests
+    families: Families
+    table: Summary
+    table_notes: list[str]
+    source: Source

@@ -1,0 +1,265 @@
+"""The page, section by section, in the order in which it is read."""
+
+from __future__ import annotations
+
+import math
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
+from ..._version import __version__
+from ..plots.probability_plots import response_name
+from ..text import estimate_tables
+from ..text.summary import Overview
+from . import words
+from .contents import Answers, Effects, Families, Page
+from .forest import forest
+from .markup import Html, bullets, figures, lines, paragraph, table, tag
+from .style import STYLE
+
+_DOCUMENT = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+{title}
+<style>{style}</style>
+</head>
+<body>
+{body}
+</body>
+</html>
+"""
+_TESTS = {
+    "pearson": "Pearson's chi-square",
+    "likelihood-ratio": "Likelihood ratio",
+    "kolmogorov-smirnov": "Kolmogorov-Smirnov",
+    "cramer-von-mises": "Cramér-von Mises",
+}
+_SHORT_LABEL = 20  # letters that leave room for the numbers beside them on a phone
+_SHORT = 12  # rows up to which a table is not split between sheets of paper
+
+
+def write(page: Page, path: Any) -> None:
+    data = page.fit.data
+    response = response_name(data.names.response)
+    title = f"{page.family} model" + f" of {response}" * (response not in ("Value", "y"))
+    parts = [
+        tag(
+            "header",
+            tag("h1", title),
+            tag("p", tag("code", data.formula.text)) if data.formula else "",
+        ),
+        tag("aside", tag("h2", "In brief"), bullets(words.brief(page))),
+        _warnings(page.warnings),
+        _section("Data", _data(page)),
+        _section("Answers", _answers(page.answers)) if page.answers.records else "",
+        "" if page.effects is None else _section("Effects", _effects(page.effects)),
+        _section("Checks", figures(page.checks), _tests(page), _families(page.families)),
+        _section("The fitted model", _model(page)),
+        _section("To reproduce this page", _source(page)),
+    ]
+    text = _DOCUMENT.format(title=tag("title", title), style=STYLE, body=lines(parts))
+    # A file name in another encoding may have reached the command as lone surrogates.
+    Path(path).write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def _section(heading: str, *parts: str) -> Html:
+    return tag("section", lines([tag("h2", heading), *parts]))
+
+
+def _together(n_rows: int, *parts: str) -> Html:
+    return tag("div", lines(parts), kind="whole" * (n_rows <= _SHORT))
+
+
+def _warnings(messages: list[str]) -> str:
+    items = bullets(dict.fromkeys(map(words.without_advice, messages)))
+    return tag("aside", tag("h2", "Warnings"), items, kind="warnings") if messages else ""
+
+
+def _kinds(page: Page) -> dict[str, float]:
+    tally = page.fit.data.tally
+    rounded = tally.rounded or 0
+
+    def limit(kind: int) -> str:
+        ends = dict.fromkeys(f"{end:.6g}" for end in page.censored_at.get(kind, ()))
+        return (
+            ("a limit of " if len(ends) == 1 else "limits of ") + " to ".join(ends)
+            if ends
+            else "a limit"
+        )
+
+    found = {
+        "Measured": tally.kinds[EXACT] + rounded,
+        f"At or below {limit(LEFT)} (left-censored)": tally.kinds[LEFT],
+        f"Beyond {limit(RIGHT)} (right-censored)": tally.kinds[RIGHT],
+        "Between two limits (interval-censored)": tally.kinds[INTERVAL] - rounded,
+        "With no bound": tally.kinds[UNKNOWN],
+        "Studies that report only a range or other order statistics": tally.studies,
+    }
+    # Fractional counts may not cancel to the last bit.
+    return {kind: n for kind, n in found.items() if n > 1e-9 * tally.nobs}
+
+
+def _data(page: Page) -> Html:
+    data, kinds = page.fit.data, _kinds(page)
+    tally = data.tally
+    grid = [["What is known of the value", "Count", "Share"]]
+    grid += [[kind, f"{n:,.12g}", _share(n / tally.nobs)] for kind, n in kinds.items()]
+    grid += [[tag("b", "All"), tag("b", f"{tally.nobs:,.12g}"), ""]] * (len(kinds) > 1)
+    censored = tally.kinds[LEFT] or tally.kinds[RIGHT]
+    notes = [
+        f"Left out for a missing value: {words.count(tally.missing, 'row')}." * bool(tally.missing),
+        "A measured value counts to the precision that it was given with." * bool(tally.rounded),
+        "No number is put in the place of a censored value: only its limit is used."
+        * bool(censored),
+        "This fit was saved by a release that counted rounded values among the intervals."
+        * bool(tally.rounded is None and tally.kinds[INTERVAL]),
+        "Some values could not have been seen at all (truncation), and the model allows for that."
+        * tally.truncated,
+        "The rows have sampling weights, which these counts ignore." * tally.sampled,
+        "The rows come in clusters, and all limits allow for that." * tally.clustered,
+    ]
+    return _together(len(grid), table(grid, "narrow"), paragraph(notes, "note"))
+
+
+def _share(share: float) -> str:
+    return "<1%" if share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def _answers(answers: Answers) -> Html:
+    records, limits = answers.records, answers.limits
+    kind = "limits" if limits.side == "two-sided" else f"{limits.side} bound"
+    grid = [["", "Estimate", f"{words.confidence(limits)} {kind}"]]
+    for finding in map(words.finding_of, records):
+        estimate = "" if math.isnan(finding.estimate) else words.numbers(finding)[0]
+        grid.append([finding.label, tag("b", estimate), words.interval(finding, limits.side)])
+    methods = dict.fromkeys(record["method"] for record in records)
+    notes = [
+        "No estimate was asked for, so these describe the whole distribution."
+        * (not answers.were_asked),
+        *words.glossary(records),
+        *(words.method(limits._replace(method=each)) for each in methods),
+        *estimate_tables.simulation_notes(records[0]),
+        *answers.notes,
+    ]
+    is_narrow = all(len(row[0]) <= _SHORT_LABEL for row in grid)
+    text = tag("div", table(grid, "narrow" * is_narrow), paragraph(notes, "note"))
+    if len(grid) <= _SHORT and any(each.png for each in answers.pictures):
+        return tag("div", text, figures(answers.pictures), kind="beside whole")
+    return lines([text, figures(answers.pictures)])
+
+
+def _effects(effects: Effects) -> Html:
+    if not effects.findings:
+        return lines([paragraph(effects.notes), figures(effects.pictures)])
+    lead = (
+        "Other things being equal, a ratio of 2 doubles the values, and 1 is no effect."
+        if effects.are_ratios
+        else "Other things being equal, a difference adds to the values, and 0 is no effect."
+    )
+    filled = f"A dot is filled if its limits leave out {int(effects.are_ratios)}."
+    notes = [filled, words.method(effects.limits)]
+    if not all(0 < abs(end) < math.inf for each in effects.findings for end in each[2:]):
+        notes.insert(1, "An arrow shows that the data set no limit on that side.")
+    plot = paragraph([lead], "lead"), forest(effects), paragraph(notes + effects.notes, "note")
+    return lines([_together(len(effects.findings), *plot), figures(effects.pictures)])
+
+
+def _tests(page: Page) -> Html:
+    tests = page.tests
+    each = "; ".join(
+        f"{_TESTS.get(name, name)}, {words.pvalue(p)}"
+        for name, p in tests.pvalues.items()
+        if p == p
+    )
+    return _together(
+        0,
+        tag("h3", "Does the family fit?"),
+        paragraph([words.verdict(tests, page.family)]),
+        paragraph([each and f"{each}.", *tests.notes], "note"),
+    )
+
+
+def _families(families: Families) -> Html:
+    heading, fitted = tag("h3", "Would another family change the answers?"), families.fitted
+    if len(fitted) < 2:
+        return _together(0, heading, paragraph(["No other family was fitted.", *families.notes]))
+    grid = [
+        [
+            "",
+            tag("span", fitted[0].label, tag("small", "used here")),
+            *(x.label for x in fitted[1:]),
+        ]
+    ]
+    digits = words.EFFECT_DIGITS if families.are_effects else words.DIGITS
+    for row in zip(*(each.findings for each in fitted), strict=True):
+        cells = (
+            tag(
+                "span",
+                "" if math.isnan(x.estimate) else words.numbers(x, digits)[0],
+                tag("small", words.interval(x, families.side, digits)),
+            )
+            for x in row
+        )
+        grid.append([row[0].label, *cells])
+    notes, least = families.notes, min(each.aic for each in fitted)
+    if not math.isnan(least):
+        grid.append(["AIC above the best", *(f"{each.aic - least:.1f}" for each in fitted)])
+        notes = [
+            f"A lower AIC is a better fit. A gap under {words.CLEARLY_WORSE:g} is weak evidence.",
+            *notes,
+        ]
+    lead = paragraph(words.rivals(families), "lead")
+    return _together(len(grid), heading, lead, table(grid, "families"), paragraph(notes, "note"))
+
+
+def _spread(fit: Overview) -> str:
+    if fit.shape is not None:
+        return f"The shape is {fit.shape:.3g}."
+    if fit.scale is None:
+        return "The scale varies with covariates."
+    if isinstance(fit.scale, pd.Series):
+        each = (f"{scale:.3g} for {stratum}" for stratum, scale in fit.scale.items())
+        return f"The scale is {'; '.join(each)}."
+    return f"The scale is {'fixed at ' * fit.is_fixed}{fit.scale:.3g}."
+
+
+def _likelihood(fit: Overview) -> str:
+    found = f"The log-likelihood is {fit.llf:.1f}"
+    if math.isnan(fit.llr_pvalue) or fit.cov_type != "nonrobust":
+        return found + "."
+    return (
+        f"{found}, against {fit.llnull:.1f} with an intercept alone: chi-square {fit.llr:.2f} on "
+        f"{words.count(fit.df_model, 'degree')} of freedom, {words.pvalue(fit.llr_pvalue)}."
+    )
+
+
+def _model(page: Page) -> Html:
+    fit, grid = page.fit, page.table._grid
+    notes = [
+        f"The table is that of R's survreg, with limits. {fit.title}.",
+        _spread(fit),
+        _likelihood(fit),
+        "The standard errors are sandwich (robust) errors." * (fit.cov_type != "nonrobust"),
+        *page.table_notes,
+        *([] if fit.data.formula is None else fit.data.formula.notes),
+    ]
+    return _together(len(grid), table(grid, "parameters"), paragraph(notes, "note"))
+
+
+def _source(page: Page) -> Html:
+    used = [f"{x} {metadata.version(x)}" for x in ("statsmodels", "numpy", "scipy", "pandas")]
+    versions = ", ".join(
+        [f"intervalml {__version__}", *used, f"Python {platform.python_version()}"]
+    )
+    return _together(
+        0,
+        tag("pre", lines([page.source.text])),
+        paragraph(page.source.notes, "note"),
+        tag("footer", f"Made with {versions}."),
+    )

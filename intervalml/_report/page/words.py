@@ -1,0 +1,227 @@
+"""The page's numbers and sentences, for a reader who is no statistician."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from ..text import estimate_tables
+from ..text.summary import Overview
+from .contents import Effects, Families, Finding, FitTests, Limits, Page
+
+DIGITS, EFFECT_DIGITS = 4, 3  # significant ones. An answer has as many as the command prints
+LEVEL_OF_TESTS = 0.05
+_MOST_DIGITS = 12  # beyond them a limit is rounding error
+_MOST_IN_BRIEF = 3
+# Burnham and Anderson's rule of thumb: a family this far behind has considerably less support.
+CLEARLY_WORSE = 4.0
+
+_METHODS = {
+    "profile": "the profile likelihood",
+    "adjusted": "the adjusted likelihood ratio, which keeps its level in small samples",
+    "wald": "Wald's normal approximation",
+    "wald-linear": "Wald's normal approximation, on the estimate's own scale",
+    "calibrated": "the likelihood ratio, calibrated by simulation",
+    "bootstrap": "the bootstrap",
+    "exact": "the exact chi-square method",
+}
+_FAMILIES = {
+    "Gaussian": "Normal",
+    "Log Normal": "Lognormal",
+    "Log logistic": "Log-logistic",
+    "Log Laplace": "Log-Laplace",
+}
+
+
+def family(label: str) -> str:
+    """survreg's name for a family, as it is usually written."""
+    return _FAMILIES.get(label, label)
+
+
+def in_sentence(name: str) -> str:
+    """A family's name has a capital there only if it is a person's, or a user's own."""
+    is_common = name.startswith(("Normal", "Log", "Ex", "Gamma", "Generalised"))
+    return name[0].lower() + name[1:] if is_common and not name.endswith("Model") else name
+
+
+def number(value: float, digits: int = DIGITS) -> str:
+    if not math.isfinite(value):
+        return "none" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    if not value or not 1e-5 <= abs(value) < 1e9:
+        return f"{value + 0.0:.{digits}g}"
+    power = int(f"{value:.{digits - 1}e}".partition("e")[2])
+    return f"{value:.{max(digits - 1 - power, 0)}f}"
+
+
+def numbers(finding: Finding, digits: int = DIGITS) -> list[str]:
+    """The estimate and its limits, with more digits if those are needed to tell them apart."""
+    _, estimate, *ends = finding
+    gaps = [abs(end - estimate) for end in ends if math.isfinite(end - estimate)]
+    if estimate and any(gaps):
+        first, last = np.floor(np.log10([abs(estimate), min(gap for gap in gaps if gap)]))
+        digits = min(max(digits, int(first - last) + 2), _MOST_DIGITS)
+    return [number(value, digits) for value in finding[1:]]
+
+
+def has_limits(finding: Finding) -> bool:
+    return not (math.isnan(finding.lower) and math.isnan(finding.upper))
+
+
+def interval(finding: Finding, side: str, digits: int = DIGITS) -> str:
+    _, lower, upper = numbers(finding, digits)
+    if not has_limits(finding):
+        return "no limits"
+    one_sided = {"lower": f"at least {lower}", "upper": f"at most {upper}"}
+    return one_sided.get(side, f"{lower} to {upper}")
+
+
+def count(n: float, noun: str, plural: str = "") -> str:
+    return f"{n:,.12g} {noun if n == 1 else plural or noun + 's'}"
+
+
+def pvalue(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.{3 if p < 0.1 else 2}f}"
+
+
+def confidence(limits: Limits) -> str:
+    return f"{100 * (1 - limits.alpha):g}%"
+
+
+def method_name(name: str) -> str:
+    return _METHODS.get(name, f"the {name} method")
+
+
+def method(limits: Limits) -> str:
+    kind = "confidence limits" if limits.side == "two-sided" else f"{limits.side} confidence bounds"
+    return f"The {confidence(limits)} {kind} are from {method_name(limits.method)}."
+
+
+def finding_of(record: dict[str, Any]) -> Finding:
+    values = (float(record[name]) for name in ("estimate", "lower", "upper"))
+    return Finding(estimate_tables.label(record), *values)
+
+
+def glossary(records: list[dict[str, Any]]) -> list[str]:
+    """What the first quantile and the first probability mean."""
+    first = {x["quantity"]: x["at"] for x in reversed(records)}
+    found = []
+    if "quantile" in first:
+        p = first["quantile"]
+        found.append(f"The {p:g} quantile is the value that {100 * p:g}% of all values lie below.")
+    if "sf" in first:
+        found.append(f"S({first['sf']:g}) is the share of values above {first['sf']:g}.")
+    if "cdf" in first:
+        found.append(f"F({first['cdf']:g}) is the share of values up to {first['cdf']:g}.")
+    return found
+
+
+def sentences(message: str) -> list[str]:
+    return re.split(r"(?<=\.) (?=[A-Z])", message)
+
+
+def without_advice(message: str) -> str:
+    """A message less its sentences on what else to call, which the page's reader cannot do."""
+    first, *rest = sentences(re.sub(r": ask for .*", ".", message))
+    advice = re.compile(r"(Use|Pass|Check|Refit|Fit|Plot) |.*\bmethod=")
+    return " ".join([first, *(each for each in rest if not advice.match(each))])
+
+
+def has_estimate(finding: Finding) -> bool:
+    """One that has run off to the end of its range is no number to act on."""
+    return math.isfinite(finding.estimate) and not (
+        finding.lower < finding.upper and finding.estimate in (finding.lower, finding.upper)
+    )
+
+
+def is_clear(finding: Finding, effects: Effects) -> bool:
+    """Whether an effect's limits leave out no effect."""
+    return finding.lower > effects.are_ratios or finding.upper < effects.are_ratios
+
+
+def verdict(tests: FitTests, name: str) -> str:
+    pvalues = [p for p in tests.pvalues.values() if not math.isnan(p)]
+    if not pvalues:
+        return "The fit of the family was not tested."
+    name = in_sentence(name)
+    against, least = sum(p <= LEVEL_OF_TESTS for p in pvalues), pvalue(min(pvalues))
+    if not against:
+        return f"No test of fit finds evidence against the {name} family (smallest {least})."
+    tally = f"{against} of {count(len(pvalues), 'test')} of fit find{'s' * (against == 1)}"
+    if min(pvalues) * len(pvalues) > LEVEL_OF_TESTS:  # chance alone may do that to one of several
+        return f"{tally} weak evidence against the {name} family (smallest {least})."
+    return (
+        f"{tally} evidence against the {name} family (smallest {least}), so treat what depends on "
+        "it with caution."
+    )
+
+
+def rivals(families: Families) -> list[str]:
+    """Whether another family fits clearly better, and how far the findings move at most."""
+    if len(families.fitted) < 2:
+        return []
+    own, found = families.fitted[0], []
+    best = min(families.fitted, key=lambda each: each.aic)
+    if own.aic - best.aic > CLEARLY_WORSE:
+        found.append(
+            f"The {in_sentence(best.label)} family fits better than the {in_sentence(own.label)}, "
+            f"by {own.aic - best.aic:.1f} in AIC."
+        )
+    part = "estimate" if families.side == "two-sided" else families.side
+    spans = {}
+    for row in zip(*(each.findings for each in families.fitted), strict=True):
+        values = np.array([getattr(each, part) for each in row])
+        if np.isfinite(values).all() and values.any():
+            span = Finding(row[0].label, values.min(), values.min(), values.max())
+            spans[span] = np.ptp(values) / np.abs(values).max()
+    if spans:
+        widest = max(spans, key=spans.__getitem__)
+        what = "estimate" if part == "estimate" else f"{part} bound"
+        digits = EFFECT_DIGITS if families.are_effects else DIGITS
+        found.append(
+            f"Across {len(families.fitted)} families, the {what} "
+            + ("that moves most is that for" if len(spans) > 1 else "for")
+            + f" “{widest.label}”{':' if len(spans) > 1 else ' runs'} from "
+            f"{number(widest.lower, digits)} to {number(widest.upper, digits)}."
+        )
+    return found
+
+
+def _clear_effects(effects: Effects, fit: Overview) -> str:
+    clear = [each for each in effects.findings if is_clear(each, effects)]
+    level, kind = confidence(effects.limits), "ratio" if effects.are_ratios else "difference"
+    if not clear:
+        # Two levels may differ from each other, though neither does from the reference.
+        matter = fit.cov_type == "nonrobust" and fit.llr_pvalue <= effects.limits.alpha
+        together = f" Taken together, the covariates do matter ({pvalue(fit.llr_pvalue)})."
+        return f"No single comparison below is clear at {level} confidence." + together * matter
+    sizes = (
+        numbers(x, EFFECT_DIGITS)[0] if has_estimate(x) else interval(x, "two-sided", EFFECT_DIGITS)
+        for x in clear[:_MOST_IN_BRIEF]
+    )
+    named = [f"{x.label} ({kind} {size})" for x, size in zip(clear, sizes, strict=False)]
+    named += [f"and {len(clear) - _MOST_IN_BRIEF} more"] * (len(clear) > _MOST_IN_BRIEF)
+    on = " on the underlying value" * effects.are_latent
+    return f"Clear effect{'s' * (len(clear) > 1)}{on}, at {level} confidence: {'; '.join(named)}."
+
+
+def brief(page: Page) -> list[str]:
+    """What to read if one reads nothing else."""
+    found, limits, records = [], page.answers.limits, page.answers.records
+    for finding in map(finding_of, records[:_MOST_IN_BRIEF]):
+        text = f"{interval(finding, limits.side)}, with {confidence(limits)} confidence"
+        text = f"{numbers(finding)[0]} ({text})" if has_estimate(finding) else text
+        text = text if has_limits(finding) else numbers(finding)[0]
+        found.append(f"{finding.label[:1].upper()}{finding.label[1:]}: {text}.")
+    if len(records) > _MOST_IN_BRIEF:
+        found[-1] += f" Below: {count(len(records) - _MOST_IN_BRIEF, 'more answer')}."
+    if page.effects is not None and page.effects.findings:
+        caveat = " Some effects depend on other covariates: see below."
+        found.append(_clear_effects(page.effects, page.fit) + caveat * page.effects.interact)
+    return [
+        *found,
+        verdict(page.tests, page.family),
+        *filter(None, [" ".join(rivals(page.families))]),
+    ]

@@ -1,0 +1,53 @@
+"""Reports of the usual kinds of data. The lab's and the spending are simulated."""
+
+import numpy as np
+import pandas as pd
+
+import intervalml as iml
+
+SITES = ["downstream", "outfall", "upstream"]
+
+
+def lab(n=30):
+    rng, site = np.random.default_rng(5), np.resize(SITES, n)
+    depth = rng.uniform(2, 40, n).round()
+    centre = -0.9 + 0.9 * (site == "outfall") - 0.4 * (site == "upstream") - 0.01 * depth
+    lead = ["<0.2" if x < 0.2 else f"{x:.2f}" for x in rng.lognormal(centre, 0.6)]
+    return pd.DataFrame({"site": site, "depth": depth, "lead": lead})
+
+
+def spending(n=150):
+    rng = np.random.default_rng(2)
+    income, owner = rng.lognormal(10.5, 0.4, n).round(-2), rng.integers(2, size=n)
+    spent = np.maximum(-900 + 0.02 * income + 400 * owner + rng.normal(0, 600, n), 0)
+    return pd.DataFrame({"spent": spent, "income": income, "owner": owner})
+
+
+def _of_lab(path):
+    res = iml.survreg("lead ~ site", lab(), "lognormal")
+    res.report(path, quantiles=0.95, exog={"site": SITES}, side="upper")
+
+
+def _of_inspections(path):
+    data = iml.datasets.load("locomotive")
+    res = iml.survreg("Interval(lower, upper) ~ 1", data, weights="count")
+    res.report(path, quantiles=[0.001, 0.1], cdf=100)
+
+
+def _of_spending(path):
+    iml.survreg("Censored(spent, left=0) ~ income + owner", spending(), "normal").report(path)
+
+
+def _with_long_names(path):
+    name = "sampling_point_" * 3
+    data = lab().assign(**{name: lambda x: x.site + "_of_the_works"})
+    res = iml.survreg(f"lead ~ {name} + depth", data, "lognormal", robust=True)
+    res.report(path, quantiles=0.5, exog=data.head(2))
+
+
+PAGES = {
+    "lab": _of_lab,
+    "inspections": _of_inspections,
+    "spending": _of_spending,
+    "long-names": _with_long_names,
+}
