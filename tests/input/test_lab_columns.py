@@ -152,7 +152,7 @@ def test_more_ordinary_files(lines, flags, run):
     assert said == ""
 
 
-@pytest.mark.parametrize("cell", ["(0.5)", "[0.5]", "(ND)", "(trace)", "N/D"])
+@pytest.mark.parametrize("cell", ["(0.5)", "[0.5]", "(ND)", "(trace)", "N/D", "NM"])
 def test_a_first_value_in_brackets_is_no_unit(cell):
     assert read(f"site,lead|A,{cell}|{ROWS}").lead[0] == cell
 

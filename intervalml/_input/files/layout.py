@@ -13,7 +13,7 @@ from ..._core.arrays import Array
 from ..._errors import DataError, warn
 from ..values import units
 from ..values.notation import is_value, read_cell
-from ..values.vocabulary import DITTO
+from ..values.vocabulary import DITTO, PLACEHOLDERS
 from .cells import BLANKS
 from .grid import LOOK, Grid
 
@@ -127,7 +127,7 @@ def _is_row_of_units(body: Grid) -> bool:
     return any(
         (units.is_unit(x) and (len(x) > 1 or not has_label)) or (x[0] in "([" and not has_label)
         for x in row[columns]
-        if x not in BLANKS
+        if x not in BLANKS and x.lower() not in PLACEHOLDERS
     )
 
 
