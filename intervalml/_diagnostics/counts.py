@@ -20,7 +20,9 @@ from .._input.observations.patterns import covariate_patterns, patterns
 from .residuals import row_probabilities
 
 _SPARSE = 5.0  # Cochran's least expected count
-_MOST_BINS = 10_000
+_SPARSE_OF_TWO = 1.0  # two outcomes cannot be merged, and among many cohorts this does little harm
+_SAME_EDGE = 1e-3  # of the narrowest bin: edges so near are one, written to different digits
+_MOST_BINS = 10_000  # any finer, and values are as good as exact
 _CELLS = 2_000_000  # evaluated at a time
 
 
@@ -44,6 +46,7 @@ class Bins(NamedTuple):
         return np.bincount(self.codes, self.weights, len(self.rows))
 
     def expected(self, fit: Fit, cohorts: Any = slice(None)) -> Array:
+        """Bins x cohorts."""
         rows = self.rows.take(cohorts)
         edges = self.edges if self.edges.shape[1] == 1 else self.edges[:, cohorts]
         with np.errstate(all="ignore"):
@@ -52,6 +55,7 @@ class Bins(NamedTuple):
             return special.softmax(mass, axis=0) * self.totals[cohorts]
 
     def observed(self) -> Array:
+        """Bins x cohorts."""
         shape = len(self.edges) - 1, len(self.rows)
         cells = self.bin * shape[1] + self.codes
         return np.bincount(cells, self.weights, shape[0] * shape[1]).reshape(shape)
@@ -60,6 +64,7 @@ class Bins(NamedTuple):
 def find_bins(
     fit: Fit, observations: Observations, cuts: Any = None, scheme: Scheme | None = None
 ) -> Bins:
+    """The bins between the ``cuts``, or else the data's own. Raises `NotGrouped` if none fit."""
     if observations.studies is not None:
         raise ValueError("Ranges have no bins. Check them with plot_probability().")
     rows, transform = observations.rows, fit.transform
@@ -81,8 +86,8 @@ def find_bins(
         else np.unique(np.asarray(cuts, dtype=float))
     )
     edges = np.r_[transform.floor, inner[(inner > transform.floor) & (inner < np.inf)], np.inf]
-    least = 1e-3 * np.diff(edges).min() if len(edges) > 3 else 0.0
-    fuzz = np.minimum(least, (upper - lower) / 4)
+    least = _SAME_EDGE * np.diff(edges).min() if len(edges) > 3 else 0.0
+    fuzz = np.minimum(least, (upper - lower) / 4)  # a narrow row keeps its ends in order
     # Each row reaches from one edge to another.
     past = edges.searchsorted(upper - fuzz)
     start = np.where(lower < upper, edges.searchsorted(lower + fuzz, "right"), past) - 1
@@ -107,6 +112,11 @@ def find_bins(
 def _life_table(
     cohorts: Rows, edges: Array, codes: Array, at: Array, above: Array, weights: Array
 ) -> Bins:
+    """Each cohort at each of the ``edges`` as a cohort of its own, which fails next or does not.
+
+    The last four have one entry a row: its cohort, the bin that it starts in, whether it was
+    withdrawn there, and its count.
+    """
     shape = len(cohorts), len(edges) - 1
     failed, left = (
         np.bincount(codes * shape[1] + at, weights * x, np.prod(shape)).reshape(shape)
@@ -128,6 +138,7 @@ def _life_table(
 
 
 def _own_cuts(fit: Fit, observations: Observations, scheme: Scheme | None) -> Array:
+    """The rising edges of the bins that the rows share, with those of empty bins between."""
     rows = observations.rows
     ends = np.r_[rows.lower, rows.upper]
     ends = ends[(ends > fit.transform.floor) & (ends < np.inf)]
@@ -139,7 +150,7 @@ def _own_cuts(fit: Fit, observations: Observations, scheme: Scheme | None) -> Ar
         raise NotGrouped("The values are not in common bins. Give the bins' edges as bins=.")
     # Keep the data's own digits, and add limits that are not on the grid.
     own = np.unique(ends)
-    fuzz = 1e-3 * np.diff(cuts).min() if len(cuts) > 1 else 0.0
+    fuzz = _SAME_EDGE * np.diff(cuts).min() if len(cuts) > 1 else 0.0
     both = np.r_[own, cuts[np.abs(own[own[:-1].searchsorted(cuts - fuzz)] - cuts) > fuzz]]
     both.sort()
     return both[np.diff(both, prepend=-np.inf) > fuzz]
@@ -178,8 +189,7 @@ def chi_square(fit: Fit, bins: Bins) -> dict[str, tuple[float, float]]:
     edges = np.broadcast_to(bins.edges, (len(expected) + 1, len(totals)))
     cells = []
     for cohort in np.flatnonzero(totals):
-        # Two outcomes cannot be merged; among many cohorts, a small count does little harm.
-        starts = _merge(expected[:, cohort], 1.0 if len(expected) == 2 else _SPARSE)
+        starts = _merge(expected[:, cohort], _SPARSE_OF_TWO if len(expected) == 2 else _SPARSE)
         if len(starts) > 1:
             counts = np.add.reduceat(observed[:, cohort], starts)
             ends = edges[[*starts, -1], cohort]

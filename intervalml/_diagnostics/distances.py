@@ -25,29 +25,40 @@ from . import npmle
 from .residuals import row_probabilities
 
 NAMES = "kolmogorov-smirnov", "cramer-von-mises"
+_SAME_LIMIT = 1e-6  # relative: a cell's middle and a limit were matched in single precision
+_DECIMALS = 11  # of a probability, to which its two tails agree
+_PRECISION = 1e-6  # of each nonparametric estimate, so distances that differ by less are tied
+_ESTIMATE_COST = 2000  # rows that take about as long to simulate and fit as one such estimate
+_NOTABLE_TIE = 0.75  # times root n: so many tied values alone give half a critical distance
 
 
 def _trimmed(rows: Rows, limits: tuple[Array, Array]) -> Rows:
-    """Where "0.5" overlaps "<0.5", the estimate would put all non-detects into the overlap."""
+    """Where "0.5" overlaps "<0.5", the estimate would put all non-detects into the overlap.
+
+    So cut such cells at the left and the right ``limits``, which are their middles.
+    """
     lower, upper = rows.lower, rows.upper
     middle = (lower + upper) / 2
     for limit in limits[0]:
-        lower = np.where(np.isclose(middle, limit, 1e-6, 0), limit, lower)
+        lower = np.where(np.isclose(middle, limit, _SAME_LIMIT, 0), limit, lower)
     for limit in limits[1]:
-        upper = np.where(np.isclose(middle, limit, 1e-6, 0), limit, upper)
+        upper = np.where(np.isclose(middle, limit, _SAME_LIMIT, 0), limit, upper)
     return replace(rows, lower=lower, upper=upper)
 
 
 def _distances(fit: Fit, rows: Rows, thetas: Array) -> Array:
-    """For each replicate. The estimate is compared only where it is unique."""
+    """Replicates x the two distances, for ``thetas`` of replicates x parameters.
+
+    The estimate is compared only where it is unique: its gap from the fit is a line between knots.
+    """
     below, _, above = row_probabilities(fit.distributions(rows, thetas), rows)
     # Bounds that are one cut must stay equal, whichever tail they were taken from.
-    lower, upper = np.exp(below).round(11), -np.expm1(above).round(11)
+    lower, upper = np.exp(below).round(_DECIMALS), -np.expm1(above).round(_DECIMALS)
     upper = np.where(rows.lower == rows.upper, lower, np.maximum(lower, upper))
     weights = np.broadcast_to(1.0 if rows.weights is None else rows.weights, lower.shape)
     found = np.empty((len(thetas), 2))
     for out, low, high, weight in zip(found, lower, upper, weights, strict=True):
-        estimate = npmle.estimate(low, high, weight, tolerance=1e-6)
+        estimate = npmle.estimate(low, high, weight, tolerance=_PRECISION)
         knots = np.r_[0, np.column_stack([estimate.lower, estimate.upper]).ravel(), 1]
         gap = np.r_[0, estimate.cdf].repeat(2) - knots
         squares = gap[:-1] ** 2 + gap[:-1] * gap[1:] + gap[1:] ** 2
@@ -58,6 +69,7 @@ def _distances(fit: Fit, rows: Rows, thetas: Array) -> Array:
 def _simulated(
     fit: Fit, simulator: simulators.Simulator, limits: tuple[Array, Array], batch: replicates.Batch
 ) -> Array:
+    """The distances of those samples of a batch that have a maximum: samples x 2."""
     with np.errstate(all="ignore"):
         (rows,) = batch.draw([simulator])
         _, best, none = replicates.refit([fit], [rows], batch.size)
@@ -70,7 +82,7 @@ def _check_ties(rows: Rows) -> None:
     exact = rows.lower == rows.upper
     codes = patterns(rows.lower[exact], rows.exog[exact])[0]
     most = np.bincount(codes, weights[exact]).max(initial=0)
-    if most >= 3 and most > 0.75 * np.sqrt(weights.sum()):  # half a critical distance
+    if most >= 3 and most > _NOTABLE_TIE * np.sqrt(weights.sum()):
         warn(
             f"{most:g} exact values are tied, which no continuous family explains, so the p-values "
             "are too small. If they were rounded, say so with Rounded(y, step)."
@@ -86,12 +98,10 @@ def test(
     with np.errstate(all="ignore"):
         limits = schemes.straddled(observations.rows, fit.transform)
         (real,) = _distances(fit, _trimmed(observations.rows, limits), fit.solution.theta[None])
-    work = replicates.batches(
-        reps, simulator.size + 2000, rng
-    )  # each has its own Turnbull estimate
+    work = replicates.batches(reps, simulator.size + _ESTIMATE_COST, rng)
     drawn = np.vstack(
         _parallel.run(partial(_simulated, fit, simulator, limits), work, executor, "Testing")
     )
     check_enough(len(drawn), reps)
-    pvalues = (1 + (drawn >= real - 1e-6).sum(axis=0)) / (1 + len(drawn))
+    pvalues = (1 + (drawn >= real - _PRECISION).sum(axis=0)) / (1 + len(drawn))
     return real, pvalues, {"scheme": simulator.name, "reps": reps, "no_maximum": reps - len(drawn)}

@@ -17,6 +17,13 @@ from scipy.linalg import lapack
 from .._core.arrays import Array
 
 _MAXITER = 200
+_ROUNDING = 1e-14  # relative error of a long sum, within which a slope is 0 and a value no worse
+_RIDGE = 1e-9  # of a cell's weight: a curvature for cells that have none, so that steps are finite
+_MOST_HALVINGS = 40  # a step is then 1e-12 of its length
+_MOST_EMPTYINGS = 8  # rounds in one Newton step; the next step takes up what is left
+_MOST_BAND = 31  # any wider, and LAPACK starts threads
+_MOST_CONJUGATE_STEPS = 200
+_SOLVED = 1e-6  # of the first squared residual: Newton's steps need no more than three digits
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,7 @@ class Spans:
 
     @classmethod
     def of(cls, start: Array, stop: Array, weight: Array, at_risk: Array) -> Spans:
+        """With equal spans merged. ``at_risk`` has one entry a cell, and the others one a span."""
         base = len(at_risk) + 1
         keys, position = np.unique(start * base + stop, return_inverse=True)
         weight = np.bincount(position, weight, len(keys))
@@ -50,10 +58,12 @@ class Spans:
         return Spans.of(start, stop, self.weight * (start < stop), self.at_risk[kept])
 
     def across(self, levels: Array) -> Array:
+        """For each span, how much the levels, one for each cell, rise over it."""
         levels = np.concatenate([[0], levels])
         return levels[self.stop] - levels[self.start]
 
     def at_ends(self, values: Array, sign: float) -> Array:
+        """By level, the sum over spans that stop there, plus ``sign`` times those that start."""
         size = len(self.at_risk) + 1
         stops, starts = np.bincount(self.stop, values, size), np.bincount(self.start, values, size)
         return (stops + sign * starts)[1:]
@@ -84,6 +94,7 @@ def _dot(a: Array, b: Array) -> float:
 
 
 def _by_level(gradient: Array) -> Array:
+    """A gradient by the hazards as one by the levels."""
     return gradient - np.concatenate([gradient[1:], [0]])
 
 
@@ -92,6 +103,7 @@ def _from_levels(levels: Array) -> Array:
 
 
 def maximise(spans: Spans, tolerance: float) -> tuple[Array, bool]:
+    """Each cell's hazard, and whether all slopes fell below ``tolerance`` times their weight."""
     lengths = spans.stop - spans.start
     # This is the Kaplan-Meier estimate if every span is one cell.
     events = spans.covering(np.maximum(spans.weight, 0) / lengths)
@@ -100,10 +112,10 @@ def maximise(spans: Spans, tolerance: float) -> tuple[Array, bool]:
         gradient, bend = spans.curves(hazard)
         # Karush, Kuhn and Tucker: no slope where there is mass, and none upwards elsewhere.
         slack = np.where(hazard > 0, np.abs(gradient), gradient)
-        if (slack <= tolerance * spans.size + 1e-14 * spans.size.max(initial=0)).all():
+        if (slack <= tolerance * spans.size + _ROUNDING * spans.size.max(initial=0)).all():
             return hazard, True
         diagonal = spans.at_ends(np.abs(bend), 1)
-        diagonal = np.maximum(diagonal, 1e-9 * spans.size)
+        diagonal = np.maximum(diagonal, _RIDGE * spans.size)
         target = hazard.cumsum() + _by_level(gradient) / diagonal
         levels = np.maximum(optimize.isotonic_regression(target, weights=diagonal).x, 0)
         hazard = _search(spans, hazard, _from_levels(levels))
@@ -114,10 +126,11 @@ def maximise(spans: Spans, tolerance: float) -> tuple[Array, bool]:
 
 
 def _search(spans: Spans, hazard: Array, target: Array) -> Array:
+    """The hazards as far towards ``target`` as is no worse, by halving."""
     value = spans.value(hazard)
-    for halving in range(40):
+    for halving in range(_MOST_HALVINGS):
         trial = np.maximum(hazard + (target - hazard) / 2**halving if halving else target, 0)
-        if spans.value(trial) >= value - 1e-14 * abs(value):
+        if spans.value(trial) >= value - _ROUNDING * abs(value):
             return trial
     return hazard
 
@@ -126,7 +139,7 @@ def _newton(spans: Spans, hazard: Array) -> Array:
     """The top of the quadratic approximation, emptying the cells that it would take below 0."""
     gradient, bend = spans.curves(hazard)
     model, target, kept = replace(spans, weight=bend), hazard.copy(), hazard > 0
-    for _ in range(8):
+    for _ in range(_MOST_EMPTYINGS):
         slope = gradient - model.covering(bend * model.across((target - hazard).cumsum()))
         target[kept] += _solve_quadratic(model.among(kept), slope[kept], spans.size[kept])
         if target.min() >= 0:
@@ -141,17 +154,17 @@ def _solve_quadratic(spans: Spans, gradient: Array, sizes: Array) -> Array:
     if not size:
         return gradient
     lengths = spans.stop - spans.start
-    width = min(lengths.max(initial=0), size - 1, 31)  # any wider, and LAPACK starts threads
+    width = min(lengths.max(initial=0), size - 1, _MOST_BAND)
     band, inner = np.zeros((width + 1, size), order="F"), (lengths <= width) & (spans.start > 0)
-    band[0] = spans.at_ends(np.abs(bend), 1) + 1e-9 * sizes
+    band[0] = spans.at_ends(np.abs(bend), 1) + _RIDGE * sizes
     band[lengths[inner], spans.start[inner] - 1] = -np.abs(bend[inner])
     factor = lapack.dpbtrf(band, lower=1, overwrite_ab=1)[0]
     step, direction = np.zeros(size), lapack.dpbtrs(factor, residual, lower=1)[0]
     first = left = _dot(residual, direction)
-    for _ in range(200):
+    for _ in range(_MOST_CONJUGATE_STEPS):
         image = spans.at_ends(bend * spans.across(direction), -1)
         curvature = _dot(direction, image)
-        if not curvature > 0 or left < 1e-6 * first:
+        if not curvature > 0 or left < _SOLVED * first:
             break
         step += left / curvature * direction
         residual = residual - left / curvature * image

@@ -18,6 +18,8 @@ from .._input.observations.checked import Observations
 from .._input.observations.patterns import patterns
 from .._progress import progress
 
+_CHUNK = 1000  # rows integrated at a time, which bounds the memory
+
 
 def _check(observations: Observations) -> Rows:
     if observations.studies is not None:
@@ -45,7 +47,9 @@ def conditional_mean(fit: Fit, observations: Observations) -> Array:
         rows = rows.take(at)
         codes, first = patterns(*rows.seen_bounds(), rows.exog, rows.exog_scale, rows.offset)
         with np.errstate(all="ignore"):
-            means = [_means(fit, x) for x in progress(chunks(rows.take(first), 1000), "Averaging")]
+            means = [
+                _means(fit, x) for x in progress(chunks(rows.take(first), _CHUNK), "Averaging")
+            ]
         found[at] = np.concatenate(means)[codes]
     return np.where(_unsettled(fit, observations), np.nan, found)
 

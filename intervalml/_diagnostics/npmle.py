@@ -16,6 +16,8 @@ from .._errors import warn
 from .hazards import Spans, maximise
 
 _MOST_DENSE = 2000  # cells with mass, for a matrix of them all
+_SAME_END = 4e-15  # relative: the rounding error of a few sums
+_TOLERANCE = 1e-9  # of the optimality conditions: far below sampling error, and above rounding
 
 
 class Estimate(NamedTuple):
@@ -68,7 +70,7 @@ def estimate(
     upper: Array,
     weights: Array | None = None,
     window: Array | None = None,
-    tolerance: float = 1e-9,
+    tolerance: float = _TOLERANCE,
 ) -> Estimate:
     """Equal bounds are an exact value. ``window`` is n x 2, as in ``Rows``."""
     weights = np.ones(len(lower)) if weights is None else weights
@@ -80,7 +82,7 @@ def estimate(
     # Ranks, doubled so that an exact value can start just below itself.
     values, keys = np.unique(ends, return_inverse=True)
     # Two bins' common end may differ by rounding, as 0.6 + 0.05 and 0.7 - 0.05 do.
-    new = np.r_[True, ~np.isclose(values[1:], values[:-1], 4e-15, 0)]
+    new = np.r_[True, ~np.isclose(values[1:], values[:-1], _SAME_END, 0)]
     values, keys = values[new], 2 * new.cumsum()[keys].reshape(ends.shape) - 1
     keys[1] -= keys[1] == keys[2]
     keys[0] = np.minimum(keys[0], keys[1])
@@ -109,7 +111,11 @@ def estimate(
 def _solve(
     keys: Array, weights: Array, size: int, tolerance: float
 ) -> tuple[Array, Array, Array, Spans, bool]:
-    """The cells' ends and hazards. The spans are of the cells whose hazard is finite."""
+    """The cells' ends and hazards. The spans are of the cells whose hazard is finite.
+
+    ``keys`` is 4 x rows, of ranks below ``size``: the window's start, the two bounds, and the
+    window's end. The cells' ends are such ranks too. The last result is whether it converged.
+    """
     # A cell runs from a lower bound or a window's end to a directly following upper bound or a
     # window's start (Frydman, 1994), and some row must hold it.
     opens, closes = np.zeros((2, size), bool)
@@ -121,6 +127,7 @@ def _solve(
     entry, start, stop, end = low.searchsorted(keys)
 
     def between(first: Array, past: Array, counted: Array | None = None) -> Array:
+        """For each cell, the count of rows that have it from ``first`` to before ``past``."""
         ins, outs = (np.bincount(x, counted, len(low) + 1) for x in (first, past))
         return (outs - ins)[::-1].cumsum()[-2::-1]
 

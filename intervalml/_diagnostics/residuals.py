@@ -19,6 +19,8 @@ from .._input.observations.checked import Observations
 SURVREG = "response", "deviance", "working", "dfbeta", "dfbetas", "ldcase", "ldresp", "ldshape"
 KINDS = (*SURVREG, "matrix", "cox-snell", "quantile")
 MATRIX = ["g", "dg", "ddg", "ds", "dds", "dsg"]
+_NARROW = 1e-5  # in cumulative hazard: below it the mean's formula cancels, and the middle is right
+_LARGEST_EXPONENT = 700  # exp overflows a little above it
 
 
 def residuals(fit: Fit, observations: Observations, kind: str, rng: object = None) -> Array:
@@ -80,6 +82,7 @@ def row_probabilities(fitted: Distribution, rows: Rows) -> tuple[Array, Array, A
 
 
 def _from_probabilities(fit: Fit, rows: Rows, kind: str, rng: np.random.Generator) -> Array:
+    """Each row's quantile or Cox-Snell residual."""
     below, mass, above = row_probabilities(fit.distributions(rows), rows)
     if kind == "quantile":
         share = replicates.uniforms(rng, len(rows))
@@ -89,5 +92,7 @@ def _from_probabilities(fit: Fit, rows: Rows, kind: str, rng: np.random.Generato
     # The mean of a unit exponential between the cumulative hazards at the two bounds.
     start = np.logaddexp(mass, above)
     width = start - above
-    extra = np.where(width < 1e-5, width / 2, 1 - 1 / special.exprel(np.minimum(width, 700)))
+    extra = np.where(
+        width < _NARROW, width / 2, 1 - 1 / special.exprel(np.minimum(width, _LARGEST_EXPONENT))
+    )
     return extra - start

@@ -95,6 +95,8 @@ class _Cohorts:
     """Units with the same covariates and limits fall into cells by one multinomial draw.
 
     Without common cells, only the units that fall between their limits are drawn one by one.
+    `simulator` settles which it is: it sets ``cuts`` to the cells' rising inner edges, one array
+    for all cohorts, or to None if there are no common cells or too many.
     """
 
     def __init__(self, fit: Fit, observations: Observations, scheme: Scheme) -> None:
