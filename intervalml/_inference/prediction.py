@@ -17,7 +17,7 @@ from .quantities import catalogue
 
 
 def choose(predictors: Predictors, which: str, p: Any, t: Any) -> tuple[Quantities, Array | None]:
-    """The targets that ``predict`` means, and their arguments if it was given a list of them."""
+    """The quantities that ``predict`` means, and their arguments if it was given a list."""
     check_choice("which", which, ["mean", "median", "linear", "response", "quantile", "cdf", "sf"])
     needed = {"quantile": "p", "cdf": "t", "sf": "t"}.get(which)
     for name, value in ("p", p), ("t", t):

@@ -192,14 +192,14 @@ def test_the_readme_shows_what_its_command_prints(capsys):
 def test_the_command_asks_the_questions(run, complete):
     call = "fit", REFERENCE / "simulated.csv", BOUNDS + "x + factor(arm)", "--format", "json"
     res = iml.survreg(BOUNDS + "x + factor(arm)", complete)
-    asked = "--cdf 5 --given 1 --versus arm=0 --average --ratio"
+    asked = "--cdf 5 --given 1 --versus arm=2 --average --ratio"
     (got,) = strict(run(*call, *asked.split()).out)["estimates"]
-    sides = {"exog": {"arm": 1}, "versus": {"arm": 0}, "average": True, "ratio": True}
+    sides = {"exog": {"arm": 1}, "versus": {"arm": 2}, "average": True, "ratio": True}
     close(
         [got[x] for x in ("estimate", "lower", "upper")],
         triple(res.contrast("cdf", 5, given=1, **sides)),
     )
-    assert (got["where"], got["versus"], got["given"]) == ({"arm": 1}, {"arm": 0}, 1)
+    assert (got["where"], got["versus"], got["given"]) == ({"arm": 1}, {"arm": 2}, 1)
     asked = "--tolerance 0.9 --prediction 3 --at x=1 --at arm=1 --side upper --method wald"
     got, how = (
         strict(run(*call, *asked.split()).out)["estimates"],

@@ -1,4 +1,4 @@
-"""The distribution of the sum of two independent variables, as targets.
+"""The distribution of the sum of two independent variables, as quantities.
 
 ``P(X + Y <= t)`` is an integral of ``F_X(x) f_Y(y)`` along the line ``x + y = t``. The line is
 traced by a variable that is logarithmic wherever a positive part nears 0, so that an infinite

@@ -146,7 +146,7 @@ def as_amounts(x: Any, units: str = "days") -> Array:
     if kind(x) == "date":
         return days_since_1970(pd.Series(x))[slice(None) if np.ndim(x) else 0]
     check_choice("units", units, _DAYS)
-    return numbers(x) / _DAYS[units]
+    return numbers(x) if units == "days" else numbers(x) / _DAYS[units]
 
 
 def categorical(data: Any, contrast: Any = None, levels: Any = None) -> Factor:
