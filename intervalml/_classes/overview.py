@@ -8,7 +8,7 @@ import pandas as pd
 from .._inference.limits.adjusted import small_sample_method
 from .._inference.limits.request import Request
 from .._report.text.summary import Overview, Summary, summarise
-from .results_estimates import EstimatingResults
+from .results_parts.estimates import EstimatingResults
 
 
 def summary_of(res: EstimatingResults, style: str, request: Request | None) -> Summary:

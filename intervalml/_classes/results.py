@@ -18,8 +18,8 @@ from .._saving import states
 from .model_statsmodels import StatsmodelsModel
 from .overview import summary_of
 from .reporting import write_report
-from .results_checks import CheckingResults
-from .results_questions import QuestioningResults
+from .results_parts.checks import CheckingResults
+from .results_parts.questions import QuestioningResults
 from .wanted import Wanted
 
 
@@ -220,7 +220,8 @@ class IntervalResults(QuestioningResults, CheckingResults):
             The rows of covariates for those.
         **options
             As for `quantile`. They apply to the page's other limits too. Unless ``method`` is
-            given, a small sample gets ``"adjusted"`` limits.
+            given, a small sample gets ``"adjusted"`` limits. Also more questions, such as
+            ``tolerance=`` and ``versus=``: see :doc:`/questions`.
 
         Examples
         --------
@@ -231,7 +232,7 @@ class IntervalResults(QuestioningResults, CheckingResults):
         ...     res.report(pathlib.Path(folder, "memo.html"), quantiles=[0.1, 0.5])
         """
         arguments = {"quantiles": quantiles, "cdf": cdf, "exog": exog, **options}
-        write_report(self, path, Wanted(quantiles, cdf, False, exog, options), arguments=arguments)
+        write_report(self, path, Wanted.of(**arguments), arguments=arguments)
 
     def bootstrap(
         self,

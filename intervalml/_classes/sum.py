@@ -16,7 +16,7 @@ from .._inference.quantities.convolution import Convolution
 from .._saving import states
 from .profile import Profile
 from .results import IntervalResults
-from .results_estimates import numbers, profile_name
+from .results_parts.estimates import numbers, profile_name
 
 
 @states.opens("sum")

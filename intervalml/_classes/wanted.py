@@ -13,7 +13,7 @@ from .._errors import check_choice
 from .._inference.limits.request import Request
 from .._inference.quantities.questions import FORMS
 from .._input.tables.table import Table
-from .results_questions import QuestioningResults
+from .results_parts.questions import QuestioningResults
 
 Record = dict[str, Any]
 

@@ -44,8 +44,8 @@ class FittedRows:
             table = Table.of(pd.DataFrame(rows.exog, columns=data.names.exog))
         elif table is None and data.formula.columns:
             raise ValueError(
-                "This needs the covariates as they were given, which a fit saved by an early "
-                "release lacks. Fit the model again."
+                "This needs the covariates as they were given, which this saved fit lacks. "
+                "Fit the model again."
             )
         table = Table(None, observations.index) if table is None else table
         counted = rows.weights_or_ones > 0

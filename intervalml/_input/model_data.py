@@ -82,6 +82,13 @@ class ModelData:
             )
         return shards.parts[0]
 
+    def with_covariates_alone(self) -> ModelData:
+        """Without the caller's other columns, which a saved fit has no business to hold."""
+        if not isinstance(self.shards, InMemory):
+            return self
+        columns = [] if self.formula is None else self.formula.columns
+        return replace(self, shards=self.shards.apply(_keep_columns, columns))
+
     def with_clusters(self, groups: Any) -> ModelData:
         shards = self.need_shards().apply(_set_clusters, groups)
         spelt = None if self.spelt is None else {**self.spelt, **spell(groups=groups)}
@@ -182,6 +189,13 @@ def rows_of(observations: Observations) -> Rows:
 
 def distinct_rows(observations: Observations) -> Rows:
     return merged(observations.rows)
+
+
+def _keep_columns(observations: Observations, names: list[Any]) -> Observations:
+    table = observations.table
+    kept = {} if table is None else {name: table.column(name) for name in names}
+    is_table = kept and all(each.ndim == 1 for each in kept.values())
+    return replace(observations, table=Table.of(kept) if is_table else None)
 
 
 def _set_clusters(observations: Observations, groups: Any) -> Observations:

@@ -49,10 +49,12 @@ def _each_record(value: Any, change: Callable[[str, State], State]) -> Any:
 
 
 _NEW_IN_2: dict[str, State] = {
-    "data": {"warnings": encode(())},
+    "data": {"warnings": encode(()), "spelt": None},
     "design": {"left_out": []},
     "part": {"kept": None},
+    "sample": {"covariates": None, "rounded": None},
     "solution": {"gains": None},
+    "tally": {"rounded": None},
     "term": {"cells": None},
 }
 

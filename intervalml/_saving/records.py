@@ -30,6 +30,7 @@ from .._input.model_data import ModelData, Names
 from .._input.observations.checked import Observations
 from .._input.observations.studies import Studies
 from .._input.observations.tally import Tally
+from .._input.tables.table import Table
 
 State = dict[str, Any]
 
@@ -57,7 +58,9 @@ RECORDS = {
     "part": _layout(Part, "factors contrasts width kept"),
     "rows": _layout(Rows, "lower upper exog exog_scale offset weights window unit count"),
     "sample": _layout(
-        Observations, "rows index counts sampling_weights clusters n_missing studies limits rounded"
+        Observations,
+        "rows index counts sampling_weights clusters n_missing studies limits rounded",
+        covariates="table",
     ),
     "solution": _layout(Solution, "theta loglike covariance free converged iterations gains"),
     "strata": _layout(Strata, "variables cells place"),
@@ -77,8 +80,6 @@ TRANSFORMS = {
     "interaction": _layout(transforms.Interaction, "levels"),
     "labelled factor": _layout(transforms.LabelledFactor, "levels"),
 }
-# These change no number, and the report says when a fit lacks them, so a file may leave them out.
-_OPTIONAL = {("data", "spelt"), ("sample", "rounded"), ("tally", "rounded")}
 _TAGS = {layout.kind: tag for tag, layout in {**RECORDS, **TRANSFORMS}.items()}
 
 
@@ -106,6 +107,8 @@ def encode(value: Any) -> Any:
         return "array", [value.dtype.str, value.shape, value.tobytes()]
     if kind is Expression:
         return "expression", _encode_expression(value)
+    if kind is Table:
+        return "table", encode(value.frame)
     if isinstance(value, Shards):  # rows on other machines stay there
         return ("parts", encode(value.parts)) if isinstance(value, InMemory) else None
     return _encode_pandas(value) or ("object", value)
@@ -123,7 +126,6 @@ def decode(value: Any) -> Any:
     if tag in _DECODERS:
         return _DECODERS[tag](content)
     kind, attributes = RECORDS.get(tag) or TRANSFORMS[tag]
-    content = {**{key: None for own, key in _OPTIONAL if own == tag}, **content}
     fields = {name: decode(content[key]) for key, name in attributes.items()}
     return kind(**fields) if tag in RECORDS else _with_attributes(kind, fields)
 
@@ -228,6 +230,7 @@ _DECODERS: dict[str, Callable[[Any], Any]] = {
     "array": lambda x: np.frombuffer(x[2], x[0]).reshape(x[1]).copy(),
     "objects": lambda x: np.fromiter(decode(x[1]), object, len(x[1])).reshape(x[0]),
     "expression": _decode_expression,
+    "table": lambda x: Table.of(decode(x)),
     "parts": lambda x: InMemory(decode(x)),
     "range": lambda x: pd.RangeIndex(*x[:3], name=decode(x[3])),
     "indexes": lambda x: pd.MultiIndex.from_arrays(decode(x)),

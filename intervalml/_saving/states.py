@@ -54,6 +54,7 @@ def reduce_model(
 ) -> tuple[Any, ...]:
     """What ``__reduce__`` returns for a model or a fit. ``cls(data, **settings)`` is the model."""
     family = next((name for name, own in FAMILIES.items() if own is cls), cls)
+    data = data.with_covariates_alone()
     state = {"family": family, "settings": settings, "data": encode(data), "basis": encode(basis)}
     if results is not None:
         state["results"] = encode(dict(zip(_RESULTS_KEYS, results, strict=True)))

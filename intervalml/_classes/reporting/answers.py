@@ -15,7 +15,7 @@ from ..._report.page.contents import Answers, Limits, Picture
 from ..._report.page.pictures import picture
 from ..._report.plots import answer_plots, probability_plots
 from ..._report.text import estimate_tables
-from ..results_estimates import EstimatingResults
+from ..results_parts.estimates import EstimatingResults
 from ..wanted import Wanted
 from . import methods
 

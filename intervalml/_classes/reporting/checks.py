@@ -20,7 +20,7 @@ from ..._report.page import words
 from ..._report.page.contents import FitTests, Picture
 from ..._report.page.pictures import picture
 from ..._report.plots import probability_plots, residual_plots
-from ..results_estimates import EstimatingResults
+from ..results_parts.estimates import EstimatingResults
 from ..wanted import Wanted
 
 # A test refits hundreds of samples, and finds the nonparametric estimate of each.

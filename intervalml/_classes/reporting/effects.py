@@ -24,8 +24,8 @@ from ..._input.model_data import ModelData
 from ..._report.page.contents import Effects, Finding, Limits, Picture
 from ..._report.page.pictures import picture
 from ..._report.text.estimate_tables import cell
-from ..results_estimates import EstimatingResults
-from ..results_questions import QuestioningResults
+from ..results_parts.estimates import EstimatingResults
+from ..results_parts.questions import QuestioningResults
 from ..wanted import Wanted
 from . import methods
 

@@ -16,8 +16,8 @@ from ..._report.page.contents import Limits, Page
 from ..._report.text import estimate_tables
 from ..._report.text.summary import summarise
 from ..overview import overview_of
-from ..results_estimates import EstimatingResults
-from ..results_questions import QuestioningResults
+from ..results_parts.estimates import EstimatingResults
+from ..results_parts.questions import QuestioningResults
 from ..wanted import Wanted
 from . import answers, checks, effects, methods, rivals, source
 

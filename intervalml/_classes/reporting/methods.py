@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from ..._core.shards import InMemory
 from ..._inference.limits.adjusted import small_sample_method
 from ..._inference.limits.request import Request, for_other_limits
-from ..results_estimates import EstimatingResults
+from ..results_parts.estimates import EstimatingResults
 from ..wanted import Wanted
 
 T = TypeVar("T")

@@ -14,7 +14,7 @@ from ..._report.page import words
 from ..._report.page.contents import Answers, Effects, Families, Family, Finding
 from ..._saving.states import FAMILIES
 from ..families import attempts
-from ..results_estimates import EstimatingResults
+from ..results_parts.estimates import EstimatingResults
 from ..wanted import Wanted
 from . import effects, methods
 

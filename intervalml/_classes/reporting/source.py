@@ -15,7 +15,7 @@ import pandas as pd
 from ..._input.tables.table import Table, from_foreign
 from ..._report.page.contents import Source
 from ..._saving.states import FAMILIES
-from ..results_estimates import EstimatingResults
+from ..results_parts.estimates import EstimatingResults
 
 _WIDTH = 84  # characters that fit across a sheet of paper
 _MOST_VALUES = 60  # in an argument that is written out

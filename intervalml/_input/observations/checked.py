@@ -32,7 +32,7 @@ class Observations:
     n_missing: int = 0
     studies: Studies | None = None
     limits: Array | None = None  # n x 2: where each value would be censored, if that was stated
-    table: Table | None = None  # the same rows of the data; a saved fit has none
+    table: Table | None = None  # the same rows of the data; a saved fit has only its covariates
     rounded: Array | None = None  # the rows whose interval is only the rounding of a measurement
 
     @property

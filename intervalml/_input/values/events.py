@@ -51,9 +51,9 @@ def happened(event: Any, table: Table, evidence: set[Any], words_too: bool) -> A
         "Interval(lower, upper).",
     )
     if not shift and _names_no_event(name):
-        if kind_of(event) == "truth":
-            raise DataError(_which_way(name, "TRUE", f"{name} == TRUE", f"{name} == FALSE"))
-        warn("1 is taken as the event. " + _which_way(name, "1", f"{name} == 1", f"{name} == 0"))
+        yes, no = ("TRUE", "FALSE") if kind_of(event) == "truth" else ("1", "0")
+        advice = _which_way(name, yes, f"{name} == {yes}", f"{name} == {no}")
+        warn(f"{yes} is taken as the event. {advice}")
     return codes - shift
 
 

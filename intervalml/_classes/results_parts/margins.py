@@ -10,14 +10,14 @@ import pandas as pd
 from scipy import special
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
-from .._core.arrays import Array
-from .._inference import effects
-from .._inference.limits import estimates
-from .._inference.limits.request import Request
-from .._inference.quantities.contrasts import Contrasts
-from .._report.text import estimate_tables
-from .._report.text.summary import Summary
-from .results_statsmodels import StatsmodelsResults
+from ..._core.arrays import Array
+from ..._inference import effects
+from ..._inference.limits import estimates
+from ..._inference.limits.request import Request
+from ..._inference.quantities.contrasts import Contrasts
+from ..._report.text import estimate_tables
+from ..._report.text.summary import Summary
+from .standard import StatsmodelsResults
 
 # The last is statsmodels' spelling.
 _COLUMNS = ["dy/dx", "Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]

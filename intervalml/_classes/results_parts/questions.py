@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array
-from .._diagnostics import imputation
-from .._diagnostics.concordance import concordance
-from .._errors import DataError, check_choice, check_count
-from .._inference import effects, new_values
-from .._inference.limits import estimates
-from .._inference.limits.request import make_request
-from .._inference.quantities import catalogue, questions
-from .._input.fitted_rows import FittedRows
-from .._input.model_data import ROW_OPTIONS
-from .._input.tables.table import Table
-from .._report.plots import effect_plots
-from .._report.text import estimate_tables
+from ..._core.arrays import Array
+from ..._diagnostics import imputation
+from ..._diagnostics.concordance import concordance
+from ..._errors import DataError, check_choice, check_count
+from ..._inference import effects, new_values
+from ..._inference.limits import estimates
+from ..._inference.limits.request import make_request
+from ..._inference.quantities import catalogue, questions
+from ..._input.fitted_rows import FittedRows
+from ..._input.model_data import ROW_OPTIONS
+from ..._input.tables.table import Table
+from ..._report.plots import effect_plots
+from ..._report.text import estimate_tables
 from . import asking
+from .estimates import EstimatingResults
 from .margins import Margins
-from .results_estimates import EstimatingResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

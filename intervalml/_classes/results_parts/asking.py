@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array
-from .._core.distributions.protocol import Predictors
-from .._core.quantity import Quantities
-from .._inference.quantities import questions
-from .._inference.quantities.conditional import Conditions
-from .._input.tables.table import Table, is_foreign, is_labelled
+from ..._core.arrays import Array
+from ..._core.distributions.protocol import Predictors
+from ..._core.quantity import Quantities
+from ..._inference.quantities import questions
+from ..._inference.quantities.conditional import Conditions
+from ..._input.tables.table import Table, is_foreign, is_labelled
 
 
 def numbers(values: Any) -> Array:

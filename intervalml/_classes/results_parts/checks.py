@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array
-from .._diagnostics import counts, imputation, residuals
-from .._diagnostics.goodness import tests_of_fit
-from .._errors import check_count
-from .._inference.limits.request import Request
-from .._inference.quantities.catalogue import check_probabilities
-from .._report.plots import probability_plots, residual_plots
-from .results_statsmodels import StatsmodelsResults
+from ..._core.arrays import Array
+from ..._diagnostics import counts, imputation, residuals
+from ..._diagnostics.goodness import tests_of_fit
+from ..._errors import check_count
+from ..._inference.limits.request import Request
+from ..._inference.quantities.catalogue import check_probabilities
+from ..._report.plots import probability_plots, residual_plots
+from .standard import StatsmodelsResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,16 +14,16 @@ from scipy import special
 from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults
 
-from .._core.arrays import Array
-from .._core.distributions.location_scale import LocationScale
-from .._core.shards import InMemory
-from .._inference import nested
-from .._inference.analysis import Analysis, Combined
-from .._inference.fit import Fit
-from .._inference.limits.sandwich import meat
-from .._input.model_data import ModelData
-from .._saving import states
-from .model_statsmodels import StatsmodelsModel
+from ..._core.arrays import Array
+from ..._core.distributions.location_scale import LocationScale
+from ..._core.shards import InMemory
+from ..._inference import nested
+from ..._inference.analysis import Analysis, Combined
+from ..._inference.fit import Fit
+from ..._inference.limits.sandwich import meat
+from ..._input.model_data import ModelData
+from ..._saving import states
+from ..model_statsmodels import StatsmodelsModel
 
 
 class StatsmodelsResults(GenericLikelihoodModelResults):

@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array
-from .._core.distributions.protocol import Predictors
-from .._core.quantity import EXP, Quantities
-from .._core.rows import Covariates
-from .._errors import check_choice, check_keywords, listing, warn
-from .._inference.limits import estimates
-from .._inference.limits.request import Request, make_request
-from .._inference.quantities import catalogue
-from .._inference.quantities.conditional import Conditions
-from .._inference.scale_terms import also_in_scale
-from .._input.model_data import ROW_OPTIONS
-from .._input.tables.table import Table
-from .._report.plots import likelihood_plots
+from ..._core.arrays import Array
+from ..._core.distributions.protocol import Predictors
+from ..._core.quantity import EXP, Quantities
+from ..._core.rows import Covariates
+from ..._errors import check_choice, check_keywords, listing, warn
+from ..._inference.limits import estimates
+from ..._inference.limits.request import Request, make_request
+from ..._inference.quantities import catalogue
+from ..._inference.quantities.conditional import Conditions
+from ..._inference.scale_terms import also_in_scale
+from ..._input.model_data import ROW_OPTIONS
+from ..._input.tables.table import Table
+from ..._report.plots import likelihood_plots
+from ..profile import Profile
 from .asking import Question, crossed_index, numbers, table_of
-from .profile import Profile
-from .results_statsmodels import StatsmodelsResults
+from .standard import StatsmodelsResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
