@@ -165,7 +165,7 @@ def test_a_wrong_family_is_called_so_even_from_a_sample_of_the_rows(report, rng)
 def test_curves_reach_what_was_asked(report, drawn):
     data = iml.datasets.load("locomotive")
     res = iml.survreg(BOUNDS + "1", data, weights="count")
-    page = report(res, quantiles=1e-5, cdf=400)
+    page = report(res, quantiles=[1e-5, 1], cdf=[400, 1e300])
     low, high = res.get_distribution().ppf(1e-5), res.get_distribution().cdf(400)
     assert "rests on the family's shape" in page.text
     assert len(drawn) == 3

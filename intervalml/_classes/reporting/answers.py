@@ -71,7 +71,7 @@ def _pictures(
     res: EstimatingResults, wanted: Wanted, records: list[dict[str, Any]]
 ) -> list[Picture]:
     kinds = [_on_the_curve(records, name) for name in ("quantile", "cdf")]
-    if not any(kinds):
+    if not any(x["lower"] < x["upper"] for kind in kinds for x in kind):
         return []
     options = {name: x for name, x in wanted.options.items() if name in ROW_OPTIONS}
     rows = res._predictors(wanted.exog, **options)[0]

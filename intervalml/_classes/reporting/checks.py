@@ -45,8 +45,9 @@ def pictures(res: EstimatingResults, wanted: Wanted) -> list[Picture]:
     why = _obstacle(res)
     if why is not None:
         return [Picture(f"The data are not plotted against the fit, because {why}.", None)]
-    # Unless a method is named, the plots keep their own default, which is quick at many points.
-    request = for_other_limits(wanted.options, wanted.options.get("method"))
+    # The plots' own default is quick at many points, which the adjusted method is not.
+    named = wanted.options.get("method")
+    request = for_other_limits(wanted.options, None if named == "adjusted" else named)
     request = replace(request, side="two-sided")  # a misfit may lie either way
     p, t = (np.asarray(x, dtype=float).ravel() for x in (wanted.quantiles, wanted.cdf))
 
@@ -57,6 +58,7 @@ def pictures(res: EstimatingResults, wanted: Wanted) -> list[Picture]:
         asked = probability_plots.Asked(p if paper else np.r_[p, _BODY], t)
         probability_plots.draw(res._analysis, ax, paper, limits, asked=asked)
         ax.set_ylabel("Share at or below")
+        ax.legend(loc="best", fontsize="small")  # on a small figure, a fixed corner hides points
 
     are_groups = bool(probability_plots.group_labels(res._analysis))
     caption = "Probability plot. Where the family fits, the points follow the line."

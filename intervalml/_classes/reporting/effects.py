@@ -218,8 +218,8 @@ def _pictures(res: QuestioningResults, wanted: Wanted) -> list[Picture]:
 
     def plot(column: Any, request: Request) -> Picture:
         options = {**vars(replace(request, side="two-sided")), **clipping}
-        if request.method == "calibrated" and wanted.options.get("method") is None:
-            options["method"] = "profile"  # a simulation for each point would take long
+        if wanted.options.get("method") is None:
+            options["method"] = methods.for_curves(res, request.method)
 
         def draw(ax: Any) -> None:
             res.plot_effect(column, *arguments, ax=ax, **options)

@@ -51,6 +51,14 @@ def for_parameters(
     )
 
 
+def for_curves(res: EstimatingResults, method: str | None) -> str | None:
+    """A curve has limits at dozens of points, so the slowest methods give way to quicker ones."""
+    scale = res._fit.basis.scale
+    if scale.start < scale.stop < res.df_modelwc:  # a scale and a shape make a flat likelihood
+        return "wald"
+    return "profile" if method == "calibrated" else method
+
+
 def records_by(res: EstimatingResults, wanted: Wanted, method: str | None) -> list[dict[str, Any]]:
     return replace(wanted, options={**wanted.options, "method": method}).records(res)
 

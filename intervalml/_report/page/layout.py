@@ -128,7 +128,7 @@ def _data(page: Page) -> Html:
 
 
 def _share(share: float) -> str:
-    return "<1%" if share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+    return "<0.1%" if share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
 
 
 def _answers(answers: Answers) -> Html:

@@ -26,7 +26,10 @@ class Curve(NamedTuple):
 
 def draw(analysis: Analysis, curves: list[Curve], side: str, ax: Any) -> Any:
     fit, ax = analysis.fit, axes(ax)
-    marks = [[_mark(record, side) for record in curve.records] for curve in curves]
+    marks = [
+        [_mark(record, side) for record in curve.records if record["lower"] < record["upper"]]
+        for curve in curves
+    ]
     every = np.array([mark for own in marks for mark in own]).reshape(-1, 2, 3)
     with np.errstate(all="ignore"):
         bodies = [fit.runaway.values(catalogue.quantile(curve.row, _BODY)) for curve in curves]
