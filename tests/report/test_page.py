@@ -118,6 +118,23 @@ def test_a_small_sample_gets_adjusted_limits_unless_a_method_is_named(report):
     assert "from the profile likelihood. The sample is small, and the adjusted method" in page.text
 
 
+def test_limits_for_new_values_stay_calibrated(report):
+    y = np.array([3.1, 4.7, 2.2, 5.9, 4.1, 3.6, 6.4, 2.9])
+    page = report(iml.NormalModel(y).fit(), mean=True, prediction=1)
+    student = stats.t.interval(0.95, 7, y.mean(), y.std(ddof=1) * np.sqrt(1 + 1 / 8))
+    close(page.rows("Answers")["prediction limits for the next 1"], student, atol=0.15)
+    assert "of “mean” are from the adjusted" in page.text
+    assert "the next 1” are from the likelihood ratio, calibrated" in page.text
+
+
+def test_an_average_contrast_sets_only_some_covariates(report):
+    res = iml.survreg("spent ~ income + owner", spending(), "normal")
+    page = report(res, mean=True, exog={"owner": [1]}, versus={"owner": [0]}, average=True)
+    (found,) = page.rows("Answers").values()
+    close(found[0], res.params["owner"], 1e-3)
+    assert "exog={'owner': [1]}" in page.source
+
+
 @pytest.mark.parametrize("coding", ["site", "C(site, Sum)", "0 + site"])
 def test_ratios_are_those_of_geometric_means_in_any_coding(report, rng, coding):
     data = pd.DataFrame({"site": SITES * 30, "y": rng.lognormal([0, 1, 0.1] * 30)})

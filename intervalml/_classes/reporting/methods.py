@@ -17,6 +17,7 @@ T = TypeVar("T")
 # Beyond these, a profile of every parameter takes long. With so many rows it is Wald's interval.
 _MOST_PROFILED_ROWS = 20_000
 _MOST_PROFILED_PARAMETERS = 40
+_NEW_VALUES = "tolerance", "prediction"  # their default is made for small samples already
 
 
 def is_laborious(res: EstimatingResults) -> bool:
@@ -60,7 +61,15 @@ def for_curves(res: EstimatingResults, method: str | None) -> str | None:
 
 
 def records_by(res: EstimatingResults, wanted: Wanted, method: str | None) -> list[dict[str, Any]]:
-    return replace(wanted, options={**wanted.options, "method": method}).records(res)
+    """Unless it was named, the adjusted method leaves limits for new values to their default."""
+    records = replace(wanted, options={**wanted.options, "method": method}).records(res)
+    of_new_values = [at for at, x in enumerate(records) if x["quantity"] in _NEW_VALUES]
+    if of_new_values and method == "adjusted" and wanted.options.get("method") is None:
+        asked = {name: getattr(wanted, name) for name in _NEW_VALUES}
+        calibrated = Wanted(exog=wanted.exog, options=wanted.options, **asked).records(res)
+        for at, record in zip(of_new_values, calibrated, strict=True):
+            records[at] = record
+    return records
 
 
 def caveats(res: EstimatingResults, named: str | None, used: str) -> list[str]:

@@ -48,7 +48,8 @@ def gather(
     own, named = own[:_MOST_FINDINGS], wanted.options.get("method")
     if named == "exact":  # it is for a known scale
         named, wanted = None, replace(wanted, options={**wanted.options, "stopped": None})
-    used = {limits.method}
+    own_methods = {limits.method, *(record["method"] for record in answers.records)}
+    used = set[str]()
 
     def findings(rival: EstimatingResults) -> list[Finding]:
         def of_effects(request: Request) -> list[Finding]:
@@ -89,8 +90,8 @@ def gather(
             notes.append("The other families estimate their scale, which is fixed in this one.")
         if not has_aic:
             notes.append("With sampling weights or clusters, the likelihood cannot rank them.")
-        if used - {limits.method}:
-            how = " or ".join(words.method_name(x) for x in sorted(used - {limits.method}))
+        if used - own_methods:
+            how = " or ".join(words.method_name(x) for x in sorted(used - own_methods))
             notes.append(f"Limits under other families are from {how}.")
     return Families(fitted, notes, limits.side, not answers.records)
 

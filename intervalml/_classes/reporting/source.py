@@ -36,7 +36,8 @@ def of_call(res: EstimatingResults, path: Any, arguments: dict[str, Any]) -> Sou
         if name == "exog" and data.formula is not None and arguments.get("transform", True):
             frame = Table.of(value).frame
             assert frame is not None
-            value = frame[data.formula.columns] if data.formula.columns else frame.iloc[:, :1]
+            used = [column for column in frame if column in data.formula.columns]
+            value = frame[used] if used else frame.iloc[:, :1]
         text = _literal(value)
         if text is None:
             text = "rng" if name == "rng" else f"asked_{name}"

@@ -138,13 +138,18 @@ def _answers(answers: Answers) -> Html:
     for finding in map(words.finding_of, records):
         estimate = "" if math.isnan(finding.estimate) else words.numbers(finding)[0]
         grid.append([finding.label, tag("b", estimate), words.interval(finding, limits.side)])
-    methods = dict.fromkeys(record["method"] for record in records)
+    methods: dict[str, list[str]] = {}
+    for record in records:
+        methods.setdefault(record["method"], []).append(estimate_tables.label(record))
     notes = [
         "No estimate was asked for, so these describe the whole distribution."
         * (not answers.were_asked),
         *words.glossary(records),
-        *(words.method(limits._replace(method=each)) for each in methods),
-        *estimate_tables.simulation_notes(records[0]),
+        *(
+            words.method(limits._replace(method=each), kinds if len(methods) > 1 else [])
+            for each, kinds in methods.items()
+        ),
+        *dict.fromkeys(note for x in records for note in estimate_tables.simulation_notes(x)),
         *answers.notes,
     ]
     is_narrow = all(len(row[0]) <= _SHORT_LABEL for row in grid)

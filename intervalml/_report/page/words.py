@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..._errors import listing
 from ..text import estimate_tables
 from ..text.summary import Overview
 from .contents import Effects, Families, Finding, FitTests, Limits, Page
@@ -94,9 +96,11 @@ def method_name(name: str) -> str:
     return _METHODS.get(name, f"the {name} method")
 
 
-def method(limits: Limits) -> str:
+def method(limits: Limits, labels: Sequence[str] = ()) -> str:
+    """``labels`` are of the rows that it is about, if it is not about all."""
+    rows = f" of {listing([f'“{x}”' for x in labels], 2)}" * bool(labels)
     kind = "confidence limits" if limits.side == "two-sided" else f"{limits.side} confidence bounds"
-    return f"The {confidence(limits)} {kind} are from {method_name(limits.method)}."
+    return f"The {confidence(limits)} {kind}{rows} are from {method_name(limits.method)}."
 
 
 def finding_of(record: dict[str, Any]) -> Finding:
