@@ -108,6 +108,16 @@ def seeded(name, n, number):
     return np.random.default_rng([zlib.crc32(name.encode()), n, number])
 
 
+def by_method(limits, method, **how):
+    """Where the adjusted method is refused, take the profile, as its message says."""
+    try:
+        return limits(method=method, **how)
+    except ValueError as error:
+        if 'method="adjusted" does not apply' not in str(error):
+            raise
+        return limits(method="profile", **how)
+
+
 def misses(name, case, n, methods, number):
     """For each method: the interval is below the truth, it is above it, and its width."""
     rng = seeded(name, n, number)
@@ -118,7 +128,7 @@ def misses(name, case, n, methods, number):
             res = model.fit()
         except iml.NoMaximumError:
             return None
-        found = np.array([limits(res, method=method, rng=rng) for method in methods], float)
+        found = np.array([by_method(partial(limits, res), x, rng=rng) for x in methods], float)
     # A limit that is NaN counts as a miss.
     return [~(found[:, 1] >= truth), ~(found[:, 0] <= truth), found[:, 1] - found[:, 0]]
 
@@ -146,7 +156,7 @@ def grouped(name, n, methods, number):
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = [res.dist_params(method=method) for method in methods]
+        found = [by_method(res.dist_params, method) for method in methods]
     return np.column_stack([found[0]["estimate"], *(each[ENDS] for each in found)])
 
 
