@@ -65,6 +65,8 @@ class IntervalRegression(StatsmodelsModel):
         Fix the scale instead of estimating it.
     exog_scale : array_like, optional
         A design for the log of the scale.
+    groups : array_like, optional
+        Labels of the rows that share a random intercept. See :doc:`/groups`.
     missing : {"raise", "drop"}
         What to do about a row with a missing value. An open end is not a missing value.
 
@@ -101,12 +103,15 @@ class IntervalRegression(StatsmodelsModel):
         truncation: tuple[Any, Any] | None = None,
         scale: float | str | None = None,
         exog_scale: Any = None,
+        groups: Any = None,
         missing: str = "raise",
     ) -> None:
         if self.law is None:
             raise TypeError("Use a subclass such as WeibullModel, or make one that sets law.")
         if not isinstance(endog, ModelData):
-            options = Options(weights, sampling_weights, offset, truncation, exog_scale, missing)
+            options = Options(
+                weights, sampling_weights, offset, truncation, exog_scale, missing, groups=groups
+            )
             endog = read_arrays(endog, exog, options, self._support())
         law = self.law if isinstance(self.law, Law) else FromScipy(self.law)
         self._family = Family(law, self.positive, self._read_scale(scale, endog))
@@ -115,6 +120,11 @@ class IntervalRegression(StatsmodelsModel):
         if endog.names.exog_scale and self._family.scale is not None:
             why = "The gamma's one shape" if self._shape_is_scale else "A fixed scale"
             raise ValueError(f"{why} cannot also have strata or covariates.")
+        if law.has_corners and endog.grouping is not None and len(endog.grouping.terms) > 1:
+            raise ValueError(
+                "With the Laplace's corner there can be one random intercept, but no slope or "
+                "nested groups. The logistic has like tails."
+            )
 
     @classmethod
     def _support(cls) -> Support:

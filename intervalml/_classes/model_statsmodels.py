@@ -11,10 +11,12 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .._core.arrays import Array
 from .._core.distributions.shortcuts import Textbook
+from .._core.kinds.grouped import RandomEffects
 from .._core.kinds.independent import IndependentLocationScale
 from .._core.kinds.protocol import ModelKind
 from .._core.laws.family import Family
 from .._core.likelihoods.basis import Basis, Collinear
+from .._core.likelihoods.loadings import Structure
 from .._core.likelihoods.protocol import RowLikelihood
 from .._core.shards import InMemory
 from .._inference import prediction
@@ -37,7 +39,10 @@ class StatsmodelsModel(GenericLikelihoodModel):
 
     @property
     def _kind(self) -> ModelKind:
-        return IndependentLocationScale(self._family)
+        within, grouping = IndependentLocationScale(self._family), self._data.grouping
+        if grouping is None:
+            return within
+        return RandomEffects(within, Structure(len(grouping.param_names)))
 
     @cached_property
     def _likelihood(self) -> RowLikelihood:
@@ -83,7 +88,8 @@ class StatsmodelsModel(GenericLikelihoodModel):
                 "Log(scale)" + (f":{x}" if x not in ("Intercept", "const") else "") for x in terms
             ]
         shape = self._family.law.shape_name
-        return [*names.exog, *scales, *([shape] if shape else [])]
+        effects = [] if self._data.grouping is None else self._data.grouping.param_names
+        return [*names.exog, *scales, *([shape] if shape else []), *effects]
 
     @property
     def formula(self) -> str | None:
@@ -138,7 +144,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
         return -self.loglike(params)
 
     def loglikeobs(self, params: Any) -> Array:
-        """Each row's log-likelihood, times its weight."""
+        """Each row's log-likelihood, times its weight. Rows with random effects share a group's."""
         return self._by_row(params)[0]
 
     def score(self, params: Any) -> Array:

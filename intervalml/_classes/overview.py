@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from .._inference import nested, prediction, random_effects
 from .._inference.limits.adjusted import small_sample_method
 from .._inference.limits.request import Request
-from .._report.text.summary import Overview, Summary, summarise
+from .._report.text.summary import Groups, Overview, Summary, summarise
 from .results_parts.estimates import EstimatingResults
 
 
@@ -34,7 +35,7 @@ def overview_of(res: EstimatingResults) -> Overview:
         table=pd.DataFrame(columns, index=model.exog_names),
         scale=res.scale if has_strata or not data.names.exog_scale else None,
         is_fixed=model._family.scale is not None,
-        shape=float(np.exp(fit.params[-1])) if model._shape_is_scale else None,
+        shape=float(np.exp(fit.params[fit.basis.scale.stop])) if model._shape_is_scale else None,
         cov_type=res.cov_type,
         warnings=res._warnings,
         llf=res.llf,
@@ -47,4 +48,21 @@ def overview_of(res: EstimatingResults) -> Overview:
         df_resid=res.df_resid,
         mle_retvals=res.mle_retvals,
         small_sample_method=small_sample_method(res._combined),
+        groups=_groups(res),
+    )
+
+
+def _groups(res: EstimatingResults) -> Groups | None:
+    grouping, fit, plain = res._data.grouping, res._fit, res._llf_without_effects
+    if grouping is None or plain is None:
+        return None
+    quantities = random_effects.kind_of(fit).components(fit.basis, fit.solution, False)
+    values = prediction.values(quantities, fit.solution.theta).tolist()
+    statistic = max(2 * (res.llf - plain), 0.0) if any(values[: len(grouping.terms)]) else 0.0
+    return Groups(
+        dict(zip(grouping.names, grouping.counts, strict=True)),
+        dict(zip(grouping.component_names, values, strict=True)),
+        statistic,
+        res._n_loadings,
+        nested.boundary_pvalue(statistic, res._n_loadings),
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.distributions.protocol import at_theta
 from .._errors import check_choice, check_count
 from .._inference import nested, prediction
 from .._inference.fit import Fit
@@ -19,11 +20,12 @@ from .model_statsmodels import StatsmodelsModel
 from .overview import summary_of
 from .reporting import write_report
 from .results_parts.checks import CheckingResults
+from .results_parts.groups import GroupedResults
 from .results_parts.questions import QuestioningResults
 from .wanted import Wanted
 
 
-class IntervalResults(QuestioningResults, CheckingResults):
+class IntervalResults(QuestioningResults, GroupedResults, CheckingResults):
     """A fitted model. It follows statsmodels' protocol for results.
 
     Attributes
@@ -95,7 +97,9 @@ class IntervalResults(QuestioningResults, CheckingResults):
             a column for each.
         **rows
             ``offset=`` and ``exog_scale=`` where the model was given these as arrays, and
-            ``transform=False`` to pass a design matrix to a model with a formula.
+            ``transform=False`` to pass a design matrix to a model with a formula. With random
+            effects, ``level`` is ``"population"`` (the default), ``"typical"`` or ``"group"``, and
+            ``groups=`` has the labels of rows that lack such a column: see :doc:`/groups`.
 
         Examples
         --------
@@ -107,7 +111,7 @@ class IntervalResults(QuestioningResults, CheckingResults):
         """
         predictors, index = self._predictors(exog, fitted=True, **rows)
         quantities, several = prediction.choose(predictors, which, p, t)
-        values = self._fit.runaway.values(quantities)
+        values = self._combined_for(predictors).runaway.values(quantities)
         if several is None:
             return values if index is None else pd.Series(values, index)
         values = values.reshape(len(predictors), len(several))
@@ -132,7 +136,7 @@ class IntervalResults(QuestioningResults, CheckingResults):
             index = pd.MultiIndex.from_product(
                 [range(len(predictors)) if index is None else index, several]
             )
-        return prediction.Prediction(self._fit, quantities, index)
+        return prediction.Prediction(self._combined_for(predictors), quantities, index)
 
     def get_distribution(self, exog: Any = None, **rows: Any) -> Any:
         """The fitted distribution, as a frozen ``scipy.stats`` one.
@@ -147,11 +151,13 @@ class IntervalResults(QuestioningResults, CheckingResults):
         >>> print(res.get_distribution().median().round(2))
         29.0
         """
+        is_plain = not set(rows) - {"level"} and rows.get("level") != "group"
         single = (
-            exog is None and not rows and self._data.only_row is not None and not self._data.extras
+            exog is None and is_plain and self._data.only_row is not None and not self._data.extras
         )
         predictors, _ = self._predictors(exog, fitted=not single, **rows)
-        fitted = self._fit.limiting(predictors)
+        runaway = self._combined_for(predictors).runaway
+        fitted = at_theta(predictors, runaway.theta, runaway.input_drifts(predictors.inputs))
         return self._fit.kind.as_scipy(fitted.take(0) if single else fitted)
 
     def anova(self) -> pd.DataFrame:
@@ -176,6 +182,8 @@ class IntervalResults(QuestioningResults, CheckingResults):
 
     def compare_lr_test(self, restricted: IntervalResults) -> tuple[float, float, int]:
         """Test a special case of this model, fitted to the same rows.
+
+        If it has fewer random effects, the p-value allows for the boundary at an sd of 0.
 
         Returns
         -------
@@ -202,6 +210,8 @@ class IntervalResults(QuestioningResults, CheckingResults):
             restricted._fit.kind.has_log_scale,
         )
         statistic = max(2 * (self.llf - restricted.llf), 0.0)
+        if self._n_loadings > restricted._n_loadings:
+            return statistic, nested.boundary_pvalue(statistic, df), df
         return statistic, float(nested.chi2_pvalue(statistic, df)), df
 
     def report(
@@ -272,6 +282,8 @@ class IntervalResults(QuestioningResults, CheckingResults):
         """
         fit, reps = self._fit, check_count("nrep", nrep, 2)
         found = fit.basis.to_params(bootstrap.resample(self._combined, reps, rng, executor)[0])
+        sds = slice(self.df_modelwc - min(self._n_loadings, 2), None)  # whose signs are arbitrary
+        found[:, sds] = np.abs(found[:, sds])
         found[:, fit.undetermined(fit.basis.matrix)] = np.nan
         if store:
             self.bootstrap_results = found
@@ -318,4 +330,6 @@ def _restored(model: StatsmodelsModel, results: states.Results | None) -> Any:
     res = IntervalResults(model, model._data, fit, results.cov_type, results.warnings)
     if results.llnull is not None:
         res.llnull = results.llnull
+    if results.llf_without_effects is not None:
+        res._llf_without_effects = results.llf_without_effects
     return res

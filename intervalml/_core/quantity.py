@@ -42,6 +42,21 @@ class Input(NamedTuple):
     base: Array
 
 
+class Face(NamedTuple):
+    """Part of the boundary of the parameters: where one or two linear quantities are 0."""
+
+    held: Quantities
+    start: Array  # a theta to climb from
+    sign: float  # if not 0, a point counts only if the quantity has this sign there
+
+
+class Boundary(NamedTuple):
+    """Of quantities whose range has ends that a finite theta attains, as an sd attains 0."""
+
+    faces: list[list[list[Face]]]  # by quantity, and then for its lower and its upper end
+    inside: Array  # a theta beside the estimate, at which no quantity is at an end
+
+
 @dataclass(frozen=True)
 class Quantities:
     """Several of one form. Each is a function of a few inputs that are linear in theta."""
@@ -58,6 +73,7 @@ class Quantities:
     # Where it is the lesser of two smooth functions: their blends, for quantities and shares.
     blend: Callable[[Array, Array], Quantities] | None = None
     walls: Sequence[Quantities] = field(default=())  # it is infinite where one of these reaches 0
+    boundary: Boundary | None = None
 
     def __len__(self) -> int:
         return len(self.inputs[0].base)

@@ -15,6 +15,8 @@ _OPEN_BELOW, _EXACT = np.int8(2), np.int8(4)  # with 1 for an open top, these ad
 _KINDS = np.array([INTERVAL, RIGHT, LEFT, UNKNOWN, EXACT], dtype=np.int8)  # by their codes
 _AS_ZERO = 1e-18  # of the least positive bound: a value that no digit of the fit can tell from 0
 
+_NODES = 30  # at which a row is evaluated, for each random effect that it has
+
 
 class Pieces(NamedTuple):
     """Intervals on the model's linear scale, whose log probabilities add up to the likelihood."""
@@ -42,9 +44,20 @@ class Rows:
     window: Array | None = None  # n x 2: a unit is seen only if its value falls inside
     unit: Array | None = None  # for each interval, in rising order: whose it is
     count: Array | None = None  # for each interval: how many of its unit's values it holds
+    # With random effects: each unit's group, and then its set if groups are nested (n x 1 or 2).
+    # Sets are numbered in the order of their groups.
+    groups: Array | None = None
+    slope: Array | None = None  # the variable that has a random slope
+    group_weights: Array | None = None  # replicates x n: the power of the likelihood of its group
 
     def __len__(self) -> int:
         return len(self.exog)
+
+    @property
+    def work(self) -> int:
+        """About how many intervals one evaluation of the likelihood takes."""
+        effects = 0 if self.groups is None else self.groups.shape[1] + (self.slope is not None)
+        return self.lower.shape[-1] * _NODES**effects
 
     @property
     def weights_or_ones(self) -> Array:
@@ -59,14 +72,14 @@ class Rows:
 
     @property
     def covariates(self) -> Covariates:
-        return Covariates(self.exog, self.exog_scale, self.offset)
+        return Covariates(self.exog, self.exog_scale, self.offset, self.slope)
 
     def take(self, units: Any) -> Rows:
         """Some units, chosen by a slice, a mask or rising positions."""
         chosen = {
             field.name: getattr(self, field.name)[units]
             for field in fields(self)
-            if field.name in ("exog", "exog_scale", "offset", "window")
+            if field.name in ("exog", "exog_scale", "offset", "window", "groups", "slope")
             and getattr(self, field.name) is not None
         }
         if self.weights is not None:
@@ -131,6 +144,11 @@ class Covariates(NamedTuple):
     exog: Array
     exog_scale: Array | None = None
     offset: Array | None = None
+    slope: Array | None = None  # as in `Rows`
+
+    def take(self, at: Array) -> Covariates:
+        exog, *others = (None if each is None else each[at] for each in self)
+        return Covariates(np.asarray(exog), *others)
 
 
 def chunks(rows: Rows, size: int) -> list[Rows]:

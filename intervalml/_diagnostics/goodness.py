@@ -18,10 +18,10 @@ def tests_of_fit(
     analysis: Analysis, bins: Any, reps: int, scheme: Any, rng: Any, executor: Any
 ) -> pd.DataFrame:
     fit, observations, tally = analysis.fit, analysis.data.observations, analysis.data.tally
-    if tally.sampled or tally.clustered:
+    if tally.sampled or tally.clustered or analysis.data.grouping:
         raise ValueError(
-            "These tests are for independent observations, with no sampling weights or "
-            "clusters. Check the fit with plot_probability()."
+            "These tests are for independent observations, with no sampling weights, clusters or "
+            "random effects. Check the fit with plot_probability()."
         )
     if tally.studies:
         raise ValueError("Ranges are too few values to test. Use plot_probability().")

@@ -12,6 +12,7 @@ from .._core.distributions.probabilities import inside
 from .._core.distributions.protocol import at_theta
 from .._core.rows import Rows, chunks
 from .._errors import SeparationWarning, name_rows, warn
+from .._inference import random_effects
 from .._inference.fit import Fit
 from .._inference.simulation import replicates
 from .._input.observations.checked import Observations
@@ -43,9 +44,11 @@ def _unsettled(fit: Fit, observations: Observations) -> Array:
 def conditional_mean(fit: Fit, observations: Observations) -> Array:
     rows = _check(observations)
     found, at = rows.lower.copy(), np.flatnonzero(rows.lower < rows.upper)
-    if len(at):
+    if len(at) and rows.groups is not None:
+        found[at] = _means_within_groups(fit, rows, at)[at]
+    elif len(at):
         rows = rows.take(at)
-        codes, first = patterns(*rows.seen_bounds(), rows.exog, rows.exog_scale, rows.offset)
+        codes, first = patterns(*rows.seen_bounds(), *rows.covariates)
         with np.errstate(all="ignore"):
             means = [
                 _means(fit, x) for x in progress(chunks(rows.take(first), _CHUNK), "Averaging")
@@ -58,10 +61,23 @@ def _means(fit: Fit, rows: Rows) -> Array:
     return mean_within(fit.distributions(rows), *rows.seen_bounds())
 
 
+def _means_within_groups(fit: Fit, rows: Rows, wanted: Array) -> Array:
+    """Each wanted row's mean given its effects, averaged over what its group says of those."""
+    found, kind = np.zeros(len(rows)), random_effects.kind_of(fit)
+    with np.errstate(all="ignore"):
+        mixtures = kind.mixtures(fit.likelihood_of(rows), fit.solution.theta, wanted)
+        for at, shifts, chances in progress(mixtures, "Averaging"):
+            own = rows.take(at)
+            means = mean_within(random_effects.shifted(fit, own, shifts), *own.seen_bounds())
+            np.add.at(found, at, chances * means)
+    return np.clip(found, rows.lower, rows.upper)
+
+
 def impute(fit: Fit, observations: Observations, m: int, rng: Any) -> Array:
-    """Each column draws the parameters from their normal approximation, and then the values."""
+    """Each column draws the parameters from their normal law, then any effects, and the values."""
     rows, rng = _check(observations), replicates.generator(rng, repeatable=False)
     found, at = np.tile(rows.lower, (m, 1)), np.flatnonzero(rows.lower < rows.upper)
+    grouped = None if rows.groups is None else fit.likelihood_of(rows)
     rows, theta = rows.take(at), fit.solution.theta
     variances, axes = np.linalg.eigh(fit.covariance)
     thetas = theta + rng.normal(size=(m, len(theta))) * np.sqrt(np.maximum(variances, 0)) @ axes.T
@@ -69,6 +85,11 @@ def impute(fit: Fit, observations: Observations, m: int, rng: Any) -> Array:
     with np.errstate(all="ignore"):
         for column in progress(range(m), "Imputing"):
             shares = replicates.uniforms(rng, len(at))
-            found[column, at] = inside(at_theta(predictors, thetas[column]), lower, upper, shares)
+            if grouped is None:
+                drawn = at_theta(predictors, thetas[column])
+            else:
+                shifts = random_effects.kind_of(fit).draw_shifts(grouped, thetas[column], rng)
+                drawn = random_effects.shifted(fit, rows, shifts[at], thetas[column])
+            found[column, at] = inside(drawn, lower, upper, shares)
     found[:, _unsettled(fit, observations)] = np.nan
     return found.T

@@ -45,10 +45,14 @@ class Combined:
         fit, data, *_ = self.analyses[0]
         spread_is_fitted = len(fit.solution.theta) > fit.basis.n_coef
         calibrate = len(self.analyses) == 1 and data.tally.studies and spread_is_fitted
+        calibrate = calibrate and data.grouping is None
         if self.robust or calibrate:
             return "wald" if self.robust else "calibrated"
         nothing_failed = len(self.theta) == self.free.size == 1 and fit.kind.hazard_power
         return "exact" if nothing_failed else "profile"
+
+    def check_method(self, method: str | None) -> None:
+        """Raise if a method cannot serve this theta."""
 
     def need_likelihood_ratio(self) -> None:
         if self.robust:

@@ -13,7 +13,7 @@ from .._core.distributions.protocol import Predictors
 from .._core.quantity import Quantities
 from .._core.rows import Covariates
 from .._errors import warn
-from .._input.fitted_rows import FittedRows, Level
+from .._input.fitted_rows import FittedRows
 from .._input.observations.patterns import patterns
 from .analysis import Combined
 from .fit import Fit
@@ -106,7 +106,7 @@ class Margins:
     dummy: bool
 
     def each(self) -> Iterator[tuple[str, Contrasts]]:
-        levels = {name: self._levels(name) for name in self.fitted.variables}
+        levels = {name: self.fitted.levels(name, self.dummy) for name in self.fitted.variables}
         numbers = [name for name, found in levels.items() if found is None]
         base = {x: self.fitted.from_amounts(x, self._mean(x)) for x in numbers if self.at_means}
         for name, found in levels.items():
@@ -118,12 +118,6 @@ class Margins:
                 sides = self._covariates({**base, name: level.value}), reference
                 label = f"{name}[T.{level.label}]" if level.label else str(name)
                 yield label, self._contrast(sides, 1.0)
-
-    def _levels(self, name: Any) -> list[Level] | None:
-        found = self.fitted.levels(name)
-        if found is None and self.dummy and np.isin(self.fitted.amounts(name), [0, 1]).all():
-            return [Level("", 0.0), Level("", 1.0)]
-        return found
 
     def _mean(self, name: Any) -> Array:
         """The same for each row."""

@@ -15,12 +15,13 @@ from .._core.likelihoods.protocol import RowLikelihood
 from .._core.rows import Rows
 from .._errors import DataError, warn
 from .analysis import Analysis
+from .random_effects import typical
 
 _SPANNED = 1e-6  # the share of a column's length left unexplained that is put down to rounding
 
 
 class Submodel(NamedTuple):
-    columns: list[int] | None  # of the design; None is an intercept
+    columns: list[int] | slice | None  # of the design; None is an intercept
     scale_columns: list[int] | None  # of the scale's design; None is all, and [] is one scale
 
 
@@ -55,6 +56,21 @@ def chi2_pvalue(statistic: Array | float, df: Array | float) -> Array:
     return special.chdtrc(df, np.maximum(statistic, 0))
 
 
+def boundary_pvalue(statistic: float, df: int) -> float:
+    """For a test that puts an sd at 0: the even mixture of two chi-squares (Stram and Lee, 1994).
+
+    It is exact in large samples for one more effect, and conservative for two.
+    """
+    if not statistic > 0:
+        return 1.0
+    return float(chi2_pvalue(statistic, df) + (chi2_pvalue(statistic, df - 1) if df > 1 else 0)) / 2
+
+
+def without_effects(analysis: Analysis) -> float:
+    """The greatest log-likelihood of a model with random effects, when it has none."""
+    return highest(analysis._replace(fit=typical(analysis.fit)), Submodel(slice(None), None))
+
+
 def anova(analysis: Analysis) -> pd.DataFrame:
     """Add the terms in survreg's order: by degree, then as written, strata among them."""
     data, basis, llf = analysis.data, analysis.fit.basis, analysis.fit.solution.loglike
@@ -83,7 +99,11 @@ def anova(analysis: Analysis) -> pd.DataFrame:
         models.append(Submodel(columns if columns or not implied else None, scale))
     loglike = np.array([*(highest(analysis, model) for model in models[:-1]), llf])
     size = np.array(
-        [(1 if c is None else len(c)) + (basis.n_scale if s is None else 1) for c, s in models]
+        [
+            (1 if c is None else len(np.arange(basis.n_coef)[c]))
+            + (basis.n_scale if s is None else 1)
+            for c, s in models
+        ]
     )
     df, deviance = np.diff(size, prepend=np.nan), 2 * np.diff(loglike, prepend=np.nan)
     return pd.DataFrame(
@@ -112,6 +132,12 @@ def check_rows(larger: Rows, smaller: Rows, has_log_scale: bool) -> None:
     scales = [ones if x.exog_scale is None else x.exog_scale for x in (smaller, larger)]
     if has_log_scale:
         inside &= _within(*scales)
+    if smaller.groups is not None and larger.groups is not None:
+        levels = [pd.factorize(each)[0] for each in larger.groups.T]
+        for each in smaller.groups.T:
+            inside &= any(np.array_equal(pd.factorize(each)[0], level) for level in levels)
+    if smaller.slope is not None and larger.slope is not None:
+        inside &= _within(smaller.slope[:, None], np.column_stack([ones, larger.slope]))
     if not inside:
         raise ValueError(NOT_NESTED)
 

@@ -28,6 +28,7 @@ from .limits.calibrated import check_enough
 from .limits.estimates import estimate
 from .limits.request import Request
 from .quantities import catalogue
+from .random_effects import WithModes
 from .simulation import replicates
 from .simulation.simulators import Simulator, simulator
 
@@ -48,7 +49,9 @@ def default_method(combined: Combined) -> str:
             'Pass method="wald" or "bootstrap" to choose.'
         )
     usual = combined.default_method
-    return "calibrated" if usual == "profile" else usual
+    data = combined.analyses[0].data
+    can_simulate = not (isinstance(combined, WithModes) or (data.grouping and data.tally.studies))
+    return "calibrated" if usual == "profile" and can_simulate else usual
 
 
 def tolerance(combined: Combined, rows: Predictors, coverage: float, request: Request) -> Limits:
@@ -157,6 +160,7 @@ def _score(
 
 def _draws(combined: Combined, request: Request) -> Limits:
     """Estimates of theta from other samples like this one."""
+    combined.check_method(request.method)
     fit, data, *_ = combined.analyses[0]
     reps = request.simulation(_REPS)[1]
     if request.method == "bootstrap":

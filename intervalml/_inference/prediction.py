@@ -11,7 +11,7 @@ from .._core.arrays import Array
 from .._core.distributions.protocol import Predictors
 from .._core.quantity import IDENTITY, Quantities, link_of
 from .._errors import check_choice
-from .fit import Fit
+from .analysis import Combined
 from .limits.wald import limiting_delta, natural_se
 from .quantities import catalogue
 
@@ -48,7 +48,7 @@ def values(quantities: Quantities, theta: Array) -> Array:
 class Prediction(PredictionResultsBase):
     """Predictions whose Wald limits stay within the possible range."""
 
-    def __init__(self, fit: Fit, quantities: Quantities, row_labels: Any) -> None:
+    def __init__(self, fit: Combined, quantities: Quantities, row_labels: Any) -> None:
         self._quantities, self._which = quantities, np.arange(len(quantities))
         with np.errstate(all="ignore"):
             limit, self._value, self._se = limiting_delta(quantities, fit.runaway, fit.covariance)

@@ -89,8 +89,11 @@ class FittedRows:
         found = ((formula.expressions[key.text], x) for key, x in formula.variables.items())
         return [(each, x) for each, x in found if name in each.columns.values()]
 
-    def levels(self, name: Any) -> list[Level] | None:
-        """A factor's levels, with the reference first. A number has None."""
+    def levels(self, name: Any, dummy: bool = False) -> list[Level] | None:
+        """A factor's levels, with the reference first. A number has None.
+
+        With ``dummy``, one that is always 0 or 1 has those as levels, with no labels.
+        """
         column, uses = self.column(name), self.uses(name)
         is_number = kind_of(column) in ("number", "date", "duration")
         values = column.drop_duplicates().dropna()
@@ -103,6 +106,8 @@ class FittedRows:
                     return [Level(_label(x), x) for x in column.iloc[firsts]]
                 if len(uses) == 1:  # as with cut(x), where any value stands for its level
                     return [Level(_label(codes[at]), column.iloc[at]) for at in firsts]
+        if dummy and kind_of(column) == "number" and values.isin([0, 1]).all():
+            return [Level("", 0.0), Level("", 1.0)]
         return None if is_number else [Level(_label(x), x) for x in values.sort_values()]
 
     def _order(self, expression: Expression, factor: Variable) -> list[Any]:

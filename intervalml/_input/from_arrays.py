@@ -16,6 +16,7 @@ from .formula.response_forms import read_endog
 from .model_data import ModelData, Names
 from .observations.bounds import Bounds, of_studies, take_bounds
 from .observations.checked import Support, check_finite, find_complete, make_observations
+from .observations.grouping import grouped, in_counted_sets
 from .observations.options import Options
 from .observations.studies import STATISTICS, from_ranks, from_summaries
 from .tables.table import Table
@@ -84,22 +85,40 @@ def _assemble(
         exog = table.align(exog, "exog")
         matrix = table.numbers(exog, "exog")
         matrix = np.array(matrix[:, None] if matrix.ndim == 1 else matrix, order="F")
-    keep = find_complete(table, bounds, {**values, "exog": matrix}, {}, options.missing)
+    codes, labels = _read_groups(table, options.groups)
+    missing = {} if codes is None else {"The group": codes < 0}
+    keep = find_complete(table, bounds, {**values, "exog": matrix}, missing, options.missing)
     n_missing = len(table) - int(np.count_nonzero(keep))
-    if n_missing:
+    if codes is not None and "weights" in values and keep.any():
+        keep[keep] = in_counted_sets([codes[keep]], values["weights"][keep] != 0)
+    if not keep.all():
         table, bounds, matrix = table.take(keep), take_bounds(bounds, keep), matrix[keep]
         values = {key: value[keep] for key, value in values.items()}
     check_finite(table, matrix, "exog")
     observations = make_observations(table, bounds, Covariates(matrix), values, support, n_missing)
+    grouping = None
+    if codes is not None and keep.any():
+        title = str(getattr(options.groups, "name", None) or "groups")
+        observations, grouping = grouped(observations, {title: (codes[keep], labels)}, 1)
     names = Names(
         name,
         ["Intercept"] if exog is None else column_names(exog, matrix),
         column_names(options.exog_scale, values["exog_scale"]) if "exog_scale" in values else [],
         labelled,
     )
-    data = ModelData.of(InMemory([observations]), names, None, options, support)
+    data = ModelData.of(InMemory([observations]), names, None, options, support, grouping)
     design = {} if exog is None else {"exog": "exog"}
     return replace(data, spelt={**design, **options.spelt("raise")})
+
+
+def _read_groups(table: Table, groups: Any) -> tuple[Array | None, Any]:
+    """Each row's code, which is -1 for a blank, and the labels of the codes."""
+    if groups is None:
+        return None, None
+    labels = table.option(groups, "groups")
+    if labels.ndim != 1:
+        raise DataError("groups must have one label for each row. To nest groups, use a formula.")
+    return pd.factorize(labels, sort=True)
 
 
 def column_names(given: Any, matrix: Array) -> list[str]:

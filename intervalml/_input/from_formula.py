@@ -18,12 +18,14 @@ from .formula import dask_frames, doubts, learning, subsets, variables
 from .formula.algebra import Factors
 from .formula.design import Design, check_size
 from .formula.fitted import Formula, Key, Strata
+from .formula.random_terms import RandomTerms
 from .formula.terms import Terms, parse_formula
 from .formula.variables import Column, Variable
 from .from_arrays import column_names
 from .model_data import ModelData, Names
 from .observations.bounds import Bounds, take_bounds
 from .observations.checked import Observations, Support, find_complete, make_observations
+from .observations.grouping import Grouping, grouped, in_counted_sets
 from .observations.options import Options, spell
 from .observations.tally import no_rows
 from .tables.partitions import Partitions
@@ -125,11 +127,12 @@ def read_terms(
     if options.cluster is not None:
         if terms.cluster:
             raise ValueError("The formula has a cluster() term already.")
-        name = options.cluster
-        if not isinstance(name, str):
-            name, scope.outside["cluster="] = "cluster=", table.spread(name, "cluster")
-        terms.cluster, options = [name], replace(options, cluster=None)
-        terms.expressions[name] = Expression.of_column(name)
+        terms.cluster = [_as_term(options.cluster, "cluster", terms, scope)]
+    if options.groups is not None:
+        if terms.random is not None:
+            raise ValueError("The formula has random effects already. Leave groups= out.")
+        terms.random = RandomTerms([_as_term(options.groups, "groups", terms, scope)], 1, None)
+    options = replace(options, cluster=None, groups=None)
     for option in "offset", "exog_scale":
         name = getattr(options, option)
         if isinstance(name, str):
@@ -144,6 +147,15 @@ def read_terms(
     if "units" not in terms.response.arguments:
         terms.unit_columns = doubts.unit_columns(scope.columns, terms.columns)
     return terms, table.with_outside(scope.outside), options
+
+
+def _as_term(labels: Any, option: str, terms: Terms, scope: Scope) -> str:
+    """The expression for an option that is a column's name, or labels of its own."""
+    name = labels if isinstance(labels, str) else f"{option}="
+    if not isinstance(labels, str):
+        scope.outside[name] = scope.table.spread(labels, option)
+    terms.expressions[name] = Expression.of_column(name)
+    return name
 
 
 def read_frame(
@@ -163,6 +175,11 @@ def read_frame(
 def _read_frame(
     text: str, terms: Terms, tables: Shards, options: Options, support: Support, evidence: set[Any]
 ) -> ModelData:
+    if terms.random is not None and isinstance(tables, Partitions):
+        raise ValueError(
+            "Random effects need each group's rows together, so they do not go with a Dask "
+            "DataFrame. Pass data.compute()."
+        )
     terms = learning.from_all_rows(terms, tables, options)
     if isinstance(tables, Partitions):
         dask_frames.check_response(tables, terms, evidence)
@@ -183,7 +200,12 @@ def _read_frame(
             doubts.check_factor(key.text, variable.levels or [])
     if terms.unit_columns:
         doubts.check_units(parts.map(_units, terms.unit_columns))
-    shards = parts.apply(_finish, formula, terms.cluster, support)
+    shards, grouping = parts.apply(_known, formula), None
+    if terms.random is None:
+        shards = shards.apply(_finish, formula, terms.cluster, support)
+    else:
+        ((observations, grouping),) = shards.map(_finish_groups, formula, terms, support)
+        shards = InMemory([observations])
     scale_names = formula.scale.names if formula.scale else []
     if formula.strata is not None:
         scale_names = formula.strata.labels()
@@ -191,7 +213,7 @@ def _read_frame(
         given = options.exog_scale
         scale_names = column_names(given, np.asarray(given).reshape(len(given), -1))
     names = Names(terms.response.text, formula.location.names, scale_names, True)
-    return ModelData.of(shards, names, formula, options, support)
+    return ModelData.of(shards, names, formula, options, support, grouping)
 
 
 def _evidence(table: Table, terms: Terms) -> set[Any]:
@@ -200,7 +222,7 @@ def _evidence(table: Table, terms: Terms) -> set[Any]:
 
 def _keys(terms: Terms) -> list[Key]:
     keys = [Key(name) for name in (*terms.factors, *terms.offset)]
-    return list(dict.fromkeys(keys + [Key(name, True) for name in terms.strata + terms.cluster]))
+    return list(dict.fromkeys(keys + [Key(name, True) for name in terms.labels]))
 
 
 def _read_columns(terms: Terms, table: Table, keys: list[Key]) -> dict[Key, Column]:
@@ -306,7 +328,23 @@ def _learn_formula(text: str, terms: Terms, surveys: list[_Survey]) -> Formula:
         None if one_scale else Design.learn(terms.scale or {}, plain, crossed, n_rows),
         strata,
         terms.offset,
+        _slope_design(terms.random, plain, n_rows),
+        () if terms.random is None else tuple(terms.expressions[x] for x in terms.random.variables),
     )
+
+
+def _slope_design(
+    random: RandomTerms | None, variables: dict[str, Variable], n_rows: int
+) -> Design | None:
+    if random is None or random.slope is None:
+        return None
+    design = Design.learn({0: (), 1: (random.slope,)}, variables, {}, n_rows)
+    if len(design.names) != 2:
+        raise ValueError(
+            f"{random.slope} has {len(design.names) - 1} columns, and there can be one random "
+            "slope. Give it to a number, or to a factor of two levels."
+        )
+    return design
 
 
 def _codes(cells: set[tuple[Any, ...]], found: list[Variable]) -> Array:
@@ -315,10 +353,27 @@ def _codes(cells: set[tuple[Any, ...]], found: list[Variable]) -> Array:
     return np.array(sorted([own[x] for own, x in zip(positions, c, strict=True)] for c in cells))
 
 
+def _known(part: _Part, formula: Formula) -> _Part:
+    """Leave out a level or a cell that only rows of no weight have."""
+    if part.counted is None or part.counted.all():
+        return part
+    return part.take(formula.knows(part.columns, part.table), missing=False)
+
+
+def _finish_groups(
+    part: _Part, formula: Formula, terms: Terms, support: Support
+) -> tuple[Observations, Grouping]:
+    assert terms.random is not None
+    keys = [Key(name, True) for name in terms.random.variables]
+    if part.counted is not None:
+        codes = [part.columns[key].values for key in keys]
+        part = part.take(in_counted_sets(codes, part.counted), missing=False)
+    found = {x.text.rstrip("="): (part.columns[x].values, part.columns[x].levels.all) for x in keys}  # type: ignore[union-attr]
+    slope = None if formula.slope is None else formula.slope.names[1]
+    return grouped(_finish(part, formula, terms.cluster, support), found, terms.random.depth, slope)
+
+
 def _finish(part: _Part, formula: Formula, cluster: list[str], support: Support) -> Observations:
-    if part.counted is not None and not part.counted.all():
-        # Leave out a level or a cell that only rows of no weight have.
-        part = part.take(formula.knows(part.columns, part.table), missing=False)
     covariates = (
         formula.assemble(part.columns, part.table)
         if len(part.table)

@@ -12,9 +12,11 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.rows import Covariates, Rows
 from .._core.shards import InMemory, Shards
-from .._errors import DataError
+from .._errors import DataError, listing
 from .formula.fitted import Formula
+from .formula.variables import read_column
 from .observations.checked import Observations, Support
+from .observations.grouping import Grouping
 from .observations.options import Options, spell
 from .observations.patterns import merged
 from .observations.tally import Tally, count, total
@@ -41,6 +43,7 @@ class ModelData:
     warnings: tuple[str, ...] = ()  # about how the data were read
     # The options that the data were read with, as a call would spell them. None if not known.
     spelt: dict[str, str] | None = None
+    grouping: Grouping | None = None  # of any random effects
 
     @classmethod
     def of(
@@ -50,6 +53,7 @@ class ModelData:
         formula: Formula | None,
         options: Options,
         support: Support,
+        grouping: Grouping | None,
     ) -> ModelData:
         extras = tuple(
             name for name in ("offset", "exog_scale") if getattr(options, name) is not None
@@ -64,7 +68,7 @@ class ModelData:
             same[same] = (exog[:, same] == exog[:1, same]).all(axis=0)
             constant = int(same.argmax()) if same.any() else None
             row = exog[0].copy() if same.all() else None
-        return cls(shards, names, formula, tally, constant, extras, row)
+        return cls(shards, names, formula, tally, constant, extras, row, grouping=grouping)
 
     def need_shards(self) -> Shards:
         if self.shards is None:
@@ -91,7 +95,7 @@ class ModelData:
 
     def with_clusters(self, groups: Any) -> ModelData:
         shards = self.need_shards().apply(_set_clusters, groups)
-        spelt = None if self.spelt is None else {**self.spelt, **spell(groups=groups)}
+        spelt = None if self.spelt is None else {**self.spelt, **spell(clusters=groups)}
         return replace(self, shards=shards, tally=self.tally._replace(clustered=True), spelt=spelt)
 
     def covariates(
@@ -114,6 +118,8 @@ class ModelData:
             table = self._with_outside(Table.of(exog))
             found = formula.encode(table)
         else:
+            if formula is not None and formula.slope is not None:
+                raise ValueError(f"A random slope needs columns, not a design: {self._example()}.")
             found = Covariates(new_matrix(exog, self.names.exog, "exog"))
             if is_labelled(exog) and len(exog) == len(found.exog):
                 table = Table.around(exog)
@@ -136,6 +142,34 @@ class ModelData:
             found = found._replace(exog_scale=np.asarray(table.align(rows, "exog_scale")))
         return found, index
 
+    def sets(self, exog: Any, groups: Any, size: int) -> Array:
+        """Which random effects so many new rows have: by ``groups``, or else by their columns."""
+        assert self.grouping is not None
+        names = list(self.grouping.labels)
+        has_columns = isinstance(exog, Mapping | pd.DataFrame) or is_foreign(exog)
+        table = self._with_outside(Table.of(exog)) if has_columns else Table.around(np.zeros(size))
+        if groups is not None and len(names) == 1:
+            return self.grouping.sets([table.option(groups, "groups").to_numpy()], table.index)
+        if groups is not None or self.formula is None or not has_columns:
+            how = "groups=" if self.formula is None else f"exog with {listing(names)}"
+            raise ValueError(f'level="group" needs each row\'s group. Give {how}.')
+        columns = [read_column(each, table, as_factor=True) for each in self.formula.groups]
+        missing = np.any([each.missing for each in columns], axis=0)
+        table.refuse(missing, "The group is missing", 'For a new group, use level="population".')
+        labels = [each.labels() for each in columns]
+        return self.grouping.sets(labels, table.index)
+
+    def columns_at(self, level: str | None) -> list[Any]:
+        """Those that new rows need."""
+        if self.formula is None:
+            return list(self.names.exog)
+        groups = self.formula.groups if level == "group" else ()
+        return list(
+            dict.fromkeys(
+                [*self.formula.columns, *(x for each in groups for x in each.columns.values())]
+            )
+        )
+
     def _with_outside(self, table: Table) -> Table:
         """The fitted data, given again, still have the variables that lay outside them."""
         fitted = self.observations.table if isinstance(self.shards, InMemory) else None
@@ -147,7 +181,7 @@ class ModelData:
         observations = self.observations
         rows = observations.rows
         index = observations.index if self.names.labelled else None
-        return Covariates(rows.exog, rows.exog_scale, rows.offset), index
+        return rows.covariates, index
 
     def _example(self) -> str:
         if self.formula is None:
@@ -211,4 +245,5 @@ def _set_clusters(observations: Observations, groups: Any) -> Observations:
     return replace(observations, clusters=np.array(groups))
 
 
-ROW_OPTIONS = ("transform", "offset", "exog_scale")  # which say where, and not how, to estimate
+# These say where, and not how, to estimate.
+ROW_OPTIONS = ("transform", "offset", "exog_scale", "level", "groups")

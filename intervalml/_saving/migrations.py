@@ -20,7 +20,7 @@ from .._input.expressions.translation import Translation
 from .._input.tables.table import Table
 from .records import State, decode, encode, thaw
 
-VERSION = 2
+VERSION = 3
 
 
 def upgrade(state: State) -> State:
@@ -122,4 +122,18 @@ def _expression_of_1(state: State) -> Expression:
     return expression
 
 
-_STEPS: dict[int, Callable[[State], State]] = {1: _from_1}
+_NEW_IN_3: dict[str, State] = {
+    "data": {"grouping": None},
+    "formula": {"slope": None, "groups": encode(())},
+    "rows": {"groups": None, "slope": None},
+}
+
+
+def _from_2(state: State) -> State:
+    """It had no random effects."""
+    if "results" in state:
+        state = {**state, "results": {**state["results"], "llf_without_effects": None}}
+    return _each_record(state, lambda tag, content: {**_NEW_IN_3.get(tag, {}), **content})
+
+
+_STEPS: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2}

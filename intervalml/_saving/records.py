@@ -28,6 +28,7 @@ from .._input.formula.fitted import Formula, Strata
 from .._input.formula.variables import Variable
 from .._input.model_data import ModelData, Names
 from .._input.observations.checked import Observations
+from .._input.observations.grouping import Grouping
 from .._input.observations.studies import Studies
 from .._input.observations.tally import Tally
 from .._input.tables.table import Table
@@ -50,13 +51,18 @@ def _layout(kind: type, same: str, **renamed: str) -> Layout:
 RECORDS = {
     "basis": _layout(Basis, "matrix origin n_coef n_scale constant has_constant spread magnitude"),
     "data": _layout(
-        ModelData, "names formula tally constant extras only_row warnings spelt", samples="shards"
+        ModelData,
+        "names formula tally constant extras only_row warnings spelt grouping",
+        samples="shards",
     ),
     "design": _layout(Design, "names terms variables left_out"),
-    "formula": _layout(Formula, "text expressions location scale strata offset"),
+    "formula": _layout(Formula, "text expressions location scale strata offset slope groups"),
+    "grouping": _layout(Grouping, "names counts labels slope"),
     "names": _layout(Names, "response exog exog_scale labelled"),
     "part": _layout(Part, "factors contrasts width kept"),
-    "rows": _layout(Rows, "lower upper exog exog_scale offset weights window unit count"),
+    "rows": _layout(
+        Rows, "lower upper exog exog_scale offset weights window unit count groups slope"
+    ),
     "sample": _layout(
         Observations,
         "rows index counts sampling_weights clusters n_missing studies limits rounded",

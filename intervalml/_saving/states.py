@@ -30,9 +30,11 @@ class Results(NamedTuple):
     cov_type: str
     warnings: list[str]
     llnull: float | None
+    llf_without_effects: float | None
 
 
-_RESULTS_KEYS = ("solution", "sandwich", "cov_type", "warnings", "llnull")  # in a file, in order
+# In a file, in order.
+_RESULTS_KEYS = ("solution", "sandwich", "cov_type", "warnings", "llnull", "llf_without_effects")
 
 
 def opens(tag: str) -> Callable[[T], T]:

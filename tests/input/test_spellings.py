@@ -189,8 +189,7 @@ def test_other_uses_of_a_whole_column_say_what_they_cannot_do(complete):
 @pytest.mark.parametrize(
     ("right", "message", "advice", "meant"),
     [
-        ("x + (1 | g)", "random effects", "cluster(g)", "x + cluster(g)"),
-        ("(x | id)", "random effects", "factor(id)", "C(id)"),
+        ("x + (1 | g) + (1 | id)", "crossed", "factor(id)", "x + (1 | g) + C(id)"),
         ("shape(g)", "not defined", "strata(g)", "strata(g)"),
         ("pspline(x)", "not defined", "ns(x, df=3)", "ns(x, 3)"),
         ("as.numeric(dose)", "factor of numbers", "as.numeric(as.character(dose))", "I(10 * arm)"),

@@ -47,6 +47,11 @@ SINCE_2 = {
     ),
     "empty cell": lambda: iml.survreg("time ~ g * I(g == 'a' & x > 0 | g == 'b' & x > 0)", DATA),
 }
+SINCE_3 = {
+    "intercepts": lambda: iml.survreg(BOUNDS + "x + (1 | id)", DATA, weights="count"),
+    "slopes": lambda: iml.survreg(BOUNDS + "x + (1 + x | id)", DATA, "lognormal"),
+    "nested": lambda: iml.survreg(BOUNDS + "x + (1 | id/arm)", DATA, "loglogistic"),
+}
 
 
 def answers(saved):
@@ -62,4 +67,6 @@ def answers(saved):
         found = saved.quantile(0.5, {"g": ["a", "b"]})[["lower", "upper"]]
     else:
         found = [*saved.params, *saved.bse, *saved.predict(DATA.head(12))]
+    if hasattr(saved, "random_effects"):
+        found += [*saved.random_effects.iloc[0], *saved.predict(DATA.head(3), level="group")]
     return np.ravel(np.asarray(found, float)).tolist()

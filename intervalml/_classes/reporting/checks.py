@@ -87,6 +87,7 @@ def tests(res: EstimatingResults, options: dict[str, Any]) -> FitTests:
     reps = _REPS if is_table or tally.nobs <= _FULLY_TESTED else _FEWER_REPS
     is_whole = (observations.times_counted % 1 == 0).all()
     is_testable = is_whole and not (tally.sampled or tally.clustered or tally.studies)
+    is_testable &= res._data.grouping is None
     try:
         with collect() as doubts:
             if is_testable and not is_table and tally.nobs > _MOST_TESTED:

@@ -65,7 +65,7 @@ def _fitting(res: EstimatingResults, variables: dict[str, str]) -> list[str]:
     """The lines that make ``res``. What they take for granted is added to ``variables``."""
     data, cls = res._data, type(res.model)
     options = dict(data.spelt or ({} if data.formula else {"exog": "exog"}))
-    groups = options.pop("groups", None)
+    groups = options.pop("clusters", None)
     settings = {name: repr(x) for name, x in res.model._settings.items() if x is not None}
     if re.search(r"\bscale\s*=", data.names.response):  # Range() states it
         settings.pop("scale", None)
@@ -84,7 +84,7 @@ def _fitting(res: EstimatingResults, variables: dict[str, str]) -> list[str]:
     else:
         variables["endog"] = "the array of values or bounds"
         making = _call(f"model = {maker}", ["endog", *keywords])
-    for name, text in [*options.items(), ("groups", groups or "")]:
+    for name, text in [*options.items(), ("clusters", groups or "")]:
         if text == name:
             variables[name] = "the array that was given as such"
         elif name == "truncation":

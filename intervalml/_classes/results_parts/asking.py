@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._core.distributions.protocol import Predictors
 from ..._core.quantity import Quantities
+from ..._core.rows import Covariates
 from ..._inference.quantities import questions
 from ..._inference.quantities.conditional import Conditions
 from ..._input.tables.table import Table, is_foreign, is_labelled
@@ -19,6 +20,17 @@ from ..._input.tables.table import Table, is_foreign, is_labelled
 
 def numbers(values: Any) -> Array:
     return np.asarray(values, dtype=float).ravel()
+
+
+class NewRows(NamedTuple):
+    covariates: Covariates
+    level: str | None  # of any random effects
+    sets: Array | None  # at the level of the group: whose effects each row has
+    labels: pd.Index | None
+
+    def take(self, at: Array) -> NewRows:
+        sets = None if self.sets is None else self.sets[at]
+        return self._replace(covariates=self.covariates.take(at), sets=sets)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ from ..._core.distributions.protocol import Predictors
 from ..._core.quantity import EXP, Quantities
 from ..._core.rows import Covariates
 from ..._errors import check_choice, check_keywords, listing, warn
+from ..._inference import random_effects
+from ..._inference.analysis import Combined
 from ..._inference.limits import estimates
 from ..._inference.limits.request import Request, make_request
 from ..._inference.quantities import catalogue
@@ -22,7 +24,7 @@ from ..._input.model_data import ROW_OPTIONS
 from ..._input.tables.table import Table
 from ..._report.plots import likelihood_plots
 from ..profile import Profile
-from .asking import Question, crossed_index, numbers, table_of
+from .asking import NewRows, Question, crossed_index, numbers, table_of
 from .standard import StatsmodelsResults
 
 if TYPE_CHECKING:
@@ -36,14 +38,40 @@ def profile_name(quantile: Any, cdf: Any, *others: Any) -> str:
 
 
 class EstimatingResults(StatsmodelsResults):
-    def _predictors(self, exog: Any, fitted: bool = False, **rows: Any) -> tuple[Predictors, Any]:
-        """New rows and their labels. Without any, ``fitted`` chooses the data's own rows."""
+    def _located(self, exog: Any, fitted: bool, rows: dict[str, Any]) -> NewRows:
+        """Without any rows, ``fitted`` chooses the data's own."""
         check_keywords(rows, ROW_OPTIONS)
-        if fitted and exog is None and not set(rows) - {"transform"}:
-            found, index = self._data.fitted_covariates()
-        else:
-            found, index = self._data.covariates(exog, **rows)
-        return self._fit.predictors(found), index
+        rows, data = dict(rows), self._data
+        level, groups, sets = rows.pop("level", None), rows.pop("groups", None), None
+        is_own = fitted and exog is None and groups is None and not set(rows) - {"transform"}
+        found, index = data.fitted_covariates() if is_own else data.covariates(exog, **rows)
+        if level == "group":
+            self._need_grouping()
+            if exog is None and np.ndim(groups) and len(found.exog) == 1:
+                found = found.take(np.zeros(len(groups), int))
+            own = data.observations.rows.groups
+            sets = (
+                own[:, -1]
+                if is_own and own is not None
+                else data.sets(exog, groups, len(found.exog))
+            )
+        elif groups is not None:
+            raise ValueError('groups= goes with level="group".')
+        return NewRows(found, level, sets, index)
+
+    def _predictors_of(self, rows: NewRows, beside: NewRows | None = None) -> Predictors:
+        if rows.sets is None:
+            return self._fit_at(rows.level).predictors(rows.covariates)
+        others = None if beside is None else beside.sets
+        return random_effects.in_groups(self._fit, self._modes, rows.covariates, rows.sets, others)
+
+    def _predictors(self, exog: Any, fitted: bool = False, **rows: Any) -> tuple[Predictors, Any]:
+        """New rows and their labels."""
+        found = self._located(exog, fitted, rows)
+        return self._predictors_of(found), found.labels
+
+    def _combined_for(self, rows: Predictors) -> Combined:
+        return random_effects.combined_for(self._analysis, rows)
 
     def _rows_asked(
         self, question: Question, exog: Any, options: dict[str, Any]
@@ -65,13 +93,15 @@ class EstimatingResults(StatsmodelsResults):
         """The table of a quantity at each row of covariates and each value of its argument."""
         question = Question.of(quantity, args, options)
         rows, conditions, index = self._rows_asked(question, exog, options)
-        request = make_request(options)
-        return estimates.estimate(self._combined, question.build(rows, conditions), request).frame(
-            index
-        )
+        request, quantities = make_request(options), question.build(rows, conditions)
+        return estimates.estimate(self._combined_for(rows), quantities, request).frame(index)
 
     def _parameters(self, request: Request) -> estimates.Estimates:
-        return estimates.estimate(self._combined, catalogue.parameters(self._fit), request)
+        fit, others = self._fit, slice(self.df_modelwc - self._n_loadings)
+        parts = [catalogue.parameters(fit, others)]
+        if self._n_loadings:
+            parts.append(random_effects.kind_of(fit).components(fit.basis, fit.solution, True))
+        return estimates.stacked([estimates.estimate(self._combined, x, request) for x in parts])
 
     def conf_int(
         self, alpha: float = 0.05, method: str = "wald", side: str = "two-sided", **options: Any
@@ -113,7 +143,8 @@ class EstimatingResults(StatsmodelsResults):
             takes ``stopped="time"`` for a test that ended at a set time, and not at a
             ``"failure"``. ``offset=``, ``exog_scale=`` and ``transform=`` are as for `predict`.
             ``given=age`` asks about units that have lasted so long: it is a number, one for each
-            row, or a column of ``exog``. The answer is still on the scale of Y.
+            row, or a column of ``exog``. The answer is still on the scale of Y. With random
+            effects, ``level`` is as for `predict`.
 
         Returns
         -------
@@ -178,7 +209,7 @@ class EstimatingResults(StatsmodelsResults):
         """
         question = Question.of("hazard", (t,), options)
         rows, _, index = self._rows_asked(question, exog, options)
-        combined, request, t = self._combined, make_request(options), question.arguments
+        combined, request, t = self._combined_for(rows), make_request(options), question.arguments
         at_zero = (t == 0) & rows.transform.positive
         later = estimates.estimate(combined, catalogue.hazard(rows, t[~at_zero]), request)
         if not at_zero.any():
@@ -244,7 +275,7 @@ class EstimatingResults(StatsmodelsResults):
         request, (rows, index) = make_request(options), self._predictors(exog, **where)
         quantities = catalogue.textbook(rows, list(known.values()))
         index = crossed_index(index, pd.Index(list(known)), len(quantities), len(rows) == 1)
-        return estimates.estimate(self._combined, quantities, request).frame(index)
+        return estimates.estimate(self._combined_for(rows), quantities, request).frame(index)
 
     def estimate(self, func: Callable[[Array], Any], **options: Any) -> pd.DataFrame:
         """A smooth function of the parameters. See `quantile` for the options.
@@ -299,7 +330,7 @@ class EstimatingResults(StatsmodelsResults):
         found = self._ratios(lambda chosen: catalogue.parameters(self._fit, chosen, EXP), options)
         shared = [name for name in also_in_scale(self._data) if name in found.index]
         if shared:
-            law = self.model._family.law.at(self._fit.params[-1:])
+            law = self.model._family.law.at(self._fit.params[self._fit.basis.scale.stop :][:1])
             with np.errstate(all="ignore"):
                 share = float(np.exp(law.below(np.zeros(1))[0][0]))
             warn(
@@ -377,12 +408,12 @@ class EstimatingResults(StatsmodelsResults):
         >>> res.profile(cdf=26).conf_int().round(3)
         array([0.453, 0.739])
         """
-        name = profile_name(quantile, cdf, param, func)
+        name, combined = profile_name(quantile, cdf, param, func), self._combined
         if quantile is not None or cdf is not None:
             build = catalogue.quantile if cdf is None else catalogue.probability
-            quantities = build(
-                self._predictors(exog, **rows)[0], numbers(quantile if cdf is None else cdf)
-            )
+            predictors = self._predictors(exog, **rows)[0]
+            quantities = build(predictors, numbers(quantile if cdf is None else cdf))
+            combined = self._combined_for(predictors)
         elif exog is not None or rows:
             raise TypeError("Covariates go only with quantile= or cdf=.")
         elif func is not None:
@@ -392,7 +423,11 @@ class EstimatingResults(StatsmodelsResults):
         else:
             at = self._position(param or 0)
             name, quantities = self.model.exog_names[at], catalogue.parameters(self._fit, [at])
-        return Profile(self._combined, quantities, name, self.model._label)
+            loading = at - self.df_modelwc
+            if -loading <= self._n_loadings:
+                kind = random_effects.kind_of(self._fit)
+                quantities = kind.components(self._fit.basis, self._fit.solution, True, [loading])
+        return Profile(combined, quantities, name, self.model._label)
 
     def plot_contour(
         self,

@@ -13,6 +13,7 @@ from ..._diagnostics import imputation
 from ..._diagnostics.concordance import concordance
 from ..._errors import DataError, check_choice, check_count
 from ..._inference import effects, new_values
+from ..._inference.fit import Fit
 from ..._inference.limits import estimates
 from ..._inference.limits.request import make_request
 from ..._inference.quantities import catalogue, questions
@@ -74,25 +75,32 @@ class QuestioningResults(EstimatingResults):
         check_choice("quantity", quantity, [x for x in questions.FORMS if x != "hazard"])
         question = asking.Question.of(quantity, args, options)
         rows = {name: options.pop(name) for name in ROW_OPTIONS if name in options}
-        request, size = make_request(options), len(self._fit.solution.theta)
+        request, combined = make_request(options), self._combined
         if exog is None or versus is None:
             raise ValueError("A contrast needs covariates for both exog= and versus=.")
         if average:
+            fit = self._fit_at(rows.pop("level", None))
             if rows:
                 raise TypeError(f"With average=True the fitted rows give the {next(iter(rows))}.")
-            found, index = self._averaged(question, exog, versus, ratio)
+            found, index = self._averaged(fit, question, exog, versus, ratio)
         else:
-            (first, index), (second, other) = (self._predictors(x, **rows) for x in (exog, versus))
-            at, to = _paired(len(first), len(second))
-            longer, index = (exog, index) if len(first) == len(at) else (versus, other)
+            one, other = (self._located(x, False, rows) for x in (exog, versus))
+            at, to = _paired(len(one.covariates.exog), len(other.covariates.exog))
+            is_longer = len(one.covariates.exog) == len(at)
+            longer, index = (exog, one.labels) if is_longer else (versus, other.labels)
             conditions = question.conditions(asking.table_of(longer, len(at)))
-            sides = (question.build(x, conditions) for x in (first.take(at), second.take(to)))
-            found = [effects.row_by_row(next(sides), next(sides), size, ratio)]
-        stacked = estimates.stacked([effects.estimate(self._combined, x, request) for x in found])
+            sides = (
+                self._predictors_of(one.take(at)),
+                self._predictors_of(other.take(to), one.take(at)),
+            )
+            combined = self._combined_for(sides[0])
+            first, second = (question.build(each, conditions) for each in sides)
+            found = [effects.row_by_row(first, second, len(combined.theta), ratio)]
+        stacked = estimates.stacked([effects.estimate(combined, x, request) for x in found])
         return stacked.frame(question.index(index, len(stacked.table)))
 
     def _averaged(
-        self, question: asking.Question, exog: Any, versus: Any, ratio: bool
+        self, fit: Fit, question: asking.Question, exog: Any, versus: Any, ratio: bool
     ) -> tuple[list[Any], pd.Index]:
         fitted, tables = FittedRows.of(self._data), [Table.of(exog), Table.of(versus)]
         conditions = question.conditions(self._data.observations.door).take(fitted.positions)
@@ -104,7 +112,7 @@ class QuestioningResults(EstimatingResults):
             )
             sides = first, second
             found.append(
-                effects.averaged(self._fit, question.build, sides, conditions, fitted.shares, ratio)
+                effects.averaged(fit, question.build, sides, conditions, fitted.shares, ratio)
             )
         return found, max(tables, key=len).index
 
@@ -161,8 +169,9 @@ class QuestioningResults(EstimatingResults):
             raise ValueError("The left limit must be below the right limit.")
         if options.get("method") in (None, "dydx"):  # statsmodels' name for these margins
             options["method"] = "wald-linear"
+        fit = self._fit_at(options.pop("level", None))
         request, build = make_request(options), effects.MARGINS[which]
-        found = effects.Margins(self._fit, fitted, build, conditions, at == "mean", dummy).each()
+        found = effects.Margins(fit, fitted, build, conditions, at == "mean", dummy).each()
         return Margins(self, dict(found), request, {"at": at, "which": which, "method": "dydx"})
 
     def _for_new_values(
@@ -173,10 +182,12 @@ class QuestioningResults(EstimatingResults):
         options: dict[str, Any],
     ) -> pd.DataFrame:
         rows = {name: options.pop(name) for name in ROW_OPTIONS if name in options}
-        method = options.get("method") or new_values.default_method(self._combined)
-        request = make_request({**options, "method": method})
         predictors, index = self._predictors(exog, **rows)
-        limits, notes = find(self._combined, predictors, argument, request)
+        combined = self._combined_for(predictors)
+        method = options.get("method") or new_values.default_method(combined)
+        limits, notes = find(
+            combined, predictors, argument, make_request({**options, "method": method})
+        )
         frame = pd.DataFrame(limits, index, ["lower", "upper"]).assign(method=method)
         frame.attrs.update(notes)
         return frame
@@ -290,7 +301,8 @@ class QuestioningResults(EstimatingResults):
         check_choice("quantity", quantity, questions.FORMS)
         args = (0.5,) if quantity == "quantile" and not args and "p" not in options else args
         question, fitted = asking.Question.of(quantity, args, options), FittedRows.of(self._data)
-        request, levels = make_request(options), fitted.levels(column)
+        fit = self._fit_at(options.pop("level", None))
+        request, levels = make_request(options), fitted.levels(column, dummy=True)
         if levels is None:
             amounts = fitted.amounts(column)
             grid = np.linspace(np.nanmin(amounts), np.nanmax(amounts), _POINTS)
@@ -300,10 +312,10 @@ class QuestioningResults(EstimatingResults):
                 f"{column} has over {_MOST_LEVELS} levels. Use {quantity}() for a table."
             )
         else:
-            values, labels = [x.value for x in levels], [x.label for x in levels]
+            values, labels = [x.value for x in levels], [x.label or f"{x.value:g}" for x in levels]
         others = {**{x: fitted.typical(x) for x in fitted.columns}, **_one_row(exog, fitted)}
         del others[column]
-        rows = self._fit.predictors(fitted.at({**others, column: values}, len(values)))
+        rows = fit.predictors(fitted.at({**others, column: values}, len(values)))
         quantities = question.build(rows, question.conditions(Table.around(values)))
         found = estimates.estimate(self._combined, quantities, request)
         table = found.table[:, [0, 2, 3]].reshape(len(values), -1, 3).swapaxes(0, 1)

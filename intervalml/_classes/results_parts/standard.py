@@ -16,12 +16,15 @@ from statsmodels.stats.contrast import ContrastResults
 
 from ..._core.arrays import Array
 from ..._core.distributions.location_scale import LocationScale
+from ..._core.kinds.group_effects import Modes
 from ..._core.shards import InMemory
-from ..._inference import nested
+from ..._errors import check_choice
+from ..._inference import nested, random_effects
 from ..._inference.analysis import Analysis, Combined
 from ..._inference.fit import Fit
 from ..._inference.limits.sandwich import meat
 from ..._input.model_data import ModelData
+from ..._input.observations.grouping import Grouping
 from ..._saving import states
 from ..model_statsmodels import StatsmodelsModel
 
@@ -52,6 +55,36 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     def _combined(self) -> Combined:
         return Combined([self._analysis])
 
+    def _need_grouping(self) -> Grouping:
+        if self._data.grouping is None:
+            raise ValueError("This fit has no random effects. Add a term such as (1 | g).")
+        return self._data.grouping
+
+    def _fit_at(self, level: str | None) -> Fit:
+        """For the distributions of the population, or of a typical group. Without groups, one."""
+        check_choice("level", level or "population", random_effects.LEVELS)
+        if level == "group":
+            self._need_grouping()
+            raise ValueError(
+                'level="group" needs rows that name groups. Here use "population" or "typical".'
+            )
+        is_typical = level == "typical" and self._data.grouping is not None
+        return random_effects.typical(self._fit) if is_typical else self._fit
+
+    @cached_property
+    def _modes(self) -> Modes:
+        fit, rows = self._fit, self._data.observations.rows
+        with np.errstate(all="ignore"):
+            return random_effects.kind_of(fit).modes(fit.likelihood_of(rows), fit.solution.theta)
+
+    @cached_property
+    def _llf_without_effects(self) -> float | None:
+        return None if self._data.grouping is None else nested.without_effects(self._analysis)
+
+    @property
+    def _n_loadings(self) -> int:
+        return 0 if self._data.grouping is None else len(self._data.grouping.param_names)
+
     def _label(self, values: Array, columns: Any = None) -> Any:
         if not self._data.names.labelled:
             return values
@@ -75,7 +108,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     @cached_property
     def params(self) -> Any:
-        """The coefficients, then the log of the scale unless it is fixed, then any shape.
+        """The coefficients, the log scale unless it is fixed, any shape, and any effects' sds.
 
         They are finite even where a term runs away. `summary` gives such a term's limit.
         """
@@ -90,7 +123,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         if data.formula is not None and data.formula.strata is not None:
             return pd.Series(np.exp(fit.limiting_params[fit.basis.scale]), data.names.exog_scale)
         covariates, index = data.fitted_covariates()
-        fitted = fit.limiting(fit.predictors(covariates))
+        fitted = fit.limiting(self._fit_at("typical").predictors(covariates))
         assert isinstance(fitted, LocationScale)
         scales = fitted.scale
         return scales if index is None else pd.Series(scales, index)
@@ -108,9 +141,10 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     @property
     def tvalues(self) -> Any:
-        """Wald statistics, NaN for a term that runs to infinity."""
+        """Wald statistics, NaN for a term that runs to infinity and for random effects."""
         errors = np.asarray(self.bse)
         usable = np.isfinite(errors) & (errors > 0)
+        usable[len(usable) - self._n_loadings :] = False  # 0 is the end of an sd's range
         return self._label(self._fit.params / np.where(usable, errors, np.nan))
 
     @property
@@ -288,7 +322,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     def remove_data(self) -> None:
         """Drop the rows. Predictions, Wald inference and the summary still work."""
-        self.llnull = self.llnull
+        self.llnull, self._llf_without_effects = self.llnull, self._llf_without_effects
         self._data = replace(self._data, shards=None)
         self.model = self.model._with(self._data, self._fit.basis)
 
@@ -310,5 +344,6 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         in_memory = isinstance(self._data.shards, InMemory)
         llnull = vars(self).get("llnull") if in_memory else self.llnull
         fit, model = self._fit, self.model
-        results = states.Results(fit.solution, fit.sandwich, self.cov_type, self._warnings, llnull)
+        others = llnull, vars(self).get("_llf_without_effects")
+        results = states.Results(fit.solution, fit.sandwich, self.cov_type, self._warnings, *others)
         return states.reduce_model(type(model), model._settings, self._data, fit.basis, results)

@@ -44,7 +44,7 @@ class LocationScalePredictors:
 
     @classmethod
     def of(cls, family: Family, basis: Basis, covariates: Covariates) -> LocationScalePredictors:
-        exog, exog_scale, offset = covariates
+        exog, exog_scale, offset, _ = covariates
         zero = np.zeros(len(exog))
         scale = np.ones((len(exog), basis.n_scale)) if exog_scale is None else exog_scale
         inputs = (
@@ -55,7 +55,7 @@ class LocationScalePredictors:
                 zero + np.log(family.scale or 1.0),
             ),
             Input(
-                slice(basis.scale.stop, len(basis.origin)),
+                slice(basis.scale.stop, basis.scale.stop + family.n_shape),
                 np.ones((len(exog), family.n_shape)),
                 zero,
             ),

@@ -56,6 +56,10 @@ class _Units:
         return cls(family.law, theta[-1:] if family.n_shape else None, *pieces, len(rows))
 
     @property
+    def noise(self) -> float:
+        return 0.0
+
+    @property
     def has_corners(self) -> bool:
         return self.law.has_corners
 

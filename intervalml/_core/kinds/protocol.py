@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, Protocol
+
+import numpy as np
 
 from ..arrays import Array
 from ..distributions.protocol import Distribution, Predictors
 from ..laws.transform import Transform
 from ..likelihoods.basis import Basis
 from ..likelihoods.protocol import RowLikelihood
+from ..quantity import Input, Quantities
 from ..rows import Covariates, Rows
 from ..search.newton import Optimum
 from ..search.outcomes import Solution
 from ..shards import Shards
+from .group_effects import Modes
 
 
 class ModelKind(Protocol):
@@ -57,3 +62,45 @@ class ModelKind(Protocol):
     def residuals(self, basis: Basis, solution: Solution, rows: Rows, name: str) -> Array:
         """Those of survreg's residuals that depend on the likelihood's form, for each row."""
         raise ValueError(f'This kind of model has no {name} residual. Use kind="quantile".')
+
+
+class GroupedKind(ModelKind, Protocol):
+    """A kind whose rows share effects on their location. Its `predictors` are the population's.
+
+    Rows that share all their effects are a *set*. A *shift* is what its effects add to a row.
+    """
+
+    @property
+    def typical(self) -> ModelKind:
+        """The kind of the rows, given their effects. It takes the same basis and theta."""
+
+    @property
+    def n_loadings(self) -> int:
+        """The number of the effects' parameters, which come last."""
+
+    def effects_design(self, covariates: Covariates) -> Array:
+        """What each row adds of each of its set's effects."""
+
+    def shifted(self, basis: Basis, covariates: Covariates, shift: Input) -> Predictors:
+        """Rows given their effects. The shift's span starts at 0, and may go on past theta."""
+
+    def new_shifts(self, basis: Basis, theta: Array, rows: Rows, normals: Array) -> Array:
+        """Replicates x rows, from standard normals: one for each set, and then for each group."""
+
+    def modes(self, likelihood: Any, theta: Array) -> Modes: ...
+
+    def mixtures(
+        self, likelihood: Any, theta: Array, rows: Array
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Some rows' shifts given their groups' data, as batches of row, shift and chance."""
+
+    def draw_shifts(self, likelihood: Any, theta: Array, rng: np.random.Generator) -> Array:
+        """One draw of each row's shift, given its group's data."""
+
+    def components(
+        self, basis: Basis, solution: Solution, as_params: bool, chosen: Any = slice(None)
+    ) -> Quantities:
+        """The effects' sds and any correlation, or else their parameters."""
+
+    def shares(self, basis: Basis, solution: Solution, covariates: Covariates) -> Quantities:
+        """For each row and each level of groups, the share of the variance between those."""

@@ -52,6 +52,9 @@ class FromScipy(Law):
         first = (a - d + 8 * (c - b)) / (12 * step)
         return value, first, (16 * (b + c) - a - d - 30 * value) / (12 * step**2)
 
+    def variance(self) -> Array:
+        return np.asarray(self.distribution.var())
+
     def log_sf(self, z: Array) -> Array:
         return self.distribution.logsf(z)
 

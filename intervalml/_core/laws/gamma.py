@@ -124,6 +124,10 @@ class Prentice(_Shaped):
         value = main - u / 2 + _stirling(square / (1 + t)) - _stirling(square)
         return np.where(t > -1, value, np.inf).reshape(np.broadcast(scale, self.shape).shape)
 
+    def variance(self) -> Array:
+        k = 1 / np.maximum(self.shape**2, np.finfo(float).eps)
+        return k * special.polygamma(1, k)
+
     def mgf_wall(self, log_scale: Array) -> Array:
         return -np.exp(log_scale) * self.shape - 1
 
@@ -197,3 +201,6 @@ class LogGamma(_Shaped):
     def log_mgf(self, scale: Array) -> Array:
         law, q = self._standard()
         return law.log_mgf(q * scale)
+
+    def variance(self) -> Array:
+        return special.polygamma(1, np.exp(self.shape))

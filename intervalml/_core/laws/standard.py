@@ -69,6 +69,9 @@ class Law:
         """A smooth function that is 0 or more where `log_mgf` is infinite."""
         return log_scale - np.log(self.mgf_limit)
 
+    def variance(self) -> Array:
+        return np.asarray(self.sd**2)
+
     def first_shapes(self, spread: float) -> list[float]:
         """Shapes to start from, for a Z of about this standard deviation."""
         return [0.0]
@@ -265,6 +268,9 @@ class StudentT(Law):
         factor = (self.df + 1) / (self.df + square)
         value = self.log_constant - (self.df + 1) / 2 * np.log1p(square / self.df)
         return value, -factor * z, factor * (square - self.df) / (self.df + square)
+
+    def variance(self) -> Array:
+        return np.asarray(self.df / (self.df - 2) if self.df > 2 else np.inf)
 
     def log_sf(self, z: Array) -> Array:
         outer = special.stdtr(self.df, -np.abs(z))

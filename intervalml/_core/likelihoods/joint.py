@@ -27,6 +27,7 @@ class Joint(Likelihood):
         self.parts = parts
         ends = np.cumsum([len(part.steps.longest) for part in parts]).tolist()
         self.spans = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
+        self.noise = sum(part.noise for part in parts)
         self.n_rows = sum(part.n_rows for part in parts)
         scaled_by = tuple(
             (slice(span.start + coef.start, span.start + coef.stop), span.start + scale)

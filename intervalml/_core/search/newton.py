@@ -16,6 +16,7 @@ from ..arrays import SMALL, Array
 MAXITER = 200  # an ordinary fit takes under 10, and a term that runs away some 40
 TOLERANCE = 1e-15  # on the gain that a Newton step promises, relative to the value
 _NOISE = 1e-11  # of a value, likewise
+_WITHIN_NOISE = 1e-4  # a gain that is this share of a value's own error is no gain
 _CURVED = 1e-7  # the least ratio of two pivots that is safe to divide by
 _MINUTE = 1e-5  # a step that is safe to take unchecked: the value changes by about its square
 
@@ -50,6 +51,10 @@ class Objective(Protocol):
         """Whether the surface has corners."""
 
     def smoothed(self, width: float) -> Objective: ...
+
+    @property
+    def noise(self) -> float:
+        """How far a value may be off, apart from rounding."""
 
 
 class _Step(NamedTuple):
@@ -131,13 +136,15 @@ def _climb(
     usable = _finite(value, hessian)
     if not _all(usable):
         state = [each[usable] for each in state]
-    iteration = 0
+    iteration, noise = 0, objective.noise
     while len(state[0]):
         members, theta, value, gradient, hessian, reach, promised = state
         step, length, last, gain = _step(gradient, hessian, reach)
         size = 1 + np.abs(value)
         # Once the promised gain has stopped falling, it need only be within the noise.
         done = gain <= np.where(gain < promised, tolerance, max(tolerance, _NOISE)) * size
+        if noise:  # the gradient is then off too, so the gain need never fall to rounding
+            done |= gain <= np.where(gain < promised, _WITHIN_NOISE, 1) * noise
         stop = done if iteration < maxiter else np.ones_like(done)
         n_stopped = np.count_nonzero(stop)
         if n_stopped == len(start):  # all together, as a single problem does: nothing to gather
@@ -159,7 +166,7 @@ def _climb(
         trial = objective.move(theta, step, at)
         new_value, new_gradient, new_hessian = objective.local(trial, at)
         reach = np.maximum(reach, _GROWTH * length)
-        better = _finite(new_value, new_hessian) & (new_value >= value - _NOISE * size)
+        better = _finite(new_value, new_hessian) & (new_value >= value - _NOISE * size - noise)
         if not _all(better):
             worse = ~better
             trial[worse], new_value[worse] = theta[worse], value[worse]

@@ -16,6 +16,7 @@ class Reason(enum.Enum):
     ZEROS = enum.auto()  # an exponential's mean shrinks onto exact zeros
     SHAPE = enum.auto()  # a shape grows without limit
     RIDGE = enum.auto()  # scale or shape run off together with other parameters
+    GROUPS = enum.auto()  # the spreads within and between groups cannot be told apart
 
 
 class NoMaximum(Exception):

@@ -22,6 +22,7 @@ from .adjusted_root import AdjustedRoot, Points, is_positive
 from .request import Request
 
 _SMALL = 10  # observations for each parameter, up to which the study finds the profile wanting
+_FEW_GROUPS = 30  # with random effects, from which on the study finds it good enough
 _STATIONARY = 1e-4  # in standard errors: how far from the estimate a smooth peak may seem to be
 _SETTLED = 2e-3  # a change of root so small that a straight line takes it, with an error near 1e-4
 _SLOPES = 0.2, 5.0  # of r* by r, which is near 1: a secant beyond these would overshoot or crawl
@@ -40,6 +41,8 @@ def small_sample_method(combined: Combined) -> str | None:
     if combined.robust or not all(isinstance(x.data.shards, InMemory) for x in combined.analyses):
         return None
     for fit, data, *_ in combined.analyses:
+        if data.grouping is not None and data.grouping.counts[0] < _FEW_GROUPS:
+            return None if data.tally.studies else "calibrated"
         # Rows that are censored alike say little.
         informative = data.tally.nobs - max(data.tally.kinds[LEFT], data.tally.kinds[RIGHT])
         if informative <= _SMALL * len(fit.solution.theta):
@@ -56,6 +59,8 @@ def obstacle(combined: Combined) -> str | None:
             return 'the data were removed from this fit. Refit it, or use method="wald".'
         if not isinstance(data.shards, InMemory):
             return 'the rows of a Dask DataFrame are not in memory. Use method="profile".'
+        if data.grouping is not None:
+            return 'rows with random effects are not independent. Use method="calibrated".'
         if data.tally.studies:
             return 'the rows are ranges or other order statistics. Use method="calibrated".'
     if combined.free.size:

@@ -35,7 +35,10 @@ class _Resampler:
         rows, counts = observations.rows, observations.times_counted
         self.rows, self.by = rows, "observation" if observations.studies is None else "study"
         self.factor = rows.weights_or_ones
-        if observations.clusters is not None:
+        if rows.groups is not None and observations.clusters is None:
+            self.by, self.codes = "group", rows.groups[:, 0]
+            self.sizes = np.ones(self.codes.max() + 1)
+        elif observations.clusters is not None:
             self.by, self.codes = "cluster", pd.factorize(observations.clusters)[0]
             self.sizes = 1.0 * (np.bincount(self.codes, counts) > 0)
         else:
@@ -55,6 +58,8 @@ class _Resampler:
 
     def draw(self, size: int, rng: np.random.Generator) -> Rows:
         weights = rng.standard_gamma(self.sizes, (size, len(self.sizes)))[:, self.codes]
+        if self.rows.groups is not None:
+            return replace(self.rows, group_weights=weights)
         weights *= self.factor / np.average(self.factor, weights=self.sizes[self.codes])
         return replace(self.rows, weights=weights)
 
@@ -65,7 +70,7 @@ def resample(
     """Each resample's theta, and notes on them."""
     fits = [analysis.fit for analysis in combined.analyses]
     resamplers = [_Resampler(x.data.observations, len(x.fit.params)) for x in combined.analyses]
-    work = replicates.batches(reps, sum(each.rows.lower.size for each in resamplers), rng)
+    work = replicates.batches(reps, sum(each.rows.work for each in resamplers), rng)
     found = _parallel.run(partial(_thetas, fits, resamplers), work, executor, "Resampling")
     none = sum(count for _, count in found)
     if none > 0.005 * reps:

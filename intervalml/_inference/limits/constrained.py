@@ -29,7 +29,7 @@ class Tethered(Likelihood):
 
     def __init__(self, likelihood: Likelihood, centre: Array, directions: Array) -> None:
         self.likelihood, self.centre, self.directions = likelihood, centre, directions
-        self.steps, self.n_rows = likelihood.steps, likelihood.n_rows
+        self.steps, self.n_rows, self.noise = likelihood.steps, likelihood.n_rows, likelihood.noise
 
     @property
     def has_corners(self) -> bool:
@@ -78,6 +78,10 @@ class Constrained:
     @property
     def has_corners(self) -> bool:
         return self.likelihood.has_corners
+
+    @property
+    def noise(self) -> float:
+        return self.likelihood.noise
 
     def smoothed(self, width: float) -> Constrained:
         return replace(self, likelihood=self.likelihood.smoothed(width))

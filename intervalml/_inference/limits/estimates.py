@@ -39,6 +39,7 @@ def stacked(parts: list[Estimates]) -> Estimates:
 
 def estimate(combined: Combined, quantities: Quantities, request: Request) -> Estimates:
     method = request.method or combined.default_method
+    combined.check_method(method)
     notes: dict[str, Any] = {}
     every, ends = np.arange(len(quantities)), list(request.roots)
     roots = np.tile(list(request.roots.values()), (len(quantities), 1))
@@ -51,6 +52,8 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
         )
         limits = np.full((len(quantities), 2), [-np.inf, np.inf])
         limits[:, ends] = value[:, None] + roots * se[:, None]
+        if quantities.boundary is not None:  # at an end of its range, Wald's law says nothing
+            limits[np.isinf(value)] = -np.inf, np.inf
         uncertain = np.flatnonzero(((se != 0) | (quantities.blend is not None)) & ~np.isnan(value))
         if method == "exact":
             limits[:, ends] = exact.limits(combined, quantities, request)
@@ -61,7 +64,7 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
                 combined.need_likelihood_ratio()
                 roots[regular], notes = calibrate(combined, quantities, regular, request)
                 if len(regular) < len(uncertain):
-                    warn("An estimate that is not finite has profile limits, not calibrated.")
+                    warn("An estimate at the end of its range has profile limits, not calibrated.")
             if method == "bootstrap":
                 chosen = uncertain[se[uncertain] != np.inf]  # a runaway term's stay infinite
                 limits[chosen[:, None], ends], notes = bootstrap.limits(

@@ -37,6 +37,7 @@ _LONGEST_STEP = 2  # in standard errors: farther, the quadratic model is not tru
 # The squared length of a last step, in standard errors. It leaves an error of about that size, but
 # a larger one where a quantity's curvature is taken from differences.
 _LAST_STEP, _LAST_CURVED_STEP = 1e-6, 1e-8
+_FACE = 1e-9  # the tolerance of a climb whose height is only compared with the cut
 _INSIDE_WALL = 0.1  # on a wall's scale: far enough inside it for a quantity to be moderate
 
 
@@ -112,7 +113,7 @@ class Profiler(Peak):
 
     def warn_if_beaten(self) -> None:
         plain, relative = _BEATEN
-        if self._excess > plain + relative * abs(self.loglike):
+        if self._excess > plain + relative * abs(self.loglike) + self.likelihood.noise:
             warn(
                 f"Profiling found a log-likelihood higher by {self._excess:.3g} than the fit's, so "
                 "the fit is not the highest peak and its limits are unreliable. Refit with other "
@@ -147,6 +148,8 @@ class Profiler(Peak):
             found = np.where(np.isnan(found), self._at_walls(quantities, which, roots), found)
         vast = np.abs(roots) > _NO_CUT
         found[vast] = np.inf * roots[vast]
+        for at in np.flatnonzero(~vast) if quantities.boundary is not None else ():
+            found[at] = self._by_boundary(quantities, which[at], roots[at])
         regular = np.flatnonzero(np.isnan(found))
         if len(regular) and not self.free.size:
             problems = quantities, which[regular], roots[regular]
@@ -159,6 +162,25 @@ class Profiler(Peak):
             walk = ProfileWalk(self, quantities, which[at])
             found[at] = walk.past_the_plateau(roots[at], walk.limit(roots[at], self.theta))
         return found
+
+    def _by_boundary(self, quantities: Quantities, which: int, root: float) -> float:
+        """A limit that is an end of the range, or whose estimate is one. Any other is NaN."""
+        assert quantities.boundary is not None
+        at, end = np.array([which]), np.copysign(np.inf, root)
+        estimate = quantities.value(self.theta[None], at)[0]
+        if estimate == end:
+            return end
+        for held, start, sign in quantities.boundary.faces[which][int(root > 0)]:
+            every = np.arange(len(held))[None]
+            face = Constrained(self.likelihood, held, every, 0.0 * every)
+            best = maximize(face, face.project(start[None], np.zeros(1, int)), tolerance=_FACE)
+            self.note(best.value)
+            counts = not sign or sign * quantities.value(best.theta, at)[0] > 0
+            if counts and self.loglike - best.value[0] < root**2 / 2:
+                return end
+        if np.isfinite(estimate):
+            return np.nan
+        return ProfileWalk(self, quantities, which).limit(root, quantities.boundary.inside)
 
     def _of_lesser(self, blend: Any, which: int, root: float) -> float:
         """A limit of the lesser of two functions is the least such limit of their blends."""

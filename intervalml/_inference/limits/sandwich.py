@@ -35,8 +35,16 @@ def _meat_of_part(observations: Observations, fit: Fit, by_cluster: bool) -> Arr
     used = weights > 0
     scores[~used] = 0
     weighted = scores * weights[:, None]
-    if by_cluster and observations.clusters is not None:
-        return pd.DataFrame(weighted[used]).groupby(observations.clusters[used], sort=False).sum()
+    clusters, groups = observations.clusters if by_cluster else None, observations.rows.groups
+    if groups is not None:  # only whole groups are independent
+        if clusters is not None and (pd.Series(clusters).groupby(groups[:, 0]).nunique() > 1).any():
+            raise DataError(
+                "A group of the random effects lies in several clusters. Cluster by the groups, or "
+                "by something that holds them whole."
+            )
+        clusters = groups[:, 0] if clusters is None else clusters
+    if clusters is not None:
+        return pd.DataFrame(weighted[used]).groupby(clusters[used], sort=False).sum()
     if observations.sampling_weights is not None:  # these count twice, and counts once
         scores *= observations.sampling_weights[:, None]
     return weighted.T @ scores

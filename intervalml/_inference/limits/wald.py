@@ -22,7 +22,7 @@ def delta(
         error = np.sqrt(np.maximum((gradient @ covariance * gradient).sum(axis=1), 0))
         error[undetermined(gradient, free)] = np.inf
         # An infinite value is either certain, like F(0), or beyond the delta method's reach.
-        error[np.isinf(value)] = np.nan if quantities.walls else 0.0
+        error[np.isinf(value)] = np.nan if quantities.walls or quantities.boundary else 0.0
         values[which], errors[which] = value, error
     return values, errors
 
@@ -42,6 +42,8 @@ def limiting_delta(
         runs = moves & ~cancels & ~np.isnan(values)
         errors[runs] = np.inf
         return np.where(runs, limits, values), np.where(runs, 0, values), errors
+    if quantities.boundary is not None:  # it is of the spreads, which do not run away
+        return values, values, errors
     limits = runaway.limits(quantities, values)
     # Far out, a gradient can underflow and so hide that its quantity is still moving.
     lost = np.flatnonzero(~np.isfinite(limits) & ~np.isnan(values))

@@ -46,7 +46,9 @@ def data_sets(
 
 def _merge(frame: pd.DataFrame, observations: Observations, counts: Array | None) -> pd.DataFrame:
     rows = observations.rows
-    alike = patterns(covariate_patterns(rows)[0], rows.window, observations.sampling_weights)[0]
+    alike = patterns(
+        covariate_patterns(rows)[0], rows.window, rows.groups, observations.sampling_weights
+    )[0]
     keys = alike[frame.index], frame["lower"].to_numpy(), frame["upper"].to_numpy()
     codes, first = patterns(*keys)
     frame = frame.assign(count=np.bincount(codes, counts).astype(np.int64)[codes])

@@ -16,6 +16,7 @@ from ..._core.laws.transform import Transform
 from ..._core.rows import Rows
 from ..._input.observations.checked import Observations
 from ..._input.observations.patterns import covariate_patterns, patterns
+from .. import random_effects
 from ..fit import Fit
 from . import schemes
 from .schemes import Scheme, Setting
@@ -38,13 +39,18 @@ def simulator(
     counts = observations.times_counted
     if (counts != np.round(counts)).any():
         raise ValueError("Simulation needs whole counts, and some weights are fractions.")
+    has_effects = observations.rows.groups is not None
     if observations.studies is not None:
+        if has_effects:
+            raise ValueError(
+                'Ranges with random effects cannot be simulated. Use method="profile".'
+            )
         if stated is not None:
             raise ValueError("A range's scheme is its ranks and its step. Leave scheme= out.")
         return order_statistics(fit, observations)[0]
     with np.errstate(all="ignore"):
         scheme = schemes.choose(observations, fit.transform, stated)
-        if merge and not scheme.stops and counts.sum() > 64:
+        if merge and not (scheme.stops or has_effects) and counts.sum() > 64:
             counted = _Cohorts(fit, observations, scheme).simulator()
             if counted.size < counts.sum() / 2:
                 return counted
@@ -70,10 +76,17 @@ def finite(y: Array, transform: Transform) -> Array:
 def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulator:
     at = repeat_units(observations)
     rows = blank_units(observations.rows, at)
-    fitted = fit.distributions(rows)
+    n_effects = 0 if rows.groups is None else int((rows.groups.max(axis=0) + 1).sum())
+    n_effects *= 1 + (rows.slope is not None)
+    population = fit.distributions(rows)
 
     def draw(uniforms: Array, rng: np.random.Generator) -> tuple[Rows, Array]:
-        whole = rows.window is None
+        whole, fitted = rows.window is None, population
+        if n_effects:  # each replicate has new ones
+            normals, uniforms = special.ndtri(uniforms[:, :n_effects]), uniforms[:, n_effects:]
+            kind = random_effects.kind_of(fit)
+            shifts = kind.new_shifts(fit.basis, fit.solution.theta, rows, normals)
+            fitted = random_effects.shifted(fit, rows, shifts)
         y = (
             probabilities.quantile(fitted, uniforms)
             if whole
@@ -88,7 +101,7 @@ def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulat
         lower, upper = scheme.observe(y, setting, rng)
         return replace(rows, lower=lower, upper=upper), at
 
-    return Simulator(scheme.name, len(at), len(at), draw)
+    return Simulator(scheme.name, rows.work, len(at) + n_effects, draw)
 
 
 class _Cohorts:

@@ -39,13 +39,18 @@ class Algebra:
 
     def __init__(self, dot: Callable[[], list[str]], is_truths: Callable[[str], bool]) -> None:
         self.dot, self.is_truths = dot, is_truths
+        self.bars: dict[str, Sequence[Token]] = {}  # the insides of terms such as (1 | g)
 
     def terms(self, tokens: Sequence[Token]) -> list[Factors]:
         found = self._sum(tokens) if tokens else _Sum([])
         return [()] * (found.intercept is not False) + found.terms
 
     def _sum(self, tokens: Sequence[Token]) -> _Sum:
-        self._refuse_random_effects(tokens)
+        if self._is_random(tokens):
+            raise ValueError(
+                f"In {written(tokens)}, random effects need parentheses, as in x + (1 | g). For "
+                "one condition or another, write I(a | b)."
+            )
         runs, signs = split(tokens, "+-")
         terms: dict[frozenset[str], Factors] = {}
         intercept, adding = None, True
@@ -113,21 +118,20 @@ class Algebra:
                 )
             return _Sum([], first.text == "1")
         if len(tokens) == 1 and first[:2] == ("group", "("):
+            if self._is_random(first.inside):
+                self.bars[written(tokens)] = first.inside
+                return _Sum([(written(tokens),)])
             if not any(each.is_sign(*COMPARISONS) for each in first.inside):
                 return self._sum(first.inside)
             tokens = first.inside  # a condition, whose + and - are arithmetic
         return _Sum([(spelling(tokens),)])
 
-    def _refuse_random_effects(self, tokens: Sequence[Token]) -> None:
+    def _is_random(self, tokens: Sequence[Token]) -> bool:
+        """Whether a bar marks random effects, and not one condition or another."""
         sides, _ = split(tokens, ["|", "||"])
-        if len(sides) > 1 and not any(x.is_sign(*COMPARISONS, "!") for x in tokens):
-            group = written(sides[-1])
-            if not all(self.is_truths(written(side)) for side in sides):
-                raise ValueError(
-                    f"({written(tokens)}) asks for random effects, which there are not. For errors "
-                    f"that allow for the groups, use cluster({group}); for an effect of each, "
-                    f"factor({group}). For one condition or another, write I(a | b)."
-                )
+        if len(sides) == 1 or any(x.is_sign(*COMPARISONS, "!") for x in tokens):
+            return False
+        return not all(self.is_truths(written(side)) for side in sides)
 
 
 def _crossable(found: _Sum) -> list[Factors]:

@@ -74,10 +74,12 @@ class Formula:
     scale: Design | None
     strata: Strata | None
     offset: list[str]
+    slope: Design | None = None  # an intercept, and the column that has a random slope
+    groups: tuple[Expression, ...] = ()  # whose labels say which random effects a row has
 
     @property
     def designs(self) -> list[Design]:
-        return [self.location] if self.scale is None else [self.location, self.scale]
+        return [each for each in (self.location, self.scale, self.slope) if each is not None]
 
     @property
     def variables(self) -> dict[Key, Variable]:
@@ -111,7 +113,8 @@ class Formula:
         if self.strata is not None:
             exog_scale = self.strata.matrix(values, table)
         offset = np.sum([by_text[name][:, 0] for name in self.offset], 0) if self.offset else None
-        return Covariates(self.location.matrix(by_text, len(table)), exog_scale, offset)
+        slope = None if self.slope is None else self.slope.matrix(by_text, len(table))[:, 1]
+        return Covariates(self.location.matrix(by_text, len(table)), exog_scale, offset, slope)
 
     def _in_empty_cells(self, columns: dict[Key, Column], table: Table) -> Array:
         if not any(term.cells is not None for design in self.designs for term in design.terms):

@@ -9,8 +9,9 @@ from typing import Any
 from ..expressions.binding import Scope
 from ..expressions.expression import Expression
 from ..expressions.tokens import as_call, keyword_of, split, tokenize
-from . import doubts
+from . import doubts, random_terms
 from .algebra import Algebra, Factors, spelling
+from .random_terms import RandomTerms
 from .responses import Response
 
 _SPECIALS = ("offset", "strata", "cluster")
@@ -28,13 +29,20 @@ class Terms:
     strata: list[str] = field(default_factory=list)
     cluster: list[str] = field(default_factory=list)
     strata_place: int = 0
+    random: RandomTerms | None = None
     unit_columns: list[str] = field(default_factory=list)  # unused, but worth a look
 
     @property
     def factors(self) -> list[str]:
         """The expressions of the designs."""
         terms = (*self.location.values(), *(self.scale or {}).values())
-        return list(dict.fromkeys(name for term in terms for name in term))
+        slope = () if self.random is None or self.random.slope is None else (self.random.slope,)
+        return list(dict.fromkeys(name for term in (*terms, slope) for name in term))
+
+    @property
+    def labels(self) -> list[str]:
+        """The expressions whose values only name groups."""
+        return self.strata + self.cluster + ([] if self.random is None else self.random.variables)
 
     @property
     def all_expressions(self) -> list[Expression]:
@@ -70,19 +78,28 @@ def parse_formula(formula: str, scale_formula: str | None, scope: Scope) -> Term
         return list(spelt)
 
     algebra = Algebra(others, scope.is_truths)
+    bars = []
     for place, factors in enumerate(algebra.terms(sides[1])):
-        _add_term(terms, place, factors, scope)
+        own = [text for text in factors if text in algebra.bars]
+        if own and len(factors) > 1:
+            raise ValueError(f"{own[0]} must stand alone as a term.")
+        bars += [algebra.bars[text] for text in own]
+        if not own:
+            _add_term(terms, place, factors, scope)
+    if bars:
+        terms.random = random_terms.parse(bars, algebra)
     if len(terms.cluster) > 1:
         raise ValueError("A formula can have one cluster() term, of one column.")
     if scale_formula is not None:
         *left, right = split(tokenize(scale_formula), "~")[0]
         terms.scale = dict(enumerate(algebra.terms(right)))
-        special = any(_special(name, terms) for term in terms.scale.values() for name in term)
+        names = [name for term in terms.scale.values() for name in term]
+        special = any(name in algebra.bars or _special(name, terms) for name in names)
         if any(left) or not terms.scale or special:
             raise ValueError('scale_formula has plain terms and no left side, as in "~ x".')
     terms.expressions = {
         name: terms.expressions.get(name) or scope.expression(name)
-        for name in (*terms.factors, *terms.offset, *terms.strata, *terms.cluster)
+        for name in (*terms.factors, *terms.offset, *terms.labels)
     }
     doubts.check_names(f"{formula} {scale_formula}", scope.columns)
     for expression in terms.all_expressions:

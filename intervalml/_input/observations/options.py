@@ -24,6 +24,7 @@ class Options:
     exog_scale: Any = None
     missing: str = "drop"
     cluster: Any = None  # only with a formula, which takes it over
+    groups: Any = None  # that share a random intercept. A formula takes this over too
 
     @classmethod
     def split(cls, options: dict[str, Any], **defaults: Any) -> tuple[Options, dict[str, Any]]:

@@ -28,7 +28,7 @@ def patterns(*arrays: Array | None) -> tuple[Array, Array]:
 
 
 def covariate_patterns(rows: Rows) -> tuple[Array, Array]:
-    return patterns(np.zeros(len(rows)), rows.exog, rows.exog_scale, rows.offset)
+    return patterns(np.zeros(len(rows)), *rows.covariates)
 
 
 def merged(rows: Rows) -> Rows:
@@ -45,4 +45,4 @@ def merged(rows: Rows) -> Rows:
 
 
 def _identical(rows: Rows) -> tuple[Array, Array]:
-    return patterns(rows.lower, rows.upper, rows.window, rows.exog, rows.exog_scale, rows.offset)
+    return patterns(rows.lower, rows.upper, rows.window, rows.groups, *rows.covariates)

@@ -11,6 +11,7 @@ from ..._core.arrays import Array
 from .figures import axes, literal, plain_log_axis
 
 _WIDE = 30  # the ratio of the highest value to the lowest past which an axis is logarithmic
+_MOST_LABELS = 40  # of groups, beyond which they would overlap
 _DODGE = 0.12  # of the distance between levels: how far apart their curves' points are drawn
 
 
@@ -57,6 +58,39 @@ def draw(effect: Effect, ax: Any) -> Any:
 def _label_levels(ax: Any, labels: list[str]) -> None:
     crowded = len(labels) > 4 and len(labels) * max(map(len, labels)) > 50  # letters that fit
     style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    texts = [literal(x if crowded else textwrap.fill(x, 60 // len(labels) + 2)) for x in labels]
+    texts = [
+        literal(
+            textwrap.fill(x, 30, max_lines=2)
+            if crowded
+            else textwrap.fill(x, 60 // len(labels) + 2)
+        )
+        for x in labels
+    ]
     ax.set_xticks(range(len(labels)), texts, **style)
     ax.set_xlim(-0.5, len(labels) - 0.5)
+
+
+class Caterpillar(NamedTuple):
+    name: str  # of the groups
+    labels: list[str]
+    title: str
+    effects: Array
+    half_widths: Array
+
+
+def draw_caterpillar(groups: Caterpillar, ax: Any) -> Any:
+    ax, order = axes(ax), groups.effects.argsort(kind="stable")
+    effects, half, rank = groups.effects[order], groups.half_widths[order], np.arange(len(order))
+    few = len(order) <= _MOST_LABELS
+    ax.axvline(0, color="0.4", linestyle="dashed", linewidth=0.8)
+    style = {"linewidth": 1.5 if few else 0.5, "rasterized": not few}
+    ax.hlines(rank, effects - half, effects + half, color="C0", alpha=0.5, **style)
+    ax.plot(effects, rank, "o", color="C0", markersize=4 if few else 1, rasterized=not few)
+    texts = [
+        literal(textwrap.shorten(groups.labels[at], 30, placeholder="..."))
+        for at in order[: _MOST_LABELS * few]
+    ]
+    ax.set_yticks(rank[: len(texts)], texts, fontsize="x-small" if len(texts) > 20 else "small")
+    name = groups.name if few else f"{len(order):,} groups of {groups.name}, in order"
+    ax.set(xlabel=literal(groups.title), ylabel=literal(name))
+    return ax.figure

@@ -243,7 +243,8 @@ def draw(
     other: Analysis | None = None,
     asked: Asked | None = None,
 ) -> Any:
-    if bands and (analysis.data.tally.sampled or analysis.data.tally.clustered):
+    tally = analysis.data.tally
+    if bands and (tally.sampled or tally.clustered or analysis.data.grouping):
         raise ValueError(
             "The nonparametric band is for independent observations, with no sampling weights or "
             "clusters. Leave bands= out: the fit's pointwise limits do allow for them."

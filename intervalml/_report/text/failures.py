@@ -73,8 +73,15 @@ def no_maximum(error: NoMaximum, data: ModelData, basis: Basis, names: list[str]
         )
     elif error.reason is Reason.SHAPE:
         why = (
-            f"it is level or still rising as {names[-1]} runs off, so the data do not settle the "
-            "shape. Try a simpler distribution, such as the Weibull or the lognormal."
+            f"it is level or still rising as {names[basis.scale.stop]} runs off, so the data do "
+            "not settle the shape. Try a simpler distribution, such as the Weibull or the "
+            "lognormal."
+        )
+    elif error.reason is Reason.GROUPS:
+        why = (
+            "the data do not settle the spread within groups and that between them, as when each "
+            "group has one row, or its rows do not differ, or a slope's variable is constant in "
+            f"each. {fix}, use fewer random effects, or use cluster() in their place."
         )
     elif error.reason is Reason.NARROW:
         why = (

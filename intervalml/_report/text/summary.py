@@ -20,6 +20,16 @@ from .exports import Grid
 _KINDS = ("exact", "right-censored", "left-censored", "interval-censored", "with no bound")
 
 
+class Groups(NamedTuple):
+    """Of a fit with random effects. The test is against none."""
+
+    counts: dict[str, int]
+    components: dict[str, float]
+    statistic: float
+    df: int
+    pvalue: float
+
+
 class Overview(NamedTuple):
     """All that a summary says of a fit."""
 
@@ -43,6 +53,7 @@ class Overview(NamedTuple):
     df_resid: float
     mle_retvals: dict[str, Any]
     small_sample_method: str | None  # the one to advise, if the sample is small
+    groups: Groups | None
 
 
 class Summary(base.Summary):
@@ -123,9 +134,11 @@ def summarise(
     grid = [["", *frame.columns], *cells]
     notes = describe(fit)
     if ci not in ("adjusted", "calibrated") and fit.small_sample_method:
+        why = "The sample is small"
+        if fit.groups is not None:
+            why = "With few groups or rows, the effects' sds are understated"
         notes.append(
-            "The sample is small: for limits that keep their level, use the "
-            f"{fit.small_sample_method} method."
+            f"{why}: for limits that keep their level, use the {fit.small_sample_method} method."
         )
     if request is not None and found is not None:
         alpha = request.alpha
@@ -170,10 +183,36 @@ def _scale_lines(fit: Overview) -> list[str]:
     return [f"Scale= {rformat.number(fit.scale, 3)}"]
 
 
+def _group_lines(groups: Groups | None) -> list[str]:
+    if groups is None:
+        return []
+    counts = ", ".join(f"{n} of {name}" for name, n in groups.counts.items())
+    values = {
+        x: "NA" if np.isnan(y) else rformat.number(y, 3) for x, y in groups.components.items()
+    }
+    lines = [
+        f"Random effects, for {counts}:",
+        *(f"  {name}= {value}" for name, value in values.items()),
+        f"  Against none: Chisq= {rformat.number(round(groups.statistic, 2), 7)} on a mixture of "
+        f"{groups.df - 1} and {groups.df} degrees of freedom, "
+        f"p= {rformat.number(groups.pvalue, 2)}",
+    ]
+    return ["", *map(exports.one_line, lines)]
+
+
+def boundary_notes(groups: Groups | None) -> list[str]:
+    return [
+        f"The maximum is on a boundary, where {name} is {value:g}. Profile limits still hold."
+        for name, value in ({} if groups is None else groups.components).items()
+        if value == 0 or (name.startswith("cor") and abs(value) == 1)
+    ]
+
+
 def footer(fit: Overview) -> list[str]:
     llf, llnull = (rformat.number(round(value, 1), 7) for value in (fit.llf, fit.llnull))
     lines = [
         *_scale_lines(fit),
+        *_group_lines(fit.groups),
         "",
         fit.title,
         f"Loglik(model)= {llf}   Loglik(intercept only)= {llnull}",
@@ -184,7 +223,7 @@ def footer(fit: Overview) -> list[str]:
             f"\tChisq= {chisq} on {fit.df_model} degrees of freedom, "
             f"p= {rformat.number(fit.llr_pvalue, 2)}"
         )
-    if fit.cov_type != "nonrobust":
+    if fit.cov_type != "nonrobust" and fit.groups is None:
         lines.append("(Loglikelihood assumes independent observations)")
     lines.append(f"Number of Newton-Raphson Iterations: {fit.mle_retvals['iterations']}")
     missing = fit.data.tally.missing
@@ -207,6 +246,7 @@ def describe(fit: Overview) -> list[str]:
     counts = ", ".join(f"{n:.12g} {kind}" for kind, n in counts_by_kind(tally).items())
     notes = [f"Observations: {counts}."]
     notes += [] if fit.data.formula is None else fit.data.formula.notes
+    notes += boundary_notes(fit.groups)
     if tally.truncated:
         notes.append("The likelihood allows for truncation.")
     if tally.sampled:
@@ -239,3 +279,4 @@ def _use_statsmodels_layout(summary: Summary, fit: Overview, alpha: float) -> No
     summary.tables, summary._text = usual.tables, usual.as_text()
     summary._grid = [[str(cell.data).strip() for cell in row] for row in usual.tables[1]]
     summary._footer = [f"{name} {value}" for name, (value,) in left + right]
+    summary._notes[:0] = [line.strip() for line in _group_lines(fit.groups)[1:]]

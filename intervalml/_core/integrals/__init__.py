@@ -1,0 +1,1 @@
+"""Many one-dimensional integrals against the normal density at once, each to a stated error."""
