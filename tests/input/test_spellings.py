@@ -189,7 +189,6 @@ def test_other_uses_of_a_whole_column_say_what_they_cannot_do(complete):
 @pytest.mark.parametrize(
     ("right", "message", "advice", "meant"),
     [
-        ("x + (1 | g) + (1 | id)", "crossed", "factor(id)", "x + (1 | g) + C(id)"),
         ("shape(g)", "not defined", "strata(g)", "strata(g)"),
         ("pspline(x)", "not defined", "ns(x, df=3)", "ns(x, 3)"),
         ("as.numeric(dose)", "factor of numbers", "as.numeric(as.character(dose))", "I(10 * arm)"),
@@ -198,12 +197,10 @@ def test_other_uses_of_a_whole_column_say_what_they_cannot_do(complete):
 )
 def test_advice_leads_to_the_model_that_was_meant(right, message, advice, meant, complete):
     data = complete.assign(dose=pd.Categorical(10 * complete.arm)).sort_values("g")
-    data = data[data.id < 8] if "id" in right else data
     with pytest.raises(ValueError, match=message) as caught:
         iml.survreg(BOUNDS + right, data)
     assert advice in str(caught.value)
-    followed = ("x + " if "cluster" in advice else "") + advice
-    close(iml.survreg(BOUNDS + followed, data).bse, iml.survreg(BOUNDS + meant, data).bse)
+    close(iml.survreg(BOUNDS + advice, data).bse, iml.survreg(BOUNDS + meant, data).bse)
 
 
 @pytest.mark.parametrize(

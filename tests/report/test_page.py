@@ -214,9 +214,9 @@ def test_the_call_names_the_arrays_that_it_cannot_spell(report, sim):
     arrays["weights"], groups = sim["count"].to_numpy(), sim.id.to_numpy()
     res = iml.GumbelModel(**arrays).fit(cov_type="cluster", cov_kwds={"groups": groups})
     page = report(res, quantiles=0.5, exog=[[1, 0]])
-    assert re.findall(r"(\w+) is the array", page.text) == [*arrays, "groups"]
+    assert re.findall(r"(\w+) is the array", page.text) == [*arrays, "clusters"]
     Path("memo.html").unlink()
-    exec(page.source, {**arrays, "groups": groups})
+    exec(page.source, {**arrays, "clusters": groups})
     assert Report("memo.html").html == page.html
 
 

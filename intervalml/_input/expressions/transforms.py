@@ -121,8 +121,14 @@ def _all_knots(x: Array, n_inner: int | None, knots: Any, ends: Any, degree: int
     return np.r_[[low] * (degree + 1), knots, [high] * (degree + 1)]
 
 
+def _spline(knots: Array, weights: Array, degree: int) -> Any:
+    # scipy needs aligned arrays, and one that has come from another process may not be.
+    spline = interpolate.BSpline(np.array(knots), np.array(weights), degree)
+    return lambda x, nu=0: spline(np.array(x), nu)
+
+
 def _b_splines(knots: Array, degree: int) -> Any:
-    return interpolate.BSpline(knots, np.eye(len(knots) - degree - 1), degree)
+    return _spline(knots, np.eye(len(knots) - degree - 1), degree)
 
 
 class BSplines(StatefulTransform):
@@ -171,7 +177,7 @@ class NaturalSplines(StatefulTransform):
         self.weights = np.vstack([np.zeros((first, straight.shape[1])), straight])
 
     def apply(self, x: Array) -> Array:
-        spline = interpolate.BSpline(self.knots, self.weights, 3)
+        spline = _spline(self.knots, self.weights, 3)
         within = np.clip(x, self.knots[0], self.knots[-1])
         return spline(within) + (x - within)[:, None] * spline(within, nu=1)
 
