@@ -48,11 +48,11 @@ def overview_of(res: EstimatingResults) -> Overview:
         df_resid=res.df_resid,
         mle_retvals=res.mle_retvals,
         small_sample_method=small_sample_method(res._combined),
-        groups=_groups(res),
+        groups=groups_of(res),
     )
 
 
-def _groups(res: EstimatingResults) -> Groups | None:
+def groups_of(res: EstimatingResults) -> Groups | None:
     grouping, fit, plain = res._data.grouping, res._fit, res._llf_without_effects
     if grouping is None or plain is None:
         return None

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,14 @@ import pandas as pd
 from .._errors import check_choice
 from .._inference.limits.request import Request
 from .._inference.quantities.questions import FORMS
+from .._inference.random_effects import LEVELS
 from .._input.tables.table import Table
+from .results_parts.asking import table_of
+from .results_parts.groups import GroupedResults
 from .results_parts.questions import QuestioningResults
 
 Record = dict[str, Any]
+Ask = Callable[[QuestioningResults], Iterator[Record]]
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,8 @@ class Wanted:
     average: bool = False
     margins: Any = ()  # each a "which" of get_margeff
     concordance: bool = False
+    components: bool = False  # of the variance, with random effects
+    level: str | None = None  # of those effects
 
     @classmethod
     def of(cls, **keywords: Any) -> Wanted:
@@ -54,6 +61,9 @@ class Wanted:
 
     def __post_init__(self) -> None:
         asked = self._arguments
+        check_choice("level", self.level or "population", LEVELS)
+        if self.level == "group" and (self.average or np.size(self.margins)):
+            raise ValueError('Margins and averages are over all groups. Use level="typical".')
         for name in "given", "left", "right":
             takers = [x for x in FORMS if name in FORMS[x].conditions]
             is_used = set(takers) & set(asked) or (name != "given" and np.size(self.margins))
@@ -85,7 +95,7 @@ class Wanted:
         return bool(self._arguments or np.size(self.tolerance) or np.size(self.prediction))
 
     def __bool__(self) -> bool:
-        return bool(self.needs_rows or np.size(self.margins) or self.concordance)
+        return bool(self.needs_rows or np.size(self.margins) or self.concordance or self.components)
 
     def at(self, res: QuestioningResults) -> Wanted:
         """With its rows of covariates, where ``exog`` is a function that gives them from a fit."""
@@ -93,73 +103,105 @@ class Wanted:
 
     def records(self, res: QuestioningResults) -> list[Record]:
         """One for each answer. ``where`` holds the covariates."""
-        parts = self._estimates, self._contrasts, self._new_values, self._of_the_fit
-        return [record for part in parts for record in part(res)]
+        return [record for _, ask in self.questions() for record in ask(res)]
 
-    def _conditions(self, names: tuple[str, ...]) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+    def questions(self) -> Iterator[tuple[str, Ask]]:
+        """Each with its name. One may fail where the others have answers."""
+        for name in () if self.average else self._arguments:  # exog then sets only some covariates
+            yield name, partial(self._estimates, name)
+        for name in () if self.versus is None else self._arguments:
+            if name != "hazard":
+                yield f"contrast of the {name}", partial(self._contrasts, name)
+        for name in "tolerance", "prediction":
+            for argument in np.ravel(getattr(self, name)).tolist():
+                yield f"{name} limits", partial(self._new_values, name, argument)
+        for which in np.ravel(self.margins).tolist():
+            yield "margins", partial(self._margins, which)
+        if self.concordance:
+            yield "concordance", _concordance
+        if self.components:
+            yield "components", self._components
 
-    def _estimates(self, res: QuestioningResults) -> Iterator[Record]:
-        if self.average:  # exog then sets only some covariates
-            return
-        for name, arguments in self._arguments.items():
-            stated = self._conditions(FORMS[name].conditions)
-            args = [arguments] if FORMS[name].argument else []
-            frame = getattr(res, name)(*args, self.exog, **stated, **self.options)
-            wheres = self._wheres(res, len(frame) // len(arguments))
-            yield from _records(name, arguments, wheres, frame, stated)
+    @property
+    def _limits(self) -> dict[str, Any]:
+        return {x: self.options[x] for x in Request.__dataclass_fields__ if x in self.options}
 
-    def _contrasts(self, res: QuestioningResults) -> Iterator[Record]:
-        if self.versus is None:
-            return
+    def _conditions(self, res: QuestioningResults, names: tuple[str, ...] = ()) -> dict[str, Any]:
+        """Those that were stated. With random effects, an answer always says its level."""
+        found = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        has_level = res._data.grouping is not None or self.level == "group"
+        return found | ({"level": self.level or "population"} if has_level else {})
+
+    def _estimates(self, name: str, res: QuestioningResults) -> Iterator[Record]:
+        arguments, stated = self._arguments[name], self._conditions(res, FORMS[name].conditions)
+        args = [arguments] if FORMS[name].argument else []
+        frame = getattr(res, name)(*args, self.exog, **stated, **self.options)
+        wheres = self._wheres(res, len(frame) // len(arguments))
+        return _records(name, arguments, wheres, frame, stated)
+
+    def _contrasts(self, name: str, res: QuestioningResults) -> Iterator[Record]:
         if self.exog is None or len(Table.of(self.versus)) != 1:
             raise ValueError("A contrast needs exog=, and one value for each column of versus=.")
         exog, (versus,) = _frame(self.exog), _frame(self.versus).to_dict("records")
-        known = res._data.names.exog if res._data.formula is None else res._data.formula.columns
-        for name in versus:
-            check_choice("column of versus", name, known)
+        known = res._data.columns_at(self.level)
+        for column in versus:
+            check_choice("column of versus", column, known)
         differs = [any(row.get(x) != versus[x] for x in versus) for row in exog.to_dict("records")]
         exog = exog[differs] if any(differs) else exog
-        exog = exog[[name for name in exog if name in known or self.average]]
+        exog = exog[[column for column in exog if column in known or self.average]]
         how = {"ratio": self.ratio, "average": self.average}
         sides = {"exog": exog, "versus": exog.assign(**versus)}
-        for name, arguments in self._arguments.items():
-            if name != "hazard":
-                stated = self._conditions(FORMS[name].conditions)
-                args = [arguments] if FORMS[name].argument else []
-                frame = res.contrast(name, *args, **sides, **how, **stated, **self.options)
-                more = {**stated, "versus": versus, **how}
-                yield from _records(name, arguments, exog.to_dict("records"), frame, more)
+        arguments, stated = self._arguments[name], self._conditions(res, FORMS[name].conditions)
+        args = [arguments] if FORMS[name].argument else []
+        frame = res.contrast(name, *args, **sides, **how, **stated, **self.options)
+        more = {**stated, "versus": versus, **how}
+        return _records(name, arguments, exog.to_dict("records"), frame, more)
 
-    def _new_values(self, res: QuestioningResults) -> Iterator[Record]:
-        for name in "tolerance", "prediction":
-            for argument in np.ravel(getattr(self, name)).tolist():
-                if name == "tolerance":
-                    frame = res.tolerance_interval(argument, self.exog, **self.options)
-                else:
-                    frame = res.prediction_interval(self.exog, argument, **self.options)
-                yield from _records(name, [argument], self._wheres(res, len(frame)), frame, {})
+    def _new_values(self, name: str, argument: Any, res: QuestioningResults) -> Iterator[Record]:
+        stated = self._conditions(res)
+        if name == "tolerance":
+            frame = res.tolerance_interval(argument, self.exog, **stated, **self.options)
+        else:
+            frame = res.prediction_interval(self.exog, argument, **stated, **self.options)
+        return _records(name, [argument], self._wheres(res, len(frame)), frame, stated)
 
-    def _of_the_fit(self, res: QuestioningResults) -> Iterator[Record]:
-        limits = {x: self.options[x] for x in Request.__dataclass_fields__ if x in self.options}
-        for which in np.ravel(self.margins).tolist():
-            stated = {} if which == "latent" else self._conditions(("left", "right"))
-            frame = res.get_margeff(which=which, **stated, **limits)._frame()
-            found = _records("margin", [np.nan], [{}] * len(frame), frame, stated)
-            for variable, record in zip(frame.index, found, strict=True):
-                yield {**record, "variable": variable, "which": which}
-        if self.concordance:
-            frame = pd.DataFrame({"estimate": [res.concordance()], "method": ""})
-            yield from _records("concordance", [np.nan], [{}], frame, {})
+    def _margins(self, which: str, res: QuestioningResults) -> Iterator[Record]:
+        stated = self._conditions(res, () if which == "latent" else ("left", "right"))
+        frame = res.get_margeff(which=which, **stated, **self._limits)._frame()
+        return _by_variable("margin", frame, {**stated, "which": which})
+
+    def _components(self, res: QuestioningResults) -> Iterator[Record]:
+        """With the icc, where it is the same for all rows."""
+        grouped = cast(GroupedResults, res)
+        yield from _by_variable("component", grouped.variance_components(**self._limits), {})
+        if grouped._has_variance and not grouped._icc_varies:
+            yield from _by_variable("icc", grouped.icc(**self._limits), {})
 
     def _wheres(self, res: QuestioningResults, size: int) -> list[dict[str, Any]]:
-        formula = res._data.formula
+        data, groups = res._data, self.options.get("groups")
         if self.exog is None:
-            return [{}] * size
-        if formula is None or not self.options.get("transform", True):
-            matrix = res._data.covariates(self.exog, False, **_rows(self.options))[0].exog
-            return [dict(zip(res._data.names.exog, row, strict=True)) for row in matrix.tolist()]
-        return _frame(self.exog)[formula.columns].to_dict("records") or [{}] * size
+            found: list[dict[str, Any]] = [{}] * size
+        elif data.formula is None or not self.options.get("transform", True):
+            matrix = data.covariates(self.exog, False, **_rows(self.options))[0].exog
+            found = [dict(zip(data.names.exog, row, strict=True)) for row in matrix.tolist()]
+        else:
+            columns = data.columns_at(self.level if groups is None else None)
+            found = _frame(self.exog)[columns].to_dict("records") or [{}] * size
+        if groups is None:
+            return found
+        labels = table_of(self.exog, size).option(groups, "groups").tolist()
+        return [{**where, "group": label} for where, label in zip(found, labels, strict=True)]
+
+
+def _concordance(res: QuestioningResults) -> Iterator[Record]:
+    frame = pd.DataFrame({"estimate": [res.concordance()], "method": ""})
+    return _records("concordance", [np.nan], [{}], frame, {})
+
+
+def _by_variable(quantity: str, frame: pd.DataFrame, more: dict[str, Any]) -> Iterator[Record]:
+    """The frame's index names what each row is of."""
+    found = _records(quantity, [np.nan], [{}] * len(frame), frame, more)
+    return ({**record, "variable": name} for name, record in zip(frame.index, found, strict=True))
 
 
 def _records(

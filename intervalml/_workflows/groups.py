@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import patsy
 from .. import _parallel
 from .._classes.model import IntervalRegression
 from .._classes.results import IntervalResults
-from .._classes.wanted import Wanted
+from .._classes.wanted import Record, Wanted
 from .._core.shards import InMemory
 from .._errors import collect
 from .._inference.limits.request import ONLY_WITH, Request, make_request
@@ -41,7 +42,8 @@ class GroupFits(Mapping[Any, IntervalResults]):
     table : DataFrame
         A row for each group and each parameter or estimate: the group's labels, ``term``,
         ``estimate``, ``se``, ``lower``, ``upper``, ``method``, ``nobs``, ``reason`` and
-        ``warnings``. A group that failed has one row, with its ``reason``.
+        ``warnings``. A group that failed has one row, with its ``reason``. So has a question that
+        a group cannot answer.
 
     Examples
     --------
@@ -108,6 +110,7 @@ def fit_groups(
         Those of `IntervalRegression.from_formula`, and for the estimates ``alpha``, ``side``,
         ``method``, ``reps``, ``rng``, ``scheme`` and ``stopped``. Also more questions, such as
         ``sf=``, ``rmst=``, ``tolerance=``, ``given=`` and ``versus=``: see :doc:`/questions`.
+        With random effects, ``level=`` and ``components=True``: see :doc:`/groups`.
 
     Returns
     -------
@@ -218,21 +221,40 @@ class _Job:
     def run(self, share: _Share) -> list[_Outcome]:
         whole, found = share.table, []
         for start, end in zip([0, *share.ends], share.ends, strict=False):
-            rows: list[list[Any]] = []
-            res = failure = None
             with collect() as messages:
-                try:
-                    res = self._fit(whole.take(np.arange(start, end)), share.options)
-                    for step in self._parameters, self._estimates:
-                        rows += step(res)
-                except ValueError as error:
-                    failure = error.with_traceback(None)
-            rest = [np.nan if res is None else res.nobs, "", " ".join(messages)]
-            rows = [row + rest for row in rows]
-            if failure is not None:
-                rows.append(["", *[np.nan] * len(_NUMBERS), "", rest[0], str(failure), rest[2]])
-            found.append(_Outcome(res, rows, failure))
+                res, rows, failures = self._attempt(
+                    whole.take(np.arange(start, end)), share.options
+                )
+            nobs, warnings = np.nan if res is None else res.nobs, " ".join(messages)
+            rows = [[*row, nobs, "", warnings] for row in rows]
+            for term, failure in failures:
+                rows.append([term, *[np.nan] * len(_NUMBERS), "", nobs, str(failure), warnings])
+            # The concordance takes no argument, so its failure is never the call's fault.
+            errors = (failure for term, failure in failures if term != "concordance")
+            found.append(_Outcome(res, rows, next(errors, None)))
         return found
+
+    def _attempt(
+        self, table: Table, options: Options
+    ) -> tuple[IntervalResults | None, list[list[Any]], list[tuple[str, ValueError]]]:
+        """A group's fit, its rows of answers, and each distinct failure with what it was of."""
+        res, rows, failures = None, list[list[Any]](), dict[str, tuple[str, ValueError]]()
+
+        @contextmanager
+        def trying(term: str) -> Iterator[None]:
+            try:
+                yield
+            except ValueError as error:
+                failures.setdefault(str(error), (term, error.with_traceback(None)))
+
+        with trying(""):
+            res = self._fit(table, options)
+            with trying("parameters"):
+                rows += self._parameters(res)
+            for name, ask in self.wanted.at(res).questions():
+                with trying(name):
+                    rows += [_row(record) for record in ask(res)]
+        return res, rows, list(failures.values())
 
     def _fit(self, table: Table, options: Options) -> IntervalResults:
         support = self.model._support()
@@ -246,8 +268,6 @@ class _Job:
         pairs = zip(res.model.exog_names, found.table.tolist(), strict=True)
         return [[name, *numbers, found.method] for name, numbers in pairs]
 
-    def _estimates(self, res: IntervalResults) -> list[list[Any]]:
-        return [
-            [estimate_tables.label(x), *(x[name] for name in _COLUMNS[1:6])]
-            for x in self.wanted.at(res).records(res)
-        ]
+
+def _row(record: Record) -> list[Any]:
+    return [estimate_tables.label(record), *(record[name] for name in _COLUMNS[1:6])]

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._classes.overview import summary_of
+from .._classes.overview import groups_of, summary_of
 from .._classes.results import IntervalResults
+from .._classes.wanted import Wanted
 from .._inference.limits.request import for_other_limits
 from .._report.text import estimate_tables, exports
 from .._report.text.summary import counts_by_kind
@@ -62,7 +63,7 @@ def fit(
         rest.update(
             alpha=options["alpha"], side=options["side"], estimates=records, warnings=warnings
         )
-        return to_json({**found, **rest})
+        return to_json({**found, **rest, **_random_effects(res, records, options)})
     if form == "csv":
         rows = [[name, *x, ci or ""] for name, x in zip(frame.index, _wide(frame), strict=True)]
         for x in records:
@@ -88,13 +89,31 @@ def fit(
     heading = as_lines(
         [
             f"Estimates, with {estimate_tables.level(options)}:",
-            *estimate_tables.simulation_notes(records[0]),
+            *dict.fromkeys(note for x in records for note in estimate_tables.simulation_notes(x)),
         ]
     )
     return "\n\n".join([text, heading, as_table(estimate_tables.grid(records))])
 
 
 _STATISTICS = ("nobs", "llf", "llnull", "llr_pvalue", "aic", "bic", "converged", "cov_type")
+
+
+def _random_effects(
+    res: IntervalResults, records: list[dict[str, Any]], options: dict[str, Any]
+) -> dict[str, Any]:
+    groups = groups_of(res)
+    if groups is None:
+        return {}
+    if not any(x["quantity"] == "component" for x in records):
+        records = Wanted(components=True, options=options).records(res)
+
+    def by_name(quantity: str) -> dict[str, Any]:
+        own = (x for x in records if x["quantity"] == quantity)
+        return {x["variable"]: {name: x[name] for name in estimate_tables.COLUMNS[3:]} for x in own}
+
+    test = {name: getattr(groups, name) for name in ("statistic", "df", "pvalue")}
+    found = {"components": by_name("component"), "icc": by_name("icc"), "test": test}
+    return {"random_effects": {"groups": groups.counts, **found}}
 
 
 def _wide(frame: pd.DataFrame) -> list[list[float]]:

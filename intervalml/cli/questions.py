@@ -14,8 +14,11 @@ from .._classes.wanted import Wanted
 from .._errors import suggest
 from .._inference.effects import MARGINS
 from .._inference.limits.request import METHODS
+from .._inference.random_effects import LEVELS
 from .._input.model_data import ModelData
 from .._input.tables.table import Table
+from .._report.text.estimate_tables import covariates_label
+from .spellings import with_flags
 
 _MOST_LEVELS = 50
 
@@ -33,8 +36,10 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--prediction", type=int, metavar="K", help="limits for the next K values", **many)
     add("--margins", choices=list(MARGINS), help="each variable's average effect", **many)
     add("--concordance", action="store_true", help="Harrell's C")
+    add("--components", action="store_true", help="the sds of random effects, and the icc")
     add = parser.add_argument_group("where they are taken").add_argument
     add("--at", metavar="COL=VALUE", help="a covariate's value; may be repeated", **many)
+    add("--level", choices=LEVELS, help="of random effects (default: population)")
     add("--given", type=float, metavar="AGE", help="among units that have lasted so long")
     for end in "left", "right":
         add(f"--{end}", type=float, metavar="X", help=f"the {end} limit of means and margins")
@@ -59,13 +64,15 @@ def read(arguments: argparse.Namespace, data: pd.DataFrame) -> Wanted:
     try:
         wanted = Wanted(**{**Wanted.take(dict(vars(arguments))), "versus": versus}, options=limits)
     except ValueError as error:
-        raise ValueError(re.sub(r"(\w+)=", r"--\1", str(error))) from None
+        raise ValueError(re.sub(r"(\w+)=", r"--\1", with_flags(str(error)))) from None
     if arguments.at and not wanted.needs_rows:
         raise ValueError("--at goes with an estimate, such as --quantile, --cdf or --mean.")
+    if arguments.level and not (wanted.needs_rows or arguments.margins or arguments.report):
+        raise ValueError("--level goes with an estimate, such as --quantile, --cdf or --mean.")
     if not wanted.needs_rows:
         return wanted
     needed = list(versus or {}) if wanted.average else None
-    return replace(wanted, exog=lambda res: _grid(arguments.at, res._data, data, needed))
+    return replace(wanted, exog=lambda res: _grid(arguments, res._data, data, needed))
 
 
 def _stated(
@@ -91,12 +98,15 @@ def _typed(flag: str, text: str, column: pd.Series) -> Any:
 
 
 def _grid(
-    settings: list[str], fitted: ModelData, data: pd.DataFrame, needed: list[Any] | None
+    arguments: argparse.Namespace, fitted: ModelData, data: pd.DataFrame, needed: list[Any] | None
 ) -> pd.DataFrame | None:
-    """Every combination of the stated values, and of the levels of other needed factors."""
+    """Every combination of the stated values, and of the other needed levels and groups."""
     assert fitted.formula is not None
     formula = fitted.formula
-    stated = _stated("--at", settings, formula.columns, data)
+    groups = [x for x in fitted.columns_at("group") if x not in formula.columns]
+    stated = _stated("--at", arguments.at, [*formula.columns, *groups], data)
+    if arguments.level != "group" and set(groups) & set(stated):
+        raise ValueError("--at names a group, so add --level group.")
     numeric = {
         x
         for key, each in formula.variables.items()
@@ -111,6 +121,20 @@ def _grid(
                 raise ValueError(
                     f"The estimates depend on {name}. Say where, with --at {name}=VALUE."
                 )
-    if not stated:
-        return None
-    return pd.DataFrame(itertools.product(*stated.values()), columns=list(stated))
+    rows = [dict(zip(stated, x, strict=True)) for x in itertools.product(*stated.values())]
+    if arguments.level == "group" and set(groups) - set(stated):
+        columns = list(dict.fromkeys(x for each in formula.groups for x in each.columns.values()))
+        rows = _in_each_group(rows, data[columns].loc[fitted.observations.index])
+    return pd.DataFrame(rows) if rows[0] else None
+
+
+def _in_each_group(rows: list[dict[Any, Any]], labels: pd.DataFrame) -> list[dict[Any, Any]]:
+    """Each row in every fitted group that agrees with it, as the casks of its batch do."""
+    groups, found = labels.drop_duplicates().sort_values(list(labels)).to_dict("records"), []
+    for row in rows:
+        named = {name: row[name] for name in labels if name in row}
+        own = [{**row, **group} for group in groups if named.items() <= group.items()]
+        if not own:
+            raise ValueError(f"No group that was fitted has {covariates_label(named)}.")
+        found += own
+    return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -49,7 +49,7 @@ def prepare(
     scale_formula: str | None,
     subset: str | None,
     by: list[str],
-    options: Iterable[str],
+    options: list[str],
 ) -> Prepared:
     """``options`` has the columns that options such as ``--weights`` name."""
     scope = _Names(file)
@@ -74,9 +74,28 @@ def prepare(
     for name in groups:
         _check_labels(name, chosen[name].dropna().unique())
         data[name] = pd.Categorical(data[name], data[name].dropna().unique())
+    for name in _only_of_effects(terms, options):
+        if data[name].dtype.kind in "iuf":
+            data[name] = _as_written(data[name], file.frame([name], [name])[name])
     for name in _whole_columns(terms, terms.factors):
         _check_factor(name, chosen[name].dropna())
     return Prepared(formula, scale_formula, data, rows)
+
+
+def _only_of_effects(terms: Terms, options: list[str]) -> list[str]:
+    """The columns that label the groups of random effects, and serve nothing else."""
+    labels = [] if terms.random is None else terms.random.variables
+    labels = [x for x in labels if terms.expressions[x].is_column]
+    others = [*terms.factors, *terms.offset, *(x for x in terms.expressions if x not in labels)]
+    used = [x for text in others for x in terms.expressions[text].columns.values()]
+    used += [*terms.response.columns, *options]
+    return [name for name in _whole_columns(terms, labels) if name not in used]
+
+
+def _as_written(numbers: pd.Series, texts: pd.Series) -> pd.Categorical:
+    """Labels such as 1.10 and 007, in the order of their numbers. Each has its first spelling."""
+    spellings = texts.groupby(numbers).first()
+    return pd.Categorical(numbers.map(spellings), spellings.to_numpy())
 
 
 def _worth_a_look(file: File, terms: Terms, used: list[str]) -> list[str]:
@@ -207,6 +226,7 @@ def _check_labels(name: str, labels: Any) -> None:
 def with_flags(message: str) -> str:
     """A message of the library's, with its keywords spelt as the command's flags."""
     message = re.sub(r'\btext="(.*?)"', r"factor(\1)", message)
+    message = re.sub(r'\blevel="(\w+)"', r"--level \1", message)
     flags = "decimal|subset|missing|sheet|header|skip_footer|summary_rows|encoding"
     message = re.sub(
         rf"Reported\([^()]*|(?<![(`])\b({flags})=",  # in a call, they stay keywords

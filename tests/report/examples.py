@@ -1,4 +1,4 @@
-"""Reports of the usual kinds of data. The lab's and the spending are simulated."""
+"""Reports of the usual kinds of data. All but the inspections are simulated."""
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,20 @@ def spending(n=150):
     income, owner = rng.lognormal(10.5, 0.4, n).round(-2), rng.integers(2, size=n)
     spent = np.maximum(-900 + 0.02 * income + 400 * owner + rng.normal(0, 600, n), 0)
     return pd.DataFrame({"spent": spent, "income": income, "owner": owner})
+
+
+def batches(n=12, sd=0.6):
+    """Lives of units from n batches of two lots each, in a test that stopped at 30."""
+    rng, batch = np.random.default_rng(4), np.arange(n).repeat(6)
+    load, lot = np.tile([0.0, 1, 2], 2 * n), np.tile(np.repeat(["a", "b"], 3), n)
+    life = np.exp(3 - 0.4 * load + rng.normal(0, sd, n)[batch]) * rng.weibull(3, 6 * n)
+    columns = {"life": np.minimum(life, 30), "failed": life < 30, "load": load, "lot": lot}
+    return pd.DataFrame({**columns, "batch": [f"b{x}" for x in batch]})
+
+
+def _of_batches(path):
+    res = iml.survreg("Surv(life, failed) ~ load + (1 | batch/lot)", batches(), "lognormal")
+    res.report(path, quantiles=0.1, exog={"load": [1]})
 
 
 def _of_lab(path):
@@ -49,5 +63,6 @@ PAGES = {
     "lab": _of_lab,
     "inspections": _of_inspections,
     "spending": _of_spending,
+    "batches": _of_batches,
     "long-names": _with_long_names,
 }

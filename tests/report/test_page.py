@@ -316,3 +316,11 @@ def test_the_forest_is_drawn_to_its_own_axis(centre, half, are_ratios):
     dot = re.search(r'cx="(.*?)%', drawing)[1]
     bar = re.search(r'x1="([\d.]+)%" x2="([\d.]+)%" y1="50%"', drawing).groups()
     close([dot, *bar], start + slope * values, atol=0.6)
+
+
+def test_a_conditional_answer_is_explained_as_one(report):
+    res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
+    text = report(res, quantiles=0.5, sf=20, given=5).text
+    assert "50% of the values over 5 lie below" in text
+    assert "share of the values over 5 that are above 20" in text
+    assert "all values" not in text

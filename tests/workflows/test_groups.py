@@ -128,3 +128,17 @@ def test_groups_answer_the_questions_as_each_fit_does(sim):
         got = groups.table[groups.table.g == label]
         close(got[NUMBERS][3:7], pd.concat(want)[NUMBERS])
         close(got["estimate"][7:], [*res.get_margeff().margeff, res.concordance()])
+
+
+@pytest.mark.parametrize("sites", ["A", "AB"])
+def test_a_question_without_an_answer_costs_no_other(sites):
+    """All of A's intervals overlap, so it has no concordance."""
+    data = pd.DataFrame({"lower": [1, 2, 3, 1, 4, 7], "upper": [5, 6, 8, 2, 5, 9]})
+    data = data.assign(site=list("AAABBB"))[lambda x: x.site.isin(list(sites))]
+    table = iml.fit_groups(
+        BOUNDS + "1", data, "site", scale=1, quantiles=0.1, concordance=True
+    ).table
+    own = table[table.site == "A"].set_index("term")
+    alone = iml.survreg(BOUNDS + "1", data.head(3), scale=1).quantile(0.1)
+    close(own.loc[["0.1 quantile"], NUMBERS], alone[NUMBERS])
+    assert "no pair" in own.reason["concordance"]

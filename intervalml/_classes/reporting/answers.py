@@ -27,6 +27,7 @@ def gather(res: EstimatingResults, wanted: Wanted, at_hand: Any) -> tuple[Wanted
     """What was asked, or for want of that what we chose to ask, and the answers."""
     named, were_asked = wanted.options.get("method"), bool(wanted)
     is_one_distribution = res._data.only_row is not None and not res._data.extras
+    is_one_distribution &= wanted.level != "group"
     if not were_asked and (is_one_distribution or wanted.exog is not None):
         wanted, at_hand = replace(wanted, quantiles=_USUAL_QUANTILES), None
 
@@ -74,7 +75,8 @@ def _pictures(
     if not any(x["lower"] < x["upper"] for kind in kinds for x in kind):
         return []
     options = {name: x for name, x in wanted.options.items() if name in ROW_OPTIONS}
-    rows = res._predictors(wanted.exog, **options)[0]
+    rows = res._predictors(wanted.exog, level=wanted.level, **options)[0]
+    runaway = res._combined_for(rows).runaway
     # A case that the data have keeps the colour that the checks give it.
     in_memory = isinstance(res._data.shards, InMemory)
     known = probability_plots.group_labels(res._analysis) if in_memory else []
@@ -85,10 +87,11 @@ def _pictures(
         label = estimate_tables.covariates_label(own[0]["where"])
         colour = known.index(label) if label in known else len(known) + row
         curves.append(answer_plots.Curve(label, colour, rows.take(np.array([row])), own))
-    caption = "The fitted distribution. Dots are the answers, and bars their limits."
+    level = estimate_tables.LEVELS.get(curves[0].records[0].get("level", ""), "")
+    caption = f"The fitted distribution{level}. Dots are the answers, and bars their limits."
     caption += f" Only the first {_MOST_CURVES} cases are drawn." * (len(rows) > _MOST_CURVES)
     side = wanted.options.get("side", "two-sided")
-    draw = partial(answer_plots.draw, res._analysis, curves, side)
+    draw = partial(answer_plots.draw, res._analysis, runaway, curves, side)
     return [picture("The fitted distribution", caption, draw)]
 
 

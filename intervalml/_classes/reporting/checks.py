@@ -45,9 +45,11 @@ def pictures(res: EstimatingResults, wanted: Wanted) -> list[Picture]:
     why = _obstacle(res)
     if why is not None:
         return [Picture(f"The data are not plotted against the fit, because {why}.", None)]
-    # The plots' own default is quick at many points, which the adjusted method is not.
+    # The plots' own default is quick at many points, which some methods are not.
     named = wanted.options.get("method")
-    request = for_other_limits(wanted.options, None if named == "adjusted" else named)
+    has_effects = res._data.grouping is not None
+    is_slow = named == "adjusted" or (has_effects and named == "calibrated")
+    request = for_other_limits(wanted.options, None if is_slow else named)
     request = replace(request, side="two-sided")  # a misfit may lie either way
     p, t = (np.asarray(x, dtype=float).ravel() for x in (wanted.quantiles, wanted.cdf))
 
@@ -65,6 +67,7 @@ def pictures(res: EstimatingResults, wanted: Wanted) -> list[Picture]:
     caption += f" Shading shows its {100 * (1 - request.alpha):g}% limits." * bool(
         are_groups and limits
     )
+    caption += " It is of all groups together, so one unusual group can bend it." * has_effects
     paper = picture("The probability plot", caption, partial(draw, True))
     if are_groups:
         caption = "The fitted curve, against an estimate in steps that assumes no family."
@@ -81,13 +84,15 @@ def tests(res: EstimatingResults, options: dict[str, Any]) -> FitTests:
     why, tally = _obstacle(res), res._data.tally
     if why is not None:
         return FitTests({}, [f"That is because {why}."])
+    if res._data.grouping is not None:
+        why = "the tests need independent values, and those of one group are not"
+        return FitTests({}, [f"That is because {why}. Judge it by the plots and other families."])
     observations, notes = res._data.observations, []
     rows, rng = observations.rows, options.get("rng")
     is_table = len(rows) <= _MOST_BINS and (rows.lower < rows.upper).all()
     reps = _REPS if is_table or tally.nobs <= _FULLY_TESTED else _FEWER_REPS
     is_whole = (observations.times_counted % 1 == 0).all()
     is_testable = is_whole and not (tally.sampled or tally.clustered or tally.studies)
-    is_testable &= res._data.grouping is None
     try:
         with collect() as doubts:
             if is_testable and not is_table and tally.nobs > _MOST_TESTED:

@@ -23,7 +23,7 @@ from ..._input.formula.fitted import Formula
 from ..._input.model_data import ModelData
 from ..._report.page.contents import Effects, Finding, Limits, Picture
 from ..._report.page.pictures import picture
-from ..._report.text.estimate_tables import cell
+from ..._report.text.estimate_tables import LEVELS, cell
 from ..results_parts.estimates import EstimatingResults
 from ..results_parts.questions import QuestioningResults
 from ..wanted import Wanted
@@ -66,6 +66,14 @@ def gather(res: QuestioningResults, wanted: Wanted) -> Effects | None:
             "These are effects on the underlying value, which may pass the limits of censoring. "
             "Those on the amount that is observed are smaller."
         )
+    if found and data.grouping is not None:
+        kind = "ratio" if res._fit.transform.positive else "difference"
+        notes.append(f"Each {kind} is within a group, or between groups that are otherwise alike.")
+        if data.grouping.slope is not None:
+            notes.append(
+                f"The effect of {data.grouping.slope} differs from group to group, and this is "
+                "that of a typical one."
+            )
     if not found and not notes:
         notes.append("No covariate has a coefficient in the location.")
     terms = [] if data.formula is None else data.formula.location.terms
@@ -215,9 +223,11 @@ def _pictures(res: QuestioningResults, wanted: Wanted) -> list[Picture]:
     if formula is None:
         return [Picture("A fit from arrays has no named covariates to plot.", None)]
     columns, (what, arguments, clipping) = _main_columns(res, formula), _plotted(res, wanted)
+    level = "population" if wanted.level in (None, "population") else "typical"
+    whose = LEVELS[level] * (res._data.grouping is not None)
 
     def plot(column: Any, request: Request) -> Picture:
-        options = {**vars(replace(request, side="two-sided")), **clipping}
+        options = {**vars(replace(request, side="two-sided")), **clipping, "level": level}
         if wanted.options.get("method") is None:
             options["method"] = methods.for_curves(res, request.method)
 
@@ -226,7 +236,7 @@ def _pictures(res: QuestioningResults, wanted: Wanted) -> list[Picture]:
             ax.set_ylabel(what[0].upper() + what[1:])
             ax.tick_params("x", labelsize="small")
 
-        return picture("The plot of an effect", f"The {what} by {column}, with", draw)
+        return picture("The plot of an effect", f"The {what}{whose} by {column}, with", draw)
 
     found = [
         methods.for_parameters(res, wanted.options, partial(plot, column))

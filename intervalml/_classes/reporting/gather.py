@@ -19,7 +19,7 @@ from ..overview import overview_of
 from ..results_parts.estimates import EstimatingResults
 from ..results_parts.questions import QuestioningResults
 from ..wanted import Wanted
-from . import answers, checks, effects, methods, rivals, source
+from . import answers, checks, effects, groups, methods, rivals, source
 
 
 def write_report(
@@ -44,6 +44,7 @@ def write_report(
         wanted, answered = answers.gather(res, wanted, records)
         found_effects = effects.gather(res, wanted)
         overview = overview_of(res)
+        variation = groups.gather(res, wanted)
         request, limits = methods.for_parameters(
             res, wanted.options, lambda request: (request, res._parameters(request))
         )
@@ -60,6 +61,7 @@ def write_report(
         [*earlier, *res._warnings, *(str(each.message) for each in caught)],
         answered,
         found_effects,
+        variation,
         pictures,
         tests,
         families,

@@ -17,6 +17,8 @@ T = TypeVar("T")
 # Beyond these, a profile of every parameter takes long. With so many rows it is Wald's interval.
 _MOST_PROFILED_ROWS = 20_000
 _MOST_PROFILED_PARAMETERS = 40
+# Random effects make each row the work of many. Few groups need the profile, so it goes further.
+_MOST_PROFILED_WORK = 500_000
 _NEW_VALUES = "tolerance", "prediction"  # their default is made for small samples already
 
 
@@ -25,8 +27,16 @@ def is_laborious(res: EstimatingResults) -> bool:
     return (
         not isinstance(res._data.shards, InMemory)
         or len(res._data.observations.rows) > _MOST_PROFILED_ROWS
+        or res._data.observations.rows.work > _MOST_PROFILED_WORK
         or res.df_modelwc > _MOST_PROFILED_PARAMETERS
     )
+
+
+def has_costly_effects(res: EstimatingResults) -> bool:
+    """Whether random effects leave time for a few profiles, but not for other families'."""
+    data = res._data
+    is_grouped = data.grouping is not None and data.shards is not None
+    return is_grouped and data.observations.rows.work > _MOST_PROFILED_ROWS
 
 
 def by_best_method(res: EstimatingResults, named: str | None, find: Callable[[Any], T]) -> T:
@@ -55,7 +65,8 @@ def for_parameters(
 def for_curves(res: EstimatingResults, method: str | None) -> str | None:
     """A curve has limits at dozens of points, so the slowest methods give way to quicker ones."""
     scale = res._fit.basis.scale
-    if scale.start < scale.stop < res.df_modelwc:  # a scale and a shape make a flat likelihood
+    is_flat = scale.start < scale.stop < res.df_modelwc  # a scale and a shape make it so
+    if is_flat or res._data.grouping is not None:  # each point is then an integral
         return "wald"
     return "profile" if method == "calibrated" else method
 
@@ -78,5 +89,10 @@ def caveats(res: EstimatingResults, named: str | None, used: str) -> list[str]:
         return ["Other methods need the data, which were removed from this fit."]
     if used in ("adjusted", "calibrated", "exact") or not small_sample_method(res._combined):
         return []
+    if res._data.grouping is not None:
+        return [
+            f"With only {res._data.grouping.counts[0]:,} groups and {res.nobs:,.12g} values, such "
+            "limits may be too narrow. Before a close decision, ask for the calibrated method."
+        ]
     why = "" if named else " and the adjusted method does not apply here,"
     return [f"The sample is small,{why} so such limits may be too narrow."]

@@ -48,6 +48,7 @@ def gather(
     own, named = own[:_MOST_FINDINGS], wanted.options.get("method")
     if named == "exact":  # it is for a known scale
         named, wanted = None, replace(wanted, options={**wanted.options, "stopped": None})
+    quick = named or ("wald" if methods.has_costly_effects(res) else None)
     own_methods = {limits.method, *(record["method"] for record in answers.records)}
     used = set[str]()
 
@@ -59,8 +60,8 @@ def gather(
             return found
 
         if not answers.records:
-            return methods.for_parameters(rival, {**wanted.options, "method": named}, of_effects)
-        method = named or ("wald" if methods.is_laborious(res) else None)
+            return methods.for_parameters(rival, {**wanted.options, "method": quick}, of_effects)
+        method = quick or ("wald" if methods.is_laborious(res) else None)
         records = methods.by_best_method(
             rival, method, lambda x: methods.records_by(rival, wanted, x)
         )

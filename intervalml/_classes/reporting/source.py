@@ -36,7 +36,7 @@ def of_call(res: EstimatingResults, path: Any, arguments: dict[str, Any]) -> Sou
         if name == "exog" and data.formula is not None and arguments.get("transform", True):
             frame = Table.of(value).frame
             assert frame is not None
-            used = [column for column in frame if column in data.formula.columns]
+            used = [column for column in frame if column in data.columns_at(arguments.get("level"))]
             value = frame[used] if used else frame.iloc[:, :1]
         text = _literal(value)
         if text is None:
@@ -51,7 +51,7 @@ def of_call(res: EstimatingResults, path: Any, arguments: dict[str, Any]) -> Sou
         notes.append(
             f"The page cannot spell out arrays and other objects, so supply them: {meanings}."
         )
-    if data.formula is not None and "(" in data.formula.text.partition("~")[2]:
+    if data.formula is not None and re.search(r"\w\s*\(", data.formula.text.partition("~")[2]):
         notes.append("Any name of your own in the formula must mean what it meant then.")
     if data.spelt is None:
         notes.append(

@@ -181,7 +181,8 @@ class CheckingResults(StatsmodelsResults):
         """Draw the data on the family's probability paper, where a good fit is a straight line.
 
         Up to eight patterns of covariates are drawn as groups. With more, the plot is of the
-        standardised residual intervals, and has no pointwise limits.
+        standardised residual intervals, and has no pointwise limits. With random effects it is of
+        the population, on normal paper, where the fit may be a curve.
 
         Parameters
         ----------
@@ -190,10 +191,10 @@ class CheckingResults(StatsmodelsResults):
             Sets the level of the limits for F(t). None leaves them out.
         method : str, optional
             Of those limits. The default is ``"profile"``, but ``"wald"`` for the gamma families,
-            sandwich errors or more than 20,000 rows.
+            sandwich errors or more than 20,000 rows. Each random effect counts a row 30 times.
         bands : bool
             Add simultaneous nonparametric bands. A line that leaves them does not fit. They are
-            refused with sampling weights or clusters.
+            refused with sampling weights, clusters or random effects.
         other : IntervalResults, optional
             Another fit of the same rows, to overlay.
         quantiles : array_like, optional

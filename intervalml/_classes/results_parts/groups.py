@@ -39,6 +39,14 @@ class GroupedResults(EstimatingResults):
         found = estimates.estimate(self._combined, quantities, make_request(options))
         return found.frame(pd.Index(names))
 
+    @property
+    def _has_variance(self) -> bool:
+        return bool(np.isfinite(self.model._family.law.variance()))
+
+    @property
+    def _icc_varies(self) -> bool:
+        return self._need_grouping().slope is not None or bool(self._data.names.exog_scale)
+
     def icc(self, exog: Any = None, **options: Any) -> pd.DataFrame:
         """The share of the variance of ``g(Y)`` that lies between groups.
 
@@ -61,9 +69,9 @@ class GroupedResults(EstimatingResults):
         """
         grouping, fit = self._need_grouping(), self._fit
         rows = take_stated(options, ("transform", "offset", "exog_scale"))
-        if not np.isfinite(self.model._family.law.variance()):
+        if not self._has_variance:
             raise ValueError("This law has no variance to share. Use variance_components().")
-        if exog is None and grouping.slope is None and not self._data.names.exog_scale:
+        if exog is None and not self._icc_varies:
             covariates, index = Covariates(np.zeros((1, fit.basis.n_coef))), None
         else:
             covariates, index = self._data.covariates(exog, **rows)

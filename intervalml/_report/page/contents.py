@@ -45,6 +45,18 @@ class Effects(NamedTuple):
     interact: bool = False
 
 
+class Variation(NamedTuple):
+    """That between groups, of a fit with random effects."""
+
+    components: list[Finding]  # in the order of `Grouping.component_names`
+    shares: list[Finding]  # the icc of each level of groups, if there is one
+    where: str  # the covariates that the shares are at, if they depend on any
+    is_logarithmic: bool
+    limits: Limits
+    notes: list[str]
+    pictures: list[Picture]
+
+
 class FitTests(NamedTuple):
     pvalues: dict[str, float]
     notes: list[str]
@@ -77,6 +89,7 @@ class Page(NamedTuple):
     warnings: list[str]
     answers: Answers
     effects: Effects | None  # None without covariates
+    variation: Variation | None  # None without random effects
     checks: list[Picture]
     tests: FitTests
     families: Families

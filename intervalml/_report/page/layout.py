@@ -14,8 +14,8 @@ from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
 from ..._version import __version__
 from ..plots.probability_plots import response_name
 from ..text import estimate_tables
-from ..text.summary import Overview
-from . import words
+from ..text.summary import Overview, slope_notes
+from . import groups, words
 from .contents import Answers, Effects, Families, Page
 from .forest import forest
 from .markup import Html, bullets, figures, lines, paragraph, table, tag
@@ -54,11 +54,12 @@ def write(page: Page, path: Any) -> None:
             tag("h1", title),
             tag("p", tag("code", data.formula.text)) if data.formula else "",
         ),
-        tag("aside", tag("h2", "In brief"), bullets(words.brief(page))),
+        tag("aside", tag("h2", "In brief"), bullets(words.brief(page, groups.brief(page)))),
         _warnings(page.warnings),
         _section("Data", _data(page)),
         _section("Answers", _answers(page.answers)) if page.answers.records else "",
         "" if page.effects is None else _section("Effects", _effects(page.effects)),
+        "" if page.variation is None else _section("Groups", *groups.section(page)),
         _section("Checks", figures(page.checks), _tests(page), _families(page.families)),
         _section("The fitted model", _model(page)),
         _section("To reproduce this page", _source(page)),
@@ -113,6 +114,7 @@ def _data(page: Page) -> Html:
     grid += [[tag("b", "All"), tag("b", f"{tally.nobs:,.12g}"), ""]] * (len(kinds) > 1)
     censored = tally.kinds[LEFT] or tally.kinds[RIGHT]
     notes = [
+        groups.counted(data.grouping),
         f"Left out for a missing value: {words.count(tally.missing, 'row')}." * bool(tally.missing),
         "A measured value counts to the precision that it was given with." * bool(tally.rounded),
         "No number is put in the place of a censored value: only its limit is used."
@@ -247,7 +249,8 @@ def _likelihood(fit: Overview) -> str:
 def _model(page: Page) -> Html:
     fit, grid = page.fit, page.table._grid
     notes = [
-        f"The table is that of R's survreg, with limits. {fit.title}.",
+        f"The table is {'like ' * bool(fit.groups)}that of R's survreg, with limits. {fit.title}.",
+        *slope_notes(fit.data),
         _spread(fit),
         _likelihood(fit),
         "The standard errors are sandwich (robust) errors." * (fit.cov_type != "nonrobust"),

@@ -30,6 +30,12 @@ _METHODS = {
     "bootstrap": "the bootstrap",
     "exact": "the exact chi-square method",
 }
+_LEVELS = {
+    "population": "The population is all groups together, including those that were not seen.",
+    "typical": "A typical group is one in the middle, so the spread between groups is left out.",
+    "group": "Each answer is of the group that it names, and its limits allow for how little is "
+    "known of that group.",
+}
 _FAMILIES = {
     "Gaussian": "Normal",
     "Log Normal": "Lognormal",
@@ -109,17 +115,25 @@ def finding_of(record: dict[str, Any]) -> Finding:
 
 
 def glossary(records: list[dict[str, Any]]) -> list[str]:
-    """What the first quantile and the first probability mean."""
-    first = {x["quantity"]: x["at"] for x in reversed(records)}
-    found = []
-    if "quantile" in first:
-        p = first["quantile"]
-        found.append(f"The {p:g} quantile is the value that {100 * p:g}% of all values lie below.")
-    if "sf" in first:
-        found.append(f"S({first['sf']:g}) is the share of values above {first['sf']:g}.")
-    if "cdf" in first:
-        found.append(f"F({first['cdf']:g}) is the share of values up to {first['cdf']:g}.")
-    return found
+    """What the first quantile and the first probability mean, and whom the answers are about."""
+    first, found = {x["quantity"]: x for x in reversed(records)}, []
+    meanings = {
+        "quantile": "The {at:g} quantile{given} is the value that {percent:g}% of {all} lie below.",
+        "sf": "S({at:g}){given} is the share of {values} above {at:g}.",
+        "cdf": "F({at:g}){given} is the share of {values} up to {at:g}.",
+    }
+    for quantity, meaning in meanings.items():
+        if quantity in first:
+            at, age = first[quantity]["at"], first[quantity].get("given")
+            parts = {"given": "", "all": "all values", "values": "values"}
+            if age is not None:
+                over = f"over {estimate_tables.cell(age)}"
+                values = f"the values {over}"
+                parts = {"given": f" given {over}", "all": values, "values": f"{values} that are"}
+            elif first[quantity].get("level", "population") != "population":
+                parts.update(all="the group's values", values="the group's values")
+            found.append(meaning.format(at=at, percent=100 * at, **parts))
+    return found + list(dict.fromkeys(_LEVELS[x["level"]] for x in records if "level" in x))
 
 
 def sentences(message: str) -> list[str]:
@@ -211,7 +225,7 @@ def _clear_effects(effects: Effects, fit: Overview) -> str:
     return f"Clear effect{'s' * (len(clear) > 1)}{on}, at {level} confidence: {'; '.join(named)}."
 
 
-def brief(page: Page) -> list[str]:
+def brief(page: Page, of_groups: list[str]) -> list[str]:
     """What to read if one reads nothing else."""
     found, limits, records = [], page.answers.limits, page.answers.records
     for finding in map(finding_of, records[:_MOST_IN_BRIEF]):
@@ -226,6 +240,7 @@ def brief(page: Page) -> list[str]:
         found.append(_clear_effects(page.effects, page.fit) + caveat * page.effects.interact)
     return [
         *found,
+        *of_groups,
         verdict(page.tests, page.family),
         *filter(None, [" ".join(rivals(page.families))]),
     ]

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.distributions.protocol import Predictors
+from ..._core.distributions.protocol import Predictors, at_theta
 from ..._inference.analysis import Analysis
 from ..._inference.quantities import catalogue
+from ..._inference.runaway import Runaway
 from .figures import axes, literal, plain_log_axis, probability_axis
 from .probability_plots import response_name, span
 
@@ -24,7 +25,7 @@ class Curve(NamedTuple):
     records: list[dict[str, Any]]  # of its quantiles and of F(t)
 
 
-def draw(analysis: Analysis, curves: list[Curve], side: str, ax: Any) -> Any:
+def draw(analysis: Analysis, runaway: Runaway, curves: list[Curve], side: str, ax: Any) -> Any:
     fit, ax = analysis.fit, axes(ax)
     marks = [
         [_mark(record, side) for record in curve.records if record["lower"] < record["upper"]]
@@ -32,7 +33,7 @@ def draw(analysis: Analysis, curves: list[Curve], side: str, ax: Any) -> Any:
     ]
     every = np.array([mark for own in marks for mark in own]).reshape(-1, 2, 3)
     with np.errstate(all="ignore"):
-        bodies = [fit.runaway.values(catalogue.quantile(curve.row, _BODY)) for curve in curves]
+        bodies = [runaway.values(catalogue.quantile(curve.row, _BODY)) for curve in curves]
         x = np.concatenate([every[:, 0].ravel(), *bodies])
         x = x[np.isfinite(x) & (x > fit.transform.floor)]
         if not (len(x) and np.ptp(x)):
@@ -40,7 +41,7 @@ def draw(analysis: Analysis, curves: list[Curve], side: str, ax: Any) -> Any:
         is_log = fit.transform.positive and x.max() > _WIDE * x.min()
         t = span(fit.transform, x, is_log)
         for curve, own in zip(curves, marks, strict=True):
-            cdf = fit.runaway.values(catalogue.probability(curve.row, t))
+            cdf = runaway.values(catalogue.probability(curve.row, t))
             (line,) = ax.plot(t, cdf, label=literal(curve.label), color=f"C{curve.colour}")
             for across, up in own:
                 ax.plot(np.clip(across[1:], t[0], t[-1]), up[1:], color=line.get_color(), **_BAR)
@@ -52,7 +53,9 @@ def draw(analysis: Analysis, curves: list[Curve], side: str, ax: Any) -> Any:
             plain_log_axis(ax.xaxis)
         if ((p < _BODY[0]) | (p > _BODY[1])).any():  # on a plain axis it would lie on the frame
             tails = np.clip([p.min() / 3, (1 - p.max()) / 3], 1e-13, _BODY[0])
-            probability_axis(ax, fit.limiting(curves[0].row).standard(), tails[0], 1 - tails[1])
+            first = curves[0].row
+            law = at_theta(first, runaway.theta, runaway.input_drifts(first.inputs)).standard()
+            probability_axis(ax, law, tails[0], 1 - tails[1])
         else:
             ax.set_ylim(0, 1)
     name = literal(response_name(analysis.data.names.response))

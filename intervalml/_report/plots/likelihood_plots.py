@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import interpolate
 
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
@@ -15,7 +16,10 @@ from ..._inference.limits.request import Request
 from ..._inference.limits.wald import delta
 from .figures import axes, literal, plain_log_axis
 
-_GRID = 35
+_POINTS, _GRID = 61, 35  # along a profile, and along each side of a surface
+_FEWER_POINTS, _COARSE_GRID = 25, 11
+_COSTLY = 20_000  # the work of a likelihood from which on the lesser numbers serve
+_INSIDE = 1e-3  # of a range: an end has no working level, so a curve stops so far short of it
 
 
 def _span(
@@ -39,6 +43,38 @@ def _span(
     return ends[0], ends[1]
 
 
+def _is_costly(combined: Combined) -> bool:
+    return combined.likelihood().n_rows > _COSTLY
+
+
+def _values(combined: Combined, quantities: Quantities, root: float) -> Array:
+    """Those at which a profile is drawn. It may reach an end of the range, such as an sd of 0."""
+    size, both = _FEWER_POINTS if _is_costly(combined) else _POINTS, np.zeros(2, int)
+    with np.errstate(all="ignore"):
+        if quantities.boundary is not None:
+            levels = Profiler.of(combined).limits(quantities, both, np.array([-root, root]))
+            low, high = quantities.report(levels, both)
+            if np.isfinite(high - low):
+                return low + (high - low) * np.linspace(_INSIDE, 1 - _INSIDE, size)
+        levels = np.linspace(*_span(combined, quantities, 0, root), size)
+        return quantities.report(levels, np.zeros(size, int))
+
+
+def _from_an_end(
+    combined: Combined, quantities: Quantities, estimate: float, root: float
+) -> tuple[Array, Array]:
+    """Values and relative likelihoods, by the limit at each root, where the estimate is an end."""
+    ends, which = np.ravel(quantities.link.range), np.zeros(_FEWER_POINTS, int)
+    roots = np.linspace(0, root if estimate == ends[0] else -root, _FEWER_POINTS + 1)[1:]
+    with np.errstate(all="ignore"):
+        values = quantities.report(Profiler.of(combined).limits(quantities, which, roots), which)
+    inside = (values > ends[0]) & (values < ends[1])
+    if not inside.any():
+        raise ValueError("The profile is all but level, so there is nothing to draw.")
+    values, roots = np.r_[estimate, values[inside]], np.r_[0, roots[inside]]
+    return np.sort(values), np.exp(-(roots[values.argsort()] ** 2) / 2)
+
+
 def profile(
     combined: Combined,
     quantities: Quantities,
@@ -55,23 +91,23 @@ def profile(
     limits = np.array(ends)
     root = max(map(abs, request.roots.values()))
     cut = np.exp(-(root**2) / 2)
-    levels = np.linspace(*_span(combined, quantities, 0, root + 1), 61)
-    with np.errstate(all="ignore"):
-        values = quantities.report(levels, np.zeros(len(levels), int))
-    marked = limits[(limits > values[0]) & (limits < values[-1])]
-    peak = [estimate] * bool(values[0] < estimate < values[-1])
-    values = np.sort(np.concatenate([values, marked, peak]))
+    if quantities.boundary is not None and estimate in np.ravel(quantities.link.range):
+        values, heights = _from_an_end(combined, quantities, estimate, root + 1)
+        marked = limits[(limits > values[0]) & (limits < values[-1])]
+    else:
+        values = _values(combined, quantities, root + 1)
+        marked = limits[(limits > values[0]) & (limits < values[-1])]
+        peak = [estimate] * bool(values[0] < estimate < values[-1])
+        values = np.sort(np.concatenate([values, marked, peak]))
+        heights = np.exp(-Profiler.of(combined).losses_at(quantities, values, quiet=True))
     ax = axes(ax)
-    (line,) = ax.plot(
-        values,
-        np.exp(-Profiler.of(combined).losses_at(quantities, values, quiet=True)),
-        **{**style, "label": literal(style["label"])},
-    )
+    (line,) = ax.plot(values, heights, **{**style, "label": literal(style["label"])})
     ax.vlines(marked, 0, cut, colors=line.get_color(), linestyles="dotted")
     cut_label = f"{100 * (1 - alpha):g}% {'' if side == 'two-sided' else 'one-sided '}cut"
     if cut_label not in ax.get_legend_handles_labels()[1]:
         ax.axhline(cut, color="0.4", linestyle="dashed", linewidth=0.8, label=cut_label)
-    if values[0] > 0 and values[-1] > 30 * values[0] and quantities.link.range[0] == 0:
+    is_wide = values[0] > 0 and values[-1] > 30 * values[0] and quantities.link.range[0] == 0
+    if is_wide and quantities.boundary is None:
         ax.set_xscale("log")
         plain_log_axis(ax.xaxis)
     ax.set(xlabel=literal(name), ylabel="Relative likelihood", ylim=(0, 1.05))
@@ -92,7 +128,11 @@ def contour(
         r: f"{100 * x:g}%" if kind == "confidence" else f"{x:g}"
         for r, x in zip(roots, levels, strict=True)
     }
-    x, y, heights = _surface(combined, quantities, roots.max() * 1.08)
+    grouping = combined.analyses[0].data.grouping
+    sds = [] if grouping is None else grouping.param_names[-2:]  # whose signs mean nothing
+    spans = [_span(combined, quantities, at, roots.max() * 1.08) for at in (0, 1)]
+    spans = [(max(a, 0) if x in sds else a, b) for x, (a, b) in zip(names, spans, strict=True)]
+    x, y, heights = _surface(combined, quantities, spans, roots.max() * 1.08)
     ax = axes(ax)
     lines = ax.contour(x, y, np.ma.masked_invalid(heights), np.sort(roots), colors="C0")
     ax.clabel(lines, fmt=labels, fontsize="small")
@@ -101,32 +141,33 @@ def contour(
             *(quantities.value(combined.theta[None], np.arange(2)) + quantities.shift),
             "+",
             color="C0",
+            clip_on=False,
         )
     shown = heights < roots.max() * 1.2
-    ax.set(
-        xlabel=literal(names[0]), ylabel=literal(names[1]), ylim=(y[shown].min(), y[shown].max())
-    )
+    bottom = max(y[shown].min(), 0 if names[1] in sds else -np.inf)
+    ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]), ylim=(bottom, y[shown].max()))
     ax.set_title("Joint confidence regions" if kind == "confidence" else "Relative likelihood")
     return ax.figure
 
 
-def _surface(combined: Combined, quantities: Quantities, root: float) -> tuple[Array, Array, Array]:
+def _surface(
+    combined: Combined, quantities: Quantities, spans: list[tuple[float, float]], root: float
+) -> tuple[Array, Array, Array]:
     """The likelihood root on a grid that leans along the ridge, so a thin region is resolved."""
-    both = np.arange(2)
-    spans = [_span(combined, quantities, at, root) for at in (0, 1)]
+    both, size = np.arange(2), _COARSE_GRID if _is_costly(combined) else _GRID
     centre, se = delta(quantities, combined.theta, combined.covariance, combined.free)
     gradients = quantities.derivatives(combined.theta[None], both, False)[1]
     covariance = gradients @ combined.covariance @ gradients.T
     correlation = covariance[0, 1] / (se[0] * se[1])
-    x = np.linspace(*spans[0], _GRID)[:, None].repeat(_GRID, axis=1)
+    x = np.linspace(*spans[0], size)[:, None].repeat(size, axis=1)
     ridge = centre[1] + covariance[0, 1] / se[0] ** 2 * (x[:, 0] - centre[0])
     half = 2 * root * se[1] * np.sqrt(max(1 - correlation**2, 1e-12))
     for _ in range(4):
         low, high = (np.clip(ridge + sign * half, *spans[1]) for sign in (-1, 1))
         low, high = np.minimum(low, high - half), np.maximum(high, low + half)
         if abs(correlation) < 0.9:
-            low, high = (np.full(_GRID, end) for end in spans[1])
-        y = np.linspace(low, high, _GRID).T
+            low, high = (np.full(size, end) for end in spans[1])
+        y = np.linspace(low, high, size).T
         points = np.column_stack([x.ravel(), y.ravel()])
         losses = Profiler.of(combined).losses(
             quantities, np.tile(both, (len(points), 1)), points, True
@@ -135,5 +176,13 @@ def _surface(combined: Combined, quantities: Quantities, root: float) -> tuple[A
         if abs(correlation) < 0.9 or not (heights[:, [0, -1]] < root / 1.08).any():
             break
         half *= 2
+    if size < _GRID and np.isfinite(heights).all():
+        x, y, heights = _finer(x), _finer(y), np.sqrt(np.maximum(_finer(heights**2), 0))
     shift = np.broadcast_to(quantities.shift, 2)
     return x + shift[0], y + shift[1], heights
+
+
+def _finer(values: Array) -> Array:
+    """By a cubic spline, which a log-likelihood follows closely."""
+    coarse, fine = np.linspace(0, 1, len(values)), np.linspace(0, 1, 2 * _GRID)
+    return interpolate.RectBivariateSpline(coarse, coarse, values)(fine, fine)

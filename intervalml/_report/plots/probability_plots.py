@@ -29,7 +29,7 @@ from .figures import axes, literal, plain_log_axis, probability_axis
 _MOST_GROUPS = 8
 _MOST_MARKS = 3000
 _FARTHEST = 1e-12  # the least tail that probability paper can still tell from 0 and 1
-_PROFILED = 20_000  # rows up to which pointwise limits are profile limits
+_PROFILED = 20_000  # rows' work, up to which pointwise limits are profile limits
 
 
 class Asked(NamedTuple):
@@ -246,17 +246,18 @@ def draw(
     tally = analysis.data.tally
     if bands and (tally.sampled or tally.clustered or analysis.data.grouping):
         raise ValueError(
-            "The nonparametric band is for independent observations, with no sampling weights or "
-            "clusters. Leave bands= out: the fit's pointwise limits do allow for them."
+            "The nonparametric band is for independent observations, with no sampling weights, "
+            "clusters or random effects. Leave bands= out: the fit's pointwise limits do allow "
+            "for them."
         )
     with np.errstate(all="ignore"):
         groups = list(_groups(analysis))
         if other is not None:
             _check_other(analysis, other, groups)
-        quick = (
-            analysis.fit.sandwich is not None or len(analysis.data.observations.rows) > _PROFILED
-        )
-        has_shape = analysis.fit.basis.scale.stop < len(analysis.fit.solution.theta)
+        fit, grouping = analysis.fit, analysis.data.grouping
+        quick = fit.sandwich is not None or analysis.data.observations.rows.work > _PROFILED
+        n_loadings = 0 if grouping is None else len(grouping.param_names)
+        has_shape = fit.basis.scale.stop < len(fit.solution.theta) - n_loadings
         default = "wald" if quick or has_shape else "profile"
         request = request and replace(request, method=request.method or default)
         alpha = (request or Request()).alpha
@@ -327,7 +328,9 @@ def _finish(
         ax.set(ylabel="Cumulative probability", ylim=(0, 1))
     else:
         probability_axis(ax, law, y.min() / 2, 1 - (1 - y.max()) / 2)
-        ax.set_ylabel(f"Cumulative probability ({analysis.label} paper)")
+        # Normal effects take a population out of its family, so no paper is its own.
+        paper = analysis.label if analysis.data.grouping is None else "normal"
+        ax.set_ylabel(f"Cumulative probability ({paper} paper)")
     ax.margins(x=0)
     ax.grid(alpha=0.25)
     ax.legend(loc="upper left" if law is not None else "lower right", fontsize="small")

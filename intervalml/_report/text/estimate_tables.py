@@ -39,7 +39,11 @@ _NAMES = {
     "prediction": "prediction limits for the next {at:g}",
     "margin": "effect of {variable} on {which}",
     "concordance": "concordance",
+    "component": "{variable}",
+    "icc": "icc({variable})",
 }
+# At the level of a group, the covariates name it.
+LEVELS = {"population": " in the population", "typical": " in a typical group"}
 _CONDITIONS = {"left": "clipped below at", "right": "clipped above at", "given": "given over"}
 
 
@@ -48,6 +52,7 @@ def label(record: dict[str, Any]) -> str:
     name = _NAMES[record["quantity"]].format(**words)
     for key, phrase in _CONDITIONS.items():
         name += "" if record.get(key) is None else f" {phrase} {cell(record[key])}"
+    name += LEVELS.get(record.get("level", ""), "")
     where = f" at {covariates_label(record['where'])}" if record["where"] else ""
     if "versus" not in record:
         return name + where

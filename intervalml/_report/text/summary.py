@@ -186,18 +186,28 @@ def _scale_lines(fit: Overview) -> list[str]:
 def _group_lines(groups: Groups | None) -> list[str]:
     if groups is None:
         return []
-    counts = ", ".join(f"{n} of {name}" for name, n in groups.counts.items())
+    counts = ", ".join(f"{n} groups of {name}" for name, n in groups.counts.items())
     values = {
         x: "NA" if np.isnan(y) else rformat.number(y, 3) for x, y in groups.components.items()
     }
+    accuracy = "exact in large samples" if groups.df == 1 else "conservative for two effects"
     lines = [
         f"Random effects, for {counts}:",
         *(f"  {name}= {value}" for name, value in values.items()),
-        f"  Against none: Chisq= {rformat.number(round(groups.statistic, 2), 7)} on a mixture of "
-        f"{groups.df - 1} and {groups.df} degrees of freedom, "
+        f"  Against none: Chisq= {rformat.number(round(groups.statistic, 2), 7)}, "
         f"p= {rformat.number(groups.pvalue, 2)}",
+        f"  (on a mixture of {groups.df - 1} and {groups.df} degrees of freedom: {accuracy})",
     ]
     return ["", *map(exports.one_line, lines)]
+
+
+def slope_notes(data: ModelData) -> list[str]:
+    if data.grouping is None or data.grouping.slope is None:
+        return []
+    return [
+        'The intercept\'s sd is the root sum of squares of a "shared" part, which moves with the '
+        'slope, and its "own".'
+    ]
 
 
 def boundary_notes(groups: Groups | None) -> list[str]:
@@ -246,7 +256,7 @@ def describe(fit: Overview) -> list[str]:
     counts = ", ".join(f"{n:.12g} {kind}" for kind, n in counts_by_kind(tally).items())
     notes = [f"Observations: {counts}."]
     notes += [] if fit.data.formula is None else fit.data.formula.notes
-    notes += boundary_notes(fit.groups)
+    notes += slope_notes(fit.data) + boundary_notes(fit.groups)
     if tally.truncated:
         notes.append("The likelihood allows for truncation.")
     if tally.sampled:

@@ -1,0 +1,83 @@
+"""The variation between groups, of a fit with random effects."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ..._inference.limits.request import Request
+from ..._input.fitted_rows import FittedRows
+from ..._report.page import words
+from ..._report.page.contents import Finding, Limits, Picture, Variation
+from ..._report.page.pictures import picture
+from ..._report.text.estimate_tables import covariates_label
+from ..results_parts.estimates import EstimatingResults
+from ..results_parts.groups import GroupedResults
+from ..wanted import Wanted
+from . import methods
+
+
+def gather(res: EstimatingResults, wanted: Wanted) -> Variation | None:
+    if res._data.grouping is None:
+        return None
+    assert isinstance(res, GroupedResults)
+    request = methods.for_parameters(res, wanted.options, partial(replace, side="two-sided"))
+    components, notes = _findings(res.variance_components(**vars(request))), []
+    try:
+        shares, where = _shares(res, request)
+    except ValueError as error:
+        shares, where = [], ""
+        notes.append(f"The share between groups is not given. {words.without_advice(str(error))}")
+    limits = Limits(request.alpha, request.side, request.method or "")
+    if res._data.shards is not None:
+        notes += methods.caveats(res, wanted.options.get("method"), limits.method)
+    is_log, pictures = res._fit.transform.positive, _pictures(res, components, request.alpha)
+    return Variation(components, shares, where, is_log, limits, notes, pictures)
+
+
+def _findings(frame: pd.DataFrame) -> list[Finding]:
+    return [Finding(*row) for row in frame[["estimate", "lower", "upper"]].itertuples(name=None)]
+
+
+def _shares(res: GroupedResults, request: Request) -> tuple[list[Finding], str]:
+    """At typical covariates, if they matter."""
+    if not res._icc_varies:
+        return _findings(res.icc(**vars(request))), ""
+    if res._data.extras:
+        raise ValueError("It varies from row to row.")
+    fitted = FittedRows.of(res._data)
+    typical = {name: fitted.typical(name) for name in fitted.columns}
+    frame = res.icc(pd.DataFrame([typical]), **vars(request))
+    return _findings(frame.droplevel(0)), covariates_label(typical)
+
+
+def _pictures(res: GroupedResults, components: list[Finding], alpha: float) -> list[Picture]:
+    if res._data.shards is None:
+        return [
+            Picture("The groups are not plotted, as the data were removed from this fit.", None)
+        ]
+    grouping, found = res._need_grouping(), []
+
+    def draw(term: str, label: str, ax: Any) -> None:
+        res.plot_random_effects(term, alpha=alpha, ax=ax)
+        ax.set_xlabel(label + ", on the log scale" * res._fit.transform.positive)
+
+    for at, term in enumerate(res.random_effects):
+        is_slope = at == 1 and grouping.slope is not None
+        what = f"slope of {grouping.slope}" if is_slope else "level"
+        name = grouping.names[0 if is_slope else at]
+        if components[at].estimate == 0:
+            found.append(
+                Picture(f"Every {name} has the same fitted {what}: there is no plot.", None)
+            )
+            continue
+        caption = (
+            f"How far the {what} {'in' if is_slope else 'of'} each {name} lies from the typical "
+            f"one, with {100 * (1 - alpha):g}% limits. Few data pull a group towards 0."
+        )
+        label = f"Difference in {'slope' if is_slope else 'level'}"
+        found.append(picture("The plot of the groups", caption, partial(draw, term, label)))
+    return found

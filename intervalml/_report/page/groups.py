@@ -1,0 +1,101 @@
+"""What the page says of random effects."""
+
+from __future__ import annotations
+
+import math
+
+from ..._input.observations.grouping import Grouping
+from . import words
+from .contents import Finding, Page, Variation
+from .markup import Html, figures, paragraph, table, tag
+
+_DIGITS = words.EFFECT_DIGITS
+
+
+def counted(grouping: Grouping | None) -> str:
+    if grouping is None:
+        return ""
+    each = (f"{n:,} groups of {x}" for x, n in zip(grouping.names, grouping.counts, strict=True))
+    return f"The values come in {', divided into '.join(each)}. All limits allow for that."
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.{0 if share in (0, 1) or 0.01 <= share <= 0.99 else 2}f}%"
+
+
+def _test(page: Page) -> str:
+    test = page.fit.groups
+    assert test is not None
+    if test.pvalue <= words.LEVEL_OF_TESTS:
+        return f"The groups differ by more than chance ({words.pvalue(test.pvalue)})."
+    return f"The data do not show that the groups differ ({words.pvalue(test.pvalue)})."
+
+
+def brief(page: Page) -> list[str]:
+    variation, grouping = page.variation, page.fit.data.grouping
+    if variation is None or grouping is None:
+        return []
+    found = [_test(page)]
+    for share in variation.shares[:1]:
+        opening = f"At {variation.where}, differences" if variation.where else "Differences"
+        found.append(
+            f"{opening} between the {grouping.counts[0]:,} groups of {share.label} make up "
+            f"{_percent(share.estimate)} of the variance ({_percent(share.lower)} to "
+            f"{_percent(share.upper)}, with {words.confidence(variation.limits)} confidence)."
+        )
+    return [" ".join(found)]
+
+
+def _labels(grouping: Grouping) -> list[str]:
+    """Of the components, in plain words."""
+    first = f"Standard deviation between groups of {grouping.names[0]}"
+    if grouping.slope is not None:
+        slope = f"Standard deviation of the slope of {grouping.slope}"
+        return [f"{first}, where {grouping.slope} is 0", slope, "Correlation of level and slope"]
+    inner = (f"Standard deviation between groups of {x}" for x in grouping.names[1:])
+    return [first, *(f"{label}, within one {grouping.names[0]}" for label in inner)]
+
+
+def _grid(variation: Variation, grouping: Grouping) -> list[list[str]]:
+    grid = [["", "Estimate", f"{words.confidence(variation.limits)} limits"]]
+    for label, x in zip(_labels(grouping), variation.components, strict=True):
+        estimate = words.numbers(x, _DIGITS)[0]
+        grid.append([label, tag("b", estimate), words.interval(x, "two-sided", _DIGITS)])
+    where = f", at {variation.where}" * bool(variation.where)
+    for x in variation.shares:
+        label = f"Share of the variance between groups of {x.label} (icc){where}"
+        limits = f"{_percent(x.lower)} to {_percent(x.upper)}"
+        grid.append([label, tag("b", _percent(x.estimate)), limits])
+    return grid
+
+
+def _meaning(sd: Finding, is_logarithmic: bool) -> str:
+    """Of the first sd. Two thirds of a normal law lie within one."""
+    if sd.estimate == 0:
+        return "A standard deviation of 0 is the best fit, but its upper limit is plausible too."
+    if is_logarithmic:
+        return (
+            "These are of the values' logarithms: by the first, about two groups in three lie "
+            f"within a factor of {words.number(math.exp(sd.estimate), _DIGITS)} of a typical one."
+        )
+    within = words.number(sd.estimate, _DIGITS)
+    return f"By the first, about two groups in three lie within {within} of a typical one."
+
+
+def section(page: Page) -> list[Html]:
+    variation, grouping, test = page.variation, page.fit.data.grouping, page.fit.groups
+    if variation is None or grouping is None or test is None:
+        return []
+    notes = [
+        _meaning(variation.components[0], variation.is_logarithmic),
+        "The share is also the correlation of two values of one group." * bool(variation.shares),
+        "The second share includes the first." * (len(variation.shares) > 1),
+        f"The test is of the likelihood ratio against no group effects: {test.statistic:.2f}, on a "
+        f"mixture of {test.df - 1} and {test.df} degrees of freedom.",
+        "With two effects it is conservative." * (test.df > 1),
+        "Unlike the limits, it rests on the family." * (page.fit.cov_type != "nonrobust"),
+        words.method(variation.limits),
+        *variation.notes,
+    ]
+    text = paragraph([_test(page)], "lead"), table(_grid(variation, grouping))
+    return [tag("div", *text, paragraph(notes, "note"), kind="whole"), figures(variation.pictures)]
