@@ -123,11 +123,11 @@ class GroupedResults(EstimatingResults):
             sets = np.unique(modes.parent, return_index=True)[1]
             labels = labels.loc[:, (labels.groupby(modes.parent).nunique() == 1).all()]
         texts = [":".join(map(str, row)) for row in labels.iloc[sets].itertuples(index=False)]
-        scale = "log scale" if self._fit.transform.positive else "scale of the response"
+        scale = ", on the log scale" * self._fit.transform.positive
         caterpillar = effect_plots.Caterpillar(
-            grouping.names[at * is_nested],
+            ":".join(map(str, labels)),
             texts,
-            f"{names[at]}, on the {scale}, with {100 * (1 - alpha):g}% limits",
+            f"{names[at]}{scale}, with {100 * (1 - alpha):g}% limits",
             modes.effects[sets, at],
             half[sets],
         )
