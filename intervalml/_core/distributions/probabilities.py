@@ -9,6 +9,7 @@ from ..arrays import Array
 from .protocol import Distribution
 
 _UNDERFLOW = -700.0  # the log of a probability that is about to underflow
+_SUDDEN = 1e6  # past this cumulative hazard, the hazard changes by a millionth in a remaining life
 _NEWTON_STEPS = 8  # a log tail is nearly a line or a parabola so far out
 
 
@@ -55,6 +56,9 @@ def inside(
         far = (wanted < _UNDERFLOW) & (wanted > -np.inf) & np.isfinite(point)
         if far.any():
             found = np.where(far, _far_out(distribution, point, wanted, is_above), found)
+        # Where even the log of the tail overflows, all of it lies at its start.
+        sheer = (wanted == -np.inf) & (within == -np.inf) & np.isfinite(point + distribution.peak)
+        found = np.where(sheer, point, found)
     return np.clip(distribution.transform.from_linear(found), lower, upper)
 
 
@@ -74,6 +78,21 @@ def _far_out(distribution: Distribution, point: Array, wanted: Array, above: boo
         value, slope = distribution.log_tail(point, above)
         point = point + (wanted - value) / slope
     return point
+
+
+def log_sudden_rate(distribution: Distribution, age: Array) -> Array:
+    """The log hazard of Y, where it is so high that what life remains is exponential. Else NaN.
+
+    There the remaining life is lost in the rounding of the age, and the log tail may overflow.
+    """
+    transform = distribution.transform
+    value = transform.to_linear(age)
+    log_sf, slope = distribution.log_tail(value, True)
+    rate = np.where(log_sf == -np.inf, np.inf, -slope)
+    sudden = (log_sf < -_SUDDEN) & np.isfinite(value + distribution.peak)
+    if transform.positive:  # over so short a life, Y must be linear in its log too
+        return np.where(sudden & (rate > _SUDDEN), np.log(rate) - value, np.nan)
+    return np.where(sudden, np.log(rate), np.nan)
 
 
 def probit(log_cdf: Array, log_sf: Array) -> Array:

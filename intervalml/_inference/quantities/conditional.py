@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.distributions.averages import mean_within
-from ..._core.distributions.probabilities import inside, probit, split
+from ..._core.distributions.probabilities import inside, log_sudden_rate, probit, split
 from ..._core.distributions.protocol import Distribution, Predictors, of_distribution
 from ..._core.quantity import IDENTITY, PROBIT, Link, Quantities, between
 from . import catalogue
@@ -56,7 +56,10 @@ def probability(rows: Predictors, t: Array, given: Array, above: bool) -> Quanti
         reached = np.logaddexp(failed, survived)
         failed, survived = failed - reached, survived - reached
         hazard = np.where(failed < survived, -np.log1p(-np.exp(failed)), -survived)
-        return sign * np.where(failed < _RARE, failed, np.log(hazard))
+        found = np.where(failed < _RARE, failed, np.log(hazard))
+        # A sudden end is certain if the log tail overflows, unless no time has passed.
+        found = np.where(log_sudden_rate(each, given[at]) == np.inf, np.inf, found)
+        return sign * np.where(t[at] == given[at], -np.inf, found)
 
     return of_distribution(rows, log_hazard_since, _of_hazard(sign))
 
@@ -68,7 +71,9 @@ def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:
 
     def log_remaining(each: Distribution, at: Array) -> Array:
         found = link.work(inside(each, start[at], end[at], p[at]), at)
-        return np.where(p[at] == 0, -np.inf, found)
+        log_rate = log_sudden_rate(each, start[at])
+        found = np.where(np.isnan(log_rate), found, np.log(-np.log1p(-p[at])) - log_rate)
+        return np.select([p[at] == 0, p[at] == 1], [-np.inf, np.inf], found)
 
     return of_distribution(rows, log_remaining, link)
 
@@ -82,6 +87,7 @@ def mean(rows: Predictors, conditions: Conditions) -> Quantities:
     given = np.maximum(given, rows.transform.floor)
     low = np.minimum(np.maximum(given, left), high)
     has_low, has_high = np.isfinite(low), np.isfinite(high)
+    has_age = (given > rows.transform.floor).any()
 
     def working(each: Distribution, at: Array) -> Array:
         start, end = low[at], high[at]
@@ -94,10 +100,21 @@ def mean(rows: Predictors, conditions: Conditions) -> Quantities:
         found = np.where(has_low[at], from_low, reached) - np.where(
             has_high[at], from_high, reached
         )
+        if has_age:
+            log_rate = log_sudden_rate(each, given[at])
+            sudden = _exponential_mean(log_rate, start - given[at], end - start)
+            found = np.where(np.isnan(log_rate), found, sudden)
         return np.select([start == end, has_low[at] | has_high[at]], [np.inf, found], middle)
 
     walls: Sequence[Quantities] = () if has_high.any() else catalogue.mean(rows).walls
     return of_distribution(rows, working, between(low, high), walls=walls)
+
+
+def _exponential_mean(log_rate: Array, wait: Array, width: Array) -> Array:
+    """The working scale of `mean`, for an exponential life and limits that start after a wait."""
+    rate = np.exp(log_rate)
+    from_low = np.log(-np.expm1(-rate * width)) - log_rate - np.where(wait > 0, rate * wait, 0)
+    return from_low - np.where(width < np.inf, np.log(width - np.exp(from_low)), 0)
 
 
 def _times(log_probability: Array, log_distance: Array) -> Array:
