@@ -15,6 +15,7 @@ from .._core.rows import Covariates
 from .._errors import warn
 from .._input.fitted_rows import FittedRows
 from .._input.observations.patterns import patterns
+from . import slopes
 from .analysis import Combined
 from .fit import Fit
 from .limits import estimates
@@ -32,9 +33,6 @@ MARGINS: dict[str, Build] = {
     "truncated": lambda rows, x: conditional.mean_between(rows, x.left, x.right),
     "prob": lambda rows, x: conditional.share_between(rows, x.left, x.right),
 }
-
-_STEP = 1e-4  # of a variable's spread. A slope then has 8 digits, and its derivatives enough
-_JUMP = 0.05  # of a design column's spread: no smooth term changes so much within the step
 
 
 def estimate(combined: Combined, contrasts: Contrasts, request: Request) -> estimates.Estimates:
@@ -116,7 +114,7 @@ class Margins:
             reference = self._covariates({**base, name: found[0].value})
             for level in found[1:]:
                 sides = self._covariates({**base, name: level.value}), reference
-                label = f"{name}[T.{level.label}]" if level.label else str(name)
+                label = f"{level.of}[T.{level.label}]" if level.label else str(name)
                 yield label, self._contrast(sides, 1.0)
 
     def _mean(self, name: Any) -> Array:
@@ -145,39 +143,8 @@ class Margins:
         return averaged(self.fit, self.build, sides, conditions, np.ravel(factor)[:1])
 
     def _slope(self, name: Any, base: dict[Any, Any]) -> Contrasts:
-        """By a central difference, which keeps within the data and off any step."""
-        fitted, amounts = self.fitted, self.fitted.amounts(name)
-        low, high = np.nanmin(amounts), np.nanmax(amounts)
-        if low == high:
-            raise ValueError(
-                f"{name} has one value, so it has no margin. Remove it from the model."
-            )
-        step: Any = _STEP * np.nanstd(amounts)
-        here = self._mean(name) if self.at_means else amounts
-        is_bare = all(expression.is_column for expression, _ in fitted.uses(name))
-        if low > 0 and not is_bare:  # as in log(x), which is steep near 0
-            step = np.minimum(step, _STEP * here)
-
-        def moved(values: Array) -> dict[Any, Any]:
-            return {**base, name: fitted.from_amounts(name, values)}
-
-        ends = [np.minimum(here + step, high), np.maximum(here - step, low)]
-        if not is_bare:
-            centre = fitted.changed(moved(here))
-            jumps = [self._jumps(fitted.changed(moved(end)), centre) for end in ends]
-            if np.any(jumps) or any(variable.levels for _, variable in fitted.uses(name)):
-                warn(
-                    f"A term changes by steps with {name}, and its margin leaves those out. For "
-                    "the whole change between two values, use contrast(average=True)."
-                )
-            ends = [np.where(jump, here, end) for jump, end in zip(jumps, ends, strict=True)]
-        width = np.where(ends[0] > ends[1], ends[0] - ends[1], 1.0)
-        up, down = (self._covariates(moved(end)) for end in ends)
-        return self._contrast((up, down), 1 / width)
-
-    def _jumps(self, moved: Covariates, centre: Covariates) -> Array:
-        after, before, fitted = (
-            np.column_stack([each for each in covariates if each is not None])
-            for covariates in (moved, centre, self.fitted.rows.covariates)
-        )
-        return np.asarray((np.abs(after - before) > _JUMP * fitted.std(axis=0)).any(axis=1))
+        here = self._mean(name) if self.at_means else self.fitted.amounts(name)
+        path = slopes.Path(self.fitted, name, base)
+        up, down, factor = slopes.difference(path, here, self.at_means)
+        sides = self._covariates(path.at(up)), self._covariates(path.at(down))
+        return self._contrast(sides, factor)

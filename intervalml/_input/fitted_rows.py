@@ -18,10 +18,12 @@ from .expressions.functions import as_amounts
 from .formula.variables import Variable, read_column
 from .model_data import ModelData
 from .tables.columns import kind_of
+from .tables.dates import with_dates_read
 from .tables.table import Table
 
 
 class Level(NamedTuple):
+    of: str  # the variable, or the expression that groups its values
     label: str
     value: Any  # of the variable, which gives this level
 
@@ -103,12 +105,14 @@ class FittedRows:
                 position = {level: at for at, level in enumerate(self._order(expression, variable))}
                 firsts = np.unique([position[x] for x in codes], return_index=True)[1]
                 if len(firsts) == len(values):
-                    return [Level(_label(x), x) for x in column.iloc[firsts]]
+                    return [Level(str(name), _label(x), x) for x in column.iloc[firsts]]
                 if len(uses) == 1:  # as with cut(x), where any value stands for its level
-                    return [Level(_label(codes[at]), column.iloc[at]) for at in firsts]
+                    return [
+                        Level(expression.text, _label(codes[at]), column.iloc[at]) for at in firsts
+                    ]
         if dummy and kind_of(column) == "number" and values.isin([0, 1]).all():
-            return [Level("", 0.0), Level("", 1.0)]
-        return None if is_number else [Level(_label(x), x) for x in values.sort_values()]
+            return [Level(str(name), "", x) for x in (0.0, 1.0)]
+        return None if is_number else [Level(str(name), _label(x), x) for x in values.sort_values()]
 
     def _order(self, expression: Expression, factor: Variable) -> list[Any]:
         """A factor's levels, starting with the one that no column codes, if there is one."""
@@ -119,6 +123,20 @@ class FittedRows:
                 is_coded = part.contrasts[expression.text][0].any(axis=1)
                 return [levels.pop(int(is_coded.argmin())), *levels]
         return levels
+
+    def terms_at(self, name: Any, amounts: Array) -> Array:
+        """The numeric expressions of a variable at some values, with others from the rows in turn.
+
+        An undefined result is NaN, as such values need not occur together in the data.
+        """
+        rows = self.table.take(np.arange(len(amounts)) % len(self.table))
+        used = {x for each, _ in self.uses(name) for x in each.columns.values()}
+        values = {x: np.asarray(c) if (c := rows.column(x)).ndim > 1 else c.array for x in used}
+        values[name] = self.from_amounts(name, amounts)
+        table = Table(None, pd.RangeIndex(len(amounts)))
+        table = table.with_outside({key: table.align(x, key) for key, x in values.items()})
+        numeric = (each for each, variable in self.uses(name) if variable.levels is None)
+        return np.hstack([read_column(each, table).values for each in numeric])
 
     def amounts(self, name: Any) -> Array:
         """A number as floats, and a date or a duration in days."""
@@ -163,6 +181,7 @@ class FittedRows:
     def _encode(self, table: Table, values: Mapping[Any, Any], like: Any) -> Covariates:
         """``like`` chooses the fitted rows that supply what is not a variable."""
         table = table.with_outside({name: table.align(x, name) for name, x in values.items()})
+        table = with_dates_read(table, self.table, values)
         if self.data.formula is None:
             exog = self.rows.exog[like].copy()
             for name in values:

@@ -20,6 +20,7 @@ from .observations.grouping import Grouping
 from .observations.options import Options, spell
 from .observations.patterns import merged
 from .observations.tally import Tally, count, total
+from .tables.dates import with_dates_read
 from .tables.table import Table, is_foreign, is_labelled
 
 
@@ -115,7 +116,7 @@ class ModelData:
         elif formula is not None and transform:
             if not (isinstance(exog, Mapping) or is_labelled(exog) or is_foreign(exog)):
                 raise TypeError(f"This model has a formula, so pass columns: {self._example()}.")
-            table = self._with_outside(Table.of(exog))
+            table = self._like_fitted(Table.of(exog))
             found = formula.encode(table)
         else:
             if formula is not None and formula.slope is not None:
@@ -147,7 +148,7 @@ class ModelData:
         assert self.grouping is not None
         names = list(self.grouping.labels)
         has_columns = isinstance(exog, Mapping | pd.DataFrame) or is_foreign(exog)
-        table = self._with_outside(Table.of(exog)) if has_columns else Table.around(np.zeros(size))
+        table = self._like_fitted(Table.of(exog)) if has_columns else Table.around(np.zeros(size))
         if groups is not None and len(names) == 1:
             return self.grouping.sets([table.option(groups, "groups").to_numpy()], table.index)
         if groups is not None or self.formula is None or not has_columns:
@@ -170,10 +171,13 @@ class ModelData:
             )
         )
 
-    def _with_outside(self, table: Table) -> Table:
-        """The fitted data, given again, still have the variables that lay outside them."""
+    def _like_fitted(self, table: Table) -> Table:
+        """Dates may be text, and the fitted data, given again, keep their outside variables."""
         fitted = self.observations.table if isinstance(self.shards, InMemory) else None
-        if fitted is None or not fitted.outside or not table.index.equals(fitted.whole_index):
+        if fitted is None:
+            return table
+        table = with_dates_read(table, fitted, self.columns_at(None))
+        if not fitted.outside or not table.index.equals(fitted.whole_index):
             return table
         return table.with_outside({k: x for k, x in fitted.outside.items() if k not in table.names})
 

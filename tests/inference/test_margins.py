@@ -1,12 +1,13 @@
 """Marginal effects and effect plots."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import stats
+from scipy import integrate, stats
 
 import intervalml as iml
 
@@ -76,6 +77,64 @@ def test_factors_that_are_made_of_numbers(data):
     stepped = tobit(data.assign(x=data.x.round()), "x + I(x > 3)")
     with pytest.warns(UserWarning, match="steps"):
         close(stepped.get_margeff().margeff, stepped.params["x"])
+
+
+@pytest.mark.parametrize("term", ["round(x, 1)", "floor(x)", "I(x %/% 2)", "I(x > 2) + I(x > 4)"])
+@pytest.mark.parametrize("at", ["overall", "mean"])
+def test_a_variable_that_enters_only_by_steps_has_no_slope(data, term, at):
+    res = tobit(data, f"d + {term}")
+    with pytest.warns(UserWarning, match="only by steps with x"):
+        got = res.get_margeff(at, method="profile").summary_frame()
+    assert got.loc["x"].isna().all()
+    close(got.loc["d", "dy/dx"], res.params["d"])
+
+
+@pytest.mark.parametrize("terms", ["x + floor(x)", "I(x %% 2)", "ifelse(x > 3, x + 1, x)"])
+def test_steps_between_the_rows_are_noticed(data, terms):
+    res = tobit(data, terms)
+    with pytest.warns(UserWarning, match="leaves those out"):
+        close(res.get_margeff().margeff, res.params.iloc[1])
+
+
+@pytest.mark.parametrize("shift", [1, 1e-3, 1e-4, 1e-9])
+def test_a_slope_beside_a_singularity(data, shift):
+    res = tobit(data, f"log(n + {shift})")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        got = res.get_margeff()
+    factor = (1 / (data.n + shift)).mean()
+    close([got.margeff, got.margeff_se], factor * np.r_[res.params.iloc[1], res.bse.iloc[1]], 3e-4)
+
+
+def test_a_slope_at_a_singularity_is_not_a_number(data):
+    res = tobit(data, "sqrt(n)")
+    with pytest.warns(UserWarning, match=f"no finite slope in n in rows {(data.n == 0).idxmax()},"):
+        assert np.isnan(res.get_margeff().margeff).all()
+    close(res.get_margeff("mean").margeff, res.params.iloc[1] / 2 / np.sqrt(data.n.mean()))
+
+
+def test_a_factor_that_groups_values_keeps_its_expression(data):
+    res = tobit(data, 'I(g == "a") + I(x > 3)')
+    close(res.get_margeff().summary_frame()["dy/dx"][res.params.index[1:3]], res.params.iloc[1:3])
+    assert res.plot_effect("x", method="wald").axes[0].get_xlabel() == "I(x > 3)"
+
+
+@pytest.mark.parametrize("dist", ["weibull", "loglogistic", "lognormal", "normal", "t"])
+def test_a_mean_within_limits_of_a_level_that_runs_away(dist):
+    data = {"t": [2, 4, 5, 7, 9] + [10] * 10, "failed": [1] * 5 + [0] * 10}
+    data["arm"] = ["a"] * 8 + ["b"] * 7
+    with pytest.warns(iml.SeparationWarning):
+        res = iml.survreg("Surv(t, failed) ~ arm", data, dist)
+    # Far down these two tails F is a power of t. The normal's is steeper, and Student's is level.
+    k = 1 / res.scale
+    power = k / (k + 1) * (10 ** (k + 1) - 2 ** (k + 1)) / (10**k - 2**k)
+    want = {"lognormal": 10, "normal": 10, "t": 6}.get(dist, power)
+    other = res.get_distribution({"arm": ["a"]})
+    other = integrate.quad(lambda y: y * other.pdf(y).item(), 2, 10)[0] / (
+        other.cdf(10) - other.cdf(2)
+    )
+    close(res.get_margeff(which="truncated", left=2, right=10).margeff, want - other, 1e-5)
+    assert res.mean({"arm": "b"}, given=3, method="wald")["estimate"][0] == np.inf
 
 
 def test_a_dates_margin_is_by_the_day(data):

@@ -115,3 +115,17 @@ def test_bad_arguments():
         res.tolerance_interval(90)
     with pytest.raises(ValueError, match="k must be a count"):
         res.prediction_interval(k=0)
+
+
+def test_a_second_number_is_not_taken_for_the_constant():
+    res = iml.NormalModel(VALUES).fit()
+    for call in lambda: res.tolerance_interval(0.9, 0.95), lambda: res.prediction_interval(4):
+        with pytest.raises(TypeError, match="no covariates"):
+            call()
+
+
+def test_exact_limits_are_refused_where_there_are_none():
+    res = iml.WeibullModel(VALUES).fit()
+    for call in res.prediction_interval, lambda **how: res.tolerance_interval(0.9, **how):
+        with pytest.raises(ValueError, match="is for an exponential"):
+            call(method="exact")

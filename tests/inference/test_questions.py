@@ -89,6 +89,50 @@ def test_the_exponential_has_no_memory(method):
         )
 
 
+@pytest.mark.parametrize(("dist", "age"), [("extreme", 3e4), ("extreme", 3e3), ("rayleigh", 1e200)])
+def test_an_age_so_great_that_no_life_remains(dist, age):
+    res = iml.survreg(BOUNDS + "1", iml.datasets.load("cosmesis"), dist)
+    for got in res.quantile(0.5, given=age), res.mean(given=age), res.rmst(2 * age, given=age):
+        close(triple(got), [age] * 3)
+    close(triple(res.sf([age, 1.001 * age], given=age)), [1] * 3 + [0] * 3)
+    close(triple(res.mean(left=2 * age, given=age)), [2 * age] * 3)
+
+
+def test_a_short_remaining_life_is_the_normals_mills_ratio():
+    res = iml.NormalModel([-1.0, 1.0]).fit()
+    for age in 1000, 2000:
+        close(res.mean(given=age, method="wald")["estimate"] - age, 1 / age, 1e-5)
+        close(res.quantile(0.5, given=age, method="wald")["estimate"] - age, np.log(2) / age, 1e-5)
+
+
+@pytest.mark.parametrize("tau", [1e-3, 10, 1e4, 1e12])
+def test_a_restricted_mean_far_into_a_heavy_tail(tau):
+    res = iml.survreg(*LEUKEMIA, "loglogistic", scale=2)
+    eta = np.exp(res.params.iloc[0])
+    root = np.sqrt(tau / eta)
+    close(res.rmst(tau, method="wald")["estimate"], 2 * eta * (root - np.log1p(root)), 1e-7)
+
+
+def test_new_dates_may_be_text(complete):
+    start = pd.Timestamp("2021-01-01")
+    data = complete.assign(when=start + pd.to_timedelta((50 * complete.x).round(), "D"))
+    res = iml.survreg(BOUNDS + "when", data)
+    want = res.predict({"when": [start, pd.Timestamp("2021-02-13"), pd.NaT]}).to_numpy()
+    rows = pd.DataFrame({"when": ["2021-01-01", "13/02/2021", None]}, index=[7, 3, 3])
+    for fit in res, pickle.loads(pickle.dumps(res)):
+        close(fit.predict(rows), want)
+    sides = {"exog": {"when": "13 Feb 2021"}, "versus": {"when": "2021-01-01"}}
+    close(res.contrast("mean", average=True, **sides)["estimate"], want[1] - want[0])
+    with pytest.raises(iml.DataError, match="either way round.*Write when as in"):
+        res.mean({"when": "01/02/2021"})
+    zoned = iml.survreg(BOUNDS + "when", data.assign(when=data.when.dt.tz_localize("UTC")))
+    with pytest.raises(iml.DataError, match="in a zone"):
+        zoned.mean({"when": "2021-01-01"})
+    res.remove_data()
+    with pytest.raises(iml.DataError, match="to_datetime"):
+        res.predict(rows)
+
+
 def test_ages_follow_the_rows_labels(cosmesis):
     res = iml.survreg(BOUNDS + "treatment", cosmesis)
     rows = pd.DataFrame({**ARMS, "age": pd.array([5, 20], "Int64")}, index=["b", "a"])
@@ -253,6 +297,8 @@ def test_what_else_a_test_with_no_failures_gives():
     close(res.rmst(900, side="lower")["lower"], -np.expm1(-900 * rate) / rate)
     close(res.tolerance_interval(0.9, side="lower").iloc[:, :2], [-np.log(0.9) / rate, inf])
     close(res.prediction_interval(side="lower").iloc[:, :2], [2000 / 19, inf], 1e-4)
+    close(triple(res.cdf([0, 100, inf], side="upper")), [0] * 5 + [-np.expm1(-100 * rate), 1, 0, 1])
+    close(triple(res.cdf(0)), [0, 0, 0])
     assert "Nothing failed" in str(res.summary())
     with pytest.raises(ValueError, match="did not stop at a failure"):
         res.mean(method="exact", stopped="failure")

@@ -181,6 +181,11 @@ class QuestioningResults(EstimatingResults):
         argument: Any,
         options: dict[str, Any],
     ) -> pd.DataFrame:
+        if np.isscalar(exog) and self._data.only_row is not None:
+            raise TypeError(
+                f"{exog!r} is in the place of exog, but this model has no covariates. Give other "
+                "arguments by name, as in alpha=0.05 or prediction_interval(k=4)."
+            )
         rows = {name: options.pop(name) for name in ROW_OPTIONS if name in options}
         predictors, index = self._predictors(exog, **rows)
         combined = self._combined_for(predictors)
@@ -327,7 +332,8 @@ class QuestioningResults(EstimatingResults):
         note += f", at {estimate_tables.covariates_label(others)}" if others else ""
         title = names[0] if len(names) == 1 else _AXES.get(quantity, quantity)
         curves = dict(zip(names, table, strict=True))
-        effect = effect_plots.Effect(str(column), labels, levels is not None, title, curves, note)
+        axis = str(column) if levels is None else levels[0].of
+        effect = effect_plots.Effect(axis, labels, levels is not None, title, curves, note)
         return effect_plots.draw(effect, ax)
 
 

@@ -17,7 +17,8 @@ def limits(combined: Combined, quantities: Quantities, request: Request) -> Arra
     """Of quantities that rise or fall with the life, for each of the request's ends."""
     every, start = np.arange(len(quantities)), reference(combined, request)
     unit = combined.analyses[0].fit.basis.constant[0]
-    rising = np.sign(quantities.derivatives(start[None], every, False)[1] * unit)
+    value, gradient, _ = quantities.derivatives(start[None], every, False)
+    rising = np.sign(gradient * unit)
     roots, lower = np.array(list(request.roots.values())), np.array(list(request.roots)) == 0
     thetas = thetas_at(combined, request, special.ndtr(rising * roots), (rising > 0) == lower)
     endless = np.isinf(thetas)
@@ -25,7 +26,8 @@ def limits(combined: Combined, quantities: Quantities, request: Request) -> Arra
         np.where(endless, start, thetas).reshape(-1, 1), every.repeat(len(roots))
     )
     limit = combined.runaway.limits(quantities, quantities.value(combined.theta[None], every))
-    return np.where(endless, limit[:, None], found.reshape(thetas.shape))
+    found = np.where(endless, limit[:, None], found.reshape(thetas.shape))
+    return np.where(np.isinf(value)[:, None], value[:, None], found)  # certain, as F(0) is
 
 
 def reference(combined: Combined, request: Request) -> Array:
@@ -54,9 +56,9 @@ def thetas_at(
     that stopped at a set time might have seen one more just after it, so a limit of life
     ``from_below`` has 2 degrees more.
     """
-    fit, data, *_ = combined.analyses[0]
+    start, (fit, data, *_) = reference(combined, request)[0], combined.analyses[0]
     failures = data.tally.kinds[EXACT]
     counted = failures + from_below * (request.stopped == "time" or not failures)
     expected = np.where(counted > 0, special.gammainccinv(counted, shares), 0)
     change = np.log((failures or 1) / expected) / fit.kind.hazard_power
-    return reference(combined, request)[0] + change * fit.basis.constant[0]
+    return start + change * fit.basis.constant[0]

@@ -15,6 +15,7 @@ from ..expressions.expression import Expression
 from ..expressions.factors import Factor, Levels
 from ..expressions.functions import as_amounts
 from ..tables.columns import kind_of, plain
+from ..tables.dates import looks_like_date
 from ..tables.table import Table
 
 
@@ -144,6 +145,8 @@ def conform(column: Column, variable: Variable, name: str, table: Table) -> Arra
         return factors.recode(column.values, own, variable.levels, name, table.index)
     if not len(table):
         return np.empty((0, variable.width))
+    if column.levels is not None and any(map(looks_like_date, column.levels.all[:1])):
+        raise DataError(f"{name} is text. If it was fitted as dates, pass pd.to_datetime() of it.")
     if column.levels is not None or column.values.shape[1] != variable.width:
         raise DataError(f"{name} must be numbers, in {variable.width} column(s).")
     return column.values

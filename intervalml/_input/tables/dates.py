@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import DataError, name_rows
+from .columns import kind_of
+from .table import Table
 
+_SAMPLE = 1000  # rows that show a column's kind, so that a prediction need not read them all
 _TIME = r"((?:[ T]\d{1,2}:\d\d.*)?)"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}")
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(\d{{4}}|\d\d){_TIME}")
@@ -25,17 +28,22 @@ def looks_like_date(text: Any) -> bool:
     return isinstance(text, str) and any(form.fullmatch(text.strip()) for form in forms)
 
 
-def read_dates(columns: Sequence[pd.Series], format: str | None = None) -> list[pd.Series]:
-    """Columns of text as dates. They share one order of day and month, so any may settle it."""
+def read_dates(
+    columns: Sequence[pd.Series], format: str | None = None, advice: str = ""
+) -> list[pd.Series]:
+    """Columns of text as dates. They share one order of day and month, so any may settle it.
+
+    ``advice`` ends an error, in place of the advice for a formula.
+    """
     cells = pd.concat([column.astype(object) for column in columns])
     codes, distinct = pd.factorize(cells)
     texts = pd.Series([str(each).strip() for each in distinct], dtype=object)
-    dates = _settle(texts, columns) if format is None else _parse(texts, format)
+    dates = _settle(texts, columns, advice) if format is None else _parse(texts, format)
     unread = np.append(dates.isna() & (texts != ""), False)[codes]
     if unread.any():
         raise DataError(
             f"{cells[unread].iloc[0][:40]!r} is not a date, in {name_rows(cells.index[unread])}. "
-            'Correct it, or state its form, as in as.Date(x, format="%d/%m/%Y").'
+            + (advice or 'Correct it, or state its form, as in as.Date(x, format="%d/%m/%Y").')
         )
     found = dates.array.take(codes, allow_fill=True)
     ends = np.cumsum([len(column) for column in columns])
@@ -45,11 +53,33 @@ def read_dates(columns: Sequence[pd.Series], format: str | None = None) -> list[
     ]
 
 
+def with_dates_read(new: Table, fitted: Table, names: Iterable[Any]) -> Table:
+    """New rows, with text read as dates in those of some columns that were dates in the fit."""
+    read = {}
+    for name in names:
+        if name not in new.names or name not in fitted.names:
+            continue
+        column = new.column(name)
+        if column.ndim > 1 or kind_of(column) not in ("text", "category"):
+            continue
+        was = fitted.take(np.arange(min(len(fitted), _SAMPLE))).column(name)
+        if was.ndim > 1 or kind_of(was) != "date":
+            continue
+        if was.dt.tz is not None:
+            raise DataError(
+                f"{name} is text, but was fitted as times in a zone. Pass them as in "
+                f'pd.Timestamp("2021-01-31", tz="{was.dt.tz}").'
+            )
+        dates = read_dates([column], advice=f'Write {name} as in "2021-01-31".')[0]
+        read[name] = new.spread(dates, name)
+    return new.with_outside(read)
+
+
 def _parse(texts: pd.Series, format: str) -> pd.Series:
     return pd.to_datetime(texts, format=format, errors="coerce", utc=True).dt.tz_localize(None)
 
 
-def _settle(texts: pd.Series, columns: Sequence[pd.Series]) -> pd.Series:
+def _settle(texts: pd.Series, columns: Sequence[pd.Series], advice: str) -> pd.Series:
     """The one reading under which most of the texts are dates."""
     day_first, month_first = (
         _parse(texts.map(lambda text, first=first: _unambiguous(text, first)), "mixed")
@@ -64,10 +94,13 @@ def _settle(texts: pd.Series, columns: Sequence[pd.Series]) -> pd.Series:
         mark, year = match[2], "%Y" if len(match[4]) == 4 else "%y"
         rest = year + ["", " %H:%M", " %H:%M:%S"][min(match[5].count(":"), 2)]
         name = columns[0].name or "x"
-        raise DataError(
-            f"The day and the month could be either way round in dates such as {match[0]!r}. "
+        advice = advice or (
             f'Write each column as as.Date({name}, format="%d{mark}%m{mark}{rest}") if the day '
             f'comes first, or with format="%m{mark}%d{mark}{rest}" if the month does.'
+        )
+        raise DataError(
+            f"The day and the month could be either way round in dates such as {match[0]!r}. "
+            + advice
         )
     return day_first
 
