@@ -368,7 +368,12 @@ def _finish_groups(
     if part.counted is not None:
         codes = [part.columns[key].values for key in keys]
         part = part.take(in_counted_sets(codes, part.counted), missing=False)
-    found = {x.text.rstrip("="): (part.columns[x].values, part.columns[x].levels.all) for x in keys}  # type: ignore[union-attr]
+    found = {}
+    for key, expression in zip(keys, formula.groups, strict=True):
+        column = part.columns[key]
+        variable = variables.merge([variables.summarise(column, None)], expression)
+        codes_in_order = variables.conform(column, variable, key.text, part.table)
+        found[key.text.rstrip("=")] = codes_in_order, variable.levels
     slope = None if formula.slope is None else formula.slope.names[1]
     return grouped(_finish(part, formula, terms.cluster, support), found, terms.random.depth, slope)
 

@@ -10,8 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..laws.standard import Curve
 
-_DROP = 22.0  # in the log, from the peak: what lies beyond is about 1e-10 of the integral
-_DROPS = 19.0, 26.0  # an end anywhere between these will do
+_SLACK = 3.0  # in the log: an end that has dropped this much more or less than is asked will do
 _ROUNDS = 100  # a few are usual, and bisection gains a digit in under four
 _REACH = 8.0  # the first stride of a search that has no bracket yet, in sds of the effect
 
@@ -99,20 +98,20 @@ def peaks(integrand: Integrand, tolerance: float, start: Array | None = None) ->
     return found
 
 
-def ends(integrand: Integrand, top: Peaks) -> tuple[Array, Array]:
-    """The points below and above each peak where the log has dropped by about `_DROP`."""
+def ends(integrand: Integrand, top: Peaks, drops: Array) -> tuple[Array, Array]:
+    """The points below and above each peak where the log has dropped by about so much."""
     size = len(integrand)
     side, both = np.repeat([-1.0, 1.0], size), np.tile(np.arange(size), 2)
-    centre, height = top.point[both], top.height[both]
+    centre, height, wanted = top.point[both], top.height[both], drops[both]
 
     def judge(at: Array, point: Array, curve: Curve) -> tuple[Array, Array, Array]:
         drop = height[at] - curve[0]
         # On the root of the drop, which is a line for a normal shape.
-        step = 2 * (drop - np.sqrt(drop * _DROP)) / curve[1]
-        done = ((drop > _DROPS[0]) & (drop < _DROPS[1])) | ~np.isfinite(height[at])
-        return step, (drop < _DROP) == (side[at] > 0), done
+        step = 2 * (drop - np.sqrt(drop * wanted[at])) / curve[1]
+        done = (np.abs(drop - wanted[at]) < _SLACK) | ~np.isfinite(height[at])
+        return step, (drop < wanted[at]) == (side[at] > 0), done
 
-    start = centre + side * np.sqrt(-2 * _DROP / top.curvature[both])
+    start = centre + side * np.sqrt(-2 * wanted / top.curvature[both])
     low, high = np.where(side > 0, centre, -np.inf), np.where(side > 0, np.inf, centre)
     found = _search(integrand.take(both), start, low, high, judge)
     return found[:size], found[size:]

@@ -15,6 +15,13 @@ from .locating import Integrand, ends, peaks
 
 TOLERANCE = 3e-8  # of one integral, relative
 
+# A Hessian is what is left when the rows' information on an effect is taken from itself, so it
+# has the integral's error times that information. Where that is large, the tolerance is finer.
+_HESSIAN_ERROR = 3e-6
+_ROUNDING = 1e-14
+_FINEST_PANELS = 1e-9  # their true errors are far smaller, and their measured ones meet rounding
+_MARGIN = 5.0  # in the log: each end is this much lower than the tolerance, beside the peak
+_DEEPEST = 26.0  # drop for which the first grid is fine enough
 _NEAR_PEAK = 0.3  # of its width: the peak only centres the search for the ends
 _INTERVALS = 24  # of the first grid, which gives a normal shape to 1e-18
 _GRIDS = 2  # each twice as fine as the last, before panels take over
@@ -43,12 +50,14 @@ class Integrals(NamedTuple):
 def integrate(integrand: Integrand, tolerance: float = TOLERANCE) -> Integrals:
     """Call it with NumPy's floating-point warnings off."""
     top = peaks(integrand, _NEAR_PEAK)
-    low, high = ends(integrand, top)
-    doublings = np.zeros(len(integrand), int)
+    own = np.clip(_HESSIAN_ERROR * np.nan_to_num(integrand.finest) ** 2, _ROUNDING, tolerance)
+    drops = _MARGIN - np.log(own)
+    low, high = ends(integrand, top, drops)
+    doublings = (drops > _DEEPEST).astype(int)
     if not integrand.log_concave:  # there may be other peaks
         low, high = np.minimum(low, -_NORMAL_RANGE), np.maximum(high, _NORMAL_RANGE)
         needed = np.nan_to_num((high - low) / (_SPACING * _INTERVALS * integrand.finest))
-        doublings = np.ceil(np.log2(np.clip(needed, 1, 2**12))).astype(int)
+        doublings = np.maximum(doublings, np.ceil(np.log2(np.clip(needed, 1, 2**12))).astype(int))
     found = Integrals(np.where(top.height == -np.inf, -np.inf, np.nan), [])
     left, corners = np.isfinite(top.height), integrand.corners()
     for level in range(doublings.max(initial=0) + _GRIDS if corners is None else 0):
@@ -56,12 +65,12 @@ def integrate(integrand: Integrand, tolerance: float = TOLERANCE) -> Integrals:
         if len(at):
             some = integrand if len(at) == len(integrand) else integrand.take(at)
             nodes, total, error = _trapezoid(some, low[at], high[at], _INTERVALS << level)
-            good = error < tolerance
+            good = error < own[at]
             found.log[at[good]], left[at[good]] = total[good], False
             found.nodes.append(Nodes(at[good], *(each[:, good] for each in nodes)))
     if left.any():
         panels = _first_panels(left, low, high, _FIRST_PANELS << doublings, corners)
-        _by_panels(integrand, panels, tolerance, found)
+        _by_panels(integrand, panels, np.maximum(own, min(tolerance, _FINEST_PANELS)), found)
     return found._replace(nodes=[each for each in found.nodes if len(each.problem)])
 
 
@@ -124,7 +133,7 @@ def spread(counts: Array) -> tuple[Array, Array]:
     return run, np.arange(len(run)) - (counts.cumsum() - counts)[run]
 
 
-def _by_panels(integrand: Integrand, panels: Panels, tolerance: float, found: Integrals) -> None:
+def _by_panels(integrand: Integrand, panels: Panels, tolerance: Array, found: Integrals) -> None:
     """Add their integrals and nodes to those found."""
     problem, low, high = panels
     own, settled = np.unique(problem), np.full(len(integrand), -np.inf)
@@ -137,7 +146,7 @@ def _by_panels(integrand: Integrand, panels: Panels, tolerance: float, found: In
         log_fine, total = top + np.log(fine), settled.copy()
         np.logaddexp.at(total, problem, log_fine)
         error = np.abs(fine - coarse) * np.exp(top - total[problem])
-        rough = error > _PANEL_SLACK * tolerance
+        rough = error > _PANEL_SLACK * tolerance[problem]
         good = ~rough
         np.logaddexp.at(settled, problem[good], log_fine[good])
         log_parts = values[:, good] + np.log(_FINE)[:, None]
