@@ -38,6 +38,7 @@ _LONGEST_STEP = 2  # in standard errors: farther, the quadratic model is not tru
 # a larger one where a quantity's curvature is taken from differences.
 _LAST_STEP, _LAST_CURVED_STEP = 1e-6, 1e-8
 _FACE = 1e-9  # the tolerance of a climb whose height is only compared with the cut
+_STIFFNESSES = 0.5, 5  # times the peak's own curvature. Where more is needed, it is no maximum
 _INSIDE_WALL = 0.1  # on a wall's scale: far enough inside it for a quantity to be moderate
 
 
@@ -259,6 +260,12 @@ class Profiler(Peak):
             usable = np.isfinite(value + hessian.sum(axis=(1, 2)))
             hessian[~usable] = 0
             curvature, axes = np.linalg.eigh(-hessian)
+            # A profile may be convex. Curvature across the level sets moves no limit, so add some.
+            for stiffness in _STIFFNESSES if (curvature[:, 0] <= 0).any() else ():
+                convex = (curvature[:, 0] <= 0) & usable & np.isfinite(normal).all(axis=1)
+                unit = normal[convex] / np.sqrt((normal @ metric * normal).sum(axis=1))[convex, None]
+                stiffer = stiffness * unit[:, :, None] * unit[:, None, :] - hessian[convex]
+                curvature[convex], axes[convex] = np.linalg.eigh(stiffer)
             # In these axes the quadratic model is round: go to its top, then across to the cut.
             whiten = axes / np.sqrt(np.abs(curvature))[:, None, :]
             uphill, across = (np.stack([gradient, normal], axis=1) @ whiten).transpose(1, 0, 2)
