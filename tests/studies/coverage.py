@@ -20,6 +20,7 @@ import intervalml as iml
 TABLES = Path(__file__).parents[2] / "docs" / "tables"
 WEIBULL = stats.weibull_min(2)
 ENDS = ["lower", "upper"]
+FEW_REPS = 199  # of a calibration with random effects, whose refits are slow
 
 
 def binned(y, cuts):
@@ -82,6 +83,36 @@ def exponential_range(rng, n):
 def normal_range(rng, n, scale=None):
     y = rng.normal(0.5, 2, n)
     return iml.NormalModel.from_range(y.min(), y.max(), n, scale=scale), first_coefficient, 0.5
+
+
+def wells(rng, n):
+    """n groups of four values, 30% of them non-detects. The effects' sd is 1, as is the scale."""
+    group = np.arange(n).repeat(4)
+    y = np.exp(0.5 * (group % 2) + rng.normal(size=n)[group] + rng.normal(size=4 * n))
+    bounds = np.column_stack([y * (y > 0.6), np.maximum(y, 0.6)])
+    return iml.LogNormalModel(bounds, np.column_stack([np.ones(4 * n), group % 2]), groups=group)
+
+
+def between_groups(rng, n):
+    def limits(res, **how):  # the log of the typical median at this row is the coefficient
+        found = res.quantile(0.5, [0, 1], level="typical", reps=FEW_REPS, **how)
+        return np.log(found[ENDS].iloc[0])
+
+    return wells(rng, n), limits, 0.5
+
+
+def sd_of_groups(rng, n):
+    def limits(res, **how):
+        return res.variance_components(reps=FEW_REPS, **how)[ENDS].iloc[0]
+
+    return wells(rng, n), limits, 1
+
+
+def with_effects(n):
+    return {
+        "Coefficient between groups": (between_groups, [n]),
+        "Sd of the groups": (sd_of_groups, [n]),
+    }
 
 
 SMALL = {
@@ -184,6 +215,8 @@ STUDIES = {  # each with the methods that apply to it
     "small": (partial(coverage, SMALL), ["wald", "profile", "adjusted", "calibrated"]),
     "ranges": (partial(coverage, RANGES), ["wald", "profile", "calibrated"]),
     "grouped": (laplace_and_logistic, ["wald-linear", "profile", "adjusted"]),
+    "few-groups": (partial(coverage, with_effects(8)), ["wald", "profile", "calibrated"]),
+    "many-groups": (partial(coverage, with_effects(30)), ["wald", "profile"]),
 }
 
 

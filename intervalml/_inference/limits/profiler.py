@@ -263,7 +263,9 @@ class Profiler(Peak):
             # A profile may be convex. Curvature across the level sets moves no limit, so add some.
             for stiffness in _STIFFNESSES if (curvature[:, 0] <= 0).any() else ():
                 convex = (curvature[:, 0] <= 0) & usable & np.isfinite(normal).all(axis=1)
-                unit = normal[convex] / np.sqrt((normal @ metric * normal).sum(axis=1))[convex, None]
+                unit = (
+                    normal[convex] / np.sqrt((normal @ metric * normal).sum(axis=1))[convex, None]
+                )
                 stiffer = stiffness * unit[:, :, None] * unit[:, None, :] - hessian[convex]
                 curvature[convex], axes[convex] = np.linalg.eigh(stiffer)
             # In these axes the quadratic model is round: go to its top, then across to the cut.

@@ -1,0 +1,88 @@
+"""The speed of random effects: ``python -m tests.benchmarks.groups --write``.
+
+glmer needs ``Rscript`` with the lme4 package. Times are of the processor, and the best of two runs.
+"""
+
+import argparse
+import shutil
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+import intervalml as iml
+
+from .speed import HERE, TABLE, measure
+
+CASES = [  # groups of ten rows, their effects, and what is timed
+    (1_000, "1", "fit"),
+    (10_000, "1", "fit"),
+    (100_000, "1", "fit"),
+    (30, "1 + x", "fit"),
+    (30, "1 + x", "profile interval of a coefficient"),
+    (1_000, "1 + x", "fit"),
+]
+
+
+def current_status(groups, has_slope):
+    """Each unit is inspected once."""
+    rng, g = np.random.default_rng(groups), np.arange(groups).repeat(10)
+    x, inspected = rng.normal(size=len(g)), rng.lognormal(size=len(g))
+    intercept, slope = rng.normal(size=(2, groups))[:, g]
+    y = np.exp((0.5 + 0.6 * has_slope * slope) * x + 0.8 * intercept + rng.normal(size=len(g)))
+    lower, upper = np.where(y > inspected, inspected, 0), np.where(y > inspected, np.inf, inspected)
+    return pd.DataFrame({"lower": lower, "upper": upper, "x": x, "g": g})
+
+
+def timed(run):
+    start = time.process_time()
+    run()
+    return time.process_time() - start
+
+
+def glmer(data, llf):
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_csv(Path(folder, "rows.csv"), index=False)
+        found = measure(("Rscript", HERE / "groups.R"), "glmer", Path(folder, "rows.csv"))
+    if abs(found["answer"] - llf) > 1e-3:
+        raise RuntimeError(f"glmer found {found['answer']}, and we {llf}.")
+    return found["seconds"]
+
+
+def compare(groups, effects, task):
+    data = current_status(groups, effects != "1")
+
+    def fit():
+        return iml.survreg(f"Interval(lower, upper) ~ x + ({effects} | g)", data, "lognormal")
+
+    tracemalloc.start()
+    res = fit()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    run = fit if task == "fit" else lambda: res.profile("x").conf_int()
+    seconds = min(timed(run) for _ in range(2))
+    row = {"Groups": f"{groups:,}", "Effects": effects, "Work": task, "Seconds": f"{seconds:.3g}"}
+    row["MB"] = f"{peak / 1e6:.0f}" if task == "fit" else ""
+    has_peer = (groups, effects) == (1_000, "1") and shutil.which("Rscript")
+    return {**row, "glmer": f"{glmer(data, res.llf) / seconds:.3g}" if has_peer else ""}
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--most", type=float, default=np.inf, help="the most groups to try")
+    parser.add_argument("--write", action="store_true", help="replace the table in the docs")
+    arguments = parser.parse_args(argv)
+    cases = [case for case in CASES if case[0] <= arguments.most]
+    table = pd.DataFrame([compare(*case) for case in tqdm(cases, disable=None)])
+    print("glmer's time is a multiple of ours. It is left out if there is no Rscript.")
+    print(table.to_string(index=False))
+    if arguments.write:
+        table.to_csv(TABLE.with_name("speed-groups.csv"), index=False)
+
+
+if __name__ == "__main__":
+    main()
