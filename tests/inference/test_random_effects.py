@@ -49,15 +49,15 @@ def test_exact_normal_rows_are_statsmodels_mixed_model(rng):
     data = exact_normal(rng, 15, slope=1)
     ours = iml.survreg("y ~ x + (1 + x | g)", data, "normal")
     theirs = smf.mixedlm("y ~ x", data, groups="g", re_formula="~x").fit(
-        reml=False, method="nm", maxiter=2000
+        reml=False, method="bfgs", gtol=1e-8
     )
     close(ours.llf, theirs.llf, 0, 1e-4)
     sds = np.sqrt(np.diag(theirs.cov_re))
     close(
         ours.variance_components(method="wald")["estimate"],
         [*sds, theirs.cov_re.iloc[0, 1] / sds.prod()],
-        5e-3,
-        5e-3,
+        1e-3,
+        1e-4,
     )
     close(ours.random_effects, pd.DataFrame(theirs.random_effects).T, 0, 2e-3)
     close(ours.predict(level="group"), theirs.fittedvalues, 0, 3e-3)
@@ -303,3 +303,13 @@ def test_other_spellings(data):
         arrays.predict(level="group", groups=[3, 1]),
         fit(data, "(1 | g)").predict({"g": [3, 1]}, level="group"),
     )
+
+
+@pytest.mark.parametrize("sd", [0, 1])
+def test_the_profile_of_an_sd_reaches_zero(sd):
+    data = exact_normal(np.random.default_rng(1), sd=sd)
+    res, plain = (iml.survreg("y ~ x" + x, data, "normal") for x in ("+ (1 | g)", ""))
+    profile = res.profile("sd(Intercept | g)")
+    close(profile.lr_test(0).statistic, 2 * (res.llf - plain.llf), 0, 1e-6)
+    close(profile.relative_likelihood([-1, profile.conf_int()[1]]), [0, np.exp(-CUT)], 1e-4)
+    assert np.isfinite(profile.plot().axes[0].lines[0].get_xydata()).all()

@@ -6,6 +6,8 @@ statistic: -1.96 and 1.96 for a 95% interval.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +59,15 @@ class Profiler(Peak):
             levels = quantity.work(values.ravel(), which)
         losses = np.where(np.isnan(values.ravel()), np.nan, np.inf)  # at or past the range's ends
         within = np.isfinite(levels)
-        losses[within] = self.losses(quantity, which[within, None], levels[within, None], quiet)
+        start = self if quantity.boundary is None else replace(self, theta=quantity.boundary.inside)
+        losses[within] = start.losses(quantity, which[within, None], levels[within, None], quiet)
+        with np.errstate(all="ignore"):
+            for end in (-np.inf, np.inf) if quantity.boundary is not None else ():
+                at_end = values.ravel() == quantity.report(np.full(1, end), np.zeros(1, int))
+                if at_end.any():
+                    losses[at_end] = max(
+                        min(self._face_losses(quantity, 0, end), default=np.inf), 0
+                    )
         return losses.reshape(values.shape)
 
     def limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
@@ -167,21 +177,26 @@ class Profiler(Peak):
     def _by_boundary(self, quantities: Quantities, which: int, root: float) -> float:
         """A limit that is an end of the range, or whose estimate is one. Any other is NaN."""
         assert quantities.boundary is not None
-        at, end = np.array([which]), np.copysign(np.inf, root)
-        estimate = quantities.value(self.theta[None], at)[0]
-        if estimate == end:
+        end = np.copysign(np.inf, root)
+        estimate = quantities.value(self.theta[None], np.array([which]))[0]
+        if estimate == end or any(
+            x < root**2 / 2 for x in self._face_losses(quantities, which, end)
+        ):
             return end
-        for held, start, sign in quantities.boundary.faces[which][int(root > 0)]:
+        if np.isfinite(estimate):
+            return np.nan
+        return ProfileWalk(self, quantities, which).limit(root, quantities.boundary.inside)
+
+    def _face_losses(self, quantities: Quantities, which: int, end: float) -> Iterator[float]:
+        """The least loss on each part of the boundary where a quantity is at one of its ends."""
+        assert quantities.boundary is not None
+        for held, start, sign in quantities.boundary.faces[which][int(end > 0)]:
             every = np.arange(len(held))[None]
             face = Constrained(self.likelihood, held, every, 0.0 * every)
             best = maximize(face, face.project(start[None], np.zeros(1, int)), tolerance=_FACE)
             self.note(best.value)
-            counts = not sign or sign * quantities.value(best.theta, at)[0] > 0
-            if counts and self.loglike - best.value[0] < root**2 / 2:
-                return end
-        if np.isfinite(estimate):
-            return np.nan
-        return ProfileWalk(self, quantities, which).limit(root, quantities.boundary.inside)
+            if not sign or sign * quantities.value(best.theta, np.array([which]))[0] > 0:
+                yield self.loglike - best.value[0]
 
     def _of_lesser(self, blend: Any, which: int, root: float) -> float:
         """A limit of the lesser of two functions is the least such limit of their blends."""

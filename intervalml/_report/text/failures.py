@@ -81,7 +81,8 @@ def no_maximum(error: NoMaximum, data: ModelData, basis: Basis, names: list[str]
         why = (
             "the data do not settle the spread within groups and that between them, as when each "
             "group has one row, or its rows do not differ, or a slope's variable is constant in "
-            f"each. {fix}, use fewer random effects, or use cluster() in their place."
+            f"each. {fix + ', use' if basis.n_scale else 'Use'} fewer random effects, or use "
+            "cluster() in their place."
         )
     elif error.reason is Reason.NARROW:
         why = (
