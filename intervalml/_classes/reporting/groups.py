@@ -13,7 +13,7 @@ from ..._input.fitted_rows import FittedRows
 from ..._report.page import words
 from ..._report.page.contents import Finding, Limits, Picture, Variation
 from ..._report.page.pictures import picture
-from ..._report.text.estimate_tables import covariates_label
+from ..._report.text.estimate_tables import covariates_label, groups_label
 from ..results_parts.estimates import EstimatingResults
 from ..results_parts.groups import GroupedResults
 from ..wanted import Wanted
@@ -68,7 +68,7 @@ def _pictures(res: GroupedResults, components: list[Finding], alpha: float) -> l
     for at, term in enumerate(res.random_effects):
         is_slope = at == 1 and grouping.slope is not None
         what = f"slope of {grouping.slope}" if is_slope else "level"
-        name = grouping.names[0 if is_slope else at]
+        name = groups_label(grouping.names[0 if is_slope else at], "group")
         if components[at].estimate == 0:
             found.append(
                 Picture(f"Every {name} has the same fitted {what}: there is no plot.", None)

@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def _label(value: Any) -> str:
+    """A column of whole numbers is floats if it had a gap."""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
 class GroupedResults(EstimatingResults):
     def variance_components(self, **options: Any) -> pd.DataFrame:
         """The sd of each random effect on the scale of ``g(Y)``, and any correlation.
@@ -122,7 +127,7 @@ class GroupedResults(EstimatingResults):
         if is_nested and at == 0:
             sets = np.unique(modes.parent, return_index=True)[1]
             labels = labels.loc[:, (labels.groupby(modes.parent).nunique() == 1).all()]
-        texts = [":".join(map(str, row)) for row in labels.iloc[sets].itertuples(index=False)]
+        texts = [":".join(map(_label, row)) for row in labels.iloc[sets].itertuples(index=False)]
         scale = ", on the log scale" * self._fit.transform.positive
         caterpillar = effect_plots.Caterpillar(
             ":".join(map(str, labels)),

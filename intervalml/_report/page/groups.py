@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ..._input.observations.grouping import Grouping
+from ..text.estimate_tables import groups_label
 from . import words
 from .contents import Finding, Page, Variation
 from .markup import Html, figures, paragraph, table, tag
@@ -15,7 +16,9 @@ _DIGITS = words.EFFECT_DIGITS
 def counted(grouping: Grouping | None) -> str:
     if grouping is None:
         return ""
-    each = (f"{n:,} groups of {x}" for x, n in zip(grouping.names, grouping.counts, strict=True))
+    each = (
+        f"{n:,} {groups_label(x)}" for x, n in zip(grouping.names, grouping.counts, strict=True)
+    )
     return f"The values come in {', divided into '.join(each)}. All limits allow for that."
 
 
@@ -39,7 +42,7 @@ def brief(page: Page) -> list[str]:
     for share in variation.shares[:1]:
         opening = f"At {variation.where}, differences" if variation.where else "Differences"
         found.append(
-            f"{opening} between the {grouping.counts[0]:,} groups of {share.label} make up "
+            f"{opening} between the {grouping.counts[0]:,} {groups_label(share.label)} make up "
             f"{_percent(share.estimate)} of the variance ({_percent(share.lower)} to "
             f"{_percent(share.upper)}, with {words.confidence(variation.limits)} confidence)."
         )
@@ -48,11 +51,11 @@ def brief(page: Page) -> list[str]:
 
 def _labels(grouping: Grouping) -> list[str]:
     """Of the components, in plain words."""
-    first = f"Standard deviation between groups of {grouping.names[0]}"
+    first = f"Standard deviation between {groups_label(grouping.names[0])}"
     if grouping.slope is not None:
         slope = f"Standard deviation of the slope of {grouping.slope}"
         return [f"{first}, where {grouping.slope} is 0", slope, "Correlation of level and slope"]
-    inner = (f"Standard deviation between groups of {x}" for x in grouping.names[1:])
+    inner = (f"Standard deviation between {groups_label(x)}" for x in grouping.names[1:])
     return [first, *(f"{label}, within one {grouping.names[0]}" for label in inner)]
 
 
@@ -63,7 +66,7 @@ def _grid(variation: Variation, grouping: Grouping) -> list[list[str]]:
         grid.append([label, tag("b", estimate), words.interval(x, "two-sided", _DIGITS)])
     where = f", at {variation.where}" * bool(variation.where)
     for x in variation.shares:
-        label = f"Share of the variance between groups of {x.label} (icc){where}"
+        label = f"Share of the variance between {groups_label(x.label)} (icc){where}"
         limits = f"{_percent(x.lower)} to {_percent(x.upper)}"
         grid.append([label, tag("b", _percent(x.estimate)), limits])
     return grid

@@ -232,7 +232,9 @@ def brief(page: Page, of_groups: list[str]) -> list[str]:
         text = f"{interval(finding, limits.side)}, with {confidence(limits)} confidence"
         text = f"{numbers(finding)[0]} ({text})" if has_estimate(finding) else text
         text = text if has_limits(finding) else numbers(finding)[0]
-        found.append(f"{finding.label[:1].upper()}{finding.label[1:]}: {text}.")
+        is_name = finding.label.startswith(("sd(", "cor(", "icc("))
+        label = finding.label if is_name else finding.label[:1].upper() + finding.label[1:]
+        found.append(f"{label}: {text}.")
     if len(records) > _MOST_IN_BRIEF:
         found[-1] += f" Below: {count(len(records) - _MOST_IN_BRIEF, 'more answer')}."
     if page.effects is not None and page.effects.findings:

@@ -14,6 +14,11 @@ def covariates_label(where: dict[str, Any]) -> str:
     return ", ".join(f"{name} = {cell(value)}" for name, value in where.items())
 
 
+def groups_label(name: str, noun: str = "groups") -> str:
+    """Such as "groups of batch". Those that came as an array have no name to add."""
+    return noun if name in ("group", "groups") else f"{noun} of {name}"
+
+
 def cell(value: Any) -> str:
     if not isinstance(value, float):
         return str(value)

@@ -186,7 +186,9 @@ def _scale_lines(fit: Overview) -> list[str]:
 def _group_lines(groups: Groups | None) -> list[str]:
     if groups is None:
         return []
-    counts = ", ".join(f"{n} groups of {name}" for name, n in groups.counts.items())
+    counts = ", ".join(
+        f"{n} {estimate_tables.groups_label(name)}" for name, n in groups.counts.items()
+    )
     values = {
         x: "NA" if np.isnan(y) else rformat.number(y, 3) for x, y in groups.components.items()
     }
