@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..._core.shards import InMemory
 from ..._inference.limits.adjusted import small_sample_method
 from ..._inference.limits.request import Request, for_other_limits
@@ -32,11 +34,13 @@ def is_laborious(res: EstimatingResults) -> bool:
     )
 
 
-def has_costly_effects(res: EstimatingResults) -> bool:
-    """Whether random effects leave time for a few profiles, but not for other families'."""
+def for_rivals(res: EstimatingResults, wanted: Wanted) -> str | None:
+    """Random effects may leave time for a fit's own profiles and simulations, but not for more."""
     data = res._data
-    is_grouped = data.grouping is not None and data.shards is not None
-    return is_grouped and data.observations.rows.work > _MOST_PROFILED_ROWS
+    if data.grouping is None:
+        return None
+    simulates = any(np.size(getattr(wanted, name)) for name in _NEW_VALUES)
+    return "wald" if simulates or data.observations.rows.work > _MOST_PROFILED_ROWS else None
 
 
 def by_best_method(res: EstimatingResults, named: str | None, find: Callable[[Any], T]) -> T:

@@ -48,7 +48,7 @@ def gather(
     own, named = own[:_MOST_FINDINGS], wanted.options.get("method")
     if named == "exact":  # it is for a known scale
         named, wanted = None, replace(wanted, options={**wanted.options, "stopped": None})
-    quick = named or ("wald" if methods.has_costly_effects(res) else None)
+    quick = named or methods.for_rivals(res, wanted)
     own_methods = {limits.method, *(record["method"] for record in answers.records)}
     used = set[str]()
 

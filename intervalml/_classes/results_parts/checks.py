@@ -191,7 +191,7 @@ class CheckingResults(StatsmodelsResults):
             Sets the level of the limits for F(t). None leaves them out.
         method : str, optional
             Of those limits. The default is ``"profile"``, but ``"wald"`` for the gamma families,
-            sandwich errors or more than 20,000 rows. Each random effect counts a row 30 times.
+            random effects, sandwich errors or more than 20,000 rows.
         bands : bool
             Add simultaneous nonparametric bands. A line that leaves them does not fit. They are
             refused with sampling weights, clusters or random effects.

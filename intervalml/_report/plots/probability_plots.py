@@ -29,7 +29,7 @@ from .figures import axes, literal, plain_log_axis, probability_axis
 _MOST_GROUPS = 8
 _MOST_MARKS = 3000
 _FARTHEST = 1e-12  # the least tail that probability paper can still tell from 0 and 1
-_PROFILED = 20_000  # rows' work, up to which pointwise limits are profile limits
+_PROFILED = 20_000  # rows up to which pointwise limits are profile limits
 
 
 class Asked(NamedTuple):
@@ -254,11 +254,12 @@ def draw(
         groups = list(_groups(analysis))
         if other is not None:
             _check_other(analysis, other, groups)
-        fit, grouping = analysis.fit, analysis.data.grouping
-        quick = fit.sandwich is not None or analysis.data.observations.rows.work > _PROFILED
-        n_loadings = 0 if grouping is None else len(grouping.param_names)
-        has_shape = fit.basis.scale.stop < len(fit.solution.theta) - n_loadings
-        default = "wald" if quick or has_shape else "profile"
+        quick = (
+            analysis.fit.sandwich is not None or len(analysis.data.observations.rows) > _PROFILED
+        )
+        # Of a shape or of random effects, along whose sds a profile takes seconds for each curve.
+        has_more = analysis.fit.basis.scale.stop < len(analysis.fit.solution.theta)
+        default = "wald" if quick or has_more else "profile"
         request = request and replace(request, method=request.method or default)
         alpha = (request or Request()).alpha
         ax, single = axes(ax), len(groups) == 1
