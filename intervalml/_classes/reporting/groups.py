@@ -74,9 +74,10 @@ def _pictures(res: GroupedResults, components: list[Finding], alpha: float) -> l
                 Picture(f"Every {name} has the same fitted {what}: there is no plot.", None)
             )
             continue
+        among = f" in its {grouping.names[0]}" * (at == 1 and not is_slope)
         caption = (
             f"How far the {what} {'in' if is_slope else 'of'} each {name} lies from the typical "
-            f"one, with {100 * (1 - alpha):g}% limits. Few data pull a group towards 0."
+            f"one{among}, with {100 * (1 - alpha):g}% limits. Few data pull a group towards 0."
         )
         label = f"Difference in {'slope' if is_slope else 'level'}"
         found.append(picture("The plot of the groups", caption, partial(draw, term, label)))

@@ -39,10 +39,10 @@ def brief(page: Page) -> list[str]:
     if variation is None or grouping is None:
         return []
     found = [_test(page)]
-    for share in variation.shares[:1]:
+    for share in variation.shares[-1:]:  # of all the effects, as the test is
         opening = f"At {variation.where}, differences" if variation.where else "Differences"
         found.append(
-            f"{opening} between the {grouping.counts[0]:,} {groups_label(share.label)} make up "
+            f"{opening} between the {grouping.counts[-1]:,} {groups_label(share.label)} make up "
             f"{_percent(share.estimate)} of the variance ({_percent(share.lower)} to "
             f"{_percent(share.upper)}, with {words.confidence(variation.limits)} confidence)."
         )

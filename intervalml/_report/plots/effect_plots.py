@@ -12,7 +12,7 @@ from ..text.estimate_tables import groups_label
 from .figures import axes, literal, plain_log_axis
 
 _WIDE = 30  # the ratio of the highest value to the lowest past which an axis is logarithmic
-_LABEL_POINTS = 7  # the least height of a group's label, under which none is drawn
+_LABEL_POINTS = 6  # the least height of a group's label, under which none is drawn
 _PALE = "#8fbbd9"  # and opaque, so that thousands of bars do not hide their dots
 _DODGE = 0.12  # of the distance between levels: how far apart their curves' points are drawn
 
@@ -86,12 +86,12 @@ def draw_caterpillar(groups: Caterpillar, ax: Any) -> Any:
     room = ax.bbox.height * 72 / ax.figure.dpi / len(order)  # in points
     few = room >= _LABEL_POINTS
     ax.axvline(0, color="0.4", linestyle="dashed", linewidth=0.8, zorder=3)
-    style = {"linewidth": 1.5 if few else 0.5, "rasterized": not few}
+    style = {"linewidth": np.clip(room / 3, 0.5, 1.5), "rasterized": not few}
     ax.hlines(rank, effects - half, effects + half, color=_PALE, **style)
-    ax.plot(effects, rank, "o", color="C0", markersize=4 if few else 1, rasterized=not few)
+    ax.plot(effects, rank, "o", color="C0", markersize=np.clip(room / 2, 1, 4), rasterized=not few)
     labels = [groups.labels[at] for at in order] if few else []
     texts = [literal(x if len(x) <= 30 else f"{x[:13]}...{x[-14:]}") for x in labels]
-    ax.set_yticks(rank[: len(texts)], texts, fontsize=min(0.85 * room, 9))
+    ax.set_yticks(rank[: len(texts)], texts, fontsize=min(0.9 * room, 9))
     ax.set_ylim(-1, len(order))
     name = groups.name if few else f"{len(order):,} {groups_label(groups.name)}, in order"
     ax.set(xlabel=literal(groups.title), ylabel=literal(name))
