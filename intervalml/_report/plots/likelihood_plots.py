@@ -19,7 +19,6 @@ from .figures import axes, literal, plain_log_axis
 _POINTS, _GRID = 61, 35  # along a profile, and along each side of a surface
 _FEWER_POINTS, _COARSE_GRID = 25, 11
 _COSTLY = 20_000  # the work of a likelihood from which on the lesser numbers serve
-_INSIDE = 1e-3  # of a range: an end has no working level, so a curve stops so far short of it
 
 
 def _span(
@@ -55,24 +54,9 @@ def _values(combined: Combined, quantities: Quantities, root: float) -> Array:
             levels = Profiler.of(combined).limits(quantities, both, np.array([-root, root]))
             low, high = quantities.report(levels, both)
             if np.isfinite(high - low):
-                return low + (high - low) * np.linspace(_INSIDE, 1 - _INSIDE, size)
+                return np.linspace(low, high, size)
         levels = np.linspace(*_span(combined, quantities, 0, root), size)
         return quantities.report(levels, np.zeros(size, int))
-
-
-def _from_an_end(
-    combined: Combined, quantities: Quantities, estimate: float, root: float
-) -> tuple[Array, Array]:
-    """Values and relative likelihoods, by the limit at each root, where the estimate is an end."""
-    ends, which = np.ravel(quantities.link.range), np.zeros(_FEWER_POINTS, int)
-    roots = np.linspace(0, root if estimate == ends[0] else -root, _FEWER_POINTS + 1)[1:]
-    with np.errstate(all="ignore"):
-        values = quantities.report(Profiler.of(combined).limits(quantities, which, roots), which)
-    inside = (values > ends[0]) & (values < ends[1])
-    if not inside.any():
-        raise ValueError("The profile is all but level, so there is nothing to draw.")
-    values, roots = np.r_[estimate, values[inside]], np.r_[0, roots[inside]]
-    return np.sort(values), np.exp(-(roots[values.argsort()] ** 2) / 2)
 
 
 def profile(
@@ -91,15 +75,11 @@ def profile(
     limits = np.array(ends)
     root = max(map(abs, request.roots.values()))
     cut = np.exp(-(root**2) / 2)
-    if quantities.boundary is not None and estimate in np.ravel(quantities.link.range):
-        values, heights = _from_an_end(combined, quantities, estimate, root + 1)
-        marked = limits[(limits > values[0]) & (limits < values[-1])]
-    else:
-        values = _values(combined, quantities, root + 1)
-        marked = limits[(limits > values[0]) & (limits < values[-1])]
-        peak = [estimate] * bool(values[0] < estimate < values[-1])
-        values = np.sort(np.concatenate([values, marked, peak]))
-        heights = np.exp(-Profiler.of(combined).losses_at(quantities, values, quiet=True))
+    values = _values(combined, quantities, root + 1)
+    marked = limits[(limits > values[0]) & (limits < values[-1])]
+    peak = [estimate] * bool(values[0] < estimate < values[-1])
+    values = np.sort(np.concatenate([values, marked, peak]))
+    heights = np.exp(-Profiler.of(combined).losses_at(quantities, values, quiet=True))
     ax = axes(ax)
     (line,) = ax.plot(values, heights, **{**style, "label": literal(style["label"])})
     ax.vlines(marked, 0, cut, colors=line.get_color(), linestyles="dotted")

@@ -257,7 +257,7 @@ def draw(
         quick = (
             analysis.fit.sandwich is not None or len(analysis.data.observations.rows) > _PROFILED
         )
-        # Of a shape or of random effects, along whose sds a profile takes seconds for each curve.
+        # A shape or random effects make a profile at each point of each curve slow.
         has_more = analysis.fit.basis.scale.stop < len(analysis.fit.solution.theta)
         default = "wald" if quick or has_more else "profile"
         request = request and replace(request, method=request.method or default)
