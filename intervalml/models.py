@@ -10,6 +10,7 @@ import patsy
 
 from ._classes.model import IntervalRegression
 from ._classes.results import IntervalResults
+from ._classes.spline_model import SplineModel
 from ._core.distributions.shortcuts import Textbook
 from ._core.laws import gamma, standard
 from ._core.search.newton import MAXITER
@@ -320,7 +321,8 @@ DISTRIBUTIONS: dict[str, type[IntervalRegression]] = {
     "gamma": GammaModel,
     "gengamma": GeneralizedGammaModel,
 }
-states.FAMILIES.update(DISTRIBUTIONS)
+MODELS = {**DISTRIBUTIONS, "spline": SplineModel}
+states.FAMILIES.update(MODELS)
 # As R's survreg, flexsurv and fitdistrplus take them.
 _SHORT_NAMES = {
     **dict.fromkeys(["lnorm", "logn", "lognorm", "loggaussian", "loggauss"], "lognormal"),
@@ -336,8 +338,8 @@ def model_class(dist: str | type[IntervalRegression]) -> type[IntervalRegression
     if isinstance(dist, type) and issubclass(dist, IntervalRegression):
         return dist
     dist = _SHORT_NAMES.get(dist, dist) if isinstance(dist, str) else dist
-    check_choice("dist", dist, DISTRIBUTIONS)
-    return DISTRIBUTIONS[dist]
+    check_choice("dist", dist, MODELS)
+    return MODELS[dist]
 
 
 def survreg(

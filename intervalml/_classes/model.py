@@ -18,7 +18,7 @@ from .._core.laws.standard import Law, Normal
 from .._core.likelihoods.protocol import Likelihood
 from .._core.search.newton import MAXITER
 from .._core.search.outcomes import NoMaximum
-from .._errors import SeparationWarning, check_choice, warn
+from .._errors import NoMaximumError, SeparationWarning, check_choice, warn
 from .._inference import no_failures
 from .._inference.fit import Fit
 from .._inference.limits.sandwich import sandwich
@@ -67,6 +67,8 @@ class IntervalRegression(StatsmodelsModel):
         A design for the log of the scale.
     groups : array_like, optional
         Labels of the rows that share a random intercept. See :doc:`/groups`.
+    cure : bool
+        A share of the population never fails. See :doc:`/cure`.
     missing : {"raise", "drop"}
         What to do about a row with a missing value. An open end is not a missing value.
 
@@ -104,13 +106,21 @@ class IntervalRegression(StatsmodelsModel):
         scale: float | str | None = None,
         exog_scale: Any = None,
         groups: Any = None,
+        cure: bool | None = None,
         missing: str = "raise",
     ) -> None:
         if self.law is None:
             raise TypeError("Use a subclass such as WeibullModel, or make one that sets law.")
         if not isinstance(endog, ModelData):
             options = Options(
-                weights, sampling_weights, offset, truncation, exog_scale, missing, groups=groups
+                weights,
+                sampling_weights,
+                offset,
+                truncation,
+                exog_scale,
+                missing,
+                groups=groups,
+                cure=cure,
             )
             endog = read_arrays(endog, exog, options, self._support())
         law = self.law if isinstance(self.law, Law) else FromScipy(self.law)
@@ -155,8 +165,9 @@ class IntervalRegression(StatsmodelsModel):
         eval_env : int or patsy.EvalEnvironment
             Where names that are not columns are found. 0 is the caller's scope.
         **options
-            Those of the class, and ``cluster``, which is the same as a ``cluster()`` term. Each
-            may also name a column. Rows with a missing value are left
+            Those of the class; ``cure_formula``, such as ``"~ x"``, for the logit of a cured
+            share; and ``cluster``, which is the same as a ``cluster()`` term. Those with a value
+            for each row may name a column. Rows with a missing value are left
             out and counted in the summary, unless ``missing="raise"``.
 
         Examples
@@ -331,13 +342,14 @@ class IntervalRegression(StatsmodelsModel):
         try:
             solution = nothing_failed or self._kind.solve(likelihood, start, maxiter)
         except NoMaximum as error:
-            raise failures.no_maximum(error, data, likelihood.basis, names) from None
+            raise self._no_maximum(error) from None
         fit, problems = Fit(self._kind, likelihood.basis, solution), []
         if nothing_failed:
             problems.append((failures.NOTHING_FAILED, SeparationWarning))
         elif solution.free.size:
             loose = np.array(names)[fit.undetermined(fit.basis.matrix)].tolist()
-            problems.append((failures.separation(loose), SeparationWarning))
+            if loose != ["Cure[Intercept]"]:  # that is a share of 0, which the summary notes
+                problems.append((failures.separation(loose), SeparationWarning))
         if not solution.converged:
             problems.append((failures.unconverged(solution.iterations), ConvergenceWarning))
         if cov_type != "nonrobust":
@@ -350,6 +362,9 @@ class IntervalRegression(StatsmodelsModel):
             print(f"{outcome} after {solution.iterations} iterations at {solution.loglike:.6f}.")
         messages = [*data.warnings, *(message for message, _ in problems)]
         return IntervalResults(self, data, fit, cov_type, messages)
+
+    def _no_maximum(self, error: NoMaximum) -> NoMaximumError:
+        return failures.no_maximum(error, self._data, self._likelihood.basis, self.exog_names)
 
     def _completed(self, start: Any) -> Array:
         """Starting values, with our own for the parameters after the coefficients if need be."""

@@ -11,6 +11,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .._core.arrays import Array
 from .._core.distributions.shortcuts import Textbook
+from .._core.kinds.cure import CuredShare
 from .._core.kinds.grouped import RandomEffects
 from .._core.kinds.independent import IndependentLocationScale
 from .._core.kinds.protocol import ModelKind
@@ -41,7 +42,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
     def _kind(self) -> ModelKind:
         within, grouping = IndependentLocationScale(self._family), self._data.grouping
         if grouping is None:
-            return within
+            return CuredShare(within) if self._data.names.exog_cure else within
         return RandomEffects(within, Structure(len(grouping.param_names)))
 
     @cached_property
@@ -88,8 +89,9 @@ class StatsmodelsModel(GenericLikelihoodModel):
                 "Log(scale)" + (f":{x}" if x not in ("Intercept", "const") else "") for x in terms
             ]
         shape = self._family.law.shape_name
+        cure = [f"Cure[{name}]" for name in names.exog_cure]
         effects = [] if self._data.grouping is None else self._data.grouping.param_names
-        return [*names.exog, *scales, *([shape] if shape else []), *effects]
+        return [*names.exog, *scales, *([shape] if shape else []), *effects, *cure]
 
     @property
     def formula(self) -> str | None:
@@ -207,6 +209,10 @@ class StatsmodelsModel(GenericLikelihoodModel):
     def _settings(self) -> dict[str, Any]:
         """The keywords that, with the data, make this model again."""
         return {"scale": None if self._fixed_scale else self._family.scale}
+
+    @property
+    def _has_scale(self) -> bool:
+        return True
 
     @property
     def _shape_is_scale(self) -> bool:

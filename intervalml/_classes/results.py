@@ -100,6 +100,7 @@ class IntervalResults(QuestioningResults, GroupedResults, CheckingResults):
             ``transform=False`` to pass a design matrix to a model with a formula. With random
             effects, ``level`` is ``"population"`` (the default), ``"typical"`` or ``"group"``, and
             ``groups=`` has the labels of rows that lack such a column: see :doc:`/groups`.
+            With a cured share, ``susceptible=True`` asks about the rest.
 
         Examples
         --------
@@ -151,7 +152,7 @@ class IntervalResults(QuestioningResults, GroupedResults, CheckingResults):
         >>> print(res.get_distribution().median().round(2))
         29.0
         """
-        is_plain = not set(rows) - {"level"} and rows.get("level") != "group"
+        is_plain = not set(rows) - {"level", "susceptible"} and rows.get("level") != "group"
         single = (
             exog is None and is_plain and self._data.only_row is not None and not self._data.extras
         )
@@ -183,7 +184,7 @@ class IntervalResults(QuestioningResults, GroupedResults, CheckingResults):
     def compare_lr_test(self, restricted: IntervalResults) -> tuple[float, float, int]:
         """Test a special case of this model, fitted to the same rows.
 
-        If it has fewer random effects, the p-value allows for the boundary at an sd of 0.
+        If it has fewer random effects or no cured share, the p-value allows for the boundary at 0.
 
         Returns
         -------
@@ -210,7 +211,18 @@ class IntervalResults(QuestioningResults, GroupedResults, CheckingResults):
             restricted._fit.kind.has_log_scale,
         )
         statistic = max(2 * (self.llf - restricted.llf), 0.0)
-        if self._n_loadings > restricted._n_loadings:
+        cure, has_offset = (
+            self._data.names.exog_cure,
+            self._data.observations.rows.offset is not None,
+        )
+        if has_offset and self.model._has_scale != restricted.model._has_scale:
+            raise ValueError(nested.NOT_NESTED)  # a spline's offset is on another scale
+        adds_cure = bool(cure) and not restricted._data.names.exog_cure
+        if adds_cure and len(cure) > 1:
+            raise ValueError(
+                "With no cured share its covariates mean nothing. Test cure=True first."
+            )
+        if adds_cure or self._n_loadings > restricted._n_loadings:
             return statistic, nested.boundary_pvalue(statistic, df), df
         return statistic, float(nested.chi2_pvalue(statistic, df)), df
 

@@ -41,6 +41,9 @@ class Input(NamedTuple):
     weights: Array
     base: Array
 
+    def take(self, at: Array) -> Input:
+        return Input(self.span, self.weights[at], self.base[at])
+
 
 class Face(NamedTuple):
     """Part of the boundary of the parameters: where one or two linear quantities are 0."""

@@ -48,6 +48,7 @@ class Rows:
     # Sets are numbered in the order of their groups.
     groups: Array | None = None
     slope: Array | None = None  # the variable that has a random slope
+    exog_cure: Array | None = None  # the design of a cured share's logit; None is a constant
     group_weights: Array | None = None  # replicates x n: the power of the likelihood of its group
 
     def __len__(self) -> int:
@@ -72,14 +73,15 @@ class Rows:
 
     @property
     def covariates(self) -> Covariates:
-        return Covariates(self.exog, self.exog_scale, self.offset, self.slope)
+        return Covariates(self.exog, self.exog_scale, self.offset, self.slope, self.exog_cure)
 
     def take(self, units: Any) -> Rows:
         """Some units, chosen by a slice, a mask or rising positions."""
         chosen = {
             field.name: getattr(self, field.name)[units]
             for field in fields(self)
-            if field.name in ("exog", "exog_scale", "offset", "window", "groups", "slope")
+            if field.name
+            in ("exog", "exog_scale", "offset", "window", "groups", "slope", "exog_cure")
             and getattr(self, field.name) is not None
         }
         if self.weights is not None:
@@ -144,7 +146,8 @@ class Covariates(NamedTuple):
     exog: Array
     exog_scale: Array | None = None
     offset: Array | None = None
-    slope: Array | None = None  # as in `Rows`
+    slope: Array | None = None  # as in `Rows`, like the next
+    exog_cure: Array | None = None
 
     def take(self, at: Array) -> Covariates:
         exog, *others = (None if each is None else each[at] for each in self)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.distributions.probabilities import median
+from .._core.distributions.probabilities import log_tails, median
 from .._inference.fit import Fit
 from .._input.observations.checked import Observations
 
@@ -24,7 +24,12 @@ def concordance(fit: Fit, observations: Observations) -> float:
             "compare_lr_test() to judge the covariates."
         )
     with np.errstate(all="ignore"):
-        ranks = _ranks(median(fit.distributions(rows)))
+        fitted = fit.distributions(rows)
+        scores = median(fitted)
+        if np.isinf(scores).any():  # most are cured, so go by the chance of outlasting the data
+            last = max(rows.lower.max(), rows.upper[rows.upper < np.inf].max(initial=-np.inf))
+            scores = log_tails(fitted, np.full(1, last))[1]
+        ranks = _ranks(scores)
     lower, upper = rows.seen_bounds()
     weights, exact = rows.weights_or_ones, lower == upper
     # At one time, an interval ends, then an exact value occurs, and then an interval starts.

@@ -67,7 +67,7 @@ def boundary_pvalue(statistic: float, df: int) -> float:
 
 
 def without_effects(analysis: Analysis) -> float:
-    """The greatest log-likelihood of a model with random effects, when it has none."""
+    """The greatest log-likelihood of a model when it loses its random effects or cured share."""
     return highest(analysis._replace(fit=typical(analysis.fit)), Submodel(slice(None), None))
 
 
@@ -136,6 +136,8 @@ def check_rows(larger: Rows, smaller: Rows, has_log_scale: bool) -> None:
         levels = [pd.factorize(each)[0] for each in larger.groups.T]
         for each in smaller.groups.T:
             inside &= any(np.array_equal(pd.factorize(each)[0], level) for level in levels)
+    if smaller.exog_cure is not None:
+        inside &= _within(smaller.exog_cure, ones if larger.exog_cure is None else larger.exog_cure)
     if smaller.slope is not None and larger.slope is not None:
         inside &= _within(smaller.slope[:, None], np.column_stack([ones, larger.slope]))
     if not inside:

@@ -28,8 +28,8 @@ def kind_of(fit: Fit) -> GroupedKind:
 
 
 def typical(fit: Fit) -> Fit:
-    """The fit of a group whose effects are 0, for its distributions alone."""
-    return replace(fit, kind=kind_of(fit).typical)
+    """The fit of a group with no effects, or of those not cured, for its distributions alone."""
+    return replace(fit, kind=fit.kind.typical)
 
 
 def shifted(fit: Fit, rows: Rows, shifts: Array, theta: Array | None = None) -> Distribution:

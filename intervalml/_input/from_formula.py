@@ -121,7 +121,11 @@ def read_terms(
 
     An option that names a column joins the formula, and so applies to new data.
     """
-    terms, table = parse_formula(text, scale_formula, scope), scope.table
+    terms, table = parse_formula(text, scale_formula, scope, options.cure_formula), scope.table
+    if terms.cure is not None:
+        if options.cure is False:
+            raise ValueError("cure=False contradicts cure_formula. Leave one out.")
+        options = replace(options, cure=True, cure_formula=None)
     if (terms.scale is not None) + bool(terms.strata) + (options.exog_scale is not None) > 1:
         raise ValueError("Use only one of strata(), scale_formula and exog_scale.")
     if options.cluster is not None:
@@ -274,7 +278,15 @@ def _checked(part: _Part) -> _Part:
 
 def _crossings(terms: Terms) -> list[tuple[Key, ...]]:
     """The sets of variables whose combinations matter."""
-    products = [x for x in (*terms.location.values(), *(terms.scale or {}).values()) if len(x) > 1]
+    products = [
+        x
+        for x in (
+            *terms.location.values(),
+            *(terms.scale or {}).values(),
+            *(terms.cure or {}).values(),
+        )
+        if len(x) > 1
+    ]
     strata = [tuple(Key(name, True) for name in terms.strata)] if terms.strata else []
     return [*(tuple(map(Key, factors)) for factors in products), *strata]
 
@@ -330,6 +342,9 @@ def _learn_formula(text: str, terms: Terms, surveys: list[_Survey]) -> Formula:
         terms.offset,
         _slope_design(terms.random, plain, n_rows),
         () if terms.random is None else tuple(terms.expressions[x] for x in terms.random.variables),
+        None
+        if terms.cure in (None, {0: ()})
+        else Design.learn(terms.cure or {}, plain, crossed, n_rows),
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ class Names:
     exog: list[str]
     exog_scale: list[str]  # empty with one scale for all
     labelled: bool  # results are pandas objects
+    exog_cure: list[str] = field(default_factory=list)  # empty without a cured share
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,14 @@ class ModelData:
             name for name in ("offset", "exog_scale") if getattr(options, name) is not None
         )
         tally = total(shards.map(count, support.positive))
+        if options.cure:
+            if grouping is not None or tally.studies:
+                raise ValueError(
+                    f"A cured share does not go with {'random effects' if grouping else 'ranges'}. "
+                    "Leave one of them out."
+                )
+            design = None if formula is None else formula.cure
+            names = replace(names, exog_cure=["Intercept"] if design is None else design.names)
         if formula is not None:
             constant = 0 if any(not term.factors for term in formula.location.terms) else None
             row = None if formula.columns or formula.variables else np.ones(len(names.exog))
@@ -119,8 +128,8 @@ class ModelData:
             table = self._like_fitted(Table.of(exog))
             found = formula.encode(table)
         else:
-            if formula is not None and formula.slope is not None:
-                raise ValueError(f"A random slope needs columns, not a design: {self._example()}.")
+            if formula is not None and (formula.slope or formula.cure):
+                raise ValueError(f"This model needs columns, not a design: {self._example()}.")
             found = Covariates(new_matrix(exog, self.names.exog, "exog"))
             if is_labelled(exog) and len(exog) == len(found.exog):
                 table = Table.around(exog)
@@ -250,4 +259,4 @@ def _set_clusters(observations: Observations, groups: Any) -> Observations:
 
 
 # These say where, and not how, to estimate.
-ROW_OPTIONS = ("transform", "offset", "exog_scale", "level", "groups")
+ROW_OPTIONS = ("transform", "offset", "exog_scale", "level", "groups", "susceptible")

@@ -124,13 +124,14 @@ def _expression_of_1(state: State) -> Expression:
 
 _NEW_IN_3: dict[str, State] = {
     "data": {"grouping": None},
-    "formula": {"slope": None, "groups": encode(())},
-    "rows": {"groups": None, "slope": None},
+    "formula": {"slope": None, "groups": encode(()), "cure": None},
+    "names": {"exog_cure": []},
+    "rows": {"groups": None, "slope": None, "exog_cure": None},
 }
 
 
 def _from_2(state: State) -> State:
-    """It had no random effects."""
+    """It had no random effects, cured share or spline."""
     if "results" in state:
         state = {**state, "results": {**state["results"], "llf_without_effects": None}}
     return _each_record(state, lambda tag, content: {**_NEW_IN_3.get(tag, {}), **content})

@@ -56,12 +56,12 @@ RECORDS = {
         samples="shards",
     ),
     "design": _layout(Design, "names terms variables left_out"),
-    "formula": _layout(Formula, "text expressions location scale strata offset slope groups"),
+    "formula": _layout(Formula, "text expressions location scale strata offset slope groups cure"),
     "grouping": _layout(Grouping, "names counts labels slope"),
-    "names": _layout(Names, "response exog exog_scale labelled"),
+    "names": _layout(Names, "response exog exog_scale labelled exog_cure"),
     "part": _layout(Part, "factors contrasts width kept"),
     "rows": _layout(
-        Rows, "lower upper exog exog_scale offset weights window unit count groups slope"
+        Rows, "lower upper exog exog_scale offset weights window unit count groups slope exog_cure"
     ),
     "sample": _layout(
         Observations,

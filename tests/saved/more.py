@@ -48,6 +48,8 @@ SINCE_2 = {
     "empty cell": lambda: iml.survreg("time ~ g * I(g == 'a' & x > 0 | g == 'b' & x > 0)", DATA),
 }
 SINCE_3 = {
+    "cure": lambda: iml.survreg(BOUNDS + "x", DATA, "lognormal", cure_formula="~ arm"),
+    "baseline": lambda: iml.survreg(BOUNDS + "x", DATA, "spline", link="odds"),
     "intercepts": lambda: iml.survreg(BOUNDS + "x + (1 | id)", DATA, weights="count"),
     "slopes": lambda: iml.survreg(BOUNDS + "x + (1 + x | id)", DATA, "lognormal"),
     "nested": lambda: iml.survreg(BOUNDS + "x + (1 | id/arm)", DATA, "loglogistic"),

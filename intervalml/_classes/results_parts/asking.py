@@ -27,6 +27,7 @@ class NewRows(NamedTuple):
     level: str | None  # of any random effects
     sets: Array | None  # at the level of the group: whose effects each row has
     labels: pd.Index | None
+    susceptible: bool | None
 
     def take(self, at: Array) -> NewRows:
         sets = None if self.sets is None else self.sets[at]

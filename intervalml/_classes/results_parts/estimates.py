@@ -43,6 +43,7 @@ class EstimatingResults(StatsmodelsResults):
         check_keywords(rows, ROW_OPTIONS)
         rows, data = dict(rows), self._data
         level, groups, sets = rows.pop("level", None), rows.pop("groups", None), None
+        susceptible = rows.pop("susceptible", None)
         is_own = fitted and exog is None and groups is None and not set(rows) - {"transform"}
         found, index = data.fitted_covariates() if is_own else data.covariates(exog, **rows)
         if level == "group":
@@ -57,11 +58,11 @@ class EstimatingResults(StatsmodelsResults):
             )
         elif groups is not None:
             raise ValueError('groups= goes with level="group".')
-        return NewRows(found, level, sets, index)
+        return NewRows(found, level, sets, index, susceptible)
 
     def _predictors_of(self, rows: NewRows, beside: NewRows | None = None) -> Predictors:
         if rows.sets is None:
-            return self._fit_at(rows.level).predictors(rows.covariates)
+            return self._fit_at(rows.level, rows.susceptible).predictors(rows.covariates)
         others = None if beside is None else beside.sets
         return random_effects.in_groups(self._fit, self._modes, rows.covariates, rows.sets, others)
 
@@ -144,7 +145,7 @@ class EstimatingResults(StatsmodelsResults):
             ``"failure"``. ``offset=``, ``exog_scale=`` and ``transform=`` are as for `predict`.
             ``given=age`` asks about units that have lasted so long: it is a number, one for each
             row, or a column of ``exog``. The answer is still on the scale of Y. With random
-            effects, ``level`` is as for `predict`.
+            effects or a cured share, ``level`` and ``susceptible`` are as for `predict`.
 
         Returns
         -------
@@ -325,6 +326,10 @@ class EstimatingResults(StatsmodelsResults):
         upper       0.778
         Name: treatment[T.radiotherapy + chemotherapy], dtype: float64
         """
+        if not self.model._has_scale:
+            raise ValueError(
+                'Under a spline each quantile has its own ratio. Use contrast("quantile").'
+            )
         if not self._fit.transform.positive:
             raise ValueError("Under this family the coefficients are differences, not ratios.")
         found = self._ratios(lambda chosen: catalogue.parameters(self._fit, chosen, EXP), options)
@@ -343,8 +348,8 @@ class EstimatingResults(StatsmodelsResults):
     def hazard_ratios(self, **options: Any) -> pd.DataFrame:
         """The factor by which a unit of each term multiplies the hazard: ``exp(-coef / scale)``.
 
-        It is for the Weibull, exponential and Rayleigh. The limits allow for the uncertainty of
-        the scale. See `quantile` for the options.
+        It is for the Weibull, exponential and Rayleigh, and a spline with ``link="hazard"``. The
+        limits allow for the uncertainty of the scale. See `quantile` for the options.
 
         Examples
         --------
@@ -357,16 +362,42 @@ class EstimatingResults(StatsmodelsResults):
         upper       4.550
         Name: treatment[T.radiotherapy + chemotherapy], dtype: float64
         """
+        return self._of_a_unit(
+            "hazard ratio",
+            "Hazards are proportional only in a Weibull, exponential or Rayleigh model with one "
+            'scale, or a spline with link="hazard". Use hazard(t, exog) for the hazards.',
+            options,
+        )
+
+    def odds_ratios(self, **options: Any) -> pd.DataFrame:
+        """The factor by which a unit of each term multiplies the odds of failure by any time.
+
+        It is for the log-logistic, and a spline with ``link="odds"``. See `quantile` for the rest.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> call = "Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis")
+        >>> iml.survreg(*call, "loglogistic").odds_ratios()["estimate"].round(2).tolist()
+        [2.67]
+        """
+        return self._of_a_unit(
+            "odds ratio",
+            "Odds are proportional only in a log-logistic model with one scale, or a spline with "
+            'link="odds". Use cdf(t, exog) for the chances themselves.',
+            options,
+        )
+
+    def _of_a_unit(self, name: str, refusal: str, options: dict[str, Any]) -> pd.DataFrame:
+        fit = self._fit_at(None, options.pop("susceptible", None))
 
         def build(chosen: list[int]) -> Quantities:
-            units = Covariates(np.eye(self._fit.basis.n_coef)[chosen])
-            varies = self._data.names.exog_scale
-            found = None if varies else self._fit.predictors(units).shortcut("hazard ratio")
+            units = Covariates(np.eye(fit.basis.n_coef)[chosen])
+            if self._data.names.exog_cure and fit is self._fit:
+                raise ValueError(f"With a cured share, a {name} holds only with susceptible=True.")
+            found = None if self._data.names.exog_scale else fit.predictors(units).shortcut(name)
             if found is None:
-                raise ValueError(
-                    "Hazards are proportional only in a Weibull, exponential or Rayleigh model "
-                    "with one scale. Use hazard(t, exog) for the hazards themselves."
-                )
+                raise ValueError(refusal)
             return found
 
         return self._ratios(build, options)

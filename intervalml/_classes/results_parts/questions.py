@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
+from ..._core.rows import Covariates
 from ..._diagnostics import imputation
 from ..._diagnostics.concordance import concordance
 from ..._errors import DataError, check_choice, check_count
@@ -35,6 +36,26 @@ _MOST_LEVELS = 50  # that a plot can label
 
 
 class QuestioningResults(EstimatingResults):
+    def cure_fraction(self, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """The share that never fails, in a fit with ``cure=True``. See `quantile` for the rest.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> data = {"t": [1, 2, 2, 3, 5] + [30] * 10, "failed": [1] * 5 + [0] * 10}
+        >>> iml.survreg("Surv(t, failed) ~ 1", data, cure=True).cure_fraction().round(2)
+           estimate    se  lower  upper   method
+        0      0.67  0.12   0.42   0.87  profile
+        """
+        formula = self._data.formula
+        if not self._data.names.exog_cure:
+            raise ValueError("This fit has no cured share. Fit it with cure=True.")
+        if exog is None and (formula is None or formula.cure is None):  # it is the same for all
+            rows = self._fit.predictors(Covariates(np.zeros((1, self._fit.basis.n_coef))))
+            found = catalogue.own(rows, "cure fraction")
+            return estimates.estimate(self._combined, found, make_request(options)).frame(None)
+        return self._answer("cure_fraction", (), exog, options)
+
     def contrast(
         self,
         quantity: str,
@@ -49,7 +70,7 @@ class QuestioningResults(EstimatingResults):
 
         Parameters
         ----------
-        quantity : {"sf", "cdf", "quantile", "mean", "rmst"}
+        quantity : {"sf", "cdf", "quantile", "mean", "rmst", "cure_fraction"}
         *args
             Its ``t``, ``p`` or ``tau``.
         exog, versus : DataFrame, dict or array_like
@@ -79,7 +100,7 @@ class QuestioningResults(EstimatingResults):
         if exog is None or versus is None:
             raise ValueError("A contrast needs covariates for both exog= and versus=.")
         if average:
-            fit = self._fit_at(rows.pop("level", None))
+            fit = self._fit_at(rows.pop("level", None), rows.pop("susceptible", None))
             if rows:
                 raise TypeError(f"With average=True the fitted rows give the {next(iter(rows))}.")
             found, index = self._averaged(fit, question, exog, versus, ratio)
@@ -169,7 +190,7 @@ class QuestioningResults(EstimatingResults):
             raise ValueError("The left limit must be below the right limit.")
         if options.get("method") in (None, "dydx"):  # statsmodels' name for these margins
             options["method"] = "wald-linear"
-        fit = self._fit_at(options.pop("level", None))
+        fit = self._fit_at(options.pop("level", None), options.pop("susceptible", None))
         request, build = make_request(options), effects.MARGINS[which]
         found = effects.Margins(fit, fitted, build, conditions, at == "mean", dummy).each()
         return Margins(self, dict(found), request, {"at": at, "which": which, "method": "dydx"})
@@ -306,7 +327,7 @@ class QuestioningResults(EstimatingResults):
         check_choice("quantity", quantity, questions.FORMS)
         args = (0.5,) if quantity == "quantile" and not args and "p" not in options else args
         question, fitted = asking.Question.of(quantity, args, options), FittedRows.of(self._data)
-        fit = self._fit_at(options.pop("level", None))
+        fit = self._fit_at(options.pop("level", None), options.pop("susceptible", None))
         request, levels = make_request(options), fitted.levels(column, dummy=True)
         if levels is None:
             amounts = fitted.amounts(column)

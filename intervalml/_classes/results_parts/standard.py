@@ -60,15 +60,15 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
             raise ValueError("This fit has no random effects. Add a term such as (1 | g).")
         return self._data.grouping
 
-    def _fit_at(self, level: str | None) -> Fit:
-        """For the distributions of the population, or of a typical group. Without groups, one."""
+    def _fit_at(self, level: str | None, susceptible: bool | None = None) -> Fit:
+        """For the distributions of the population, a typical group, or those not cured."""
         check_choice("level", level or "population", random_effects.LEVELS)
         if level == "group":
             self._need_grouping()
             raise ValueError(
                 'level="group" needs rows that name groups. Here use "population" or "typical".'
             )
-        is_typical = level == "typical" and self._data.grouping is not None
+        is_typical = level == "typical" if self._data.grouping is not None else susceptible
         return random_effects.typical(self._fit) if is_typical else self._fit
 
     @cached_property
@@ -79,7 +79,9 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     @cached_property
     def _llf_without_effects(self) -> float | None:
-        return None if self._data.grouping is None else nested.without_effects(self._analysis)
+        """Or without its cured share."""
+        is_plain = self._data.grouping is None and not self._data.names.exog_cure
+        return None if is_plain else nested.without_effects(self._analysis)
 
     @property
     def _n_loadings(self) -> int:
@@ -116,14 +118,19 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     @property
     def scale(self) -> Any:
-        """survreg's scale: a number, one for each stratum, or with covariates one for each row."""
+        """survreg's scale: a number, one for each stratum, or with covariates one for each row.
+
+        A spline has none, and gives NaN.
+        """
         fit, data = self._fit, self._data
+        if not self.model._has_scale:
+            return np.nan
         if not data.names.exog_scale:
             return self.model._family.scale or float(np.exp(fit.params[fit.basis.n_coef]))
         if data.formula is not None and data.formula.strata is not None:
             return pd.Series(np.exp(fit.limiting_params[fit.basis.scale]), data.names.exog_scale)
         covariates, index = data.fitted_covariates()
-        fitted = fit.limiting(self._fit_at("typical").predictors(covariates))
+        fitted = fit.limiting(random_effects.typical(fit).predictors(covariates))
         assert isinstance(fitted, LocationScale)
         scales = fitted.scale
         return scales if index is None else pd.Series(scales, index)

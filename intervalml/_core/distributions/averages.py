@@ -33,7 +33,7 @@ def mean_within(distribution: Distribution, lower: Array, upper: Array) -> Array
     found = distribution.closed_mean(lower, upper)
     found = np.full(len(lower), np.nan) if found is None else found
     for rule in _by_density, _by_quantiles:
-        rest = np.flatnonzero(~np.isfinite(found) & np.isfinite(peak) & (lower < upper))
+        rest = np.flatnonzero(np.isnan(found) & np.isfinite(peak) & (lower < upper))
         if len(rest):
             found[rest] = rule(distribution.take(rest), lower[rest], upper[rest])
     end = transform.from_linear(peak)
@@ -73,7 +73,7 @@ def _by_density(distribution: Distribution, lower: Array, upper: Array) -> Array
     nearer = np.logaddexp(within, np.minimum(below, above))
     rounding = _ROUNDING * (1 - nearer) * np.exp(nearer - within)
     is_exact = (np.abs(mass - 1) < _TOLERANCE + rounding) & (dropped <= _TOLERANCE * spread)
-    found = np.where(is_exact, centre + moment / mass, np.nan)
+    found = np.where(is_exact & np.isfinite(moment), centre + moment / mass, np.nan)
     # So far out, the whole probability lies within rounding of the nearer end.
     is_sheer = (log_top == -np.inf) | ((top + width == top) & (nearer - within < 1))
     return np.where(is_sheer, centre, found)

@@ -91,7 +91,16 @@ class LocationScale:
         within = split(self, lower, upper)[1]
         found = formula(low, high, self.scale) * np.exp(-within)
         found = np.exp(self.location) * found if self.family.positive else self.location + found
-        return np.where((within > _LEAST_LOG_MASS) & (high - low > _LEAST_WIDTH), found, np.nan)
+        return np.where(
+            (within > _LEAST_LOG_MASS) & (high - low > _LEAST_WIDTH) & np.isfinite(found),
+            found,
+            np.nan,
+        )
+
+
+def standard_normal() -> LocationScale:
+    zero = np.zeros(1)
+    return LocationScale(Family(Normal(), False), zero, zero, zero + 1, zero)
 
 
 def _normal_part(low: Array, high: Array, scale: Array) -> Array:

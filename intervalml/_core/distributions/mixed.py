@@ -11,14 +11,13 @@ from scipy import special
 
 from ..arrays import Array
 from ..integrals.rules import integrate
-from ..laws.family import Family
 from ..laws.standard import Law, Normal
 from ..laws.transform import Transform
 from ..likelihoods.blocks import BLOCK
 from ..likelihoods.integrands import Sets
 from ..quantity import EXP, Input, Quantities
 from ..rows import EXACT, LEFT, RIGHT
-from .location_scale import LocationScale
+from .location_scale import LocationScale, standard_normal
 from .probabilities import probit
 from .protocol import Distribution, Predictors, of_distribution
 from .shortcuts import LocationScalePredictors
@@ -86,8 +85,7 @@ class Mixed(Distribution):
         return probit(*self._logs(value, [LEFT, RIGHT]))
 
     def standard(self) -> LocationScale:
-        zero = np.zeros(1)
-        return LocationScale(Family(Normal(), False), zero, zero, zero + 1, zero)
+        return standard_normal()
 
 
 def _log_integrals(law: Law, z: Array, ratio: Array, shape: Array, kinds: list[int]) -> Array:
@@ -146,9 +144,7 @@ class MixedPredictors(Predictors):
         return len(self.typical)
 
     def take(self, at: Array) -> MixedPredictors:
-        loadings = tuple(
-            Input(span, weights[at], base[at]) for span, weights, base in self.loadings
-        )
+        loadings = tuple(each.take(at) for each in self.loadings)
         return MixedPredictors(self.typical.take(at), loadings)
 
     def distribution(self, inputs: Sequence[Array] | Array, which: Any = ...) -> Distribution:
@@ -171,7 +167,9 @@ class MixedPredictors(Predictors):
                 "With random effects the population's distribution is not of the family. For the "
                 'parameters within a group, use level="typical".'
             )
-        if name in ("location", "hazard ratio") or (name == "mean" and not self.transform.positive):
+        if name in ("location", "hazard ratio", "odds ratio") or (
+            name == "mean" and not self.transform.positive
+        ):
             return self.typical.shortcut(name, *arguments)
         if name != "mean":
             return None

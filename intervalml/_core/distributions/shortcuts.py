@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..laws.family import Family
-from ..laws.standard import Law, SmallestExtreme
+from ..laws.standard import Law, Logistic, SmallestExtreme
 from ..laws.transform import Transform
 from ..likelihoods.basis import Basis
 from ..quantity import EXP, IDENTITY, Function, Input, Link, Quantities, link_of
@@ -44,7 +45,7 @@ class LocationScalePredictors:
 
     @classmethod
     def of(cls, family: Family, basis: Basis, covariates: Covariates) -> LocationScalePredictors:
-        exog, exog_scale, offset, _ = covariates
+        exog, exog_scale, offset = covariates.exog, covariates.exog_scale, covariates.offset
         zero = np.zeros(len(exog))
         scale = np.ones((len(exog), basis.n_scale)) if exog_scale is None else exog_scale
         inputs = (
@@ -72,7 +73,7 @@ class LocationScalePredictors:
         return self.family.transform
 
     def take(self, at: Array) -> LocationScalePredictors:
-        inputs = tuple(Input(span, weights[at], base[at]) for span, weights, base in self.inputs)
+        inputs = tuple(each.take(at) for each in self.inputs)
         return LocationScalePredictors(self.family, inputs, self.origin[at])
 
     def distribution(self, inputs: Sequence[Array] | Array, which: Any = ...) -> LocationScale:
@@ -192,9 +193,9 @@ def _hazard(rows: LocationScalePredictors, t: Array) -> Quantities:
     )
 
 
-def _hazard_ratio(rows: LocationScalePredictors) -> Quantities | None:
-    """The hazard in each row over that where all covariates are 0: ``exp(-location / scale)``."""
-    if not (rows.family.positive and isinstance(rows.family.law, SmallestExtreme)):
+def _ratio(rows: LocationScalePredictors, law: type[Law]) -> Quantities | None:
+    """A row's hazard, or odds, over that where all covariates are 0: ``exp(-location / scale)``."""
+    if not (rows.family.positive and isinstance(rows.family.law, law)):
         return None
     standardised_zero = _probability(rows, np.ones(len(rows)), above=False)
     assert standardised_zero is not None
@@ -223,6 +224,7 @@ _SHORTCUTS: dict[str, Callable[..., Quantities | None]] = {
     "mean": _mean,
     "probability": _probability,
     "hazard": _hazard,
-    "hazard ratio": _hazard_ratio,
+    "hazard ratio": partial(_ratio, law=SmallestExtreme),
+    "odds ratio": partial(_ratio, law=Logistic),
     "textbook": _textbook,
 }

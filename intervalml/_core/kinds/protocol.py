@@ -41,6 +41,11 @@ class ModelKind(Protocol):
     def solve(self, likelihood: Any, start: Array | None, maxiter: int) -> Solution:
         """The maximum. If there is none, it raises `NoMaximum` with the reason."""
 
+    @property
+    def typical(self) -> ModelKind:
+        """The kind of rows whose effects are 0, or that are not cured. It takes the same theta."""
+        return self
+
     def includes(self, other: ModelKind) -> bool:
         """Whether, with the same designs, the other is this or a special case of it."""
         return other == self
@@ -69,10 +74,6 @@ class GroupedKind(ModelKind, Protocol):
 
     Rows that share all their effects are a *set*. A *shift* is what its effects add to a row.
     """
-
-    @property
-    def typical(self) -> ModelKind:
-        """The kind of the rows, given their effects. It takes the same basis and theta."""
 
     @property
     def n_loadings(self) -> int:

@@ -30,9 +30,9 @@ _MOST_ROUNDS = 160  # enough to ease down from the largest value whose square is
 class Collinear(Exception):
     """Columns of a design are linearly dependent. The last of them repeats the others."""
 
-    def __init__(self, columns: list[int], of_scale: bool) -> None:
-        super().__init__(columns, of_scale)
-        self.columns, self.of_scale = columns, of_scale
+    def __init__(self, columns: list[int], part: str) -> None:
+        super().__init__(columns, part)
+        self.columns, self.part = columns, part  # "location", "scale" or "cured share"
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,11 @@ class Basis:
     def fits_exactly(self) -> bool:
         """Whether the least-squares line leaves nothing but rounding."""
         return self.spread <= _ROUNDING * self.magnitude
+
+    def first(self, size: int) -> Basis:
+        """Of so many parameters, without those that a larger kind of model adds after them."""
+        origin, constant = self.origin[:size], self.constant[:size]
+        return replace(self, matrix=self.matrix[:size, :size], origin=origin, constant=constant)
 
     def to_params(self, theta: Array) -> Array:
         return self.origin + theta @ self.matrix.T
@@ -134,11 +139,11 @@ def make_basis(parts: list[tuple[Array, Array | None]], family: Family) -> Basis
     """From each part's `triangles`. It makes the columns orthogonal, with a mean square of 1."""
     location = _stack([part[0] for part in parts])
     p = len(location) - 2
-    inverse, ones = _whiten(location, of_scale=False)
+    inverse, ones = _whiten(location, "location")
     columns, constants = [inverse * ones], [location[:p, p] / ones]
     if parts[0][1] is not None:
         scale = _stack([part[1] for part in parts if part[1] is not None])
-        columns.append(_whiten(scale, of_scale=True)[0] * ones)
+        columns.append(_whiten(scale, "scale")[0] * ones)
         constants.append(scale[:-2, -2] / ones)
     n_scale = len(columns[1]) if len(columns) > 1 else int(family.scale is None)
     size = p + n_scale + family.n_shape
@@ -219,7 +224,14 @@ def _stack(parts: list[Array]) -> Array:
     return parts[0] if len(parts) == 1 else _triangle(np.vstack(parts))
 
 
-def _whiten(triangle: Array, of_scale: bool) -> tuple[Array, float]:
+def whitened(parts: list[Array], part: str) -> tuple[Array, Array]:
+    """From a design's `triangles`: the matrix of its basis, and the theta nearest to a constant."""
+    triangle = _stack(parts)
+    inverse, ones = _whiten(triangle, part)
+    return inverse * ones, triangle[:-2, -2] / ones
+
+
+def _whiten(triangle: Array, part: str) -> tuple[Array, float]:
     """From one of `triangles`: the inverse of its design's part, and the length of the ones."""
     lengths = np.sqrt((triangle * triangle).sum(0))
     design = triangle[:-2, :-2]
@@ -228,5 +240,5 @@ def _whiten(triangle: Array, of_scale: bool) -> tuple[Array, float]:
         last = int(dependent.argmax())
         shares = _invert(design[:last, :last]) @ design[:last, last] * lengths[:last]
         others = np.flatnonzero(np.abs(shares) > _INVOLVED * lengths[last])
-        raise Collinear([*others.tolist(), last], of_scale)
+        raise Collinear([*others.tolist(), last], part)
     return _invert(design), float(lengths[-2])

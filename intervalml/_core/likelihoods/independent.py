@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -97,20 +98,33 @@ class IndependentRows(RowLikelihood):
         return blurred
 
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
-        return _add(self.blocks.map(_sum_blocks, self.family, theta, members))
+        return sum_blocks(self.blocks, self.family, theta, members)
 
     def unit_scores(self, theta: Array) -> tuple[Array, Array]:
-        values, scores = zip(
-            *self.parts.map(_unit_scores, self.family, self.basis, theta), strict=True
-        )
-        return np.concatenate(values), np.concatenate(scores)
+        return unit_scores(self.parts, make_block, self.family, self.basis, theta)
 
 
-def _unit_scores(rows: Rows, family: Family, basis: Basis, theta: Array) -> tuple[Array, Array]:
+MakeBlock = Callable[[Rows, Family, Basis], Block]
+
+
+def sum_blocks(blocks: Shards, family: Family, theta: Array, members: Array | None) -> Derivatives:
+    return _add(blocks.map(_sum_blocks, family, theta, members))
+
+
+def unit_scores(
+    parts: Shards, make: MakeBlock, family: Family, basis: Basis, theta: Array
+) -> tuple[Array, Array]:
+    values, scores = zip(*parts.map(_unit_scores, make, family, basis, theta), strict=True)
+    return np.concatenate(values), np.concatenate(scores)
+
+
+def _unit_scores(
+    rows: Rows, make: MakeBlock, family: Family, basis: Basis, theta: Array
+) -> tuple[Array, Array]:
     """Each row's log-likelihood (n) and gradient (n x k): the sums over its pieces."""
     values, scores = [], []
     for chunk in chunks(replace(rows, weights=None), BLOCK):
-        block = make_block(chunk, family, basis)
+        block = make(chunk, family, basis)
         table = np.column_stack(block.scores(family, theta))
         totals = [np.bincount(block.unit, column, len(chunk)) for column in table.T]
         values.append(totals[0])

@@ -66,6 +66,4 @@ class Structure(enum.Enum):
         return replace(basis, matrix=matrix, origin=origin, constant=constant)
 
     def without(self, basis: Basis) -> Basis:
-        rest = slice(self.span(basis).start)
-        origin, constant = basis.origin[rest], basis.constant[rest]
-        return replace(basis, matrix=basis.matrix[rest, rest], origin=origin, constant=constant)
+        return basis.first(self.span(basis).start)

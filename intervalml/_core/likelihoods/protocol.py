@@ -19,6 +19,7 @@ class Likelihood(Protocol):
     steps: Steps
     n_rows: int  # a measure of the work in one evaluation
     noise: float = 0.0  # how far a value may be off, apart from rounding, as an integral is
+    is_mixture: bool = False  # any profile may bring back a share that has run off to 0
 
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
         """Value (b), gradient (b x k) and Hessian (b x k x k) at each row of theta (b x k).

@@ -17,6 +17,8 @@ class Reason(enum.Enum):
     SHAPE = enum.auto()  # a shape grows without limit
     RIDGE = enum.auto()  # scale or shape run off together with other parameters
     GROUPS = enum.auto()  # the spreads within and between groups cannot be told apart
+    CURE = enum.auto()  # a cured share cannot be told from the rest's distribution
+    KNOTS = enum.auto()  # a spline has more of them than the data settle
 
 
 class NoMaximum(Exception):

@@ -210,7 +210,8 @@ class ProfileWalk:
         In a sum such as a difference of risks, the term's part has no slope where the fit left it.
         """
         theta, free = self.peak.theta, self.peak.free
-        if not (free.size and self.quantities.bounded and np.isfinite(limit)):
+        may_return = self.quantities.bounded or self.peak.likelihood.is_mixture
+        if not (free.size and may_return and np.isfinite(limit)):
             return limit
         back = self.hold(limit, self.point(theta - free @ (theta @ free)))
         if back is None or not back.loss < root**2 / 2 - _BETTER:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.distributions.probabilities import log_tails, median, probit
+from ..._core.distributions.probabilities import log_tails, probit
 from ..._core.distributions.protocol import Distribution, Predictors, of_distribution
 from ..._core.quantity import (
     EXP,
@@ -102,7 +102,7 @@ def hazard_at_zero(rows: Predictors, theta: Array) -> Quantities:
     """
 
     def minus_log_power(each: Distribution, _: Array) -> Array:
-        power = each.log_tail(median(each) - _FAR_DOWN, above=False)[1]
+        power = each.log_tail(each.peak - _FAR_DOWN, above=False)[1]
         return -np.log(np.where(power > 0, power, np.inf))
 
     found = of_distribution(rows, minus_log_power, _STEP)

@@ -24,6 +24,7 @@ FORMS = {
     "sf": Form("t", ("given",)),
     "hazard": Form("t", ()),
     "mean": Form(None, ("given", "left", "right")),
+    "cure_fraction": Form(None, ()),
     "rmst": Form("tau", ("given", "left")),
 }
 
@@ -32,6 +33,8 @@ def ask(name: str, rows: Predictors, arguments: Array, conditions: Conditions) -
     """Every row with every argument, the arguments changing fastest. A mean's one is ignored."""
     conditions = conditions.take(np.arange(len(rows)).repeat(len(arguments)))
     has_age = (conditions.given > rows.transform.floor).any()
+    if name == "cure_fraction":
+        return catalogue.own(rows, "cure fraction")
     if name == "hazard":
         return catalogue.hazard(rows, arguments)
     if name == "quantile":

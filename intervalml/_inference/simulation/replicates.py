@@ -88,7 +88,7 @@ def refit(fits: Sequence[Fit], replicates: Sequence[Rows], size: int) -> Refit:
     parts = [x.likelihood_of(rows) for rows, x in zip(replicates, fits, strict=True)]
     likelihood, theta = join(parts), np.concatenate([fit.solution.theta for fit in fits])
     best = maximize(likelihood, np.tile(theta, (size, 1)), MAXITER, tolerance(fits, _REFIT))
-    spread = np.concatenate([np.arange(len(x.basis.origin)) >= x.basis.n_coef for x in fits])
+    spread = np.isfinite(likelihood.steps.longest)  # the scales and shapes
     none = ~best.within(_AT_TOP) | (np.abs(best.value) < _CERTAIN)
     none |= (np.abs(best.theta - theta)[:, spread] > _RUN_OFF).any(axis=1)
     if not likelihood.has_corners:

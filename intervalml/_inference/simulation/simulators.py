@@ -50,7 +50,10 @@ def simulator(
         return order_statistics(fit, observations)[0]
     with np.errstate(all="ignore"):
         scheme = schemes.choose(observations, fit.transform, stated)
-        if merge and not (scheme.stops or has_effects) and counts.sum() > 64:
+        unlimited = (
+            _can_be_cured(fit, observations.rows) and not (scheme.right.known < np.inf).all()
+        )
+        if merge and not (scheme.stops or has_effects or unlimited) and counts.sum() > 64:
             counted = _Cohorts(fit, observations, scheme).simulator()
             if counted.size < counts.sum() / 2:
                 return counted
@@ -73,12 +76,18 @@ def finite(y: Array, transform: Transform) -> Array:
     return np.clip(y, 1e-300 if transform.positive else -1e300, 1e300)
 
 
+def _can_be_cured(fit: Fit, rows: Rows) -> bool:
+    return fit.kind.typical is not fit.kind and rows.groups is None
+
+
 def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulator:
     at = repeat_units(observations)
     rows = blank_units(observations.rows, at)
     n_effects = 0 if rows.groups is None else int((rows.groups.max(axis=0) + 1).sum())
     n_effects *= 1 + (rows.slope is not None)
-    population = fit.distributions(rows)
+    population, can_be_cured = fit.distributions(rows), _can_be_cured(fit, rows)
+    bounds = np.r_[observations.rows.lower, observations.rows.upper]
+    longest = bounds[bounds < np.inf].max()
 
     def draw(uniforms: Array, rng: np.random.Generator) -> tuple[Rows, Array]:
         whole, fitted = rows.window is None, population
@@ -94,6 +103,10 @@ def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulat
         )
         y = finite(y, fit.transform)
         setting = scheme.setting(at, len(y), rng)
+        if can_be_cured:  # such a unit is seen to last as long as any was followed
+            unlimited = never & (setting.right == np.inf)
+            setting = setting._replace(right=np.where(unlimited, longest, setting.right))
+            y = np.where(never, setting.right + np.abs(setting.right) + 1, y)
         for members, failures in scheme.stops:
             last = np.partition(y[:, members[at]], failures - 1)[:, failures - 1, None]
             right = np.minimum(setting.right, np.where(members[at], last, np.inf))

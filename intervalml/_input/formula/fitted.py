@@ -76,10 +76,13 @@ class Formula:
     offset: list[str]
     slope: Design | None = None  # an intercept, and the column that has a random slope
     groups: tuple[Expression, ...] = ()  # whose labels say which random effects a row has
+    cure: Design | None = None  # of a cured share's logit, if that has covariates
 
     @property
     def designs(self) -> list[Design]:
-        return [each for each in (self.location, self.scale, self.slope) if each is not None]
+        return [
+            each for each in (self.location, self.scale, self.slope, self.cure) if each is not None
+        ]
 
     @property
     def variables(self) -> dict[Key, Variable]:
@@ -114,7 +117,9 @@ class Formula:
             exog_scale = self.strata.matrix(values, table)
         offset = np.sum([by_text[name][:, 0] for name in self.offset], 0) if self.offset else None
         slope = None if self.slope is None else self.slope.matrix(by_text, len(table))[:, 1]
-        return Covariates(self.location.matrix(by_text, len(table)), exog_scale, offset, slope)
+        exog_cure = None if self.cure is None else self.cure.matrix(by_text, len(table))
+        exog = self.location.matrix(by_text, len(table))
+        return Covariates(exog, exog_scale, offset, slope, exog_cure)
 
     def _in_empty_cells(self, columns: dict[Key, Column], table: Table) -> Array:
         if not any(term.cells is not None for design in self.designs for term in design.terms):

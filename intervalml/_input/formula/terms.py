@@ -25,6 +25,7 @@ class Terms:
     expressions: dict[str, Expression] = field(default_factory=dict)
     location: dict[int, Factors] = field(default_factory=dict)
     scale: dict[int, Factors] | None = None
+    cure: dict[int, Factors] | None = None
     offset: list[str] = field(default_factory=list)
     strata: list[str] = field(default_factory=list)
     cluster: list[str] = field(default_factory=list)
@@ -35,7 +36,7 @@ class Terms:
     @property
     def factors(self) -> list[str]:
         """The expressions of the designs."""
-        terms = (*self.location.values(), *(self.scale or {}).values())
+        terms = (*self.location.values(), *(self.scale or {}).values(), *(self.cure or {}).values())
         slope = () if self.random is None or self.random.slope is None else (self.random.slope,)
         return list(dict.fromkeys(name for term in (*terms, slope) for name in term))
 
@@ -59,7 +60,9 @@ class Terms:
         return replace(self, response=self.response.changed(change), expressions=expressions)
 
 
-def parse_formula(formula: str, scale_formula: str | None, scope: Scope) -> Terms:
+def parse_formula(
+    formula: str, scale_formula: str | None, scope: Scope, cure_formula: str | None = None
+) -> Terms:
     if not isinstance(formula, str):
         raise TypeError(f"The formula must be a string, not {type(formula).__name__}.")
     sides, _ = split(tokenize(formula), "~")
@@ -90,22 +93,30 @@ def parse_formula(formula: str, scale_formula: str | None, scope: Scope) -> Term
         terms.random = random_terms.parse(bars, algebra)
     if len(terms.cluster) > 1:
         raise ValueError("A formula can have one cluster() term, of one column.")
-    if scale_formula is not None:
-        *left, right = split(tokenize(scale_formula), "~")[0]
-        terms.scale = dict(enumerate(algebra.terms(right)))
-        names = [name for term in terms.scale.values() for name in term]
-        special = any(name in algebra.bars or _special(name, terms) for name in names)
-        if any(left) or not terms.scale or special:
-            raise ValueError('scale_formula has plain terms and no left side, as in "~ x".')
+    terms.scale = _plain_terms("scale_formula", scale_formula, algebra, terms)
+    terms.cure = _plain_terms("cure_formula", cure_formula, algebra, terms)
     terms.expressions = {
         name: terms.expressions.get(name) or scope.expression(name)
         for name in (*terms.factors, *terms.offset, *terms.labels)
     }
-    doubts.check_names(f"{formula} {scale_formula}", scope.columns)
+    doubts.check_names(f"{formula} {scale_formula} {cure_formula}", scope.columns)
     for expression in terms.all_expressions:
         in_response = expression in terms.response.arguments.values()
         doubts.check_comparisons(expression, scope.table.with_outside(scope.outside), in_response)
     return terms
+
+
+def _plain_terms(
+    option: str, text: Any, algebra: Algebra, terms: Terms
+) -> dict[int, Factors] | None:
+    if text is None:
+        return None
+    *left, right = split(tokenize(text if isinstance(text, str) else "0"), "~")[0]
+    found = algebra.terms(right)
+    special = any(name in algebra.bars or _special(name, terms) for term in found for name in term)
+    if any(left) or not found or special:
+        raise ValueError(f'{option} has plain terms and no left side, as in "~ x".')
+    return dict(enumerate(found))
 
 
 def _add_term(terms: Terms, place: int, factors: Factors, scope: Scope) -> None:

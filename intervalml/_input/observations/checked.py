@@ -85,7 +85,7 @@ def make_observations(
             table.refuse(bad, f"{name} is negative or infinite", "Use 0 to leave a row out.")
     counts, sampling = values.get("weights"), values.get("sampling_weights")
     weights = counts if sampling is None else sampling if counts is None else counts * sampling
-    exog, exog_scale, offset, slope = covariates
+    exog, exog_scale, offset, slope, exog_cure = covariates
     if "offset" in values:
         offset = values["offset"] if offset is None else offset + values["offset"]
     exog_scale = values.get("exog_scale", exog_scale)
@@ -93,7 +93,19 @@ def make_observations(
         if value is not None:
             check_finite(table, value, name)
     window = _window(table, bounds.entry, values, lower, upper, support)
-    rows = Rows(lower, upper, exog, exog_scale, offset, weights, window, unit, times, slope=slope)
+    rows = Rows(
+        lower,
+        upper,
+        exog,
+        exog_scale,
+        offset,
+        weights,
+        window,
+        unit,
+        times,
+        slope=slope,
+        exog_cure=exog_cure,
+    )
     stated = bounds.limits, table, bounds.rounded
     return Observations(rows, table.index, counts, sampling, None, n_missing, studies, *stated)
 

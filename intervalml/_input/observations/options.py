@@ -25,6 +25,8 @@ class Options:
     missing: str = "drop"
     cluster: Any = None  # only with a formula, which takes it over
     groups: Any = None  # that share a random intercept. A formula takes this over too
+    cure: bool | None = None
+    cure_formula: str | None = None
 
     @classmethod
     def split(cls, options: dict[str, Any], **defaults: Any) -> tuple[Options, dict[str, Any]]:
@@ -60,6 +62,10 @@ class Options:
 
     def read(self, table: Table) -> dict[str, Array]:
         check_choice("missing", self.missing, ["drop", "raise", "none"])
+        if self.cure not in (None, True, False):
+            raise TypeError("cure is True or False. For covariates of the share, use cure_formula.")
+        if self.cure_formula is not None:
+            raise TypeError("cure_formula goes with a formula. With arrays, use cure=True.")
         if self.cluster is not None:
             raise TypeError(
                 'Without a formula, use fit(cov_type="cluster", cov_kwds={"groups": g}).'

@@ -40,7 +40,7 @@ def draw(analysis: Analysis, ax: Any, kind: str | None, against: Any, rng: Any) 
                 settled, fit.transform.from_linear(median(fit.distributions(rows))), np.nan
             )
         label, logarithmic = "Fitted median", fit.transform.positive
-        if not (settled.any() and np.ptp(x[settled])):
+        if not (settled.any() and np.isfinite(x[settled]).all() and np.ptp(x[settled])):
             x, label, logarithmic = np.arange(len(y)), "Position in the data", False
     ax, x = axes(ax), np.asarray(x)
     used = np.ones(len(y), bool) if rows.weights is None else rows.weights > 0

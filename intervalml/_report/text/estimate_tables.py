@@ -39,6 +39,7 @@ _NAMES = {
     "sf": "S({at:g})",
     "hazard": "hazard({at:g})",
     "mean": "mean",
+    "cure_fraction": "cured share",
     "rmst": "restricted mean to {at:g}",
     "tolerance": "tolerance limits for {percent:g}%",
     "prediction": "prediction limits for the next {at:g}",

@@ -18,9 +18,10 @@ NOTHING_FAILED = (
 
 
 def collinear(error: Collinear, data: ModelData) -> DataError:
-    known = data.names.exog_scale if error.of_scale else data.names.exog
+    names = data.names
+    known = {"scale": names.exog_scale, "cured share": names.exog_cure}.get(error.part, names.exog)
     *others, last = (known[at] for at in error.columns)
-    where = " of the scale" if error.of_scale else ""
+    where = "" if error.part == "location" else f" of the {error.part}"
     if data.tally.nobs == data.tally.kinds[UNKNOWN]:
         return DataError("No rows are left to fit: none has a bound that says anything.")
     if not others:
@@ -39,7 +40,7 @@ def no_maximum(error: NoMaximum, data: ModelData, basis: Basis, names: list[str]
         fix = "Use the exponential, or a family whose scale can be fixed with scale="
     two_sided = kinds[EXACT] or kinds[INTERVAL] or data.tally.studies
     one_way = not (two_sided or (kinds[LEFT] and kinds[RIGHT]))
-    if one_way and error.reason in (Reason.LINE, Reason.SEPARATED):
+    if one_way and error.reason in (Reason.LINE, Reason.SEPARATED, Reason.CURE):
         side, way = ("left", "lower") if kinds[LEFT] else ("right", "higher")
         why = (
             f"every row is {side}-censored, so a {way} location always fits better. Only a bound "
@@ -83,6 +84,12 @@ def no_maximum(error: NoMaximum, data: ModelData, basis: Basis, names: list[str]
             "group has one row, or its rows do not differ, or a slope's variable is constant in "
             f"each. {fix + ', use' if basis.n_scale else 'Use'} fewer random effects, or use "
             "cluster() in their place."
+        )
+    elif error.reason is Reason.CURE:
+        why = (
+            "the data do not settle the distribution of those who fail apart from the share that "
+            "never does, as when the failures are few or lie in one or two intervals. "
+            f"{fix + ', use' if basis.n_scale else 'Use'} fewer terms, or no cured share."
         )
     elif error.reason is Reason.NARROW:
         why = (

@@ -1,0 +1,158 @@
+"""The model whose baseline is a spline."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._core.kinds.protocol import ModelKind
+from .._core.kinds.spline import SplineBaseline
+from .._core.laws import standard
+from .._core.laws.spline import Spline
+from .._core.search.outcomes import NoMaximum, Reason
+from .._diagnostics import knots as default_knots
+from .._errors import DataError, NoMaximumError, check_choice, check_count, collect
+from .model import IntervalRegression
+
+_LAWS = {"hazard": standard.SmallestExtreme, "odds": standard.Logistic, "normal": standard.Normal}
+_TITLES = {"hazard": "proportional hazards", "odds": "proportional odds", "normal": "probit"}
+_MOST_DF = 50  # far more than any sample settles
+
+
+class SplineModel(IntervalRegression):
+    """A flexible baseline: a link of F(t) is a rising spline in log t, less ``x'beta``.
+
+    A positive coefficient means larger values. See :doc:`/splines`.
+
+    Parameters
+    ----------
+    endog, exog, **options
+        Those of `IntervalRegression`, but for the scale's, groups and a cured share.
+    link : {"hazard", "odds", "normal"}
+        Proportional hazards, proportional odds or probit.
+    df : int, optional
+        The default is 3. With 1 it is the Weibull, the log-logistic or the lognormal.
+    knots : array_like, optional
+        All of them, the two ends included, on the scale of Y. The default is at quantiles of the
+        nonparametric estimate.
+
+    Attributes
+    ----------
+    knots : ndarray
+    link : str
+
+    Examples
+    --------
+    >>> import intervalml as iml
+    >>> data = iml.datasets.load("cosmesis")
+    >>> res = iml.SplineModel.from_formula("Interval(lower, upper) ~ treatment", data).fit()
+    >>> res.hazard_ratios().iloc[0, :4].astype(float).round(1).tolist()
+    [2.6, 0.7, 1.5, 4.6]
+    """
+
+    positive = True
+    _name = "Spline"
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        link: str = "hazard",
+        df: int | None = None,
+        knots: Any = None,
+        **options: Any,
+    ) -> None:
+        check_choice("link", link, _LAWS)
+        self.link, self.law = link, _LAWS[link]()
+        super().__init__(endog, exog, **options)
+        data = self._data
+        others = {
+            "a fixed scale": self._family.scale,
+            "strata or scale covariates": data.names.exog_scale,
+            "random effects": data.grouping,
+            "a cured share": data.names.exog_cure,
+        }
+        for name, given in others.items():
+            if given:
+                raise ValueError(
+                    f'A spline does not go with {name}. Use a family such as "weibull".'
+                )
+        if df is not None and check_count("df", df, 1) > _MOST_DF:
+            raise ValueError(f"df may be at most {_MOST_DF}, not {df}.")
+        self.knots = self._placed(int(df or 3)) if knots is None else _read_knots(knots, df)
+
+    def _placed(self, df: int) -> Any:
+        bounds, shares = default_knots.candidates(self._data)
+        if df == 1:  # a line is the same wherever they lie
+            return bounds[[0, -1]] if len(bounds) > 1 else np.array([1.0, np.e])
+        if len(bounds) <= df:
+            raise self._too_many(
+                df, f"only {len(bounds)} distinct bounds say anything of its shape"
+            )
+        return default_knots.place(bounds, shares, df)
+
+    def _too_many(self, df: int, why: str) -> NoMaximumError:
+        """It tries fewer degrees of freedom, so that its advice is known to work."""
+        advice = "Use a family with a fixed scale"
+        for fewer in range(
+            min(df, max(len(default_knots.candidates(self._data)[0]), 2)) - 1, 0, -1
+        ):
+            smaller = type(self)(self._data, link=self.link, df=fewer)
+            try:
+                with collect():
+                    smaller._kind.solve(smaller._likelihood, None, 200)
+            except NoMaximum:
+                continue
+            advice = f"The largest that the data can bear is df={fewer}"
+            break
+        return NoMaximumError(f"A spline of {df} degrees of freedom is too many: {why}. {advice}.")
+
+    def _no_maximum(self, error: NoMaximum) -> NoMaximumError:
+        if error.reason is not Reason.KNOTS:
+            return super()._no_maximum(error)
+        return self._too_many(len(self.knots) - 1, "the data do not settle it between some knots")
+
+    def fit(self, *arguments: Any, **options: Any) -> Any:
+        """Find the best rising spline. The arguments are those of `IntervalRegression.fit`."""
+        if not self._likelihood.basis.has_constant:
+            raise DataError("A spline needs an intercept. Add a constant to the design.")
+        return super().fit(*arguments, **options)
+
+    @property
+    def _kind(self) -> ModelKind:
+        return SplineBaseline(self._family, Spline(tuple(np.log(self.knots).tolist())))
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The coefficients' names, and then those of the spline's rises from knot to knot."""
+        return [*self._data.names.exog, *(f"Spline[{at}]" for at in range(1, len(self.knots)))]
+
+    @property
+    def _title(self) -> str:
+        knots = ", ".join(f"{x:.4g}" for x in self.knots)
+        return f"Spline, {_TITLES[self.link]}, with knots at {knots}"
+
+    @property
+    def _has_scale(self) -> bool:
+        return False
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {"scale": None, "link": self.link, "knots": self.knots.tolist()}
+
+
+def _read_knots(knots: Any, df: int | None) -> Any:
+    knots = np.array(knots, dtype=float)
+    is_usable = knots.ndim == 1 and 1 < len(knots) <= _MOST_DF + 1
+    if not (is_usable and knots[0] > 0 and knots[-1] < np.inf and (np.diff(knots) > 0).all()):
+        raise ValueError(
+            f"knots must be 2 to {_MOST_DF + 1} rising, positive values on the scale of Y, the two "
+            "ends included."
+        )
+    if df not in (None, len(knots) - 1):
+        raise ValueError(
+            f"{len(knots)} knots have {len(knots) - 1} degrees of freedom. Leave df out."
+        )
+    return knots

@@ -1,0 +1,130 @@
+"""A distribution of which a share is infinite: those who never fail."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from ..laws.transform import Transform
+from ..quantity import Input, Quantities, between, linear, link_of
+from .averages import mean_within
+from .location_scale import LocationScale, standard_normal
+from .probabilities import log_tails, probit
+from .protocol import Distribution, Predictors, of_distribution
+
+_NONE = -25.0  # below this logit a share is taken as 0, which alone leaves a mean finite
+_STEP = 5e-5  # for second differences: about the fourth root of the rounding error
+
+
+@dataclass(frozen=True)
+class Cured(Distribution):
+    susceptible: Distribution
+    logit: Array
+
+    @property
+    def transform(self) -> Transform:
+        return self.susceptible.transform
+
+    @property
+    def light_tailed(self) -> bool:
+        return False
+
+    @property
+    def peak(self) -> Array:
+        return self.susceptible.peak
+
+    def take(self, at: Any) -> Cured:
+        return Cured(self.susceptible.take(at), self.logit[..., at])
+
+    def log_tail(self, value: Array, above: bool) -> tuple[Array, Array]:
+        """An interval that is open above holds the cured, so nothing lies above infinity."""
+        tail, slope = self.susceptible.log_tail(value, above)
+        tail = tail + special.log_expit(-self.logit)
+        if not above:
+            return np.where(value == np.inf, 0, tail), slope
+        both = np.logaddexp(tail, special.log_expit(self.logit))
+        slope = np.where(tail == -np.inf, 0, slope * np.exp(tail - both))
+        return np.where(
+            value == np.inf, -np.inf, np.where(value == -np.inf, 0, np.minimum(both, 0))
+        ), slope
+
+    def log_density(self, value: Array) -> Array:
+        return self.susceptible.log_density(value) + special.log_expit(-self.logit)
+
+    def quantile(self, p: Array, above: bool = False) -> Array:
+        own = (p - above * special.expit(self.logit)) / special.expit(-self.logit)
+        return self.susceptible.quantile(np.clip(own, 0, 1), above)
+
+    def moment(self, order: float) -> Array:
+        return np.where(self.logit < _NONE, self.susceptible.moment(order), np.inf + 0 * self.logit)
+
+    def closed_mean(self, lower: Array, upper: Array) -> Array:
+        endless = (upper == np.inf) & (self.logit >= _NONE)
+        return np.where(endless, np.inf, mean_within(self.susceptible, lower, upper))
+
+    def standardised(self, value: Array) -> Array:
+        """Normal scores, as rows that differ in their share have no other standard in common."""
+        return probit(*log_tails(self, self.transform.from_linear(value)))
+
+    def standard(self) -> LocationScale:
+        return standard_normal()
+
+
+@dataclass(frozen=True)
+class CuredPredictors(Predictors):
+    """Its inputs are those of the susceptible, and then the logit."""
+
+    susceptible: Predictors
+    logit: Input
+
+    @property
+    def transform(self) -> Transform:
+        return self.susceptible.transform
+
+    @property
+    def inputs(self) -> Sequence[Input]:
+        return *self.susceptible.inputs, self.logit
+
+    def __len__(self) -> int:
+        return len(self.susceptible)
+
+    def take(self, at: Array) -> CuredPredictors:
+        return CuredPredictors(self.susceptible.take(at), self.logit.take(at))
+
+    def distribution(self, inputs: Sequence[Array] | Array, which: Any = ...) -> Cured:
+        return Cured(self.susceptible.distribution(inputs[:-1], which), inputs[-1])
+
+    def differences(self, inputs: Array, which: Array) -> Array:
+        own = self.susceptible.differences(inputs[:, :-1], which)
+        return np.column_stack([own, np.full(len(own), _STEP)])
+
+    def _logit(self, less: Array | float) -> Quantities:
+        found = linear(self.logit.weights, np.zeros(len(self)), flat=False)
+        return replace(found, inputs=[self.logit._replace(base=self.logit.base - less)])
+
+    def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
+        """Quantiles and the mean are infinite past a wall in the logit."""
+        if name == "cure fraction":
+            return replace(self._logit(0), link=between(np.zeros(len(self)), np.ones(len(self))))
+        if name == "location":
+            return self.susceptible.shortcut(name, *arguments)
+        if name == "textbook":
+            raise ValueError(
+                "With a cured share the population's distribution is not of the family. For the "
+                "rest, use susceptible=True."
+            )
+        link = link_of(self.transform)
+        if name == "quantile":
+            (p,) = arguments
+            walls = [self._logit(special.logit(np.clip(1 - p, special.expit(_NONE), 1 - 1e-16)))]
+            return of_distribution(self, lambda each, at: each.quantile(p[at]), link, walls=walls)
+        if name != "mean":
+            return None
+        own, to_linear = self.susceptible.shortcut("mean"), self.transform.to_linear
+        walls = [self._logit(_NONE), *([] if own is None else own.walls)]
+        return of_distribution(self, lambda each, _: to_linear(each.moment(1)), link, walls=walls)

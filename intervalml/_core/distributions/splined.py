@@ -1,0 +1,161 @@
+"""``spline(log Y) - location`` has a standard law."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from ..laws.family import Family
+from ..laws.spline import Spline
+from ..laws.standard import Logistic, SmallestExtreme
+from ..laws.transform import Transform
+from ..quantity import EXP, IDENTITY, Input, Link, Quantities, linear
+from .averages import mean_within
+from .location_scale import LocationScale
+from .probabilities import split
+from .protocol import Distribution, Predictors, of_distribution
+
+_STEP = 5e-5  # for second differences: about the fourth root of the rounding error
+# Gauss's rule on (0, 1), for the smooth stretch between two knots.
+_POINTS, _MASSES = (each[:, None] / 2 for each in special.roots_legendre(48))
+_POINTS = _POINTS + 0.5
+_RARE = -30.0  # a log probability. A rarer interval is a sliver, which that rule would not resolve
+_RATIOS = {
+    "hazard ratio": SmallestExtreme,
+    "odds ratio": Logistic,
+}  # the law under which each holds
+
+
+@dataclass(frozen=True)
+class Splined(Distribution):
+    family: Family
+    spline: Spline
+    location: Array
+    rises: Array  # of each row, along a last axis
+
+    @property
+    def transform(self) -> Transform:
+        return self.family.transform
+
+    @property
+    def light_tailed(self) -> bool:
+        return True
+
+    @property
+    def peak(self) -> Array:
+        return self.quantile(np.full(1, 0.5))
+
+    def take(self, at: Any) -> Splined:
+        return replace(self, location=self.location[..., at], rises=self.rises[..., at, :])
+
+    def _z(self, value: Array) -> tuple[Array, Array]:
+        height, slope = self.spline.curve(np.asarray(value, float), self.rises)
+        return np.where(np.isinf(value), value, height - self.location), slope
+
+    def standardised(self, value: Array) -> Array:
+        return self._z(value)[0]
+
+    def standard(self) -> LocationScale:
+        zero = np.zeros(1)
+        return LocationScale(replace(self.family, positive=False), zero, zero, zero + 1, zero)
+
+    def log_tail(self, value: Array, above: bool) -> tuple[Array, Array]:
+        z, slope = self._z(value)
+        tail, by_z = self.standard().log_tail(z, above)
+        return tail, by_z * slope
+
+    def log_density(self, value: Array) -> Array:
+        z, slope = self._z(value)
+        return self.standard().log_density(z) + np.log(slope)
+
+    def quantile(self, p: Array, above: bool = False) -> Array:
+        return self.spline.inverse(self.standard().quantile(p, above) + self.location, self.rises)
+
+    def _line(self, end: int) -> LocationScale:
+        """The distribution that this one is beyond its first or its last knot."""
+        knot = self.spline.knots[end]
+        z, slope = np.broadcast_arrays(*self._z(np.array(knot)))
+        return LocationScale(self.family, knot - z / slope, 0 * z, 1 / slope, 0 * z)
+
+    def _integral(self, lower: Array, upper: Array) -> Array:
+        """Of Y within intervals: a line's outside the knots, and by a rule between them."""
+        knots, total = np.exp(self.spline.knots), np.zeros(len(lower))
+        for end, (start, stop) in (0, (0, knots[0])), (-1, (knots[-1], np.inf)):
+            line, ends = self._line(end), np.clip([lower, upper], start, stop)
+            mass = np.exp(split(line, *ends)[1])
+            total += np.where(mass > 0, mass * mean_within(line, *ends), 0)
+        for start, stop in pairwise(knots):
+            low, high = np.log(np.clip([lower, upper], start, stop))
+            value = low + _POINTS * (high - low)
+            total += (_MASSES * np.exp(value + self.log_density(value))).sum(axis=0) * (high - low)
+        return total
+
+    def moment(self, order: float) -> Array:
+        """Of any order but 1, it only says whether the moment is finite."""
+        tail = self._line(-1).moment(order)
+        if order != 1:
+            return tail
+        ends = np.zeros(tail.size), np.full(tail.size, np.inf)
+        flat = replace(
+            self, location=self.location.ravel(), rises=self.rises.reshape(tail.size, -1)
+        )
+        return flat._integral(*ends).reshape(tail.shape)
+
+    def closed_mean(self, lower: Array, upper: Array) -> Array:
+        within = split(self, lower, upper)[1]
+        found = self._integral(lower, upper) * np.exp(-within)
+        return np.where(within > _RARE, found, np.nan)
+
+
+@dataclass(frozen=True)
+class SplinePredictors(Predictors):
+    """Its inputs are the location and each rise."""
+
+    family: Family
+    spline: Spline
+    own: tuple[Input, ...]
+
+    @property
+    def transform(self) -> Transform:
+        return self.family.transform
+
+    @property
+    def inputs(self) -> Sequence[Input]:
+        return self.own
+
+    def __len__(self) -> int:
+        return len(self.own[0].base)
+
+    def take(self, at: Array) -> SplinePredictors:
+        return replace(self, own=tuple(each.take(at) for each in self.own))
+
+    def distribution(self, inputs: Sequence[Array] | Array, which: Any = ...) -> Splined:
+        return Splined(self.family, self.spline, inputs[0], np.stack(list(inputs[1:]), axis=-1))
+
+    def differences(self, inputs: Array, which: Array) -> Array:
+        return np.full(inputs.shape, _STEP)
+
+    def _location(self, sign: float, link: Link) -> Quantities:
+        span, weights, base = self.own[0]
+        found = linear(weights, np.zeros(len(self)), link)
+        return replace(found, inputs=[Input(span, sign * weights, sign * base)])
+
+    def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
+        if name == "location":
+            return self._location(1, IDENTITY) if arguments[0] is IDENTITY else None
+        if name in _RATIOS:
+            return self._location(-1, EXP) if type(self.family.law) is _RATIOS[name] else None
+        if name != "mean":
+            return None
+        last, limit = self.spline.slopes(np.array(np.inf)), self.family.law.mgf_limit
+        wall = Quantities(
+            self.own, lambda u, _: 1 / limit - u[:, 1:] @ last, differences=self.differences
+        )
+        walls = [wall] if limit < np.inf else []
+        return of_distribution(self, lambda each, _: np.log(each.moment(1)), EXP, walls=walls)
