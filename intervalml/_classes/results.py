@@ -22,10 +22,11 @@ from .reporting import write_report
 from .results_parts.checks import CheckingResults
 from .results_parts.groups import GroupedResults
 from .results_parts.questions import QuestioningResults
+from .results_parts.ratios import RatioResults
 from .wanted import Wanted
 
 
-class IntervalResults(QuestioningResults, GroupedResults, CheckingResults):
+class IntervalResults(QuestioningResults, RatioResults, GroupedResults, CheckingResults):
     """A fitted model. It follows statsmodels' protocol for results.
 
     Attributes

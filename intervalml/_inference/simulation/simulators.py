@@ -101,7 +101,7 @@ def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulat
             if whole
             else inside(fitted, *rows.window_ends, uniforms)
         )
-        y = finite(y, fit.transform)
+        never, y = y == np.inf, finite(y, fit.transform)
         setting = scheme.setting(at, len(y), rng)
         if can_be_cured:  # such a unit is seen to last as long as any was followed
             unlimited = never & (setting.right == np.inf)

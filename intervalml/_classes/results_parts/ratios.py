@@ -1,0 +1,130 @@
+"""Coefficients as ratios of times, hazards or odds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._core.quantity import EXP, Quantities
+from ..._core.rows import Covariates
+from ..._errors import listing, warn
+from ..._inference.limits import estimates
+from ..._inference.limits.request import make_request
+from ..._inference.quantities import catalogue
+from ..._inference.scale_terms import also_in_scale
+from .standard import StatsmodelsResults
+
+
+class RatioResults(StatsmodelsResults):
+    def _ratios(
+        self, build: Callable[[list[int]], Quantities], options: dict[str, Any]
+    ) -> pd.DataFrame:
+        names = self._data.names.exog
+        chosen = [at for at in range(len(names)) if at != self._data.constant]
+        if self._data.constant is None and self._fit.basis.has_constant:
+            raise ValueError("Ratios need a reference level. Fit the model with an intercept.")
+        found = estimates.estimate(self._combined, build(chosen), make_request(options))
+        return found.frame(pd.Index([names[at] for at in chosen]))
+
+    def time_ratios(self, **options: Any) -> pd.DataFrame:
+        """The factor by which a unit of each term multiplies ``exp(location)``: ``exp(coef)``.
+
+        It is for positive families. Every quantile has that ratio too, unless the term's variables
+        also enter the scale, through strata or scale covariates. There is then a warning: the ratio
+        is only that of the Weibull's characteristic life, or of a symmetric law's median. See
+        `quantile` for the options.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.time_ratios().iloc[0, :4].astype(float).round(3)
+        estimate    0.568
+        se          0.095
+        lower       0.395
+        upper       0.778
+        Name: treatment[T.radiotherapy + chemotherapy], dtype: float64
+        """
+        if not self.model._has_scale:
+            raise ValueError(
+                'Under a spline each quantile has its own ratio. Use contrast("quantile").'
+            )
+        if not self._fit.transform.positive:
+            raise ValueError("Under this family the coefficients are differences, not ratios.")
+        found = self._ratios(lambda chosen: catalogue.parameters(self._fit, chosen, EXP), options)
+        shared = [name for name in also_in_scale(self._data) if name in found.index]
+        if shared:
+            law = self.model._family.law.at(self._fit.params[self._fit.basis.scale.stop :][:1])
+            with np.errstate(all="ignore"):
+                share = float(np.exp(law.below(np.zeros(1))[0][0]))
+            warn(
+                f"The scale changes along with {listing(shared)}, so each quantile has its own "
+                f"ratio. The time ratio is that of exp(location), the {share:.3g} quantile. For "
+                "others, use quantile(p, exog)."
+            )
+        return found
+
+    def hazard_ratios(self, **options: Any) -> pd.DataFrame:
+        """The factor by which a unit of each term multiplies the hazard: ``exp(-coef / scale)``.
+
+        It is for the Weibull, exponential and Rayleigh, and a spline with ``link="hazard"``. The
+        limits allow for the uncertainty of the scale. With random effects it is the ratio within a
+        group, and with a cured share it needs ``susceptible=True``. See `quantile` for the options.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.hazard_ratios().iloc[0, :4].astype(float).round(3)
+        estimate    2.587
+        se          0.724
+        lower       1.509
+        upper       4.550
+        Name: treatment[T.radiotherapy + chemotherapy], dtype: float64
+        """
+        return self._of_a_unit(
+            "hazard ratio",
+            "Hazards are proportional only in a Weibull, exponential or Rayleigh model with one "
+            'scale, or a spline with link="hazard". Use hazard(t, exog) for the hazards.',
+            options,
+        )
+
+    def odds_ratios(self, **options: Any) -> pd.DataFrame:
+        """The factor by which a unit of each term multiplies the odds of failure by any time.
+
+        It is for the log-logistic, and a spline with ``link="odds"``. See `quantile` for the rest.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> call = "Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis")
+        >>> iml.survreg(*call, "loglogistic").odds_ratios()["estimate"].round(2).tolist()
+        [2.67]
+        """
+        return self._of_a_unit(
+            "odds ratio",
+            "Odds are proportional only in a log-logistic model with one scale, or a spline with "
+            'link="odds". Use cdf(t, exog) for the chances themselves.',
+            options,
+        )
+
+    def _of_a_unit(self, name: str, refusal: str, options: dict[str, Any]) -> pd.DataFrame:
+        fit = self._fit_at(None, options.pop("susceptible", None))
+        if options.pop("level", "typical") == "population" and self._data.grouping is not None:
+            raise ValueError(
+                f"A {name} holds within a group, not in the population. Leave level out."
+            )
+
+        def build(chosen: list[int]) -> Quantities:
+            units = Covariates(np.eye(fit.basis.n_coef)[chosen])
+            if self._data.names.exog_cure and fit is self._fit:
+                raise ValueError(f"With a cured share, a {name} holds only with susceptible=True.")
+            found = None if self._data.names.exog_scale else fit.predictors(units).shortcut(name)
+            if found is None:
+                raise ValueError(refusal)
+            return found
+
+        return self._ratios(build, options)
