@@ -20,6 +20,10 @@ _ABOUT = {
         "Times between alpha-particle emissions, in bins, for four sizes of sample",
         f"Berkson (1966), as tabled by {_COOK}",
     ),
+    "circuits": (
+        "Lives of 4,156 integrated circuits, of which 28 failed in a test of 1,370 hours",
+        "Meeker (1987), Technometrics 29",
+    ),
     "cosmesis": (
         "Months to breast retraction after two treatments for cancer, known between visits",
         "Finkelstein and Wolfe (1985), as tabled by Klein and Moeschberger",
