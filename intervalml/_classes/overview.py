@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from .._core.kinds.spline import SplineBaseline
 from .._inference import nested, prediction, random_effects
 from .._inference.limits.adjusted import small_sample_method
 from .._inference.limits.request import Request
-from .._report.text.summary import Groups, Overview, Summary, summarise
+from .._report.text.summary import Baseline, Cure, Groups, Overview, Summary, summarise
 from .results_parts.estimates import EstimatingResults
+
+# A spline is level where its slope would give less than this rise from knot to knot. That is a
+# little above the least that the likelihood allows, and is looked for at so many points.
+_LEVEL, _POINTS = 3e-4, 300
 
 
 def summary_of(res: EstimatingResults, style: str, request: Request | None) -> Summary:
@@ -49,7 +55,30 @@ def overview_of(res: EstimatingResults) -> Overview:
         mle_retvals=res.mle_retvals,
         small_sample_method=small_sample_method(res._combined),
         groups=groups_of(res),
+        cure=cure_of(res),
+        spline=_spline_of(res),
     )
+
+
+def cure_of(res: EstimatingResults) -> Cure | None:
+    names, plain = res._data.names.exog_cure, res._llf_without_effects
+    if not names:
+        return None
+    share = float(special.expit(res._fit.limiting_params[-1])) if names == ["Intercept"] else None
+    if plain is None or res.cov_type != "nonrobust":
+        return Cure(share, np.nan)
+    return Cure(share, max(2 * (res.llf - plain), 0.0))
+
+
+def _spline_of(res: EstimatingResults) -> Baseline | None:
+    fit = res._fit
+    if not isinstance(fit.kind, SplineBaseline):
+        return None
+    knots = np.array(fit.kind.spline.knots)
+    points = np.linspace(knots[:-1], knots[1:], _POINTS)
+    rises = fit.kind.spline.slopes(points) @ fit.params[fit.basis.n_coef :] * np.diff(knots)
+    lowest = points[rises.argmin(axis=0), np.arange(len(knots) - 1)]
+    return Baseline(np.exp(np.unique(lowest[rises.min(axis=0) < _LEVEL])).tolist())
 
 
 def groups_of(res: EstimatingResults) -> Groups | None:

@@ -14,6 +14,7 @@ from .._errors import check_choice
 from .._inference.limits.request import Request
 from .._inference.quantities.questions import FORMS
 from .._inference.random_effects import LEVELS
+from .._input.model_data import ModelData
 from .._input.tables.table import Table
 from .results_parts.asking import table_of
 from .results_parts.groups import GroupedResults
@@ -47,6 +48,8 @@ class Wanted:
     concordance: bool = False
     components: bool = False  # of the variance, with random effects
     level: str | None = None  # of those effects
+    cure_fraction: bool = False
+    susceptible: bool | None = None  # the answers are of those who are not cured
 
     @classmethod
     def of(cls, **keywords: Any) -> Wanted:
@@ -87,12 +90,19 @@ class Wanted:
         """By the name of each quantity that was asked for. A mean has one NaN."""
         stated = {"quantile": self.quantiles, "cdf": self.cdf, "sf": self.sf, "hazard": self.hazard}
         stated.update(mean=[np.nan] * bool(self.mean), rmst=self.rmst)
+        stated = {"cure_fraction": [np.nan] * bool(self.cure_fraction), **stated}
         return {name: np.ravel(x).astype(float) for name, x in stated.items() if np.size(x)}
 
     @property
     def needs_rows(self) -> bool:
         """Whether any answer depends on covariates."""
         return bool(self._arguments or np.size(self.tolerance) or np.size(self.prediction))
+
+    @property
+    def is_only_of_share(self) -> bool:
+        """Whether the cured share is the only answer that may depend on covariates."""
+        has_new_values = np.size(self.tolerance) or np.size(self.prediction)
+        return [*self._arguments] == ["cure_fraction"] and not has_new_values
 
     def __bool__(self) -> bool:
         return bool(self.needs_rows or np.size(self.margins) or self.concordance or self.components)
@@ -108,7 +118,7 @@ class Wanted:
     def questions(self) -> Iterator[tuple[str, Ask]]:
         """Each with its name. One may fail where the others have answers."""
         for name in () if self.average else self._arguments:  # exog then sets only some covariates
-            yield name, partial(self._estimates, name)
+            yield name, self._shares if name == "cure_fraction" else partial(self._estimates, name)
         for name in () if self.versus is None else self._arguments:
             if name != "hazard":
                 yield f"contrast of the {name}", partial(self._contrasts, name)
@@ -130,6 +140,9 @@ class Wanted:
         """Those that were stated. With random effects, an answer always says its level."""
         found = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         has_level = res._data.grouping is not None or self.level == "group"
+        if self.susceptible and not res._data.names.exog_cure:
+            raise ValueError("susceptible=True is for a fit with a cured share. Add cure=True.")
+        found |= {"susceptible": True} if self.susceptible else {}
         return found | ({"level": self.level or "population"} if has_level else {})
 
     def _estimates(self, name: str, res: QuestioningResults) -> Iterator[Record]:
@@ -138,6 +151,16 @@ class Wanted:
         frame = getattr(res, name)(*args, self.exog, **stated, **self.options)
         wheres = self._wheres(res, len(frame) // len(arguments))
         return _records(name, arguments, wheres, frame, stated)
+
+    def _shares(self, res: QuestioningResults) -> Iterator[Record]:
+        """The cured share, once for each pattern of its own covariates."""
+        formula = res._data.formula
+        if formula is None or formula.cure is None:
+            return _records("cure_fraction", [np.nan], [{}], res.cure_fraction(**self._limits), {})
+        frame, own = res.cure_fraction(self.exog, **self.options), cure_columns(res._data)
+        wheres = [{x: where[x] for x in own} for where in self._wheres(res, len(frame))]
+        records = _records("cure_fraction", [np.nan], wheres, frame, {})
+        return iter({tuple(x["where"].values()): x for x in records}.values())
 
     def _contrasts(self, name: str, res: QuestioningResults) -> Iterator[Record]:
         if self.exog is None or len(Table.of(self.versus)) != 1:
@@ -153,6 +176,8 @@ class Wanted:
         sides = {"exog": exog, "versus": exog.assign(**versus)}
         arguments, stated = self._arguments[name], self._conditions(res, FORMS[name].conditions)
         args = [arguments] if FORMS[name].argument else []
+        if name == "cure_fraction":
+            stated.pop("susceptible", None)
         frame = res.contrast(name, *args, **sides, **how, **stated, **self.options)
         more = {**stated, "versus": versus, **how}
         return _records(name, arguments, exog.to_dict("records"), frame, more)
@@ -191,6 +216,14 @@ class Wanted:
             return found
         labels = table_of(self.exog, size).option(groups, "groups").tolist()
         return [{**where, "group": label} for where, label in zip(found, labels, strict=True)]
+
+
+def cure_columns(data: ModelData) -> list[Any]:
+    """Those that a cured share depends on."""
+    if data.formula is None or data.formula.cure is None:
+        return []
+    expressions = (data.formula.expressions[name] for name in data.formula.cure.variables)
+    return list(dict.fromkeys(x for each in expressions for x in each.columns.values()))
 
 
 def _concordance(res: QuestioningResults) -> Iterator[Record]:

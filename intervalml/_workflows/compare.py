@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ import patsy
 from scipy import special
 
 from .._classes.families import attempts
+from .._classes.spline_model import SplineModel
 from .._errors import warn
 from ..models import DISTRIBUTIONS, StudentTModel, model_class
 
 _COLUMNS = ["llf", "n_params", "aic", "aicc", "bic", "weight", "reason"]
+_OF_SOME = "df", "link", "knots"  # options that only the t or the spline takes
 
 
 def compare(
@@ -27,9 +30,11 @@ def compare(
     formula : str
     data : DataFrame or dict
     dists : list, optional
-        Names or model classes. The default is every family.
+        Names or model classes. The default is every family but ``"spline"``.
     **options
-        Those of `IntervalRegression.from_formula`. ``df`` goes to the t alone.
+        Those of `IntervalRegression.from_formula`. ``df`` goes to the t and the spline, and
+        ``link`` and ``knots`` to the spline. ``df`` and ``link`` may be lists, which give a row for
+        each combination.
 
     Returns
     -------
@@ -57,15 +62,23 @@ def compare(
     classes = {getattr(dist, "__name__", dist): model_class(dist) for dist in given}
     if not classes:
         raise ValueError("dists is empty. Name some families, or leave it out for all.")
+    own = {name: options.pop(name, None) for name in _OF_SOME}
+    has_spline = any(issubclass(cls, SplineModel) for cls in classes.values())
+    if not has_spline and (own["link"] is not None or own["knots"] is not None):
+        raise ValueError('A link and knots are for a spline. Add "spline" to the families.')
+    makers = {
+        label: partial(cls.from_formula, **settings)
+        for name, cls in classes.items()
+        for label, settings in _variants(name, cls, **own)
+    }
     options["eval_env"] = patsy.EvalEnvironment.capture(options.get("eval_env", 0), reference=1)
 
-    def fit(cls: Any) -> Any:
-        own = {k: x for k, x in options.items() if k != "df" or issubclass(cls, StudentTModel)}
-        return cls.from_formula(formula, data, **own).fit()
+    def fit(make: Any) -> Any:
+        return make(formula, data, **options).fit()
 
     rows: dict[Any, dict[str, Any]] = {}
     errors, messages = [], {}
-    for name, res, caught, reason, error in attempts(classes, fit):
+    for name, res, caught, reason, error in attempts(makers, fit):
         if res is None:
             errors += [] if error is None else [error]
             rows[name] = {"reason": reason}
@@ -76,7 +89,7 @@ def compare(
             zip(_COLUMNS, [res.llf, size, res.aic, aicc, res.bic, 0.0, ""], strict=True)
         )
         messages.update(caught)
-    if len(errors) == len(classes) > 1 and len({str(error) for error in errors}) == 1:
+    if len(errors) == len(makers) > 1 and len({str(error) for error in errors}) == 1:
         raise errors[0]  # the fault is the data's or the call's, and no family's
     for message, category in messages.items():
         warn(message, category)
@@ -85,3 +98,25 @@ def compare(
     if fitted.any():
         table.loc[fitted, "weight"] = special.softmax(-table["aic"][fitted].to_numpy() / 2)
     return table.sort_values("aic", kind="stable")
+
+
+def _variants(
+    name: str, cls: type, df: Any, link: Any, knots: Any
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The label and the settings of each row that a family has."""
+    if issubclass(cls, SplineModel):
+        usual = 3 if knots is None else np.size(knots) - 1
+        for each in _listed("link", "hazard" if link is None else link):
+            for size in _listed("df", usual if df is None else df):
+                yield f"{name} ({each}, df={size})", {"link": each, "df": size, "knots": knots}
+    elif issubclass(cls, StudentTModel) and df is not None:
+        for size in _listed("df", df):
+            yield f"{name} (df={size})" if np.ndim(df) else name, {"df": size}
+    else:
+        yield name, {}
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    if not np.size(values):
+        raise ValueError(f"{name} is empty. Give it a value, or leave it out.")
+    return list(values) if np.ndim(values) else [values]

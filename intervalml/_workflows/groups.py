@@ -111,6 +111,7 @@ def fit_groups(
         ``method``, ``reps``, ``rng``, ``scheme`` and ``stopped``. Also more questions, such as
         ``sf=``, ``rmst=``, ``tolerance=``, ``given=`` and ``versus=``: see :doc:`/questions`.
         With random effects, ``level=`` and ``components=True``: see :doc:`/groups`.
+        With a cured share, ``cure_fraction=True`` and ``susceptible=True``.
 
     Returns
     -------

@@ -6,7 +6,7 @@ import argparse
 from typing import Any
 
 from .._version import __version__
-from ..models import DISTRIBUTIONS, model_class
+from ..models import MODELS, model_class
 from . import output, questions
 
 
@@ -14,9 +14,7 @@ def _dist(name: str) -> str:
     try:
         model_class(name.lower())
     except ValueError as error:
-        raise argparse.ArgumentTypeError(
-            f"{error} The names are {', '.join(DISTRIBUTIONS)}."
-        ) from None
+        raise argparse.ArgumentTypeError(f"{error} The names are {', '.join(MODELS)}.") from None
     return name.lower()
 
 
@@ -27,13 +25,22 @@ def _number_or_name(text: str) -> float | str:
         return text
 
 
+def degrees_of_freedom(text: str) -> float:
+    """A whole number stays one, as a spline needs."""
+    return int(float(text)) if float(text).is_integer() else float(text)
+
+
+def numbers(text: str) -> list[float]:
+    return [float(each) for each in text.split(",")]
+
+
 class _AppendText(argparse.Action):
     def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
         text = "--" if values == [] else values  # argparse strips the dashes of --missing=--
         setattr(namespace, self.dest, [*getattr(namespace, self.dest), text])
 
 
-def _add_data_and_model(parser: argparse.ArgumentParser) -> None:
+def _add_data_and_model(parser: argparse.ArgumentParser, ranks: bool = False) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="CSV, TSV or xlsx; a bundled data set; or - for standard input"
     )
@@ -52,7 +59,22 @@ def _add_data_and_model(parser: argparse.ArgumentParser) -> None:
             metavar="X",
             help=f"the {end} limit of what could be seen: a number or a column",
         )
-    add("--df", type=float, help="degrees of freedom of the t distribution (default: 4)")
+    action, more = ("append", "; may be repeated") if ranks else ("store", "")
+    add(
+        "--df",
+        type=degrees_of_freedom,
+        action=action,
+        help=f"degrees of freedom of the t (default: 4) or the spline (default: 3){more}",
+    )
+    add(
+        "--link",
+        choices=["hazard", "odds", "normal"],
+        action=action,
+        help=f"of the spline (default: hazard){more}",
+    )
+    add("--knots", type=numbers, metavar="A,B,C", help="of the spline, the two ends included")
+    add("--cure", action="store_const", const=True, help="a share never fails")
+    add("--cure-formula", metavar="TERMS", help='for the logit of that share, such as "~ x"')
     add = parser.add_argument_group("the file (each is worked out unless given)").add_argument
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or ,")
     add(
@@ -94,7 +116,7 @@ def make_parser() -> argparse.ArgumentParser:
         type=_dist,
         default="weibull",
         metavar="NAME",
-        help=f"{', '.join(DISTRIBUTIONS)} (default: weibull)",
+        help=f"{', '.join(MODELS)} (default: weibull)",
     )
     fit.add_argument("--robust", action="store_true", help="sandwich standard errors")
     fit.add_argument("--report", metavar="OUT.html", help="also write a page with plots")
@@ -106,9 +128,13 @@ def make_parser() -> argparse.ArgumentParser:
 
     ranking = commands.add_parser("compare", help="rank families by AIC", allow_abbrev=False)
     ranking.add_argument(
-        "--dist", type=_dist, action="append", metavar="NAME", help="may be repeated (default: all)"
+        "--dist",
+        type=_dist,
+        action="append",
+        metavar="NAME",
+        help="may be repeated (default: all but spline)",
     )
-    _add_data_and_model(ranking)
+    _add_data_and_model(ranking, ranks=True)
 
     listing = commands.add_parser(
         "datasets", help="list the bundled data sets, or print one", allow_abbrev=False

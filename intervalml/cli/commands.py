@@ -41,19 +41,30 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
     file = reading.load(source, **{name: getattr(arguments, name) for name in of_rows + of_file})
     window = arguments.truncate_lower, arguments.truncate_upper
     named = [arguments.weights, arguments.sampling_weights, arguments.offset, *window]
-    formula, scale_formula, data, subset = spellings.prepare(
+    formula, scale_formula, cure_formula, data, subset = spellings.prepare(
         file,
         arguments.formula,
         arguments.scale_formula,
+        arguments.cure_formula,
         arguments.subset,
         getattr(arguments, "by", []),
         [name for name in named if isinstance(name, str)],
     )
     options = {
         name: getattr(arguments, name)
-        for name in ("weights", "sampling_weights", "offset", "scale", "df")
+        for name in (
+            "weights",
+            "sampling_weights",
+            "offset",
+            "scale",
+            "df",
+            "link",
+            "knots",
+            "cure",
+        )
     }
-    options = {**options, "scale_formula": scale_formula, "subset": subset}
+    options = {**options, "subset": subset}
+    options.update(scale_formula=scale_formula, cure_formula=cure_formula)
     options = {name: value for name, value in options.items() if value is not None}
     if window != (None, None):
         options["truncation"] = window
@@ -61,8 +72,13 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
 
 
 def _fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
-    if arguments.df is not None and arguments.dist != "t":
-        raise ValueError("--df goes with --dist t.")
+    if arguments.df is not None and arguments.dist not in ("t", "spline"):
+        raise ValueError("--df goes with --dist t or --dist spline.")
+    if (arguments.link or arguments.knots) and arguments.dist != "spline":
+        raise ValueError("--link and --knots go with --dist spline.")
+    has_cure = arguments.cure or arguments.cure_formula is not None
+    if (arguments.cure_fraction or arguments.susceptible) and not has_cure:
+        raise ValueError("--cure-fraction and --susceptible go with --cure or --cure-formula.")
     if arguments.report and Path(arguments.report).resolve() == Path(arguments.file).resolve():
         raise ValueError("The report would overwrite the data. Give it another name.")
     formula, data, options = _read(arguments)
@@ -101,6 +117,8 @@ def _table(table: Any, arguments: argparse.Namespace) -> str:
 
 def _compare(arguments: argparse.Namespace, caught: list[Any]) -> str:
     formula, data, options = _read(arguments)
+    if len(options.get("df", ())) == 1:  # the t then keeps its plain name
+        (options["df"],) = options["df"]
     return _table(compare(formula, data, arguments.dist, **options).reset_index(), arguments)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._classes.overview import groups_of, summary_of
+from .._classes.overview import cure_of, groups_of, summary_of
 from .._classes.results import IntervalResults
 from .._classes.wanted import Wanted
 from .._inference.limits.request import for_other_limits
@@ -63,6 +63,7 @@ def fit(
         rest.update(
             alpha=options["alpha"], side=options["side"], estimates=records, warnings=warnings
         )
+        rest.update(_cure_or_spline(res))
         return to_json({**found, **rest, **_random_effects(res, records, options)})
     if form == "csv":
         rows = [[name, *x, ci or ""] for name, x in zip(frame.index, _wide(frame), strict=True)]
@@ -96,6 +97,15 @@ def fit(
 
 
 _STATISTICS = ("nobs", "llf", "llnull", "llr_pvalue", "aic", "bic", "converged", "cov_type")
+
+
+def _cure_or_spline(res: IntervalResults) -> dict[str, Any]:
+    cure = cure_of(res)
+    if cure is not None:
+        return {"cure": cure._asdict()}
+    if res.model._has_scale:
+        return {}
+    return {"spline": {"link": res.model.link, "knots": res.model.knots.tolist()}}
 
 
 def _random_effects(

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._classes.wanted import Wanted
+from .._classes.wanted import Wanted, cure_columns
 from .._errors import suggest
 from .._inference.effects import MARGINS
 from .._inference.limits.request import METHODS
@@ -36,10 +36,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--prediction", type=int, metavar="K", help="limits for the next K values", **many)
     add("--margins", choices=list(MARGINS), help="each variable's average effect", **many)
     add("--concordance", action="store_true", help="Harrell's C")
+    add("--cure-fraction", action="store_true", help="the share that never fails")
     add("--components", action="store_true", help="the sds of random effects, and the icc")
     add = parser.add_argument_group("where they are taken").add_argument
     add("--at", metavar="COL=VALUE", help="a covariate's value; may be repeated", **many)
     add("--level", choices=LEVELS, help="of random effects (default: population)")
+    add("--susceptible", action="store_const", const=True, help="among those who are not cured")
     add("--given", type=float, metavar="AGE", help="among units that have lasted so long")
     for end in "left", "right":
         add(f"--{end}", type=float, metavar="X", help=f"the {end} limit of means and margins")
@@ -69,10 +71,29 @@ def read(arguments: argparse.Namespace, data: pd.DataFrame) -> Wanted:
         raise ValueError("--at goes with an estimate, such as --quantile, --cdf or --mean.")
     if arguments.level and not (wanted.needs_rows or arguments.margins or arguments.report):
         raise ValueError("--level goes with an estimate, such as --quantile, --cdf or --mean.")
+    uses_whom = wanted.needs_rows and not wanted.is_only_of_share
+    if arguments.susceptible and not (uses_whom or arguments.margins or arguments.report):
+        raise ValueError("--susceptible goes with an estimate, such as --quantile or --mean.")
     if not wanted.needs_rows:
         return wanted
+    if wanted.is_only_of_share and not wanted.average:
+        return replace(wanted, exog=lambda res: _for_share(arguments, res._data, data))
     needed = list(versus or {}) if wanted.average else None
     return replace(wanted, exog=lambda res: _grid(arguments, res._data, data, needed))
+
+
+def _for_share(
+    arguments: argparse.Namespace, fitted: ModelData, data: pd.DataFrame
+) -> pd.DataFrame | None:
+    """Covariates that the cured share does not depend on need no stating: any row's will do."""
+    assert fitted.formula is not None
+    if arguments.versus:
+        return _grid(arguments, fitted, data, None)
+    grid = _grid(arguments, fitted, data, cure_columns(fitted))
+    if grid is None:
+        return None
+    first = data.loc[fitted.observations.index[0]]
+    return grid.assign(**{x: first[x] for x in fitted.formula.columns if x not in grid})
 
 
 def _stated(

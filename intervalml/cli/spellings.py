@@ -29,6 +29,7 @@ _MAKE_LABELS = ("C", "factor", "as_factor", "ordered", "relevel", "as_character"
 class Prepared(NamedTuple):
     formula: str  # with the names as the file spells them
     scale_formula: str | None
+    cure_formula: str | None
     data: pd.DataFrame  # the columns that are used, with the response's digits kept
     subset: Any
 
@@ -47,6 +48,7 @@ def prepare(
     file: File,
     formula: str,
     scale_formula: str | None,
+    cure_formula: str | None,
     subset: str | None,
     by: list[str],
     options: list[str],
@@ -57,6 +59,10 @@ def prepare(
     if scale_formula is not None:
         scale_formula, terms = _parsed(
             scale_formula, file, lambda text: parse_formula(formula, text, scope)
+        )
+    if cure_formula is not None:
+        cure_formula, terms = _parsed(
+            cure_formula, file, lambda text: parse_formula(formula, scale_formula, scope, text)
         )
     rows = None
     if subset is not None:
@@ -79,7 +85,7 @@ def prepare(
             data[name] = _as_written(data[name], file.frame([name], [name])[name])
     for name in _whole_columns(terms, terms.factors):
         _check_factor(name, chosen[name].dropna())
-    return Prepared(formula, scale_formula, data, rows)
+    return Prepared(formula, scale_formula, cure_formula, data, rows)
 
 
 def _only_of_effects(terms: Terms, options: list[str]) -> list[str]:
@@ -227,6 +233,8 @@ def with_flags(message: str) -> str:
     """A message of the library's, with its keywords spelt as the command's flags."""
     message = re.sub(r'\btext="(.*?)"', r"factor(\1)", message)
     message = re.sub(r'\blevel="(\w+)"', r"--level \1", message)
+    message = re.sub(r"\b(cure|susceptible)=True", r"--\1", message)
+    message = re.sub(r"\bis df=(\d+)", r"is --df \1", message)
     flags = "decimal|subset|missing|sheet|header|skip_footer|summary_rows|encoding"
     message = re.sub(
         rf"Reported\([^()]*|(?<![(`])\b({flags})=",  # in a call, they stay keywords

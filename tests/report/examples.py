@@ -32,6 +32,15 @@ def batches(n=12, sd=0.6):
     return pd.DataFrame({**columns, "batch": [f"b{x}" for x in batch]})
 
 
+def trial(n=160):
+    """A share of each arm is cured, and follow-up outlasts every relapse."""
+    rng, arm = np.random.default_rng(1), np.resize(["a", "b"], n)
+    is_cured = rng.random(n) < np.where(arm == "b", 0.65, 0.3)
+    time = np.where(is_cured, 60, 5 * rng.weibull(1.5, n))
+    age = rng.normal(50, 10, n).round()
+    return pd.DataFrame({"time": time, "relapsed": ~is_cured, "arm": arm, "age": age})
+
+
 def _of_batches(path):
     res = iml.survreg("Surv(life, failed) ~ load + (1 | batch/lot)", batches(), "lognormal")
     res.report(path, quantiles=0.1, exog={"load": [1]})

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._core.shards import InMemory
 from ..._inference.limits.request import for_other_limits
+from ..._input.fitted_rows import FittedRows
 from ..._input.model_data import ROW_OPTIONS
 from ..._report.page.contents import Answers, Limits, Picture
 from ..._report.page.pictures import picture
 from ..._report.plots import answer_plots, probability_plots
 from ..._report.text import estimate_tables
 from ..results_parts.estimates import EstimatingResults
-from ..wanted import Wanted
+from ..wanted import Wanted, cure_columns
 from . import methods
 
 _USUAL_QUANTILES = 0.1, 0.5, 0.9
@@ -30,6 +33,10 @@ def gather(res: EstimatingResults, wanted: Wanted, at_hand: Any) -> tuple[Wanted
     is_one_distribution &= wanted.level != "group"
     if not were_asked and (is_one_distribution or wanted.exog is not None):
         wanted, at_hand = replace(wanted, quantiles=_USUAL_QUANTILES), None
+        if res._data.names.exog_cure and wanted.susceptible is None:  # the others may be infinite
+            wanted = replace(wanted, susceptible=True)
+    if res._data.names.exog_cure and not wanted.cure_fraction:
+        wanted, at_hand = _with_share(res, wanted), None
 
     def find(method: str | None) -> list[dict[str, Any]]:
         is_at_hand = at_hand is not None and method == named
@@ -42,6 +49,25 @@ def gather(res: EstimatingResults, wanted: Wanted, at_hand: Any) -> tuple[Wanted
         return wanted, Answers([], limits, False, [], [])
     notes = methods.caveats(res, named, limits.method) + _extrapolation(res, records)
     return wanted, Answers(records, limits, were_asked, notes, _pictures(res, wanted, records))
+
+
+def _with_share(res: EstimatingResults, wanted: Wanted) -> Wanted:
+    """A cured share is always given: for want of covariates, at its factors' levels."""
+    data, columns = res._data, cure_columns(res._data)
+    if not columns and wanted.versus is not None:  # its contrast would be 0, and say nothing
+        return wanted
+    if not columns or wanted.needs_rows:
+        return replace(wanted, cure_fraction=True)
+    if not isinstance(data.shards, InMemory) or data.extras or data.observations.table is None:
+        return wanted
+    fitted = FittedRows.of(data)
+    values = {name: [fitted.typical(name)] for name in fitted.columns}
+    for name in columns:
+        levels = [level.value for level in fitted.levels(name, dummy=True) or []]
+        if levels and len(levels) * np.prod([*map(len, values.values())]) <= _MOST_CURVES:
+            values[name] = levels
+    exog = pd.DataFrame(itertools.product(*values.values()), columns=list(values))
+    return replace(wanted, cure_fraction=True, exog=exog)
 
 
 def _on_the_curve(records: list[dict[str, Any]], quantity: str) -> list[dict[str, Any]]:
@@ -75,7 +101,9 @@ def _pictures(
     if not any(x["lower"] < x["upper"] for kind in kinds for x in kind):
         return []
     options = {name: x for name, x in wanted.options.items() if name in ROW_OPTIONS}
-    rows = res._predictors(wanted.exog, level=wanted.level, **options)[0]
+    rows = res._predictors(
+        wanted.exog, level=wanted.level, susceptible=wanted.susceptible, **options
+    )[0]
     runaway = res._combined_for(rows).runaway
     # A case that the data have keeps the colour that the checks give it.
     in_memory = isinstance(res._data.shards, InMemory)
@@ -87,7 +115,7 @@ def _pictures(
         label = estimate_tables.covariates_label(own[0]["where"])
         colour = known.index(label) if label in known else len(known) + row
         curves.append(answer_plots.Curve(label, colour, rows.take(np.array([row])), own))
-    level = estimate_tables.LEVELS.get(curves[0].records[0].get("level", ""), "")
+    level = estimate_tables.whose(curves[0].records[0])
     caption = f"The fitted distribution{level}. Dots are the answers, and bars their limits."
     caption += f" Only the first {_MOST_CURVES} cases are drawn." * (len(rows) > _MOST_CURVES)
     side = wanted.options.get("side", "two-sided")

@@ -52,18 +52,23 @@ def pictures(res: EstimatingResults, wanted: Wanted) -> list[Picture]:
     request = for_other_limits(wanted.options, None if is_slow else named)
     request = replace(request, side="two-sided")  # a misfit may lie either way
     p, t = (np.asarray(x, dtype=float).ravel() for x in (wanted.quantiles, wanted.cdf))
+    has_cure = bool(res._data.names.exog_cure)
+    p = p[:0] if wanted.susceptible else p  # the plots are of the whole population
+    body = () if has_cure else _BODY  # a curve that levels off would be followed far out
 
     # Profiles along a term that runs away take seconds for each curve.
     limits = None if res._combined.free.size and request.method is None else request
 
     def draw(paper: bool, ax: Any) -> None:
-        asked = probability_plots.Asked(p if paper else np.r_[p, _BODY], t)
+        asked = probability_plots.Asked(p if paper else np.r_[p, body], t)
         probability_plots.draw(res._analysis, ax, paper, limits, asked=asked)
         ax.set_ylabel("Share at or below")
         ax.legend(loc="best", fontsize="small")  # on a small figure, a fixed corner hides points
 
     are_groups = bool(probability_plots.group_labels(res._analysis))
-    caption = "Probability plot. Where the family fits, the points follow the line."
+    is_bent = are_groups and (has_cure or not res.model._has_scale)
+    shape = "curve" if is_bent else "line"
+    caption = f"Probability plot. Where the family fits, the points follow the {shape}."
     caption += f" Shading shows its {100 * (1 - request.alpha):g}% limits." * bool(
         are_groups and limits
     )

@@ -23,10 +23,10 @@ from ..._input.formula.fitted import Formula
 from ..._input.model_data import ModelData
 from ..._report.page.contents import Effects, Finding, Limits, Picture
 from ..._report.page.pictures import picture
-from ..._report.text.estimate_tables import LEVELS, cell
+from ..._report.text.estimate_tables import LEVELS, cell, whose
 from ..results_parts.estimates import EstimatingResults
 from ..results_parts.questions import QuestioningResults
-from ..wanted import Wanted
+from ..wanted import Wanted, cure_columns
 from . import methods
 
 _MOST_EFFECTS = 30  # about a sheet of paper
@@ -74,12 +74,19 @@ def gather(res: QuestioningResults, wanted: Wanted) -> Effects | None:
                 f"The effect of {data.grouping.slope} differs from group to group, and this is "
                 "that of a typical one."
             )
+    if found and data.names.exog_cure:
+        notes.append("These are effects on when the susceptible fail, not on how many are cured.")
     if not found and not notes:
         notes.append("No covariate has a coefficient in the location.")
     terms = [] if data.formula is None else data.formula.location.terms
     interact = any(len(term.factors) > 1 for term in terms)
-    are_ratios, pictures = res._fit.transform.positive, _pictures(res, wanted)
-    return Effects(found, are_ratios, limits, notes, pictures, are_latent, interact)
+    of = "susceptible" if data.names.exog_cure else "values"
+    of, pictures = of if res.model._has_scale else res.model.link, _pictures(res, wanted)
+    return Effects(found, _are_ratios(res), limits, notes, pictures, are_latent, interact, of)
+
+
+def _are_ratios(res: EstimatingResults) -> bool:
+    return bool(res._fit.transform.positive if res.model._has_scale else res.model.link != "normal")
 
 
 def _of_params(res: EstimatingResults, compared: list[Comparison]) -> Array:
@@ -93,7 +100,9 @@ def findings(res: EstimatingResults, compared: list[Comparison], request: Reques
     if not compared:
         return []
     basis, weights = res._fit.basis, _of_params(res, compared)
-    link = EXP if res._fit.transform.positive else IDENTITY
+    link = EXP if _are_ratios(res) else IDENTITY
+    if link is EXP and not res.model._has_scale:  # larger values are a lower hazard, or lower odds
+        weights = -weights
     quantities = linear(weights @ basis.matrix, weights @ basis.origin, link)
     table = estimates.estimate(res._combined, quantities, request).table[:, [0, 2, 3]]
     return [Finding(each.label, *row) for each, row in zip(compared, table.tolist(), strict=True)]
@@ -224,23 +233,34 @@ def _pictures(res: QuestioningResults, wanted: Wanted) -> list[Picture]:
         return [Picture("A fit from arrays has no named covariates to plot.", None)]
     columns, (what, arguments, clipping) = _main_columns(res, formula), _plotted(res, wanted)
     level = "population" if wanted.level in (None, "population") else "typical"
-    whose = LEVELS[level] * (res._data.grouping is not None)
+    # Unless a question says otherwise, a median is of the susceptible, since theirs is finite.
+    is_asked = np.size(wanted.quantiles) or np.size(wanted.cdf) or wanted.susceptible is not None
+    susceptible = bool(res._data.names.exog_cure and (wanted.susceptible or not is_asked))
+    among = LEVELS[level] * (res._data.grouping is not None) + whose({"susceptible": susceptible})
+    of_share = cure_columns(res._data)
+    located = {x for name in formula.location.variables for x in _columns(formula, name)}
+    if susceptible:  # they are the same whatever the share
+        columns = [x for x in columns if x in located or x not in of_share]
 
-    def plot(column: Any, request: Request) -> Picture:
-        options = {**vars(replace(request, side="two-sided")), **clipping, "level": level}
+    def plot(column: Any, is_share: bool, request: Request) -> Picture:
+        options = vars(replace(request, side="two-sided")).copy()
+        options |= {} if is_share else {**clipping, "level": level, "susceptible": susceptible}
+        name, asked = ("cured share", ["cure_fraction"]) if is_share else (what, arguments)
         if wanted.options.get("method") is None:
             options["method"] = methods.for_curves(res, request.method)
 
         def draw(ax: Any) -> None:
-            res.plot_effect(column, *arguments, ax=ax, **options)
-            ax.set_ylabel(what[0].upper() + what[1:])
+            res.plot_effect(column, *asked, ax=ax, **options)
+            ax.set_ylabel(name[0].upper() + name[1:])
             ax.tick_params("x", labelsize="small")
 
-        return picture("The plot of an effect", f"The {what}{whose} by {column}, with", draw)
+        caption = f"The {name}{among * (not is_share)} by {column}, with"
+        return picture("The plot of an effect", caption, draw)
 
     found = [
-        methods.for_parameters(res, wanted.options, partial(plot, column))
-        for column in columns[:_MOST_PLOTS]
+        methods.for_parameters(res, wanted.options, partial(plot, column, is_share))
+        for is_share, chosen in ((True, of_share), (False, columns))
+        for column in chosen[:_MOST_PLOTS]
     ]
     if columns[_MOST_PLOTS:] and any(each.png for each in found):
         rest = listing(columns[_MOST_PLOTS:], 8)

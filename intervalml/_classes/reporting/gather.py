@@ -19,7 +19,7 @@ from ..overview import overview_of
 from ..results_parts.estimates import EstimatingResults
 from ..results_parts.questions import QuestioningResults
 from ..wanted import Wanted
-from . import answers, checks, effects, groups, methods, rivals, source
+from . import answers, checks, effects, groups, methods, remedies, rivals, source
 
 
 def write_report(
@@ -53,6 +53,8 @@ def write_report(
             *estimate_tables.simulation_notes(limits.notes),
         ]
         pictures, tests = checks.pictures(res, wanted), checks.tests(res, wanted.options)
+        if words.has_failed(tests):
+            tests = tests._replace(remedy=remedies.advice(res))
         families = rivals.gather(res, wanted, answered, found_effects)
     page = Page(
         words.family(res.model._label),

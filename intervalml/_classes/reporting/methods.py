@@ -70,7 +70,8 @@ def for_curves(res: EstimatingResults, method: str | None) -> str | None:
     """A curve has limits at dozens of points, so the slowest methods give way to quicker ones."""
     scale = res._fit.basis.scale
     is_flat = scale.start < scale.stop < res.df_modelwc  # a scale and a shape make it so
-    if is_flat or res._data.grouping is not None:  # each point is then an integral
+    is_slow = res._data.grouping is not None or not res.model._has_scale  # an integral, or a root
+    if is_flat or is_slow:
         return "wald"
     return "profile" if method == "calibrated" else method
 

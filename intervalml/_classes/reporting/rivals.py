@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from ..wanted import Wanted
 from . import effects, methods
 
 _MOST_FINDINGS = 6
+_LINES = {"hazard": "Weibull", "odds": "Log-logistic", "normal": "Lognormal"}  # splines of one df
 
 
 def usual_families(res: EstimatingResults) -> list[str]:
@@ -30,6 +33,22 @@ def usual_families(res: EstimatingResults) -> list[str]:
     if are_lifetimes or res._data.names.exog_scale:  # the gamma has no scale to vary
         return ["weibull", "lognormal", "loglogistic"]
     return ["lognormal", "gamma", "weibull"]
+
+
+def _others(res: EstimatingResults, of_answers: bool) -> dict[str, Any]:
+    """What makes each from the fit's rows, which hold any cured share too."""
+    model = res.model
+    if model._has_scale or (of_answers and not any(res._data.shards.map(_has_offset))):  # type: ignore[union-attr]
+        classes: list[Any] = [FAMILIES[name] for name in usual_families(res)]
+        return {words.family(cls._name): cls for cls in classes if cls is not type(model)}
+    # A spline's effects and offset mean the same only under its own link.
+    own = len(model.knots) - 1
+    return {
+        f"Spline of {df} df" if df > 1 else _LINES[model.link]: partial(
+            type(model), link=model.link, df=df
+        )
+        for df in sorted({1, max(own - 1, 1), own + 1} - {own})
+    }
 
 
 def gather(
@@ -71,8 +90,7 @@ def gather(
     has_aic = not (data.tally.sampled or data.tally.clustered)
     fitted = [Family(label, res.aic if has_aic else np.nan, own)]
     left_out: dict[str, list[str]] = {}
-    classes = [FAMILIES[name] for name in usual_families(res)]
-    others = {words.family(cls._name): cls for cls in classes if cls is not type(res.model)}  # type: ignore[attr-defined]
+    others = _others(res, bool(answers.records))
     for name, rival, _, reason, _ in attempts(
         others, lambda cls: cls(data).fit(cov_type=res.cov_type)
     ):
@@ -89,12 +107,18 @@ def gather(
     if len(fitted) > 1:
         if res.model._settings["scale"] is not None:
             notes.append("The other families estimate their scale, which is fixed in this one.")
+        if data.names.exog_cure:
+            notes.append("Each family has a cured share.")
         if not has_aic:
             notes.append("With sampling weights or clusters, the likelihood cannot rank them.")
         if used - own_methods:
             how = " or ".join(words.method_name(x) for x in sorted(used - own_methods))
             notes.append(f"Limits under other families are from {how}.")
     return Families(fitted, notes, limits.side, not answers.records)
+
+
+def _has_offset(observations: Observations) -> bool:
+    return observations.rows.offset is not None
 
 
 def _has_exact_zero(observations: Observations) -> bool:

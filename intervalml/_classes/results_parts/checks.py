@@ -8,13 +8,20 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
+from ..._core.distributions.protocol import Predictors
 from ..._diagnostics import counts, imputation, residuals
 from ..._diagnostics.goodness import tests_of_fit
 from ..._errors import check_count
-from ..._inference.limits.request import Request
+from ..._inference.limits import estimates
+from ..._inference.limits.request import Request, make_request
+from ..._inference.quantities import catalogue
 from ..._inference.quantities.catalogue import check_probabilities
-from ..._report.plots import probability_plots, residual_plots
-from .standard import StatsmodelsResults
+from ..._input.fitted_rows import FittedRows
+from ..._input.model_data import ROW_OPTIONS
+from ..._input.tables.table import Table
+from ..._report.plots import hazard_plots, probability_plots, residual_plots
+from ..._report.text import estimate_tables
+from .estimates import EstimatingResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +33,7 @@ def _asked(quantiles: Any) -> probability_plots.Asked:
     return probability_plots.Asked(p, np.empty(0))
 
 
-class CheckingResults(StatsmodelsResults):
+class CheckingResults(EstimatingResults):
     def _by_row(self, values: Array, columns: Any = None) -> Any:
         if not self._data.names.labelled:
             return values
@@ -233,6 +240,64 @@ class CheckingResults(StatsmodelsResults):
         return probability_plots.draw(
             self._analysis, ax, False, request, bands, other and other._analysis, _asked(quantiles)
         )
+
+    def plot_hazard(
+        self, t: Any = None, exog: Any = None, *, ax: Any = None, **options: Any
+    ) -> Figure:
+        """Draw the hazard, with pointwise limits.
+
+        Parameters
+        ----------
+        t : array_like, optional
+            The default runs over the data's values and limits.
+        exog : DataFrame, dict or array_like, optional
+            A curve is drawn for each row. The default is one for each of up to eight patterns of
+            covariates, or else one with numbers at their medians and factors at their most
+            frequent levels.
+        ax : matplotlib Axes, optional
+        **options
+            Those of `hazard`. The default ``method`` is that of `plot_probability`.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> figure = res.plot_hazard()
+        """
+        stated = {name: options.pop(name) for name in ROW_OPTIONS if name in options}
+        rows, labels = self._cases(exog, stated)
+        t = hazard_plots.values(self._analysis, t, len(labels))
+        method = options.get("method") or probability_plots.method_for_curves(self._analysis)
+        request = make_request({**options, "method": method})
+        found = estimates.estimate(self._combined_for(rows), catalogue.hazard(rows, t), request)
+        curves = found.table[:, [0, 2, 3]].reshape(len(labels), len(t), 3)
+        note = f"Pointwise {estimate_tables.level(options)} ({found.method})"
+        title = "Hazard" + estimate_tables.whose(stated)
+        return hazard_plots.draw(self._analysis, t, labels, curves, title, note, ax)
+
+    def _cases(self, exog: Any, stated: dict[str, Any]) -> tuple[Predictors, list[str]]:
+        """The rows that were asked for, or else a few that stand for the data, and their labels."""
+        data = self._data
+        if exog is not None or (data.only_row is not None and not data.extras):
+            rows = self._predictors(exog, **stated)[0]
+            if exog is not None and data.formula is not None and stated.get("transform", True):
+                frame = Table.of(exog).frame
+                assert frame is not None
+                columns = [x for x in data.columns_at(stated.get("level")) if x in frame]
+                if columns:
+                    wheres = frame[columns].to_dict("records")
+                    return rows, list(map(estimate_tables.covariates_label, wheres))
+            return rows, [f"Row {at}" * (len(rows) > 1) for at in range(len(rows))]
+        fit = self._fit_at(stated.pop("level", None), stated.pop("susceptible", None))
+        if stated:
+            raise TypeError(f"{next(iter(stated))}= goes with exog=.")
+        groups = probability_plots.group_rows(self._analysis)
+        if groups:
+            chosen = data.observations.rows.take(np.array([row for _, row in groups]))
+            return fit.predictors(chosen.covariates), [label for label, _ in groups]
+        fitted = FittedRows.of(data)
+        typical = {name: fitted.typical(name) for name in fitted.columns}
+        return fit.predictors(fitted.at(typical, 1)), [estimate_tables.covariates_label(typical)]
 
     def plot_residuals(
         self, kind: str | None = None, *, against: Any = None, ax: Any = None, rng: Any = None

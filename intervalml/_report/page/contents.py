@@ -43,6 +43,7 @@ class Effects(NamedTuple):
     pictures: list[Picture]
     are_latent: bool = False  # as Tobit's are: on a value that may pass the limits of censoring
     interact: bool = False
+    of: str = "values"  # or "susceptible", or the link of a spline
 
 
 class Variation(NamedTuple):
@@ -60,6 +61,7 @@ class Variation(NamedTuple):
 class FitTests(NamedTuple):
     pvalues: dict[str, float]
     notes: list[str]
+    remedy: str = ""  # what to try, where they fail
 
 
 class Family(NamedTuple):

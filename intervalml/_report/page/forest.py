@@ -84,7 +84,7 @@ def forest(effects: Effects) -> Html:
     head = [
         "",
         tag("svg", *labels, aria_hidden="true"),
-        "Ratio" if effects.are_ratios else "Difference",
+        words.effect_name(effects).capitalize(),
         f"{words.confidence(effects.limits)} limits",
     ]
     rows = (

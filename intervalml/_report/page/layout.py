@@ -14,7 +14,7 @@ from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
 from ..._version import __version__
 from ..plots.probability_plots import response_name
 from ..text import estimate_tables
-from ..text.summary import Overview, slope_notes
+from ..text.summary import Overview, cure_notes, slope_notes, spline_notes
 from . import groups, words
 from .contents import Answers, Effects, Families, Page
 from .forest import forest
@@ -48,6 +48,7 @@ def write(page: Page, path: Any) -> None:
     data = page.fit.data
     response = response_name(data.names.response)
     title = f"{page.family} model" + f" of {response}" * (response not in ("Value", "y"))
+    title += ", with a cured share" * (page.fit.cure is not None)
     parts = [
         tag(
             "header",
@@ -57,7 +58,7 @@ def write(page: Page, path: Any) -> None:
         tag("aside", tag("h2", "In brief"), bullets(words.brief(page, groups.brief(page)))),
         _warnings(page.warnings),
         _section("Data", _data(page)),
-        _section("Answers", _answers(page.answers)) if page.answers.records else "",
+        _section("Answers", _answers(page.answers, page.fit)) if page.answers.records else "",
         "" if page.effects is None else _section("Effects", _effects(page.effects)),
         "" if page.variation is None else _section("Groups", *groups.section(page)),
         _section("Checks", figures(page.checks), _tests(page), _families(page.families)),
@@ -133,20 +134,30 @@ def _share(share: float) -> str:
     return "<0.1%" if share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
 
 
-def _answers(answers: Answers) -> Html:
+def _answers(answers: Answers, fit: Overview) -> Html:
     records, limits = answers.records, answers.limits
     kind = "limits" if limits.side == "two-sided" else f"{limits.side} bound"
     grid = [["", "Estimate", f"{words.confidence(limits)} {kind}"]]
-    for finding in map(words.finding_of, records):
+    has_cure = fit.cure is not None
+    for record in records:
+        finding = words.finding_of(record)
         estimate = "" if math.isnan(finding.estimate) else words.numbers(finding)[0]
-        grid.append([finding.label, tag("b", estimate), words.interval(finding, limits.side)])
+        ends = words.interval(finding, limits.side)
+        if has_cure and finding.estimate == math.inf:
+            estimate, ends = words.endless(record), ends * (finding.lower < math.inf)
+        grid.append([finding.label, tag("b", estimate), ends])
     methods: dict[str, list[str]] = {}
     for record in records:
         methods.setdefault(record["method"], []).append(estimate_tables.label(record))
+    subject = "fit" if has_cure else "whole distribution"
+    ends_shown = ["estimate"] if limits.side == "lower" else ["estimate", "upper"]
+    is_endless = has_cure and any(x[name] == math.inf for x in records for name in ends_shown)
     notes = [
-        "No estimate was asked for, so these describe the whole distribution."
-        * (not answers.were_asked),
+        f"No estimate was asked for, so these describe the {subject}." * (not answers.were_asked),
         *words.glossary(records),
+        "Where a share never fails, the mean is infinite, and a quantile above the share that does "
+        "fail is never reached. Those of the susceptible alone are not affected." * is_endless,
+        *cure_notes(fit.cure, limits.alpha, limits.side),
         *(
             words.method(limits._replace(method=each), kinds if len(methods) > 1 else [])
             for each, kinds in methods.items()
@@ -164,11 +175,7 @@ def _answers(answers: Answers) -> Html:
 def _effects(effects: Effects) -> Html:
     if not effects.findings:
         return lines([paragraph(effects.notes), figures(effects.pictures)])
-    lead = (
-        "Other things being equal, a ratio of 2 doubles the values, and 1 is no effect."
-        if effects.are_ratios
-        else "Other things being equal, a difference adds to the values, and 0 is no effect."
-    )
+    lead = words.effect_meaning(effects)
     filled = f"A dot is filled if its limits leave out {int(effects.are_ratios)}."
     notes = [filled, words.method(effects.limits)]
     if not all(0 < abs(end) < math.inf for each in effects.findings for end in each[2:]):
@@ -206,7 +213,9 @@ def _families(families: Families) -> Html:
     digits = words.EFFECT_DIGITS if families.are_effects else words.DIGITS
     for row in zip(*(each.findings for each in fitted), strict=True):
         cells = (
-            tag(
+            "infinite"
+            if x.lower == math.inf
+            else tag(
                 "span",
                 "" if math.isnan(x.estimate) else words.numbers(x, digits)[0],
                 tag("small", words.interval(x, families.side, digits)),
@@ -226,6 +235,8 @@ def _families(families: Families) -> Html:
 
 
 def _spread(fit: Overview) -> str:
+    if fit.spline is not None:
+        return "Each Spline term is the rise from one knot to the next. There is no scale."
     if fit.shape is not None:
         return f"The shape is {fit.shape:.3g}."
     if fit.scale is None:
@@ -248,10 +259,13 @@ def _likelihood(fit: Overview) -> str:
 
 def _model(page: Page) -> Html:
     fit, grid = page.fit, page.table._grid
+    is_beyond_survreg = any(x is not None for x in (fit.groups, fit.cure, fit.spline))
     notes = [
-        f"The table is {'like ' * bool(fit.groups)}that of R's survreg, with limits. {fit.title}.",
+        f"The table is {'like ' * is_beyond_survreg}that of R's survreg, with limits. {fit.title}.",
         *slope_notes(fit.data),
         _spread(fit),
+        *spline_notes(fit.spline),
+        "The Cure terms are of the logit of the cured share." * (fit.cure is not None),
         _likelihood(fit),
         "The standard errors are sandwich (robust) errors." * (fit.cov_type != "nonrobust"),
         *page.table_notes,

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._errors import listing
 from ..text import estimate_tables
-from ..text.summary import Overview
+from ..text.summary import Overview, cure_notes
 from .contents import Effects, Families, Finding, FitTests, Limits, Page
 
 DIGITS, EFFECT_DIGITS = 4, 3  # significant ones. An answer has as many as the command prints
@@ -43,6 +43,34 @@ _FAMILIES = {
     "Log Laplace": "Log-Laplace",
 }
 
+# By what the effects are of: their name, and what a size of one means.
+_EFFECTS = {
+    "hazard": ("hazard ratio", "a ratio of 2 doubles the rate of failure at every time"),
+    "odds": ("odds ratio", "a ratio of 2 doubles the odds of failure by any time"),
+    "normal": (
+        "difference",
+        "a difference of 1 lowers the normal score of F(t) by 1 at every time",
+    ),
+}
+
+
+def effect_name(effects: Effects) -> str:
+    usual = "ratio" if effects.are_ratios else "difference"
+    return _EFFECTS[effects.of][0] if effects.of in _EFFECTS else usual
+
+
+def effect_meaning(effects: Effects) -> str:
+    meaning = "a ratio of 2 doubles" if effects.are_ratios else "a difference adds to"
+    meaning += " the values" + " of the susceptible" * (effects.of == "susceptible")
+    meaning = _EFFECTS[effects.of][1] if effects.of in _EFFECTS else meaning
+    return f"Other things being equal, {meaning}, and {int(effects.are_ratios)} is no effect."
+
+
+def endless(record: dict[str, Any]) -> str:
+    """The word for an answer that is infinite."""
+    is_quantile = record["quantity"] == "quantile" and "versus" not in record
+    return "never reached" if is_quantile else "infinite"
+
 
 def family(label: str) -> str:
     """survreg's name for a family, as it is usually written."""
@@ -51,7 +79,7 @@ def family(label: str) -> str:
 
 def in_sentence(name: str) -> str:
     """A family's name has a capital there only if it is a person's, or a user's own."""
-    is_common = name.startswith(("Normal", "Log", "Ex", "Gamma", "Generalised"))
+    is_common = name.startswith(("Normal", "Log", "Ex", "Gamma", "Generalised", "Spline"))
     return name[0].lower() + name[1:] if is_common and not name.endswith("Model") else name
 
 
@@ -130,9 +158,13 @@ def glossary(records: list[dict[str, Any]]) -> list[str]:
                 over = f"over {estimate_tables.cell(age)}"
                 values = f"the values {over}"
                 parts = {"given": f" given {over}", "all": values, "values": f"{values} that are"}
+            elif first[quantity].get("susceptible"):
+                parts.update(all="their values", values="their values")
             elif first[quantity].get("level", "population") != "population":
                 parts.update(all="the group's values", values="the group's values")
             found.append(meaning.format(at=at, percent=100 * at, **parts))
+    if "cure_fraction" in first or any(x.get("susceptible") for x in records):
+        found.insert(0, "The cured share never fails, and the susceptible are the rest.")
     return found + list(dict.fromkeys(_LEVELS[x["level"]] for x in records if "level" in x))
 
 
@@ -159,6 +191,12 @@ def is_clear(finding: Finding, effects: Effects) -> bool:
     return finding.lower > effects.are_ratios or finding.upper < effects.are_ratios
 
 
+def has_failed(tests: FitTests) -> bool:
+    """By more than chance alone does to one of several tests."""
+    pvalues = [p for p in tests.pvalues.values() if not math.isnan(p)]
+    return bool(pvalues) and min(pvalues) * len(pvalues) <= LEVEL_OF_TESTS
+
+
 def verdict(tests: FitTests, name: str) -> str:
     pvalues = [p for p in tests.pvalues.values() if not math.isnan(p)]
     if not pvalues:
@@ -168,12 +206,12 @@ def verdict(tests: FitTests, name: str) -> str:
     if not against:
         return f"No test of fit finds evidence against the {name} family (smallest {least})."
     tally = f"{against} of {count(len(pvalues), 'test')} of fit find{'s' * (against == 1)}"
-    if min(pvalues) * len(pvalues) > LEVEL_OF_TESTS:  # chance alone may do that to one of several
+    if not has_failed(tests):
         return f"{tally} weak evidence against the {name} family (smallest {least})."
     return (
         f"{tally} evidence against the {name} family (smallest {least}), so treat what depends on "
-        "it with caution."
-    )
+        f"it with caution. {tests.remedy}"
+    ).rstrip()
 
 
 def rivals(families: Families) -> list[str]:
@@ -209,7 +247,7 @@ def rivals(families: Families) -> list[str]:
 
 def _clear_effects(effects: Effects, fit: Overview) -> str:
     clear = [each for each in effects.findings if is_clear(each, effects)]
-    level, kind = confidence(effects.limits), "ratio" if effects.are_ratios else "difference"
+    level, kind = confidence(effects.limits), effect_name(effects)
     if not clear:
         # Two levels may differ from each other, though neither does from the reference.
         matter = fit.cov_type == "nonrobust" and fit.llr_pvalue <= effects.limits.alpha
@@ -222,21 +260,28 @@ def _clear_effects(effects: Effects, fit: Overview) -> str:
     named = [f"{x.label} ({kind} {size})" for x, size in zip(clear, sizes, strict=False)]
     named += [f"and {len(clear) - _MOST_IN_BRIEF} more"] * (len(clear) > _MOST_IN_BRIEF)
     on = " on the underlying value" * effects.are_latent
+    on += " on the values of the susceptible" * (effects.of == "susceptible")
     return f"Clear effect{'s' * (len(clear) > 1)}{on}, at {level} confidence: {'; '.join(named)}."
 
 
 def brief(page: Page, of_groups: list[str]) -> list[str]:
     """What to read if one reads nothing else."""
     found, limits, records = [], page.answers.limits, page.answers.records
-    for finding in map(finding_of, records[:_MOST_IN_BRIEF]):
+    for record in records[:_MOST_IN_BRIEF]:
+        finding = finding_of(record)
         text = f"{interval(finding, limits.side)}, with {confidence(limits)} confidence"
         text = f"{numbers(finding)[0]} ({text})" if has_estimate(finding) else text
         text = text if has_limits(finding) else numbers(finding)[0]
+        if page.fit.cure is not None and finding.estimate == math.inf:
+            least = f" (at least {numbers(finding)[1]}, with {confidence(limits)} confidence)"
+            is_bounded = 0 < finding.lower < math.inf
+            text = f"{endless(record)}{least * is_bounded}, as a share never fails"
         is_name = finding.label.startswith(("sd(", "cor(", "icc("))
         label = finding.label if is_name else finding.label[:1].upper() + finding.label[1:]
         found.append(f"{label}: {text}.")
     if len(records) > _MOST_IN_BRIEF:
         found[-1] += f" Below: {count(len(records) - _MOST_IN_BRIEF, 'more answer')}."
+    found += cure_notes(page.fit.cure, limits.alpha, limits.side)[-1:]
     if page.effects is not None and page.effects.findings:
         caveat = " Some effects depend on other covariates: see below."
         found.append(_clear_effects(page.effects, page.fit) + caveat * page.effects.interact)

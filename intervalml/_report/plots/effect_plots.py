@@ -45,14 +45,21 @@ def draw(effect: Effect, ax: Any) -> Any:
             (line,) = ax.plot(x, curve[:, 0], "o", label=literal(label))
             ax.vlines(x, lower, upper, color=line.get_color())
         else:
+            x = np.asarray(effect.values)
             (line,) = ax.plot(effect.values, curve[:, 0], label=literal(label))
             ax.fill_between(effect.values, lower, upper, color=line.get_color(), alpha=0.2, lw=0)
+        endless = x[curve[:, 0] == np.inf]
+        if len(endless):
+            ax.plot(endless, np.full(len(endless), top), "^", color=line.get_color(), clip_on=False)
+    if not len(finite):
+        ax.set_yticks([])
     if effect.is_factor:
         _label_levels(ax, effect.values)
     if len(effect.curves) > 1:
         ax.legend()
     ax.set(xlabel=literal(effect.column), ylabel=literal(effect.quantity))
     note = textwrap.fill(textwrap.shorten(effect.note, 200, placeholder=" ..."), 70)
+    note += ".\nA triangle marks an infinite estimate" * bool((numbers[..., 0] == np.inf).any())
     ax.set_title(literal(note), loc="left", fontsize="small", color="0.3")
     return ax.figure
 

@@ -14,8 +14,10 @@ from ..._core.arrays import Array
 from ..._core.distributions import probabilities
 from ..._core.distributions.probabilities import log_tails, split
 from ..._core.distributions.protocol import Distribution
+from ..._core.kinds.spline import SplineBaseline
 from ..._core.laws.transform import Transform
 from ..._core.rows import Rows
+from ..._core.shards import InMemory
 from ..._diagnostics import npmle
 from ..._inference.analysis import Analysis, Combined
 from ..._inference.limits import estimates
@@ -87,8 +89,13 @@ class _Group(NamedTuple):
 
 def group_labels(analysis: Analysis) -> list[str]:
     """In the order of their colours. There are none if the plots are of standardised residuals."""
+    return [label for label, _ in group_rows(analysis)]
+
+
+def group_rows(analysis: Analysis) -> list[tuple[str, int]]:
+    """Those labels, each with one of its rows."""
     with np.errstate(all="ignore"):
-        return [group.label for group in _groups(analysis) if group.row is not None]
+        return [(group.label, group.row) for group in _groups(analysis) if group.row is not None]
 
 
 def _groups(analysis: Analysis) -> Iterator[_Group]:
@@ -234,6 +241,14 @@ def _check_other(analysis: Analysis, other: Analysis, groups: list[_Group]) -> N
         raise ValueError("The other fit has more covariates. Plot it, with this one as other=.")
 
 
+def method_for_curves(analysis: Analysis) -> str:
+    """Parameters after the scale make a profile at each point of each curve slow."""
+    fit, data = analysis.fit, analysis.data
+    is_small = isinstance(data.shards, InMemory) and len(data.observations.rows) <= _PROFILED
+    has_more = fit.basis.scale.stop < len(fit.solution.theta)
+    return "profile" if is_small and fit.sandwich is None and not has_more else "wald"
+
+
 def draw(
     analysis: Analysis,
     ax: Any,
@@ -254,13 +269,7 @@ def draw(
         groups = list(_groups(analysis))
         if other is not None:
             _check_other(analysis, other, groups)
-        quick = (
-            analysis.fit.sandwich is not None or len(analysis.data.observations.rows) > _PROFILED
-        )
-        # A shape or random effects make a profile at each point of each curve slow.
-        has_more = analysis.fit.basis.scale.stop < len(analysis.fit.solution.theta)
-        default = "wald" if quick or has_more else "profile"
-        request = request and replace(request, method=request.method or default)
+        request = request and replace(request, method=request.method or method_for_curves(analysis))
         alpha = (request or Request()).alpha
         ax, single = axes(ax), len(groups) == 1
         if paper and groups[0].fitted.transform.positive:
@@ -280,7 +289,10 @@ def draw(
             if runs_away:  # its line has no place of its own, so it spans all of the data
                 x = np.concatenate([each for each, _ in points])
             elif not (single and len(x) and np.ptp(x)) and (paper or len(x) < 2):
-                x = np.r_[x, probabilities.quantile(group.fitted, reach)]
+                further = probabilities.quantile(group.fitted, reach)
+                if analysis.data.names.exog_cure:  # its curve levels off, and may never get there
+                    further = np.concatenate([each for each, _ in points])
+                x = np.r_[x, further]
             if asked is not None and not runs_away:
                 further, p = _reached(group, asked)
                 x, heights = np.r_[x, further], np.r_[heights, p]
@@ -288,19 +300,23 @@ def draw(
             fitted = np.exp(log_tails(group.fitted, t)[0])
             if runs_away and group.row is not None:
                 fitted = _curve(analysis, group.row, t, None)
-            ax.plot(t, fitted, color=colour, label=f"{analysis.label} fit" if single else None)
+            ax.plot(t, fitted, color=colour, label=_fit_label(analysis) if single else None)
             if request is not None and group.row is not None:
                 kind = "limits" if request.side == "two-sided" else f"{request.side} bounds"
                 label = f"{100 * (1 - alpha):g}% pointwise {kind}" if single else None
                 limits = _curve(analysis, group.row, t[::4], request)
                 ax.fill_between(t[::4], *limits, color=colour, alpha=0.12, linewidth=0, label=label)
             if other is not None and group.row is not None:
-                label = f"{other.label} fit" if group is groups[-1] else None
+                label = _fit_label(other) if group is groups[-1] else None
                 look = {"color": "black" if single else colour, "linestyle": "--", "label": label}
                 ax.plot(t, _curve(other, group.row, t, None), **look)
         law = groups[0].fitted.standard()
         _finish(ax, analysis, law if paper else None, heights, groups[0].row is None)
     return ax.figure
+
+
+def _fit_label(analysis: Analysis) -> str:
+    return f"{analysis.label} fit" + ", with a cured share" * bool(analysis.data.names.exog_cure)
 
 
 def _reached(group: _Group, asked: Asked) -> tuple[Array, Array]:
@@ -329,8 +345,10 @@ def _finish(
         ax.set(ylabel="Cumulative probability", ylim=(0, 1))
     else:
         probability_axis(ax, law, y.min() / 2, 1 - (1 - y.max()) / 2)
-        # Normal effects take a population out of its family, so no paper is its own.
-        paper = analysis.label if analysis.data.grouping is None else "normal"
+        # Normal effects or a cured share take a population out of its family, and off its paper.
+        is_mixture = analysis.data.grouping is not None or analysis.data.names.exog_cure
+        paper = "normal" if is_mixture else analysis.label
+        paper = "the link's" if isinstance(analysis.fit.kind, SplineBaseline) else paper
         ax.set_ylabel(f"Cumulative probability ({paper} paper)")
     ax.margins(x=0)
     ax.grid(alpha=0.25)

@@ -11,6 +11,7 @@ from ..._core.distributions.probabilities import median
 from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, kinds
 from ..._diagnostics import residuals
 from ..._inference.analysis import Analysis
+from ..._inference.random_effects import typical
 from .figures import axes, literal, plain_log_axis
 
 # A triangle points to where the value lies.
@@ -34,12 +35,15 @@ def draw(analysis: Analysis, ax: Any, kind: str | None, against: Any, rng: Any) 
         label = literal(x.name or "x")
         x = x.astype(float) if x.dtype.kind in "iuf" else x.astype(str).map(literal)
     else:
+        has_cure = bool(analysis.data.names.exog_cure)
+        fit = typical(fit) if has_cure else fit  # the population's median may be infinite
         with np.errstate(all="ignore"):
             settled = fit.is_settled(rows)
             x = np.where(
                 settled, fit.transform.from_linear(median(fit.distributions(rows))), np.nan
             )
-        label, logarithmic = "Fitted median", fit.transform.positive
+        label = "Fitted median" + " of the susceptible" * has_cure
+        logarithmic = fit.transform.positive
         if not (settled.any() and np.isfinite(x[settled]).all() and np.ptp(x[settled])):
             x, label, logarithmic = np.arange(len(y)), "Position in the data", False
     ax, x = axes(ax), np.asarray(x)

@@ -53,12 +53,18 @@ LEVELS = {"population": " in the population", "typical": " in a typical group"}
 _CONDITIONS = {"left": "clipped below at", "right": "clipped above at", "given": "given over"}
 
 
+def whose(record: dict[str, Any]) -> str:
+    if record.get("susceptible"):
+        return " among the susceptible"
+    return LEVELS.get(record.get("level", ""), "")
+
+
 def label(record: dict[str, Any]) -> str:
     words = {**record, "percent": 100 * record["at"], "which": MARGINS.get(record.get("which", ""))}
     name = _NAMES[record["quantity"]].format(**words)
     for key, phrase in _CONDITIONS.items():
         name += "" if record.get(key) is None else f" {phrase} {cell(record[key])}"
-    name += LEVELS.get(record.get("level", ""), "")
+    name += whose(record)
     where = f" at {covariates_label(record['where'])}" if record["where"] else ""
     if "versus" not in record:
         return name + where

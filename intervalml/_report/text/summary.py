@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from statsmodels.iolib import summary as base
 from statsmodels.iolib.table import SimpleTable
 
@@ -28,6 +29,19 @@ class Groups(NamedTuple):
     statistic: float
     df: int
     pvalue: float
+
+
+class Cure(NamedTuple):
+    """Of a fit with a cured share."""
+
+    share: float | None  # None where it has covariates
+    statistic: float  # the likelihood ratio's, against no cured share. NaN where that is no test
+
+
+class Baseline(NamedTuple):
+    """Of a spline."""
+
+    level_near: list[float]  # the values where it stops rising
 
 
 class Overview(NamedTuple):
@@ -54,6 +68,8 @@ class Overview(NamedTuple):
     mle_retvals: dict[str, Any]
     small_sample_method: str | None  # the one to advise, if the sample is small
     groups: Groups | None
+    cure: Cure | None
+    spline: Baseline | None
 
 
 class Summary(base.Summary):
@@ -132,7 +148,7 @@ def summarise(
         )
     ]
     grid = [["", *frame.columns], *cells]
-    notes = describe(fit)
+    notes = describe(fit, request or Request())
     if ci not in ("adjusted", "calibrated") and fit.small_sample_method:
         why = "The sample is small"
         if fit.groups is not None:
@@ -171,6 +187,8 @@ def _labels(fit: Overview) -> list[str]:
 
 def _scale_lines(fit: Overview) -> list[str]:
     formula = fit.data.formula
+    if fit.spline is not None:
+        return []
     if fit.shape is not None:
         return [f"Shape= {rformat.number(fit.shape, 3)}"]
     if fit.is_fixed:
@@ -203,6 +221,41 @@ def _group_lines(groups: Groups | None) -> list[str]:
     return ["", *map(exports.one_line, lines)]
 
 
+def _cure_lines(cure: Cure | None) -> list[str]:
+    if cure is None:
+        return []
+    if cure.share is None:
+        return ["Cured share varies with covariates"]
+    return [f"Cured share= {rformat.number(cure.share, 3)}"]
+
+
+def cure_notes(cure: Cure | None, alpha: float, side: str) -> list[str]:
+    """The limits' level decides whether the share's profile reaches 0."""
+    if cure is None:
+        return []
+    notes = []
+    if cure.share == 0:
+        notes.append(
+            "The maximum is on a boundary, where the cured share is 0. Profile limits still hold."
+        )
+    if cure.statistic < special.ndtri(alpha / 2 if side == "two-sided" else alpha) ** 2:
+        notes.append(
+            f"The data do not settle the cured share: its {100 * (1 - alpha):g}% profile limit "
+            "reaches 0. Short follow-up cannot tell a cured share from a long tail."
+        )
+    return notes
+
+
+def spline_notes(spline: Baseline | None) -> list[str]:
+    if spline is None or not spline.level_near:
+        return []
+    places = " and ".join(f"{x:.3g}" for x in spline.level_near)
+    return [
+        f"The best rising spline has a level stretch near {places}, where the hazard is all but 0. "
+        "The maximum is then on a boundary."
+    ]
+
+
 def slope_notes(data: ModelData) -> list[str]:
     if data.grouping is None or data.grouping.slope is None:
         return []
@@ -222,10 +275,10 @@ def boundary_notes(groups: Groups | None) -> list[str]:
 
 def footer(fit: Overview) -> list[str]:
     llf, llnull = (rformat.number(round(value, 1), 7) for value in (fit.llf, fit.llnull))
+    spread = [*_scale_lines(fit), *_cure_lines(fit.cure), *_group_lines(fit.groups)]
     lines = [
-        *_scale_lines(fit),
-        *_group_lines(fit.groups),
-        "",
+        *spread,
+        *[""] * bool(spread),
         fit.title,
         f"Loglik(model)= {llf}   Loglik(intercept only)= {llnull}",
     ]
@@ -252,13 +305,14 @@ def counts_by_kind(tally: Tally) -> dict[str, float]:
     return {kind: n for kind, n in zip(_KINDS, tally.kinds, strict=True) if n}
 
 
-def describe(fit: Overview) -> list[str]:
+def describe(fit: Overview, request: Request) -> list[str]:
     """Our own notes: the data by kind, the kind of errors, and the warnings."""
     tally = fit.data.tally
     counts = ", ".join(f"{n:.12g} {kind}" for kind, n in counts_by_kind(tally).items())
     notes = [f"Observations: {counts}."]
     notes += [] if fit.data.formula is None else fit.data.formula.notes
     notes += slope_notes(fit.data) + boundary_notes(fit.groups)
+    notes += cure_notes(fit.cure, request.alpha, request.side) + spline_notes(fit.spline)
     if tally.truncated:
         notes.append("The likelihood allows for truncation.")
     if tally.sampled:
@@ -292,3 +346,6 @@ def _use_statsmodels_layout(summary: Summary, fit: Overview, alpha: float) -> No
     summary._grid = [[str(cell.data).strip() for cell in row] for row in usual.tables[1]]
     summary._footer = [f"{name} {value}" for name, (value,) in left + right]
     summary._notes[:0] = [line.strip() for line in _group_lines(fit.groups)[1:]]
+    summary._notes[:0] = _cure_lines(fit.cure)
+    if fit.spline is not None:  # the exports have no title, and only it has the link and knots
+        summary._heading.append(fit.title)
