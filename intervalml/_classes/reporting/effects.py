@@ -246,7 +246,8 @@ def _pictures(res: QuestioningResults, wanted: Wanted) -> list[Picture]:
         options = vars(replace(request, side="two-sided")).copy()
         options |= {} if is_share else {**clipping, "level": level, "susceptible": susceptible}
         name, asked = ("cured share", ["cure_fraction"]) if is_share else (what, arguments)
-        if wanted.options.get("method") is None:
+        # A share's profile is quick, and Wald's limits for it mislead near 0.
+        if wanted.options.get("method") is None and not (is_share and request.method == "profile"):
             options["method"] = methods.for_curves(res, request.method)
 
         def draw(ax: Any) -> None:

@@ -11,6 +11,7 @@ from ..._report.page.words import CLEARLY_WORSE
 from ..._saving.states import FAMILIES
 from ..families import attempts
 from ..results_parts.estimates import EstimatingResults
+from . import methods
 
 _CURE = "cure"
 _LINKS = "hazard", "odds", "normal"
@@ -26,7 +27,8 @@ def advice(res: EstimatingResults) -> str:
         cured = replace(data, names=replace(data.names, exog_cure=["Intercept"]))
         makers[_CURE] = partial(model._with, cured, None)
     if res._fit.transform.positive and data.observations.rows.offset is None:
-        makers |= {link: partial(FAMILIES["spline"], data, link=link) for link in _LINKS}
+        links = _LINKS[:1] if methods.is_laborious(res) else _LINKS
+        makers |= {link: partial(FAMILIES["spline"], data, link=link) for link in links}
     tried = attempts(makers, lambda make: make().fit())
     gains = {each.name: res.aic - each.res.aic for each in tried if each.res is not None}
     if not gains:
