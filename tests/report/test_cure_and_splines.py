@@ -109,3 +109,12 @@ def test_a_splines_effects_are_ratios_of_its_link(report, link, dist):  # noqa: 
 def test_a_failed_family_is_told_what_to_try(report):  # noqa: F811
     assert "cure=True" in report(iml.survreg(RELAPSE + "1", trial()), method="wald").text
     assert "Try a spline" in report(iml.survreg("y ~ 1", two_humps()), method="wald").text
+
+
+def test_a_share_of_0_leaves_the_rows_on_probability_paper():
+    data = iml.datasets.load("cosmesis").assign(z=np.random.default_rng(0).normal(size=95))
+    cured, plain = (
+        iml.survreg(VISITS + "z", data, cure=cure).plot_probability().axes[0].lines[0]
+        for cure in (True, False)
+    )
+    close(cured.get_ydata()[-1], plain.get_ydata()[-1], 1e-3)

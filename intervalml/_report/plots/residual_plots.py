@@ -29,6 +29,8 @@ def draw(analysis: Analysis, ax: Any, kind: str | None, against: Any, rng: Any) 
     y = residuals.residuals(fit, observations, kind, rng)
     if y.ndim > 1:
         raise ValueError(f"{kind} has several columns. Plot those of residuals() yourself.")
+    if np.isnan(y).all():
+        raise ValueError("Every row depends on a term that runs away, so none has a residual.")
     rows, logarithmic = observations.rows, False
     if against is not None:
         x = pd.Series(observations.door.option(against, "against"))
