@@ -34,6 +34,7 @@ MOST_ROWS = 2000
 VISITS = 6
 SCALE = 0.7
 TIE = 1e-4  # of log-likelihoods: far above the search's own error, and too small to move a limit
+STEP = 20  # a slope of the logit at which the share leaps from 0 to 1 at some x, whose sd is 1
 
 
 def draw(rng, design):
@@ -58,14 +59,15 @@ def random_start(rng, names):
     return [rng.uniform(*ranges.get(name, (-1.5, 1.5))) for name in names]
 
 
-def height(model, start=None):
-    """The log-likelihood at which a fit ends, or NaN if it finds that there is no maximum."""
+def climb(model, start=None):
+    """The height at which a fit ends, NaN if there is no maximum, and whether that is at a step."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            return model.fit(start_params=start).llf
+            res = model.fit(start_params=start)
         except iml.NoMaximumError:
-            return np.nan
+            return np.nan, False
+    return res.llf, abs(res.params.get("Cure[x]", 0)) > STEP
 
 
 def sample(seed):
@@ -82,16 +84,18 @@ def sample(seed):
 
 def trial(seed, starts):
     design, model, rng = sample(seed)
-    default = height(model)
-    others = pd.Series([height(model, random_start(rng, model.exog_names)) for _ in range(starts)])
+    default = climb(model)[0]
+    ends = [climb(model, random_start(rng, model.exog_names)) for _ in range(starts)]
+    heights, is_step = map(pd.Series, zip(*ends, strict=True))
     return {
         "seed": seed,
         **design,
         "default": default,
-        "best": others.max(),
-        "gap": others.max() - default,
-        "lower": (others < default - TIE).sum(),
-        "refused": others.isna().sum(),
+        "best": heights.max(),
+        "gap": heights.max() - default,
+        "gap to a peak": heights[~is_step].max() - default,
+        "lower": (heights < default - TIE).sum(),
+        "refused": heights.isna().sum(),
     }
 
 
@@ -103,14 +107,19 @@ def main(argv=None):
     arguments = parser.parse_args(argv)
     seeds = range(arguments.first, arguments.first + arguments.samples)
     table = pd.DataFrame([trial(seed, arguments.starts) for seed in tqdm(seeds, disable=None)])
-    refused, missed = table[table.default.isna()], table[table.gap > TIE]
-    fitted = table[table.default.notna()]
-    print(f"Of {len(table)} samples, {len(refused)} had no maximum, and {len(fitted)} were fitted.")
-    print(f"A random start ended higher in {len(missed)}, and lower in {(fitted.lower > 0).sum()}.")
-    print(f"The best start ended level with the default in {(fitted.gap.abs() <= TIE).sum()}.")
-    for title, rows in ("Missed", missed), ("No maximum", refused):
-        if len(rows):
-            print(f"\n{title}:\n{rows.to_string(index=False)}")
+    is_missed, is_fitted = table["gap to a peak"] > TIE, table.default.notna()
+    outcomes = {
+        "No maximum": ~is_fitted,
+        "A start found a higher peak": is_missed,
+        "A start went higher only at a step": (table.gap > TIE) & ~is_missed,
+    }
+    for title, found in outcomes.items():
+        if found.any():
+            print(f"{title}:\n{table[found].to_string(index=False)}\n")
+    outcomes["No start went higher"] = is_fitted & ~(table.gap > TIE)
+    outcomes["Of all, some start ended lower"] = table.lower > 0
+    counts = pd.DataFrame(outcomes).groupby("cure ~ " + table.cure).sum().T
+    print(counts.rename_axis(columns=None).to_string())
 
 
 if __name__ == "__main__":
