@@ -63,4 +63,4 @@ class Combined:
             )
 
     def likelihood(self) -> Likelihood:
-        return join([analysis.likelihood() for analysis in self.analyses])
+        return join([x.likelihood().around(x.fit.solution.theta) for x in self.analyses])

@@ -18,6 +18,8 @@ from .._core.search.outcomes import Solution
 from .._core.shards import InMemory
 from .runaway import Runaway, undetermined
 
+_QUARTILES = np.array([[0.25], [0.75]])
+_SAME = 1e-9  # the change in one, from the end of a search to its limit, that is no change
 _VAST = 1e5  # the standard error, in data spreads, that stands for infinity in a matrix
 
 
@@ -34,7 +36,7 @@ class Fit:
 
     def likelihood_of(self, rows: Rows) -> RowLikelihood:
         """The likelihood of other rows, or of replicates of them, in this fit's theta."""
-        return self.kind.likelihood(InMemory([rows]), self.basis)
+        return self.kind.likelihood(InMemory([rows]), self.basis).around(self.solution.theta)
 
     def predictors(self, covariates: Covariates) -> Predictors:
         return self.kind.predictors(self.basis, covariates)
@@ -52,9 +54,18 @@ class Fit:
         )
 
     def is_settled(self, rows: Rows) -> Array:
-        """Whether each row has a proper distribution, which depends on nothing that runs away."""
-        drifts = self.runaway.input_drifts(self.predictors(rows.covariates).inputs)
-        return np.count_nonzero(drifts, axis=1) == 0
+        """Whether each row has a proper distribution, which nothing that runs away still moves."""
+        predictors = self.predictors(rows.covariates)
+        settled = np.count_nonzero(self.runaway.input_drifts(predictors.inputs), axis=1) == 0
+        if not settled.all():  # a cured share that runs to 0 leaves a proper one
+            rest = predictors.take(np.flatnonzero(~settled))
+            with np.errstate(all="ignore"):
+                now, limit = (
+                    each.quantile(_QUARTILES)
+                    for each in (at_theta(rest, self.solution.theta), self.limiting(rest))
+                )
+                settled[~settled] = np.isclose(now, limit, _SAME, _SAME).all(axis=0)
+        return settled
 
     @property
     def params(self) -> Array:

@@ -93,7 +93,9 @@ class Splined(Distribution):
         for start, stop in pairwise(knots):
             low, high = np.log(np.clip([lower, upper], start, stop))
             value = low + _POINTS * (high - low)
-            total += (_MASSES * np.exp(value + self.log_density(value))).sum(axis=0) * (high - low)
+            z, slope = self._z(value)  # which may dip below 0 on the way to a limit
+            heights = np.exp(value + self.standard().log_density(z)) * slope
+            total += (_MASSES * heights).sum(axis=0) * (high - low)
         return total
 
     def moment(self, order: float) -> Array:

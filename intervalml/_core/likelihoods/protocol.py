@@ -52,5 +52,9 @@ class RowLikelihood(Likelihood, Protocol):
     parts: Shards  # of `Rows`
     basis: Basis
 
+    def around(self, theta: Array) -> RowLikelihood:
+        """In the form that is best climbed near some estimate."""
+        return self
+
     def unit_scores(self, theta: Array) -> tuple[Array, Array]:
         """Each independent unit's log-likelihood (n) and gradient (n x k), without its weight."""

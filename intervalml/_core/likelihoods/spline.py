@@ -31,6 +31,8 @@ _NARROW = 1e-5  # in log t: across less, the slope gives a rise better than a di
 # from knot to knot. It then cannot dip below 0 between the points.
 _CHECKS, _LEAST_RISE = 300, 2e-4
 STIFFNESS = 1e5  # of the penalty, for each observation. It lets a rise fall short by under 1e-4
+_FULL_AT = 1e-6  # the blur of a corner at which the penalty has that stiffness
+_SOONER = 0.1  # of a larger blur: more than its softer penalty lets a rise fall short
 _LONGEST_STEP = 5.0  # in a rise, which is in units of z
 
 
@@ -90,12 +92,15 @@ class SplineBlock(Block):
 
 
 class SplineRows(RowLikelihood):
+    least_rise = _LEAST_RISE
+
     def __init__(
         self, parts: Shards, family: Family, spline: Spline, basis: Basis | None = None
     ) -> None:
         self.parts, self.family, self.spline = parts, family, spline
         sizes, weights = zip(*parts.map(_describe), strict=True)
         self.n_rows, self.stiffness = sum(sizes), STIFFNESS * sum(weights)
+        self._full_stiffness, self.is_held = self.stiffness, False
         self.basis = basis or self._extended(self.line.basis)
         steps = Steps.plain(len(self.basis.origin))
         steps.longest[self.basis.n_coef :] = _LONGEST_STEP
@@ -123,12 +128,33 @@ class SplineRows(RowLikelihood):
     def softened(self, factor: float) -> SplineRows:
         """With a softer penalty, or none."""
         softer = copy.copy(self)
-        softer.blocks, softer.stiffness = self.blocks, self.stiffness * factor
+        softer.blocks, softer.stiffness = self.blocks, self._full_stiffness * factor
+        softer.is_held = False
+        return softer
+
+    def around(self, theta: Array) -> SplineRows:
+        """Where the spline is held level, the penalty is a corner. It comes in by stages."""
+        if not self.shortfalls(theta[None]).any():
+            return self
+        held = self.softened(0)
+        held.is_held = True
+        return held
+
+    @property
+    def has_corners(self) -> bool:
+        return self.is_held
+
+    def smoothed(self, width: float) -> SplineRows:
+        """The softer penalty sets in sooner, so that the spline still rises."""
+        if not self.is_held:
+            return self
+        softer = self.softened(min(1.0, _FULL_AT / width))
+        softer.least_rise = _LEAST_RISE + _SOONER * max(width - _FULL_AT, 0)
         return softer
 
     def shortfalls(self, theta: Array) -> Array:
         """How far the slope is below its least, at each point that is checked (b x points)."""
-        return np.maximum(_LEAST_RISE - theta[:, self.basis.n_coef :] @ self._checks.T, 0)
+        return np.maximum(self.least_rise - theta[:, self.basis.n_coef :] @ self._checks.T, 0)
 
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
         value, gradient, hessian = sum_blocks(self.blocks, self.family, theta, members)

@@ -12,7 +12,7 @@ from ..likelihoods.groups import GroupedRows
 from ..likelihoods.loadings import Structure
 from ..shards import InMemory
 from . import maximum, starts
-from .newton import Optimum, maximize
+from .newton import MAXITER, Optimum, maximize
 from .outcomes import NoMaximum, Reason, Solution
 
 _MAXITER = 60  # ten are usual. A search that takes more is running away, at a rising cost
@@ -78,7 +78,17 @@ def climb(likelihood: GroupedRows, start: Array | None = None, maxiter: int = _M
 
 def _climb(likelihood: GroupedRows, plain: Array, start: Array | None, maxiter: int) -> Optimum:
     guesses = _from_a_sample(likelihood, plain) if start is None else start[None]
-    best = maximize(likelihood, guesses, min(maxiter, _MAXITER), radius=_RADIUS)
+    most = maxiter if maxiter > MAXITER else min(maxiter, _MAXITER)
+    best = maximize(likelihood, guesses, most, radius=_RADIUS)
+    if likelihood.structure is Structure.SLOPE and not best.converged.any() and most >= _MAXITER:
+        # With hardly any slope, the intercept's two loadings lie on a nearly level ring, round
+        # which Newton's method crawls. Its top is then at a correlation of 1 or -1.
+        theta, a = (
+            best.theta[[np.nan_to_num(best.value, nan=-np.inf).argmax()] * 3],
+            likelihood.loadings.start,
+        )
+        theta[1:, a], theta[1:, a + 1] = np.hypot(*theta[0, a : a + 2]) * np.array([1, -1]), 0
+        best = maximize(likelihood, theta, most, radius=_RADIUS)
     top = int(np.nan_to_num(best.value, nan=-np.inf).argmax())
     theta, value, converged = best.theta[top].copy(), best.value[top], best.converged[top]
     loadings, inner = theta[likelihood.loadings], likelihood.structure.inner

@@ -47,7 +47,8 @@ def solve(likelihood: SplineRows, start: Array | None, maxiter: int) -> Solution
         )
         value, information = best.value[0], -best.hessian[0]
         if likelihood.shortfalls(best.theta).any():
-            information = -likelihood.softened(0).derivatives(best.theta)[2][0]
+            (value,), _, (hessian,) = likelihood.softened(0).derivatives(best.theta)
+            information = -hessian
     if not np.isfinite(value + information.sum()):
         raise NoMaximum(Reason.KNOTS)
     free = np.vstack([line.free[basis.coef], np.zeros((likelihood.spline.df, line.free.shape[1]))])

@@ -67,7 +67,10 @@ def obstacle(combined: Combined) -> str | None:
         return 'a term of this fit runs to infinity. Use method="profile".'
     likelihood = combined.likelihood()
     if likelihood.has_corners:
-        return 'exact or narrow rows give this likelihood corners. Use method="calibrated".'
+        return (
+            "this likelihood has corners, from a Laplace's exact rows or a spline that is held "
+            'level. Use method="calibrated".'
+        )
     with np.errstate(all="ignore"):
         _, (score,), (hessian,) = likelihood.derivatives(combined.theta[None])
     if not (is_positive(-hessian) and score @ np.linalg.solve(-hessian, score) < _STATIONARY**2):

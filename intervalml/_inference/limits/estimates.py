@@ -67,6 +67,12 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
                     warn("An estimate at the end of its range has profile limits, not calibrated.")
             if method == "bootstrap":
                 chosen = uncertain[se[uncertain] != np.inf]  # a runaway term's stay infinite
+                if quantities.boundary is not None and np.isinf(value).any():
+                    chosen = chosen[np.isfinite(value[chosen])]
+                    warn(
+                        "Resamples say little of an estimate at the end of its range, so its "
+                        'limits are the whole range. Use method="profile".'
+                    )
                 limits[chosen[:, None], ends], notes = bootstrap.limits(
                     combined, quantities, chosen, request
                 )

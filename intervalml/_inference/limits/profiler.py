@@ -41,6 +41,7 @@ _LONGEST_STEP = 2  # in standard errors: farther, the quadratic model is not tru
 _LAST_STEP, _LAST_CURVED_STEP = 1e-6, 1e-8
 _FACE = 1e-9  # the tolerance of a climb whose height is only compared with the cut
 _STIFFNESSES = 0.5, 5  # times the peak's own curvature. Where more is needed, it is no maximum
+_FAR, _RETREATS = 1e3, 5  # a loss, beside the cut's, from which a start is halved so many times
 _INSIDE_WALL = 0.1  # on a wall's scale: far enough inside it for a quantity to be moderate
 
 
@@ -224,6 +225,12 @@ class Profiler(Peak):
         """Where there are corners: correct the levels once each time that the blur is lessened."""
         members, metric = np.arange(len(which)), self.metric()
         theta = self._wald_points(quantities, which, roots, metric)
+        for _ in range(_RETREATS):  # a Wald point may lie beyond a constraint
+            loss = self.loglike - self.likelihood.smoothed(BLURS[-1]).derivatives(theta)[0]
+            is_far = ~(loss < _FAR * (1 + roots**2)) | ~np.isfinite(quantities.value(theta, which))
+            if not is_far.any():
+                break
+            theta[is_far] = (theta[is_far] + self.theta) / 2
         level, change = quantities.value(theta, which), np.zeros(len(which))
         for blur in (*BLURS[1:], BLURS[-1]):
             likelihood = self.likelihood.smoothed(blur)
@@ -247,7 +254,7 @@ class Profiler(Peak):
             settled = best.converged & is_near & (slope * roots > 0)
             if blur <= _SHARP and settled.all():
                 break
-        self.note(value)
+        self.note(np.where(best.converged, value, -np.inf))
         return np.where(settled, level, np.nan)
 
     def _newton(

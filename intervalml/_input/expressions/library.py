@@ -29,7 +29,7 @@ VALUES: dict[str, Any] = {
 # These win over the caller's names, among which `log` is often a logger and `C` a matrix.
 RESERVED = ("C", "I", "c", "factor", "log", "log2", "log10", "log1p", "exp", "sqrt")
 
-_RANDOM_EFFECTS = "There are no random effects. For errors that allow for groups, use cluster(g)."
+_RANDOM_EFFECTS = "For a normal random effect on the location, use (1 | g)."
 _SCALE_MODEL = (
     'For a scale, and so a Weibull shape, that depends on g, use strata(g) or scale_formula="~ g".'
 )

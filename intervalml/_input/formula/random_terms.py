@@ -45,8 +45,9 @@ def parse(bars: list[Sequence[Token]], algebra: Algebra) -> RandomTerms:
     if not set(upper) <= set(lower):
         one, other = ":".join(upper), ":".join(lower)
         raise ValueError(
-            f"{text} asks for crossed random effects, which are not offered. If each {other} lies "
-            f"within one {one}, write (1 | {one}/{other}). Otherwise make one a factor, as in "
+            f"{text} asks for crossed random effects, which are not offered. If they are nested, "
+            f"put the larger groups first: (1 | {one}/{other}) if each {other} lies within one "
+            f"{one}, or else (1 | {other}/{one}). Otherwise make one a factor, as in "
             f"factor({other})."
         )
     if slopes and len(levels) > 1:

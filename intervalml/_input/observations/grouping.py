@@ -113,7 +113,7 @@ def _check(observations: Observations, grouping: Grouping) -> None:
     if grouping.counts[1:] == grouping.counts[:1]:
         raise DataError(
             f"Each group of {name} has only one of {grouping.names[1]}, so their effects cannot be "
-            f"told apart. Use (1 | {name})."
+            f"told apart. Put the larger groups first, or use (1 | {name})."
         )
     if rows.slope is not None and np.ptp(rows.slope[observations.times_counted > 0]) == 0:
         raise DataError(f"{grouping.slope} has one value, so it has no slope. Use (1 | {name}).")

@@ -82,9 +82,10 @@ def no_maximum(error: NoMaximum, data: ModelData, basis: Basis, names: list[str]
         why = (
             "the data do not settle the spread within groups and that between them, as when each "
             "group has one row, or its rows do not differ, or a slope's variable is constant in "
-            f"each. {fix + ', use' if basis.n_scale else 'Use'} fewer random effects, or use "
-            "cluster() in their place."
+            "each. Use fewer random effects, or cluster() in their place."
         )
+        if basis.n_scale and data.grouping is not None and data.grouping.slope is None:
+            why += f" Or {fix[0].lower()}{fix[1:]}."
     elif error.reason is Reason.CURE:
         why = (
             "the data do not settle the distribution of those who fail apart from the share that "
