@@ -47,7 +47,8 @@ def test_every_family_reaches_the_brute_force_maximum(dist, rng):
     res = iml.survreg(BOUNDS + "x", data, dist, cure_formula="~ arm")
     assert list(res.params.index[-2:]) == ["Cure[Intercept]", "Cure[arm]"]
     close(loglike(dist, data, res.params), res.llf, 1e-9)
-    assert search(lambda x: loglike(dist, data, x), res.params + 0.05, 1)[0] < res.llf + 1e-6
+    found = optimize.minimize(lambda x: -loglike(dist, data, x), res.params + 0.05)
+    assert res.llf - 0.05 < -found.fun < res.llf + 1e-6
 
 
 @pytest.mark.parametrize(
@@ -161,5 +162,8 @@ def test_refusals(rng, right, options, error, message):
 
 
 def test_one_inspection_cannot_tell_a_share_from_a_tail():
-    with pytest.raises(iml.NoMaximumError):
-        iml.ExponentialModel([[0, 5]] * 4 + [[5, inf]] * 6, cure=True).fit()
+    res = iml.ExponentialModel([[0, 5]] * 4 + [[5, inf]] * 6, cure=True).fit()
+    lower, upper = res.cure_fraction()[["lower", "upper"]].iloc[0]
+    assert lower == 0
+    close(stats.binom.logpmf(6, 10, 0.6) - stats.binom.logpmf(6, 10, upper), CUT, 1e-3)
+    assert "do not settle" in " ".join(str(res.summary()).split())
