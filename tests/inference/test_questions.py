@@ -264,8 +264,8 @@ def test_a_contrast_of_infinite_means_is_not_a_number():
 def test_the_hazard_at_zero(dist, options, want):
     res = iml.survreg(*LEUKEMIA, dist, **options)
     got = res.hazard([5, 0, 9])
-    close(triple(got)[1:2], want)
-    close(triple(got)[::2], triple(res.hazard([5, 9])))
+    close(triple(got).iloc[1], want)
+    close(triple(got).iloc[::2], triple(res.hazard([5, 9])))
 
 
 def test_the_exponentials_hazard_at_zero_is_its_rate():

@@ -350,6 +350,10 @@ class QuestioningResults(EstimatingResults):
             for x in question.arguments.tolist()
         ]
         note = f"{estimate_tables.level(options)} ({found.method})"
+        if fit is not self._fit:
+            note += (
+                ", for the susceptible" if self._data.names.exog_cure else ", in a typical group"
+            )
         note += f", at {estimate_tables.covariates_label(others)}" if others else ""
         title = names[0] if len(names) == 1 else _AXES.get(quantity, quantity)
         curves = dict(zip(names, table, strict=True))

@@ -115,13 +115,15 @@ class RatioResults(StatsmodelsResults):
         fit = self._fit_at(None, options.pop("susceptible", None))
         if options.pop("level", "typical") == "population" and self._data.grouping is not None:
             raise ValueError(
-                f"A {name} holds within a group, not in the population. Leave level out."
+                f"The {name} holds within a group, not in the population. Leave level out."
             )
 
         def build(chosen: list[int]) -> Quantities:
             units = Covariates(np.eye(fit.basis.n_coef)[chosen])
             if self._data.names.exog_cure and fit is self._fit:
-                raise ValueError(f"With a cured share, a {name} holds only with susceptible=True.")
+                raise ValueError(
+                    f"With a cured share, the {name} holds only with susceptible=True."
+                )
             found = None if self._data.names.exog_scale else fit.predictors(units).shortcut(name)
             if found is None:
                 raise ValueError(refusal)

@@ -151,6 +151,8 @@ class SplinePredictors(Predictors):
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
         if name == "location":
             return self._location(1, IDENTITY) if arguments[0] is IDENTITY else None
+        if name == "textbook":
+            raise ValueError("A spline has no textbook parameters. Use params, or quantile().")
         if name in _RATIOS:
             return self._location(-1, EXP) if type(self.family.law) is _RATIOS[name] else None
         if name != "mean":

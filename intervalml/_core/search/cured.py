@@ -18,7 +18,7 @@ from .outcomes import NoMaximum, Reason, Solution
 
 NO_CURE = -40.0  # a logit that stands for a share of 0
 # At each start, the share of the survivors that are taken to fail later. The rest are cured.
-_FAILING = np.array([0.001, 0.1, 0.4, 0.7, 0.95])
+_FAILING = np.array([1e-6, 0.1, 0.4, 0.7, 0.95])
 _START_ITERATIONS = 8  # of the fit to those who fail, which need only be rough
 _RADIUS = 2.0  # of the first step. A longer one can land on the plateau at a share of 0
 _TIE = 1e-8  # of two peaks this near, the first is taken, which has no cured share
@@ -33,7 +33,10 @@ def first_guesses(likelihood: CureRows) -> Array:
     plain, constant = likelihood.without_cure(), likelihood.basis.constant[likelihood.cure]
     top = starts.climb(plain).theta
     failing = likelihood.without_cure(likelihood.parts.apply(_fewer_survivors, plain.family))
-    own = maximize(failing, top.repeat(len(_FAILING), axis=0), _START_ITERATIONS).theta
+    origins = top.repeat(len(_FAILING), axis=0)
+    # Where nearly all survive, the fit with no cured share is far too wide for those who fail.
+    origins[0] = starts.first_guesses(plain)[0]
+    own = maximize(failing, origins, _START_ITERATIONS).theta
     survivors, total = np.sum(likelihood.parts.map(_survivors, plain.family), axis=0)
     logits = special.logit(np.clip((1 - _FAILING) * survivors / total, 1e-3, 1 - 1e-9))
     return np.hstack([np.vstack([top, own]), np.outer(np.r_[NO_CURE, logits], constant)])

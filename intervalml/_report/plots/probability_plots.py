@@ -115,7 +115,7 @@ def _groups(analysis: Analysis) -> Iterator[_Group]:
             fitted, row = fit.distributions(rows.take(first[[code]])), used[first[code]]
             yield _Group(label, rows.take(own), studies and studies.take(own), row, fitted)
         return
-    settled = _are_proper(analysis, rows)
+    settled = fit.is_settled(rows)
     if not settled.any():
         raise ValueError("Every row depends on a term that runs away, so none has a residual.")
     if not settled.all():  # a row that has run away has the whole line for its residual interval
@@ -225,17 +225,8 @@ def _curve(analysis: Analysis, row: int, t: Array, request: Request | None) -> A
     return estimates.estimate(Combined([analysis]), quantities, request).table[:, 2:].T
 
 
-def _are_proper(analysis: Analysis, rows: Rows) -> Array:
-    """Whether each row has a proper distribution, as it still has if a cured share runs to 0."""
-    fit = analysis.fit
-    if not analysis.data.names.exog_cure:
-        return fit.is_settled(rows)
-    drifts = fit.runaway.input_drifts(fit.predictors(rows.covariates).inputs)
-    return (drifts[:, :-1] == 0).all(axis=1) & (drifts[:, -1] <= 0)
-
-
 def _settled(analysis: Analysis, group: _Group) -> bool:
-    return bool(_are_proper(analysis, group.rows.take(slice(1))).all())
+    return bool(analysis.fit.is_settled(group.rows.take(slice(1))).all())
 
 
 def _check_other(analysis: Analysis, other: Analysis, groups: list[_Group]) -> None:
