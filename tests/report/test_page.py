@@ -271,7 +271,7 @@ def test_every_kind_of_fit_has_an_honest_page(report, sim, sentence):
 
 
 def test_a_fit_of_the_first_format_says_what_it_lacks(report):
-    fits = pickle.loads((Path(__file__).parents[1] / "saved" / "format1.pickle").read_bytes())
+    fits = pickle.loads((Path(__file__).parents[1] / "saved/fixtures/format1.pickle").read_bytes())
     texts = [report(res, method="wald").text for res in fits.values()]
     assert all("no record of options" in text for text in texts)
     assert any("counted rounded values among the intervals" in text for text in texts)

@@ -51,7 +51,10 @@ def answers(res):
 
 
 def write(stem, cases, answer):
-    saved, path = {name: make() for name, make in cases.items()}, Path(__file__).parent / stem
+    saved, path = (
+        {name: make() for name, make in cases.items()},
+        Path(__file__).parent / "fixtures" / stem,
+    )
     with path.with_suffix(".pickle").open("xb") as file:
         pickle.dump(saved, file, protocol=4)
     path.with_suffix(".json").write_text(json.dumps({k: answer(x) for k, x in saved.items()}))

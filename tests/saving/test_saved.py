@@ -20,7 +20,7 @@ from ..saved import more
 from ..saved.make import CASES, answers
 from ..support import BOUNDS, close
 
-SAVED = Path(__file__).parents[1] / "saved"
+SAVED = Path(__file__).parents[1] / "saved" / "fixtures"
 
 
 def same(found, want):

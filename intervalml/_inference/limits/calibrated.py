@@ -6,6 +6,7 @@ simulated samples that have one. The others are counted.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +24,7 @@ from ..simulation import replicates
 from ..simulation.replicates import MAXITER, Batch
 from ..simulation.simulators import Simulator, simulator
 from .constrained import Constrained
+from .profiler import Profiler
 from .request import Request
 
 
@@ -56,6 +58,28 @@ def calibrate(
     ]
     name = "; ".join(dict.fromkeys(each.name for each in simulators))
     return np.transpose(cuts), {"scheme": name, "reps": reps, "no_maximum": reps - roots.shape[1]}
+
+
+def calibrate_at_limits(
+    combined: Combined, quantities: Quantities, which: Array, request: Request
+) -> tuple[Array, dict[str, Any]]:
+    """The same for quantities with a boundary, but by simulation from each profile limit.
+
+    From an estimate near the boundary, the root cannot get far on that side, and its simulated
+    cut would be far too near. A limit that is an end of the range keeps the usual cut.
+    """
+    assert quantities.boundary is not None
+    (analysis,), notes = combined.analyses, dict[str, Any]()
+    profiler = replace(Profiler.of(combined), theta=quantities.boundary.inside)
+    cuts = np.tile(list(request.roots.values()), (len(which), 1))
+    _, thetas = profiler.points(quantities, which.repeat(cuts.shape[1]), cuts.ravel())
+    for (row, end), theta in zip(np.ndindex(*cuts.shape), thetas, strict=True):
+        if np.isfinite(theta).all():
+            fit = replace(analysis.fit, solution=replace(analysis.fit.solution, theta=theta))
+            there = Combined([analysis._replace(fit=fit)])
+            found, notes = calibrate(there, quantities, which[[row]], request)
+            cuts[row, end] = found[0, end]
+    return cuts, notes
 
 
 def check_enough(fitted: int, reps: int) -> None:

@@ -12,7 +12,7 @@ from ..._core.quantity import Quantities
 from ..._errors import warn
 from ..analysis import Combined
 from . import adjusted, bootstrap, exact
-from .calibrated import calibrate
+from .calibrated import calibrate, calibrate_at_limits
 from .profiler import Profiler
 from .request import Request
 from .wald import limiting_delta, natural_se
@@ -60,11 +60,15 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
         elif method in ("profile", "adjusted", "calibrated", "bootstrap"):
             # A runaway or infinite estimate is no truth to simulate from.
             regular = uncertain[np.isfinite(se[uncertain])]
-            if method == "calibrated":
+            if method == "calibrated" and quantities.boundary is not None:
+                roots[uncertain], notes = calibrate_at_limits(
+                    combined, quantities, uncertain, request
+                )
+            elif method == "calibrated":
                 combined.need_likelihood_ratio()
                 roots[regular], notes = calibrate(combined, quantities, regular, request)
                 if len(regular) < len(uncertain):
-                    warn("An estimate at the end of its range has profile limits, not calibrated.")
+                    warn("An estimate that is not finite has profile limits, not calibrated.")
             if method == "bootstrap":
                 chosen = uncertain[se[uncertain] != np.inf]  # a runaway term's stay infinite
                 if quantities.boundary is not None and np.isinf(value).any():
