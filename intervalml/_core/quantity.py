@@ -77,6 +77,8 @@ class Quantities:
     blend: Callable[[Array, Array], Quantities] | None = None
     walls: Sequence[Quantities] = field(default=())  # it is infinite where one of these reaches 0
     boundary: Boundary | None = None
+    # Of a quantity and a level: a simpler one that rises with the level, and is 0 where they meet.
+    dual: Callable[[int, float], Quantities] | None = None
 
     def __len__(self) -> int:
         return len(self.inputs[0].base)

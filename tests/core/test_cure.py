@@ -167,3 +167,25 @@ def test_one_inspection_cannot_tell_a_share_from_a_tail():
     assert lower == 0
     close(stats.binom.logpmf(6, 10, 0.6) - stats.binom.logpmf(6, 10, upper), CUT, 1e-3)
     assert "do not settle" in " ".join(str(res.summary()).split())
+
+
+@pytest.mark.parametrize("options", [{"cure": True}, {"dist": "spline", "df": 2}])
+def test_a_level_whose_location_runs_away(options):
+    data = {"t": [2, 3, 5, 7, 8, 11, 13, 17] + [20] * 7, "e": [1] * 8 + [0] * 7}
+    with pytest.warns(iml.SeparationWarning):
+        res = iml.survreg("Surv(t, e) ~ g", {**data, "g": list("a" * 10 + "b" * 5)}, **options)
+    got = res.hazard(10, {"g": "b"}).iloc[0]
+    assert got["estimate"] == got["lower"] == 0 < got["upper"] < 0.05
+    assert res.predict({"g": "b"})[0] == inf
+
+
+def test_a_share_that_cancels_has_no_estimate():
+    with pytest.raises(iml.NoMaximumError, match="share"):
+        iml.WeibullModel([2, 3, 5, 7, 8, 11, 13], cure=True, truncation=(None, 20)).fit()
+
+
+def test_the_share_needs_only_its_own_covariates_and_is_the_end_of_the_curve(rng):
+    res = iml.survreg(BOUNDS + "x", sample(rng), cure_formula="~ arm")
+    got = res.cure_fraction({"arm": [0, 1]})
+    close(got["estimate"], special.expit(res.params.iloc[-2:].cumsum()))
+    close(triple(res.sf(inf, {"arm": [0, 1], "x": 0})), triple(got), 1e-5)

@@ -205,3 +205,11 @@ def test_too_many_knots_names_a_df_that_works():
 def test_refusals(rng, right, options, message):
     with pytest.raises(ValueError, match=message):
         fit(sample(rng), right, **options)
+
+
+def test_a_quantiles_limits_invert_those_of_the_cdf_where_the_spline_is_level():
+    data = {"lo": [0, 5, 0, 10, 0, 20, 0, 30], "hi": [5, inf, 10, inf, 20, inf, 30, inf]}
+    res = iml.survreg("Interval(lo, hi) ~ 1", data, "spline", weights=[1, 9, 4, 6, 4, 6, 4, 6])
+    lower, upper = res.quantile(0.5)[["lower", "upper"]].iloc[0]
+    close(res.cdf(lower)["upper"], 0.5, 1e-4)
+    assert upper == inf

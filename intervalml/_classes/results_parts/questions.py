@@ -50,11 +50,17 @@ class QuestioningResults(EstimatingResults):
         formula = self._data.formula
         if not self._data.names.exog_cure:
             raise ValueError("This fit has no cured share. Fit it with cure=True.")
-        if exog is None and (formula is None or formula.cure is None):  # it is the same for all
-            rows = self._fit.predictors(Covariates(np.zeros((1, self._fit.basis.n_coef))))
-            found = catalogue.own(rows, "cure fraction")
-            return estimates.estimate(self._combined, found, make_request(options)).frame(None)
-        return self._answer("cure_fraction", (), exog, options)
+        design = None if formula is None else formula.cure
+        has_arrays = exog is not None and set(options) & set(ROW_OPTIONS)
+        if has_arrays or (exog is None) != (design is None):
+            return self._answer("cure_fraction", (), exog, options)
+        shares, index = np.ones((1, 1)), None
+        if formula is not None and design is not None:  # the other covariates do not matter
+            table = Table.of(exog)
+            shares, index = formula.of_cure_alone().encode(table).exog, table.index
+        anywhere = Covariates(np.zeros((len(shares), self._fit.basis.n_coef)), exog_cure=shares)
+        found = catalogue.own(self._fit.predictors(anywhere), "cure fraction")
+        return estimates.estimate(self._combined, found, make_request(options)).frame(index)
 
     def contrast(
         self,

@@ -67,7 +67,9 @@ class LocationScale:
         z, law = self._with_law(self.standardised(value))
         is_end = np.isinf(z)
         found, slope, _ = (law.above if above else law.below)(np.where(is_end, 0, z))
-        return np.where(is_end, np.where((z < 0) == above, 0, -np.inf), found), slope / self.scale
+        is_whole = (z < 0) == above
+        slope = np.where(is_end, np.where(is_whole, 0, np.nan), slope / self.scale)
+        return np.where(is_end, np.where(is_whole, 0, -np.inf), found), slope
 
     def log_density(self, value: Array) -> Array:
         z, law = self._with_law(self.standardised(value))

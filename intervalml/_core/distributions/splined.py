@@ -105,9 +105,10 @@ class Splined(Distribution):
             return tail
         ends = np.zeros(tail.size), np.full(tail.size, np.inf)
         flat = replace(
-            self, location=self.location.ravel(), rises=self.rises.reshape(tail.size, -1)
+            self, location=self.location.ravel(), rises=self.rises.reshape(-1, self.spline.df)
         )
-        return flat._integral(*ends).reshape(tail.shape)
+        found = flat._integral(*ends).reshape(tail.shape)
+        return np.where(np.isfinite(self.location), found, np.exp(self.location))
 
     def closed_mean(self, lower: Array, upper: Array) -> Array:
         within = split(self, lower, upper)[1]
@@ -148,11 +149,26 @@ class SplinePredictors(Predictors):
         found = linear(weights, np.zeros(len(self)), link)
         return replace(found, inputs=[Input(span, sign * weights, sign * base)])
 
+    def _quantile(self, p: Array) -> Quantities:
+        """Where the spline is nearly level a quantile leaps about, but z at a time stays linear."""
+
+        def excess_of_z(at: int, level: float) -> Quantities:
+            _, weights, offset = self.own[0]
+            row = np.r_[-weights[at], self.spline.columns(np.array(level))]
+            base = -offset[[at]] - self.family.law.ppf(p[[at]])
+            return replace(
+                linear(row[None], np.zeros(1)), inputs=[Input(slice(None), row[None], base)]
+            )
+
+        return of_distribution(self, lambda each, at: each.quantile(p[at]), EXP, dual=excess_of_z)
+
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
         if name == "location":
             return self._location(1, IDENTITY) if arguments[0] is IDENTITY else None
         if name == "textbook":
             raise ValueError("A spline has no textbook parameters. Use params, or quantile().")
+        if name == "quantile":
+            return self._quantile(*arguments)
         if name in _RATIOS:
             return self._location(-1, EXP) if type(self.family.law) is _RATIOS[name] else None
         if name != "mean":

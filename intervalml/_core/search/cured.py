@@ -104,6 +104,9 @@ def solve(likelihood: CureRows, start: Array | None, maxiter: int) -> Solution:
         free, gains = axes[:, is_level], None
         if free.size:
             free = linalg.orth(free)
+            back = likelihood.derivatives((theta - free @ (theta @ free))[None])[0][0]
+            if back > value - _TIE:  # nothing ran away: the share cancels from the likelihood
+                raise NoMaximum(Reason.CURE)
             gains = cones.edges(np.vstack(likelihood.blocks.map(_gains, family, theta, free)))
     return Solution(theta, value, covariance, free, bool(best.converged[0]), best.iterations, gains)
 

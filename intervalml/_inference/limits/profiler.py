@@ -8,9 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._core.arrays import Array
@@ -42,6 +44,7 @@ _LAST_STEP, _LAST_CURVED_STEP = 1e-6, 1e-8
 _FACE = 1e-9  # the tolerance of a climb whose height is only compared with the cut
 _STIFFNESSES = 0.5, 5  # times the peak's own curvature. Where more is needed, it is no maximum
 _FAR, _RETREATS = 1e3, 5  # a loss, beside the cut's, from which a start is halved so many times
+_LARGEST_LOG = 710.0  # of a float: a quantile beyond it is reported as infinite anyway
 _INSIDE_WALL = 0.1  # on a wall's scale: far enough inside it for a quantity to be moderate
 
 
@@ -163,7 +166,8 @@ class Profiler(Peak):
         for at in np.flatnonzero(~vast) if quantities.boundary is not None else ():
             found[at] = self._by_boundary(quantities, which[at], roots[at])
         regular = np.flatnonzero(np.isnan(found))
-        if len(regular) and not self.free.size:
+        is_leaping = quantities.dual is not None and self.likelihood.has_corners
+        if len(regular) and not (self.free.size or is_leaping):
             problems = quantities, which[regular], roots[regular]
             if self.likelihood.has_corners:
                 found[regular] = self._sharpen(*problems)
@@ -171,9 +175,31 @@ class Profiler(Peak):
                 start = self._wald_points(*problems, self.metric())
                 found[regular] = self._newton(*problems, start)[0]
         for at in np.flatnonzero(np.isnan(found)):
+            if quantities.dual is not None and not self.free.size:
+                found[at] = self._by_dual(quantities, which[at], roots[at])
+                continue
             walk = ProfileWalk(self, quantities, which[at])
             found[at] = walk.past_the_plateau(roots[at], walk.limit(roots[at], self.theta))
         return found
+
+    def _by_dual(self, quantities: Quantities, which: int, root: float) -> float:
+        """The level at which the dual's limit, on the other side, is 0."""
+
+        @cache
+        def miss(level: float) -> float:
+            assert quantities.dual is not None
+            dual = quantities.dual(which, level)
+            return self._limits(dual, np.zeros(1, int), np.array([-root]))[0]
+
+        inner, stride = quantities.value(self.theta[None], np.array([which]))[0], np.sign(root)
+        inner = np.clip(inner, -_LARGEST_LOG, _LARGEST_LOG)
+        while (found := miss(inner + stride) * root) < 0:
+            inner, stride = inner + stride, 4 * stride
+            if inner * np.sign(root) > _LARGEST_LOG:
+                return root * np.inf
+        if not (found >= 0 and miss(inner) * root <= 0):
+            return np.nan
+        return optimize.brentq(miss, inner, inner + stride, xtol=_ROOT_FOUND, disp=False)
 
     def _by_boundary(self, quantities: Quantities, which: int, root: float) -> float:
         """A limit that is an end of the range, or whose estimate is one. Any other is NaN."""

@@ -22,6 +22,8 @@ from ..._core.quantity import (
 )
 from ..fit import Fit
 
+_FARTHEST = 1e300  # by which all have failed who ever will
+
 
 def check_probabilities(p: Array) -> None:
     if not ((p >= 0) & (p <= 1)).all():
@@ -31,6 +33,11 @@ def check_probabilities(p: Array) -> None:
 def check_values(t: Array) -> None:
     if np.isnan(t).any():
         raise ValueError("t must be numbers, with none missing.")
+
+
+def short_of_never(rows: Predictors, t: Array) -> Array:
+    """The cured lie at infinity, but have not failed by then."""
+    return t if rows.shortcut("cure fraction") is None else np.minimum(t, _FARTHEST)
 
 
 def crossed(rows: Predictors, arguments: Array) -> tuple[Predictors, Array]:
@@ -68,7 +75,7 @@ def mean(rows: Predictors) -> Quantities:
 def probability(rows: Predictors, t: Array, above: bool = False) -> Quantities:
     """F(t), or 1 - F(t)."""
     check_values(t)
-    rows, t = crossed(rows, t)
+    rows, t = crossed(rows, short_of_never(rows, t))
     found = rows.shortcut("probability", t, above)
     if found is not None:
         return found

@@ -46,7 +46,7 @@ def ask(name: str, rows: Predictors, arguments: Array, conditions: Conditions) -
         if not has_age:
             return catalogue.probability(rows, arguments, name == "sf")
         catalogue.check_values(arguments)
-        rows, t = catalogue.crossed(rows, arguments)
+        rows, t = catalogue.crossed(rows, catalogue.short_of_never(rows, arguments))
         return conditional.probability(rows, t, conditions.given, name == "sf")
     if name == "rmst":
         if not (arguments > rows.transform.floor).all():

@@ -105,6 +105,12 @@ class Formula:
         used = (name for each in self.expressions.values() for name in each.columns.values())
         return list(dict.fromkeys(used))
 
+    def of_cure_alone(self) -> Formula:
+        """A formula whose location is the design of this one's cured share."""
+        assert self.cure is not None
+        used = {name: self.expressions[name] for name in self.cure.variables}
+        return Formula(self.text, used, self.cure, None, None, [])
+
     def _values(self, columns: dict[Key, Column], table: Table) -> dict[Key, Array]:
         return {key: conform(columns[key], x, key.text, table) for key, x in self.variables.items()}
 

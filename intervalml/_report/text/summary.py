@@ -241,7 +241,7 @@ def cure_notes(cure: Cure | None, alpha: float, side: str) -> list[str]:
     if cure.statistic < special.ndtri(alpha / 2 if side == "two-sided" else alpha) ** 2:
         notes.append(
             f"The data do not settle the cured share: its {100 * (1 - alpha):g}% profile limit "
-            "reaches 0. Short follow-up cannot tell a cured share from a long tail."
+            "reaches 0. Only long follow-up of survivors tells a cured share from a long tail."
         )
     return notes
 
