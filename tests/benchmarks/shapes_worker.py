@@ -6,10 +6,11 @@ import time
 
 import numpy as np
 import pandas as pd
-from lifelines import MixtureCureFitter, SplineFitter, WeibullFitter
 
 
 def main(model, path, knots):
+    from lifelines import MixtureCureFitter, SplineFitter, WeibullFitter
+
     data, times = pd.read_csv(path), []
     for _ in range(3):
         is_cured = model == "cured"

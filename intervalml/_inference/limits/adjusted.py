@@ -22,7 +22,7 @@ from .adjusted_root import AdjustedRoot, Points, is_positive
 from .request import Request
 
 _SMALL = 10  # observations for each parameter, up to which the study finds the profile wanting
-_FEW_GROUPS = 30  # with random effects, from which on the study finds it good enough
+_FEW_GROUPS = 30  # with random effects. At 30 the study finds that it covers 0.93
 _STATIONARY = 1e-4  # in standard errors: how far from the estimate a smooth peak may seem to be
 _SETTLED = 2e-3  # a change of root so small that a straight line takes it, with an error near 1e-4
 _SLOPES = 0.2, 5.0  # of r* by r, which is near 1: a secant beyond these would overshoot or crawl

@@ -153,9 +153,7 @@ def summarise(
         why = "The sample is small"
         if fit.groups is not None:
             why = "With few groups or rows, the effects' sds are understated"
-        notes.append(
-            f"{why}: for limits that keep their level, use the {fit.small_sample_method} method."
-        )
+        notes.append(f"{why}: for better limits, use the {fit.small_sample_method} method.")
     if request is not None and found is not None:
         alpha = request.alpha
         limits = found.table[:, 2:]
