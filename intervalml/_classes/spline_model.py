@@ -86,7 +86,7 @@ class SplineModel(IntervalRegression):
     def _placed(self, df: int) -> Any:
         bounds, shares = default_knots.candidates(self._data)
         if df == 1:  # a line is the same wherever they lie
-            return bounds[[0, -1]] if len(bounds) > 1 else np.array([1.0, np.e])
+            return bounds[[0, -1]] if len(bounds) > 1 else np.exp([0.0, 1.0])
         if len(bounds) <= df:
             raise self._too_many(
                 df, f"only {len(bounds)} distinct bounds say anything of its shape"
