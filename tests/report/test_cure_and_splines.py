@@ -118,3 +118,10 @@ def test_a_share_of_0_leaves_the_rows_on_probability_paper():
         for cure in (True, False)
     )
     close(cured.get_ydata()[-1], plain.get_ydata()[-1], 1e-3)
+
+
+def test_a_curve_is_drawn_where_nearly_all_are_cured(tmp_path):
+    data = iml.datasets.load("circuits")
+    res = iml.survreg("Surv(hours, failed) ~ 1", data, weights="units", cure=True)
+    res.report(tmp_path / "page.html", cdf=1000, method="wald")
+    assert "is not drawn" not in (tmp_path / "page.html").read_text(encoding="utf-8")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.distributions.protocol import Predictors, at_theta
+from ..._core.quantity import link_of
 from ..._inference.analysis import Analysis
 from ..._inference.quantities import catalogue
 from ..._inference.runaway import Runaway
@@ -34,6 +35,11 @@ def draw(analysis: Analysis, runaway: Runaway, curves: list[Curve], side: str, a
     every = np.array([mark for own in marks for mark in own]).reshape(-1, 2, 3)
     with np.errstate(all="ignore"):
         bodies = [runaway.values(catalogue.quantile(curve.row, _BODY)) for curve in curves]
+        if analysis.data.names.exog_cure:  # where nearly all are cured, the whole body is infinite
+            bodies += [
+                runaway.values(catalogue.own(curve.row, "location", link_of(fit.transform)))
+                for curve in curves
+            ]
         x = np.concatenate([every[:, 0].ravel(), *bodies])
         x = x[np.isfinite(x) & (x > fit.transform.floor)]
         if not (len(x) and np.ptp(x)):
