@@ -3,38 +3,46 @@
 Begin with `survreg`. The manual's page on contributing has a map of the modules.
 """
 
-from . import datasets
-from ._classes.model import IntervalRegression
-from ._classes.profile import Profile
-from ._classes.results import IntervalResults
-from ._classes.sum import Sum
-from ._classes.turnbull import Turnbull, turnbull
-from ._errors import DataError, NoMaximumError, SeparationWarning
-from ._input.files.reading import read_table
-from ._input.values.reported import parse_values
-from ._saving.states import restore as _restore  # noqa: F401  (saved fits call it by this name)
+import importlib
+import warnings
+from types import ModuleType
+from typing import TYPE_CHECKING
+
 from ._version import __version__ as __version__
-from ._workflows.compare import compare
-from ._workflows.groups import GroupFits, fit_groups
-from .models import (
-    ExponentialModel,
-    ExtremeValueModel,
-    FrechetModel,
-    GammaModel,
-    GeneralizedGammaModel,
-    GumbelModel,
-    LaplaceModel,
-    LogisticModel,
-    LogLaplaceModel,
-    LogLogisticModel,
-    LogNormalModel,
-    NormalModel,
-    RayleighModel,
-    SplineModel,
-    StudentTModel,
-    WeibullModel,
-    survreg,
-)
+
+# What type checkers and editors read. At run time, each name loads when it is first used.
+if TYPE_CHECKING:
+    from . import datasets
+    from . import models as models
+    from ._classes.model import IntervalRegression
+    from ._classes.profile import Profile
+    from ._classes.results import IntervalResults
+    from ._classes.sum import Sum
+    from ._classes.turnbull import Turnbull, turnbull
+    from ._errors import DataError, NoMaximumError, SeparationWarning
+    from ._input.files.reading import read_table
+    from ._input.values.reported import parse_values
+    from ._workflows.compare import compare
+    from ._workflows.groups import GroupFits, fit_groups
+    from .models import (
+        ExponentialModel,
+        ExtremeValueModel,
+        FrechetModel,
+        GammaModel,
+        GeneralizedGammaModel,
+        GumbelModel,
+        LaplaceModel,
+        LogisticModel,
+        LogLaplaceModel,
+        LogLogisticModel,
+        LogNormalModel,
+        NormalModel,
+        RayleighModel,
+        SplineModel,
+        StudentTModel,
+        WeibullModel,
+        survreg,
+    )
 
 __all__ = [
     "DataError",
@@ -70,3 +78,51 @@ __all__ = [
     "survreg",
     "turnbull",
 ]
+
+_SUBMODULES = "datasets", "models"
+_HOMES = {  # of the names that `models` does not have
+    "DataError": "_errors",
+    "GroupFits": "_workflows.groups",
+    "NoMaximumError": "_errors",
+    "Profile": "_classes.profile",
+    "SeparationWarning": "_errors",
+    "Sum": "_classes.sum",
+    "Turnbull": "_classes.turnbull",
+    "compare": "_workflows.compare",
+    "fit_groups": "_workflows.groups",
+    "parse_values": "_input.values.reported",
+    "read_table": "_input.files.reading",
+    "turnbull": "_classes.turnbull",
+}
+
+
+def _load(module: str) -> ModuleType:
+    """statsmodels adds warning filters as it loads, which must not overrule the caller's."""
+    earlier = list(warnings.filters)
+    loaded = importlib.import_module(f"{__name__}.{module}")
+    in_order = sorted(warnings.filters, key=lambda each: each not in earlier)
+    warnings.filters[:] = in_order  # type: ignore[index]
+    return loaded
+
+
+def _find(name: str) -> object:
+    if name in _SUBMODULES:
+        return _load(name)
+    if name in __all__:
+        return getattr(_load(_HOMES.get(name, "models")), name)
+    if name == "_restore":  # saved objects call it by this name
+        for each in __all__:  # a class registers how it is opened as it loads
+            _find(each)
+        return _load("_saving.states").restore
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_SUBMODULES, *(name for name in globals() if name.startswith("__"))})
+
+
+if not TYPE_CHECKING:  # a checker that saw this would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        globals()[name] = found = _find(name)
+        return found

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import patsy
 
+from ._choices import SHORT_NAMES
 from ._classes.model import IntervalRegression
 from ._classes.results import IntervalResults
 from ._classes.spline_model import SplineModel
@@ -323,21 +324,12 @@ DISTRIBUTIONS: dict[str, type[IntervalRegression]] = {
 }
 MODELS = {**DISTRIBUTIONS, "spline": SplineModel}
 states.FAMILIES.update(MODELS)
-# As R's survreg, flexsurv and fitdistrplus take them.
-_SHORT_NAMES = {
-    **dict.fromkeys(["lnorm", "logn", "lognorm", "loggaussian", "loggauss"], "lognormal"),
-    **dict.fromkeys(["llogis", "logl", "loglog", "loglogis"], "loglogistic"),
-    **dict.fromkeys(["gauss", "gaus", "norm"], "gaussian"),
-    **dict.fromkeys(["exp", "expo", "expon"], "exponential"),
-    **dict.fromkeys(["wei", "weib"], "weibull"),
-    **{"logis": "logistic", "ray": "rayleigh", "ext": "extreme"},
-}
 
 
 def model_class(dist: str | type[IntervalRegression]) -> type[IntervalRegression]:
     if isinstance(dist, type) and issubclass(dist, IntervalRegression):
         return dist
-    dist = _SHORT_NAMES.get(dist, dist) if isinstance(dist, str) else dist
+    dist = SHORT_NAMES.get(dist, dist) if isinstance(dist, str) else dist
     check_choice("dist", dist, MODELS)
     return MODELS[dist]
 

@@ -18,7 +18,6 @@ from .._report.text.summary import Summary
 from .._saving import states
 from .model_statsmodels import StatsmodelsModel
 from .overview import summary_of
-from .reporting import write_report
 from .results_parts.checks import CheckingResults
 from .results_parts.groups import GroupedResults
 from .results_parts.questions import QuestioningResults
@@ -255,6 +254,8 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         ...     res.report(pathlib.Path(folder, "memo.html"), quantiles=[0.1, 0.5])
         """
         arguments = {"quantiles": quantiles, "cdf": cdf, "exog": exog, **options}
+        from .reporting import write_report  # deferred: few fits write a page
+
         write_report(self, path, Wanted.of(**arguments), arguments=arguments)
 
     def bootstrap(

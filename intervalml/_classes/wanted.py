@@ -10,10 +10,10 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from .._choices import LEVELS
 from .._errors import check_choice
 from .._inference.limits.request import Request
 from .._inference.quantities.questions import FORMS
-from .._inference.random_effects import LEVELS
 from .._input.model_data import ModelData
 from .._input.tables.table import Table
 from .results_parts.asking import table_of

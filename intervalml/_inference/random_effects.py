@@ -19,7 +19,6 @@ from .._core.rows import Covariates, Rows
 from .analysis import Analysis, Combined
 from .fit import Fit
 
-LEVELS = "population", "typical", "group"
 _ERRORS = 4  # standard normal errors of modes: of a group and of its set, for each of two rows
 
 

@@ -6,6 +6,7 @@ The classes above this layer register here how each is made again.
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -37,6 +38,12 @@ class Results(NamedTuple):
 _RESULTS_KEYS = ("solution", "sandwich", "cov_type", "warnings", "llnull", "llf_without_effects")
 
 
+def families() -> dict[str, type]:
+    """`FAMILIES`, filled. A worker that was sent only a class has not yet loaded the others."""
+    importlib.import_module("intervalml.models")
+    return FAMILIES
+
+
 def opens(tag: str) -> Callable[[T], T]:
     """Register what makes an object again from the arguments that were saved under a tag."""
 
@@ -55,7 +62,7 @@ def reduce_model(
     results: Results | None = None,
 ) -> tuple[Any, ...]:
     """What ``__reduce__`` returns for a model or a fit. ``cls(data, **settings)`` is the model."""
-    family = next((name for name, own in FAMILIES.items() if own is cls), cls)
+    family = next((name for name, own in families().items() if own is cls), cls)
     data = data.with_covariates_alone()
     state = {"family": family, "settings": settings, "data": encode(data), "basis": encode(basis)}
     if results is not None:
@@ -73,7 +80,7 @@ def restore(state: State) -> Any:
     state = upgrade(state)
     if "other" in state:
         return _MAKERS[state["other"]](*decode(state["arguments"]))
-    cls = FAMILIES[state["family"]] if isinstance(state["family"], str) else state["family"]
+    cls = families()[state["family"]] if isinstance(state["family"], str) else state["family"]
     model = cls(decode(state["data"]), **state["settings"])
     model._basis = decode(state["basis"])
     saved = decode(state.get("results"))

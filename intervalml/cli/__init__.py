@@ -1,7 +1,7 @@
 """The ``intervalml`` command: arguments in, text out.
 
-A flag is declared in `arguments` and used in `commands`. `spellings` matches what was typed to a
-file's columns, and turns the keywords in the library's messages into flags.
+A flag is declared in `arguments` and used in `fitting`. `spellings` matches what was typed to a
+file's columns, and `messages` turns the keywords in the library's messages into flags.
 """
 
 from .commands import main

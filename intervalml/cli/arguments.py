@@ -5,16 +5,18 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from .._choices import DISTS, LEVELS, LINKS, MARGINS, METHODS, SHORT_NAMES, SIDES, STOPS
+from .._errors import check_choice
 from .._version import __version__
-from ..models import MODELS, model_class
-from . import output, questions
+
+_FORMATS = ("text", "json", "csv", "markdown", "latex")
 
 
 def _dist(name: str) -> str:
     try:
-        model_class(name.lower())
+        check_choice("dist", SHORT_NAMES.get(name.lower(), name.lower()), DISTS)
     except ValueError as error:
-        raise argparse.ArgumentTypeError(f"{error} The names are {', '.join(MODELS)}.") from None
+        raise argparse.ArgumentTypeError(f"{error} The names are {', '.join(DISTS)}.") from None
     return name.lower()
 
 
@@ -45,7 +47,7 @@ def _add_data_and_model(parser: argparse.ArgumentParser, ranks: bool = False) ->
         "file", metavar="FILE", help="CSV, TSV or xlsx; a bundled data set; or - for standard input"
     )
     parser.add_argument("formula", metavar="FORMULA", help='such as "Interval(lower, upper) ~ x"')
-    parser.add_argument("--format", choices=output.FORMATS, default="text")
+    parser.add_argument("--format", choices=_FORMATS, default="text")
     add = parser.add_argument_group("the model").add_argument
     add("--weights", metavar="COL", help="counts")
     add("--sampling-weights", metavar="COL", help="survey weights, with sandwich errors")
@@ -68,7 +70,7 @@ def _add_data_and_model(parser: argparse.ArgumentParser, ranks: bool = False) ->
     )
     add(
         "--link",
-        choices=["hazard", "odds", "normal"],
+        choices=LINKS,
         action=action,
         help=f"of the spline (default: hazard){more}",
     )
@@ -102,6 +104,39 @@ def _add_data_and_model(parser: argparse.ArgumentParser, ranks: bool = False) ->
     )
 
 
+def _add_questions(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("estimates (those with a value may be repeated)").add_argument
+    many: dict[str, Any] = {"action": "append", "default": []}
+    add("--quantile", dest="quantiles", type=float, metavar="P", **many)
+    add("--cdf", type=float, metavar="T", help="the share up to T", **many)
+    add("--sf", type=float, metavar="T", help="the share above T", **many)
+    add("--hazard", type=float, metavar="T", **many)
+    add("--mean", action="store_true")
+    add("--rmst", type=float, metavar="TAU", help="the mean, cut off at TAU", **many)
+    add("--tolerance", type=float, metavar="P", help="limits that hold this share", **many)
+    add("--prediction", type=int, metavar="K", help="limits for the next K values", **many)
+    add("--margins", choices=MARGINS, help="each variable's average effect", **many)
+    add("--concordance", action="store_true", help="Harrell's C")
+    add("--cure-fraction", action="store_true", help="the share that never fails")
+    add("--components", action="store_true", help="the sds of random effects, and the icc")
+    add = parser.add_argument_group("where they are taken").add_argument
+    add("--at", metavar="COL=VALUE", help="a covariate's value; may be repeated", **many)
+    add("--level", choices=LEVELS, help="of random effects (default: population)")
+    add("--susceptible", action="store_const", const=True, help="among those who are not cured")
+    add("--given", type=float, metavar="AGE", help="among units that have lasted so long")
+    for end in "left", "right":
+        add(f"--{end}", type=float, metavar="X", help=f"the {end} limit of means and margins")
+    add("--versus", metavar="COL=VALUE", help="also contrast each estimate with this", **many)
+    add("--ratio", action="store_true", help="contrast by ratios, not differences")
+    add("--average", action="store_true", help="contrast averages over the other covariates")
+    add = parser.add_argument_group("their limits").add_argument
+    add("--ci", choices=METHODS, help="add limits to the table of parameters")
+    add("--method", choices=METHODS, help="of the estimates' limits (default: each one's own)")
+    add("--alpha", type=float, default=0.05, help="one less the confidence level (default: 0.05)")
+    add("--side", choices=SIDES, default="two-sided")
+    add("--stopped", choices=STOPS, help="how a test ended, for --method exact")
+
+
 def make_parser() -> argparse.ArgumentParser:
     # No abbreviations: a later flag would change what an earlier one means.
     parser = argparse.ArgumentParser(
@@ -116,7 +151,7 @@ def make_parser() -> argparse.ArgumentParser:
         type=_dist,
         default="weibull",
         metavar="NAME",
-        help=f"{', '.join(MODELS)} (default: weibull)",
+        help=f"{', '.join(DISTS)} (default: weibull)",
     )
     fit.add_argument("--robust", action="store_true", help="sandwich standard errors")
     fit.add_argument("--report", metavar="OUT.html", help="also write a page with plots")
@@ -124,7 +159,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--by", action="append", default=[], metavar="COL", help="fit each group; may be repeated"
     )
     _add_data_and_model(fit)
-    questions.add_flags(fit)
+    _add_questions(fit)
 
     ranking = commands.add_parser("compare", help="rank families by AIC", allow_abbrev=False)
     ranking.add_argument(

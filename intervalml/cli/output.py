@@ -17,8 +17,6 @@ from .._report.text import estimate_tables, exports
 from .._report.text.summary import counts_by_kind
 from .._version import __version__
 
-FORMATS = ("text", "json", "csv", "markdown", "latex")
-
 
 def to_json(value: Any) -> str:
     """Strict JSON: NaN is null, and an infinity is "inf" or "-inf"."""

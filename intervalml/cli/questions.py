@@ -1,4 +1,4 @@
-"""The flags that ask questions of a fit, and the covariates that they are asked at."""
+"""The questions that flags ask of a fit, and the covariates that they are asked at."""
 
 from __future__ import annotations
 
@@ -12,48 +12,12 @@ import pandas as pd
 
 from .._classes.wanted import Wanted, cure_columns
 from .._errors import suggest
-from .._inference.effects import MARGINS
-from .._inference.limits.request import METHODS
-from .._inference.random_effects import LEVELS
 from .._input.model_data import ModelData
 from .._input.tables.table import Table
 from .._report.text.estimate_tables import covariates_label
-from .spellings import with_flags
+from .messages import with_flags
 
 _MOST_LEVELS = 50
-
-
-def add_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("estimates (those with a value may be repeated)").add_argument
-    many: dict[str, Any] = {"action": "append", "default": []}
-    add("--quantile", dest="quantiles", type=float, metavar="P", **many)
-    add("--cdf", type=float, metavar="T", help="the share up to T", **many)
-    add("--sf", type=float, metavar="T", help="the share above T", **many)
-    add("--hazard", type=float, metavar="T", **many)
-    add("--mean", action="store_true")
-    add("--rmst", type=float, metavar="TAU", help="the mean, cut off at TAU", **many)
-    add("--tolerance", type=float, metavar="P", help="limits that hold this share", **many)
-    add("--prediction", type=int, metavar="K", help="limits for the next K values", **many)
-    add("--margins", choices=list(MARGINS), help="each variable's average effect", **many)
-    add("--concordance", action="store_true", help="Harrell's C")
-    add("--cure-fraction", action="store_true", help="the share that never fails")
-    add("--components", action="store_true", help="the sds of random effects, and the icc")
-    add = parser.add_argument_group("where they are taken").add_argument
-    add("--at", metavar="COL=VALUE", help="a covariate's value; may be repeated", **many)
-    add("--level", choices=LEVELS, help="of random effects (default: population)")
-    add("--susceptible", action="store_const", const=True, help="among those who are not cured")
-    add("--given", type=float, metavar="AGE", help="among units that have lasted so long")
-    for end in "left", "right":
-        add(f"--{end}", type=float, metavar="X", help=f"the {end} limit of means and margins")
-    add("--versus", metavar="COL=VALUE", help="also contrast each estimate with this", **many)
-    add("--ratio", action="store_true", help="contrast by ratios, not differences")
-    add("--average", action="store_true", help="contrast averages over the other covariates")
-    add = parser.add_argument_group("their limits").add_argument
-    add("--ci", choices=METHODS, help="add limits to the table of parameters")
-    add("--method", choices=METHODS, help="of the estimates' limits (default: each one's own)")
-    add("--alpha", type=float, default=0.05, help="one less the confidence level (default: 0.05)")
-    add("--side", choices=["two-sided", "lower", "upper"], default="two-sided")
-    add("--stopped", choices=["failure", "time"], help="how a test ended, for --method exact")
 
 
 def read(arguments: argparse.Namespace, data: pd.DataFrame) -> Wanted:

@@ -6,15 +6,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ..._choices import LINKS
 from ..._core.rows import RIGHT
 from ..._report.page.words import CLEARLY_WORSE
-from ..._saving.states import FAMILIES
+from ..._saving.states import families
 from ..families import attempts
 from ..results_parts.estimates import EstimatingResults
 from . import methods
 
 _CURE = "cure"
-_LINKS = "hazard", "odds", "normal"
 
 
 def advice(res: EstimatingResults) -> str:
@@ -27,8 +27,8 @@ def advice(res: EstimatingResults) -> str:
         cured = replace(data, names=replace(data.names, exog_cure=["Intercept"]))
         makers[_CURE] = partial(model._with, cured, None)
     if res._fit.transform.positive and data.observations.rows.offset is None:
-        links = _LINKS[:1] if methods.is_laborious(res) else _LINKS
-        makers |= {link: partial(FAMILIES["spline"], data, link=link) for link in links}
+        links = LINKS[:1] if methods.is_laborious(res) else LINKS
+        makers |= {link: partial(families()["spline"], data, link=link) for link in links}
     tried = attempts(makers, lambda make: make().fit())
     gains = {each.name: res.aic - each.res.aic for each in tried if each.res is not None}
     if not gains:

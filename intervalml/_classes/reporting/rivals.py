@@ -14,7 +14,7 @@ from ..._inference.limits.request import Request
 from ..._input.observations.checked import Observations
 from ..._report.page import words
 from ..._report.page.contents import Answers, Effects, Families, Family, Finding
-from ..._saving.states import FAMILIES
+from ..._saving.states import families
 from ..families import attempts
 from ..results_parts.estimates import EstimatingResults
 from ..wanted import Wanted
@@ -39,7 +39,7 @@ def _others(res: EstimatingResults, of_answers: bool) -> dict[str, Any]:
     """What makes each from the fit's rows, which hold any cured share too."""
     model = res.model
     if model._has_scale or (of_answers and not any(res._data.shards.map(_has_offset))):  # type: ignore[union-attr]
-        classes: list[Any] = [FAMILIES[name] for name in usual_families(res)]
+        classes: list[Any] = [families()[name] for name in usual_families(res)]
         return {words.family(cls._name): cls for cls in classes if cls is not type(model)}
     # A spline's effects and offset mean the same only under its own link.
     own = len(model.knots) - 1

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..._input.tables.table import Table, from_foreign
 from ..._report.page.contents import Source
-from ..._saving.states import FAMILIES
+from ..._saving.states import families
 from ..results_parts.estimates import EstimatingResults
 
 _WIDTH = 84  # characters that fit across a sheet of paper
@@ -71,7 +71,7 @@ def _fitting(res: EstimatingResults, variables: dict[str, str]) -> list[str]:
         settings.pop("scale", None)
     keywords = [f"{name}={text}" for name, text in {**options, **settings}.items()]
     maker = f"iml.{cls.__name__}"
-    if cls not in FAMILIES.values():
+    if cls not in families().values():
         maker, variables[cls.__name__] = cls.__name__, "the family's class"
     if data.formula is not None:
         making = _call(

@@ -14,6 +14,7 @@ from scipy import special
 from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults
 
+from ..._choices import LEVELS
 from ..._core.arrays import Array
 from ..._core.distributions.location_scale import LocationScale
 from ..._core.kinds.group_effects import Modes
@@ -62,7 +63,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     def _fit_at(self, level: str | None, susceptible: bool | None = None) -> Fit:
         """For the distributions of the population, a typical group, or those not cured."""
-        check_choice("level", level or "population", random_effects.LEVELS)
+        check_choice("level", level or "population", LEVELS)
         if level == "group":
             self._need_grouping()
             raise ValueError(

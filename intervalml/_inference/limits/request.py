@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..._choices import METHODS, SIDES, STOPS
 from ..._core.arrays import Array
 from ..._errors import check_choice, check_count, check_keywords
 
-METHODS = ("profile", "wald", "wald-linear", "adjusted", "calibrated", "bootstrap", "exact")
 # Options that only some methods take.
 ONLY_WITH = {"scheme": ("calibrated", "adjusted"), "stopped": ("exact",)}
 
@@ -30,13 +30,13 @@ class Request:
     def __post_init__(self) -> None:
         if not 0 < self.alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, as 0.05 does for 95%: {self.alpha}.")
-        check_choice("side", self.side, ["two-sided", "lower", "upper"])
+        check_choice("side", self.side, SIDES)
         if self.reps is not None:
             check_count("reps", self.reps, 2)
         if self.method is not None:
             check_choice("method", self.method, METHODS)
         if self.stopped is not None:
-            check_choice("stopped", self.stopped, ["failure", "time"])
+            check_choice("stopped", self.stopped, STOPS)
         for name, methods in ONLY_WITH.items():
             if getattr(self, name) is not None and self.method not in methods:
                 choices = " or ".join(f'method="{each}"' for each in methods)

@@ -1,0 +1,118 @@
+"""The subcommands that fit models: ``fit`` and ``compare``."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+import patsy
+
+from .. import datasets
+from .._classes.wanted import Wanted
+from .._errors import suggest
+from .._input.files import reading
+from .._workflows.compare import compare
+from .._workflows.groups import fit_groups
+from ..models import survreg
+from . import output, questions, spellings
+from .messages import with_flags
+
+
+def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
+    """The formula, the data and the model's options."""
+    source = arguments.file
+    if source == "-":
+        source = sys.stdin.buffer
+    elif not Path(source).exists():
+        if source not in datasets._ABOUT:
+            hint = suggest(source, [*datasets._ABOUT]) if Path(source).suffix == "" else ""
+            raise ValueError(f"There is no file or bundled data set named {source!r}. {hint}")
+        source = datasets._open(source)
+    of_rows = "missing", "skip_footer", "summary_rows"
+    of_file = "decimal", "sep", "encoding", "header", "sheet"
+    file = reading.load(source, **{name: getattr(arguments, name) for name in of_rows + of_file})
+    window = arguments.truncate_lower, arguments.truncate_upper
+    named = [arguments.weights, arguments.sampling_weights, arguments.offset, *window]
+    formula, scale_formula, cure_formula, data, subset = spellings.prepare(
+        file,
+        arguments.formula,
+        arguments.scale_formula,
+        arguments.cure_formula,
+        arguments.subset,
+        getattr(arguments, "by", []),
+        [name for name in named if isinstance(name, str)],
+    )
+    options = {
+        name: getattr(arguments, name)
+        for name in (
+            "weights",
+            "sampling_weights",
+            "offset",
+            "scale",
+            "df",
+            "link",
+            "knots",
+            "cure",
+        )
+    }
+    options = {**options, "subset": subset}
+    options.update(scale_formula=scale_formula, cure_formula=cure_formula)
+    options = {name: value for name, value in options.items() if value is not None}
+    if window != (None, None):
+        options["truncation"] = window
+    return formula, data, {**options, "eval_env": patsy.EvalEnvironment([{}])}
+
+
+def fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
+    if arguments.df is not None and arguments.dist not in ("t", "spline"):
+        raise ValueError("--df goes with --dist t or --dist spline.")
+    if (arguments.link or arguments.knots) and arguments.dist != "spline":
+        raise ValueError("--link and --knots go with --dist spline.")
+    has_cure = arguments.cure or arguments.cure_formula is not None
+    if (arguments.cure_fraction or arguments.susceptible) and not has_cure:
+        raise ValueError("--cure-fraction and --susceptible go with --cure or --cure-formula.")
+    if arguments.report and Path(arguments.report).resolve() == Path(arguments.file).resolve():
+        raise ValueError("The report would overwrite the data. Give it another name.")
+    formula, data, options = _read(arguments)
+    wanted = questions.read(arguments, data)
+    if arguments.by:
+        return _fit_groups(arguments, formula, data, wanted, options)
+    res = survreg(formula, data, arguments.dist, arguments.robust, **options)
+    wanted = wanted.at(res)
+    records = wanted.records(res)
+    messages = [with_flags(str(each.message)) for each in caught]
+    res._warnings = [with_flags(each) for each in res._warnings]
+    if arguments.report:
+        from .._classes.reporting import write_report  # deferred: few fits write a page
+
+        write_report(res, arguments.report, wanted, records, messages, command=arguments.line)
+    return output.fit(
+        res, arguments.dist, records, wanted.options, arguments.ci, messages, arguments.format
+    )
+
+
+def _fit_groups(
+    arguments: argparse.Namespace, formula: str, data: Any, wanted: Wanted, options: dict[str, Any]
+) -> str:
+    if arguments.report:
+        raise ValueError("--report is for one fit, so it does not go with --by.")
+    options.update(wanted.options, **Wanted.take(dict(vars(wanted))))
+    options.update(ci=arguments.ci or "wald", robust=arguments.robust)
+    return _table(
+        fit_groups(formula, data, arguments.by, arguments.dist, **options).table, arguments
+    )
+
+
+def _table(table: Any, arguments: argparse.Namespace) -> str:
+    messages = [name for name in ("reason", "warnings") if name in table]
+    table = table.assign(**{name: table[name].map(with_flags) for name in messages})
+    return output.table(table, arguments.format)
+
+
+def rank(arguments: argparse.Namespace, caught: list[Any]) -> str:
+    formula, data, options = _read(arguments)
+    if len(options.get("df", ())) == 1:  # the t then keeps its plain name
+        (options["df"],) = options["df"]
+    return _table(compare(formula, data, arguments.dist, **options).reset_index(), arguments)
