@@ -12,6 +12,7 @@ from ._version import __version__ as __version__
 
 # What type checkers and editors read. At run time, each name loads when it is first used.
 if TYPE_CHECKING:
+    from . import cli as cli
     from . import datasets
     from . import models as models
     from ._classes.model import IntervalRegression
@@ -79,7 +80,7 @@ __all__ = [
     "turnbull",
 ]
 
-_SUBMODULES = "datasets", "models"
+_SUBMODULES = "cli", "datasets", "models"
 _HOMES = {  # of the names that `models` does not have
     "DataError": "_errors",
     "GroupFits": "_workflows.groups",

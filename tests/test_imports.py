@@ -119,7 +119,7 @@ def test_type_checkers_read_the_names_that_run():
     names = {"__package__": "intervalml", "__name__": "intervalml"}
     exec(compile(ast.Module(block.body, []), iml.__file__, "exec"), names)
     declared = {name: value for name, value in names.items() if not name.startswith("__")}
-    assert declared == {name: getattr(iml, name) for name in [*iml.__all__, "models"]}
+    assert declared == {name: getattr(iml, name) for name in [*iml.__all__, "cli", "models"]}
 
 
 def test_the_public_names_are_listed_before_they_load():
@@ -127,10 +127,11 @@ def test_the_public_names_are_listed_before_they_load():
         import intervalml
         listed, names = dir(intervalml), {}
         assert intervalml.models.WeibullModel is intervalml.WeibullModel
+        assert callable(intervalml.cli.main)
         exec("from intervalml import *", names)
         print(json.dumps([listed, [*names]]))
     """)
-    assert {name for name in listed if not name.startswith("_")} == {*iml.__all__, "models"}
+    assert {name for name in listed if not name.startswith("_")} == {*iml.__all__, "cli", "models"}
     assert set(starred) == {*iml.__all__, "__builtins__"}
     with pytest.raises(AttributeError, match="'intervalml' has no attribute 'survregg'"):
         iml.survregg  # noqa: B018
