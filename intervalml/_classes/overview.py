@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from .._core.kinds.spline import SplineBaseline
@@ -25,20 +24,17 @@ def summary_of(res: EstimatingResults, style: str, request: Request | None) -> S
 
 def overview_of(res: EstimatingResults) -> Overview:
     model, fit, data = res.model, res._fit, res._data
-    errors = {"Std. Error": np.asarray(res.bse)}
+    errors = {"Std. Error": res._bse}
     if res.cov_type != "nonrobust":
-        errors = {
-            "Std. Err": np.asarray(res.bse),
-            "(Naive SE)": res._errors(fit.solution.covariance),
-        }
-    columns = {"Value": fit.limiting_params, **errors, "z": res.tvalues, "p": res.pvalues}
+        errors = {"Std. Err": res._bse, "(Naive SE)": res._errors(fit.solution.covariance)}
     has_strata = data.formula is not None and data.formula.strata is not None
     return Overview(
         class_name=type(model).__name__,
         title=model._title,
         data=data,
         scale_positions=fit.basis.scale,
-        table=pd.DataFrame(columns, index=model.exog_names),
+        names=model.exog_names,
+        columns={"Value": fit.limiting_params, **errors, "z": res._tvalues, "p": res._pvalues},
         scale=res.scale if has_strata or not data.names.exog_scale else None,
         is_fixed=model._family.scale is not None,
         shape=float(np.exp(fit.params[fit.basis.scale.stop])) if model._shape_is_scale else None,

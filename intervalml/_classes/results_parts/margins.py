@@ -94,7 +94,9 @@ class Margins(DiscreteMargins):
         ]
         level = {"alpha": alpha or self._request.alpha, "side": self._request.side}
         notes = [f"These are {estimate_tables.level(level)} by the method {self._found.method}."]
-        return Summary(frame, heading, [["", *_COLUMNS[:4], "lower", "upper"], *rows], [], notes)
+        grid = [["", *_COLUMNS[:4], "lower", "upper"], *rows]
+        columns = {name: column.to_numpy() for name, column in frame.items()}
+        return Summary(list(self._margins), columns, heading, grid, [], notes)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

@@ -142,23 +142,36 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         errors[self._fit.undetermined(matrix)] = np.inf
         return errors
 
+    # These three are plain arrays, as the summary needs no labels, and labels are slow to make.
+    @cached_property
+    def _bse(self) -> Array:
+        return self._errors(self._fit.covariance)
+
+    @property
+    def _tvalues(self) -> Array:
+        errors = self._bse
+        usable = np.isfinite(errors) & (errors > 0)
+        usable[len(usable) - self._n_loadings :] = False  # 0 is the end of an sd's range
+        return self._fit.params / np.where(usable, errors, np.nan)
+
+    @property
+    def _pvalues(self) -> Array:
+        return 2 * special.ndtr(-np.abs(self._tvalues))
+
     @cached_property
     def bse(self) -> Any:
         """Standard errors. That of a term which runs to infinity is infinite."""
-        return self._label(self._errors(self._fit.covariance))
+        return self._label(self._bse.copy())
 
     @property
     def tvalues(self) -> Any:
         """Wald statistics, NaN for a term that runs to infinity and for random effects."""
-        errors = np.asarray(self.bse)
-        usable = np.isfinite(errors) & (errors > 0)
-        usable[len(usable) - self._n_loadings :] = False  # 0 is the end of an sd's range
-        return self._label(self._fit.params / np.where(usable, errors, np.nan))
+        return self._label(self._tvalues)
 
     @property
     def pvalues(self) -> Any:
         """Two-sided p-values of the Wald statistics."""
-        return 2 * special.ndtr(-np.abs(self.tvalues))
+        return self._label(self._pvalues)
 
     @property
     def normalized_cov_params(self) -> Any:

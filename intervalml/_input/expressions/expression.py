@@ -59,7 +59,7 @@ class Expression:
     @cached_property
     def may_pool(self) -> bool:
         """Whether it has a part that is not known to work row by row."""
-        for node in ast.walk(self.tree):
+        for node in () if self.is_column else ast.walk(self.tree):
             if isinstance(node, ast.Attribute | ast.Subscript | ast.comprehension):
                 return bool(self.columns)
             if isinstance(node, ast.Call):

@@ -43,7 +43,9 @@ def encode(factor: Factor, name: str) -> tuple[Array, Levels]:
     if kind_of(data) == "category":
         codes, own = data.array.codes, data.array.categories.tolist()
     else:
-        (codes, distinct), order = pd.factorize(data), "sorted"
+        # Of a Series, pandas would take as long again to make the distinct values an Index.
+        is_numpy = isinstance(data.dtype, np.dtype) and data.dtype.kind not in "mM"
+        (codes, distinct), order = pd.factorize(data.values if is_numpy else data.array), "sorted"
         own = distinct.tolist()
     if factor.levels is not None:
         stated, order = pd.Index(factor.levels, tupleize_cols=False).tolist(), "stated"

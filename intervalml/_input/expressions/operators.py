@@ -42,7 +42,8 @@ def kind(x: Any) -> Kind:
 
 
 def is_missing(x: Any) -> Any:
-    missing = np.asarray(pd.isna(unboxed(x)))
+    x = unboxed(x)
+    missing = np.asarray(pd.isna(x.values if isinstance(x, pd.Series) else x))
     return missing.any(axis=1) if missing.ndim == 2 else missing
 
 

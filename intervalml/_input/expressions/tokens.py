@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 _TOKEN = re.compile(
@@ -23,6 +24,11 @@ _TOKEN = re.compile(
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
+# How many texts each step of parsing remembers, so that a loop of fits parses its formula once.
+# What is remembered is shared between fits and threads. So it must be immutable, and must follow
+# from the arguments alone, which hold neither data nor any object of the caller's.
+REMEMBERED = 256
+
 
 class Token(NamedTuple):
     kind: str  # string, number, name, attribute, sign or group
@@ -38,7 +44,8 @@ class Token(NamedTuple):
         return self.kind == "sign" and self.text in signs
 
 
-def tokenize(text: str) -> list[Token]:
+@lru_cache(REMEMBERED)
+def tokenize(text: str) -> tuple[Token, ...]:
     levels: list[list[Token]] = [[]]
     opened: list[re.Match[str]] = []
     for match in _TOKEN.finditer(text):
@@ -57,15 +64,15 @@ def tokenize(text: str) -> list[Token]:
             levels[-1].append(Token(kind, match[kind], match[0]))
     if opened:
         raise ValueError("The formula has a bracket that is never closed.")
-    return levels[0]
+    return tuple(levels[0])
 
 
 def split(tokens: Sequence[Token], signs: Collection[str]) -> tuple[list[list[Token]], list[str]]:
     """The runs of tokens between some signs, and those signs. Brackets are not entered."""
     runs: list[list[Token]] = [[]]
-    between = []
+    between, wanted = [], set(signs)
     for token in tokens:
-        if token.is_sign(*signs):
+        if token.kind == "sign" and token.text in wanted:
             runs.append([])
             between.append(token.text)
         else:

@@ -11,6 +11,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..tables.columns import kind_of, plain, plain_scalar
 from .factors import Factor
+from .operators import is_missing
 
 
 class Value(NamedTuple):
@@ -36,7 +37,7 @@ class Value(NamedTuple):
         if data.ndim > 1:
             return np.where(self.missing[:, None], np.nan, np.asarray(data, float))
         column = plain(by_position(data, index))
-        if (self.missing & column.notna().to_numpy()).any():
+        if self.missing.any() and (self.missing & ~is_missing(column)).any():
             nullable = {"b": "boolean", "i": "Int64"}.get(column.dtype.kind, column.dtype)
             column = column.astype(nullable).mask(self.missing)
         return column
@@ -71,4 +72,4 @@ def by_position(data: Any, index: pd.Index) -> pd.Series:
 
 def any_of(masks: Iterable[Array | None]) -> Array | None:
     found = [mask for mask in masks if mask is not None]
-    return np.logical_or.reduce(found) if found else None
+    return np.logical_or.reduce(found) if len(found) > 1 else next(iter(found), None)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import patsy
 
-from ..expressions.tokens import COMPARISONS, Token, split, walk, written
+from ..expressions.tokens import COMPARISONS, REMEMBERED, Token, split, walk, written
 
 Factors = tuple[str, ...]  # of one term, by their spelling; the intercept has none
 
@@ -22,7 +23,8 @@ class _Sum(NamedTuple):
     intercept: bool | None = None  # None if nothing has been said of it
 
 
-def spelling(tokens: Sequence[Token]) -> str:
+@lru_cache(REMEMBERED)
+def spelling(tokens: tuple[Token, ...]) -> str:
     """An expression's name: as it was typed, with patsy's spacing where patsy can read it."""
     text = written(tokens)
     if len(tokens) == 1 and tokens[0].kind == "name":
@@ -42,6 +44,10 @@ class Algebra:
         self.bars: dict[str, Sequence[Token]] = {}  # the insides of terms such as (1 | g)
 
     def terms(self, tokens: Sequence[Token]) -> list[Factors]:
+        settled = _settled_terms(tuple(tokens))
+        return self.expand(tokens) if settled is None else list(settled)
+
+    def expand(self, tokens: Sequence[Token]) -> list[Factors]:
         found = self._sum(tokens) if tokens else _Sum([])
         return [()] * (found.intercept is not False) + found.terms
 
@@ -124,7 +130,7 @@ class Algebra:
             if not any(each.is_sign(*COMPARISONS) for each in first.inside):
                 return self._sum(first.inside)
             tokens = first.inside  # a condition, whose + and - are arithmetic
-        return _Sum([(spelling(tokens),)])
+        return _Sum([(spelling(tuple(tokens)),)])
 
     def _is_random(self, tokens: Sequence[Token]) -> bool:
         """Whether a bar marks random effects, and not one condition or another."""
@@ -132,6 +138,14 @@ class Algebra:
         if len(sides) == 1 or any(x.is_sign(*COMPARISONS, "!") for x in tokens):
             return False
         return not all(self.is_truths(written(side)) for side in sides)
+
+
+@lru_cache(REMEMBERED)
+def _settled_terms(tokens: tuple[Token, ...]) -> tuple[Factors, ...] | None:
+    """The terms, unless they have a dot or a bar, whose meaning depends on the data."""
+    if any(token.is_sign(".", "|", "||") for token in walk(tokens)):
+        return None
+    return tuple(Algebra(list, bool).expand(tokens))  # neither function is called
 
 
 def _crossable(found: _Sum) -> list[Factors]:

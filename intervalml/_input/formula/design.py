@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import OrderedDict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import patsy
 import patsy.builtins
+from patsy.contrasts import code_contrast_matrix
 
 from ..._core.arrays import Array
 from ..._errors import DataError
+from ..expressions.tokens import REMEMBERED
 from .algebra import Factors
 from .empty_cells import cell_numbers, independent_columns
 from .variables import Variable
 
 MAX_COLUMNS = 5000
 MAX_ENTRIES = 10**9  # rows times columns in one piece of memory: 8 GB
+
+
+# Of a part of a term: each variable's number, and whether it has a column for every level.
+_Pattern = tuple[tuple[int, bool], ...]
 
 
 class Part(NamedTuple):
@@ -36,14 +44,25 @@ class Part(NamedTuple):
 
     def columns(self, values: Mapping[str, Array]) -> Any:
         """Size x n, from each factor's numbers or codes."""
-        product: Any = np.ones((1, 1))
+        product: Any = 1.0
         for at, name in enumerate(self.factors):
             coded = (
                 self.contrasts[name][0][values[name]] if name in self.contrasts else values[name]
             )
             # As in patsy, the first factor's columns change fastest.
-            product = np.vstack(coded.T[:, None] * product) if at else coded.T
+            product = np.concatenate(coded.T[:, None] * product) if at else coded.T
         return product if self.kept is None else product[self.kept]
+
+    def names(self, variables: Mapping[str, Variable]) -> list[str]:
+        """Of all the columns, with any that are left out."""
+        pieces = []
+        for name in reversed(self.factors):
+            if name in self.contrasts:
+                pieces.append([f"{name}{suffix}" for suffix in self.contrasts[name][1]])
+            else:
+                width = variables[name].width
+                pieces.append([name] if width == 1 else [f"{name}[{at}]" for at in range(width)])
+        return [":".join(x[::-1]) if x else "Intercept" for x in itertools.product(*pieces)]
 
 
 class Term(NamedTuple):
@@ -75,23 +94,16 @@ class Design:
         """``cells`` has the codes that occur together, for each term's categorical factors."""
         variables = {name: variables[name] for factors in terms.values() for name in factors}
         check_size({":".join(x): [variables[name] for name in x] for x in terms.values()}, n_rows)
-        examples = {name: _example(name, variable) for name, variable in variables.items()}
-        places = {_term(factors): place for place, factors in terms.items()}
-        try:
-            (info,) = patsy.design_matrix_builders([list(places)], lambda: iter([examples]), 0)
-        except patsy.PatsyError as error:
-            raise DataError(f"Cannot code the formula's factors: {error.message}.") from None
+        plain = {name: Variable(each.width, each.levels) for name, each in variables.items()}
+        whole = _coded(terms, variables)
+        all_names = [name for term in whole for part in term.parts for name in part.names(plain)]
+        if len(set(all_names)) < len(all_names) or not _contrasts_fit(whole, plain):
+            cls(all_names, whole, plain).info()  # patsy says what is wrong
         coded: list[Term] = []
-        names: list[str] = []
-        all_names = info.column_names
-        for term, parts in info.term_codings.items():
-            found = Term(list(terms[places[term]]), [_part(each) for each in parts], places[term])
-            found = _without_empty_cells(found, coded, variables, cells)
-            coded.append(found)
-            names += _kept_names(found, all_names[info.term_slices[term]])
-        plain = {name: each._replace(contrast=None) for name, each in variables.items()}
-        kept = set(names)
-        return cls(names, coded, plain, [name for name in all_names if name not in kept])
+        for term in whole:
+            coded.append(_without_empty_cells(term, coded, variables, cells))
+        kept = _kept_names(coded, all_names)
+        return cls(list(kept), coded, plain, [name for name in all_names if name not in kept])
 
     def slices(self) -> list[slice]:
         ends = np.cumsum([sum(part.size for part in term.parts) for term in self.terms]).tolist()
@@ -192,37 +204,83 @@ def _without_empty_cells(
     return term._replace(parts=parts, cells=cells[crossed])
 
 
-def _kept_names(term: Term, names: list[str]) -> list[str]:
-    found, start = [], 0
-    for part in term.parts:
-        found += [
-            names[start + at] for at in (range(part.width) if part.kept is None else part.kept)
-        ]
-        start += part.width
-    return found
+def _kept_names(terms: list[Term], names: list[str]) -> dict[str, None]:
+    found: list[str] = []
+    start = 0
+    for part in (part for term in terms for part in term.parts):
+        own, start = names[start : start + part.width], start + part.width
+        found += own if part.kept is None else [own[at] for at in part.kept]
+    return dict.fromkeys(found)
+
+
+def _contrasts_fit(terms: list[Term], variables: dict[str, Variable]) -> bool:
+    """Whether each has a row for each level, as a matrix of the caller's may not."""
+    return all(
+        len(matrix) == len(variables[name].levels or [])
+        for term in terms
+        for part in term.parts
+        for name, (matrix, _) in part.contrasts.items()
+    )
 
 
 def _term(factors: Any) -> patsy.Term:
     return patsy.Term([patsy.LookupFactor(name) for name in factors])
 
 
-def _example(name: str, variable: Variable) -> Any:
-    if variable.levels is None:
-        return np.zeros((1, variable.width))
-    if len(variable.levels) < 2:
-        raise DataError(
-            f"{name} has only the level {variable.levels[0]!r} in the rows that are used. "
-            "Remove it from the formula."
-        )
-    return patsy.builtins.C(variable.levels[:1], variable.contrast, variable.levels)
+def _coded(terms: dict[int, Factors], variables: dict[str, Variable]) -> list[Term]:
+    """The terms in the order of their columns."""
+    for name, variable in variables.items():
+        if variable.levels is not None and len(variable.levels) < 2:
+            raise DataError(
+                f"{name} has only the level {variable.levels[0]!r} in the rows that are used. "
+                "Remove it from the formula."
+            )
+    names, numbers = list(variables), {name: at for at, name in enumerate(variables)}
+    plan = _plan(
+        tuple((place, tuple(numbers[name] for name in x)) for place, x in terms.items()),
+        tuple(variable.levels is not None for variable in variables.values()),
+    )
+    return [
+        Term(list(terms[place]), [_part(each, names, variables) for each in patterns], place)
+        for place, patterns in plan
+    ]
 
 
-def _part(subterm: patsy.SubtermInfo) -> Part:
-    contrasts = {
-        factor.name(): (np.asarray(contrast.matrix, float), list(contrast.column_suffixes))
-        for factor, contrast in subterm.contrast_matrices.items()
+@lru_cache(REMEMBERED)
+def _plan(
+    terms: tuple[tuple[int, tuple[int, ...]], ...], is_factor: tuple[bool, ...]
+) -> tuple[tuple[int, tuple[_Pattern, ...]], ...]:
+    """Each term's place and parts, in patsy's order. Variables go by number.
+
+    patsy's choice depends only on which variables are factors, so it is shown stand-ins.
+    """
+    stand_ins = {
+        str(at): patsy.builtins.C([0], levels=[0, 1]) if has_levels else np.zeros(1)
+        for at, has_levels in enumerate(is_factor)
     }
-    return Part([factor.name() for factor in subterm.factors], contrasts, subterm.num_columns)
+    places = {_term([str(at) for at in numbers]): place for place, numbers in terms}
+    (info,) = patsy.design_matrix_builders([list(places)], lambda: iter([stand_ins]), 0)
+
+    def pattern(part: patsy.SubtermInfo) -> _Pattern:
+        full = [x for x, coded in part.contrast_matrices.items() if len(coded.column_suffixes) == 2]
+        return tuple((int(factor.name()), factor in full) for factor in part.factors)
+
+    return tuple((places[x], tuple(map(pattern, parts))) for x, parts in info.term_codings.items())
+
+
+def _part(pattern: _Pattern, names: list[str], variables: dict[str, Variable]) -> Part:
+    contrasts, widths = {}, []
+    for number, is_full in pattern:
+        width, levels, contrast = variables[names[number]]
+        if levels is not None:
+            try:
+                coded = code_contrast_matrix(is_full, tuple(levels), contrast, patsy.Treatment)
+            except patsy.PatsyError as error:
+                raise DataError(f"Cannot code the formula's factors: {error.message}.") from None
+            contrasts[names[number]] = np.asarray(coded.matrix, float), list(coded.column_suffixes)
+            width = coded.matrix.shape[1]
+        widths.append(width)
+    return Part([names[number] for number, _ in pattern], contrasts, math.prod(widths))
 
 
 def _subterm(part: Part) -> patsy.SubtermInfo:

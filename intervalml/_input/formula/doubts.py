@@ -22,10 +22,12 @@ from ..values import headings, notation, qualifiers, units
 from ..values.vocabulary import PLACEHOLDERS, QUALIFIER_HEADINGS, UNIT_HEADINGS
 
 _LOOK = 200  # levels from which a column's nature is judged
+_NUMERAL = re.compile(r"\d|(?i:inf)|[^ -~]")  # every date and number has one of these
 _MONTHS = [
     *(f"{month}{gap}{year}" for month in ("%b", "%B") for gap in "- /" for year in ("%y", "%Y")),
     *(form for gap in "-/" for form in (f"%Y{gap}%m", f"%m{gap}%Y", f"%Y{gap}%b")),
 ]
+_MONTH = re.compile(r".+[-\s/]\d\d+|\d{4}[-/].+", re.DOTALL)  # what all of those forms fit
 
 
 def is_number(text: Any) -> bool:
@@ -40,6 +42,8 @@ def _is_stand_in(text: str) -> bool:
 
 
 def _is_month(text: str, form: str) -> bool:
+    if not _MONTH.fullmatch(text.strip()):  # which takes far less time than a failed strptime
+        return False
     try:
         return 1900 <= datetime.strptime(text.strip(), form).year <= 2100
     except ValueError:
@@ -49,11 +53,13 @@ def _is_month(text: str, form: str) -> bool:
 def check_factor(name: str, levels: list[Any]) -> None:
     """A bare column of text is a factor, which dates and numbers seldom are meant to be."""
     texts = [level for level in levels[:_LOOK] if isinstance(level, str)]
+    if not any(map(_NUMERAL.search, texts)):
+        return
     factor = f"{name} is fitted as a factor of {len(levels)} levels, but looks like"
     settle = f"If it is a factor, write factor({name})."
     if 2 * sum(map(looks_like_date, texts)) > len(texts):
         warn(f"{factor} dates. For a trend by the day, write as.Date({name}). {settle}")
-    elif form := next((x for x in _MONTHS if texts and all(_is_month(t, x) for t in texts)), None):
+    elif form := next((x for x in _MONTHS if all(_is_month(t, x) for t in texts)), None):
         call = f'as.Date({name}, format="{form}")'
         warn(f"{factor} dates. For a trend by the day, write {call}. {settle}")
     elif 2 * sum(map(is_number, texts)) > sum(not _is_stand_in(text) for text in texts):
@@ -157,7 +163,7 @@ def folded(text: str) -> str:
 
 def check_comparisons(expression: Expression, table: Table, refuse: bool) -> None:
     """``state == "F"`` is false for a stray f, and in a response or a subset nothing shows it."""
-    if expression.is_column:
+    if "'" not in expression.text and '"' not in expression.text:
         return
     for node in ast.walk(expression.tree):
         identifier, texts = compared_texts(node) if isinstance(node, ast.Compare) else (None, [])

@@ -6,6 +6,7 @@ import inspect
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..._errors import DataError, check_choice, listing
 from ..expressions.binding import Scope
 from ..expressions.expression import Expression
 from ..expressions.operators import unboxed
-from ..expressions.tokens import Token, as_call, keyword_of, written
+from ..expressions.tokens import REMEMBERED, Token, as_call, keyword_of, written
 from ..observations.bounds import Bounds
 from ..tables.columns import plain
 from ..tables.table import Table
@@ -34,13 +35,13 @@ class Response:
 
     @classmethod
     def parse(cls, tokens: Sequence[Token], scope: Scope) -> Response:
-        form, arguments = "bare", {"y": tokens}
-        name, given = as_call(tokens) or ("", [])
+        name, _ = as_call(tokens) or ("", [])
+        form = "bare"
         if name.capitalize() in FORMS and (name in FORMS or name not in scope.names):
             check_choice("function", name, FORMS)
-            form, arguments = name, _bind(name, given)
-        expressions = {key: scope.expression(spelling(each)) for key, each in arguments.items()}
-        return cls(written(tokens), form, expressions)
+            form = name
+        arguments = _arguments(form, tuple(tokens))
+        return cls(written(tokens), form, {key: scope.expression(text) for key, text in arguments})
 
     def changed(self, change: Callable[[Expression], Expression]) -> Response:
         return replace(self, arguments={key: change(x) for key, x in self.arguments.items()})
@@ -139,7 +140,12 @@ class Response:
         return f"Reported({', '.join([*others, argument])})"
 
 
-def _bind(form: str, arguments: list[list[Token]]) -> dict[str, Any]:
+@lru_cache(REMEMBERED)
+def _arguments(form: str, tokens: tuple[Token, ...]) -> tuple[tuple[str, str], ...]:
+    """Each argument's keyword and spelling."""
+    if form == "bare":
+        return (("y", spelling(tokens)),)
+    _, arguments = as_call(tokens) or ("", [])
     signature = inspect.signature(getattr(Forms, form))
     named = {name: each[2:] for each in arguments if (name := keyword_of(each))}
     try:
@@ -147,4 +153,4 @@ def _bind(form: str, arguments: list[list[Token]]) -> dict[str, Any]:
     except TypeError as error:
         known = listing(list(signature.parameters)[1:], 12)
         raise TypeError(f"{form}(): {error}. Its arguments are {known}.") from None
-    return dict(list(bound.arguments.items())[1:])
+    return tuple((key, spelling(tuple(x))) for key, x in list(bound.arguments.items())[1:])

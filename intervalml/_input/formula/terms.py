@@ -100,9 +100,11 @@ def parse_formula(
         for name in (*terms.factors, *terms.offset, *terms.labels)
     }
     doubts.check_names(f"{formula} {scale_formula} {cure_formula}", scope.columns)
-    for expression in terms.all_expressions:
-        in_response = expression in terms.response.arguments.values()
-        doubts.check_comparisons(expression, scope.table.with_outside(scope.outside), in_response)
+    table = scope.table.with_outside(scope.outside)
+    for expression in terms.response.arguments.values():
+        doubts.check_comparisons(expression, table, refuse=True)
+    for expression in terms.expressions.values():
+        doubts.check_comparisons(expression, table, refuse=False)
     return terms
 
 
@@ -148,4 +150,4 @@ def _special(text: str, terms: Terms) -> tuple[str, list[str]] | None:
     arguments = [each for each in arguments if keyword_of(each) not in ("shortlabel", "sep")]
     if not arguments or any(map(keyword_of, arguments)):
         raise ValueError(f"{text} takes only columns as arguments.")
-    return name, [spelling(each) for each in arguments]
+    return name, [spelling(tuple(each)) for each in arguments]

@@ -53,9 +53,12 @@ def count(observations: Observations, positive: bool) -> Tally:
 
 def total(tallies: list[Tally]) -> Tally:
     by_kind = [sum(each) for each in zip(*(tally.kinds for tally in tallies), strict=True)]
-    missing, studies = np.sum([(x.missing, x.studies) for x in tallies], axis=0).tolist()
-    found = tallies[0]._replace(kinds=by_kind, missing=int(missing), studies=studies)
-    found = found._replace(rounded=sum(tally.rounded or 0.0 for tally in tallies))
+    found = tallies[0]._replace(
+        kinds=by_kind,
+        missing=sum(tally.missing for tally in tallies),
+        studies=sum(tally.studies for tally in tallies),
+        rounded=sum(tally.rounded or 0.0 for tally in tallies),
+    )
     if not found.nobs:
         raise no_rows(found.missing)
     return found

@@ -122,7 +122,7 @@ def to_numbers(column: pd.Series, what: str) -> Array:
     kind = kind_of(column)
     if kind in ("number", "truth"):
         if isinstance(column.dtype, np.dtype):
-            return np.asarray(column.array, dtype=float)
+            return np.asarray(column.values, dtype=float)
         return column.to_numpy(float, na_value=np.nan)
     if kind == "duration":
         return (column / DAY).to_numpy(float)

@@ -72,7 +72,7 @@ class Table:
                 f"to_pandas(), not {type(data).__name__}."
             )
         frame = data.copy(deep=not _COPIES_ON_WRITE)
-        return cls(frame, frame.index.copy(), labelled=labelled)
+        return cls(frame, frame.index.view(), labelled=labelled)
 
     @classmethod
     def _of_columns(cls, columns: Mapping[Any, Any]) -> Table:

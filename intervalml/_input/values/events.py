@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._errors import DataError, listing, warn
-from ..tables.columns import kind_of, plain
+from ..tables.columns import kind_of, plain, to_numbers
 from ..tables.table import Table
 from . import headings, qualifiers
 from .vocabulary import EITHER_WAY, EVENTS, MISSING, NEGATIONS, YES
@@ -29,10 +29,11 @@ def _words(column: pd.Series) -> tuple[Array, list[str]] | None:
 
 def survey(values: Any) -> set[Any]:
     """The codes and words that decide how the column is read."""
-    column = plain(pd.Series(values))
+    column = plain(values if isinstance(values, pd.Series) else pd.Series(values))
     if found := _words(column):
         return set(found[1][:_MOST_WORDS])
-    codes = pd.to_numeric(column, errors="coerce")
+    is_numbers = kind_of(column) in ("number", "truth")
+    codes = to_numbers(column, "") if is_numbers else pd.to_numeric(column, errors="coerce")
     return {code for code in (0, 2) if (codes == code).any()}
 
 

@@ -23,12 +23,13 @@ _LATEX = {
     "]": "{]}",
     "*": "{*}",
 }
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf)", re.IGNORECASE)
 
 
 def one_line(text: str) -> str:
     """Text without line breaks, or the control characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
+    return text if text.isprintable() else _CONTROLS.sub(" ", text)
 
 
 def text_table(grid: Grid, left: Sequence[int] = (0,)) -> str:

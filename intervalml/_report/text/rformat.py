@@ -15,16 +15,17 @@ _EPSILON = float(np.finfo(float).eps)
 def column(values: Iterable[float], digits: int) -> list[str]:
     """One notation for all, with enough decimals to show each to so many significant digits."""
     values = [float(value) + 0.0 for value in values]
-    shapes = [_shape(value, digits) for value in values if math.isfinite(value)]
-    decimals = max((max(figures - 1 - power, 0) for figures, power in shapes), default=0)
-    mantissa = max((figures - 1 for figures, _ in shapes), default=0)
+    finite = [value for value in values if math.isfinite(value)]
+    decimals = mantissa = 0
+    for value in finite:
+        figures, power = _shape(value, digits)
+        decimals, mantissa = max(decimals, figures - 1 - power), max(mantissa, figures - 1)
     fixed, scientific = (
-        [format(value, code) if math.isfinite(value) else _special(value) for value in values]
-        for code in (f".{decimals}f", f".{mantissa}e")
+        [format(value, code) for value in finite] for code in (f".{decimals}f", f".{mantissa}e")
     )
-    finite = [at for at, value in enumerate(values) if math.isfinite(value)]
-    widths = [max((len(texts[at]) for at in finite), default=0) for texts in (fixed, scientific)]
-    return fixed if widths[0] <= widths[1] else scientific
+    is_fixed = not finite or max(map(len, fixed)) <= max(map(len, scientific))
+    texts = iter(fixed if is_fixed else scientific)
+    return [next(texts) if math.isfinite(value) else _special(value) for value in values]
 
 
 def _shape(value: float, digits: int) -> tuple[int, int]:
@@ -43,15 +44,16 @@ def number(value: float, digits: int) -> str:
 
 def estimates(table: Array, digits: int = 3) -> list[list[str]]:
     """Estimates and their errors, which share one format. The result has the same shape."""
-    sizes = np.abs(table[np.isfinite(table) & (table != 0)])
-    places = max(1, digits - 1 - math.floor(math.log10(sizes.min()))) if sizes.size else 1
-    texts = column((round(float(value), places) for value in table.ravel()), digits)
-    return np.array(texts).reshape(table.shape).tolist()
+    values, width = table.ravel().tolist(), table.shape[1]
+    sizes = [abs(value) for value in values if value and math.isfinite(value)]
+    places = max(1, digits - 1 - math.floor(math.log10(min(sizes)))) if sizes else 1
+    texts = column((round(value, places) for value in values), digits)
+    return [texts[start : start + width] for start in range(0, len(texts), width)]
 
 
 def pvalues(values: Sequence[float] | Array, digits: int = 2) -> list[str]:
     """Ordinary and tiny p-values each share a format. Those beyond a float's reach are bounded."""
-    texts = ["NA"] * len(values)
+    values, texts = [float(value) for value in values], ["NA"] * len(values)
     for low, high in (1e-4, np.inf), (_EPSILON, 1e-4):
         chosen = [at for at, value in enumerate(values) if low <= value < high]
         for at, text in zip(chosen, column([values[at] for at in chosen], digits), strict=True):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special
 from statsmodels.iolib import summary as base
 from statsmodels.iolib.table import SimpleTable
 
+from ..._core.arrays import Array
 from ..._inference.limits.estimates import Estimates
 from ..._inference.limits.request import Request
 from ..._input.model_data import ModelData
@@ -18,6 +20,7 @@ from ..._input.observations.tally import Tally
 from . import estimate_tables, exports, rformat
 from .exports import Grid
 
+_WIDTH = 80  # of a note
 _KINDS = ("exact", "right-censored", "left-censored", "interval-censored", "with no bound")
 
 
@@ -51,7 +54,8 @@ class Overview(NamedTuple):
     title: str  # of the distribution
     data: ModelData
     scale_positions: slice  # among the parameters
-    table: pd.DataFrame  # by parameter: the value, its errors, z and p
+    names: list[str]  # of the parameters
+    columns: dict[str, Array]  # by parameter: the value, its errors, z and p
     scale: Any  # a number, or one for each stratum; None where covariates or a shape decide it
     is_fixed: bool
     shape: float | None  # where it takes the place of the scale
@@ -75,29 +79,35 @@ class Overview(NamedTuple):
 class Summary(base.Summary):
     """Renders its own exports, because statsmodels' do not escape labels."""
 
+    # statsmodels' own constructor is not run, so that its tables are made only on demand.
     def __init__(
         self,
-        frame: pd.DataFrame,
+        names: list[str],
+        columns: dict[str, Array],
         heading: list[str],
         grid: Grid,
         footer: list[str],
         notes: list[str],
     ) -> None:
-        super().__init__()
-        self._frame, self._heading, self._grid = frame, heading, grid
+        self._names, self._columns, self._heading, self._grid = names, columns, heading, grid
         self._footer, self._notes = footer, notes
         self._text: str | None = None  # the other layout, where that was asked for
-        self.tables = [
-            SimpleTable([x[1:] for x in grid[1:]], grid[0][1:], [x[0] for x in grid[1:]])
-        ]
+        self.extra_txt: str | None = None
+
+    @cached_property
+    def tables(self) -> list[SimpleTable]:
+        head, *rows = self._grid
+        return [SimpleTable([x[1:] for x in rows], head[1:], [x[0] for x in rows])]
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self._columns, index=self._names)
 
     def _all_notes(self) -> list[str]:
         return self._notes + (self.extra_txt.splitlines() if self.extra_txt else [])
 
     def as_text(self) -> str:
-        notes = "\n".join(
-            textwrap.fill(note, 80, subsequent_indent="  ") for note in self._all_notes()
-        )
+        notes = "\n".join(map(_wrapped, self._all_notes()))
         if self._text is not None:
             return f"{self._text}\n{notes}"
         heading = [exports.one_line(line) for line in self._heading]
@@ -131,12 +141,18 @@ class Summary(base.Summary):
         return self.as_text()
 
 
+def _wrapped(note: str) -> str:
+    fits = len(note) <= _WIDTH and note.isprintable() and not note.endswith(" ")
+    return note if fits else textwrap.fill(note, _WIDTH, subsequent_indent="  ")
+
+
 def summarise(
     fit: Overview, style: str, request: Request | None, found: Estimates | None
 ) -> Summary:
     """The table has limits if some were requested and found, as statsmodels' layout needs."""
-    ci, frame = None if request is None else request.method, fit.table.copy()
-    numbers = frame.to_numpy()
+    ci = None if request is None else request.method
+    numbers = np.array(list(fit.columns.values())).T  # a copy, which the summary keeps
+    columns = dict(zip(fit.columns, numbers.T, strict=True))
     cells = [
         [label, *estimates, z, p]
         for label, estimates, z, p in zip(
@@ -147,7 +163,7 @@ def summarise(
             strict=True,
         )
     ]
-    grid = [["", *frame.columns], *cells]
+    grid = [["", *columns], *cells]
     notes = describe(fit, request or Request())
     if ci not in ("adjusted", "calibrated") and fit.small_sample_method:
         why = "The sample is small"
@@ -157,7 +173,7 @@ def summarise(
     if request is not None and found is not None:
         alpha = request.alpha
         limits = found.table[:, 2:]
-        frame["lower"], frame["upper"] = limits.T
+        columns["lower"], columns["upper"] = limits.T
         tails = {"lower": (alpha, 0), "upper": (0, alpha)}.get(request.side, (alpha / 2,) * 2)
         heads = [f"{100 * share:g}%" for share in (tails[0], 1 - tails[1])]
         grid = [row + x for row, x in zip(grid, [heads, *rformat.estimates(limits)], strict=True)]
@@ -169,14 +185,14 @@ def summarise(
         ]
     formula, response = fit.data.formula, fit.data.names.response
     heading = [f"Formula: {formula.text}" if formula else f"Response: {response}"]
-    summary = Summary(frame, heading, grid, footer(fit), notes)
+    summary = Summary(fit.names, columns, heading, grid, footer(fit), notes)
     if style == "statsmodels" and request is not None:
         _use_statsmodels_layout(summary, fit, request.alpha)
     return summary
 
 
 def _labels(fit: Overview) -> list[str]:
-    labels = ["(Intercept)" if name == "Intercept" else name for name in fit.table.index]
+    labels = ["(Intercept)" if name == "Intercept" else name for name in fit.names]
     formula = fit.data.formula
     if formula is not None and formula.strata is not None:
         labels[fit.scale_positions] = formula.strata.labels(named=True)
@@ -321,7 +337,7 @@ def describe(fit: Overview, request: Request) -> list[str]:
 
 
 def _use_statsmodels_layout(summary: Summary, fit: Overview, alpha: float) -> None:
-    names = [exports.one_line(name) for name in fit.table.index]
+    names = [exports.one_line(name) for name in fit.names]
     left = [
         ("Dep. Variable:", [exports.one_line(fit.data.names.response)]),
         ("Model:", [fit.class_name]),
