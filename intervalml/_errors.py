@@ -30,6 +30,8 @@ class DataError(ValueError):
     The lower bound is above the upper bound in row 1. Swap or correct the bounds.
     """
 
+    _positions: Any = None  # of the bad rows in the whole table, if it is known
+
 
 class NoMaximumError(ValueError):
     """The likelihood has no maximum, so there is no estimate to report.

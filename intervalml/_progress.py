@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 def progress(items: Iterable[T], what: str, total: int | None = None) -> Iterable[T]:
     """It shows on a terminal only, and only after a second."""
-    if isinstance(items, list | range) and len(items) < 2:
+    if isinstance(items, Sequence) and len(items) < 2:
         return items
     from tqdm import tqdm
 

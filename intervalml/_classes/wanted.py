@@ -11,17 +11,30 @@ import numpy as np
 import pandas as pd
 
 from .._choices import LEVELS
+from .._core.batches.fit import BatchFit
+from .._core.quantity import Quantities
 from .._errors import check_choice
 from .._inference.limits.request import Request
+from .._inference.quantities.conditional import Conditions
 from .._inference.quantities.questions import FORMS
 from .._input.model_data import ModelData
 from .._input.tables.table import Table
-from .results_parts.asking import table_of
+from .results_parts.asking import Question, table_of
 from .results_parts.groups import GroupedResults
 from .results_parts.questions import QuestioningResults
 
 Record = dict[str, Any]
 Ask = Callable[[QuestioningResults], Iterator[Record]]
+
+
+@dataclass(frozen=True)
+class RowsFromLevels:
+    """Rows of covariates that depend on a fit only through the values that its factors take."""
+
+    function: Callable[[ModelData], Any]
+
+    def __call__(self, res: QuestioningResults) -> Any:
+        return self.function(res._data)
 
 
 @dataclass(frozen=True)
@@ -111,6 +124,39 @@ class Wanted:
         """With its rows of covariates, where ``exog`` is a function that gives them from a fit."""
         return replace(self, exog=self.exog(res)) if callable(self.exog) else self
 
+    @property
+    def suits_batches(self) -> bool:
+        """Whether all that is asked are plain estimates, at covariates that need no fit."""
+        others = self.tolerance, self.prediction, self.margins
+        is_more = self.concordance or self.components or self.cure_fraction or self.level == "group"
+        needs_fit = callable(self.exog) and not isinstance(self.exog, RowsFromLevels)
+        return not (any(map(np.size, others)) or is_more or needs_fit or self.versus is not None)
+
+    def for_batch(self, data: ModelData) -> Wanted | None:
+        """As `at`, for groups that each have all the data's levels. None if rows may differ."""
+        if not isinstance(self.exog, RowsFromLevels):
+            return self
+        assert data.formula is not None
+        factors = [key for key, each in data.formula.variables.items() if each.levels]
+        are_columns = all(data.formula.expressions[key.text].is_column for key in factors)
+        return replace(self, exog=self.exog.function(data)) if are_columns else None
+
+    def batch_questions(
+        self, data: ModelData, fit: BatchFit
+    ) -> Iterator[tuple[Quantities, list[Record]]]:
+        """Each question's quantities in each member in turn, and one member's blank records."""
+        for name, arguments in self._arguments.items():
+            stated, (covariates, _) = (
+                self._conditions(data, FORMS[name].conditions),
+                data.covariates(self.exog),
+            )
+            question, size = Question(name, arguments, stated), len(covariates.exog)
+            conditions = question.conditions(table_of(self.exog, size)) if stated else None
+            conditions = (conditions or Conditions.none(size)).take(np.tile(range(size), len(fit)))
+            blank = pd.DataFrame({"method": [""] * (size * len(arguments))})
+            records = _records(name, arguments, self._wheres(data, size), blank, stated)
+            yield question.build(fit.predictors(covariates), conditions), list(records)
+
     def records(self, res: QuestioningResults) -> list[Record]:
         """One for each answer. ``where`` holds the covariates."""
         return [record for _, ask in self.questions() for record in ask(res)]
@@ -136,20 +182,23 @@ class Wanted:
     def _limits(self) -> dict[str, Any]:
         return {x: self.options[x] for x in Request.__dataclass_fields__ if x in self.options}
 
-    def _conditions(self, res: QuestioningResults, names: tuple[str, ...] = ()) -> dict[str, Any]:
+    def _conditions(self, data: ModelData, names: tuple[str, ...] = ()) -> dict[str, Any]:
         """Those that were stated. With random effects, an answer always says its level."""
         found = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-        has_level = res._data.grouping is not None or self.level == "group"
-        if self.susceptible and not res._data.names.exog_cure:
+        has_level = data.grouping is not None or self.level == "group"
+        if self.susceptible and not data.names.exog_cure:
             raise ValueError("susceptible=True is for a fit with a cured share. Add cure=True.")
         found |= {"susceptible": True} if self.susceptible else {}
         return found | ({"level": self.level or "population"} if has_level else {})
 
     def _estimates(self, name: str, res: QuestioningResults) -> Iterator[Record]:
-        arguments, stated = self._arguments[name], self._conditions(res, FORMS[name].conditions)
+        arguments, stated = (
+            self._arguments[name],
+            self._conditions(res._data, FORMS[name].conditions),
+        )
         args = [arguments] if FORMS[name].argument else []
         frame = getattr(res, name)(*args, self.exog, **stated, **self.options)
-        wheres = self._wheres(res, len(frame) // len(arguments))
+        wheres = self._wheres(res._data, len(frame) // len(arguments))
         return _records(name, arguments, wheres, frame, stated)
 
     def _shares(self, res: QuestioningResults) -> Iterator[Record]:
@@ -158,7 +207,7 @@ class Wanted:
         if formula is None or formula.cure is None:
             return _records("cure_fraction", [np.nan], [{}], res.cure_fraction(**self._limits), {})
         frame, own = res.cure_fraction(self.exog, **self.options), cure_columns(res._data)
-        wheres = [{x: where[x] for x in own} for where in self._wheres(res, len(frame))]
+        wheres = [{x: where[x] for x in own} for where in self._wheres(res._data, len(frame))]
         records = _records("cure_fraction", [np.nan], wheres, frame, {})
         return iter({tuple(x["where"].values()): x for x in records}.values())
 
@@ -174,7 +223,10 @@ class Wanted:
         exog = exog[[column for column in exog if column in known or self.average]]
         how = {"ratio": self.ratio, "average": self.average}
         sides = {"exog": exog, "versus": exog.assign(**versus)}
-        arguments, stated = self._arguments[name], self._conditions(res, FORMS[name].conditions)
+        arguments, stated = (
+            self._arguments[name],
+            self._conditions(res._data, FORMS[name].conditions),
+        )
         args = [arguments] if FORMS[name].argument else []
         if name == "cure_fraction":
             stated.pop("susceptible", None)
@@ -183,15 +235,15 @@ class Wanted:
         return _records(name, arguments, exog.to_dict("records"), frame, more)
 
     def _new_values(self, name: str, argument: Any, res: QuestioningResults) -> Iterator[Record]:
-        stated = self._conditions(res)
+        stated = self._conditions(res._data)
         if name == "tolerance":
             frame = res.tolerance_interval(argument, self.exog, **stated, **self.options)
         else:
             frame = res.prediction_interval(self.exog, argument, **stated, **self.options)
-        return _records(name, [argument], self._wheres(res, len(frame)), frame, stated)
+        return _records(name, [argument], self._wheres(res._data, len(frame)), frame, stated)
 
     def _margins(self, which: str, res: QuestioningResults) -> Iterator[Record]:
-        stated = self._conditions(res, () if which == "latent" else ("left", "right"))
+        stated = self._conditions(res._data, () if which == "latent" else ("left", "right"))
         frame = res.get_margeff(which=which, **stated, **self._limits)._frame()
         return _by_variable("margin", frame, {**stated, "which": which})
 
@@ -202,8 +254,8 @@ class Wanted:
         if grouped._has_variance and not grouped._icc_varies:
             yield from _by_variable("icc", grouped.icc(**self._limits), {})
 
-    def _wheres(self, res: QuestioningResults, size: int) -> list[dict[str, Any]]:
-        data, groups = res._data, self.options.get("groups")
+    def _wheres(self, data: ModelData, size: int) -> list[dict[str, Any]]:
+        groups = self.options.get("groups")
         if self.exog is None:
             found: list[dict[str, Any]] = [{}] * size
         elif data.formula is None or not self.options.get("transform", True):

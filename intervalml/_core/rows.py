@@ -154,6 +154,12 @@ class Covariates(NamedTuple):
         return Covariates(np.asarray(exog), *others)
 
 
+def joined(parts: list[Rows]) -> Rows:
+    """One part's units after another's. Each unit is one interval, and there are no replicates."""
+    columns = {field.name: [getattr(x, field.name) for x in parts] for field in fields(Rows)}
+    return Rows(**{name: np.concatenate(x) for name, x in columns.items() if x[0] is not None})
+
+
 def chunks(rows: Rows, size: int) -> list[Rows]:
     """Runs of at most so many units."""
     if len(rows) <= size:

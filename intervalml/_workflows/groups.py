@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,28 +13,31 @@ import patsy
 from .. import _parallel
 from .._classes.model import IntervalRegression
 from .._classes.results import IntervalResults
-from .._classes.wanted import Record, Wanted
-from .._core.shards import InMemory
+from .._classes.wanted import Wanted
+from .._core.arrays import Array
 from .._errors import collect
 from .._inference.limits.request import ONLY_WITH, Request, make_request
 from .._inference.simulation import replicates
-from .._input import from_formula
+from .._input import alike, from_formula
 from .._input.expressions.binding import Scope
-from .._input.formula.terms import Terms
 from .._input.observations.options import Options
 from .._input.tables.table import Table
-from .._report.text import estimate_tables
 from .._saving import states
 from ..models import model_class
+from . import group_batches
+from .group_batches import Answers
+from .group_job import COLUMNS, NUMBERS, GroupedTable, Job, Outcome, Shares
 
-_NUMBERS = ["estimate", "se", "lower", "upper"]
-_COLUMNS = ["term", *_NUMBERS, "method", "nobs", "reason", "warnings"]
 _LIMITS = [name for name in Request.__dataclass_fields__ if name != "executor"]
+_SHARES, _LARGEST_SHARE = 64, 50  # of single fits: enough to keep workers busy, and a bar moving
+_MOST_KEPT = 2000  # single fits, of some 20 kB each. Past so many, one is made again if asked for
 
 
 @states.opens("groups")
 class GroupFits(Mapping[Any, IntervalResults]):
     """The fits that succeeded, by their group's label. Get it from `fit_groups`.
+
+    A group's results object may be made only when it is first asked for.
 
     Attributes
     ----------
@@ -55,11 +57,16 @@ class GroupFits(Mapping[Any, IntervalResults]):
     [50, 30]
     """
 
-    def __init__(self, fits: dict[Any, IntervalResults], table: pd.DataFrame, failed: int) -> None:
+    def __init__(
+        self, fits: Mapping[Any, IntervalResults], table: pd.DataFrame, failed: int
+    ) -> None:
         self._fits, self.table, self._failed = fits, table, failed
 
     def __getitem__(self, group: Any) -> IntervalResults:
         return self._fits[group]
+
+    def __contains__(self, group: Any) -> bool:
+        return group in self._fits
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._fits)
@@ -71,7 +78,33 @@ class GroupFits(Mapping[Any, IntervalResults]):
         return f"<Fits of {len(self)} groups, and {self._failed} that failed>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return states.reduce_other("groups", self._fits, self.table, self._failed)
+        return states.reduce_other("groups", dict(self._fits), self.table, self._failed)
+
+
+class _FitsOnDemand(Mapping[Any, IntervalResults]):
+    """``numbers`` has each group's, by its label, and ``made`` has the fits so far, by number."""
+
+    def __init__(
+        self, job: Job, rows: GroupedTable, numbers: dict[Any, int], made: dict[int, Any]
+    ) -> None:
+        self._job, self._rows, self._numbers, self._made = job, rows, numbers, made
+
+    def __getitem__(self, group: Any) -> IntervalResults:
+        number = self._numbers[group]
+        if number not in self._made:
+            share = self._rows.share(np.array([number]))
+            with collect():  # any warnings are in the table already
+                self._made.setdefault(number, self._job.fit(share.table, share.options))
+        return self._made[number]
+
+    def __contains__(self, group: Any) -> bool:
+        return group in self._numbers
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._numbers)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
 
 
 def fit_groups(
@@ -138,13 +171,32 @@ def fit_groups(
     settings.update(from_formula.settings(terms))
     # What the whole column shows of its coding holds in groups that are too small to show it.
     evidence = terms.response.survey(table.whole())
-    job = _Job(formula, terms, evidence, model_class(dist), settings, robust, of_params, wanted)
-    labels, members = _split(table, by if isinstance(by, list | tuple) else [by])
-    size, by_row = min(max(len(members) // 64, 1), 50), by_row.by_position(table)
-    starts = range(0, len(members), size)
-    work = [_Share.of(table, by_row, members[at : at + size]) for at in starts]
-    shares = _parallel.run(job.run, work, executor, "Fitting")
-    return _gather(labels, [each for share in shares for each in share])
+    job = Job(formula, terms, evidence, model_class(dist), settings, robust, of_params, wanted)
+    columns, group = _split(table, by if isinstance(by, list | tuple) else [by])
+    rows = GroupedTable(table, by_row.by_position(table), group)
+    batches = _in_batches(job, rows, group, executor)
+    is_left = np.ones(len(rows.sizes), bool)
+    for each in batches:
+        is_left[each.groups] = False
+    singles = _one_by_one(job, rows, np.flatnonzero(is_left), executor)
+    return _gather(job, rows, columns.iloc[rows.first_rows], batches, singles)
+
+
+def _in_batches(job: Job, rows: GroupedTable, group: Array, executor: Any) -> list[Answers]:
+    """The answers of the easy groups, with their numbers among all the groups."""
+    plan = group_batches.plan(job, rows, group)
+    work = partial(group_batches.answer, job)
+    found = _parallel.run(work, Shares(rows, plan), executor, "Fitting batches")
+    pairs = zip(plan, found, strict=True)
+    return [x._replace(groups=groups[x.groups]) for groups, x in pairs if x and len(x.groups)]
+
+
+def _one_by_one(job: Job, rows: GroupedTable, groups: Array, executor: Any) -> dict[int, Outcome]:
+    size = min(max(len(groups) // _SHARES, 1), _LARGEST_SHARE)
+    shares = Shares(rows, [groups[at : at + size] for at in range(0, len(groups), size)])
+    keep_fits = len(groups) <= _MOST_KEPT or not alike.is_repeatable(job.terms)
+    found = _parallel.run(partial(job.run, keep_fits=keep_fits), shares, executor, "Fitting")
+    return dict(zip(groups.tolist(), (each for share in found for each in share), strict=True))
 
 
 def _limits(options: dict[str, Any], ci: str) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -159,21 +211,60 @@ def _limits(options: dict[str, Any], ci: str) -> tuple[dict[str, Any], dict[str,
     return limits, of_params
 
 
-def _gather(labels: pd.DataFrame, found: list[_Outcome]) -> GroupFits:
-    mistakes = [each.error for each in found if type(each.error) is ValueError]
-    if mistakes and all(each.error for each in found):  # not the data's fault, but the call's
+def _gather(
+    job: Job,
+    rows: GroupedTable,
+    labels: pd.DataFrame,
+    batches: list[Answers],
+    singles: dict[int, Outcome],
+) -> GroupFits:
+    errors = [each.error for each in singles.values()]
+    mistakes = [error for error in errors if type(error) is ValueError]
+    if mistakes and all(errors) and not batches:  # not the data's fault, but the call's
         raise mistakes[0]
     keys = labels.iloc[:, 0] if labels.shape[1] == 1 else labels.itertuples(index=False, name=None)
-    fits = {key: x.res for key, x in zip(keys, found, strict=True) if x.res is not None}
-    rows = pd.DataFrame([row for each in found for row in each.rows], columns=_COLUMNS)
-    labels = labels.iloc[np.arange(len(found)).repeat([len(each.rows) for each in found])]
-    labels = labels.rename(columns={name: f"{name} (group)" for name in _COLUMNS})
-    table = pd.concat([labels.reset_index(drop=True), rows], axis=1)
-    return GroupFits(fits, table, len(found) - len(fits))
+    failed = {number for number, each in singles.items() if not each.is_fitted}
+    numbers = {key: number for number, key in enumerate(keys) if number not in failed}
+    made = {number: each.res for number, each in singles.items() if each.res is not None}
+    fits = _FitsOnDemand(job, rows, numbers, made)
+    return GroupFits(fits, _table(labels, batches, singles), len(failed))
 
 
-def _split(table: Table, by: Any) -> tuple[pd.DataFrame, list[Any]]:
-    """Each group's labels, and the positions of its rows."""
+def _table(
+    labels: pd.DataFrame, batches: list[Answers], singles: dict[int, Outcome]
+) -> pd.DataFrame:
+    parts = [_batch_columns(each) for each in batches]
+    if singles:
+        rows = [[number, *row] for number, each in singles.items() for row in each.rows]
+        columns = np.array(rows, object).reshape(len(rows), 1 + len(COLUMNS)).T
+        parts.append(dict(zip(["group", *COLUMNS], columns, strict=True)))
+    found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    found.update({name: found[name].astype(float) for name in (*NUMBERS, "nobs")})
+    if (found["nobs"] == np.floor(found["nobs"])).all():
+        found["nobs"] = found["nobs"].astype(np.int64)
+    group = found.pop("group").astype(int)
+    order = group.argsort(kind="stable")
+    labels = labels.iloc[group[order]].rename(columns={x: f"{x} (group)" for x in COLUMNS})
+    answers = pd.DataFrame({name: found[name][order] for name in COLUMNS})
+    return pd.concat([labels.reset_index(drop=True), answers], axis=1)
+
+
+def _batch_columns(batch: Answers) -> dict[str, Array]:
+    n_groups, each = batch.numbers.shape[:2]
+    blank = np.full(n_groups * each, "", object)
+    return {
+        "group": batch.groups.repeat(each),
+        "term": np.tile(np.array(batch.terms, object), n_groups),
+        **dict(zip(NUMBERS, batch.numbers.reshape(-1, len(NUMBERS)).T, strict=True)),
+        "method": np.tile(np.array(batch.methods, object), n_groups),
+        "nobs": batch.nobs.repeat(each),
+        "reason": blank,
+        "warnings": blank,
+    }
+
+
+def _split(table: Table, by: Any) -> tuple[pd.DataFrame, Array]:
+    """Each row's labels, and the number of its group."""
     given = [table.option(x, "by") if np.ndim(x) else table.column(x) for x in by]
     if any(x.ndim != 1 for x in given):
         raise ValueError("by= takes a column, or a list of them.")
@@ -182,93 +273,4 @@ def _split(table: Table, by: Any) -> tuple[pd.DataFrame, list[Any]]:
     columns = pd.DataFrame({name: x.array for name, x in zip(names, given, strict=True)})
     if columns.empty:
         raise ValueError("There are no groups: by= needs a column, and the data need rows.")
-    codes = columns.groupby(list(columns), dropna=False, observed=True).ngroup().to_numpy()
-    order = codes.argsort(kind="stable")
-    members = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-    return columns.iloc[[rows[0] for rows in members]], members
-
-
-@dataclass(frozen=True)
-class _Share:
-    """Some groups' rows: all that a worker needs to be sent."""
-
-    table: Table
-    options: Options
-    ends: list[int]
-
-    @classmethod
-    def of(cls, table: Table, options: Options, members: list[Any]) -> _Share:
-        rows, ends = np.concatenate(members), np.cumsum([len(each) for each in members])
-        return cls(table.take(rows).detached(), options.take(rows), ends.tolist())
-
-
-class _Outcome(NamedTuple):
-    res: IntervalResults | None
-    rows: list[list[Any]]
-    error: ValueError | None
-
-
-@dataclass(frozen=True)
-class _Job:
-    formula: str
-    terms: Terms
-    evidence: set[Any]
-    model: type[IntervalRegression]
-    settings: dict[str, Any]
-    robust: bool
-    limits: dict[str, Any]  # of the parameters
-    wanted: Wanted
-
-    def run(self, share: _Share) -> list[_Outcome]:
-        whole, found = share.table, []
-        for start, end in zip([0, *share.ends], share.ends, strict=False):
-            with collect() as messages:
-                res, rows, failures = self._attempt(
-                    whole.take(np.arange(start, end)), share.options
-                )
-            nobs, warnings = np.nan if res is None else res.nobs, " ".join(messages)
-            rows = [[*row, nobs, "", warnings] for row in rows]
-            for term, failure in failures:
-                rows.append([term, *[np.nan] * len(_NUMBERS), "", nobs, str(failure), warnings])
-            # The concordance takes no argument, so its failure is never the call's fault.
-            errors = (failure for term, failure in failures if term != "concordance")
-            found.append(_Outcome(res, rows, next(errors, None)))
-        return found
-
-    def _attempt(
-        self, table: Table, options: Options
-    ) -> tuple[IntervalResults | None, list[list[Any]], list[tuple[str, ValueError]]]:
-        """A group's fit, its rows of answers, and each distinct failure with what it was of."""
-        res, rows, failures = None, list[list[Any]](), dict[str, tuple[str, ValueError]]()
-
-        @contextmanager
-        def trying(term: str) -> Iterator[None]:
-            try:
-                yield
-            except ValueError as error:
-                failures.setdefault(str(error), (term, error.with_traceback(None)))
-
-        with trying(""):
-            res = self._fit(table, options)
-            with trying("parameters"):
-                rows += self._parameters(res)
-            for name, ask in self.wanted.at(res).questions():
-                with trying(name):
-                    rows += [_row(record) for record in ask(res)]
-        return res, rows, list(failures.values())
-
-    def _fit(self, table: Table, options: Options) -> IntervalResults:
-        support = self.model._support()
-        data = from_formula.read_frame(
-            self.formula, self.terms, InMemory([table]), options, support, self.evidence
-        )
-        return self.model(data, **self.settings).fit(cov_type="HC0" if self.robust else "nonrobust")
-
-    def _parameters(self, res: IntervalResults) -> list[list[Any]]:
-        found = res._parameters(make_request(self.limits))
-        pairs = zip(res.model.exog_names, found.table.tolist(), strict=True)
-        return [[name, *numbers, found.method] for name, numbers in pairs]
-
-
-def _row(record: Record) -> list[Any]:
-    return [estimate_tables.label(record), *(record[name] for name in _COLUMNS[1:6])]
+    return columns, columns.groupby(list(columns), dropna=False, observed=True).ngroup().to_numpy()

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._classes.wanted import Wanted, cure_columns
+from .._classes.wanted import RowsFromLevels, Wanted, cure_columns
 from .._errors import suggest
 from .._input.model_data import ModelData
 from .._input.tables.table import Table
@@ -43,7 +43,9 @@ def read(arguments: argparse.Namespace, data: pd.DataFrame) -> Wanted:
     if wanted.is_only_of_share and not wanted.average:
         return replace(wanted, exog=lambda res: _for_share(arguments, res._data, data))
     needed = list(versus or {}) if wanted.average else None
-    return replace(wanted, exog=lambda res: _grid(arguments, res._data, data, needed))
+    return replace(
+        wanted, exog=RowsFromLevels(lambda fitted: _grid(arguments, fitted, data, needed))
+    )
 
 
 def _for_share(

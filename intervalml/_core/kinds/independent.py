@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..batches.fit import BatchFit, fit_batch
 from ..distributions.as_scipy import frozen
 from ..distributions.location_scale import LocationScale
 from ..distributions.protocol import Distribution
@@ -51,6 +52,9 @@ class IndependentLocationScale(ModelKind):
 
     def solve(self, likelihood: IndependentRows, start: Array | None, maxiter: int) -> Solution:
         return maximum.solve(likelihood, start, maxiter)
+
+    def fit_batch(self, rows: Rows, sizes: Array) -> BatchFit | None:
+        return fit_batch(rows, sizes, self.family)
 
     def includes(self, other: ModelKind) -> bool:
         if not isinstance(other, IndependentLocationScale):

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Array
+from ..batches.fit import BatchFit
 from ..distributions.protocol import Distribution, Predictors
 from ..laws.transform import Transform
 from ..likelihoods.basis import Basis
@@ -40,6 +41,10 @@ class ModelKind(Protocol):
 
     def solve(self, likelihood: Any, start: Array | None, maxiter: int) -> Solution:
         """The maximum. If there is none, it raises `NoMaximum` with the reason."""
+
+    def fit_batch(self, rows: Rows, sizes: Array) -> BatchFit | None:
+        """The easy ones of many data sets, of so many rows each, if they can be fitted together."""
+        return None
 
     @property
     def typical(self) -> ModelKind:

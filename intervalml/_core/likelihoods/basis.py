@@ -19,7 +19,7 @@ from ..rows import INTERVAL, UNKNOWN, Rows
 _COLLINEAR = 1e-11  # the share of a column's length that the columns before it leave unexplained
 _OUTLYING = 30  # the ratio of a spread to a resistant one at which outliers have made the former
 _INVOLVED = 1e-7  # the share of a dependent column from which another is named as its cause
-_CONSTANT = 1e-9  # the share of a column of ones that a design with a constant leaves unexplained
+CONSTANT = 1e-9  # the share of a column of ones that a design with a constant leaves unexplained
 _HEAVIEST = 1e4  # times the least weight. A vast count must not hide the other rows from the basis
 _SENTINEL = 1e3  # typical deviations: so wide an interval has a bound that stands for none
 _ROUNDING = 1e-12  # a residual below this share of a typical value is an exact fit
@@ -160,7 +160,7 @@ def make_basis(parts: list[tuple[Array, Array | None]], family: Family) -> Basis
         p,
         n_scale,
         constant,
-        has_constant=bool(abs(location[p, p]) < _CONSTANT * ones),
+        has_constant=bool(abs(location[p, p]) < CONSTANT * ones),
         spread=float(np.hypot(*response[p:]) / ones),
         magnitude=float(np.sqrt(response @ response) / ones),
     )

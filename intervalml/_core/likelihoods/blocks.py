@@ -64,16 +64,19 @@ class Block:
             )
         return block
 
-    def standardise(self, family: Family, theta: Array) -> tuple[Array, Array]:
-        """Each piece's z (b x n), and its precision, which is 1 / scale (b x n or b x 1)."""
+    def precision(self, family: Family, theta: Array) -> Array:
+        """1 / scale, which is b x n where the scale varies, and otherwise b x 1."""
         p = len(self.x)
         if self.w is not None:
-            precision = np.exp(-(theta[:, p : p + len(self.w)] @ self.w))
-        elif family.scale is None:
-            precision = np.exp(-theta[:, p : p + 1])
-        else:
-            precision = np.full((len(theta), 1), 1 / family.scale)
-        z = self.y - theta[:, :p] @ self.x
+            return np.exp(-(theta[:, p : p + len(self.w)] @ self.w))
+        if family.scale is None:
+            return np.exp(-theta[:, p : p + 1])
+        return np.full((len(theta), 1), 1 / family.scale)
+
+    def standardise(self, family: Family, theta: Array) -> tuple[Array, Array]:
+        """Each piece's z (b x n), and its precision."""
+        precision = self.precision(family, theta)
+        z = self.y - theta[:, : len(self.x)] @ self.x
         z *= precision
         return z, precision
 
@@ -109,10 +112,10 @@ class Block:
         downhill = np.empty((len(precision), size))  # the negative of the gradient
         hessian = np.empty((len(precision), size, size))
         if w is None:  # one scale: multiply by it after the sums
-            totals = terms.sum(axis=-1)
-            shifted = terms[SHIFTED_ONCE] @ x.T * precision
+            totals = self._total(terms)
+            shifted = self._times_design(terms[SHIFTED_ONCE]) * precision
             squared = (precision * precision)[..., None]
-            hessian[:, coef, coef] = _cross(x, terms[SHIFT_SHIFT], x) * squared
+            hessian[:, coef, coef] = self._between_designs(terms[SHIFT_SHIFT]) * squared
             if q:
                 downhill[:, p] = totals[STRETCH]
                 hessian[:, p, coef] = hessian[:, coef, p] = shifted[_ALONE] + shifted[_AND_STRETCH]
@@ -135,11 +138,24 @@ class Block:
             hessian[:, :-1, -1] = hessian[:, -1, :-1]
         return totals[VALUE], -downhill, hessian
 
+    # The three sums over pieces that one scale needs.
+
+    def _total(self, terms: Array) -> Array:
+        return terms.sum(axis=-1)
+
+    def _times_design(self, terms: Array) -> Array:
+        return terms @ self.x.T
+
+    def _between_designs(self, term: Array) -> Array:
+        return _cross(self.x, term, self.x)
+
     def scores(self, family: Family, theta: Array) -> tuple[Array, Array]:
         """Each piece's weighted log-likelihood (n) and its gradient (n x k), at one theta (k)."""
         terms, precision = self.terms(family, theta[None])
-        terms = terms[:, 0]
-        columns = [-terms[SHIFT] * precision[0] * self.x]
+        return self._scores(terms[:, 0], precision[0], family)
+
+    def _scores(self, terms: Array, precision: Array, family: Family) -> tuple[Array, Array]:
+        columns = [-terms[SHIFT] * precision * self.x]
         if family.scale is None:
             columns.append(-terms[STRETCH] if self.w is None else -terms[STRETCH] * self.w)
         if family.n_shape:

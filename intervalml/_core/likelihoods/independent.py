@@ -38,7 +38,7 @@ class IndependentRows(RowLikelihood):
         self.one_scale = not any(varying)
         self.truncated = any(truncated)
         self.basis = basis or self._choose_basis()
-        self.steps = _make_steps(self.basis, family, self.one_scale)
+        self.steps = make_steps(self.basis, family, self.one_scale)
 
     @cached_property
     def blocks(self) -> Shards:
@@ -132,7 +132,7 @@ def _unit_scores(
     return np.concatenate(values), np.concatenate(scores)
 
 
-def _make_steps(basis: Basis, family: Family, one_scale: bool) -> Steps:
+def make_steps(basis: Basis, family: Family, one_scale: bool) -> Steps:
     """Steps that measure the coefficients in scales, or in a typical one if there are several."""
     size = len(basis.origin)
     log_unit, log_fixed = np.zeros((size, size)), np.zeros(size)

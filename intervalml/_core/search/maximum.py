@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -22,8 +23,8 @@ from .starts import climb
 _LEVEL = 1e-9  # a curvature that is only rounding, at the end of a search that converged
 _NEARLY_LEVEL = 1e-7  # one that may be a ridge's, whose end the search has not reached
 _WELL_CONDITIONED = 1e-4  # both grow with this share of the largest curvature, once it passes 1
-_LIGHT = 1e-3  # a mean weight that must be rescaled, as the tolerances take a row to weigh about 1
-_EASY = 12  # iterations. A climb towards infinity gains a fixed share each time, and takes longer
+LIGHT = 1e-3  # a mean weight that must be rescaled, as the tolerances take a row to weigh about 1
+EASY = 12  # iterations. A climb towards infinity gains a fixed share each time, and takes longer
 _ON_ZERO = 1e-12  # of the least positive bound: an exponential's mean that has shrunk onto zeros
 _NARROWEST = 1e-9  # of the response's spread: a scale that has shrunk to nothing
 _WIDEST = 1e5  # times the response's spread: a scale that has grown without limit
@@ -34,7 +35,7 @@ def solve(
     likelihood: IndependentRows, start: Array | None = None, maxiter: int = MAXITER
 ) -> Solution:
     """Climb, ask whether the top is a maximum if there is cause to, and invert the information."""
-    if likelihood.mean_weight < _LIGHT:
+    if likelihood.mean_weight < LIGHT:
         unit = likelihood.mean_weight
         found = solve(likelihood.reweighted(1 / unit), start, maxiter)
         return replace(found, loglike=found.loglike * unit, covariance=found.covariance / unit)
@@ -54,11 +55,11 @@ def solve(
         curvature, axes = np.linalg.eigh(information)
         free, gains = np.empty((len(theta), 0)), None
         # An easy climb to a curved top proves that the maximum exists.
-        easy = converged and best.iterations <= _EASY and not _flat(curvature, _NEARLY_LEVEL).any()
+        easy = converged and best.iterations <= EASY and is_curved(curvature)
         if not easy or likelihood.basis.fits_exactly:
             # Between its corners a Laplace likelihood can be level, as at an even sample's median.
             if likelihood.has_corners or (
-                likelihood.family.law.has_corners and _flat(curvature, _NEARLY_LEVEL).any()
+                likelihood.family.law.has_corners and not is_curved(curvature)
             ):
                 information = corner_information(likelihood, theta)
             finished = converged or maxiter >= MAXITER
@@ -68,8 +69,7 @@ def solve(
             axes = rest @ axes
         elif likelihood.has_corners:
             curvature, axes = np.linalg.eigh(corner_information(likelihood, theta))
-        axes = axes * units[:, None]
-        covariance = (axes / np.where(curvature > 0, curvature, np.nan)) @ axes.T
+        covariance = covariance_of(curvature, axes, units)
         if free.size:
             free = linalg.orth(free * units[:, None])
             gains = cones.edges(separated @ free[likelihood.basis.coef])
@@ -98,7 +98,20 @@ def _at_zeros(rows: Rows, coef: Array) -> tuple[float, float]:
 
 def _flat(curvature: Array, level: float) -> Array:
     """Which of the information's eigenvalues are as good as 0."""
-    return curvature < level * max(1.0, _WELL_CONDITIONED * curvature.max(initial=0))
+    largest = curvature.max(axis=-1, initial=0, keepdims=True)
+    return curvature < level * np.maximum(1.0, _WELL_CONDITIONED * largest)
+
+
+def is_curved(curvature: Array) -> Any:
+    """Whether the information's eigenvalues, along the last axis, rule out a ridge."""
+    return ~_flat(curvature, _NEARLY_LEVEL).any(axis=-1)
+
+
+def covariance_of(curvature: Array, axes: Array, units: Array) -> Array:
+    """Of theta, from the eigenvalues and axes of the information by a step. There may be many."""
+    axes = axes * units[..., None]
+    positive = np.where(curvature > 0, curvature, np.nan)
+    return (axes / positive[..., None, :]) @ axes.swapaxes(-1, -2)
 
 
 def _examine(

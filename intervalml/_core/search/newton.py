@@ -225,6 +225,34 @@ def _plain_step(gradient: Array, information: Array) -> Array:
     return np.where(curved, step, np.nan).T
 
 
+def whiten(information: Array) -> tuple[Array, Array]:
+    """Axes (b x k x k) in which each information is the identity, and whether it is positive.
+
+    In one that is not, a curvature of the wrong sign counts by its size.
+    """
+    size, rest = information.shape[1], np.ones(len(information), bool)
+    axes = np.empty(information.shape)
+    if len(information) >= _PROBLEMS_PER_PARAMETER * size**2 and size <= _FEW_PARAMETERS:
+        # For many small problems, eliminate in all of them at once.
+        work = information.transpose(1, 2, 0).copy()
+        inverse = np.zeros(work.shape)
+        inverse[range(size), range(size)] = 1
+        for row in range(size - 1):
+            below = slice(row + 1, None)
+            share = work[below, row, None] / work[row, row]
+            work[below, below] -= share * work[row, below]
+            inverse[below] -= share * inverse[row]
+        pivots = work[range(size), range(size)]
+        axes = (inverse / np.sqrt(pivots)[:, None]).T
+        rest = ~(pivots.min(axis=0) > _CURVED * np.abs(pivots).max(axis=0))
+    is_positive = ~rest
+    if rest.any():
+        curvature, own = np.linalg.eigh(information[rest])
+        axes[rest] = own / np.sqrt(np.abs(curvature))[:, None, :]
+        is_positive[rest] = curvature[:, 0] > 0
+    return axes, is_positive
+
+
 def _cholesky_solve(matrix: Array, right: Array) -> tuple[Array, Array, bool]:
     """The factor, the solution, and whether the matrix failed to be positive definite."""
     if matrix.size < SMALL:

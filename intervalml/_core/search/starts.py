@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -62,8 +63,7 @@ def first_guesses(likelihood: IndependentRows) -> Array:
     shift = 0.0
     if law.steep and basis.n_coef:  # the best location for this scale, at which no row overflows
         log_sums, events = zip(*likelihood.blocks.map(_steep_sums, law.steep, scale), strict=True)
-        log_total = reduce(np.logaddexp, log_sums) - np.log(max(sum(events), _FEWEST_EVENTS))
-        shift = law.steep * log_total if np.isfinite(log_total) else 0.0
+        shift = float(steep_shift(law.steep, reduce(np.logaddexp, log_sums), sum(events)))
     shapes = law.first_shapes(basis.spread / scale)[: None if likelihood.n_rows <= _FEW_ROWS else 1]
     around = [(shift, 1.0, shape) for shape in shapes]
     if not law.log_concave and likelihood.n_rows <= _FEW_ROWS:
@@ -79,6 +79,12 @@ def first_guesses(likelihood: IndependentRows) -> Array:
         extra[:, basis.coef] = lines
         starts = np.vstack([starts[:_KEPT_STARTS], extra])
     return starts
+
+
+def steep_shift(side: int, log_sum: Any, events: Any) -> Array:
+    """The best location, in scales, from the results of `_steep_sums`."""
+    log_total = log_sum - np.log(np.maximum(events, _FEWEST_EVENTS))
+    return np.where(np.isfinite(log_total), side * log_total, 0.0)
 
 
 def _resistant_lines(blocks: list[Block]) -> Array:

@@ -18,7 +18,8 @@ from ..._core.shards import InMemory
 from ..._errors import warn
 from ..._progress import progress
 from ..analysis import Combined
-from .adjusted_root import AdjustedRoot, Points, is_positive
+from .adjusted_root import AdjustedRoot, Points, RegressionOfFits, is_positive
+from .profiler import Profiler
 from .request import Request
 
 _SMALL = 10  # observations for each parameter, up to which the study finds the profile wanting
@@ -90,20 +91,27 @@ def limits(
         reason = 'this quantity has a corner. Use method="calibrated".'
     if reason is not None:
         raise ValueError(f'method="adjusted" does not apply: {reason}')
-    root = AdjustedRoot(combined, quantities, request.schemes(len(combined.analyses)))
+    profiler = Profiler.of(combined)
+    regression = RegressionOfFits(combined, request.schemes(len(combined.analyses)))
     ends = list(request.roots.values())
-    which, wanted = which.repeat(len(ends)), np.tile(ends, len(which))
-    levels, size = np.empty(len(which)), max(2, _NUMBERS // (10 + len(combined.theta)) ** 2)
-    for start in progress(range(0, len(which), size), "Adjusting"):
-        batch = slice(start, start + size)
-        levels[batch] = _Search(root, which[batch], wanted[batch]).run()
-    root.profiler.warn_if_beaten()
+    root = AdjustedRoot(profiler, quantities, regression)
+    levels = search(root, which.repeat(len(ends)), np.tile(ends, len(which)))
+    profiler.warn_if_beaten()
     if np.isinf(levels).any():
         warn(
             "The likelihood levels off before the adjusted root reaches its cut, so a limit is "
             'the end of the range, though the profile has one. Try method="calibrated".'
         )
-    return levels, {"scheme": root.scheme}
+    return levels, {"scheme": regression.scheme}
+
+
+def search(root: AdjustedRoot, which: Array, wanted: Array) -> Array:
+    """The level of each quantity at which r* is as wanted."""
+    levels, size = np.empty(len(which)), max(2, _NUMBERS // (10 + root.peak.theta.shape[-1]) ** 2)
+    for start in progress(range(0, len(which), size), "Adjusting"):
+        some = slice(start, start + size)
+        levels[some] = _Search(root, which[some], wanted[some]).run()
+    return levels
 
 
 def warn_unadjusted(count: int) -> None:
@@ -128,7 +136,7 @@ class _Search:
         self.low, self.high = np.full(size, -np.inf), np.full(size, np.inf)
         # The last point that was reached, which is at first the peak, where r* is not known.
         self.last_r, self.last_miss = np.zeros(size), np.full(size, np.nan)
-        self.last_theta = np.tile(root.profiler.theta, (size, 1))
+        self.last_theta = root.peak.tops(which).theta * np.ones((size, 1))
         self.heading = np.full(self.last_theta.shape, np.nan)  # theta's rate of change with r
         self.retreats = np.zeros(size, int)
 

@@ -19,14 +19,11 @@ from ..._core.arrays import Array
 from ..._core.quantity import Quantities
 from ..._core.search.newton import BLURS, maximize
 from ..._errors import warn
-from ..._progress import progress
 from ..analysis import Combined
-from .constrained import Constrained, inverse_curvature, is_curved, local_quantity
+from .constrained import Constrained, inverse_curvature, local_quantity
 from .peak import Peak
 from .profile_walk import FULL_CLIMB, ProfileWalk
 
-_WORK = 2_000_000  # rows times problems between updates of the progress bar
-_BEATEN = 1e-6, 1e-10  # a gain on the fit's log-likelihood, plain and relative, beyond rounding
 _VAST_LOGLIKE = 1e9  # from here on, rounding blurs the cut
 _QUADRATIC = 3e-3  # in steps: within this, a Wald limit errs by a like share of its distance
 _NO_CUT = 100  # a root beyond this is a simulation's word that nothing can be ruled out
@@ -36,13 +33,7 @@ _BLUR_GAIN = 1e-5  # of the blur: a finer climb would be undone by the next, sma
 _BLUR_REACH = 10  # blurs: how far the optimum can move when the blur is lessened
 _SHARP = 1e-6  # a blur that no longer moves a limit's first six digits
 _ROOT_FOUND = 1e-5  # a miss of the root so small that the last correction all but removes it
-_NEWTON_STEPS = 20  # it takes three or four, and the walk is the better way after so many
-_LONGEST_STEP = 2  # in standard errors: farther, the quadratic model is not trusted
-# The squared length of a last step, in standard errors. It leaves an error of about that size, but
-# a larger one where a quantity's curvature is taken from differences.
-_LAST_STEP, _LAST_CURVED_STEP = 1e-6, 1e-8
 _FACE = 1e-9  # the tolerance of a climb whose height is only compared with the cut
-_STIFFNESSES = 0.5, 5  # times the peak's own curvature. Where more is needed, it is no maximum
 _FAR, _RETREATS = 1e3, 5  # a loss, beside the cut's, from which a start is halved so many times
 _LARGEST_LOG = 710.0  # of a float: a quantile beyond it is reported as infinite anyway
 _INSIDE_WALL = 0.1  # on a wall's scale: far enough inside it for a quantity to be moderate
@@ -78,7 +69,7 @@ class Profiler(Peak):
         """The level of each quantity at its root. It is infinite if there is none, NaN if lost."""
         found = np.full(len(which), np.nan)
         with np.errstate(all="ignore"):
-            for batch in self._batches(len(which)):
+            for batch in self._slices(len(which)):
                 found[batch] = self._limits(quantities, which[batch], roots[batch])
         self._tell(int(np.isnan(found).sum()), "limit")
         return found
@@ -88,17 +79,9 @@ class Profiler(Peak):
     ) -> tuple[Array, Array]:
         """The levels that `limits` gives, with no warning, and the theta of each (b x k).
 
-        The likelihood must be smooth. ``near`` (b x k) has points to set out from, or NaN. A theta
-        is NaN where the profile does not fall to the cut. Call with NumPy's warnings off.
+        The likelihood must be smooth. A theta is NaN where the profile does not fall to the cut.
         """
-        start = self._wald_points(quantities, which, roots, self.metric())
-        if near is not None:
-            start = np.where(np.isnan(near), start, near)
-        levels, theta = np.full(len(which), np.nan), np.full(start.shape, np.nan)
-        for batch in self._batches(len(which)):
-            levels[batch], theta[batch] = self._newton(
-                quantities, which[batch], roots[batch], start[batch]
-            )
+        levels, theta = super().points(quantities, which, roots, near)
         for at in np.flatnonzero(np.isnan(levels)):
             (levels[at],) = self._limits(quantities, which[[at]], roots[[at]])
             if np.isfinite(levels[at]):
@@ -116,19 +99,13 @@ class Profiler(Peak):
         """
         found = np.full(len(which), np.nan)
         with np.errstate(all="ignore"):
-            for batch in self._batches(len(which)):
+            for batch in self._slices(len(which)):
                 found[batch] = self._losses(quantities, which[batch], levels[batch])
         self._tell(0 if quiet else int(np.isnan(found).sum()), "value")
         return np.maximum(found, 0)
 
-    def _batches(self, size: int) -> Any:
-        """Slices of so many problems."""
-        step = max(2, _WORK // (self.likelihood.n_rows + len(self.theta) ** 2))
-        return progress([slice(at, at + step) for at in range(0, size, step)], "Profiling")
-
     def warn_if_beaten(self) -> None:
-        plain, relative = _BEATEN
-        if self._excess > plain + relative * abs(self.loglike) + self.likelihood.noise:
+        if self.is_beaten:
             warn(
                 f"Profiling found a log-likelihood higher by {self._excess:.3g} than the fit's, so "
                 "the fit is not the highest peak and its limits are unreliable. Refit with other "
@@ -155,7 +132,7 @@ class Profiler(Peak):
             )
         found = np.full(len(which), np.nan)
         if abs(self.loglike) > _VAST_LOGLIKE:  # but so many rows make the likelihood quadratic
-            points = self._wald_points(quantities, which, roots, self.metric())
+            points = self.wald_points(quantities, which, roots)
             moved = np.abs(points - self.theta) / self.likelihood.steps.units(points)
             near = (moved < _QUADRATIC).all(axis=1)
             found[near] = quantities.value(points, which)[near]
@@ -172,8 +149,7 @@ class Profiler(Peak):
             if self.likelihood.has_corners:
                 found[regular] = self._sharpen(*problems)
             else:
-                start = self._wald_points(*problems, self.metric())
-                found[regular] = self._newton(*problems, start)[0]
+                found[regular] = self.newton(*problems, self.wald_points(*problems))[0]
         for at in np.flatnonzero(np.isnan(found)):
             if quantities.dual is not None and not self.free.size:
                 found[at] = self._by_dual(quantities, which[at], roots[at])
@@ -238,19 +214,10 @@ class Profiler(Peak):
             shares = np.linspace(before, after, _BLENDS)
         return least
 
-    def _wald_points(
-        self, quantities: Quantities, which: Array, roots: Array, metric: Array
-    ) -> Array:
-        """The theta (b x k) of each limit, if the likelihood were quadratic in the steps."""
-        normal = local_quantity(self.likelihood, quantities, self.theta[None], which, False)[1]
-        step = normal @ metric
-        step *= (roots / np.sqrt((step * normal).sum(axis=1)))[:, None]
-        return self.likelihood.steps.move(self.theta[None], step)
-
     def _sharpen(self, quantities: Quantities, which: Array, roots: Array) -> Array:
         """Where there are corners: correct the levels once each time that the blur is lessened."""
         members, metric = np.arange(len(which)), self.metric()
-        theta = self._wald_points(quantities, which, roots, metric)
+        theta = self.wald_points(quantities, which, roots)
         for _ in range(_RETREATS):  # a Wald point may lie beyond a constraint
             loss = self.loglike - self.likelihood.smoothed(BLURS[-1]).derivatives(theta)[0]
             is_far = ~(loss < _FAR * (1 + roots**2)) | ~np.isfinite(quantities.value(theta, which))
@@ -282,62 +249,6 @@ class Profiler(Peak):
                 break
         self.note(np.where(best.converged, value, -np.inf))
         return np.where(settled, level, np.nan)
-
-    def _newton(
-        self, quantities: Quantities, which: Array, roots: Array, theta: Array
-    ) -> tuple[Array, Array]:
-        """Solve for limits and their nuisance parameters together (Venzon and Moolgavkar, 1988).
-
-        From each row of theta (b x k) it gives the level (b) and the theta there, or NaN for
-        whatever it cannot settle.
-        """
-        likelihood, steps, metric = self.likelihood, self.likelihood.steps, self.metric()
-        curved, found = is_curved(likelihood, quantities), np.full(len(which), np.nan)
-        active, reached = np.arange(len(which)), np.full(theta.shape, np.nan)
-        cut, side = self.loglike - roots**2 / 2, np.sign(roots)
-        for _ in range(_NEWTON_STEPS):
-            value, gradient, hessian = likelihood.local(theta, active)
-            _, normal, second = local_quantity(likelihood, quantities, theta, which, curved)
-            self.note(value)
-            if curved:  # only a level set's own curvature counts, whatever the working scale
-                pivot = normal @ metric
-                pivot /= (pivot * normal).sum(axis=1, keepdims=True)
-                along = np.eye(len(metric)) - pivot[:, :, None] * normal[:, None, :]
-                multiplier = (pivot * gradient).sum(axis=1)[:, None, None]
-                hessian -= multiplier * (along.transpose(0, 2, 1) @ second @ along)
-            usable = np.isfinite(value + hessian.sum(axis=(1, 2)))
-            hessian[~usable] = 0
-            curvature, axes = np.linalg.eigh(-hessian)
-            # A profile may be convex. Curvature across the level sets moves no limit, so add some.
-            for stiffness in _STIFFNESSES if (curvature[:, 0] <= 0).any() else ():
-                convex = (curvature[:, 0] <= 0) & usable & np.isfinite(normal).all(axis=1)
-                unit = (
-                    normal[convex] / np.sqrt((normal @ metric * normal).sum(axis=1))[convex, None]
-                )
-                stiffer = stiffness * unit[:, :, None] * unit[:, None, :] - hessian[convex]
-                curvature[convex], axes[convex] = np.linalg.eigh(stiffer)
-            # In these axes the quadratic model is round: go to its top, then across to the cut.
-            whiten = axes / np.sqrt(np.abs(curvature))[:, None, :]
-            uphill, across = (np.stack([gradient, normal], axis=1) @ whiten).transpose(1, 0, 2)
-            room = 2 * (value - cut) + (uphill * uphill).sum(axis=1)
-            reach = side * np.sqrt(np.maximum(room, 0) / (across * across).sum(axis=1))
-            step = uphill + reach[:, None] * across
-            size = (step * step).sum(axis=1)
-            step /= np.maximum(1, np.sqrt(size) / _LONGEST_STEP)[:, None]
-            theta = steps.move(theta, (whiten @ step[:, :, None])[:, :, 0])
-            done = size < (_LAST_CURVED_STEP if curved else _LAST_STEP)
-            if done.any():
-                good = done & (curvature[:, 0] > 0)
-                found[active[good]] = quantities.value(theta[good], which[good])
-                reached[active[good]] = theta[good]
-            going = ~done & np.isfinite(size)
-            if not going.all():
-                active, theta, which, cut, side = (
-                    x[going] for x in (active, theta, which, cut, side)
-                )
-                if not len(active):
-                    break
-        return found, reached
 
     def _at_walls(self, quantities: Quantities, which: Array, roots: Array) -> Array:
         """The levels (b) that a wall decides, and NaN for the rest.

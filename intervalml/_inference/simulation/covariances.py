@@ -35,29 +35,44 @@ class ScoreCovariances:
             part = self._kept or _Part(self.fit, self.space.outcomes(span))
             sums = part.own, part.survivors, part.sums(thetas)
             totals = [total + each for total, each in zip(totals, sums, strict=True)]
-        (own, survivors, others), size = totals, thetas.shape[1]
-        # A test that stops at a failure runs on until it has the planned number of survivors. To
-        # first order, that takes from any sum its share in the chance excess of that number.
-        if_longer = survivors[size:].diagonal()
-        runs_on = np.where(if_longer < 0, -survivors[:size] / if_longer, 0)
-        combine = np.hstack([np.eye(size), runs_on])
+        own, survivors, others = totals
+        combine = combination(survivors)
         return combine @ own, combine @ others
 
 
-class _Part:
-    """Weighted sums over some outcomes, with k weights and one more for each test that stops.
+def score_weights(outcomes: Outcomes, scores: Array) -> Array:
+    """From the outcomes' scores at the estimate: k weights of each, and one for each test.
 
-    A sum with one of the first k is a covariance with that element of the score. One with a test's
-    weight is the change in a mean if the test runs a little longer.
+    A sum with one of the first k is a covariance with that element of the score. One with the
+    weight of a test that stops at a failure is the change in a mean if it runs a little longer.
     """
+    starts = np.flatnonzero(np.diff(outcomes.cohort, prepend=-1))
+    means = np.add.reduceat(outcomes.chance[:, None] * scores, starts)
+    centred = outcomes.expected[:, None] * (scores - means[outcomes.cohort])
+    return np.hstack([centred, outcomes.if_longer]).T
+
+
+def combination(survivors: Array) -> Array:
+    """What turns sums by those weights into covariances (... x k x weights).
+
+    ``survivors`` (... x weights x tests) has the sums of the outcomes that survive each test. A
+    test that stops at a failure runs on until it has the planned number of survivors. To first
+    order, that takes from any sum its share in the chance excess of that number.
+    """
+    size = survivors.shape[-2] - survivors.shape[-1]
+    if_longer = survivors[..., size:, :].diagonal(0, -2, -1)[..., None, :]
+    runs_on = np.where(if_longer < 0, -survivors[..., :size, :] / if_longer, 0)
+    identity = np.broadcast_to(np.eye(size), (*runs_on.shape[:-1], size))
+    return np.concatenate([identity, runs_on], axis=-1)
+
+
+class _Part:
+    """Sums over some outcomes, by their `score_weights`."""
 
     def __init__(self, fit: Fit, outcomes: Outcomes) -> None:
         self._likelihood = fit.likelihood_of(outcomes.rows)
         values, scores = self._likelihood.unit_scores(fit.solution.theta)
-        starts = np.flatnonzero(np.diff(outcomes.cohort, prepend=-1))
-        means = np.add.reduceat(outcomes.chance[:, None] * scores, starts)
-        centred = outcomes.expected[:, None] * (scores - means[outcomes.cohort])
-        self._weights = np.hstack([centred, outcomes.if_longer]).T
+        self._weights = score_weights(outcomes, scores)
         self._top, self.own = self._weights @ values, self._weights @ scores
         self.survivors = self._weights @ outcomes.survives
         self._replicates = None

@@ -51,13 +51,13 @@ class Response:
         return [name for each in self.arguments.values() for name in each.columns.values()]
 
     @property
-    def _text_key(self) -> str:
+    def text_key(self) -> str:
         return {"bare": "y", "Reported": "text"}.get(self.form, "")
 
     @property
     def written(self) -> list[Any]:
         """The columns whose digits matter."""
-        expression = self.arguments.get(self._text_key)
+        expression = self.arguments.get(self.text_key)
         return list(expression.columns.values()) if expression and expression.is_column else []
 
     def _may_be_blank(self, key: str) -> bool:
@@ -90,7 +90,7 @@ class Response:
 
     def survey(self, table: Table) -> set[Any]:
         """What the whole column shows about its own coding, which a few of its rows may not."""
-        key = next((x for x in (self._text_key, "event", "time2") if x in self.arguments), None)
+        key = next((x for x in (self.text_key, "event", "time2") if x in self.arguments), None)
         kind = self.arguments["type"].constant() if "type" in self.arguments else ""
         if key is None or kind in ("interval", "interval2") or not len(table):
             return set()
@@ -111,12 +111,12 @@ class Response:
         try:
             bounds: Bounds = getattr(Forms(table, evidence), self.form)(**values)
         except DataError as error:
-            if self._text_key:  # advice is for this response, and keeps its other arguments
+            if self.text_key:  # advice is for this response, and keeps its other arguments
                 advice = re.compile(r"Reported\(y, (\w+=[^()]*)\)")
                 error.args = (advice.sub(lambda match: self._call(match[1]), str(error)),)
             raise
         if self.lacks_flags:
-            is_float = values[self._text_key].dtype.kind == "f" and self.form == "bare"
+            is_float = values[self.text_key].dtype.kind == "f" and self.form == "bare"
             doubts.check_flags(
                 table,
                 self.written[0],
@@ -133,7 +133,7 @@ class Response:
     def _call(self, argument: str) -> str:
         """This response as ``Reported``, with one more argument."""
         others = [
-            each.text if key == self._text_key else f"{key}={each.text}"
+            each.text if key == self.text_key else f"{key}={each.text}"
             for key, each in self.arguments.items()
             if not argument.startswith(f"{key}=")
         ]

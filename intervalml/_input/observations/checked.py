@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +40,14 @@ class Observations:
         """How many observations each row stands for. One with no sampling weight is none."""
         counts = np.ones(len(self.rows)) if self.counts is None else self.counts
         return counts if self.sampling_weights is None else counts * (self.sampling_weights > 0)
+
+    def take(self, units: Array) -> Observations:
+        """At some rising positions. The units must not be studies."""
+        arrays: dict[str, Any] = {
+            name: x[units] for name, x in vars(self).items() if isinstance(x, np.ndarray)
+        }
+        table = self.door.take(units)
+        return replace(self, rows=self.rows.take(units), index=table.index, table=table, **arrays)
 
     @property
     def door(self) -> Table:

@@ -49,10 +49,10 @@ class Options:
         return spell(**{**vars(self), "missing": missing})
 
     def by_position(self, table: Table) -> Options:
-        """With every array lined up with a table's rows, and every name known to be a column."""
+        """With every array copied and lined up with a table, and every name known as a column."""
 
         def line_up(value: Any, name: str) -> Any:
-            found = None if value is None else table.option(value, name)
+            found = None if value is None else table.option(value, name).copy()
             return value if isinstance(value, str) else found
 
         return self._each(line_up)

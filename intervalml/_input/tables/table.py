@@ -244,7 +244,13 @@ class Table:
     def refuse(self, bad: Any, problem: str, way_out: str) -> None:
         """Raise an error that names the bad rows, if there are any."""
         if bad.any():
-            raise DataError(f"{problem} in {name_rows(self.index[bad])}. {way_out}")
+            raise self.error(bad, f"{problem} in {name_rows(self.index[bad])}. {way_out}")
+
+    def error(self, bad: Any, message: str) -> DataError:
+        """An error that knows its rows, so that a caller can go on without their groups."""
+        error = DataError(message)
+        error._positions = (np.arange(len(self)) if self.positions is None else self.positions)[bad]
+        return error
 
 
 def take_rows(value: Any, rows: Array) -> Any:

@@ -143,7 +143,8 @@ class _Spellings:
             rows = [
                 f"row {self.table.index[x]} ({_show(self.texts[self.codes[x]])})" for x in at[:5]
             ]
-            raise DataError(f"{problem}: {listing(rows + [''] * (len(at) - 5))}. {way_out}")
+            message = f"{problem}: {listing(rows + [''] * (len(at) - 5))}. {way_out}"
+            raise self.table.error(at, message)
 
     def qualified(self, qualifier: Any) -> _Spellings:
         """With each qualifier moved into its cell, so that it means what it would there."""

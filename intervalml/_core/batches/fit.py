@@ -1,0 +1,123 @@
+"""The maxima of a batch's easy members, and their fitted distributions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..distributions.shortcuts import LocationScalePredictors
+from ..laws.family import Family
+from ..quantity import Quantities, linear
+from ..rows import LEFT, RIGHT, Covariates, Rows
+from ..search import maximum, starts
+from ..search.newton import maximize
+from ..search.outcomes import Solution
+from .likelihood import BatchLikelihood
+
+MOST_ROWS = 1000  # of a member. With more, the overhead of a fit by itself matters little
+# Rows times the square of a few more than the columns. A larger member is quicker by itself, where
+# a matrix product does its sums.
+_MOST_WORK, _MORE_COLUMNS = 50_000, 4
+# The least ratio of a scale to the response's spread. Below it, a bound that stands for none may
+# have set the basis, which costs digits.
+_NARROW = 1e-3
+_LARGE_LOGLIKE = 1e7  # of vast counts, whose rounding begins to show in a limit
+
+
+@dataclass(frozen=True)
+class BatchFit:
+    """The g members that had an easy climb to a curved top, which proves that it is a maximum."""
+
+    members: Array  # their numbers in the whole batch
+    likelihood: BatchLikelihood  # of these alone
+    theta: Array  # g x k
+    loglike: Array
+    covariance: Array  # g x k x k
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def solution(self, at: int) -> Solution:
+        nothing_free = np.empty((self.theta.shape[1], 0))
+        return Solution(
+            self.theta[at], self.loglike[at], self.covariance[at], nothing_free, True, 0
+        )
+
+    def parameters(self) -> Quantities:
+        """Those of each member in turn."""
+        bases = self.likelihood.bases
+        return linear(bases.matrix.reshape(bases.origin.size, -1), bases.origin.ravel())
+
+    def predictors(self, covariates: Covariates) -> LocationScalePredictors:
+        """The same rows in each member in turn."""
+        bases, exog = self.likelihood.bases, covariates.exog
+        coef, every = slice(bases.n_coef), np.tile(np.arange(len(exog)), len(self))
+        first = LocationScalePredictors.of(self.likelihood.family, bases[0], covariates)
+        location, *others = first.take(every).inputs
+        weights = (exog @ bases.matrix[:, coef, coef]).reshape(len(every), -1)
+        origin = bases.origin[:, coef] @ exog.T
+        origin += 0 if covariates.offset is None else covariates.offset
+        inputs = location._replace(weights=weights), *others
+        return replace(first, inputs=inputs, origin=origin.ravel())
+
+
+def _has_one_climb(family: Family) -> bool:
+    """Whether one smooth climb from one start is the whole search."""
+    law = family.law
+    return law.log_concave and not law.has_corners and len(law.first_shapes(1.0)) == 1
+
+
+def fit_batch(rows: Rows, sizes: Array, family: Family) -> BatchFit | None:
+    """Of members that have so many of the rows each. It is None if no member is easy."""
+    n_coef = rows.exog.shape[1]
+    is_small = sizes * (n_coef + _MORE_COLUMNS) ** 2 <= _MOST_WORK
+    is_simple = rows.exog_scale is None and rows.unit is None and _has_one_climb(family)
+    if not (is_simple and n_coef and is_small.any()):
+        return None
+    owner = np.arange(len(sizes)).repeat(sizes)
+    weight = np.bincount(owner, rows.weights_or_ones, len(sizes))
+    has_zero = np.bincount(owner, rows.upper == 0, len(sizes)) * family.positive > 0
+    with np.errstate(all="ignore"):
+        likelihood = BatchLikelihood.of(rows, sizes, family)
+        bases = likelihood.bases
+        is_plain = bases.is_sound & ~has_zero & (weight >= maximum.LIGHT * sizes)
+        members = np.flatnonzero(is_small & is_plain)
+        if not len(members):
+            return None
+        start = _first_guesses(likelihood)[members]
+        best = maximize(likelihood, start, maximum.EASY, members=members)
+        information = np.where(best.converged[:, None, None], -best.hessian, 0)
+        curvature, axes = np.linalg.eigh(information)
+        units = likelihood.steps.units(best.theta)
+        easy = maximum.is_curved(curvature) & (np.abs(best.value) < _LARGE_LOGLIKE)
+        easy &= np.isfinite(units[:, 0]) & (units[:, 0] > _NARROW * bases.spread[members])
+    if not easy.any():
+        return None
+    covariance = maximum.covariance_of(curvature[easy], axes[easy], units[easy])
+    members = members[easy]
+    own = likelihood if len(members) == len(sizes) else likelihood.take(members)
+    return BatchFit(members, own, best.theta[easy], best.value[easy], covariance)
+
+
+def _first_guesses(likelihood: BatchLikelihood) -> Array:
+    """Where the search of each member by itself would start."""
+    block, bases, family = likelihood.block, likelihood.bases, likelihood.family
+    law, runs, p = family.law, block.runs, bases.n_coef
+    scale = (
+        bases.spread / law.sd if family.scale is None else np.full(len(likelihood), family.scale)
+    )
+    start = np.zeros(bases.origin.shape)
+    if law.steep:
+        z = block.y * runs.spread(law.steep / scale)
+        weight = np.ones(len(z)) if block.weight is None else np.maximum(block.weight, 0)
+        top = runs.total(z, np.maximum, -np.inf)
+        log_sum = top + np.log(runs.total(np.exp(z - runs.spread(top)) * weight))
+        events = runs.total(weight * (block.kind != (RIGHT if law.steep > 0 else LEFT)))
+        shift = starts.steep_shift(law.steep, log_sum, events)
+        start[:, :p] = bases.constant[:, :p] * (shift * scale)[:, None]
+    start[:, p : p + bases.n_scale] = np.log(scale)[:, None]
+    if family.n_shape:
+        start[:, -1] = [law.first_shapes(each)[0] for each in (bases.spread / scale).tolist()]
+    return start

@@ -1,0 +1,99 @@
+"""A batch's fits with the data that they came from, and their estimates."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.batches.fit import BatchFit
+from ..._core.kinds.protocol import ModelKind
+from ..._core.quantity import Quantities
+from ..._input.observations.checked import Observations
+from ..limits import adjusted
+from ..limits.adjusted_root import AdjustedRoot
+from ..limits.estimates import Estimates
+from ..limits.request import Request
+from ..limits.wald import natural_se
+from .peaks import Peaks
+from .regression import RegressionOfBatch
+
+WALD_METHODS = ("wald", "wald-linear")
+METHODS = (*WALD_METHODS, "profile", "adjusted")
+
+
+class BatchAnalysis:
+    """The whole batch's members have ``sizes`` of the observations each."""
+
+    def __init__(
+        self, kind: ModelKind, fit: BatchFit, observations: Observations, sizes: Array, robust: bool
+    ) -> None:
+        self.kind, self.fit, self.observations, self.sizes = kind, fit, observations, sizes
+        self.robust = robust or observations.sampling_weights is not None
+        self._regressions: dict[int, RegressionOfBatch] = {}
+
+    @property
+    def nobs(self) -> Array:
+        return self._totals(self.observations.times_counted)
+
+    def _totals(self, by_row: Array) -> Array:
+        """For each member that was fitted, the sum over its rows, along the first axis."""
+        filled = np.flatnonzero(self.sizes)
+        sums = np.add.reduceat(by_row, (self.sizes.cumsum() - self.sizes)[filled])
+        return sums[filled.searchsorted(self.fit.members)]
+
+    @cached_property
+    def _covariance(self) -> Array:
+        bread, observations = self.fit.covariance, self.observations
+        if not self.robust:
+            return bread
+        weighted = self.fit.likelihood.row_scores(self.fit.theta, len(observations.rows))
+        counts = observations.times_counted  # these count once, and sampling weights twice
+        scores = weighted / np.where(counts > 0, counts, 1)[:, None]
+        meat = [self._totals(weighted * each[:, None]) for each in scores.T]
+        return bread @ np.stack(meat, axis=1) @ bread
+
+    def estimate(self, quantities: Quantities, request: Request) -> Estimates:
+        """Of so many quantities of each member in turn. The table is members x quantities x 4."""
+        method = request.method or ("wald" if self.robust else "profile")
+        peaks, every = Peaks(self.fit, len(quantities) // len(self.fit)), np.arange(len(quantities))
+        ends, roots = list(request.roots), np.array(list(request.roots.values()))
+        table = np.empty((len(quantities), 4))
+        with np.errstate(all="ignore"):
+            members, theta, *_ = peaks.tops(every)
+            value, gradient, _ = quantities.derivatives(theta, every, curved=False)
+            se = np.sqrt(np.einsum("bi,bij,bj->b", gradient, self._covariance[members], gradient))
+            is_plain = np.isfinite(value + se) & (se > 0)
+            limits = np.full((len(quantities), 2), [-np.inf, np.inf])
+            limits[:, ends] = value[:, None] + roots * se[:, None]
+            if method not in WALD_METHODS:
+                which = np.flatnonzero(is_plain & (not self.robust))
+                sought = quantities, which.repeat(len(ends)), np.tile(roots, len(which))
+                levels = (
+                    peaks.limits(*sought)
+                    if method == "profile"
+                    else self._adjusted(peaks, *sought, request.scheme)
+                )
+                limits[:, ends] = np.nan
+                limits[which[:, None], ends] = levels.reshape(-1, len(ends))
+            table[:, 0] = quantities.report(value, every)
+            table[:, 1] = natural_se(quantities, value, se)
+            table[:, 2:] = quantities.report(limits.ravel(), every.repeat(2)).reshape(-1, 2)
+            if method == "wald-linear":
+                table[:, [2 + end for end in ends]] = table[:, :1] + roots * table[:, 1:2]
+        table[~(is_plain & peaks.is_plain[members]) | np.isnan(limits).any(axis=1)] = np.nan
+        return Estimates(table.reshape(len(self.fit), peaks.each, 4), method, {})
+
+    def _adjusted(
+        self, peaks: Peaks, quantities: Quantities, which: Array, roots: Array, scheme: Any
+    ) -> Array:
+        if id(scheme) not in self._regressions:
+            starts, sizes = self.sizes.cumsum() - self.sizes, self.sizes
+            spans = (np.arange(starts[at], starts[at] + sizes[at]) for at in self.fit.members)
+            samples = [self.observations.take(each) for each in spans]
+            self._regressions[id(scheme)] = RegressionOfBatch(self.kind, self.fit, samples, scheme)
+        root = AdjustedRoot(peaks, quantities, self._regressions[id(scheme)])
+        levels = adjusted.search(root, which, roots)
+        return np.where(np.isinf(levels), np.nan, levels)  # such a limit comes with a warning

@@ -1,0 +1,222 @@
+"""Groups of rows that can be read together, with the same result as if each were read alone.
+
+Most numbers are read row by row. But what a word means, which levels a factor has, and whether
+there is cause to warn all depend on which cells a column holds. So a row has *traits*, which are
+all that reading may notice of it. Groups that show the same sets of traits are *alike*.
+"""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._errors import DataError
+from .expressions import library
+from .expressions.expression import Expression
+from .expressions.transforms import AsNumeric
+from .formula.responses import Response
+from .formula.terms import Terms
+from .tables.columns import kind_of
+from .tables.table import Table
+from .values import notation, qualifiers, units
+
+UNLIKE_ANY = -1
+_NO_TRAIT = -1
+
+# Functions whose result in a row depends on that row alone.
+_BY_ROW = {
+    *("I", "c", "ifelse", "pmin", "pmax", "xor", "difftime", "cbind", "_in_", "_no_blanks_"),
+    *("is.na", "is.finite", "is.infinite", "abs", "round", "signif", "ceiling", "floor", "trunc"),
+    *("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "sign", "sin", "cos", "tan"),
+    *("plogis", "qlogis", "pnorm", "qnorm"),
+}
+# Functions whose result may also depend on which values the other rows have, but on no more.
+_BY_SET = {
+    *("C", "factor", "as.factor", "ordered", "as.ordered", "relevel", "droplevels"),
+    *("Treatment", "Sum", "Helmert", "Poly", "Diff", "as.logical", "as.character"),
+    *("tolower", "toupper", "trimws", "nchar", "substr", "paste", "paste0", "grepl"),
+}
+_ROW_CALLS, _SET_CALLS = ({library.identifier(name) for name in x} for x in (_BY_ROW, _BY_SET))
+_AMOUNTS = ("lower", "upper", "time", "y", "left", "right", "step", "limit")  # of a response
+_PLAIN_NUMBER = re.compile(r"[<>]? ?-?[0-9][0-9.,]*")
+_SERIAL_NUMBER = re.compile(r"[\w -]*\d")
+
+
+def is_repeatable(terms: Terms) -> bool:
+    """Whether the formula has nothing of the caller's that could give another result later."""
+    return all(_is_fixed(x) for each in terms.all_expressions for x in each.objects.values())
+
+
+def _is_fixed(value: Any) -> bool:
+    copied = np.ndarray | pd.Series | pd.Index | list | dict | set  # when the formula was bound
+    return value is np or np.isscalar(value) or isinstance(value, np.ufunc | copied)
+
+
+def classes(terms: Terms, table: Table, group: Array, n_groups: int) -> Array:
+    """A number for each group, which is the same for those that are alike, or `UNLIKE_ANY`.
+
+    ``group`` has each row's. Those that have a number need no check of their units.
+    """
+    fingerprint, is_single = np.zeros(n_groups, np.uint64), np.zeros(n_groups, bool)
+    try:
+        for number, traits in enumerate(_traits(terms, table, group)):
+            owner, own = _distinct_pairs(group, traits)
+            # Two sets have the same sum of such hashes with a chance of 1 in 2 ** 64.
+            np.add.at(fingerprint, owner, pd.util.hash_array(own + (number << 32) + 1))
+        for name in terms.unit_columns:
+            owner, _ = _distinct_pairs(group, _of_cells(table.written(name), _unit))
+            is_single |= np.bincount(owner, minlength=n_groups) > 1
+    except (_Unlike, DataError, TypeError):  # each group will show for itself what is wrong
+        return np.full(n_groups, UNLIKE_ANY)
+    return np.where(is_single, UNLIKE_ANY, pd.factorize(fingerprint)[0])
+
+
+class _Unlike(Exception):
+    """Each group must be read by itself."""
+
+
+def _distinct_pairs(group: Array, traits: Array) -> tuple[Array, Array]:
+    size = traits.max(initial=0) + 1
+    return np.divmod(pd.unique((group * size + traits)[traits != _NO_TRAIT]), size)
+
+
+def _traits(terms: Terms, table: Table, group: Array) -> Iterator[Array]:
+    """Codes of each row's traits, one array for each thing that is noticed."""
+    if not is_repeatable(terms) or terms.labels or terms.response.form == "Range":
+        raise _Unlike
+    response = terms.response
+    for key, expression in response.arguments.items():
+        if not expression.is_column:
+            yield from _of_expression(expression, table)
+        elif key == response.text_key:
+            yield from _of_values(table.column(*expression.columns.values()))
+        elif key in _AMOUNTS:
+            yield from _of_amounts(table.column(*expression.columns.values()))
+        else:
+            yield from _of_expression(expression, table)
+        if key == response.text_key and not expression.is_column:
+            yield from _of_values(pd.Series(expression.evaluate(table).data))
+        if key in ("left", "right") and expression.columns:
+            yield _zeros_and_ones(table.numbers(expression.evaluate(table).data, key))
+    for expression in terms.expressions.values():
+        yield from _of_expression(expression, table)
+    if response.lacks_flags:
+        yield from _of_possible_flags(response, table, group)
+
+
+def _is_words(column: Any) -> bool:
+    return column.ndim == 1 and kind_of(column) in ("text", "category")
+
+
+def _codes(column: pd.Series) -> Array:
+    """A blank is a trait too."""
+    return pd.factorize(column)[0] + 1
+
+
+def _of_cells(column: pd.Series, trait: Callable[[Any], Any]) -> Array:
+    """``trait`` gives that of a cell, or None if it has none."""
+    codes, cells = pd.factorize(column)
+    known: dict[Any, int] = {None: _NO_TRAIT}
+    traits = [known.setdefault(trait(cell), len(known)) for cell in cells.tolist()]
+    return np.array([*traits, _NO_TRAIT])[codes]
+
+
+def _of_expression(expression: Expression, table: Table) -> Iterator[Array]:
+    columns = [table.column(name) for name in expression.columns.values()]
+    calls = [node.func for node in ast.walk(expression.tree) if isinstance(node, ast.Call)]
+    others = [x for x in calls if not _works_by_row(x, expression)]
+    learns = expression.transforms and (others or any(map(_is_words, columns)))
+    is_foreign = any(
+        isinstance(node, ast.Attribute | ast.Subscript | ast.comprehension | ast.Lambda)
+        for node in ast.walk(expression.tree)
+        if node not in calls
+    )
+    if learns or is_foreign or any(getattr(x, "id", "") not in _SET_CALLS for x in others):
+        raise _Unlike
+    return (_codes(each) for each in columns if others or _is_words(each))
+
+
+def _works_by_row(function: ast.expr, expression: Expression) -> bool:
+    def value_of(node: ast.expr) -> Any:
+        name = getattr(node, "id", "")
+        return expression.objects.get(name, library.BY_IDENTIFIER.get(name))
+
+    name = getattr(function, "id", "")
+    if name.startswith("_transform"):  # of these, as.numeric learns nothing from numbers or dates
+        return all(isinstance(each, AsNumeric) for each in expression.transforms)
+    found = value_of(function)
+    if isinstance(function, ast.Attribute) and value_of(function.value) is np:
+        found = getattr(np, function.attr, None)
+    return name in _ROW_CALLS or (isinstance(found, np.ufunc) and found.signature is None)
+
+
+def _of_values(column: Any) -> Iterator[Array]:
+    """A response as people write it. Its decimal mark is settled by the whole column already."""
+    if _is_words(column):
+        yield _of_cells(column, _spelling)
+
+
+def _spelling(value: Any) -> Any:
+    if not isinstance(value, str):
+        return type(value)
+    if _PLAIN_NUMBER.fullmatch(value):
+        return frozenset([""])
+    cell = notation.read_cell(value)
+    if cell.form:  # titres must make a series, and a slash is told by its neighbours
+        return value
+    return frozenset(amount.unit for amount in cell.amounts) or None
+
+
+def _of_amounts(column: Any) -> Iterator[Array]:
+    """Keep the groups that have text among their numbers from stopping the others."""
+    if _is_words(column):
+        is_text = pd.to_numeric(column.astype(object), errors="coerce").isna() & column.notna()
+        yield np.where(is_text, 0, _NO_TRAIT)
+
+
+def _zeros_and_ones(numbers: Array) -> Array:
+    """Which might be taken for flags."""
+    return 1 * (numbers == 0) + 2 * (numbers == 1)
+
+
+def _of_possible_flags(response: Response, table: Table, group: Array) -> Iterator[Array]:
+    """The columns that may be taken for the response's flags, by their name or their place."""
+    at = table.names.index(response.written[0])
+    for place, name in enumerate(table.names):
+        is_named = place != at and qualifiers.is_heading(name)
+        if not (is_named or abs(place - at) == 1) or table.names.count(name) > 1:
+            continue
+        column = table.written(name)
+        if is_named and column.ndim == 1 and kind_of(column) == "number":
+            yield _zeros_and_ones(table.numbers(column, str(name)))
+        elif is_named and column.ndim == 1:
+            yield _codes(column)
+        elif _is_words(column):
+            # One cell that is no flag settles a group, and spares a look at many labels or dates.
+            one_row = np.zeros(group.max() + 1, int)
+            one_row[group] = np.arange(len(group))
+            is_settled = _of_cells(column.iloc[one_row], _unless_flag) != _NO_TRAIT
+            yield (
+                _NO_TRAIT * np.ones_like(group)
+                if is_settled.all()
+                else np.where(is_settled[group], _NO_TRAIT, _codes(column))
+            )
+
+
+def _unless_flag(cell: Any) -> bool | None:
+    text = str(cell).strip()
+    return None if text in ("", "-") or qualifiers.meaning(text) else True
+
+
+def _unit(cell: Any) -> Any:
+    """All serial numbers are as one, as a column called unit may well hold those."""
+    if not isinstance(cell, str):
+        return None
+    is_serial = _SERIAL_NUMBER.fullmatch(cell) and (cell[-2:].isdigit() or not units.is_unit(cell))
+    return "serial number" if is_serial else units.size(cell)

@@ -1,0 +1,103 @@
+"""The quick way to answer for groups: many at once.
+
+A batch answers only for groups that give no cause for an error or a warning. It leaves the others
+to the careful way, which alone words those.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._classes.model import IntervalRegression
+from .._core.arrays import Array
+from .._core.batches.fit import MOST_ROWS
+from .._errors import collect
+from .._inference.batches.analysis import METHODS, BatchAnalysis
+from .._inference.limits.request import make_request
+from .._input import alike
+from .._report.text import estimate_tables
+from .group_job import GroupedTable, Job, Share
+
+_ROWS = 60_000  # in a batch: enough to spread its overhead, in some 20 MB
+_OUTCOMES_PER_ROW = 10  # about so many are summed over for adjusted limits, in a smaller batch
+_FEWEST = 3  # groups: a batch's overhead is that of about two fits
+_READINGS = 5  # of a batch, each without the groups that the last refused for one kind of fault
+
+
+class Answers(NamedTuple):
+    """For g groups, which all have the same m rows in the table."""
+
+    groups: Array  # their places in the batch
+    terms: list[str]
+    methods: list[str]
+    numbers: Array  # g x m x 4
+    nobs: Array
+
+
+def plan(job: Job, rows: GroupedTable, group: Array) -> list[Array]:
+    """The groups of each batch. ``group`` has each row's."""
+    methods = {job.limits["method"], job.wanted.options.get("method") or "profile"}
+    has_own_fit = job.model.fit is not IntervalRegression.fit
+    if has_own_fit or not (methods <= set(METHODS) and job.wanted.suits_batches):
+        return []
+    with collect():
+        classes = alike.classes(job.terms, rows.table, group, len(rows.sizes))
+    chosen = np.flatnonzero((classes != alike.UNLIKE_ANY) & (rows.sizes <= MOST_ROWS))
+    chosen = chosen[classes[chosen].argsort(kind="stable")]
+    most, batches = _ROWS // (_OUTCOMES_PER_ROW if "adjusted" in methods else 1), []
+    for groups in np.split(chosen, np.flatnonzero(np.diff(classes[chosen])) + 1):
+        if len(groups) >= _FEWEST:
+            ends = rows.sizes[groups].cumsum()
+            evenly = np.linspace(0, ends[-1], ends[-1] // most + 2)[1:-1]
+            batches += np.split(groups, ends.searchsorted(evenly, "right"))
+    return batches
+
+
+def answer(job: Job, share: Share) -> Answers | None:
+    """For the easy groups of a batch, if it has any."""
+    job = replace(job, terms=replace(job.terms, unit_columns=[]))  # `alike` has seen to those
+    group = np.arange(len(share.sizes)).repeat(share.sizes)
+    with collect() as warnings:
+        try:
+            model = _make_model(job, share, group)
+            found = None if model is None or warnings else _answers(job, model, group)
+        except ValueError:
+            return None
+    return None if warnings else found
+
+
+def _make_model(job: Job, share: Share, group: Array) -> IntervalRegression | None:
+    """Of all the rows of those groups that have no bad row."""
+    is_read = np.ones(len(share.sizes), bool)
+    for _ in range(_READINGS):
+        try:
+            return job.make_model(share.table.take(is_read[group]), share.options)
+        except ValueError as error:
+            bad_rows = getattr(error, "_positions", None)
+            if bad_rows is None:
+                raise
+            is_read[group[bad_rows]] = False
+    return None
+
+
+def _answers(job: Job, model: IntervalRegression, group: Array) -> Answers | None:
+    data, kind = model._data, model._kind
+    observations = data.observations
+    kept = observations.door.positions
+    sizes = np.bincount(group if kept is None else group[kept])
+    fit, wanted = kind.fit_batch(observations.rows, sizes), job.wanted.for_batch(data)
+    if fit is None or wanted is None:
+        return None
+    analysis = BatchAnalysis(kind, fit, observations, sizes, job.robust)
+    terms = model.exog_names
+    found = [analysis.estimate(fit.parameters(), make_request(job.limits))]
+    for quantities, records in wanted.batch_questions(data, fit):
+        terms += map(estimate_tables.label, records)
+        found.append(analysis.estimate(quantities, make_request(wanted.options)))
+    numbers = np.concatenate([each.table for each in found], axis=1)
+    methods = [each.method for each in found for _ in range(each.table.shape[1])]
+    easy = ~np.isnan(numbers).any(axis=(1, 2))
+    return Answers(fit.members[easy], terms, methods, numbers[easy], analysis.nobs[easy])
