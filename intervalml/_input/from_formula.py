@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .._core.arrays import Array
 from .._core.shards import InMemory, Shards
@@ -17,8 +16,10 @@ from .expressions.expression import Expression
 from .formula import dask_frames, doubts, learning, subsets, variables
 from .formula.algebra import Factors
 from .formula.design import Design, check_size
+from .formula.empty_cells import occurring
 from .formula.fitted import Formula, Key, Strata
 from .formula.random_terms import RandomTerms
+from .formula.responses import Evidence
 from .formula.terms import Terms, parse_formula
 from .formula.variables import Column, Variable
 from .from_arrays import column_names
@@ -90,8 +91,9 @@ def read_formula(
         table = table_of(data, subset, names)
     with collect() as doubted:
         terms, table, options = read_terms(text, scale_formula, Scope(table, names, data), options)
-    tables = tables or InMemory([table])
-    stated, evidence = settings(terms), set().union(*tables.map(_evidence, terms))
+    is_whole = tables is None and table.positions is None
+    tables, stated = tables or InMemory([table]), settings(terms)
+    evidence = None if is_whole else set().union(*tables.map(_evidence, terms))
     found = replace(read_frame(text, terms, tables, options, support, evidence), spelt=spelt)
     return _with_warnings(found, doubted), stated
 
@@ -132,11 +134,12 @@ def read_terms(
         if terms.cluster:
             raise ValueError("The formula has a cluster() term already.")
         terms.cluster = [_as_term(options.cluster, "cluster", terms, scope)]
+        options = replace(options, cluster=None)
     if options.groups is not None:
         if terms.random is not None:
             raise ValueError("The formula has random effects already. Leave groups= out.")
         terms.random = RandomTerms([_as_term(options.groups, "groups", terms, scope)], 1, None)
-    options = replace(options, cluster=None, groups=None)
+        options = replace(options, groups=None)
     for option in "offset", "exog_scale":
         name = getattr(options, option)
         if isinstance(name, str):
@@ -168,7 +171,7 @@ def read_frame(
     tables: Shards,
     options: Options,
     support: Support,
-    evidence: set[Any],
+    evidence: Evidence,
 ) -> ModelData:
     """Levels and transforms are learnt from all parts, and then each part is coded."""
     with collect() as doubted:
@@ -177,7 +180,7 @@ def read_frame(
 
 
 def _read_frame(
-    text: str, terms: Terms, tables: Shards, options: Options, support: Support, evidence: set[Any]
+    text: str, terms: Terms, tables: Shards, options: Options, support: Support, evidence: Evidence
 ) -> ModelData:
     if terms.random is not None and isinstance(tables, Partitions):
         raise ValueError(
@@ -240,7 +243,7 @@ def _complete(part: _Part, policy: str) -> _Part:
     return part.take(find_complete(part.table, part.bounds, part.values, missing, policy), True)
 
 
-def _read_part(table: Table, terms: Terms, options: Options, evidence: set[Any]) -> _Part:
+def _read_part(table: Table, terms: Terms, options: Options, evidence: Evidence) -> _Part:
     bounds, values = terms.response.read(table, evidence), options.read(table)
     part = _Part(table, bounds, values, _read_columns(terms, table, _keys(terms)))
     return _complete(part, options.missing)
@@ -305,9 +308,10 @@ def _survey(part: _Part, crossings: list[tuple[Key, ...]], strata: list[str]) ->
     for crossing in crossings:
         keys = tuple(key for key in crossing if part.columns[key].levels is not None)
         if len(keys) > 1 or (keys and keys[0].labels):
-            codes = pd.DataFrame({at: part.columns[key].values for at, key in enumerate(keys)})
-            found = (codes if counted is None else codes[counted]).drop_duplicates().to_numpy().T
+            codes = [part.columns[key].values for key in keys]
+            codes = codes if counted is None else [each[counted] for each in codes]
             levels = [part.columns[key].levels.all for key in keys]  # type: ignore[union-attr]
+            found = occurring(codes, [len(each) for each in levels])
             labels = ([own[at] for at in x] for own, x in zip(levels, found, strict=True))
             cells[keys] = set(zip(*labels, strict=True))
     return _Survey(size, part.n_missing, columns, cells)

@@ -29,6 +29,8 @@ from ..._input.observations.grouping import Grouping
 from ..._saving import states
 from ..model_statsmodels import StatsmodelsModel
 
+_TEXT = pd.Index([""]).dtype  # which pandas is slow to infer
+
 
 class StatsmodelsResults(GenericLikelihoodModelResults):
     use_t = False
@@ -97,7 +99,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     @cached_property
     def _index(self) -> pd.Index:
-        return pd.Index(self.model.exog_names)
+        return pd.Index(self.model.exog_names, _TEXT)
 
     @property
     def endog(self) -> Array | None:

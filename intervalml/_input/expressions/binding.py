@@ -20,8 +20,9 @@ from . import library
 from .comparisons import compared_texts, fill_blanks
 from .expression import Expression, Unsaved
 from .functions import OF_COLUMNS, SUMMARIES
+from .tokens import has_quotes
 from .transforms import TRANSFORMS
-from .translation import Translation
+from .translation import translate
 
 _DATA = np.ndarray | pd.Series | pd.DataFrame | pd.Index | list | dict | set
 _LOOKS_UP_IN_ARGUMENT = ("map", "replace", "isin", "cut", "digitize", "interp", "searchsorted")
@@ -72,13 +73,12 @@ class Scope:
     def expression(self, text: str) -> Expression:
         if text in self.columns and text.isidentifier():
             return Expression.of_column(text)
-        translation = Translation(text, self)
-        return self.bind(text, translation.tree, translation.aliases)
+        return self.bind(text, *translate(text, self))
 
     def bind(self, text: str, tree: ast.expr, aliases: dict[str, str]) -> Expression:
         binder = _Binder(self, aliases)
         tree = binder.bind(tree, Use.ROWS)
-        for node in list(ast.walk(tree)):
+        for node in list(ast.walk(tree)) if has_quotes(text) else ():
             identifier, texts = compared_texts(node)
             if identifier and self._blank_is_text(binder.columns[identifier], texts):
                 fill_blanks(node, identifier)
@@ -230,7 +230,7 @@ class _Binder:
         return node
 
     def _call(self, node: ast.Call) -> ast.expr:
-        dotted = ast.unparse(node.func)
+        dotted = node.func.id if isinstance(node.func, ast.Name) else ast.unparse(node.func)
         name = self.aliases.get(dotted, dotted)
         if name == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
             return self._column(node.args[0].value)
@@ -293,10 +293,10 @@ class _Binder:
 
     def _settled(self, node: ast.expr, text: str, use: Use) -> ast.expr:
         """A call that has no column in it may yet give a value for each row."""
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "").startswith("_own_"):
+            return node
         names = {x.id for x in ast.walk(node) if isinstance(x, ast.Name)}
         if use is Use.LOOKUP or names & {*self.columns, *self.local} or "_transform" in str(names):
-            return node
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "").startswith("_own_"):
             return node
         value = Expression(text, node, {}, self.objects, []).constant()
         return self._capture(text, value, use) if self.scope.has_rows(value, use) else node

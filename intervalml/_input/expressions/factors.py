@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._errors import DataError, listing, name_rows
-from ..tables.columns import kind_of
+from ..tables.columns import factorize, kind_of
 
 
 class Factor(NamedTuple):
@@ -43,10 +43,7 @@ def encode(factor: Factor, name: str) -> tuple[Array, Levels]:
     if kind_of(data) == "category":
         codes, own = data.array.codes, data.array.categories.tolist()
     else:
-        # Of a Series, pandas would take as long again to make the distinct values an Index.
-        is_numpy = isinstance(data.dtype, np.dtype) and data.dtype.kind not in "mM"
-        (codes, distinct), order = pd.factorize(data.values if is_numpy else data.array), "sorted"
-        own = distinct.tolist()
+        (codes, own), order = factorize(data), "sorted"
     if factor.levels is not None:
         stated, order = pd.Index(factor.levels, tupleize_cols=False).tolist(), "stated"
         codes, own = recode(codes, own, stated, name, data.index), stated
@@ -58,6 +55,8 @@ def recode(codes: Array, own: list[Any], levels: list[Any], name: str, rows: pd.
     if own == levels:
         return codes
     position = {level: at for at, level in enumerate(levels)}
+    if all(level in position for level in own):
+        return np.array([*map(position.get, own), -1])[codes]
     spelt = {label(level): at for at, level in enumerate(levels)}
     absent = -2
     found = [position.get(level, spelt.get(label(level), absent)) for level in own]

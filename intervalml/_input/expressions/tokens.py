@@ -90,6 +90,10 @@ def written(tokens: Sequence[Token]) -> str:
     return "".join(token.written for token in tokens).strip()
 
 
+def has_quotes(text: str) -> bool:
+    return "'" in text or '"' in text
+
+
 def as_call(tokens: Sequence[Token]) -> tuple[str, list[list[Token]]] | None:
     """The function's name and each argument, if the tokens are one call."""
     if len(tokens) != 2 or tokens[0].kind != "name" or tokens[1][:2] != ("group", "("):

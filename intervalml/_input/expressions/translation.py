@@ -8,10 +8,12 @@ from __future__ import annotations
 import ast
 import keyword
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Protocol
 
 from ..._errors import warn
-from .tokens import COMPARISONS, Token, keyword_of, split, tokenize, walk, written
+from .tokens import COMPARISONS, REMEMBERED, Token, keyword_of, split, tokenize, walk, written
 
 _INFIX = {"%%": "({}) % ({})", "%/%": "({}) // ({})", "%in%": "_in_({}, {})", ":": "_to_({}, {})"}
 _PYTHON_ONLY = ("lambda", "for", "if", "and", "or", "not")
@@ -29,6 +31,31 @@ class Names(Protocol):
         """Whether it is a column of integers that are not all 0 and 1."""
 
 
+@dataclass
+class _Columns:
+    """`Names` for an expression that has no ``&`` or ``|``, and so cannot test bits."""
+
+    columns: dict[Any, None]
+    is_integer: Any = None
+    holds_bits: Any = None
+
+
+def translate(text: str, names: Names) -> tuple[ast.expr, dict[str, str]]:
+    """A new tree, which the caller may change, and its aliases."""
+    if "&" in text or "|" in text:  # what these mean depends on the values
+        translation = Translation(text, names)
+        return translation.tree, translation.aliases
+    mentioned = tuple(name for name in names.columns if isinstance(name, str) and name in text)
+    source, aliases = _settled(text, mentioned)
+    return ast.parse(source, mode="eval").body, dict(aliases)
+
+
+@lru_cache(REMEMBERED)
+def _settled(text: str, columns: tuple[str, ...]) -> tuple[str, tuple[tuple[str, str], ...]]:
+    translation = Translation(text, _Columns(dict.fromkeys(columns)))
+    return translation.source, tuple(translation.aliases.items())
+
+
 class Translation:
     """``aliases`` gives the spelling that each made-up name in the tree stands for."""
 
@@ -38,8 +65,9 @@ class Translation:
         tokens = tokenize(text)
         if any(token.is_sign("&&", "||") for token in walk(tokens)):
             raise ValueError(f"{text} has && or ||, which take one value. For columns, use & or |.")
+        self.source = self.condition(tokens)
         try:
-            self.tree = ast.parse(self.condition(tokens), mode="eval").body
+            self.tree = ast.parse(self.source, mode="eval").body
         except SyntaxError:
             raise ValueError(
                 f"Cannot parse {text!r}. Put a column name that has spaces or signs in `backticks`."

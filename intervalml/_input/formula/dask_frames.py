@@ -14,6 +14,7 @@ from ..observations.options import Options
 from ..tables.partitions import Partitions
 from ..tables.table import Table
 from . import subsets
+from .responses import Evidence
 from .terms import Terms
 
 
@@ -36,7 +37,7 @@ def _table(frame: pd.DataFrame, subset: Any) -> Table:
     return subsets.chosen_rows(Table.of(frame), subset)
 
 
-def check_response(parts: Partitions, terms: Terms, evidence: set[Any]) -> None:
+def check_response(parts: Partitions, terms: Terms, evidence: Evidence) -> None:
     """A few rows of each partition must mean the same when they are read together.
 
     This finds units that change between partitions.
@@ -52,7 +53,7 @@ def check_response(parts: Partitions, terms: Terms, evidence: set[Any]) -> None:
         raise pooled(response.text)
 
 
-def _witnesses(table: Table, terms: Terms, evidence: set[Any]) -> tuple[pd.DataFrame, Array]:
+def _witnesses(table: Table, terms: Terms, evidence: Evidence) -> tuple[pd.DataFrame, Array]:
     bounds = terms.response.read(table, evidence)
     ends = np.column_stack([bounds.lower, bounds.upper])
     # The narrowest kind of row has a number and so a unit; the others may show a shifted limit.

@@ -15,6 +15,7 @@ from ..._core.arrays import Array
 from ..._errors import DataError, listing, name_rows, warn
 from ..expressions.comparisons import compared_texts
 from ..expressions.expression import Expression
+from ..expressions.tokens import has_quotes
 from ..tables.columns import kind_of
 from ..tables.dates import looks_like_date
 from ..tables.table import Table
@@ -23,6 +24,7 @@ from ..values.vocabulary import PLACEHOLDERS, QUALIFIER_HEADINGS, UNIT_HEADINGS
 
 _LOOK = 200  # levels from which a column's nature is judged
 _NUMERAL = re.compile(r"\d|(?i:inf)|[^ -~]")  # every date and number has one of these
+_UNIT_WORD = re.compile("|".join(UNIT_HEADINGS))
 _MONTHS = [
     *(f"{month}{gap}{year}" for month in ("%b", "%B") for gap in "- /" for year in ("%y", "%Y")),
     *(form for gap in "-/" for form in (f"%Y{gap}%m", f"%m{gap}%Y", f"%Y{gap}%b")),
@@ -80,7 +82,10 @@ def _subject(name: Any, kinds: list[str]) -> str:
 
 def unit_columns(names: Iterable[Any], used: Iterable[Any]) -> list[str]:
     """The columns that may give the response's units."""
-    names, used = list(names), set(used)
+    names = list(names)
+    if not _UNIT_WORD.search(" ".join(map(str, names)).lower()):  # one look at all of them
+        return []
+    used = set(used)
     found = [name for name in names if units.is_heading(name) and name not in used]
     others = {str(name).lower() for name in names if name not in used} if found else set()
     return [x for x in found if _subject(x, UNIT_HEADINGS) not in others - {x.lower()}]
@@ -116,7 +121,8 @@ def check_flags(table: Table, response: Any, measured: Array, call: Callable[[st
         column = table.written(name) if table.names.count(name) == 1 else None
         if column is None or column.ndim > 1 or kind_of(column) not in ("text", "category"):
             return []
-        return ["" if pd.isna(x) is True else str(x) for x in column.head(10 * _LOOK).tolist()]
+        found = column.array[: 10 * _LOOK].tolist()
+        return [str(x) if isinstance(x, str) or pd.isna(x) is not True else "" for x in found]
 
     name = flag_column(table.names, response, cells)
     if name is None or table.names.count(name) > 1 or table.written(name).ndim > 1:
@@ -163,7 +169,7 @@ def folded(text: str) -> str:
 
 def check_comparisons(expression: Expression, table: Table, refuse: bool) -> None:
     """``state == "F"`` is false for a stray f, and in a response or a subset nothing shows it."""
-    if "'" not in expression.text and '"' not in expression.text:
+    if not has_quotes(expression.text):
         return
     for node in ast.walk(expression.tree):
         identifier, texts = compared_texts(node) if isinstance(node, ast.Compare) else (None, [])
@@ -193,6 +199,7 @@ def check_names(formula: str, names: Iterable[Any]) -> None:
         is_sum = (
             isinstance(name, str)
             and name in formula
+            and not name.isidentifier()
             and re.fullmatch(r"[^\W\d][\w.]*[-+/][\w.]+", name)
         )
         if is_sum and re.search(rf"""(?<![\w.`'"]){re.escape(name)}(?![\w.`'"(])""", formula):

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._core.arrays import Array
+from ..observations.patterns import patterns
 
 # Contrasts are small whole numbers or unit vectors, so a dependent column leaves only rounding.
 _DEPENDENT = 1e-8
@@ -26,6 +30,14 @@ def independent_columns(given: Array, candidates: Array) -> Array:
             axes[rank], rank = rest / length, rank + 1
             kept.append(at - given.shape[1])
     return np.array([at for at in kept if at >= 0], int)
+
+
+def occurring(codes: list[Array], sizes: list[int]) -> Sequence[Array]:
+    """Each factor's codes, in one row for each combination that occurs. Sizes count the levels."""
+    if math.prod(sizes) > len(codes[0]):  # a count of every possible one could fill the memory
+        first = patterns(*codes)[1]
+        return [each[first] for each in codes]
+    return np.unravel_index(np.bincount(np.ravel_multi_index(codes, sizes)).nonzero()[0], sizes)
 
 
 def cell_numbers(codes: Array, cells: Array) -> Array:

@@ -26,6 +26,10 @@ from . import doubts
 from .algebra import spelling
 from .response_forms import FORMS, Forms
 
+_AMOUNTS = ("time", "lower", "upper")  # the arguments of which only the numbers matter
+# A `Response.survey` of the whole column, or None for rows that are all of it.
+Evidence = set[Any] | None
+
 
 @dataclass(frozen=True)
 class Response:
@@ -72,6 +76,10 @@ class Response:
             column = table.written(*self.written)
             is_float = column.dtype.kind == "f"
             return plain(column) if is_float or isinstance(column.dtype, pd.SparseDtype) else column
+        if key in _AMOUNTS and expression.is_column:
+            stored = table.stored_numbers(*expression.columns.values())
+            if stored is not None:
+                return stored
         if expression.columns and not len(table):
             return pd.Series(np.empty(0), table.index)
         value, undefined = expression.evaluate(table, self._may_be_blank(key))
@@ -88,11 +96,21 @@ class Response:
         # A column's name says nothing of what is computed from it, as in !censored.
         return value.rename(None) if isinstance(value, pd.Series) else value
 
-    def survey(self, table: Table) -> set[Any]:
-        """What the whole column shows about its own coding, which a few of its rows may not."""
-        key = next((x for x in (self.text_key, "event", "time2") if x in self.arguments), None)
+    @property
+    def _coded_key(self) -> str | None:
+        """The argument whose coding a whole column may show, where a few of its rows do not."""
         kind = self.arguments["type"].constant() if "type" in self.arguments else ""
-        if key is None or kind in ("interval", "interval2") or not len(table):
+        keys = () if kind in ("interval", "interval2") else (self.text_key, "event", "time2")
+        return next((key for key in keys if key in self.arguments), None)
+
+    def _stated_marks(self, table: Table) -> set[Any]:
+        names = self.arguments[self.text_key].columns.values()
+        return set().union(*(stated_mark(table.frame, name) for name in names))
+
+    def survey(self, table: Table) -> set[Any]:
+        """What the whole column shows about its own coding."""
+        key = self._coded_key
+        if key is None or not len(table):
             return set()
         expression = self.arguments[key]
         values = (
@@ -100,14 +118,22 @@ class Response:
             if expression.is_column
             else unboxed(expression.learnt_from(table).evaluate(table).data)
         )
-        if self.form != "Surv":
-            is_text = np.ndim(values) == 1 and getattr(values, "dtype", np.dtype(int)).kind in "OU"
-            stated = (stated_mark(table.frame, name) for name in expression.columns.values())
-            return survey(values).union(*stated) if is_text else set()
-        return events.survey(values)
+        if self.form == "Surv":
+            return events.survey(values)
+        return survey(values) | self._stated_marks(table) if _is_text(values) else set()
 
-    def read(self, table: Table, evidence: set[Any]) -> Bounds:
+    def _own_evidence(self, table: Table, values: dict[str, Any]) -> set[Any]:
+        """The survey of rows that are the whole column. Reading text surveys its own cells."""
+        key = self._coded_key
+        if key is None or not len(table):
+            return set()
+        if self.form == "Surv":
+            return events.survey(values[key])
+        return self._stated_marks(table) if _is_text(values[key]) else set()
+
+    def read(self, table: Table, evidence: Evidence) -> Bounds:
         values = {key: self._value(key, table) for key in self.arguments}
+        evidence = self._own_evidence(table, values) if evidence is None else evidence
         try:
             bounds: Bounds = getattr(Forms(table, evidence), self.form)(**values)
         except DataError as error:
@@ -138,6 +164,10 @@ class Response:
             if not argument.startswith(f"{key}=")
         ]
         return f"Reported({', '.join([*others, argument])})"
+
+
+def _is_text(values: Any) -> bool:
+    return np.ndim(values) == 1 and getattr(values, "dtype", np.dtype(int)).kind in "OU"
 
 
 @lru_cache(REMEMBERED)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,6 +16,7 @@ from .random_terms import RandomTerms
 from .responses import Response
 
 _SPECIALS = ("offset", "strata", "cluster")
+_CALLS_SPECIAL = re.compile(rf"(?:{'|'.join(_SPECIALS)})\(")
 
 
 @dataclass
@@ -140,8 +142,9 @@ def _add_term(terms: Terms, place: int, factors: Factors, scope: Scope) -> None:
 
 def _special(text: str, terms: Terms) -> tuple[str, list[str]] | None:
     """The name and arguments of a term such as ``strata(g)``."""
-    is_header = text in terms.expressions and terms.expressions[text].is_column
-    if is_header or not any(f"{name}(" in text for name in _SPECIALS):
+    if not _CALLS_SPECIAL.search(text):
+        return None
+    if text in terms.expressions and terms.expressions[text].is_column:  # a header
         return None
     call = as_call(tokenize(text))
     if call is None or call[0] not in _SPECIALS:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,8 +14,7 @@ from ..._errors import DataError
 from ..expressions import factors
 from ..expressions.expression import Expression
 from ..expressions.factors import Factor, Levels
-from ..expressions.functions import as_amounts
-from ..tables.columns import kind_of, plain
+from ..tables.columns import days_since_1970, kind_of, plain, to_numbers
 from ..tables.dates import looks_like_date
 from ..tables.table import Table
 
@@ -60,22 +60,28 @@ class Variable(NamedTuple):
 def read_column(expression: Expression, table: Table, as_factor: bool = False) -> Column:
     if not len(table):
         return Column(np.arange(0), Levels([], "sorted")) if as_factor else Column(np.empty((0, 1)))
+    if expression.is_column and not as_factor:
+        stored = table.stored_numbers(*expression.columns.values())
+        if stored is not None:
+            return Column(stored[:, None])
     data, undefined = expression.evaluate(table)
     factor = data if isinstance(data, Factor) else None
     data = data if factor is None else factor.data
     if expression.summaries and np.ndim(data) == 0:
         data = np.full(len(table), data)
-    if np.shape(data)[:1] != (len(table),):
+    shape = np.shape(data)
+    if shape[:1] != (len(table),):
         raise DataError(
             f"{expression.text} does not give one value for each of the {len(table)} rows. "
             "Make every variable of the formula a column of the data."
         )
-    if np.ndim(data) > 1:
+    if len(shape) > 1:
         return Column(table.numbers(data, expression.text), None, undefined)
     data = data if isinstance(data, pd.Series) else plain(pd.Series(data, table.index))
     kind = kind_of(data)
     if factor is None and not as_factor and kind in ("number", "date", "duration"):
-        return Column(as_amounts(data)[:, None], None, undefined)
+        amounts = days_since_1970(data) if kind == "date" else to_numbers(data, expression.text)
+        return Column(amounts[:, None], None, undefined)
     codes, levels = factors.encode(factor or Factor(data), expression.text)
     return Column(codes, levels, undefined)
 
@@ -118,12 +124,11 @@ def _same(one: Any, other: Any) -> bool:
 
 def summarise(column: Column, counted: Array | None) -> tuple[Column, list[Any]]:
     """A column without its rows, and the levels that occur in the counted ones."""
-    empty = column.take(np.arange(0))
+    empty = Column(column.values[:0].copy(), column.levels)
     if column.levels is None:
         return empty, []
     codes = column.values if counted is None else column.values[counted]
-    present = np.flatnonzero(np.bincount(codes, minlength=len(column.levels.all)))
-    return empty, [column.levels.all[at] for at in present]
+    return empty, list(itertools.compress(column.levels.all, np.bincount(codes).tolist()))
 
 
 def merge(summaries: Sequence[tuple[Column, list[Any]]], expression: Expression) -> Variable:

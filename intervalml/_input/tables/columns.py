@@ -34,21 +34,23 @@ _KINDS: dict[str, Kind] = {
     "M": "date",
     "m": "duration",
 }
+_FEW_CELLS = 500  # a dict codes so many cells sooner than pandas or Arrow
 _BLANK_NUMBERS = ("", "na", "nan")
 _EXACT_POWER = 22  # the highest power of ten that a float64 holds exactly
 
 
 def kind_of(column: Any) -> Kind:
     """The kind of a plain column."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return "category"
-    return _KINDS.get(column.dtype.kind, "text")
+    dtype = column.dtype
+    return "category" if isinstance(dtype, pd.CategoricalDtype) else _KINDS.get(dtype.kind, "text")
 
 
 def plain(column: pd.Series) -> pd.Series:
     """The same values as a plain kind. It may be the column itself, so never write to it."""
     dtype = column.dtype
     if isinstance(dtype, np.dtype) and dtype.char in "dl?" and dtype.itemsize in (1, 8):
+        return column
+    if isinstance(dtype, pd.StringDtype | pd.CategoricalDtype):
         return column
     if isinstance(dtype, pd.SparseDtype):
         return plain(pd.Series(np.asarray(column), column.index, name=column.name))
@@ -115,6 +117,20 @@ def plain_scalar(value: Any) -> Any:
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
         return value.item()
     return np.nan if value is pd.NA else value
+
+
+def factorize(column: pd.Series) -> tuple[Array, list[Any]]:
+    """A plain column's codes, with -1 for a blank, and its distinct values as they first come."""
+    kind = column.dtype.kind if isinstance(column.dtype, np.dtype) else None
+    # Of a Series, pandas would take as long again to make the distinct values an Index.
+    values = column.array if kind in (None, "m", "M") else column.values
+    if len(values) <= _FEW_CELLS:
+        cells = values.tolist()
+        if set(map(type, cells)) in ({str}, {int}, {bool}):  # so none is missing
+            places = {cell: at for at, cell in enumerate(dict.fromkeys(cells))}
+            return np.fromiter(map(places.get, cells), np.intp, len(cells)), list(places)
+    codes, distinct = pd.factorize(values)
+    return codes, distinct.tolist()
 
 
 def to_numbers(column: pd.Series, what: str) -> Array:

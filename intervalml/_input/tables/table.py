@@ -180,12 +180,33 @@ class Table:
             column = self.frame[name]
             if column.ndim > 1:
                 raise DataError(f"The data have several columns named {name!r}. Rename them.")
-        return column if self.positions is None else take_rows(column, self.positions)
+        if self.positions is None:
+            return column
+        if column.ndim > 1 or not is_labelled(column):
+            return take_rows(column, self.positions)
+        # The columns share one index, which iloc would make again for each.
+        values = column.array.take(self.positions)
+        return pd.Series(values, self.index, column.dtype, column.name, copy=False)
 
     def column(self, name: Any) -> Any:
         """A plain column. Only a variable from outside the data can be a matrix."""
         column = self.written(name)
         return plain(column) if column.ndim == 1 else column
+
+    def stored_numbers(self, name: Any) -> Array | None:
+        """A column as floats, if it is stored as plain numbers. Never write to it.
+
+        This spares a Series, which takes far longer to make than a small column takes to use.
+        """
+        # pandas has no public way to a column's array. Without this one, `column` serves.
+        array_at = getattr(self.frame, "_get_column_array", None)
+        if self.frame is None or array_at is None or name in self.outside:
+            return None
+        at = self.frame.columns.get_loc(name) if name in self.frame.columns else None
+        values = array_at(at) if isinstance(at, int) else None
+        if not isinstance(values, np.ndarray) or values.dtype not in (np.float64, np.int64):
+            return None
+        return np.asarray(values if self.positions is None else values[self.positions], float)
 
     def align(self, value: Any, what: str) -> Any:
         """A value for each of these rows: a Series with their index, a DataFrame or a matrix."""
@@ -243,7 +264,7 @@ class Table:
 
     def refuse(self, bad: Any, problem: str, way_out: str) -> None:
         """Raise an error that names the bad rows, if there are any."""
-        if bad.any():
+        if np.count_nonzero(bad):  # far quicker than any() on a few rows
             raise self.error(bad, f"{problem} in {name_rows(self.index[bad])}. {way_out}")
 
     def error(self, bad: Any, message: str) -> DataError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._errors import DataError, listing, warn
-from ..tables.columns import kind_of, plain, to_numbers
+from ..tables.columns import factorize, kind_of, plain, to_numbers
 from ..tables.table import Table
 from . import headings, qualifiers
 from .vocabulary import EITHER_WAY, EVENTS, MISSING, NEGATIONS, YES
@@ -21,7 +22,7 @@ def _words(column: pd.Series) -> tuple[Array, list[str]] | None:
     """Codes and distinct words, unless the column is numbers."""
     if kind_of(column) not in ("text", "category"):
         return None
-    codes, cells = pd.factorize(column)
+    codes, cells = factorize(column)
     words = [str(cell).strip().lower() for cell in cells]
     numeric = all(word in MISSING or word.replace(".", "").isdigit() for word in words)
     return None if numeric else (codes, words)
@@ -58,6 +59,7 @@ def happened(event: Any, table: Table, evidence: set[Any], words_too: bool) -> A
     return codes - shift
 
 
+@lru_cache(256)  # of names in formulas, which a loop of fits repeats
 def _names_no_event(name: str) -> bool:
     """Whether a yes in a column of this name, such as alive, says that no value was observed."""
     words = headings.words(name)
