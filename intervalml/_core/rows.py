@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ _OPEN_BELOW, _EXACT = np.int8(2), np.int8(4)  # with 1 for an open top, these ad
 _KINDS = np.array([INTERVAL, RIGHT, LEFT, UNKNOWN, EXACT], dtype=np.int8)  # by their codes
 _AS_ZERO = 1e-18  # of the least positive bound: a value that no digit of the fit can tell from 0
 
+_BY_UNIT = ("exog", "exog_scale", "offset", "window", "groups", "slope", "exog_cure")  # of `Rows`
 _NODES = 30  # at which a row is evaluated, for each random effect that it has
 
 
@@ -77,13 +79,7 @@ class Rows:
 
     def take(self, units: Any) -> Rows:
         """Some units, chosen by a slice, a mask or rising positions."""
-        chosen = {
-            field.name: getattr(self, field.name)[units]
-            for field in fields(self)
-            if field.name
-            in ("exog", "exog_scale", "offset", "window", "groups", "slope", "exog_cure")
-            and getattr(self, field.name) is not None
-        }
+        chosen = {name: x[units] for name in _BY_UNIT if (x := getattr(self, name)) is not None}
         if self.weights is not None:
             chosen["weights"] = self.weights[..., units]
         intervals = units
@@ -92,9 +88,8 @@ class Rows:
             position[units] = np.arange(len(chosen["exog"]))
             intervals = position[self.unit] >= 0
             chosen.update(unit=position[self.unit[intervals]], count=self.count[intervals])
-        return replace(
-            self, lower=self.lower[..., intervals], upper=self.upper[..., intervals], **chosen
-        )
+        chosen.update(lower=self.lower[..., intervals], upper=self.upper[..., intervals])
+        return Rows(**(vars(self) | chosen))
 
     def seen_bounds(self) -> tuple[Array, Array]:
         """The bounds, narrowed by what the truncation window tells."""
@@ -154,7 +149,7 @@ class Covariates(NamedTuple):
         return Covariates(np.asarray(exog), *others)
 
 
-def joined(parts: list[Rows]) -> Rows:
+def joined(parts: Sequence[Rows]) -> Rows:
     """One part's units after another's. Each unit is one interval, and there are no replicates."""
     columns = {field.name: [getattr(x, field.name) for x in parts] for field in fields(Rows)}
     return Rows(**{name: np.concatenate(x) for name, x in columns.items() if x[0] is not None})

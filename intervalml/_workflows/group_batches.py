@@ -91,7 +91,7 @@ def _answers(job: Job, model: IntervalRegression, group: Array) -> Answers | Non
     fit, wanted = kind.fit_batch(observations.rows, sizes), job.wanted.for_batch(data)
     if fit is None or wanted is None:
         return None
-    analysis = BatchAnalysis(kind, fit, observations, sizes, job.robust)
+    analysis = BatchAnalysis(fit, observations, sizes, job.robust)
     terms = model.exog_names
     found = [analysis.estimate(fit.parameters(), make_request(job.limits))]
     for quantities, records in wanted.batch_questions(data, fit):

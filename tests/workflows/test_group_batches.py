@@ -156,6 +156,7 @@ def test_batches_equal_separate_fits(seed, response, terms, dist, asked, options
         *((f"{LEFT} ~ 1", each, {"mean": True, "weights": "count"}) for each in FAMILIES),
         *((f"{LEFT} ~ 1", "lognormal", each) for each in QUESTIONS),
         (f"{LEFT} ~ np.sqrt(depth) + as.numeric(arm) + I(x > 0)", "normal", {"scale": 2}),
+        *((f"{x} ~ x", "weibull", {"ci": "adjusted"}) for x in (*RESPONSES[2:5], "text")),
         (f"{LEFT} ~ x", "normal", {"sampling_weights": "depth", "weights": "count"}),
         (f"{LEFT} ~ 1", "lognormal", {"cdf": 1, "method": "adjusted", "scheme": {"left": "limit"}}),
     ],

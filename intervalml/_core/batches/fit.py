@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..distributions.location_scale import LocationScale
 from ..distributions.shortcuts import LocationScalePredictors
 from ..laws.family import Family
 from ..quantity import Quantities, linear
 from ..rows import LEFT, RIGHT, Covariates, Rows
 from ..search import maximum, starts
 from ..search.newton import maximize
-from ..search.outcomes import Solution
 from .likelihood import BatchLikelihood
 
 MOST_ROWS = 1000  # of a member. With more, the overhead of a fit by itself matters little
@@ -39,12 +39,6 @@ class BatchFit:
     def __len__(self) -> int:
         return len(self.members)
 
-    def solution(self, at: int) -> Solution:
-        nothing_free = np.empty((self.theta.shape[1], 0))
-        return Solution(
-            self.theta[at], self.loglike[at], self.covariance[at], nothing_free, True, 0
-        )
-
     def parameters(self) -> Quantities:
         """Those of each member in turn."""
         bases = self.likelihood.bases
@@ -61,6 +55,18 @@ class BatchFit:
         origin += 0 if covariates.offset is None else covariates.offset
         inputs = location._replace(weights=weights), *others
         return replace(first, inputs=inputs, origin=origin.ravel())
+
+    def distributions(self, rows: Rows, owner: Array) -> LocationScale:
+        """Of rows that each belong to one member."""
+        bases, family = self.likelihood.bases, self.likelihood.family
+        coef, theta = slice(bases.n_coef), self.theta[owner]
+        shifts = np.einsum("gij,gj->gi", bases.matrix[:, coef, coef], self.theta[:, coef])
+        origin, shift = (
+            (rows.exog * x[owner]).sum(axis=1) for x in (bases.origin[:, coef], shifts)
+        )
+        origin += 0 if rows.offset is None else rows.offset
+        scale = self.likelihood.steps.units(theta)[:, 0]  # a coefficient's unit
+        return LocationScale(family, origin, shift, scale, theta[:, -1])
 
 
 def _has_one_climb(family: Family) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.batches.fit import BatchFit
-from ..._core.kinds.protocol import ModelKind
 from ..._core.quantity import Quantities
 from ..._input.observations.checked import Observations
 from ..limits import adjusted
@@ -28,9 +28,9 @@ class BatchAnalysis:
     """The whole batch's members have ``sizes`` of the observations each."""
 
     def __init__(
-        self, kind: ModelKind, fit: BatchFit, observations: Observations, sizes: Array, robust: bool
+        self, fit: BatchFit, observations: Observations, sizes: Array, robust: bool
     ) -> None:
-        self.kind, self.fit, self.observations, self.sizes = kind, fit, observations, sizes
+        self.fit, self.observations, self.sizes = fit, observations, sizes
         self.robust = robust or observations.sampling_weights is not None
         self._regressions: dict[int, RegressionOfBatch] = {}
 
@@ -90,10 +90,16 @@ class BatchAnalysis:
         self, peaks: Peaks, quantities: Quantities, which: Array, roots: Array, scheme: Any
     ) -> Array:
         if id(scheme) not in self._regressions:
-            starts, sizes = self.sizes.cumsum() - self.sizes, self.sizes
-            spans = (np.arange(starts[at], starts[at] + sizes[at]) for at in self.fit.members)
-            samples = [self.observations.take(each) for each in spans]
-            self._regressions[id(scheme)] = RegressionOfBatch(self.kind, self.fit, samples, scheme)
+            self._regressions[id(scheme)] = RegressionOfBatch(
+                self.fit, self._samples(scheme), scheme
+            )
         root = AdjustedRoot(peaks, quantities, self._regressions[id(scheme)])
         levels = adjusted.search(root, which, roots)
         return np.where(np.isinf(levels), np.nan, levels)  # such a limit comes with a warning
+
+    def _samples(self, scheme: Any) -> list[Observations]:
+        """Each member's. Only a stated scheme can name a column, and so needs the table."""
+        whole, ends = self.observations, self.sizes.cumsum()[self.fit.members]
+        whole = replace(whole, table=None) if scheme is None else whole
+        spans = zip((ends - self.sizes[self.fit.members]).tolist(), ends.tolist(), strict=True)
+        return [whole.take(slice(*each)) for each in spans]

@@ -46,9 +46,9 @@ def score_weights(outcomes: Outcomes, scores: Array) -> Array:
     A sum with one of the first k is a covariance with that element of the score. One with the
     weight of a test that stops at a failure is the change in a mean if it runs a little longer.
     """
-    starts = np.flatnonzero(np.diff(outcomes.cohort, prepend=-1))
-    means = np.add.reduceat(outcomes.chance[:, None] * scores, starts)
-    centred = outcomes.expected[:, None] * (scores - means[outcomes.cohort])
+    is_first = np.diff(outcomes.cohort, prepend=-1) != 0
+    means = np.add.reduceat(outcomes.chance[:, None] * scores, np.flatnonzero(is_first))
+    centred = outcomes.expected[:, None] * (scores - means[is_first.cumsum() - 1])
     return np.hstack([centred, outcomes.if_longer]).T
 
 

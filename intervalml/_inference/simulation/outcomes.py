@@ -7,20 +7,21 @@ quadrature rule, and observed as the real ones were.
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..._core.arrays import Array
 from ..._core.distributions.probabilities import inside, split
 from ..._core.distributions.protocol import Distribution
+from ..._core.laws.transform import Transform
 from ..._core.rows import Rows
 from ..._input.observations.checked import Observations
 from ..fit import Fit
 from . import schemes
-from .schemes import Setting
+from .schemes import Scheme, Setting
 from .simulators import blank_units, finite
 
 # The trapezoid rule in a value's normal score, whose error falls faster than any power of the gap.
@@ -37,7 +38,7 @@ class Outcomes(NamedTuple):
     """The outcomes of some cohorts, which are units with the same covariates and limits."""
 
     rows: Rows  # one for each outcome, with no weights
-    cohort: Array  # of each outcome, in rising order
+    cohort: Array  # of each outcome. A cohort's outcomes are together
     chance: Array  # within its cohort
     expected: Array  # number of units that show it
     # Outcomes x tests that stop at a failure: whether it is that of surviving the test, and the
@@ -46,55 +47,61 @@ class Outcomes(NamedTuple):
     if_longer: Array
 
 
-class OutcomeSpace:
-    """The outcomes of a whole sample under its fit. Use it with NumPy's warnings off."""
+class Cohorts(NamedTuple):
+    """A sample's units, in sets that have the same covariates and limits."""
 
-    def __init__(self, fit: Fit, observations: Observations, stated: Any = None) -> None:
+    scheme: Scheme
+    units: Rows  # one of each cohort, with no bounds
+    counts: Array
+    setting: Setting
+    tests: Array  # cohorts x tests that stop at a failure: whether it is in the test
+
+    @classmethod
+    def of(cls, observations: Observations, transform: Transform, stated: Any) -> Cohorts:
         if stated is None:
             observations = _distinct(observations)
-        self.fit, self.scheme = fit, schemes.choose(observations, fit.transform, stated)
+        scheme = schemes.choose(observations, transform, stated)
         counts, rows = observations.times_counted, observations.rows
-        at, shares, setting = self.scheme.even_settings(np.flatnonzero(counts), _HIDDEN_LIMITS)
-        tests = np.zeros((len(at), len(self.scheme.stops)), bool)
-        for test, (members, failures) in enumerate(self.scheme.stops):
+        at, shares, setting = scheme.even_settings(np.flatnonzero(counts), _HIDDEN_LIMITS)
+        tests = np.zeros((len(at), len(scheme.stops)), bool)
+        for test, (members, failures) in enumerate(scheme.stops):
             last = _last_failure(rows, counts * members, failures)
             tests[:, test] = members[at] & (setting.left < last) & (last < setting.right)
             setting = setting._replace(right=np.where(tests[:, test], last, setting.right))
-        units = blank_units(rows, at)
-        codes, first = _sorted_patterns(*units.covariates, units.window, *setting, tests)
-        self.cohorts, self.counts = units.take(first), np.bincount(codes, counts[at] * shares)
-        self.setting, self.tests = Setting(*(each[first] for each in setting)), tests[first]
+        window = None if rows.window is None else rows.window[at]
+        codes, first = _sorted_patterns(*rows.covariates.take(at), window, *setting, tests)
+        units, counts = blank_units(rows, at[first]), np.bincount(codes, counts[at] * shares)
+        return cls(scheme, units, counts, Setting(*(x[first] for x in setting)), tests[first])
 
-    @cached_property
-    def _later(self) -> Array:
+    def take(self, span: slice) -> Cohorts:
+        setting = Setting(*(each[span] for each in self.setting))
+        units, counts, tests = self.units.take(span), self.counts[span], self.tests[span]
+        return Cohorts(self.scheme, units, counts, setting, tests)
+
+    def later(self, fitted: Distribution) -> Array:
         """For each test that stops at a failure, a time just after it stopped."""
-        fitted, end = self.fit.distributions(self.cohorts), self.cohorts.window_ends[1]
+        if not self.tests.size:
+            return np.zeros(0)
+        end = self.units.window_ends[1]
         later = inside(fitted, self.setting.right, end, np.full(len(end), _A_LITTLE))
         return np.array([np.median(later[each]) if each.any() else 0 for each in self.tests.T])
 
-    @property
-    def spans(self) -> list[slice]:
-        """Of the cohorts, in parts."""
-        size = max(1, _NUMBERS // (len(_SCORES) * (10 + len(self.fit.solution.theta))))
-        return [slice(at, at + size) for at in range(0, len(self.counts), size)]
-
-    def outcomes(self, span: slice) -> Outcomes:
-        """Until they are flattened, arrays here are outcomes x cohorts."""
-        cohorts, setting = self.cohorts.take(span), Setting(*(x[span] for x in self.setting))
-        fitted, (start, end) = self.fit.distributions(cohorts), cohorts.window_ends
+    def outcomes(self, fitted: Distribution, just_after: Array) -> Outcomes:
+        """``just_after`` is from `later`. Until flattened, arrays are outcomes x cohorts."""
+        _, units, counts, setting, tests = self
+        start, end = units.window_ends
         low, high = np.clip([setting.left, setting.right], start, end)
         below, between, above = _chances(fitted, np.array([start, low, high, end]))
-        lower, upper, chance = self._between(fitted, low, high, setting)
-        infinity = np.full(len(cohorts), np.inf)
+        lower, upper, chance = self._between(fitted, low, high)
+        infinity = np.full(len(units), np.inf)
         lower = np.vstack([-infinity, lower, setting.right])
         upper = np.vstack([setting.left, upper, infinity])
         chance = np.vstack([below, np.where(between > 0, between * chance, 0), above])
         chance[~(chance > _NEGLIGIBLE)] = 0
         if_longer = np.zeros(chance.shape)
-        tests, counts = self.tests[span], self.counts[span]
         if tests.any():
             survivors = chance[-1] * tests.any(axis=1)
-            later = tests @ self._later
+            later = tests @ just_after
             fails, lasts = _chances(fitted, np.array([high, later, end])) * survivors
             if_longer[-1] = -survivors
             lower, upper = np.vstack([lower, high, later]), np.vstack([upper, later, infinity])
@@ -103,7 +110,7 @@ class OutcomeSpace:
         cohort, place = np.nonzero(((chance > 0) | (if_longer != 0)).T)
         at = place, cohort
         return Outcomes(
-            replace(cohorts.take(cohort), lower=lower[at], upper=upper[at]),
+            replace(units.take(cohort), lower=lower[at], upper=upper[at]),
             cohort,
             chance[at],
             chance[at] * counts[cohort],
@@ -111,20 +118,37 @@ class OutcomeSpace:
             (if_longer[at] * counts[cohort])[:, None] * tests[cohort],
         )
 
-    def _between(
-        self, fitted: Distribution, low: Array, high: Array, setting: Setting
-    ) -> tuple[Array, Array, Array]:
+    def _between(self, fitted: Distribution, low: Array, high: Array) -> tuple[Array, Array, Array]:
         """The bounds of values between the limits, and their chances among such values."""
-        scheme = self.scheme
+        scheme, setting = self.scheme, self.setting
         if scheme.cuts is not None and len(scheme.cuts) < _MOST_BINS:
             edges = np.clip(np.r_[-np.inf, scheme.cuts, np.inf][:, None], low, high)
             return *scheme.observe(edges[1:], setting), _chances(fitted, edges)
         y = inside(fitted, low, high, special.ndtr(_SCORES), special.ndtr(-_SCORES))
-        y = finite(np.where(np.isnan(y), low, y), self.fit.transform)
+        y = finite(np.where(np.isnan(y), low, y), fitted.transform)
         lower, upper = scheme.observe(y, setting)
         if (lower == upper).all():
             return lower, upper, np.broadcast_to(_NODE_CHANCES, y.shape)
         return lower, upper, _snapped_chances(fitted, lower, upper, low, high)
+
+
+class OutcomeSpace:
+    """The outcomes of a whole sample under its fit. Use it with NumPy's warnings off."""
+
+    def __init__(self, fit: Fit, observations: Observations, stated: Any = None) -> None:
+        self.fit, self.cohorts = fit, Cohorts.of(observations, fit.transform, stated)
+        self.scheme = self.cohorts.scheme
+        self._later = self.cohorts.later(fit.distributions(self.cohorts.units))
+
+    @property
+    def spans(self) -> list[slice]:
+        """Of the cohorts, in parts."""
+        size = max(1, _NUMBERS // (len(_SCORES) * (10 + len(self.fit.solution.theta))))
+        return [slice(at, at + size) for at in range(0, len(self.cohorts.counts), size)]
+
+    def outcomes(self, span: slice) -> Outcomes:
+        some = self.cohorts.take(span)
+        return some.outcomes(self.fit.distributions(some.units), self._later)
 
 
 def _chances(fitted: Distribution, edges: Array) -> Array:
@@ -165,7 +189,7 @@ def _distinct(observations: Observations) -> Observations:
     counts = np.bincount(codes, counts)
     first, counts = first[counts > 0], counts[counts > 0]
     limits = None if limits is None else limits[first]
-    return Observations(rows.take(first), observations.index[first], counts, limits=limits)
+    return Observations(rows.take(first), pd.RangeIndex(len(first)), counts, limits=limits)
 
 
 def _sorted_patterns(*arrays: Array | None) -> tuple[Array, Array]:

@@ -67,7 +67,7 @@ class Scheme:
     left: Limits  # of the negated values
     right: Limits
     step: Limits  # the width of a unit's cells, which is 0 for an exact value
-    origin: float | None = None  # of the cells; None rounds to multiples of each unit's step
+    origin: Any = None  # of the cells; None rounds to multiples of each unit's step
     logarithmic: bool = False  # the cells are equal in the logarithm
     cuts: Array | None = None  # a common grid, in place of the steps
     visits: Visits | None = None  # likewise, for the units whose step is not 0
@@ -207,8 +207,9 @@ def _infer(observations: Observations, transform: Transform) -> Scheme:
     left = _limits(-point, below, -end, counts, groups)
     right = _limits(point, above & (not stops), start, counts, groups)
     followed = (point - start)[used].max()
-    alike = followed < np.inf and np.allclose((point - start)[above & used], followed, 1e-9, 0)
-    if alike and np.isnan(right.known).any():  # each was followed for as long from its entry
+    is_hidden = followed < np.inf and np.isnan(right.known).any()
+    if is_hidden and np.allclose((point - start)[above & used], followed, 1e-9, 0):
+        # Each was followed for as long from its entry.
         right = Limits(np.where(above, point, start + followed))
     for side, censored, limits in ("left", below, left), ("right", above & (not stops), right):
         end_cell = "cuts" in cells and (limits.known == limits.known[0]).all()
@@ -248,6 +249,8 @@ def straddled(rows: Rows, transform: Transform) -> tuple[Array, Array]:
     """The left and the right limits that are the middle of some row's cell, and the end of none."""
     kind = kinds(rows.lower, rows.upper, transform.positive)
     lower, upper = rows.lower[kind == INTERVAL], rows.upper[kind == INTERVAL]
+    if not len(lower):
+        return lower, upper
     ends, middles = np.r_[lower, upper].astype("f4"), ((lower + upper) / 2).astype("f4")
     left, right = (
         x[np.isin(x.astype("f4"), middles) & ~np.isin(x.astype("f4"), ends)]
@@ -323,6 +326,8 @@ def _limits(
     point: Array, censored: Array, entry: Array, counts: Array, groups: list[Array]
 ) -> Limits:
     """One limit for all where the data allow it. Otherwise each group has its own."""
+    if not censored.any():
+        return Limits(np.full(len(point), np.inf))
     pooled = _draw_like(point, censored, entry, counts, [counts >= 0])
     fixed = not np.isnan(pooled.known[counts > 0]).any()
     return pooled if fixed or not groups else _draw_like(point, censored, entry, counts, groups)
@@ -341,9 +346,9 @@ def _draw_like(
         staying = _beyond(point, members, counts, times) - _beyond(entry, members, counts, times)
         with np.errstate(divide="ignore", invalid="ignore"):
             steps = np.log1p(ending / np.where(staying > 1e-9 * ending, staying, 0))
-        steps, times = np.r_[np.minimum(steps, _CERTAIN), _CERTAIN], np.r_[times, np.inf]
+        steps, times = np.minimum(np.append(steps, np.inf), _CERTAIN), np.append(times, np.inf)
         hazard, first = total + steps.cumsum(), times.searchsorted(np.fmin(point[other], np.inf))
-        reached[other] = np.r_[total, hazard][first]
+        reached[other] = np.append(total, hazard)[first]
         known[other] = np.where(steps[first] == _CERTAIN, times[first], np.nan)
         hazards.append(hazard)
         values.append(times)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,13 +41,14 @@ class Observations:
         counts = np.ones(len(self.rows)) if self.counts is None else self.counts
         return counts if self.sampling_weights is None else counts * (self.sampling_weights > 0)
 
-    def take(self, units: Array) -> Observations:
-        """At some rising positions. The units must not be studies."""
-        arrays: dict[str, Any] = {
-            name: x[units] for name, x in vars(self).items() if isinstance(x, np.ndarray)
+    def take(self, units: slice) -> Observations:
+        """A run of them. They must not be studies."""
+        own: dict[str, Any] = {
+            name: x[units] if isinstance(x, np.ndarray) else x for name, x in vars(self).items()
         }
-        table = self.door.take(units)
-        return replace(self, rows=self.rows.take(units), index=table.index, table=table, **arrays)
+        table = self.table and self.table.take(np.arange(units.start, units.stop))
+        own.update(rows=self.rows.take(units), index=self.index[units], table=table)
+        return Observations(**own)
 
     @property
     def door(self) -> Table:

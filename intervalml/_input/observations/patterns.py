@@ -28,7 +28,10 @@ def patterns(*arrays: Array | None) -> tuple[Array, Array]:
 
 
 def covariate_patterns(rows: Rows) -> tuple[Array, Array]:
-    return patterns(np.zeros(len(rows)), *rows.covariates)
+    covariates = [each for each in rows.covariates if each is not None]
+    if all((each[-1:] == each[:1]).all() and (each == each[:1]).all() for each in covariates):
+        return np.zeros(len(rows), np.int64), np.arange(len(rows))[:1]
+    return patterns(*covariates)
 
 
 def merged(rows: Rows) -> Rows:
