@@ -19,6 +19,7 @@ from ..likelihoods.row_terms import VALUE
 from ..rows import INTERVAL, LEFT, RIGHT
 
 CERTAIN = -1e-5  # the log probability above which a row may be separated
+_ONE_WAY = {LEFT}, {RIGHT}
 
 # Misses are measured in the response's spread. Each of these three is above the one before, so that
 # a row which the solver has accepted is not handed to it again.
@@ -34,6 +35,15 @@ _SHORTEST = 1e-3  # a gain shorter than this may be rounding, which must not be 
 _GAINS = 1e-6  # a gain, at unit length, that is more than the solver's default tolerance
 _NULL = 1e-9  # a singular value, beside the largest or 1, that is only rounding
 _STILL = 1e-6  # the share of a row's design, along a free direction, that is only rounding
+
+
+def is_censored_one_way(likelihood: IndependentRows) -> bool:
+    """Whether every row is left-censored, or every row right-censored, with no truncation."""
+    return not likelihood.truncated and set().union(*likelihood.blocks.map(_kinds)) in _ONE_WAY
+
+
+def _kinds(blocks: list[Block]) -> set[int]:
+    return {kind for block in blocks for kind, _ in block.places}
 
 
 def line_fits_all(likelihood: IndependentRows) -> bool:

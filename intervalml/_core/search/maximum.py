@@ -35,6 +35,9 @@ def solve(
     likelihood: IndependentRows, start: Array | None = None, maxiter: int = MAXITER
 ) -> Solution:
     """Climb, ask whether the top is a maximum if there is cause to, and invert the information."""
+    basis = likelihood.basis
+    if basis.has_constant and existence.is_censored_one_way(likelihood):  # no climb is needed
+        raise NoMaximum(Reason.LINE if len(basis.origin) > basis.n_coef else Reason.SEPARATED)
     if likelihood.mean_weight < LIGHT:
         unit = likelihood.mean_weight
         found = solve(likelihood.reweighted(1 / unit), start, maxiter)
@@ -44,7 +47,7 @@ def solve(
         theta, value, converged = best.theta[0], best.value[0], bool(best.converged[0])
         if likelihood.family.positive and likelihood.family.scale == 1:
             _check_zeros(likelihood, theta)
-        if likelihood.has_corners and likelihood.concave and likelihood.basis.n_scale and converged:
+        if likelihood.has_corners and likelihood.concave and basis.n_scale and converged:
             theta = corners.sharpen(likelihood, theta)
         units = likelihood.steps.units(theta)
         information = -best.hessian[0]
@@ -56,7 +59,7 @@ def solve(
         free, gains = np.empty((len(theta), 0)), None
         # An easy climb to a curved top proves that the maximum exists.
         easy = converged and best.iterations <= EASY and is_curved(curvature)
-        if not easy or likelihood.basis.fits_exactly:
+        if not easy or basis.fits_exactly:
             # Between its corners a Laplace likelihood can be level, as at an even sample's median.
             if likelihood.has_corners or (
                 likelihood.family.law.has_corners and not is_curved(curvature)
@@ -72,7 +75,7 @@ def solve(
         covariance = covariance_of(curvature, axes, units)
         if free.size:
             free = linalg.orth(free * units[:, None])
-            gains = cones.edges(separated @ free[likelihood.basis.coef])
+            gains = cones.edges(separated @ free[basis.coef])
     return Solution(theta, float(value), covariance, free, converged, best.iterations, gains)
 
 
