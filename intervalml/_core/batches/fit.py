@@ -11,7 +11,7 @@ from ..distributions.location_scale import LocationScale
 from ..distributions.shortcuts import LocationScalePredictors
 from ..laws.family import Family
 from ..quantity import Quantities, linear
-from ..rows import LEFT, RIGHT, Covariates, Rows
+from ..rows import INTERVAL, LEFT, RIGHT, Covariates, Rows
 from ..search import maximum, starts
 from ..search.newton import maximize
 from .likelihood import BatchLikelihood
@@ -23,6 +23,9 @@ _MOST_WORK, _MORE_COLUMNS = 50_000, 4
 # The least ratio of a scale to the response's spread. Below it, a bound that stands for none may
 # have set the basis, which costs digits.
 _NARROW = 1e-3
+# Of the spread. A shape's curvature is from differences, and in a narrower interval their rounding
+# would set a member's errors apart from those of its own fit, in the sixth digit.
+_FINE = 0.05
 _LARGE_LOGLIKE = 1e7  # of vast counts, whose rounding begins to show in a limit
 
 
@@ -89,6 +92,10 @@ def fit_batch(rows: Rows, sizes: Array, family: Family) -> BatchFit | None:
         likelihood = BatchLikelihood.of(rows, sizes, family)
         bases = likelihood.bases
         is_plain = bases.is_sound & ~has_zero & (weight >= maximum.LIGHT * sizes)
+        if family.n_shape:
+            block = likelihood.block
+            widths = np.where(block.kind == INTERVAL, block.width, np.inf)
+            is_plain &= block.runs.total(widths, np.minimum, np.inf) > _FINE * bases.spread
         members = np.flatnonzero(is_small & is_plain)
         if not len(members):
             return None
