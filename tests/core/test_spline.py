@@ -213,3 +213,17 @@ def test_a_quantiles_limits_invert_those_of_the_cdf_where_the_spline_is_level():
     lower, upper = res.quantile(0.5)[["lower", "upper"]].iloc[0]
     close(res.cdf(lower)["upper"], 0.5, 1e-4)
     assert upper == inf
+
+
+def test_an_early_entry_barely_moves_the_fit():
+    """From the best line, the climb goes to a far lower ridge."""
+    rng = np.random.default_rng(0)
+    life = np.where(rng.random(90) < 0.3, 99, rng.lognormal(0, 0.5, 90))
+    data = {"t": np.minimum(life, 8), "failed": life < 8}
+    plain, late = (
+        iml.survreg("Surv(t, failed) ~ 1", data, "spline", df=3, truncation=(entry, None))
+        for entry in (None, 0.1)
+    )
+    # Entry raises the likelihood at the plain estimate by the log chance of lasting so long.
+    at_plain = plain.llf - 90 * np.log(plain.sf(0.1).estimate.item())
+    assert at_plain <= late.llf < at_plain + 1

@@ -114,6 +114,10 @@ class SplineRows(RowLikelihood):
         """The location-scale model that one degree of freedom gives, but for any offset."""
         return IndependentRows(self.parts.apply(_without_offset), self.family)
 
+    def untruncated(self) -> SplineRows:
+        """As if every unit could have been seen, in the same theta."""
+        return SplineRows(self.parts.apply(_without_window), self.family, self.spline, self.basis)
+
     def _extended(self, plain: Basis) -> Basis:
         matrix = linalg.block_diag(plain.matrix[plain.coef, plain.coef], np.eye(self.spline.df))
         constant = np.r_[plain.constant[plain.coef], np.zeros(self.spline.df)]
@@ -177,6 +181,10 @@ def _describe(rows: Rows) -> tuple[int, float]:
 
 def _without_offset(rows: Rows) -> Rows:
     return replace(rows, offset=None)
+
+
+def _without_window(rows: Rows) -> Rows:
+    return replace(rows, window=None)
 
 
 def _make_block(rows: Rows, family: Family, basis: Basis, spline: Spline) -> SplineBlock:

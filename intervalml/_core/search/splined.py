@@ -14,6 +14,7 @@ from .newton import MAXITER, Optimum, maximize
 from .outcomes import NoMaximum, Reason, Solution
 
 _SOFTENINGS = 1e-9, 1e-6, 1e-4, 1e-2, 1.0  # of the penalty, in turn. Each top is near the next
+_TIE = 1e-7  # two tops whose log-likelihoods are this near are the same
 _LEVEL = 1e-6  # a curvature, in units of z, of a direction that the data do not settle
 
 
@@ -28,8 +29,24 @@ def first_guess(likelihood: SplineRows, line: Array | None = None) -> Array:
     )
 
 
-def climb(likelihood: SplineRows, start: Array | None = None, maxiter: int = MAXITER) -> Optimum:
-    theta, iterations = (first_guess(likelihood) if start is None else start)[None], 0
+def climb(
+    likelihood: SplineRows,
+    start: Array | None = None,
+    maxiter: int = MAXITER,
+    line: Array | None = None,
+) -> Optimum:
+    """From a start, or else from the best line, whose theta may be known."""
+    best = _climb(likelihood, first_guess(likelihood, line) if start is None else start, maxiter)
+    if start is not None or not likelihood.line.truncated:
+        return best
+    # Truncation takes away concavity. From the line there may be a way up to a low ridge, on which
+    # nearly all units fail before they enter.
+    other = _climb(likelihood, climb(likelihood.untruncated()).theta[0], maxiter)
+    return other if other.value[0] > np.nan_to_num(best.value[0], nan=-np.inf) + _TIE else best
+
+
+def _climb(likelihood: SplineRows, start: Array, maxiter: int) -> Optimum:
+    theta, iterations = start[None], 0
     for factor in _SOFTENINGS:
         best = maximize(likelihood.softened(factor), theta, maxiter)
         theta, iterations = best.theta, iterations + best.iterations
@@ -42,9 +59,7 @@ def solve(likelihood: SplineRows, start: Array | None, maxiter: int) -> Solution
     """Terms run away as they do under a line. Errors do not take a level stretch as known."""
     line, basis = maximum.solve(likelihood.line), likelihood.basis
     with np.errstate(all="ignore"):
-        best = climb(
-            likelihood, first_guess(likelihood, line.theta) if start is None else start, maxiter
-        )
+        best = climb(likelihood, start, maxiter, line.theta)
         value, information = best.value[0], -best.hessian[0]
         if likelihood.shortfalls(best.theta).any():
             (value,), _, (hessian,) = likelihood.softened(0).derivatives(best.theta)
