@@ -8,6 +8,7 @@ import warnings
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from . import _registry
 from ._version import __version__ as __version__
 
 # What type checkers and editors read. At run time, each name loads when it is first used.
@@ -98,11 +99,18 @@ _HOMES = {  # of the names that `models` does not have
 
 
 def _load(module: str) -> ModuleType:
-    """statsmodels adds warning filters as it loads, which must not overrule the caller's."""
-    earlier = list(warnings.filters)
-    loaded = importlib.import_module(f"{__name__}.{module}")
-    in_order = sorted(warnings.filters, key=lambda each: each not in earlier)
-    warnings.filters[:] = in_order  # type: ignore[index]
+    """As if the libraries had loaded before the caller set any warning filters.
+
+    statsmodels adds filters as it loads, which must not overrule the caller's. Nor may what one
+    library deprecates in another become an error of the caller's first fit.
+    """
+    earlier, quiet = list(warnings.filters), ("ignore", None, DeprecationWarning, None, 0)
+    warnings.filters[:] = [quiet, *earlier]  # type: ignore[index]
+    try:
+        loaded = importlib.import_module(f"{__name__}.{module}")
+    finally:
+        added = [each for each in warnings.filters if each is not quiet and each not in earlier]
+        warnings.filters[:] = earlier + added  # type: ignore[index]
     return loaded
 
 
@@ -116,6 +124,9 @@ def _find(name: str) -> object:
             _find(each)
         return _load("_saving.states").restore
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+_registry.LOADERS.append(lambda: _load("models"))
 
 
 def __dir__() -> list[str]:

@@ -16,7 +16,7 @@ from ._core.distributions.shortcuts import Textbook
 from ._core.laws import gamma, standard
 from ._core.search.newton import MAXITER
 from ._errors import check_choice
-from ._saving import states
+from ._registry import FAMILIES
 
 _ETA_AND_SHAPE = {"eta": Textbook(location=1), "shape": Textbook(log_scale=-1)}
 
@@ -323,7 +323,7 @@ DISTRIBUTIONS: dict[str, type[IntervalRegression]] = {
     "gengamma": GeneralizedGammaModel,
 }
 MODELS = {**DISTRIBUTIONS, "spline": SplineModel}
-states.FAMILIES.update(MODELS)
+FAMILIES.update(MODELS)
 
 
 def model_class(dist: str | type[IntervalRegression]) -> type[IntervalRegression]:

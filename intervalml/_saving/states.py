@@ -6,7 +6,6 @@ The classes above this layer register here how each is made again.
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,12 +13,12 @@ from .._core.arrays import Array
 from .._core.likelihoods.basis import Basis
 from .._core.search.outcomes import Solution
 from .._input.model_data import ModelData
+from .._registry import families
 from .migrations import VERSION, upgrade
 from .records import State, decode, encode
 
 T = TypeVar("T", bound=Callable[..., Any])
 
-FAMILIES: dict[str, type] = {}  # the package's model classes, by the name that files know
 _MAKERS: dict[str, Callable[..., Any]] = {}
 
 
@@ -36,12 +35,6 @@ class Results(NamedTuple):
 
 # In a file, in order.
 _RESULTS_KEYS = ("solution", "sandwich", "cov_type", "warnings", "llnull", "llf_without_effects")
-
-
-def families() -> dict[str, type]:
-    """`FAMILIES`, filled. A worker that was sent only a class has not yet loaded the others."""
-    importlib.import_module("intervalml.models")
-    return FAMILIES
 
 
 def opens(tag: str) -> Callable[[T], T]:

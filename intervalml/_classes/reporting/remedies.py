@@ -8,8 +8,8 @@ from typing import Any
 
 from ..._choices import LINKS
 from ..._core.rows import RIGHT
+from ..._registry import families
 from ..._report.page.words import CLEARLY_WORSE
-from ..._saving.states import families
 from ..families import attempts
 from ..results_parts.estimates import EstimatingResults
 from . import methods

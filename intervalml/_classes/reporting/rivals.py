@@ -12,9 +12,9 @@ from ..._core.rows import LEFT, RIGHT
 from ..._errors import collect, listing
 from ..._inference.limits.request import Request
 from ..._input.observations.checked import Observations
+from ..._registry import families
 from ..._report.page import words
 from ..._report.page.contents import Answers, Effects, Families, Family, Finding
-from ..._saving.states import families
 from ..families import attempts
 from ..results_parts.estimates import EstimatingResults
 from ..wanted import Wanted

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ..._input.tables.table import Table, from_foreign
+from ..._registry import families
 from ..._report.page.contents import Source
-from ..._saving.states import families
 from ..results_parts.estimates import EstimatingResults
 
 _WIDTH = 84  # characters that fit across a sheet of paper
