@@ -15,7 +15,6 @@ from .._errors import DataError, listing, name_rows, warn
 from .._input.expressions.binding import Scope, UnknownColumn
 from .._input.expressions.comparisons import compared_texts
 from .._input.expressions.expression import Expression
-from .._input.files.grid import LOOK
 from .._input.files.reading import File
 from .._input.formula import doubts, subsets
 from .._input.formula.terms import Terms, parse_formula
@@ -169,7 +168,7 @@ def _why_unknown(error: UnknownColumn, file: File) -> str:
         return f"The file has several columns named {error.name!r}. Choose from {names}, in order."
     sheet, *others = file.grid.sheets or [None]
     where = f" The names are from row {file.header}, unless you pass header=." * (file.header > 1)
-    has_name = file.grid.where(lambda x: x.lower() == error.name.lower(), slice(LOOK)).any(axis=1)
+    has_name = file.grid.where(lambda x: x.lower() == error.name.lower()).any(axis=1)
     if has_name.any():
         row = file.grid.numbers[has_name.argmax()]
         where = f" Row {row} has that name. If it is the header, pass header={row}."

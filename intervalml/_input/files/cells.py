@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from ..._core.arrays import Array
 from ..._errors import DataError, warn
 from ..values import headings, notation, units
 from ..values.notation import Amount
+from ..values.packing import look_up
+from ..values.shapes import Shapes
 from ..values.vocabulary import FLAGS_BEFORE_UNITS, HEADINGS_OF_NA, PEERS_OF_NA
 from .grid import Grid
 
@@ -22,24 +24,52 @@ BLANKS = ("", "NA", "N/A", "#N/A", "n/a", "NaN", "NULL")  # "None" may well be a
 _TRUTH = {"true": True, "false": False}
 _SIGNS = ("", "%", *units.CURRENCY)
 _LONGEST_NUMBER = 15  # digits that a float keeps; a longer identifier would merge with others
+_SAMPLE = 1000  # distinct cells of a column of floats from which its decimal mark is judged
 
 
 @dataclass(frozen=True)
 class Cells:
+    """Whatever does not depend on a number's digits is judged from one text of each shape."""
+
     name: str
-    codes: Array
-    texts: list[str]  # distinct
+    shapes: Shapes
     typed: list[bool]  # a workbook stores it as a number, so its point is a decimal point
     stored: Array | None
 
     @classmethod
     def of(cls, name: str, grid: Grid, at: int, missing: Sequence[str]) -> Cells:
-        stored = None if grid.stored is None else grid.stored[:, at]
-        keys = 2 * grid.codes[:, at] + (0 if stored is None else ~np.isnan(stored))
-        codes, distinct = pd.factorize(keys)
-        texts = grid.texts[distinct // 2].tolist()
-        texts = ["" if text in missing else text for text in texts] if missing else texts
-        return cls(name, codes, texts, (distinct % 2 == 1).tolist(), stored)
+        shapes, stored = grid.column(at), None if grid.stored is None else grid.stored[:, at]
+        with_digits = [text.encode() for text in missing if re.search("[0-9]", text)]
+        if shapes.packed is not None and with_digits:
+            shapes = shapes.apart(np.isin(shapes.packed.cells, with_digits))
+        typed = np.zeros(len(shapes.texts), bool)
+        if stored is not None:
+            typed[shapes.codes] = ~np.isnan(stored)
+        cells = cls(name, shapes, typed.tolist(), stored)
+        return cells._with(["" if x in missing else x for x in shapes.texts]) if missing else cells
+
+    @property
+    def codes(self) -> Array:
+        return self.shapes.codes
+
+    @property
+    def texts(self) -> list[str]:
+        return self.shapes.texts
+
+    def _with(self, texts: list[str]) -> Cells:
+        return replace(self, shapes=replace(self.shapes, texts=texts))
+
+    def _regrouped(self, shapes: Shapes, typed: list[bool]) -> Cells:
+        shapes, kept = shapes.in_order()
+        return replace(self, shapes=shapes, typed=[typed[at] for at in kept])
+
+    def _apart(self, rows: Array) -> Cells:
+        shapes = self.shapes.apart(rows)
+        return replace(self, shapes=shapes, typed=[False] * len(shapes.texts))
+
+    def spelt_out(self) -> Cells:
+        """With a text for each distinct cell."""
+        return self if self.shapes.packed is None else self._apart(np.ones(len(self.codes), bool))
 
     def without_numbers(self, missing: Sequence[str], mark: Callable[[], str | None]) -> Cells:
         """With the numbers among some missing codes blank, however they are written or shown."""
@@ -49,33 +79,47 @@ class Cells:
         codes = [_value(amount, _point) for amount in amounts]
         figures = {re.sub(r"\D|e.*", "", amount.digits).strip("0") for amount in amounts}
         could_be = re.compile("|".join("[., ']?".join(each) for each in figures)).search
+        cells = self
+        if self.shapes.packed is not None and any(map(_plain_amount, self.texts)):
+            is_code = [np.isin(self.shapes.numbers(each).floats(), codes) for each in ".,"]
+            cells = self._apart(is_code[0] | is_code[1]) if np.any(is_code) else self
         texts = [
             ""
             if could_be(x) and _value(_plain_amount(x), _point if typed else mark) in codes
             else x
-            for x, typed in zip(self.texts, self.typed, strict=True)
+            for x, typed in zip(cells.texts, cells.typed, strict=True)
         ]
         if self.stored is None or not np.isin(self.stored, codes).any():
-            return replace(self, texts=texts)
-        own, kept = pd.factorize(np.where(np.isin(self.stored, codes), -1, self.codes))
-        texts, typed = [*texts, ""], [*self.typed, False]
-        return replace(
-            self, codes=own, texts=[texts[x] for x in kept], typed=[typed[x] for x in kept]
-        )
+            return cells._with(texts)
+        own = np.where(np.isin(self.stored, codes), len(texts), self.codes)
+        shapes = Shapes(own, [*texts, ""], np.zeros(len(texts) + 1, bool))
+        return self._regrouped(shapes, [*self.typed, False])
 
     def measure(self, rows: Array, mark: str) -> Array:
-        """For some rows: each value, the size of its last digit, and whether it is a limit."""
+        """For some rows: each value, the size of its last digit, and whether it is a limit.
+
+        The digit is a row's own only if it is asked for alone.
+        """
         codes, distinct = pd.factorize(self.codes[rows])
         found = np.full((3, len(distinct)), np.nan)
         for at, code in enumerate(distinct):
-            cell = notation.read_cell(self.texts[code])
-            own = "." if self.typed[code] else mark
+            varies = self.shapes.varies[code] and len(rows) == 1
+            text = self.shapes.cell(rows[0]) if varies else self.texts[code]
+            cell, own = notation.read_cell(text), "." if self.typed[code] else mark
             if len(cell.amounts) == 1 and (x := notation.integer_and_power(cell.amounts[0], own)):
                 found[:, at] = float(f"{x[0]}e{x[1]}"), 10.0 ** x[1], cell.kind != "point"
-        found = found[:, codes]
+        found = found.take(codes, axis=1)
+        if self.shapes.packed is not None and len(rows) > 1:
+            values = self._own_numbers(mark)[rows]
+            np.copyto(found[0], values, where=~np.isnan(values + found[0]))
         if self.stored is not None:
             found[0] = np.where(np.isnan(self.stored[rows] + found[0]), found[0], self.stored[rows])
         return found
+
+    @cached_property
+    def _own_numbers(self) -> Callable[[str], Array]:
+        shapes = self.shapes
+        return cache(lambda mark: shapes.numbers(mark).floats())
 
     @property
     def flag_or_unit(self) -> str | None:
@@ -88,16 +132,13 @@ class Cells:
     def without_unit(self) -> Cells:
         if self.flag_or_unit is None:
             return self
-        return replace(self, texts=[text.partition(" ")[0] for text in self.texts])
+        return self._with([text.partition(" ")[0] for text in self.texts])
 
     def judged_by(self, rows: Array) -> Cells:
         """If only the other rows keep it from being numbers, with a chosen row's cell in those."""
         if self.is_numeric or not rows.any():
             return self
-        filler = self.codes[rows.argmax()]
-        codes, distinct = pd.factorize(np.where(rows, self.codes, filler))
-        texts, typed = ([each[at] for at in distinct] for each in (self.texts, self.typed))
-        chosen = replace(self, codes=codes, texts=texts, typed=typed)
+        chosen = self._regrouped(self.shapes.filled(~rows, int(rows.argmax())), self.typed)
         return chosen if chosen.is_numeric else self
 
     @cached_property
@@ -115,13 +156,25 @@ class Cells:
     @cached_property
     def _read(self) -> list[notation.Cell]:
         """Enough of the texts to know the column by. None are kept of labels."""
-        found, values = [], 0
-        for text in self.texts if self._floats is None else self.texts[:1000]:
-            found.append(notation.read_cell(text))
-            values += found[-1].kind != "unreadable"
-            if len(found) > 100 and values < len(found) / 2:
+        found: list[notation.Cell] = []
+        values, seen, enough = 0, 0, _SAMPLE
+        for seen, code in enumerate(self.shapes.distinct(), 1):
+            if code == len(found):
+                found.append(notation.read_cell(self.texts[code]))
+            values += found[code].kind != "unreadable"
+            if seen > 100 and values < seen / 2:
                 break
-        return found if values > len(found) / 2 else []
+            if seen == _SAMPLE and self._floats is None:
+                found += map(notation.read_cell, self.texts[len(found) :])
+                enough = 2 * self._count([cell.kind == "unreadable" for cell in found]) + 1
+            is_unanimous = code == len(self.texts) - 1 and values in (0, seen)
+            if is_unanimous or seen >= enough:  # the rest cannot tip the balance
+                break
+        return found if values > seen / 2 else []
+
+    def _count(self, chosen: list[bool]) -> int:
+        """No fewer than the distinct cells that some texts stand for."""
+        return int(np.where(self.shapes.varies, np.bincount(self.codes), 1)[chosen].sum())
 
     @cached_property
     def evidence(self) -> set[str]:
@@ -157,6 +210,18 @@ class Cells:
         ]
         return None if None in found else np.array(found, dtype=float)
 
+    def _by_row(self, values: Array, mark: str) -> Array:
+        """Each row's number, from those of the texts."""
+        if self.shapes.packed is None:
+            return values[self.codes]
+        is_python = values is self._floats
+        column = self.shapes.numbers("." if is_python else mark).floats()
+        if not is_python:  # which alone keeps the sign of -0.0
+            column += 0.0
+        others = np.flatnonzero(look_up(~self.shapes.varies | np.isnan(values), self.codes))
+        column[others] = values[self.codes[others]]
+        return column
+
     def numbers(self, mark: str | None) -> Any:
         if mark is None and self._values(".") is None and self._values(",") is None:
             return self.text(".", keep=True)
@@ -169,17 +234,19 @@ class Cells:
         values = self._values(mark)
         if values is None:
             return self.text(mark, keep=True)
-        column = values[self.codes]
+        column = self._by_row(values, mark)
         if self.stored is not None:
             column = np.where(np.isnan(self.stored + column), column, self.stored)
-        whole = (np.abs(column) < 2**53).all() and (column == np.round(column)).all()
-        if whole and not any(mark in x or "e" in x.lower() for x in self.texts):
+        is_bare = not any(mark in x or "e" in x.lower() for x in self.texts)
+        if is_bare and (np.abs(column) < 2**53).all() and (column == np.round(column)).all():
             return column.astype(np.int64)
         is_identifier = any(len(x) > _LONGEST_NUMBER and x.isdigit() for x in self.texts)
         return self.text(mark, keep=True) if is_identifier else column
 
     def tells_numbers_apart(self, mark: str) -> bool:
         """Whether labels such as 1.1 and 1.10 would be one as numbers. If so, warn."""
+        if self.shapes.packed is not None:
+            return self.spelt_out().tells_numbers_apart(mark)
         values = self._values(mark)
         seen: dict[float, str] = {}
         for value, text, typed in zip(
@@ -205,7 +272,19 @@ class Cells:
         if not keep and {x.lower() for x in cells if x is not None} <= set(_TRUTH):
             truths = pd.array([None if x is None else _TRUTH[x.lower()] for x in cells], "boolean")
             return truths[self.codes] if truths.isna().any() else truths.to_numpy(bool)[self.codes]
-        return np.array(cells, dtype=object)[self.codes]
+        texts = np.array(cells, dtype=object)
+        if self.shapes.packed is None:
+            # pandas then looks at each distinct text, and not at each row.
+            column = pd.Series(texts)
+            return texts[self.codes] if column.dtype == object else column.array.take(self.codes)
+        lengths = np.array([-1 if x is None else len(x.encode()) for x in cells])
+        is_long = lengths >= self.shapes.packed.cells.itemsize
+        lengths = np.where(is_long, -1, lengths).astype(np.int8)
+        found = self.shapes.packed.strings(look_up(lengths, self.codes))
+        if is_long.any():
+            rows = is_long[self.codes]
+            found[rows] = texts[self.codes[rows]]
+        return found
 
     def _has_code_na(self, quietly: bool) -> bool:
         """Whether NA stands among labels such as EU and Asia, and so is one too."""
@@ -213,6 +292,8 @@ class Cells:
             return False
         others = [text for text in self.texts if text not in BLANKS]
         peers = sum(text.lower() in PEERS_OF_NA for text in others)
+        if peers and self.shapes.packed is not None:
+            return self.spelt_out()._has_code_na(quietly)
         are_codes = all(re.fullmatch("[A-Z]{1,5}", text) for text in others)
         by_heading = are_codes and set(headings.words(self.name)) & set(HEADINGS_OF_NA)
         is_spelt_out = "north america" in map(str.lower, others)

@@ -7,6 +7,10 @@ import io
 import itertools
 import re
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,16 +18,20 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._errors import DataError
 from ..values.notation import is_value
+from . import blocks
 from .grid import LOOK, Grid
 
 _SEPARATORS = "\t;|,"  # the first wins a tie, because a comma may be a decimal mark
 _NO_SEPARATOR = "\x1f"  # for a file of one column
+_LINE = re.compile(".*\n|.+")
+
+LONG = 15_000  # characters to a column, from which a file is quicker to read in blocks
 
 
 def _sample(text: str, separator: str) -> list[list[str]]:
     """The first rows, or none if a cell is implausibly long, as with the wrong separator."""
-    start = text[: max(1_000_000, 4 * text.find("\n"))]
-    reader = csv.reader(io.StringIO(start), delimiter=separator, skipinitialspace=True)
+    lines = _LINE.finditer(text, 0, max(1_000_000, 4 * text.find("\n")))
+    reader = csv.reader((line[0] for line in lines), delimiter=separator, skipinitialspace=True)
     try:
         return list(itertools.islice(reader, LOOK))
     except csv.Error:
@@ -68,38 +76,74 @@ def read_grid(text: str, separator: str | None) -> Grid:
 
 def _parse(text: str, separator: str) -> Grid:
     rows = _sample(text, separator)
-    if text.strip() and not rows:
+    if not rows and text.strip():
         raise DataError("A cell is longer than 131,072 characters. Is a quotation mark left open?")
+    widths = Counter(len(row) for row in rows if row)
     width = max(map(len, rows), default=0) + 1  # the spare column catches a row that is too long
+    usual = max(widths, key=widths.__getitem__, default=1)
+    if len(text) >= LONG * usual and separator.isascii():
+        # Whatever is wrong with a block, the whole file shows it, and in which row.
+        with suppress(DataError):
+            parse = partial(_parse_block, separator=separator, usual=usual)
+            return Grid.of_columns(blocks.read_columns(text, usual, width, parse), separator)
+    cells = _read_csv(io.StringIO(text + "\n"), separator, width, dtype=object).to_numpy()
+    if len(cells) < text.count("\n"):
+        _check_quotes(list(cells.T), text, separator, usual)
+    return Grid.of(cells, np.arange(1, len(cells) + 1), separator)
+
+
+def _read_csv(source: Any, separator: str, width: int, **options: Any) -> pd.DataFrame:
+    options = {"skipinitialspace": True, "skip_blank_lines": False, "na_filter": False, **options}
     try:
-        cells = pd.read_csv(
-            io.StringIO(text + "\n"),
-            sep=separator,
-            names=range(width),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        ).to_numpy()
+        return pd.read_csv(source, sep=separator, names=range(width), **options)
     except pd.errors.EmptyDataError:
         raise DataError("The file is empty.") from None
     except pd.errors.ParserError as error:
         detail = str(error).rpartition("error: ")[2].strip()
         raise DataError(f"The rows do not line up ({detail}). Check the quotation marks.") from None
-    if len(cells) < text.count("\n"):
-        _check_quotes(cells, text.split("\n"), separator, rows)
-    return Grid.of(cells, np.arange(1, len(cells) + 1), separator)
 
 
-def _check_quotes(cells: Array, lines: list[str], separator: str, rows: list[list[str]]) -> None:
+def _parse_block(lines: str, types: Sequence[Any], separator: str, usual: int) -> list[Array]:
+    raw = lines.encode() if lines.endswith("\n") else f"{lines}\n".encode()
+    codes = np.frombuffer(raw, np.uint8)
+    has_quotes = b'"' in raw
+    # Skipping spaces halves the parser's speed. Cells are stripped later, so it is needed only
+    # before a quotation mark, and pays only in a file that is padded throughout.
+    skips = separator == " " or f"{separator} " in lines[:200]
+    if has_quotes and not skips and b" " in raw:
+        skips = ((codes[:-1] == ord(" ")) & (codes[1:] == ord('"'))).any()
+    frame = _read_csv(
+        io.BytesIO(raw),
+        separator,
+        len(types),
+        dtype=dict(enumerate(types)),
+        skipinitialspace=bool(skips),
+        low_memory=False,
+    )
+    # Older versions of pandas hand fixed-width bytes over as objects.
+    columns = [np.asarray(frame[at].to_numpy(), own) for at, own in enumerate(types)]
+    if has_quotes and len(frame) < np.count_nonzero(codes == ord("\n")):
+        _check_quotes(columns, lines, separator, usual)
+    return columns
+
+
+def _check_quotes(columns: list[Array], text: str, separator: str, usual: int) -> None:
     """A cell of several lines, each of them a whole row, comes of a stray quotation mark."""
-    width = Counter(len(row) for row in rows if row).most_common(1)[0][0]
-    line = 0
-    for number, row in enumerate(cells, 1):
-        size = 1 + sum(cell.count("\n") for cell in row)
-        own, line = lines[line : line + size], line + size
-        if size > 1 and number > 1 and all(each.count(separator) == width - 1 for each in own):
+    sizes = np.ones(len(columns[0]), int)
+    for cells in columns:
+        sizes += _line_breaks(cells)
+    lines, ends = text.split("\n"), sizes.cumsum()
+    for at in np.flatnonzero(sizes > 1).tolist():
+        own = lines[ends[at] - sizes[at] : ends[at]]
+        if at and all(each.count(separator) == usual - 1 for each in own):
             raise DataError(
-                f"A quotation mark in row {number} swallows the {size - 1} line(s) below it. Close "
-                "or remove it."
+                f"A quotation mark in row {at + 1} swallows the {sizes[at] - 1} line(s) below it. "
+                "Close or remove it."
             )
+
+
+def _line_breaks(cells: Array) -> Array | int:
+    if cells.dtype != object:
+        at = np.flatnonzero(cells.view(np.uint8) == ord("\n"))
+        return np.bincount(at // cells.itemsize, minlength=len(cells)) if len(at) else 0
+    return np.array([x.count("\n") for x in cells]) if "\n" in "".join(cells) else 0

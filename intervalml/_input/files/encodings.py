@@ -11,6 +11,8 @@ import re
 import zlib
 from typing import Any
 
+import numpy as np
+
 from ..._errors import DataError, warn
 
 MAX_UNCOMPRESSED = 2_000_000_000  # bytes
@@ -71,23 +73,26 @@ def decode(raw: bytes, encoding: str | None) -> str:
         text = _legacy(raw, error.start)
     if "\0" in text:
         raise DataError("The file is not text. Save it as CSV, TSV or xlsx.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return io.IncrementalNewlineDecoder(None, True).decode(text, True) if "\r" in text else text
 
 
 def _legacy(raw: bytes, start: int) -> str:
     """Western Windows text if it reads as such. Anything else is a guess, and is said to be."""
-    import charset_normalizer
-
-    damaged, western = raw.decode("utf-8", "replace"), raw.decode("cp1252", "replace")
     line = raw.count(b"\n", 0, start) + 1
     unknown = DataError(
         f"Line {line} has a byte that is not UTF-8, and no other encoding fits the file. Correct "
         "it, or pass encoding=."
     )
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", damaged)) > 2 * damaged.count("\ufffd"):
+    telling = _around_accents(raw)
+    damaged = telling.decode("utf-8", "replace")
+    faults = damaged.count("\ufffd")
+    if len(damaged) - len(damaged.encode("ascii", "ignore")) - faults > 2 * faults:
         raise unknown
-    if not _NOT_WESTERN.search(western):
-        return western
+    if not any(_NOT_WESTERN.search(x.decode("cp1252", "replace")) for x in {*telling.split(b"\0")}):
+        return raw.decode("cp1252")
+    import charset_normalizer
+
     guess = charset_normalizer.from_bytes(raw, cp_isolation=_CODE_PAGES).best()
     if guess is None:
         raise unknown
@@ -96,3 +101,15 @@ def _legacy(raw: bytes, start: int) -> str:
         "pass encoding=."
     )
     return str(guess)
+
+
+def _around_accents(raw: bytes) -> bytes:
+    """Each run of bytes that are not ASCII, with the byte on either side, and a 0 between runs."""
+    codes = np.frombuffer(raw, np.uint8)
+    at = np.flatnonzero(codes > 127)
+    is_last = np.diff(at, append=-1) != 1
+    is_first = np.roll(is_last, 1)
+    before, after = codes.take(at - 1, mode="clip"), codes.take(at + 1, mode="clip")
+    found = np.stack([before, codes[at], after, np.zeros_like(before)], axis=1)
+    has_before, has_after = is_first & (at > 0), is_last & (at < len(raw) - 1)
+    return found[np.stack([has_before, np.ones_like(is_last), has_after, is_last], 1)].tobytes()

@@ -24,8 +24,8 @@ _NO_HEADER = (
 
 def find_header(grid: Grid, missing: Sequence[str]) -> int:
     """The row with the most names, down to the first row of data. Titles and notes have fewer."""
-    top = grid.take(slice(LOOK))
-    values, gaps = top.where(is_value), top.where(lambda x: x and x in (*BLANKS, *missing))
+    top = grid.top()
+    values, gaps = grid.values(), top.where(lambda x: x and x in (*BLANKS, *missing))
     sizes, n_values = top.filled.sum(axis=1), values.sum(axis=1)
     counts = Counter(sizes.tolist())
     usual = max(counts, key=lambda size: (counts[size], size))
@@ -109,19 +109,19 @@ def split(grid: Grid, header: int) -> tuple[list[str], Grid]:
         raise DataError(f"The file has no names in row {header} to be the header.")
     at = int(grid.numbers.searchsorted(header))
     body = grid.take(slice(at + 1, None))
-    data = (body.codes != grid.codes[at]).any(axis=1)
+    data = ~grid.rows_like(at)[at + 1 :]
     if len(data) > 1 and _is_row_of_units(body.take(slice(LOOK))):
         data[0] = False
     return grid.row(at), body if data.all() else body.take(data)
 
 
 def _is_row_of_units(body: Grid) -> bool:
-    row = body.texts[body.codes[0]]
+    row = np.array(body.row(0), dtype=object)
     if set(row) <= {"", "-", "\u2013"}:
         return True
     if any(is_value(text.strip("()[]")) for text in row):
         return False
-    columns = _value_columns(body, body.where(is_value), 0)
+    columns = _value_columns(body, body.values(), 0)
     has_label = any(x.strip("-") and x[0] not in "([" for x in row[~columns])
     # Beside a label, a letter or a word in brackets may well be a remark on a sample.
     return any(
@@ -139,4 +139,6 @@ def without_dittos(body: Grid) -> Grid:
     rows = np.arange(len(body.codes))[:, None]
     source = np.maximum.accumulate(np.where(np.isin(body.codes, marks), 0, rows), axis=0)
     stored = None if body.stored is None else np.take_along_axis(body.stored, source, axis=0)
-    return replace(body, codes=np.take_along_axis(body.codes, source, axis=0), stored=stored)
+    codes = np.asfortranarray(np.take_along_axis(body.codes, source, axis=0))
+    packed = {at: cells[source[:, at]] for at, cells in body.packed.items()}
+    return replace(body, codes=codes, stored=stored, packed=packed)

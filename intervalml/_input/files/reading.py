@@ -24,12 +24,14 @@ from ..._errors import (
     suggest,
     warn,
 )
+from ..._progress import progress
 from . import decimal_marks, delimited, encodings, layout, workbooks
 from .cells import Cells
 from .grid import Grid
 from .summary_rows import Found, find
 
 _DROP, _KEEP = 'summary_rows="drop"', 'summary_rows="keep"'
+_MANY_CELLS = 100_000  # fewer never take long enough to be worth loading a progress bar
 
 
 def read_table(
@@ -85,7 +87,9 @@ def read_table(
                 f"Every number in column {name!r} is shown with {word!r}, which is taken as its "
                 f'unit. If it is a flag, pass text="{name}". If not, take it out of the format.'
             )
-    return file.frame(list(file.positions), _listed(text)).reset_index(drop=True)
+    frame = file.frame(list(file.positions), _listed(text))
+    frame.index = pd.RangeIndex(len(frame))
+    return frame
 
 
 def _listed(given: Any) -> list[Any]:
@@ -110,7 +114,13 @@ class File:
         return cells.without_numbers(self.missing, cache(lambda: self._mark(cells)))
 
     def _written(self, name: str) -> Cells:
-        return Cells.of(name, self.grid, self.positions[name], self.missing)
+        if name not in self._examined:
+            self._examined[name] = Cells.of(name, self.grid, self.positions[name], self.missing)
+        return self._examined[name]
+
+    @cached_property
+    def _examined(self) -> dict[str, Cells]:
+        return {}
 
     @cached_property
     def _witness(self) -> decimal_marks.Witness | None:
@@ -147,7 +157,8 @@ class File:
         mask ``rows`` has the only rows that decide a column's type.
         """
         columns, marks = {}, {}
-        for name in dict.fromkeys([*names, *text]):
+        wanted, is_long = [*dict.fromkeys([*names, *text])], self.grid.codes.size > _MANY_CELLS
+        for name in progress(wanted, "Reading columns") if is_long else wanted:
             cells = self.cells(name)
             if self.positions[name] in self.grid.problems:
                 raise DataError(self.grid.problems[self.positions[name]])
@@ -161,7 +172,7 @@ class File:
             columns[name] = cells.text(mark or ".", keep=name in text, is_label=name in labels)
             if cells.needs_mark:
                 marks[name] = mark or "?"
-        frame = pd.DataFrame(columns, self.grid.numbers)
+        frame = pd.DataFrame(columns, self.grid.numbers, copy=False)
         # With these, the text is read by the same marks wherever it is parsed.
         if marks:
             frame.attrs["decimals"] = marks
@@ -206,7 +217,9 @@ def load(
         _tell_of_summaries(body, found, skip_footer)
     if not found.summaries:
         return file
-    return replace(file, grid=body.take(np.delete(np.arange(len(body.codes)), [*found.summaries])))
+    is_data = np.ones(len(body.codes), bool)
+    is_data[[*found.summaries]] = False
+    return replace(file, grid=body.take(is_data))
 
 
 def _read_grid(source: Any, sep: str | None, encoding: str | None, sheet: str | int | None) -> Grid:

@@ -9,13 +9,14 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
 from ..values import notation, units
+from ..values.packing import look_up
 from ..values.vocabulary import ALSO_LABELS, FILLERS, SUMMARY_ROWS
 from .grid import LOOK, Grid
 
@@ -33,6 +34,9 @@ _OFTEN_TIED = {"median", "min", "max", "count"}  # an observation may well equal
 _SHARES_OF_LIMIT = (np.nan, 1, 0.5, 0)  # what a summary may have put for a non-detect
 _WORDS = sorted({word for words in SUMMARY_ROWS.values() for word in words}, key=len, reverse=True)
 _WORD = re.compile(rf"\b(?:{'|'.join(_WORDS)})\b")
+_FIRST_WORDS = {word.split()[0].encode() for word in _WORDS}
+_SPACES = bytes(code if chr(code).isalnum() else ord(" ") for code in range(256))
+_AT_ONCE = 1000  # texts
 _LONGEST = 40  # characters in a label
 _COLUMNS = 12  # that are checked against the arithmetic
 _FOOT = 12  # rows in which a block of summaries may start
@@ -88,14 +92,24 @@ def _telling(words: list[str]) -> str:
     return " ".join(x for x in others if not re.fullmatch(r"\d+(st|nd|rd|th)?", x))
 
 
+def _with_words(texts: Array) -> Iterator[int]:
+    """The texts that might be labels. A thousand identifiers or numbers are ruled out at once."""
+    for start in range(0, len(texts), _AT_ONCE):
+        some = texts[start : start + _AT_ONCE]
+        words = " ".join(some).lower().encode("ascii", "replace").translate(_SPACES, b".").split()
+        if not _FIRST_WORDS.isdisjoint(words):
+            yield from range(start, start + len(some))
+
+
 def find(body: Grid, names: list[str], measure: Measure) -> Found:
-    labels = {code: label for code, text in enumerate(body.texts) if (label := _label(text))}
     is_label = np.zeros(len(body.texts), bool)
-    is_label[list(labels)] = True
-    labelled, found = is_label[body.codes], Found({}, {}, {})
-    for column in np.flatnonzero(labelled.any(axis=0) & ~labelled.all(axis=0)).tolist():
-        places = np.flatnonzero(labelled[:, column]).tolist()
-        rows = {at: labels[body.codes[at, column]] for at in places}
+    is_label[[code for code in _with_words(body.texts) if _label(body.texts[code])]] = True
+    found, label = Found({}, {}, {}), cache(_label)
+    for column in range(body.codes.shape[1]) if is_label.any() else ():
+        places = np.flatnonzero(look_up(is_label, body.codes[:, column])).tolist()
+        if len(places) in (0, len(body.codes)):
+            continue
+        rows: dict[int, Any] = {at: label(body.cell(at, column)) for at in places}
         _Column(body, column, rows, names, measure, found).search()
     if not found.summaries:
         _find_unlabelled(body, measure, found)
@@ -109,7 +123,7 @@ def _find_unlabelled(body: Grid, measure: Measure, found: Found) -> None:
     """Sums that are blank where the data have a label, or that end a short table of numbers."""
     column, last = int(body.filled[0].argmax()), len(body.codes) - 1
     rows = np.flatnonzero(~body.filled[:, column]).tolist()
-    is_blank = last in rows
+    is_blank = not body.filled[last, column]
     if not is_blank and not (3 <= last < LOOK and all(map(_could_be_sum, body.row(last)))):
         return
     labels = dict.fromkeys(rows if is_blank else [last], _Label("", ""))
@@ -141,7 +155,6 @@ class _Column:
         self.body, self.column, self.rows, self.measure = body, column, rows, measure
         self.found, self.size = found, len(body.codes)
         self.headings = {word for name in names for word in _plain(name).split()}
-        self.uses = np.bincount(body.codes[:, column])
         self.is_other = np.ones(self.size, bool)
         self.is_other[list(rows)] = False
 
@@ -176,8 +189,8 @@ class _Column:
         return row[self.column] or next(filter(None, row))
 
     def _is_new(self, at: int) -> bool:
-        code = self.body.codes[at, self.column]
-        return code == 0 or self.uses[code] == 1
+        same = self.body.rows_like(at, slice(self.column, self.column + 1))
+        return not self.body.filled[at, self.column] or np.count_nonzero(same) == 1
 
     def _is_about_data(self, at: int) -> bool:
         """Whether any rest of the label names a column, or the group above."""

@@ -21,7 +21,8 @@ from ..observations.bounds import Bounds
 from ..tables.columns import plain
 from ..tables.table import Table
 from ..values import events
-from ..values.reported import stated_mark, survey
+from ..values.reported import stated_mark
+from ..values.spellings import survey
 from . import doubts
 from .algebra import spelling
 from .response_forms import FORMS, Forms

@@ -5,32 +5,21 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
 from ..._errors import listing, warn
-from ..tables.table import Table
 from . import notation, units
-from .notation import Cell
+from .spellings import Spellings
 
 # A unit that some cells may leave out. Any other suffix might be a multiplier or a remark.
 _SAFE_UNIT = re.compile(
     rf".*/.*|[{units.CURRENCY}]|pp[mbt]|[mk\u00b5n]?g|[cmk\u00b5n]m|m?L|\u00b0[CF]|"
     r"s|min|h|(hour|day|week|month|year|yr|cycle)s?"
 )
-
-
-class Spellings(Protocol):
-    @property
-    def table(self) -> Table: ...
-    @property
-    def codes(self) -> Array: ...
-    @property
-    def cells(self) -> list[Cell]: ...
-    def refuse(self, bad: list[bool], problem: str, way_out: str) -> None: ...
 
 
 def factors(column: Spellings, given: Any, to: str | None) -> tuple[dict[str, float], Array | None]:
@@ -89,7 +78,9 @@ def _check_one_unit(column: Spellings, named: list[set[str]]) -> None:
     alike = len({units.size(each) for each in suffixes}) <= 1
     if alike and not (suffixes and "" in found and not _SAFE_UNIT.fullmatch(suffixes[0])):
         return
-    counts = Counter(unit for each in named for unit in each)
+    counts: Counter[str] = Counter()
+    for each, size in zip(named, column.sizes(), strict=True):
+        counts.update(dict.fromkeys(each, size))
     usual = max(sorted(found), key=counts.__getitem__)
     reference = min(sorted(found), key=lambda x: units.size(x)[1]) if _are_amounts(found) else usual
     known = {unit: units.factor(unit, reference) for unit in sorted(found)}

@@ -67,6 +67,7 @@ _JOINT = re.compile(
     r" ?(?:-|(?<![a-z])to|(?<![a-z])and) ?(?:<=? ?|under |less than )?", re.IGNORECASE
 )
 _RANGE_START = re.compile(r"^(?:between |from |>=? ?)", re.IGNORECASE)
+_DIGITS_TELL = re.compile(rf"^\D*\d\s*:|\d.*m\d|[\^{_SUPERSCRIPTS}]", re.IGNORECASE | re.DOTALL)
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:_[0-9]{2,3})*_[0-9]{3}")
 
 
@@ -131,6 +132,11 @@ def read_cell(text: str) -> Cell:
         if beyond in ("below", "above"):
             return _with_kind(_read_number(match[2]), beyond)
     return _read_flagged(text) or _read_unflagged(text)
+
+
+def digits_could_tell(text: str) -> bool:
+    """Whether other digits might make an unreadable text a value: 1:40, 5 m3 or 2 x 10^3."""
+    return bool(_DIGITS_TELL.search(text.translate(_PLAIN)))
 
 
 def _read_number(text: str) -> Cell | None:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..._errors import DataError, check_choice, listing
 from ..tables.table import Table, from_foreign
 from . import conversion, headings, notation, qualifiers
 from .notation import Amount, Cell
+from .spellings import Spellings, decimal_evidence, distinct, show
 
 _CELLS = {"nearest": (-5, 5), "down": (0, 10), "up": (-10, 0), "none": (0, 0)}  # tenths of a digit
 _UNREAD = (math.inf, -math.inf)
@@ -105,58 +105,17 @@ def stated_mark(source: Any, name: Any) -> set[Any]:
     return {notation.FROM_FILE + mark} if mark else set()
 
 
-def _distinct(values: Any) -> tuple[Array, list[Any]]:
-    try:
-        codes, distinct = pd.factorize(values)
-    except TypeError:
-        raise DataError("Each cell must be text or a number, not a list or the like.") from None
-    return codes, distinct.tolist()
-
-
-def _cell(value: Any) -> Cell:
-    too_long = isinstance(value, int) and abs(value) > 10**notation.MAX_LENGTH
-    readable = isinstance(value, str | int | float | np.number | Decimal) and not too_long
-    return notation.read_cell(str(value)) if readable else Cell("unreadable")
-
-
-def _evidence(cells: list[Cell]) -> set[Any]:
-    return {notation.decimal_evidence(amount) for cell in cells for amount in cell.amounts}
-
-
-def survey(values: Any) -> set[Any]:
-    """What a whole column shows about its decimal mark."""
-    return _evidence([_cell(each) for each in _distinct(values)[1] if isinstance(each, str)])
-
-
-@dataclass(frozen=True)
-class _Spellings:
-    """A column's distinct cells. Each is read once."""
-
-    table: Table
-    codes: Array  # -1 for a blank
-    texts: list[Any]
-    cells: list[Cell]
-
-    def refuse(self, bad: list[bool], problem: str, way_out: str) -> None:
-        if any(bad):
-            at = np.flatnonzero(np.append(bad, False)[self.codes])
-            rows = [
-                f"row {self.table.index[x]} ({_show(self.texts[self.codes[x]])})" for x in at[:5]
-            ]
-            message = f"{problem}: {listing(rows + [''] * (len(at) - 5))}. {way_out}"
-            raise self.table.error(at, message)
-
-    def qualified(self, qualifier: Any) -> _Spellings:
-        """With each qualifier moved into its cell, so that it means what it would there."""
-        marks, meanings = _read_qualifiers(self.table, qualifier)
-        codes, pairs = pd.factorize((self.codes + 1) * len(meanings) + marks)
-        own, marks = np.divmod(pairs, len(meanings))
-        texts, cells = ["", *self.texts], [Cell("missing"), *self.cells]
-        cells = [_qualify(cells[at], meanings[x]) for at, x in zip(own, marks, strict=True)]
-        found = _Spellings(self.table, codes, [texts[at] for at in own], cells)
-        bad = [cell.kind == "contradicted" for cell in cells]
-        found.refuse(bad, "The qualifier does not fit the value", "Correct one of them.")
-        return found
+def _qualified(column: Spellings, qualifier: Any) -> Spellings:
+    """With each qualifier moved into its cell, so that it means what it would there."""
+    marks, meanings = _read_qualifiers(column.table, qualifier)
+    codes, pairs = pd.factorize((column.codes + 1) * len(meanings) + marks)
+    own, marks = np.divmod(pairs, len(meanings))
+    texts, cells = ["", *column.texts], [Cell("missing"), *column.cells]
+    cells = [_qualify(cells[at], meanings[x]) for at, x in zip(own, marks, strict=True)]
+    found = replace(column, codes=codes, texts=[texts[at] for at in own], cells=cells)
+    bad = [cell.kind == "contradicted" for cell in cells]
+    found.refuse(bad, "The qualifier does not fit the value", "Correct one of them.")
+    return found
 
 
 @dataclass(frozen=True)
@@ -177,29 +136,38 @@ class Reading:
         if self.dilution is not None and not 1 < self.dilution < np.inf:
             raise ValueError("dilution is the factor between steps, such as 2.")
 
+    @property
+    def _can_read_by_shape(self) -> bool:
+        """Steps, figures and factors that could overflow need a look at each cell's digits."""
+        factors = self.units.values() if isinstance(self.units, Mapping) else ()
+        are_modest = all(isinstance(x, int | float) and abs(x) < 1e100 for x in factors)
+        return are_modest and not (self.significant or self.dilution)
+
     def bounds(
         self, table: Table, values: Any, limit: Any, qualifier: Any, evidence: set[Any]
     ) -> tuple[Array, Array, Array]:
         """Each row's bounds, and whether they are only the rounding of one number."""
-        codes, texts = _distinct(values)
-        column = _Spellings(table, codes, texts, [_cell(each) for each in texts])
+        column = Spellings.of(table, values, self._can_read_by_shape)
         if self.rounding != "none" and not (self.significant or self.dilution):
             column.refuse(
-                [_is_float(each) for each in texts],
+                [_is_float(each) for each in column.texts],
                 "Floats have lost the digits that were written, since 1.20 is stored as 1.2",
                 "Keep the column as text with read_table(path, text=[name]), state the step with "
                 'Rounded(y, step), or pass rounding="none" for exact values.',
             )
         decimal, step = self._decimal(column, evidence), self._step(column)
-        column = column if qualifier is None else column.qualified(qualifier)
+        column = column if qualifier is None else _qualified(column, qualifier)
         column.refuse([x.kind == "rejected" for x in column.cells], *_rejected("the flag"))
         factors, by_row = conversion.factors(column, self.units, self.to)
         ends = [
             self._ends(cell, "." if _is_float(text) else decimal, factors, step)
             for cell, text in zip(column.cells, column.texts, strict=True)
         ]
-        column.refuse(
-            [low > high for low, high in ends],
+        lower, upper = np.array([*ends, (np.nan, np.nan)]).T
+        lower, upper = lower[column.codes], upper[column.codes]
+        self._own_ends(column, decimal, factors, lower, upper)
+        column.refuse_rows(
+            lower > upper,
             "Some values cannot be read",
             "Correct them, leave them blank, or name a spelling of a missing value with missing= "
             f'when the file is read. The decimal mark is "{decimal}", a range runs upwards, a '
@@ -208,8 +176,6 @@ class Reading:
             + f" No number may have more than {self.significant} figures."
             * bool(self.significant),
         )
-        lower, upper = np.array([*ends, (np.nan, np.nan)]).T
-        lower, upper = lower[column.codes], upper[column.codes]
         if any(math.isnan(low) != math.isnan(high) for low, high in ends):
             _fill_limits(table, lower, upper, table.numbers(limit, "limit"))
         if by_row is not None:
@@ -217,19 +183,19 @@ class Reading:
         rounded = [cell.kind == "point" and not step for cell in column.cells]
         return lower, upper, np.array([*rounded, False])[column.codes]
 
-    def _decimal(self, column: _Spellings, evidence: set[Any]) -> str:
+    def _decimal(self, column: Spellings, evidence: set[Any]) -> str:
         pairs = zip(column.cells, column.texts, strict=True)
-        written = _evidence([cell for cell, text in pairs if not _is_float(text)])
+        written = decimal_evidence([cell for cell, text in pairs if not _is_float(text)])
         decimal = self.decimal or notation.choose_decimal(evidence | written)
         if decimal is None:
             marked = (x for mark in ",." for x in column.texts if mark in str(x))
             raise DataError(
-                f"The decimal mark is ambiguous: that of {_show(next(marked, '1,200'))} might also "
+                f"The decimal mark is ambiguous: that of {show(next(marked, '1,200'))} might also "
                 'separate thousands, or the column has both kinds. Pass decimal="." or decimal=",".'
             )
         return decimal
 
-    def _step(self, column: _Spellings) -> float | None:
+    def _step(self, column: Spellings) -> float | None:
         """The factor of the dilution series. Titres show their own, if it is 2."""
         slashed = [cell.form == "slash" for cell in column.cells]
         first_drugs = [cell.amounts[0].digits for cell in column.cells if cell.form == "slash"]
@@ -298,6 +264,36 @@ class Reading:
         low, high = self._rounded(cell.amounts[0], decimal)
         return low * factors[cell.amounts[0].unit], high * factors[cell.amounts[0].unit]
 
+    def _own_ends(
+        self, column: Spellings, decimal: str, factors: dict[str, float], lower: Array, upper: Array
+    ) -> None:
+        """Give each row that was read by its shape the bounds of its own digits."""
+        if column.shapes is None or column.places is None:
+            return
+        cells = [*column.cells, Cell("missing")]
+        below, above = _CELLS[self.rounding]
+        first, second = (column.shapes.numbers(decimal, which) for which in (0, 1))
+        values, places = first.floats(), column.places
+        kinds = np.array([cell.kind if cell.amounts else "" for cell in cells])
+        sizes = np.array(
+            [[factors[x.amounts[at].unit] if x.amounts else 1.0 for x in cells] for at in (0, -1)]
+        )
+
+        def fill(end: Array, chosen: list[str], own: Array, which: int = 0) -> None:
+            rows = np.flatnonzero(np.isin(kinds, chosen)[column.codes] & is_own)
+            end[rows] = (own[places[rows]] + 0.0) * sizes[which, column.codes[rows]]
+
+        is_own = ~np.isnan(values)[places]
+        fill(lower, ["point"], first.floats(below))
+        fill(upper, ["point"], first.floats(above))
+        fill(lower, ["above", "from"], values)
+        fill(upper, ["below"], values)
+        if "range" in kinds:
+            ends = second.floats()
+            is_own &= ~np.isnan(ends)[places]
+            fill(lower, ["range"], values)
+            fill(upper, ["range"], ends, 1)
+
     def _rounded(self, amount: Amount, decimal: str) -> tuple[float, float]:
         integer, power = notation.integer_and_power(amount, decimal) or (0, 0)
         below, above = (10 * each for each in _CELLS[self.rounding])
@@ -334,11 +330,6 @@ def _nominal(value: float, dilution: float | None) -> float:
     return step if abs(value / step - 1) < 0.05 else value
 
 
-def _show(text: Any) -> str:
-    text = text if isinstance(text, str | float) else type(text).__name__
-    return repr(text[:40] + "..." if isinstance(text, str) and len(text) > 40 else text)
-
-
 def _rejected(name: str) -> tuple[str, str]:
     rows = "those rows" if " " in name else f"those rows with subset=\"{name} != 'R'\""
     return "The qualifier 'R' marks a rejected result", f"Leave out {rows}, or remove the flag."
@@ -347,7 +338,7 @@ def _rejected(name: str) -> tuple[str, str]:
 def _read_qualifiers(table: Table, qualifier: Any) -> tuple[Array, list[str]]:
     """Each row's position in a list of meanings. A blank flag is no flag."""
     name = headings.spelt(getattr(qualifier, "name", None) or "flag")
-    codes, texts = _distinct(table.align(qualifier, "qualifier"))
+    codes, texts = distinct(table.align(qualifier, "qualifier"))
     if qualifiers.is_yes_or_no(texts):
         word = next(x for x in texts if qualifiers.is_yes_or_no([x]))
         marks = '"<", "="', '"=", "<"'
@@ -363,7 +354,7 @@ def _read_qualifiers(table: Table, qualifier: Any) -> tuple[Array, list[str]]:
     known = [each or "unknown" for each in meanings] + ["measured"]
     table.refuse(
         np.array([each == "unknown" for each in known])[codes],
-        f"The qualifier {listing([_show(text) for text in unknown])} is unknown",
+        f"The qualifier {listing([show(text) for text in unknown])} is unknown",
         _way_to_translate(name, [str(text) for text in unknown[:_MOST_FLAGS]]),
     )
     table.refuse(np.array([each == "rejected" for each in known])[codes], *_rejected(name))
