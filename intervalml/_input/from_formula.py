@@ -202,9 +202,10 @@ def _read_frame(
         raise no_rows(sum(each.n_missing for each in surveys))
     formula = _learn_formula(text, terms, [each for each in surveys if each.size])
     for key, variable in formula.variables.items():
-        is_bare = terms.expressions[key.text].is_column and not key.labels
-        if is_bare and any(x.is_text(key) for x in surveys if x.size):
-            doubts.check_factor(key.text, variable.levels or [])
+        if variable.levels is None or key.labels or not terms.expressions[key.text].is_column:
+            continue
+        if any(x.is_text(key) for x in surveys if x.size):
+            doubts.check_factor(key.text, variable.levels)
     if terms.unit_columns:
         doubts.check_units(parts.map(_units, terms.unit_columns))
     shards, grouping = parts.apply(_known, formula), None

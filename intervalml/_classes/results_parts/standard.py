@@ -149,7 +149,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     def _bse(self) -> Array:
         return self._errors(self._fit.covariance)
 
-    @property
+    @cached_property
     def _tvalues(self) -> Array:
         errors = self._bse
         usable = np.isfinite(errors) & (errors > 0)
@@ -168,7 +168,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     @property
     def tvalues(self) -> Any:
         """Wald statistics, NaN for a term that runs to infinity and for random effects."""
-        return self._label(self._tvalues)
+        return self._label(self._tvalues.copy())
 
     @property
     def pvalues(self) -> Any:

@@ -23,6 +23,7 @@ from .evaluation import Evaluation
 from .functions import SUMMARIES
 from .values import any_of
 
+_NO_ROWS = Table(None, pd.RangeIndex(0))
 _UNKNOWN_KEYWORD = re.compile(r"\S+\(\) got an unexpected keyword argument ('\w+')")
 
 
@@ -59,7 +60,7 @@ class Expression:
     @cached_property
     def may_pool(self) -> bool:
         """Whether it has a part that is not known to work row by row."""
-        for node in () if self.is_column else ast.walk(self.tree):
+        for node in ast.walk(self.tree):
             if isinstance(node, ast.Attribute | ast.Subscript | ast.comprehension):
                 return bool(self.columns)
             if isinstance(node, ast.Call):
@@ -100,6 +101,8 @@ class Expression:
         """``is_bound`` says that a blank is an open end, and not a missing row."""
         if self.is_column:
             return Result(table.column(*self.columns.values()))
+        if isinstance(self.tree, ast.Constant):
+            return Result(self.tree.value)
         for name in self.columns.values():
             if name not in table.names:
                 table.column(name)  # raises
@@ -109,7 +112,7 @@ class Expression:
 
     def constant(self) -> Any:
         """The value of an expression that has no columns."""
-        return self.evaluate(Table(None, pd.RangeIndex(0))).data
+        return self.evaluate(_NO_ROWS).data
 
     def teach(self, which: int, table: Table) -> None:
         """Show a transform some rows. Those before it must have finished learning."""

@@ -113,7 +113,8 @@ class Design:
         """The design, from each factor's numbers or codes. Each column is contiguous."""
         columns, start = np.empty((len(self.names), n_rows)), 0
         for part in (part for term in self.terms for part in term.parts):
-            out, start = columns[start : start + part.size], start + part.size
+            out = columns[start : start + part.size]
+            start += len(out)
             if len(part.factors) == 1 and part.contrasts and part.kept is None:
                 (name,) = part.factors
                 part.contrasts[name][0].T.take(values[name], axis=1, out=out, mode="wrap")
@@ -178,7 +179,7 @@ def _without_empty_cells(
 ) -> Term:
     """Keep the columns that the term's cells can tell apart from those of the terms within it."""
     crossed = categorical(term.factors, variables)
-    sizes = [len(variables[name].levels or []) for name in crossed]
+    sizes = (len(variables[name].levels or []) for name in crossed)
     if len(crossed) < 2 or len(cells[crossed]) == math.prod(sizes):
         return term
     numeric = set(term.factors) - set(crossed)

@@ -20,7 +20,7 @@ _MOST_REPEATS = 10_000_000  # counted rows that are shown one by one
 
 def from_all_rows(terms: Terms, tables: Shards, options: Options) -> Terms:
     """A copy that has learnt from every row, as R's terms do."""
-    if not any(each.transforms or each.may_pool for each in terms.all_expressions):
+    if all(x.is_column or not (x.transforms or x.may_pool) for x in terms.all_expressions):
         return terms
     terms = terms.changed(Expression.unlearnt)
     counted = tables.apply(_with_counts, options.weights).apply(_repeated)

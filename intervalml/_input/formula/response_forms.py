@@ -25,8 +25,8 @@ def _unless(missing: Array, lower: Array, upper: Array, entry: Array | None = No
 class Forms:
     """The functions that a left side can call. Their signatures are the public ones."""
 
-    def __init__(self, table: Table, evidence: set[Any]) -> None:
-        self.table, self.evidence = table, evidence
+    def __init__(self, table: Table, evidence: set[Any], event_column: Any = None) -> None:
+        self.table, self.evidence, self.event_column = table, evidence, event_column
 
     def _amounts(self, value: Any, what: str) -> Array:
         """Numbers on the response's scale, which flags are not."""
@@ -62,6 +62,7 @@ class Forms:
         event = time2 if event is None else event
         happened = events.happened(
             1 if event is None else event,
+            None if event is None else getattr(event, "name", self.event_column),
             self.table,
             set() if event is None else self.evidence,
             type != "left",

@@ -27,7 +27,7 @@ from . import doubts
 from .algebra import spelling
 from .response_forms import FORMS, Forms
 
-_AMOUNTS = ("time", "lower", "upper")  # the arguments of which only the numbers matter
+_NUMBERS = ("time", "time2", "event", "lower", "upper")  # arguments that an array can serve
 # A `Response.survey` of the whole column, or None for rows that are all of it.
 Evidence = set[Any] | None
 
@@ -77,7 +77,7 @@ class Response:
             column = table.written(*self.written)
             is_float = column.dtype.kind == "f"
             return plain(column) if is_float or isinstance(column.dtype, pd.SparseDtype) else column
-        if key in _AMOUNTS and expression.is_column:
+        if key in _NUMBERS and expression.is_column:
             stored = table.stored_numbers(*expression.columns.values())
             if stored is not None:
                 return stored
@@ -135,8 +135,10 @@ class Response:
     def read(self, table: Table, evidence: Evidence) -> Bounds:
         values = {key: self._value(key, table) for key in self.arguments}
         evidence = self._own_evidence(table, values) if evidence is None else evidence
+        event = self.arguments.get("event") or self.arguments.get("time2")
+        forms = Forms(table, evidence, _own_column(event, table))
         try:
-            bounds: Bounds = getattr(Forms(table, evidence), self.form)(**values)
+            bounds: Bounds = getattr(forms, self.form)(**values)
         except DataError as error:
             if self.text_key:  # advice is for this response, and keeps its other arguments
                 advice = re.compile(r"Reported\(y, (\w+=[^()]*)\)")
@@ -165,6 +167,12 @@ class Response:
             if not argument.startswith(f"{key}=")
         ]
         return f"Reported({', '.join([*others, argument])})"
+
+
+def _own_column(expression: Expression | None, table: Table) -> Any:
+    """Its name, if it is just a column of the data."""
+    names = expression.columns.values() if expression and expression.is_column else ()
+    return next((name for name in names if name not in table.outside), None)
 
 
 def _is_text(values: Any) -> bool:

@@ -32,21 +32,20 @@ class Column(NamedTuple):
 
     @property
     def missing(self) -> Array:
-        gaps: Any
-        if self.levels is not None:
-            gaps = self.values < 0
-        else:
-            gaps = np.isnan(self.values)
-            gaps = gaps[:, 0] if gaps.shape[1] == 1 else gaps.any(axis=1)
+        gaps = self.values < 0 if self.levels else _in_any_column(np.isnan(self.values))
         return gaps if self.undefined is None else gaps & ~self.undefined
 
     @property
     def unusable(self) -> Array:
-        return self.values < 0 if self.levels else ~np.asarray(np.isfinite(self.values).all(axis=1))
+        return self.values < 0 if self.levels else _in_any_column(~np.isfinite(self.values))
 
     def labels(self) -> Array:
         assert self.levels is not None
         return pd.Index(self.levels.all, tupleize_cols=False).to_numpy()[self.values]
+
+
+def _in_any_column(cells: Array) -> Array:
+    return cells[:, 0] if cells.shape[1] == 1 else np.asarray(cells.any(axis=1))
 
 
 class Variable(NamedTuple):

@@ -30,18 +30,22 @@ def _words(column: pd.Series) -> tuple[Array, list[str]] | None:
 
 def survey(values: Any) -> set[Any]:
     """The codes and words that decide how the column is read."""
-    column = plain(values if isinstance(values, pd.Series) else pd.Series(values))
-    if found := _words(column):
-        return set(found[1][:_MOST_WORDS])
-    is_numbers = kind_of(column) in ("number", "truth")
-    codes = to_numbers(column, "") if is_numbers else pd.to_numeric(column, errors="coerce")
-    return {code for code in (0, 2) if (codes == code).any()}
+    if not (isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype == float):
+        column = plain(values if isinstance(values, pd.Series) else pd.Series(values))
+        if found := _words(column):
+            return set(found[1][:_MOST_WORDS])
+        is_numbers = kind_of(column) in ("number", "truth")
+        values = to_numbers(column, "") if is_numbers else pd.to_numeric(column, errors="coerce")
+    return {code for code in (0, 2) if (values == code).any()}
 
 
-def happened(event: Any, table: Table, evidence: set[Any], words_too: bool) -> Array:
-    """1 for an event, 0 for none and NaN for a blank. ``evidence`` is the whole column's survey."""
+def happened(event: Any, column: Any, table: Table, evidence: set[Any], words_too: bool) -> Array:
+    """1 for an event, 0 for none and NaN for a blank.
+
+    ``column`` is the event's name, if it has one, and ``evidence`` is the whole column's survey.
+    """
     found = _words(event) if isinstance(event, pd.Series) else None
-    name = headings.spelt(getattr(event, "name", None) or "status")
+    name = headings.spelt(column or "status")
     if found is not None:
         return _from_words(*found, name, evidence, words_too)
     codes = table.numbers(event, "The event code")
