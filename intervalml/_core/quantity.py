@@ -14,6 +14,7 @@ from .arrays import Array
 from .laws.transform import Transform
 
 Function = Callable[[Array, Array], Array]  # of inputs (... x d) and each one's quantity's number
+DIFFERENCE_STEP = 5e-5  # for second differences: about the fourth root of the rounding error
 
 
 class Link(NamedTuple):

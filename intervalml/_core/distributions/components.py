@@ -13,9 +13,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..laws.standard import Law
-from ..quantity import Boundary, Face, Input, Quantities, between, linear
+from ..quantity import DIFFERENCE_STEP, Boundary, Face, Input, Quantities, between, linear
 
-_STEP = 5e-5  # for second differences: about the fourth root of the rounding error
 _NUDGE = 0.05  # of a standard error: far enough from 0 to have a slope, at a loss of about 1e-3
 _LONGEST_NUDGE = 0.01  # in the loadings' unit, for one that has little curvature
 
@@ -59,7 +58,7 @@ def quantities(
             [np.hypot(first, other), second, other, ones, ones],
             [both, both, np.hypot(other, scale), ones, ones],
         )
-        return _STEP * np.where(sizes > 0, sizes, scale).T
+        return DIFFERENCE_STEP * np.where(sizes > 0, sizes, scale).T
 
     loadings = [Input(span, np.array([each[at] for each in components]), zero) for at in (1, 2, 3)]
     link = between(*_RANGES[forms].T)

@@ -11,14 +11,13 @@ from scipy import special
 
 from ..arrays import Array
 from ..laws.transform import Transform
-from ..quantity import Input, Quantities, between, linear, link_of
+from ..quantity import DIFFERENCE_STEP, Input, Quantities, between, linear, link_of
 from .averages import mean_within
 from .location_scale import LocationScale, standard_normal
 from .probabilities import log_tails, probit
 from .protocol import Distribution, Predictors, of_distribution
 
 _NONE = -25.0  # below this logit a share is taken as 0, which alone leaves a mean finite
-_STEP = 5e-5  # for second differences: about the fourth root of the rounding error
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ class CuredPredictors(Predictors):
 
     def differences(self, inputs: Array, which: Array) -> Array:
         own = self.susceptible.differences(inputs[:, :-1], which)
-        return np.column_stack([own, np.full(len(own), _STEP)])
+        return np.column_stack([own, np.full(len(own), DIFFERENCE_STEP)])
 
     def _logit(self, less: Array | float) -> Quantities:
         found = linear(self.logit.weights, np.zeros(len(self)), flat=False)

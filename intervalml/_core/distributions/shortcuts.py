@@ -18,11 +18,9 @@ from ..laws.family import Family
 from ..laws.standard import Law, Logistic, SmallestExtreme
 from ..laws.transform import Transform
 from ..likelihoods.basis import Basis
-from ..quantity import EXP, IDENTITY, Function, Input, Link, Quantities, link_of
+from ..quantity import DIFFERENCE_STEP, EXP, IDENTITY, Function, Input, Link, Quantities, link_of
 from ..rows import Covariates
 from .location_scale import LocationScale
-
-_STEP = 5e-5  # for second differences: about the fourth root of the rounding error
 
 
 class Textbook(NamedTuple):
@@ -81,7 +79,7 @@ class LocationScalePredictors:
         return LocationScale(self.family, self.origin[which], shift, np.exp(log_scale), shape)
 
     def differences(self, inputs: Array, which: Array) -> Array:
-        steps = np.full(inputs.shape, _STEP)
+        steps = np.full(inputs.shape, DIFFERENCE_STEP)
         steps[:, 0] *= np.exp(inputs[:, 1])
         steps[:, 2] *= np.maximum(1, np.abs(inputs[:, 2]) / 2)
         return steps

@@ -15,13 +15,12 @@ from ..laws.family import Family
 from ..laws.spline import Spline
 from ..laws.standard import Logistic, SmallestExtreme
 from ..laws.transform import Transform
-from ..quantity import EXP, IDENTITY, Input, Link, Quantities, linear
+from ..quantity import DIFFERENCE_STEP, EXP, IDENTITY, Input, Link, Quantities, linear
 from .averages import mean_within
 from .location_scale import LocationScale
 from .probabilities import split
 from .protocol import Distribution, Predictors, of_distribution
 
-_STEP = 5e-5  # for second differences: about the fourth root of the rounding error
 # Gauss's rule on (0, 1), for the smooth stretch between two knots.
 _POINTS, _MASSES = (each[:, None] / 2 for each in special.roots_legendre(48))
 _POINTS = _POINTS + 0.5
@@ -142,7 +141,7 @@ class SplinePredictors(Predictors):
         return Splined(self.family, self.spline, inputs[0], np.stack(list(inputs[1:]), axis=-1))
 
     def differences(self, inputs: Array, which: Array) -> Array:
-        return np.full(inputs.shape, _STEP)
+        return np.full(inputs.shape, DIFFERENCE_STEP)
 
     def _location(self, sign: float, link: Link) -> Quantities:
         span, weights, base = self.own[0]

@@ -13,6 +13,7 @@ from ..likelihoods.cure import CureBlock, CureRows
 from ..likelihoods.row_terms import VALUE
 from ..rows import LEFT, RIGHT, Rows, kinds
 from . import cones, starts
+from .maximum import covariance_of
 from .newton import MAXITER, Optimum, maximize
 from .outcomes import NoMaximum, Reason, Solution
 
@@ -98,10 +99,8 @@ def solve(likelihood: CureRows, start: Array | None, maxiter: int) -> Solution:
         is_level = (curvature < _LEVEL) & (best.converged[0] or maxiter >= MAXITER)
         if np.abs(axes[basis.n_coef : likelihood.cure.start, is_level]).max(initial=0) > _MOVES:
             raise NoMaximum(Reason.CURE)
-        axes = axes * units[:, None]
-        rest, curvature = axes[:, ~is_level], curvature[~is_level]
-        covariance = (rest / np.where(curvature > 0, curvature, np.nan)) @ rest.T
-        free, gains = axes[:, is_level], None
+        covariance = covariance_of(curvature[~is_level], axes[:, ~is_level], units)
+        free, gains = axes[:, is_level] * units[:, None], None
         if free.size:
             free = linalg.orth(free)
             back = likelihood.derivatives((theta - free @ (theta @ free))[None])[0][0]

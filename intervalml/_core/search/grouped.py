@@ -142,8 +142,7 @@ def solve(likelihood: GroupedRows, start: Array | None, maxiter: int) -> Solutio
         at_zero = not theta[likelihood.loadings].any()
         if converged or maxiter >= _MAXITER:
             _check(likelihood, theta, axes[:, curvature < _LEVEL], at_zero)
-        axes = axes * units[:, None]
-        covariance = (axes / np.where(curvature > 0, curvature, np.nan)) @ axes.T
+        covariance = maximum.covariance_of(curvature, axes, units)
     if at_zero:  # the loadings are then orthogonal to the rest, and may have no curvature
         own = np.linalg.pinv(information[likelihood.loadings, likelihood.loadings], hermitian=True)
         covariance = linalg.block_diag(plain.covariance, own)

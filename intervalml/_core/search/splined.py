@@ -72,6 +72,6 @@ def solve(likelihood: SplineRows, start: Array | None, maxiter: int) -> Solution
     converged = bool(best.converged[0])
     if (converged or maxiter >= MAXITER) and curvature[0] < _LEVEL:
         raise NoMaximum(Reason.KNOTS)
-    covariance = (rest @ axes / np.where(curvature > 0, curvature, np.nan)) @ (rest @ axes).T
+    covariance = maximum.covariance_of(curvature, rest @ axes, np.ones(len(rest)))
     found = {"theta": best.theta[0], "loglike": float(value), "covariance": covariance}
     return replace(line, **found, free=free, converged=converged, iterations=best.iterations)
