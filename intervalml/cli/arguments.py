@@ -44,7 +44,9 @@ class _AppendText(argparse.Action):
 
 def _add_data_and_model(parser: argparse.ArgumentParser, ranks: bool = False) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="CSV, TSV or xlsx; a bundled data set; or - for standard input"
+        "file",
+        metavar="FILE",
+        help="CSV, TSV, xlsx or Parquet; a bundled data set; or - for standard input",
     )
     parser.add_argument("formula", metavar="FORMULA", help='such as "Interval(lower, upper) ~ x"')
     parser.add_argument("--format", choices=_FORMATS, default="text")

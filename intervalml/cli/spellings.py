@@ -71,7 +71,7 @@ def prepare(
     groups = [name for name in by if name not in used]  # sites 1.1 and 1.10 are two groups
     text, labels = _texts_and_labels(terms.all_expressions)
     labels += _whole_columns(terms, terms.labels)
-    text += [*terms.response.written, *groups, *_worth_a_look(file, terms, used)]
+    text += [*terms.response.written * file.has_digits, *groups, *_worth_a_look(file, terms, used)]
     text += [name for name in terms.response.columns if file.cells(name).flag_or_unit]
     in_order = sorted({*used, *text}, key=lambda name: file.positions.get(name, -1))
     data = file.frame(in_order, text, labels, rows)

@@ -17,13 +17,12 @@ from ..values import headings, notation, units
 from ..values.notation import Amount
 from ..values.packing import look_up
 from ..values.shapes import Shapes
-from ..values.vocabulary import FLAGS_BEFORE_UNITS, HEADINGS_OF_NA, PEERS_OF_NA
+from ..values.vocabulary import BLANKS, FLAGS_BEFORE_UNITS, HEADINGS_OF_NA, PEERS_OF_NA
 from .grid import Grid
+from .plain_numbers import LONGEST
 
-BLANKS = ("", "NA", "N/A", "#N/A", "n/a", "NaN", "NULL")  # "None" may well be a treatment
 _TRUTH = {"true": True, "false": False}
 _SIGNS = ("", "%", *units.CURRENCY)
-_LONGEST_NUMBER = 15  # digits that a float keeps; a longer identifier would merge with others
 _SAMPLE = 1000  # distinct cells of a column of floats from which its decimal mark is judged
 
 
@@ -76,7 +75,7 @@ class Cells:
         amounts = [amount for code in missing if (amount := _plain_amount(code))]
         if not amounts:
             return self
-        codes = [_value(amount, _point) for amount in amounts]
+        codes = numbers_among(missing)
         figures = {re.sub(r"\D|e.*", "", amount.digits).strip("0") for amount in amounts}
         could_be = re.compile("|".join("[., ']?".join(each) for each in figures)).search
         cells = self
@@ -174,7 +173,8 @@ class Cells:
 
     def _count(self, chosen: list[bool]) -> int:
         """No fewer than the distinct cells that some texts stand for."""
-        return int(np.where(self.shapes.varies, np.bincount(self.codes), 1)[chosen].sum())
+        varying = self.shapes.varies & chosen
+        return sum(chosen) + (int(look_up(varying, self.codes).sum()) if varying.any() else 0)
 
     @cached_property
     def evidence(self) -> set[str]:
@@ -240,7 +240,7 @@ class Cells:
         is_bare = not any(mark in x or "e" in x.lower() for x in self.texts)
         if is_bare and (np.abs(column) < 2**53).all() and (column == np.round(column)).all():
             return column.astype(np.int64)
-        is_identifier = any(len(x) > _LONGEST_NUMBER and x.isdigit() for x in self.texts)
+        is_identifier = any(len(x) > LONGEST and x.isdigit() for x in self.texts)
         return self.text(mark, keep=True) if is_identifier else column
 
     def tells_numbers_apart(self, mark: str) -> bool:
@@ -269,7 +269,7 @@ class Cells:
             None if text in blanks else text.replace(".", mark) if typed else text
             for text, typed in zip(self.texts, self.typed, strict=True)
         ]
-        if not keep and {x.lower() for x in cells if x is not None} <= set(_TRUTH):
+        if not keep and all(x.lower() in _TRUTH for x in cells if x is not None):
             truths = pd.array([None if x is None else _TRUTH[x.lower()] for x in cells], "boolean")
             return truths[self.codes] if truths.isna().any() else truths.to_numpy(bool)[self.codes]
         texts = np.array(cells, dtype=object)
@@ -305,6 +305,11 @@ class Cells:
                 f'taken as one. Say so with text="{self.name}", or pass missing="NA".'
             )
         return True
+
+
+def numbers_among(missing: Sequence[str]) -> list[float]:
+    """The values of the missing codes that are numbers."""
+    return [_value(amount, _point) for code in missing if (amount := _plain_amount(code))]
 
 
 def _point() -> str:

@@ -9,6 +9,7 @@ from ..._errors import warn
 from ..values import headings, notation
 from ..values.vocabulary import LIST_HEADINGS
 from .cells import Cells
+from .plain_numbers import could_be_label
 
 _USUAL = {",": ".", ";": ","}  # the mark that goes with a separator
 _MANY = 8  # so many different pairs such as 7,1, in no order, are measurements
@@ -27,17 +28,13 @@ def witness(columns: Iterable[Cells]) -> Witness | None:
         own = cells.evidence & {".", ","}
         if len(own) != 1 or ((mark := own.pop()) in found and found[mark].is_sure):
             continue
-        if not all(_could_be_label(text, mark) for text in cells.texts if mark in text):
+        if not all(could_be_label(text, mark) for text in cells.texts if mark in text):
             found[mark] = Witness(mark, cells.name, True)
             continue
         parts = [text.split(mark) for text in cells.spelt_out().texts if mark in text]
         if not _are_labels(cells.name, [tuple(map(int, each)) for each in parts], mark):
             found[mark] = Witness(mark, cells.name, len(parts) >= _MANY)
     return found.popitem()[1] if len(found) == 1 else None
-
-
-def _could_be_label(text: str, mark: str) -> bool:
-    return all(part.isdecimal() and part[0] != "0" for part in text.split(mark))
 
 
 def _are_labels(name: str, parts: list[tuple[int, ...]], mark: str) -> bool:

@@ -7,7 +7,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -23,6 +23,7 @@ from .grid import LOOK, Grid
 
 _SEPARATORS = "\t;|,"  # the first wins a tie, because a comma may be a decimal mark
 _NO_SEPARATOR = "\x1f"  # for a file of one column
+_USUAL = f"{_SEPARATORS}{_NO_SEPARATOR} :~^"  # no others are read in blocks
 _LINE = re.compile(".*\n|.+")
 
 LONG = 15_000  # characters to a column, from which a file is quicker to read in blocks
@@ -54,7 +55,8 @@ def _fit(rows: list[list[str]]) -> float:
     return widths[width] / len(rows) if widths.total() > 1 or len(rows) == 1 else 0
 
 
-def read_grid(text: str, separator: str | None) -> Grid:
+def read_grid(text: str, separator: str | None, as_text: Collection[str] = ()) -> Grid:
+    """``as_text`` names columns whose digits will be wanted, which saves parsing them twice."""
     stated = re.match(r'"?sep=(.)"?\n', text)
     if stated:
         separator, text = separator or stated[1], text[stated.end() - 1 :]
@@ -67,28 +69,28 @@ def read_grid(text: str, separator: str | None) -> Grid:
     mark = re.escape(separator)
     lone_quote = re.compile(rf'(?:^|(?<={mark})) *" *(?={mark}|$)', re.MULTILINE)
     try:
-        return _parse(text, separator)
+        return _parse(text, separator, as_text)
     except DataError:
         if not lone_quote.search(text):
             raise
-    return _parse(lone_quote.sub('""""', text), separator)  # they were ditto marks
+    return _parse(lone_quote.sub('""""', text), separator, as_text)  # they were ditto marks
 
 
-def _parse(text: str, separator: str) -> Grid:
+def _parse(text: str, separator: str, as_text: Collection[str]) -> Grid:
     rows = _sample(text, separator)
     if not rows and text.strip():
         raise DataError("A cell is longer than 131,072 characters. Is a quotation mark left open?")
     widths = Counter(len(row) for row in rows if row)
     width = max(map(len, rows), default=0) + 1  # the spare column catches a row that is too long
     usual = max(widths, key=widths.__getitem__, default=1)
-    if len(text) >= LONG * usual and separator.isascii():
+    if len(text) >= LONG * usual and separator in _USUAL:
         # Whatever is wrong with a block, the whole file shows it, and in which row.
         with suppress(DataError):
             parse = partial(_parse_block, separator=separator, usual=usual)
-            return Grid.of_columns(blocks.read_columns(text, usual, width, parse), separator)
+            return blocks.Reader(text.encode(), separator, usual, width, parse).grid(as_text)
     cells = _read_csv(io.StringIO(text + "\n"), separator, width, dtype=object).to_numpy()
     if len(cells) < text.count("\n"):
-        _check_quotes(list(cells.T), text, separator, usual)
+        _check_quotes(list(cells.T), len(cells), text.encode(), separator, usual)
     return Grid.of(cells, np.arange(1, len(cells) + 1), separator)
 
 
@@ -103,47 +105,53 @@ def _read_csv(source: Any, separator: str, width: int, **options: Any) -> pd.Dat
         raise DataError(f"The rows do not line up ({detail}). Check the quotation marks.") from None
 
 
-def _parse_block(lines: str, types: Sequence[Any], separator: str, usual: int) -> list[Array]:
-    raw = lines.encode() if lines.endswith("\n") else f"{lines}\n".encode()
+def _parse_block(
+    raw: bytes, width: int, separator: str, usual: int, **options: Any
+) -> pd.DataFrame:
+    raw = raw if raw.endswith(b"\n") else raw + b"\n"
     codes = np.frombuffer(raw, np.uint8)
     has_quotes = b'"' in raw
     # Skipping spaces halves the parser's speed. Cells are stripped later, so it is needed only
     # before a quotation mark, and pays only in a file that is padded throughout.
-    skips = separator == " " or f"{separator} " in lines[:200]
+    skips = separator == " " or f"{separator} ".encode() in raw[:200]
     if has_quotes and not skips and b" " in raw:
         skips = ((codes[:-1] == ord(" ")) & (codes[1:] == ord('"'))).any()
-    frame = _read_csv(
-        io.BytesIO(raw),
-        separator,
-        len(types),
-        dtype=dict(enumerate(types)),
-        skipinitialspace=bool(skips),
-        low_memory=False,
-    )
-    # Older versions of pandas hand fixed-width bytes over as objects.
-    columns = [np.asarray(frame[at].to_numpy(), own) for at, own in enumerate(types)]
-    if has_quotes and len(frame) < np.count_nonzero(codes == ord("\n")):
-        _check_quotes(columns, lines, separator, usual)
-    return columns
+    options.update(skipinitialspace=bool(skips), low_memory=False)
+    frame = _read_csv(io.BytesIO(raw), separator, width, **options)
+    if has_quotes and len(frame) < (lines := np.count_nonzero(codes == ord("\n"))):
+        types = [options["dtype"].get(at) for at in range(width)]
+        # Older versions of pandas hand fixed-width bytes over as objects.
+        texts = [np.asarray(frame[at], own) for at, own in enumerate(types) if own is not None]
+        if _check_quotes(texts, len(frame), raw, separator, usual) != lines:
+            raise DataError("A number that was converted had a line break.")
+    return frame
 
 
-def _check_quotes(columns: list[Array], text: str, separator: str, usual: int) -> None:
-    """A cell of several lines, each of them a whole row, comes of a stray quotation mark."""
-    sizes = np.ones(len(columns[0]), int)
+def _check_quotes(columns: list[Array], height: int, raw: bytes, separator: str, usual: int) -> int:
+    """A cell of several lines, each of them a whole row, comes of a stray quotation mark.
+
+    It returns the count of lines that the columns account for.
+    """
+    sizes = np.ones(height, int)
     for cells in columns:
         sizes += _line_breaks(cells)
-    lines, ends = text.split("\n"), sizes.cumsum()
-    for at in np.flatnonzero(sizes > 1).tolist():
-        own = lines[ends[at] - sizes[at] : ends[at]]
-        if at and all(each.count(separator) == usual - 1 for each in own):
+    breaks = np.flatnonzero(np.frombuffer(raw + b"\n", np.uint8) == ord("\n"))
+    lasts = sizes.cumsum() - 1  # of each row's lines
+    for at in (1 + np.flatnonzero(sizes[1:] > 1)).tolist():
+        own = raw[breaks[lasts[at - 1]] + 1 : breaks[lasts[at]]].decode().split("\n")
+        if all(each.count(separator) == usual - 1 for each in own):
             raise DataError(
                 f"A quotation mark in row {at + 1} swallows the {sizes[at] - 1} line(s) below it. "
                 "Close or remove it."
             )
+    return int(sizes.sum())
 
 
 def _line_breaks(cells: Array) -> Array | int:
     if cells.dtype != object:
         at = np.flatnonzero(cells.view(np.uint8) == ord("\n"))
         return np.bincount(at // cells.itemsize, minlength=len(cells)) if len(at) else 0
-    return np.array([x.count("\n") for x in cells]) if "\n" in "".join(cells) else 0
+    if "\n" not in "".join(cells.tolist()):
+        return 0
+    codes, distinct = pd.factorize(cells)
+    return np.array([text.count("\n") for text in distinct])[codes]

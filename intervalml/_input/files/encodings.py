@@ -12,7 +12,9 @@ import zlib
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ..._core.arrays import Array
 from ..._errors import DataError, warn
 
 MAX_UNCOMPRESSED = 2_000_000_000  # bytes
@@ -72,7 +74,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
             ) from None
         text = _legacy(raw, error.start)
     if "\0" in text:
-        raise DataError("The file is not text. Save it as CSV, TSV or xlsx.")
+        raise DataError("The file is not text. Save it as CSV, TSV, xlsx or Parquet.")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return io.IncrementalNewlineDecoder(None, True).decode(text, True) if "\r" in text else text
 
@@ -84,13 +86,16 @@ def _legacy(raw: bytes, start: int) -> str:
         f"Line {line} has a byte that is not UTF-8, and no other encoding fits the file. Correct "
         "it, or pass encoding=."
     )
-    telling = _around_accents(raw)
-    damaged = telling.decode("utf-8", "replace")
-    faults = damaged.count("\ufffd")
-    if len(damaged) - len(damaged.encode("ascii", "ignore")) - faults > 2 * faults:
-        raise unknown
-    if not any(_NOT_WESTERN.search(x.decode("cp1252", "replace")) for x in {*telling.split(b"\0")}):
-        return raw.decode("cp1252")
+    codes = np.frombuffer(raw, np.uint8)
+    at = np.flatnonzero(codes > 127)
+    if (np.diff(at) == 1).any():  # or else none of them is part of a character in UTF-8
+        damaged = raw.decode("utf-8", "replace")
+        faults = damaged.count("\ufffd")
+        if len(damaged) - (len(raw) - len(at)) - faults > 2 * faults:
+            raise unknown
+    if not _NOT_WESTERN.search(_surroundings(raw, at).decode("cp1252", "replace")):
+        # The two differ only below 160, and Latin-1 is many times quicker.
+        return raw.decode("cp1252" if (codes[at] < 160).any() else "latin-1")
     import charset_normalizer
 
     guess = charset_normalizer.from_bytes(raw, cp_isolation=_CODE_PAGES).best()
@@ -103,13 +108,7 @@ def _legacy(raw: bytes, start: int) -> str:
     return str(guess)
 
 
-def _around_accents(raw: bytes) -> bytes:
-    """Each run of bytes that are not ASCII, with the byte on either side, and a 0 between runs."""
-    codes = np.frombuffer(raw, np.uint8)
-    at = np.flatnonzero(codes > 127)
-    is_last = np.diff(at, append=-1) != 1
-    is_first = np.roll(is_last, 1)
-    before, after = codes.take(at - 1, mode="clip"), codes.take(at + 1, mode="clip")
-    found = np.stack([before, codes[at], after, np.zeros_like(before)], axis=1)
-    has_before, has_after = is_first & (at > 0), is_last & (at < len(raw) - 1)
-    return found[np.stack([has_before, np.ones_like(is_last), has_after, is_last], 1)].tobytes()
+def _surroundings(raw: bytes, at: Array) -> bytes:
+    """The distinct runs from one byte before each place to three after, with zeros between."""
+    words = np.ndarray(len(raw), "<u8", b"\0" + raw + bytes(6), strides=(1,))[at]
+    return pd.unique(words & np.uint64(2**40 - 1)).astype("<u8").tobytes()

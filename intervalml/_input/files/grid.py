@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..values.notation import is_value
-from ..values.packing import Packed, look_up, narrow
+from ..values.notation import is_value, read_cell
+from ..values.packing import Packed
 from ..values.shapes import Shapes
+from .plain_numbers import Converted
 
 LOOK = 200  # rows from which the layout is worked out
 
@@ -32,6 +33,9 @@ class Grid:
     sheets: tuple[str, ...] = ()  # this one, and then the workbook's others
     varies: Array | None = None  # whether a text stands for cells with other digits too
     packed: dict[int, Array] = field(default_factory=dict)  # the cells of the columns with such
+    converted: dict[int, Converted] = field(
+        default_factory=dict
+    )  # those with no such cells at hand
 
     @classmethod
     def of(cls, cells: Array, numbers: Array, separator: str | None, stored: Any = None) -> Grid:
@@ -42,12 +46,17 @@ class Grid:
         )
 
     @classmethod
-    def of_columns(cls, columns: Sequence[Shapes], separator: str) -> Grid:
+    def of_columns(
+        cls, columns: Sequence[Shapes], separator: str | None, converted: dict[int, Converted]
+    ) -> Grid:
         texts = np.array(["", *(text for each in columns for text in each.texts)], dtype=object)
-        merged, start = narrow(np.where(texts == "", 0, np.arange(len(texts))), len(texts)), 1
-        codes = np.empty((len(columns[0].codes), len(columns)), merged.dtype, order="F")
-        for at, column in enumerate(columns):
-            codes[:, at] = look_up(merged[start:], column.codes)
+        shape, start = (len(columns[0].codes), len(columns)), 1
+        codes = np.empty(shape, np.min_scalar_type(len(texts)), order="F")
+        for own, column in zip(codes.T, columns, strict=True):
+            own[:] = column.codes
+            own += start
+            for blank in np.flatnonzero(texts[start : start + len(column.texts)] == "").tolist():
+                own *= column.codes != blank
             start += len(column.texts)
         return cls(
             codes,
@@ -58,6 +67,7 @@ class Grid:
             packed={
                 at: x.packed.cells for at, x in enumerate(columns) if x.packed and x.varies.any()
             },
+            converted=converted,
         )
 
     @cached_property
@@ -81,7 +91,7 @@ class Grid:
     def top(self) -> Grid:
         """The rows from which the layout is worked out, with each cell standing for itself."""
         top = self.take(slice(LOOK))
-        if not top.packed:
+        if top.varies is None:
             return top
         cells = np.array([top.row(at) for at in range(len(top.codes))], dtype=object)
         return Grid.of(cells.reshape(top.codes.shape), top.numbers, top.separator)
@@ -91,29 +101,47 @@ class Grid:
 
     def cell(self, at: int, column: int) -> str:
         code = self.codes[at, column]
-        varies = self.varies is not None and self.varies[code]
-        return self.packed[column][at].decode() if varies else self.texts[code]
+        if self.varies is None or not self.varies[code]:
+            return self.texts[code]
+        if column in self.converted:
+            return self.converted[column].written().cell(self.numbers[at] - 1)
+        return self.packed[column][at].decode()
 
     def row(self, at: int) -> list[str]:
         return [self.cell(at, column) for column in range(self.codes.shape[1])]
 
-    def column(self, at: int) -> Shapes:
-        """Its groups are in order of appearance. Workbooks' numbers are apart from equal texts."""
-        if at in self.packed and self.varies is not None:
+    def column(self, at: int, rows: Any = slice(None)) -> Shapes:
+        """In order of appearance. A workbook's numbers are apart from equal texts."""
+        codes = self.codes[rows, at]
+        if self.varies is not None:
+            if at in self.converted and self.varies[codes].any():
+                return self.converted[at].written().take(self.numbers[rows] - 1)
             texts: Any = self.texts
-            return Shapes(
-                self.codes[:, at], texts, self.varies, Packed(self.packed[at])
-            ).in_order()[0]
-        is_stored = 0 if self.stored is None else ~np.isnan(self.stored[:, at])
-        codes, distinct = pd.factorize(2 * self.codes[:, at].astype(np.intp) + is_stored)
+            packed = Packed(self.packed[at][rows]) if at in self.packed else None
+            return Shapes(codes, texts, self.varies, packed).in_order()[0]
+        is_stored = 0 if self.stored is None else ~np.isnan(self.stored[rows, at])
+        codes, distinct = pd.factorize(2 * codes + is_stored)
         return Shapes(codes, self.texts[distinct // 2].tolist(), np.zeros(len(distinct), bool))
+
+    def as_written(self) -> Grid:
+        """With no column converted."""
+        columns = [self.column(at) for at in range(self.codes.shape[1])]
+        return replace(Grid.of_columns(columns, self.separator, {}), numbers=self.numbers)
 
     def rows_like(self, at: int, columns: slice = slice(None)) -> Array:
         """Whether each row has the same cells as one of them, in some columns."""
-        same = (self.codes[:, columns] == self.codes[at, columns]).all(axis=1)
+        same, numbers = np.ones(len(self.codes), bool), []
+        for column in range(self.codes.shape[1])[columns]:
+            if column in self.converted and read_cell(self.cell(at, column)).amounts:
+                numbers.append(column)
+            else:
+                same &= self.codes[:, column] == self.codes[at, column]
         for column in self.packed.keys() & range(self.codes.shape[1])[columns]:
             rows = np.flatnonzero(same)
             same[rows] = self.packed[column][rows] == self.packed[column][at]
+        for column in numbers:
+            text, rows = self.cell(at, column), np.flatnonzero(same)
+            same[rows] = [self.cell(row, column) == text for row in rows.tolist()]
         return same
 
     def where(self, test: Any) -> Array:

@@ -13,8 +13,7 @@ from ..._core.arrays import Array
 from ..._errors import DataError, warn
 from ..values import units
 from ..values.notation import is_value, read_cell
-from ..values.vocabulary import DITTO, PLACEHOLDERS
-from .cells import BLANKS
+from ..values.vocabulary import BLANKS, DITTO, PLACEHOLDERS
 from .grid import LOOK, Grid
 
 _NO_HEADER = (
@@ -136,6 +135,8 @@ def without_dittos(body: Grid) -> Grid:
     marks = np.flatnonzero([len(text) < 6 and text.lower() in DITTO for text in body.texts])
     if not len(marks):
         return body
+    if body.converted:
+        return without_dittos(body.as_written())
     rows = np.arange(len(body.codes))[:, None]
     source = np.maximum.accumulate(np.where(np.isin(body.codes, marks), 0, rows), axis=0)
     stored = None if body.stored is None else np.take_along_axis(body.stored, source, axis=0)

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -25,9 +25,11 @@ from ..._errors import (
     warn,
 )
 from ..._progress import progress
-from . import decimal_marks, delimited, encodings, layout, workbooks
+from ..values.shapes import Shapes
+from . import decimal_marks, delimited, encodings, layout, parquet, workbooks
 from .cells import Cells
 from .grid import Grid
+from .plain_numbers import Plain
 from .summary_rows import Found, find
 
 _DROP, _KEEP = 'summary_rows="drop"', 'summary_rows="keep"'
@@ -47,9 +49,11 @@ def read_table(
     sheet: str | int | None = None,
     summary_rows: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or xlsx file, which may be compressed. See :doc:`/files`.
+    """Read a CSV, TSV, xlsx or Parquet file, which may be compressed. See :doc:`/files`.
 
-    A column of plain numbers becomes numeric. Any other stays text, for `parse_values`.
+    A column of plain numbers becomes numeric. Any other stays text, for `parse_values`. A
+    Parquet file's columns keep their types, and only ``text``, ``missing``, ``skip_footer`` and
+    ``decimal`` apply to it.
 
     Parameters
     ----------
@@ -80,7 +84,18 @@ def read_table(
     0    A  3,20  7.1
     1    B  <0,2  6.8
     """
-    file = load(path, missing, skip_footer, decimal, sep, encoding, header, sheet, summary_rows)
+    file = load(
+        path,
+        missing,
+        skip_footer,
+        decimal,
+        sep,
+        encoding,
+        header,
+        sheet,
+        summary_rows,
+        _listed(text),
+    )
     for name in file.positions if file.grid.stored is not None else ():
         if name not in _listed(text) and (word := file.cells(name).flag_or_unit):
             warn(
@@ -107,9 +122,14 @@ class File:
     missing: Sequence[str]
     decimal: str | None
 
-    def cells(self, name: str) -> Cells:
+    has_digits: ClassVar[bool] = True  # its numbers are written, so they show their rounding
+
+    def _check_name(self, name: str) -> None:
         if name not in self.positions:
             raise DataError(f"The file has no column {name!r}. {suggest(name, self.positions)}")
+
+    def cells(self, name: str) -> Cells:
+        self._check_name(name)
         cells = self._written(name)
         return cells.without_numbers(self.missing, cache(lambda: self._mark(cells)))
 
@@ -122,9 +142,34 @@ class File:
     def _examined(self) -> dict[str, Cells]:
         return {}
 
+    def _plain(self, name: str) -> Plain | None:
+        """A column that the parser converted, if its numbers can be used as they are."""
+        at, grid = self.positions.get(name, -1), self.grid
+        if at in grid.converted and name not in self._plains:
+            span = grid.converted[at].span(grid.numbers)
+            above, below = (
+                grid.texts[x].tolist()
+                for x in np.split(grid.codes[:, at], [span.start, span.stop])[::2]
+            )
+            plain = grid.converted[at].with_ends(grid.numbers, above, below, self.missing)
+            is_overruled = plain and plain.mark and self.decimal not in (None, plain.mark)
+            self._plains[name] = None if is_overruled else plain
+        return self._plains.get(name)
+
+    def _part(self, name: str, rows: slice) -> Cells:
+        return Cells.of(name, self.grid.take(rows), self.positions[name], self.missing)
+
+    @cached_property
+    def _plains(self) -> dict[str, Plain | None]:
+        return {}
+
     @cached_property
     def _witness(self) -> decimal_marks.Witness | None:
-        return decimal_marks.witness(map(self._written, self.positions))
+        def telling(name: str) -> Cells:
+            plain = self._plain(name)
+            return self._written(name) if plain is None else self._part(name, slice(plain.above))
+
+        return decimal_marks.witness(map(telling, self.positions))
 
     def _mark(self, cells: Cells) -> str | None:
         return self.decimal or decimal_marks.settle(
@@ -140,9 +185,16 @@ class File:
                 cells = self.cells(names[at])
                 return cells, self._mark(cells) or "."
 
-        return find(
-            self.grid, list(self.positions), lambda at, x: column(at)[0].measure(x, column(at)[1])
-        )
+        def measure(at: int, rows: Array) -> Any:
+            if (plain := self._plain(names[at])) is None:
+                return column(at)[0].measure(rows, column(at)[1])
+            values = plain.values[rows]
+            if len(rows) == 1 and not np.isnan(values[0]):  # its last digit is wanted too
+                cell = self._part(names[at], slice(rows[0], rows[0] + 1))
+                return cell.measure(np.zeros(1, int), plain.mark or ".")
+            return values, np.broadcast_to(np.nan, len(rows)), 0 * values
+
+        return find(self.grid, list(self.positions), measure)
 
     def frame(
         self,
@@ -159,6 +211,9 @@ class File:
         columns, marks = {}, {}
         wanted, is_long = [*dict.fromkeys([*names, *text])], self.grid.codes.size > _MANY_CELLS
         for name in progress(wanted, "Reading columns") if is_long else wanted:
+            if name not in text and name not in labels and (plain := self._plain(name)):
+                columns[name] = plain.typed()
+                continue
             cells = self.cells(name)
             if self.positions[name] in self.grid.problems:
                 raise DataError(self.grid.problems[self.positions[name]])
@@ -182,6 +237,39 @@ class File:
         return frame
 
 
+@dataclass(frozen=True)
+class _ParquetFile(File):
+    """Its names and types are stored, so there is nothing to work out, and its grid is empty."""
+
+    columns: parquet.Columns
+
+    has_digits: ClassVar[bool] = False
+
+    def cells(self, name: str) -> Cells:
+        """Of a column of text. No other can be flags."""
+        self._check_name(name)
+        column = self.columns.column(name)
+        codes, distinct = pd.factorize(column if column.dtype.kind == "O" else column.isna())
+        texts = [*map(str, distinct), *[""] * bool(codes.min() < 0)]
+        shapes = Shapes(codes % len(texts), texts, np.zeros(len(texts), bool))
+        return Cells(name, shapes, [False] * len(texts), None)
+
+    def frame(
+        self,
+        names: Sequence[str],
+        text: Collection[str] = (),
+        labels: Collection[str] = (),
+        rows: Array | None = None,
+    ) -> pd.DataFrame:
+        wanted = dict.fromkeys([*names, *text])
+        for name in wanted:
+            self._check_name(name)
+        columns = {name: self.columns.column(name, name in text).array for name in wanted}
+        frame = pd.DataFrame(columns, np.arange(1, self.columns.height + 1))
+        frame.attrs.update({"decimal": self.decimal} if self.decimal else {})
+        return frame
+
+
 def load(
     source: Any,
     missing: Any = (),
@@ -192,14 +280,28 @@ def load(
     header: int | None = None,
     sheet: str | int | None = None,
     summary_rows: str | None = None,
+    as_text: Collection[str] = (),
 ) -> File:
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal is "." or ",", not {decimal!r}.')
     if summary_rows is not None:
         check_choice("summary_rows", summary_rows, ["drop", "keep"])
     missing = [str(each).strip() for each in _listed(missing)]
-    grid = _read_grid(source, sep, encoding, sheet).without_blank_rows()
-    kept = len(grid.numbers) - check_count("skip_footer", skip_footer, 0)
+    skip_footer = check_count("skip_footer", skip_footer, 0)
+    raw, is_text = _read_bytes(source)
+    if parquet.is_parquet(raw):
+        unused = {"sep": sep, "encoding": encoding, "header": header, "sheet": sheet}
+        unused["summary_rows"] = None if summary_rows == "keep" else summary_rows
+        if given := [name for name, value in unused.items() if value is not None]:
+            raise ValueError(f"{given[0]}= does not apply to a Parquet file. Leave it out.")
+        columns = parquet.Columns(raw, missing, skip_footer)
+        positions = {name: at for at, name in enumerate(columns.names)}
+        empty = Grid.of(np.empty((0, 0), object), np.arange(0), None)
+        return _ParquetFile(empty, positions, {}, 0, missing, decimal, columns)
+    grid = _read_grid(raw, sep, "utf-8" if is_text else encoding, sheet, as_text)
+    del raw
+    grid = grid.without_blank_rows()
+    kept = len(grid.numbers) - skip_footer
     if kept <= 0:
         raise DataError("skip_footer= leaves no rows." if skip_footer else "The file is empty.")
     grid = grid.take(slice(kept))
@@ -222,19 +324,29 @@ def load(
     return replace(file, grid=body.take(is_data))
 
 
-def _read_grid(source: Any, sep: str | None, encoding: str | None, sheet: str | int | None) -> Grid:
+def _read_bytes(source: Any) -> tuple[bytes, bool]:
+    """Also whether the source gave text, which is then in UTF-8."""
     is_path = isinstance(source, str | os.PathLike)
     raw = Path(source).expanduser().read_bytes() if is_path else source.read()
-    if isinstance(raw, str):
-        raw, encoding = raw.encode(), "utf-8"
-    raw = encodings.uncompressed(raw)
+    return encodings.uncompressed(raw.encode() if isinstance(raw, str) else raw), isinstance(
+        raw, str
+    )
+
+
+def _read_grid(
+    raw: bytes,
+    sep: str | None,
+    encoding: str | None,
+    sheet: str | int | None,
+    as_text: Collection[str],
+) -> Grid:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(
             "The file is an old xls workbook, or has a password. Save it as xlsx or CSV."
         )
     if raw.startswith(b"PK\x03\x04"):
         return workbooks.read_grid(raw, sheet)
-    return delimited.read_grid(encodings.decode(raw, encoding), sep)
+    return delimited.read_grid(encodings.decode(raw, encoding), sep, as_text)
 
 
 def _name_columns(

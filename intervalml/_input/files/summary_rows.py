@@ -7,16 +7,16 @@ called Max or a lab's "Total" beside "Dissolved", the numbers must sum up the ro
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from functools import cache, lru_cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..._core.arrays import Array
 from ..values import notation, units
-from ..values.packing import look_up
 from ..values.vocabulary import ALSO_LABELS, FILLERS, SUMMARY_ROWS
 from .grid import LOOK, Grid
 
@@ -43,7 +43,7 @@ _FOOT = 12  # rows in which a block of summaries may start
 _CONVINCING = 30  # odds against a chance match: a sum of 4.4 has them, and one of 3 does not
 
 # For a column and some rows: each value, the size of its last digit, and whether it is a limit.
-Measure = Callable[[int, Array], Array]
+Measure = Callable[[int, Array], Sequence[Array] | Array]
 
 
 class Found(NamedTuple):
@@ -61,6 +61,31 @@ class _Label(NamedTuple):
     @property
     def statistics(self) -> list[str]:
         return [name for name, words in SUMMARY_ROWS.items() if self.word in words] or ["sum"]
+
+
+class _Rows(Mapping[int, _Label]):
+    """The labels of some rows, by position. In a column of Y and N, they are half of the file."""
+
+    def __init__(self, is_label: Array, codes: Array, labels: list[Any]) -> None:
+        self.is_label, self.labels = is_label, labels
+        self.places, self.codes = np.flatnonzero(is_label), codes
+
+    def __getitem__(self, at: int) -> _Label:
+        if not (0 <= at < len(self.is_label) and self.is_label[at]):
+            raise KeyError(at)
+        return self.labels[self.codes[self.places.searchsorted(at)]]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.places.tolist())
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def families(self) -> list[list[int]]:
+        """The rows whose labels have one word, either all alone or all among others."""
+        keys = [f"{label.word} {bool(label.rest)}" for label in self.labels]
+        family = pd.factorize(np.array(keys, dtype=object))[0][self.codes]
+        return [self.places[family == each].tolist() for each in range(len(set(keys)))]
 
 
 def _plain(text: str) -> str:
@@ -102,14 +127,16 @@ def _with_words(texts: Array) -> Iterator[int]:
 
 
 def find(body: Grid, names: list[str], measure: Measure) -> Found:
-    is_label = np.zeros(len(body.texts), bool)
-    is_label[[code for code in _with_words(body.texts) if _label(body.texts[code])]] = True
-    found, label = Found({}, {}, {}), cache(_label)
-    for column in range(body.codes.shape[1]) if is_label.any() else ():
-        places = np.flatnonzero(look_up(is_label, body.codes[:, column])).tolist()
-        if len(places) in (0, len(body.codes)):
+    labels = np.array(
+        [x for x in _with_words(body.texts) if _label(body.texts[x])], body.codes.dtype
+    )
+    found = Found({}, {}, {})
+    for column in range(body.codes.shape[1]) if len(labels) else ():
+        is_label = np.isin(body.codes[:, column], labels, kind="sort")
+        if not is_label.any() or is_label.all():
             continue
-        rows: dict[int, Any] = {at: label(body.cell(at, column)) for at in places}
+        cells = body.column(column, np.flatnonzero(is_label)).spelt_out()
+        rows = _Rows(is_label, cells.codes, [*map(_label, cells.texts)])
         _Column(body, column, rows, names, measure, found).search()
     if not found.summaries:
         _find_unlabelled(body, measure, found)
@@ -122,11 +149,11 @@ def find(body: Grid, names: list[str], measure: Measure) -> Found:
 def _find_unlabelled(body: Grid, measure: Measure, found: Found) -> None:
     """Sums that are blank where the data have a label, or that end a short table of numbers."""
     column, last = int(body.filled[0].argmax()), len(body.codes) - 1
-    rows = np.flatnonzero(~body.filled[:, column]).tolist()
     is_blank = not body.filled[last, column]
     if not is_blank and not (3 <= last < LOOK and all(map(_could_be_sum, body.row(last)))):
         return
-    labels = dict.fromkeys(rows if is_blank else [last], _Label("", ""))
+    is_label = ~body.filled[:, column] if is_blank else np.arange(last + 1) == last
+    labels = _Rows(is_label, np.zeros(is_label.sum(), int), [_Label("", "")])
     search = _Column(body, column, labels, [], measure, found)
     for family in list(labels), [last]:
         odds = search.odds(family)
@@ -147,7 +174,7 @@ class _Column:
         self,
         body: Grid,
         column: int,
-        rows: dict[int, _Label],
+        rows: _Rows,
         names: list[str],
         measure: Measure,
         found: Found,
@@ -155,15 +182,12 @@ class _Column:
         self.body, self.column, self.rows, self.measure = body, column, rows, measure
         self.found, self.size = found, len(body.codes)
         self.headings = {word for name in names for word in _plain(name).split()}
-        self.is_other = np.ones(self.size, bool)
-        self.is_other[list(rows)] = False
+        self.is_other = ~rows.is_label
 
     def search(self) -> None:
-        families = defaultdict(list)
-        for at, label in self.rows.items():
-            families[label.word, bool(label.rest)].append(at)
+        families = self.rows.families()
         proved, matched = set(), set()
-        for family in families.values():
+        for family in families:
             odds = self.odds(family)
             matched.update(family * (odds > 1))
             is_subtotal = self.rows[family[0]].word.startswith("sub")
@@ -172,7 +196,7 @@ class _Column:
         # Two matches in a row are no chance.
         proved |= {at for at in matched if {at - 1, at + 1} & matched and self._is_about_data(at)}
         summaries = proved | self._head() | self._foot(proved)
-        for family in families.values():  # the rest of each group's block, or of the foot's
+        for family in families:  # the rest of each group's block, or of the foot's
             beside = all({at - 1, at + 1} & summaries for at in family)
             checkable = set(self.rows[family[0]].statistics) & _OFTEN_TIED
             if beside and (family[0] in matched or (len(family) > 1 and not checkable)):
@@ -250,7 +274,7 @@ class _Column:
         """The odds against chance that these rows all sum up their groups, or 0 if one does not."""
         label, odds = self.rows[family[0]], []
         is_tied = set(label.statistics) <= _OFTEN_TIED
-        for previous, at in zip([-1, *family], family, strict=False):
+        for previous, at in pairwise(chain([-1], family)):
             if is_tied and at < self.size - 1 and not {at - 1, at + 1} & self.rows.keys():
                 return 0
             groups = self._groups(previous, at, at == family[-1])
@@ -270,7 +294,7 @@ class _Column:
         for span in spans:
             others = np.flatnonzero(self.is_other[span])
             if len(others):
-                yield span[others]
+                yield span[others] if len(others) < len(span) else span
             if 0 < len(others) < len(span):
                 yield span[: others[-1] + 1]
                 yield span
@@ -279,12 +303,10 @@ class _Column:
         """The odds against chance of one row's numbers. A key that it repeats has odds of 1."""
         odds = []
         for column in self._numbers(at) if statistic in _STATISTICS else []:
-            (shown, digit, _), (values, _, is_limit) = (
-                self.measure(column, np.array([at]))[:, 0],
-                self.measure(column, group),
-            )
+            (shown,), (digit,), _ = self.measure(column, np.array([at]))
             if np.isnan(shown):
                 continue
+            values, _, is_limit = self.measure(column, group)
             if (values == shown).all():
                 odds.append(1.0)
             elif _agrees(statistic, values, is_limit == 1, shown, digit):
@@ -301,8 +323,8 @@ def _agrees(statistic: str, values: Array, is_limit: Array, shown: float, digit:
     has_rounded_terms = statistic == "sum" and digit < 1 and abs(shown) >= 100 * digit
     tolerance = 0.501 * digit * (1 + has_rounded_terms * np.sqrt(len(values)))
     for share in _SHARES_OF_LIMIT if is_limit.any() else [1]:
-        used = np.where(is_limit, share * values, values)
-        used = used[~np.isnan(used)]
+        used = values if share == 1 else np.where(is_limit, share * values, values)
+        used = used[~np.isnan(used)] if np.isnan(used).any() else used
         with np.errstate(all="ignore"):
             if len(used) > 1 and abs(_STATISTICS[statistic](used) - shown) <= tolerance:
                 return True

@@ -98,7 +98,8 @@ class Shapes:
             codes[long_rows] = len(texts) + own
             texts += distinct.tolist()
             varies, is_odd = (np.pad(each, (0, len(distinct))) for each in (varies, is_odd))
-        rows = np.concatenate([np.flatnonzero(look_up(is_odd, codes)), *strays])
+        odd = np.flatnonzero(look_up(is_odd, codes) if is_odd.any() else [])
+        rows = np.concatenate([odd, *strays])
         return cls(codes, texts, varies, Packed(cells))._split(rows)
 
     @classmethod
@@ -142,6 +143,10 @@ class Shapes:
             texts[varies] = packing.unpack(self.packed.cells[firsts[kept[varies]]])
         packed = self.packed if varies.any() else None
         return Shapes(look_up(ranks, self.codes), texts.tolist(), varies, packed), kept
+
+    def take(self, rows: Array) -> Shapes:
+        packed = self.packed and Packed(self.packed.cells[rows])
+        return replace(self, codes=self.codes[rows], packed=packed).in_order()[0]
 
     def filled(self, rows: Array, source: int) -> Shapes:
         """With one row's cell in some other rows."""

@@ -44,6 +44,8 @@ MEASURE_HEADINGS = ["units", "uom", "unit of measure", "unit of measurement", "r
 # Words in the name of a column whose 2,1 or 1.2 is no decimal number.
 LIST_HEADINGS = ["well", "wells", "id", "ids", "code", "codes", "list", "section", "version"]
 
+# A file's cell is blank if it is one of these, in this case. "None" may well be a treatment.
+BLANKS = ("", "NA", "N/A", "#N/A", "n/a", "NaN", "NULL")
 MISSING = ["", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>"]
 # These say that a number is not known, but only missing= makes them blank.
 PLACEHOLDERS = ["unknown", "unk", "missing", "not recorded", "not measured", "nr", "ns", "nm"]

@@ -22,7 +22,8 @@ CAREFUL = [(delimited, "LONG", math.inf), (spellings, "MANY", math.inf)]
 # With these, a few hundred rows go the way of a million.
 IN_BULK = [
     (delimited, "LONG", 0),
-    (blocks, "END", 400),
+    (blocks, "HEAD", 40),
+    (blocks, "FOOT", 200),
     (blocks, "BLOCK", 1500),
     (spellings, "MANY", 1),
     (shapes, "FEWEST", 3),
