@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import re
 from decimal import ROUND_HALF_UP, Context, Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..values import notation, qualifiers
@@ -20,6 +21,8 @@ _TESTS = {
     "=": operator.eq,
     "<>": operator.ne,
 }
+_FORMATS = 256  # that are kept once they have been taken apart
+_read_cell = lru_cache(_FORMATS)(notation.read_cell)
 _EXACT = Context(prec=700, rounding=ROUND_HALF_UP)
 _DIGITS = re.compile(r"general|\.?[0#?].*", re.IGNORECASE)
 
@@ -38,6 +41,8 @@ def show_text(text: str, code: str) -> str:
 
 
 def show_number(value: float, code: str) -> Shown:
+    if code == "General":  # by far the commonest, and it adds nothing
+        return Shown(f"{Decimal(f'{value:.15g}').normalize(_EXACT):f}", value)
     sections = _sections(code)
     tokens = _section(value, sections[:3])
     factor = 100 if "%" in tokens else 1
@@ -51,7 +56,7 @@ def show_number(value: float, code: str) -> Shown:
     if before.strip().isalpha() and qualifiers.meaning(before.strip()) in ("below", "above"):
         before, after = "", f"{after} {before.strip()}"
     # Labs make a "<" or a "U" part of the format, so that the cell stays a number.
-    cell = notation.read_cell(f"{before}1{after}")
+    cell = _read_cell(f"{before}1{after}")
     sign = "".join(re.findall(r"[<>\u2264\u2265]=?", before + after))
     qualified = cell.kind not in ("point", "unreadable")
     # A section for negative numbers shows no minus of its own, so a lab may use one as its mark.
@@ -75,6 +80,7 @@ def show_duration(hours: float, code: str) -> Shown:
     return Shown(f"{hours:.{4 if 's' in code.lower() else 2}f}", hours, "h")
 
 
+@lru_cache(_FORMATS)
 def _sections(code: str) -> list[list[str]]:
     sections: list[list[str]] = [[]]
     for token in _TOKEN.findall(code):

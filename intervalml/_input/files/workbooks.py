@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import io
+import math
 import re
 import warnings
 import zipfile
 from collections import defaultdict
-from contextlib import closing
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import timedelta
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..._errors import DataError, suggest, warn
+from ..._progress import progress
 from ..values import units
 from ..values.notation import is_value
 from .grid import Grid
@@ -24,6 +28,9 @@ MAX_UNPACKED = 500_000_000  # bytes
 MAX_CELLS = 50_000_000
 
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s+ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"')
+_FORMULA = re.compile(rb"f[\s/>](?<=[<:]f.)", re.DOTALL)  # the tag; it is found faster by its f
+_LONG = 10**6  # bytes of a sheet from which it is worth loading a progress bar
+_REMEMBERED = 2**16  # values, with what their formats show of them
 Place = tuple[int, int]  # row and column, from 1
 
 
@@ -41,12 +48,13 @@ def read_grid(raw: bytes, sheet: str | int | None) -> Grid:
                     f"The workbook unpacks to over {MAX_UNPACKED // 10**6} MB. Save it as CSV."
                 )
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=x)
-                for x in (True, False)
-            )
-            with closing(values), closing(formulas):
-                grid, cover = _choose(values, formulas, archive, sheet)
+
+            def opened(data_only: bool) -> Any:
+                book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=data_only)
+                return stack.enter_context(closing(book))
+
+            with ExitStack() as stack:
+                grid, cover = _choose(opened(True), cache(lambda: opened(False)), archive, sheet)
     except DataError:
         raise
     except Exception as error:  # zipfile, the XML parser and openpyxl each raise their own kinds
@@ -60,7 +68,7 @@ def read_grid(raw: bytes, sheet: str | int | None) -> Grid:
 
 
 def _choose(
-    values: Any, formulas: Any, archive: zipfile.ZipFile, sheet: str | int | None
+    values: Any, formulas: Callable[[], Any], archive: zipfile.ZipFile, sheet: str | int | None
 ) -> tuple[Grid, str | None]:
     """The sheet that was asked for, or the first with a table. Also any cover that was passed."""
     titles = [each.title for each in values.worksheets]
@@ -72,10 +80,14 @@ def _choose(
             raise DataError(f"The workbook has no sheet {sheet!r}. {suggest(sheet, titles)}")
     first: Grid | None = None
     for title in chosen:
-        cells, problems = _read_cells(values[title], formulas[title])
+        source = archive.read(values[title]._worksheet_path)
+        cells, empty = _read_cells(values[title], source)
+        # Going through the formulas takes as long again.
+        has_formulas = empty and (_FORMULA.search(source) or b"\0" in source[:4])  # as in UTF-16
+        problems = _formulas_among(empty, formulas()[title]) if has_formulas else {}
         if not (cells or problems):
             continue
-        _fill_merged(cells, archive.read(values[title]._worksheet_path))
+        _fill_merged(cells, source)
         others = [each for each in chosen if each != title]
         grid = replace(_as_grid(cells), problems=problems, sheets=(title, *others))
         if not others or grid.has_column_of_values():
@@ -86,22 +98,35 @@ def _choose(
     return first, None
 
 
-def _read_cells(values: Any, formulas: Any) -> tuple[dict[Place, Shown], dict[int, str]]:
-    """The cells that show something, and what is wrong in any column, by its position from 0."""
-    cells = {}
+def _read_cells(sheet: Any, source: bytes) -> tuple[dict[Place, Shown], set[Place]]:
+    """The cells that show something, and the places of those that are stored with no value."""
+    cells, empty, show = {}, set(), lru_cache(_REMEMBERED, typed=True)(_show)
+    sheet.reset_dimensions()  # some writers state them wrongly
+    rows = sheet.rows
+    if len(source) > _LONG:
+        rows = progress(rows, "Reading", source.count(b"</row>") or None)
+    for row in rows:
+        for cell in row:
+            if (value := cell.value) is not None:
+                # 0.0 and -0.0 are equal, but are not shown alike.
+                shown = (show if value else _show)(value, cell.number_format or "General")
+                cells[cell.row, cell.column] = shown
+            elif hasattr(cell, "row") and cell.data_type != "str":
+                empty.add((cell.row, cell.column))
+    return cells, empty
+
+
+def _formulas_among(empty: set[Place], sheet: Any) -> dict[int, str]:
+    """What is wrong in any column, by its position from 0."""
     problems: dict[int, str] = {}
-    for each in values, formulas:
-        each.reset_dimensions()  # some writers state them wrongly
-    for row, analyses in zip(values.rows, formulas.rows, strict=True):
-        for cell, source in zip(row, analyses, strict=True):
-            if cell.value is not None:
-                cells[cell.row, cell.column] = _show(cell.value, cell.number_format or "General")
-            elif source.data_type == "f" and cell.data_type != "str":
-                problems[source.column - 1] = problems.get(source.column - 1) or (
-                    f"The formula in cell {source.coordinate} has no stored result. Open the "
-                    "workbook in a spreadsheet and save it again."
-                )
-    return cells, problems
+    sheet.reset_dimensions()
+    for cell in (cell for row in sheet.rows for cell in row):
+        if cell.data_type == "f" and (cell.row, cell.column) in empty:
+            problems[cell.column - 1] = problems.get(cell.column - 1) or (
+                f"The formula in cell {cell.coordinate} has no stored result. Open the "
+                "workbook in a spreadsheet and save it again."
+            )
+    return problems
 
 
 def _show(value: Any, code: str) -> Shown:
@@ -147,18 +172,17 @@ def _as_grid(cells: dict[Place, Shown]) -> Grid:
     numbers = sorted({row for row, _ in cells})
     width = max((column for _, column in cells), default=0)
     _check_span(len(numbers), width)
-    position = {number: at for at, number in enumerate(numbers)}
     words = defaultdict(set)
     for (_, column), shown in cells.items():
-        if not np.isnan(shown.stored):
+        if not math.isnan(shown.stored):
             words[column].add(shown.words)
     telling = {column for column, each in words.items() if _tell_cells_apart(each)}
     texts, stored = (
         np.full((len(numbers), width), "", object),
         np.full((len(numbers), width), np.nan),
     )
-    for (row, column), shown in cells.items():
-        at = position[row], column - 1
-        texts[at] = f"{shown.text} {shown.words}" if column in telling else shown.text
-        stored[at] = shown.stored
+    rows, columns = np.array([*cells], int).reshape(-1, 2).T
+    at = np.searchsorted(numbers, rows), columns - 1
+    written = [f"{x.text} {x.words}" if y in telling else x.text for (_, y), x in cells.items()]
+    texts[at], stored[at] = np.array(written, dtype=object), [x.stored for x in cells.values()]
     return Grid.of(texts, np.array(numbers), None, stored)
