@@ -108,8 +108,7 @@ class Reader:
             numbers = plan.converted(frame, lines)
             texts = {at: np.asarray(frame[at].to_numpy(), own[at]) for at in own if at in frame}
             failed = plan.gaps.keys() - numbers
-            # The parser cuts a cell to its column's width.
-            cut = [at for at, x in texts.items() if x.dtype != object and _is_full(x)]
+            cut = [at for at, cells in texts.items() if is_cut(cells)]
             if not (failed or cut):
                 break
             for at in failed:
@@ -160,8 +159,9 @@ def _lower_half(cells: Array) -> Array:
     return cells[len(cells) // 2 :]
 
 
-def _is_full(cells: Array) -> bool:
-    return bool(packing.as_bytes(cells)[:, -1].any())
+def is_cut(cells: Array) -> bool:
+    """Whether the parser may have cut a cell to its column's width."""
+    return cells.dtype != object and bool(packing.as_bytes(cells)[:, -1].any())
 
 
 def _with_stand_ins(above: Array, below: Array, middle: Converted, gap: str) -> Shapes:

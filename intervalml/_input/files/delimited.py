@@ -122,7 +122,8 @@ def _parse_block(
         types = [options["dtype"].get(at) for at in range(width)]
         # Older versions of pandas hand fixed-width bytes over as objects.
         texts = [np.asarray(frame[at], own) for at, own in enumerate(types) if own is not None]
-        if _check_quotes(texts, len(frame), raw, separator, usual) != lines:
+        is_whole = not any(map(blocks.is_cut, texts))  # or else it is parsed again
+        if is_whole and _check_quotes(texts, len(frame), raw, separator, usual) != lines:
             raise DataError("A number that was converted had a line break.")
     return frame
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..values.vocabulary import BLANKS
 
 LONGEST = 15  # digits that a float keeps; a longer identifier would merge with others
 
+_NEAR_TOP = 500  # cells: fewer than those from which `cells` judges a column's mark
 _SHORT = 10**5  # a smaller integer needs eleven zeros to pass for an identifier
 _INTEGER = re.compile(rf"[+-]?[0-9]{{1,{LONGEST}}}")
 _PLAIN = {
@@ -171,7 +173,7 @@ class Converted:
 
 def _proves(texts: Iterable[str], mark: str) -> bool:
     """Whether a cell near the top can only be a decimal number: not 1.200, nor a label as 1.2."""
-    amounts = (notation.read_amount(text) for text, _ in zip(texts, range(500), strict=False))
+    amounts = (notation.read_amount(text) for text in islice(texts, _NEAR_TOP))
     return any(
         notation.decimal_evidence(amount) == mark and not could_be_label(amount.digits, mark)
         for amount in amounts

@@ -33,6 +33,7 @@ from .plain_numbers import Plain
 from .summary_rows import Found, find
 
 _DROP, _KEEP = 'summary_rows="drop"', 'summary_rows="keep"'
+_FEW_COLUMNS = 50  # that are not copied into one block; pandas warns of a frame in 100 pieces
 _MANY_CELLS = 100_000  # fewer never take long enough to be worth loading a progress bar
 
 
@@ -227,7 +228,7 @@ class File:
             columns[name] = cells.text(mark or ".", keep=name in text, is_label=name in labels)
             if cells.needs_mark:
                 marks[name] = mark or "?"
-        frame = pd.DataFrame(columns, self.grid.numbers, copy=False)
+        frame = pd.DataFrame(columns, self.grid.numbers, copy=len(columns) > _FEW_COLUMNS)
         # With these, the text is read by the same marks wherever it is parsed.
         if marks:
             frame.attrs["decimals"] = marks

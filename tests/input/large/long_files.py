@@ -107,6 +107,7 @@ def column_style(rng, mark):
     return rng.choice(
         [
             *[lambda: plain().translate(marks)] * 5,
+            *[lambda: f"{rng.uniform(-5, 90):.2f}".replace(".", mark)] * 3,
             *[value_style(rng, mark)] * 3,
             lambda: str(pick(0, 30)),
             lambda: rng.choice(words),
