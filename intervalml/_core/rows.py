@@ -117,7 +117,8 @@ def kinds(lower: Array, upper: Array, positive: bool) -> Array:
     """Each interval's kind, in an array like the bounds. Bytes make this quick."""
     exact = lower == upper
     open_below = (lower <= 0) & ~exact if positive else lower == -np.inf
-    return _KINDS.take(open_below * _OPEN_BELOW + (upper == np.inf) + exact * _EXACT)
+    code = open_below.view(np.int8) * _OPEN_BELOW + exact.view(np.int8) * _EXACT
+    return _KINDS.take(code + (upper == np.inf).view(np.int8))
 
 
 def classify(lower: Array, upper: Array, positive: bool) -> tuple[Array, Array, Array]:
@@ -128,7 +129,7 @@ def classify(lower: Array, upper: Array, positive: bool) -> tuple[Array, Array, 
     exact = kind == EXACT
     if not positive:
         return anchor, np.where(exact, 1.0, upper - anchor), kind
-    if not anchor.all():  # an exponential's exact 0: its density is that of a minute value
+    if np.count_nonzero(anchor) < anchor.size:  # an exponential's exact 0: its density is that of a minute value
         anchor[anchor == 0] = _AS_ZERO * anchor[anchor > 0].min(initial=1.0)
     # From the bounds' own difference, so that a very narrow interval keeps its digits.
     width = np.where(exact, 1 / anchor, np.log1p((upper - anchor) / anchor))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,14 @@ from ..._input.observations.grouping import Grouping
 from ..._saving import states
 from ..model_statsmodels import StatsmodelsModel
 
+_REMEMBERED = 16  # lists of parameters' names: enough for a loop over a few models
 _TEXT = pd.Index([""]).dtype  # which pandas is slow to infer
+
+
+@lru_cache(_REMEMBERED)
+def _index_of(names: tuple[str, ...]) -> pd.Index:
+    """pandas takes a twentieth of a small fit's time to make one."""
+    return pd.Index(names, _TEXT)
 
 
 class StatsmodelsResults(GenericLikelihoodModelResults):
@@ -99,7 +106,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     @cached_property
     def _index(self) -> pd.Index:
-        return pd.Index(self.model.exog_names, _TEXT)
+        return _index_of(tuple(self.model.exog_names)).view()  # which has a name of its own
 
     @property
     def endog(self) -> Array | None:

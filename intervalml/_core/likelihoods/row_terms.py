@@ -85,8 +85,9 @@ def _of_one_bound(terms: Array, z: Array, curve: Curve) -> Array:
 def _exact(terms: Array, law: Law, z: Array, width: Array) -> Array:
     value, slope, curvature = law.density(z)
     _of_one_bound(terms, z, (value + np.log(width), slope, curvature))
-    terms[STRETCH] += 1  # the width stretches too, which adds log(1 + stretch)
-    terms[STRETCH_STRETCH] -= 1
+    once, twice = terms[STRETCH], terms[STRETCH_STRETCH]
+    once += 1.0  # the width stretches too, which adds log(1 + stretch)
+    twice -= 1.0
     return terms
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..likelihoods.row_terms import VALUE
 from ..rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from . import cones, corners, existence
 from .corners import corner_information
-from .newton import MAXITER
+from .newton import MAXITER, eigen
 from .outcomes import NoMaximum, Reason, Solution
 from .starts import climb
 
@@ -51,11 +52,11 @@ def solve(
             theta = corners.sharpen(likelihood, theta)
         units = likelihood.steps.units(theta)
         information = -best.hessian[0]
-        if not (np.isfinite(information).all() and np.isfinite(units).all()):
+        if not math.isfinite(information.sum() + units.sum()):
             information, units = np.zeros_like(information), np.ones_like(units)
         if likelihood.has_corners:
             value = likelihood.derivatives(theta[None])[0][0]
-        curvature, axes = np.linalg.eigh(information)
+        curvature, axes = eigen(information)
         free, gains = np.empty((len(theta), 0)), None
         # An easy climb to a curved top proves that the maximum exists.
         easy = converged and best.iterations <= EASY and is_curved(curvature)

@@ -60,7 +60,7 @@ class Objective(Protocol):
 class _Step(NamedTuple):
     step: Array  # b x k: uphill, and within the trust region
     length: Array  # b
-    minute: Array  # b x k: the part of Newton's step that needs no check
+    minute: Any  # b x k: the part of Newton's step that needs no check. None if all are plain
     gain: Array  # b: twice what Newton's full step promises
 
 
@@ -140,13 +140,16 @@ def _climb(
     while len(state[0]):
         members, theta, value, gradient, hessian, reach, promised = state
         step, length, last, gain = _step(gradient, hessian, reach)
-        size = 1 + np.abs(value)
-        # Once the promised gain has stopped falling, it need only be within the noise.
-        done = gain <= np.where(gain < promised, tolerance, max(tolerance, _NOISE)) * size
+        size = np.abs(value) + 1.0
+        done = gain <= max(tolerance, _NOISE) * size
+        if np.count_nonzero(done):  # that is enough only once the gain has stopped falling
+            done &= (gain <= tolerance * size) | ~(gain < promised)
         if noise:  # the gradient is then off too, so the gain need never fall to rounding
             done |= gain <= np.where(gain < promised, _WITHIN_NOISE, 1) * noise
         stop = done if iteration < maxiter else np.ones_like(done)
         n_stopped = np.count_nonzero(stop)
+        if n_stopped and last is None:
+            last = step * (length < _MINUTE)[:, None]
         if n_stopped == len(start):  # all together, as a single problem does: nothing to gather
             return Optimum(
                 objective.move(theta, last, numbers), value, gradient, hessian, done, iteration
@@ -181,11 +184,11 @@ def _step(gradient: Array, hessian: Array, reach: Any) -> _Step:
     """From gradients (b x k), Hessians (b x k x k) and the regions' radii (b, or one for all)."""
     step = _plain_step(gradient, -hessian)
     length, gain = np.abs(step).max(axis=1), (step * gradient).sum(axis=1)
-    last, plain = step * (length < _MINUTE)[:, None], length < reach
+    plain = length < reach
     if _all(plain):
-        return _Step(step, length, last, gain)
+        return _Step(step, length, None, gain)
     # Otherwise go along each of the Hessian's axes, as far as is safe.
-    rest = ~plain
+    rest, last = ~plain, step * (length < _MINUTE)[:, None]
     curvature, axes = np.linalg.eigh(-hessian[rest])
     slope, size = (gradient[rest, None, :] @ axes)[:, 0], np.abs(curvature)
     largest = size.max(axis=1, keepdims=True)
@@ -251,6 +254,15 @@ def whiten(information: Array) -> tuple[Array, Array]:
         axes[rest] = own / np.sqrt(np.abs(curvature))[:, None, :]
         is_positive[rest] = curvature[:, 0] > 0
     return axes, is_positive
+
+
+def eigen(matrix: Array) -> tuple[Array, Array]:
+    """``eigh`` of one finite matrix, without NumPy's overhead if it is small."""
+    if 0 < matrix.size < SMALL:
+        values, axes, failed = lapack.dsyevd(matrix, lower=True)
+        if not failed:
+            return values, axes
+    return np.linalg.eigh(matrix)
 
 
 def _cholesky_solve(matrix: Array, right: Array) -> tuple[Array, Array, bool]:
