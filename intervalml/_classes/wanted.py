@@ -137,9 +137,12 @@ class Wanted:
         if not isinstance(self.exog, RowsFromLevels):
             return self
         assert data.formula is not None
-        factors = [key for key, each in data.formula.variables.items() if each.levels]
-        are_columns = all(data.formula.expressions[key.text].is_column for key in factors)
-        return replace(self, exog=self.exog.function(data)) if are_columns else None
+        for key, variable in data.formula.variables.items():
+            names = data.formula.expressions[key.text].columns.values()
+            values = (data.observations.door.column(name).nunique() for name in names)
+            if variable.levels and [*values] != [len(variable.levels)]:  # as with x > 0
+                return None
+        return replace(self, exog=self.exog.function(data))
 
     def batch_questions(
         self, data: ModelData, fit: BatchFit
@@ -152,7 +155,9 @@ class Wanted:
             )
             question, size = Question(name, arguments, stated), len(covariates.exog)
             conditions = question.conditions(table_of(self.exog, size)) if stated else None
-            conditions = (conditions or Conditions.none(size)).take(np.tile(range(size), len(fit)))
+            conditions = (conditions or Conditions.none(size)).take(
+                np.arange(size * len(fit)) % size
+            )
             blank = pd.DataFrame({"method": [""] * (size * len(arguments))})
             records = _records(name, arguments, self._wheres(data, size), blank, stated)
             yield question.build(fit.predictors(covariates), conditions), list(records)

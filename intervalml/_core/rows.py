@@ -129,7 +129,9 @@ def classify(lower: Array, upper: Array, positive: bool) -> tuple[Array, Array, 
     exact = kind == EXACT
     if not positive:
         return anchor, np.where(exact, 1.0, upper - anchor), kind
-    if np.count_nonzero(anchor) < anchor.size:  # an exponential's exact 0: its density is that of a minute value
+    if (
+        np.count_nonzero(anchor) < anchor.size
+    ):  # an exponential's exact 0: its density is that of a minute value
         anchor[anchor == 0] = _AS_ZERO * anchor[anchor > 0].min(initial=1.0)
     # From the bounds' own difference, so that a very narrow interval keeps its digits.
     width = np.where(exact, 1 / anchor, np.log1p((upper - anchor) / anchor))

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from .._core.arrays import Array
 from .._errors import DataError
@@ -22,6 +23,7 @@ from .expressions.expression import Expression
 from .expressions.transforms import AsNumeric
 from .formula.responses import Response
 from .formula.terms import Terms
+from .formula.variables import read_column
 from .tables.columns import kind_of
 from .tables.table import Table
 from .values import notation, qualifiers, units
@@ -31,18 +33,21 @@ _NO_TRAIT = -1
 
 # Functions whose result in a row depends on that row alone.
 _BY_ROW = {
-    *("I", "c", "ifelse", "pmin", "pmax", "xor", "difftime", "cbind", "_in_", "_no_blanks_"),
+    *("I", "ifelse", "pmin", "pmax", "xor", "difftime", "cbind", "_no_blanks_"),
     *("is.na", "is.finite", "is.infinite", "abs", "round", "signif", "ceiling", "floor", "trunc"),
     *("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "sign", "sin", "cos", "tan"),
     *("plogis", "qlogis", "pnorm", "qnorm"),
 }
-# Functions whose result may also depend on which values the other rows have, but on no more.
+# Those that make a factor of their first argument, whose levels are the values that occur.
+_FACTORS = {"C", "factor", "as.factor", "ordered", "as.ordered", "relevel", "droplevels"}
+# Those whose result may depend on which values the other rows have, but on no more.
 _BY_SET = {
-    *("C", "factor", "as.factor", "ordered", "as.ordered", "relevel", "droplevels"),
-    *("Treatment", "Sum", "Helmert", "Poly", "Diff", "as.logical", "as.character"),
-    *("tolower", "toupper", "trimws", "nchar", "substr", "paste", "paste0", "grepl"),
+    *("Treatment", "Sum", "Helmert", "Poly", "Diff", "as.logical", "as.character", "_in_"),
+    *("tolower", "toupper", "trimws", "nchar", "substr", "paste", "paste0", "grepl", *_FACTORS),
 }
-_ROW_CALLS, _SET_CALLS = ({library.identifier(name) for name in x} for x in (_BY_ROW, _BY_SET))
+_ROW_CALLS, _FACTOR_CALLS, _SET_CALLS = (
+    {library.identifier(name) for name in each} for each in (_BY_ROW, _FACTORS, _BY_SET)
+)
 _AMOUNTS = ("lower", "upper", "time", "y", "left", "right", "step", "limit")  # of a response
 _PLAIN_NUMBER = re.compile(r"[<>]? ?-?[0-9][0-9.,]*")
 _SERIAL_NUMBER = re.compile(r"[\w -]*\d")
@@ -55,7 +60,8 @@ def is_repeatable(terms: Terms) -> bool:
 
 def _is_fixed(value: Any) -> bool:
     copied = np.ndarray | pd.Series | pd.Index | list | dict | set  # when the formula was bound
-    return value is np or np.isscalar(value) or isinstance(value, np.ufunc | copied)
+    is_constant = pd.api.types.is_scalar(value) or isinstance(value, np.ufunc)
+    return value is np or is_constant or isinstance(value, copied)
 
 
 def classes(terms: Terms, table: Table, group: Array, n_groups: int) -> Array:
@@ -91,6 +97,9 @@ def _traits(terms: Terms, table: Table, group: Array) -> Iterator[Array]:
     if not is_repeatable(terms) or terms.labels or terms.response.form == "Range":
         raise _Unlike
     response = terms.response
+    for column in map(table.written, terms.columns):
+        if column.ndim == 1 and column.dtype == object and infer_dtype(column) != "string":
+            yield _codes(column.map(type))  # the types that a group has make its column's kind
     for key, expression in response.arguments.items():
         if not expression.is_column:
             yield from _of_expression(expression, table)
@@ -128,32 +137,43 @@ def _of_cells(column: pd.Series, trait: Callable[[Any], Any]) -> Array:
 
 
 def _of_expression(expression: Expression, table: Table) -> Iterator[Array]:
-    columns = [table.column(name) for name in expression.columns.values()]
-    calls = [node.func for node in ast.walk(expression.tree) if isinstance(node, ast.Call)]
-    others = [x for x in calls if not _works_by_row(x, expression)]
+    columns, nodes = [*map(table.column, expression.columns.values())], [*ast.walk(expression.tree)]
+    calls = [node for node in nodes if isinstance(node, ast.Call)]
+    others = [call for call in calls if not _works_by_row(call, expression)]
     learns = expression.transforms and (others or any(map(_is_words, columns)))
-    is_foreign = any(
-        isinstance(node, ast.Attribute | ast.Subscript | ast.comprehension | ast.Lambda)
-        for node in ast.walk(expression.tree)
-        if node not in calls
-    )
-    if learns or is_foreign or any(getattr(x, "id", "") not in _SET_CALLS for x in others):
+    foreign = ast.Attribute | ast.Subscript | ast.comprehension | ast.Lambda
+    is_foreign = {x for x in nodes if isinstance(x, foreign)} - {call.func for call in calls}
+    if learns or is_foreign or any(_name(call) not in _SET_CALLS for call in others):
         raise _Unlike
-    return (_codes(each) for each in columns if others or _is_words(each))
+    if others == [expression.tree] and _name(others[0]) in _FACTOR_CALLS:
+        yield read_column(expression, table).values + 1  # only its levels show, as in C(x > 0)
+        others = []
+    yield from (_codes(each) for each in columns if others or _is_words(each))
 
 
-def _works_by_row(function: ast.expr, expression: Expression) -> bool:
+def _name(call: ast.Call) -> str:
+    return getattr(call.func, "id", "")
+
+
+def _works_by_row(call: ast.Call, expression: Expression) -> bool:
     def value_of(node: ast.expr) -> Any:
         name = getattr(node, "id", "")
         return expression.objects.get(name, library.BY_IDENTIFIER.get(name))
 
-    name = getattr(function, "id", "")
-    if name.startswith("_transform"):  # of these, as.numeric learns nothing from numbers or dates
+    def is_constant(node: ast.AST) -> bool:
+        return not any(getattr(each, "id", "") in expression.columns for each in ast.walk(node))
+
+    if _name(call).startswith("_transform"):  # as.numeric learns nothing from numbers or dates
         return all(isinstance(each, AsNumeric) for each in expression.transforms)
-    found = value_of(function)
-    if isinstance(function, ast.Attribute) and value_of(function.value) is np:
-        found = getattr(np, function.attr, None)
-    return name in _ROW_CALLS or (isinstance(found, np.ufunc) and found.signature is None)
+    if _name(call).startswith("_own_") and is_constant(call):
+        return True
+    if _name(call) == library.identifier("_in_"):
+        return is_constant(call.args[1])
+    function = value_of(call.func)
+    if isinstance(call.func, ast.Attribute) and value_of(call.func.value) is np:
+        function = getattr(np, call.func.attr, None)
+    is_ufunc = isinstance(function, np.ufunc) and function.signature is None
+    return _name(call) in _ROW_CALLS or is_ufunc or (function is np.where and len(call.args) == 3)
 
 
 def _of_values(column: Any) -> Iterator[Array]:
@@ -164,7 +184,7 @@ def _of_values(column: Any) -> Iterator[Array]:
 
 def _spelling(value: Any) -> Any:
     if not isinstance(value, str):
-        return type(value)
+        return None
     if _PLAIN_NUMBER.fullmatch(value):
         return frozenset([""])
     cell = notation.read_cell(value)
@@ -186,7 +206,7 @@ def _zeros_and_ones(numbers: Array) -> Array:
 
 
 def _of_possible_flags(response: Response, table: Table, group: Array) -> Iterator[Array]:
-    """The columns that may be taken for the response's flags, by their name or their place."""
+    """The columns that `doubts.flag_column` may take for flags, by their name or their place."""
     at = table.names.index(response.written[0])
     for place, name in enumerate(table.names):
         is_named = place != at and qualifiers.is_heading(name)
@@ -200,13 +220,11 @@ def _of_possible_flags(response: Response, table: Table, group: Array) -> Iterat
         elif _is_words(column):
             # One cell that is no flag settles a group, and spares a look at many labels or dates.
             one_row = np.zeros(group.max() + 1, int)
-            one_row[group] = np.arange(len(group))
+            for rows in np.arange(len(group)), np.flatnonzero(column.notna() & (column != "")):
+                one_row[group[rows]] = rows
             is_settled = _of_cells(column.iloc[one_row], _unless_flag) != _NO_TRAIT
-            yield (
-                _NO_TRAIT * np.ones_like(group)
-                if is_settled.all()
-                else np.where(is_settled[group], _NO_TRAIT, _codes(column))
-            )
+            if not is_settled.all():
+                yield np.where(is_settled[group], _NO_TRAIT, _codes(column))
 
 
 def _unless_flag(cell: Any) -> bool | None:

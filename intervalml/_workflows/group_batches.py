@@ -6,8 +6,9 @@ to the careful way, which alone words those.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,13 +19,15 @@ from .._errors import collect
 from .._inference.batches.analysis import METHODS, BatchAnalysis
 from .._inference.limits.request import make_request
 from .._input import alike
+from .._input.observations.options import Options
+from .._input.tables.table import Table
 from .._report.text import estimate_tables
 from .group_job import GroupedTable, Job, Share
 
-_ROWS = 60_000  # in a batch: enough to spread its overhead, in some 20 MB
+_ROWS = 60_000  # in a batch: enough to spread its overhead. It takes 30 MB for a few questions
 _OUTCOMES_PER_ROW = 10  # about so many are summed over for adjusted limits, in a smaller batch
 _FEWEST = 3  # groups: a batch's overhead is that of about two fits
-_READINGS = 5  # of a batch, each without the groups that the last refused for one kind of fault
+_HALVED = 8  # groups, from which it pays to look for those that cause a warning
 
 
 class Answers(NamedTuple):
@@ -41,7 +44,9 @@ def plan(job: Job, rows: GroupedTable, group: Array) -> list[Array]:
     """The groups of each batch. ``group`` has each row's."""
     methods = {job.limits["method"], job.wanted.options.get("method") or "profile"}
     has_own_fit = job.model.fit is not IntervalRegression.fit
-    if has_own_fit or not (methods <= set(METHODS) and job.wanted.suits_batches):
+    if has_own_fit or _has_arrays(job.wanted.options.get("scheme")):
+        return []
+    if not (methods <= set(METHODS) and job.wanted.suits_batches):
         return []
     with collect():
         classes = alike.classes(job.terms, rows.table, group, len(rows.sizes))
@@ -56,31 +61,48 @@ def plan(job: Job, rows: GroupedTable, group: Array) -> list[Array]:
     return batches
 
 
+def _has_arrays(scheme: Any) -> bool:
+    """Whether it states a value for each row, which means the rows of one group."""
+    by_row = ("left", "right", "step") if isinstance(scheme, Mapping) else ()
+    return any(np.ndim(scheme.get(name)) for name in by_row)
+
+
 def answer(job: Job, share: Share) -> Answers | None:
     """For the easy groups of a batch, if it has any."""
     job = replace(job, terms=replace(job.terms, unit_columns=[]))  # `alike` has seen to those
     group = np.arange(len(share.sizes)).repeat(share.sizes)
+    _, model = _read(job, share.table, share.options, group)
     with collect() as warnings:
         try:
-            model = _make_model(job, share, group)
-            found = None if model is None or warnings else _answers(job, model, group)
+            found = None if model is None else _answers(job, model, group)
         except ValueError:
             return None
     return None if warnings else found
 
 
-def _make_model(job: Job, share: Share, group: Array) -> IntervalRegression | None:
-    """Of all the rows of those groups that have no bad row."""
-    is_read = np.ones(len(share.sizes), bool)
-    for _ in range(_READINGS):
+def _read(
+    job: Job, table: Table, options: Options, group: Array, may_halve: bool = True
+) -> tuple[Array, IntervalRegression | None]:
+    """Those groups of a part of a share that give no error or warning, and their model.
+
+    ``group`` has that of each row of the whole share.
+    """
+    own = group if table.positions is None else group[table.positions]
+    with collect() as warnings:
         try:
-            return job.make_model(share.table.take(is_read[group]), share.options)
+            model = job.make_model(table, options) if len(own) else None
         except ValueError as error:
-            bad_rows = getattr(error, "_positions", None)
-            if bad_rows is None:
-                raise
-            is_read[group[bad_rows]] = False
-    return None
+            model, bad_rows = None, getattr(error, "_positions", None)
+            if bad_rows is not None:
+                rest = table.take(~np.isin(own, group[bad_rows]))
+                return _read(job, rest, options, group, may_halve)
+    if model is not None and not warnings:
+        return own, model
+    if not (may_halve and len(own) and own[-1] - own[0] >= _HALVED):
+        return own[:0], None
+    is_first = own <= (own[0] + own[-1]) // 2
+    clean = [_read(job, table.take(half), options, group)[0] for half in (is_first, ~is_first)]
+    return _read(job, table.take(np.isin(own, np.concatenate(clean))), options, group, False)
 
 
 def _answers(job: Job, model: IntervalRegression, group: Array) -> Answers | None:
@@ -95,6 +117,8 @@ def _answers(job: Job, model: IntervalRegression, group: Array) -> Answers | Non
     terms = model.exog_names
     found = [analysis.estimate(fit.parameters(), make_request(job.limits))]
     for quantities, records in wanted.batch_questions(data, fit):
+        if not records:
+            return None
         terms += map(estimate_tables.label, records)
         found.append(analysis.estimate(quantities, make_request(wanted.options)))
     numbers = np.concatenate([each.table for each in found], axis=1)

@@ -22,6 +22,7 @@ from .._input import alike, from_formula
 from .._input.expressions.binding import Scope
 from .._input.observations.options import Options
 from .._input.tables.table import Table
+from .._progress import progress
 from .._saving import states
 from ..models import model_class
 from . import group_batches
@@ -78,7 +79,8 @@ class GroupFits(Mapping[Any, IntervalResults]):
         return f"<Fits of {len(self)} groups, and {self._failed} that failed>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return states.reduce_other("groups", dict(self._fits), self.table, self._failed)
+        fits = {group: self[group] for group in progress(list(self), "Fitting")}
+        return states.reduce_other("groups", fits, self.table, self._failed)
 
 
 class _FitsOnDemand(Mapping[Any, IntervalResults]):
@@ -173,7 +175,7 @@ def fit_groups(
     evidence = terms.response.survey(table.whole())
     job = Job(formula, terms, evidence, model_class(dist), settings, robust, of_params, wanted)
     columns, group = _split(table, by if isinstance(by, list | tuple) else [by])
-    rows = GroupedTable(table, by_row.by_position(table), group)
+    rows = GroupedTable(table.owned(), by_row.by_position(table), group)
     batches = _in_batches(job, rows, group, executor)
     is_left = np.ones(len(rows.sizes), bool)
     for each in batches:

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import intervalml as iml
+from intervalml._classes.results_parts import standard
 from intervalml._input.expressions import tokens, translation
 from intervalml._input.formula import algebra, design, responses
 from intervalml._input.values import events
@@ -23,6 +24,7 @@ CACHES = [
     responses._arguments,
     design._plan,
     events._names_no_event,
+    standard._index_of,
 ]
 ROWS = np.arange(24)
 
@@ -42,6 +44,12 @@ def test_a_second_fit_parses_nothing():
     misses = [cache.cache_info().misses for cache in CACHES]
     model(formula, frame(other=0, event=ROWS % 2, g=list("abc") * 8))
     assert [cache.cache_info().misses for cache in CACHES] == misses
+
+
+def test_fits_do_not_share_the_name_of_their_labels():
+    first, second = (model("y ~ x", frame()).fit() for _ in range(2))
+    first.params.index.name = "term"
+    assert second.params.index.name is None
 
 
 def test_every_cache_is_bounded():

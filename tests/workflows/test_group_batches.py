@@ -157,6 +157,7 @@ def test_batches_equal_separate_fits(seed, response, terms, dist, asked, options
         *((f"{LEFT} ~ 1", "lognormal", each) for each in QUESTIONS),
         (f"{LEFT} ~ np.sqrt(depth) + as.numeric(arm) + I(x > 0)", "normal", {"scale": 2}),
         *((f"{x} ~ x", "weibull", {"ci": "adjusted"}) for x in (*RESPONSES[2:5], "text")),
+        (f"{LEFT} ~ C(x > 0, Sum) + np.where(arm, 2, depth) + I(count %in% c(1, 3))", "normal", {}),
         (f"{LEFT} ~ x", "normal", {"sampling_weights": "depth", "weights": "count"}),
         (f"{LEFT} ~ 1", "lognormal", {"cdf": 1, "method": "adjusted", "scheme": {"left": "limit"}}),
     ],
@@ -247,6 +248,33 @@ def test_a_term_that_learns_from_its_group_is_not_batched(terms):
     assert compare(f"value ~ {terms}", make_wells(7, 4, (20, 30))) == 4
 
 
+def test_whole_numbers_are_exact_only_in_groups_that_have_no_words():
+    data = pd.DataFrame({"well": np.arange(24) // 4, "y": [1, 2, 2, 3] * 3 + [1, 2, 4, "n/a"] * 3})
+    assert compare("y ~ 1", data) == 0
+
+
+def test_a_column_that_is_searched_is_each_groups_own():
+    data = make_wells(12, 4).assign(wanted=lambda x: x.well % 4)
+    assert compare("value ~ I(count %in% wanted)", data) == 4
+
+
+def test_an_array_in_a_scheme_is_not_laid_on_rows_in_another_order():
+    data = make_wells(13, 4)
+    compare(f"{LEFT} ~ 1", data, cdf=1, method="adjusted", scheme={"left": data.limit.to_numpy()})
+
+
+def test_no_rows_of_covariates():
+    assert compare("value ~ x", make_wells(14, 4), quantiles=0.5, exog={"x": []}) == 4
+
+
+def test_a_warning_of_one_group_spares_most_others():
+    data = make_wells(15, 40)[["well", "text", "flag"]].assign(comment=None, flag="")
+    data.loc[data.text.str[0] == "<", "flag"] = "U"
+    data.loc[data.index[(data.well == 7) & (data.flag == "")][0], "flag"] = "U"
+    data.loc[data.index[::9], "comment"] = [f"note {at}" for at in data.index[::9]]
+    assert compare("text ~ 1", data[["well", "comment", "text", "flag"]]) < 16
+
+
 def test_a_fit_is_made_on_demand_from_the_data_as_they_were():
     data = make_wells(8)
     counts, want = data["count"].to_numpy() + 1.0, data.copy()
@@ -254,6 +282,7 @@ def test_a_fit_is_made_on_demand_from_the_data_as_they_were():
         found = iml.fit_groups(f"{LEFT} ~ x", data, "well", weights=counts)
         assert (3 in found, 99 in found, len(found), fit.call_count) == (True, False, 8, 0)
         counts[:], data["value"] = 1, 1.0
+        data["x"].array[:] = 0.0
         assert found[3] is found[3]
         assert fit.call_count == 1
     rows = want[want.well == 3]
@@ -290,10 +319,10 @@ def test_workers_take_whole_batches(monkeypatch):
     pd.testing.assert_frame_equal(found.table, alone.table, check_exact=True)
 
 
-@pytest.mark.parametrize("terms", ["1", "season"])
+@pytest.mark.parametrize("terms", ["1", "season", "factor(arm)"])
 def test_the_command_fits_in_batches(tmp_path, capsys, terms):
     path = tmp_path / "wells.csv"
-    make_wells(11, 5, (30, 40))[["well", "text", "season"]].to_csv(path, index=False)
+    make_wells(11, 5, (30, 40))[["well", "text", "season", "arm"]].to_csv(path, index=False)
     call = ["fit", str(path), f"text ~ {terms}", "--by", "well", "--quantile", "0.9"]
     with mock.patch.object(Job, "_attempt", side_effect=AssertionError):
         assert main(call) == 0

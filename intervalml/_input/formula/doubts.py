@@ -94,7 +94,8 @@ def unit_columns(names: Iterable[Any], used: Iterable[Any]) -> list[str]:
 def flag_column(names: list[Any], response: Any, cells: Callable[[Any], list[str]]) -> Any:
     """The column that seems to hold a response's flags, by its name or its place, or None.
 
-    ``cells`` gives a column's distinct cells, with "" for a blank.
+    ``cells`` gives a column's distinct cells, with "" for a blank. `alike` must know of every
+    column that is looked at here.
     """
     at, lowered = names.index(response), {str(name).lower() for name in names}
     subjects = {

@@ -121,6 +121,12 @@ class Table:
             rows = np.flatnonzero(rows)
         return replace(self, positions=rows if self.positions is None else self.positions[rows])
 
+    def owned(self) -> Table:
+        """With its own memory, which even a write past pandas' copy-on-write cannot reach."""
+        if self.frame is None or not _COPIES_ON_WRITE:
+            return self
+        return replace(self, frame=self.frame.copy())
+
     def detached(self) -> Table:
         """These rows as a whole of their own, so that they can travel without the others."""
         if self.frame is None or self.positions is None:
