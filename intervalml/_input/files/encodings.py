@@ -74,7 +74,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
             ) from None
         text = _legacy(raw, error.start)
     if "\0" in text:
-        raise DataError("The file is not text. Save it as CSV, TSV, xlsx or Parquet.")
+        raise DataError("The file is not text. Save it as CSV, TSV or xlsx.")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return io.IncrementalNewlineDecoder(None, True).decode(text, True) if "\r" in text else text
 

@@ -177,15 +177,26 @@ class Packed:
             return texts[np.where(is_missing, -1, codes)]
         import pyarrow
 
-        # Each text is written at its start, over the padding of the one before.
-        starts = np.zeros(len(lengths) + 1, np.int64)
-        np.cumsum(np.maximum(lengths, 0), out=starts[1:])
-        joined = np.empty(starts[-1] + self.cells.itemsize, np.uint8)
-        np.ndarray(starts[-1] + 1, self.cells.dtype, joined, strides=(1,))[starts[:-1]] = self.cells
+        starts, joined = _joined(self.cells, np.maximum(lengths, 0))
         present = np.packbits(~is_missing, bitorder="little")
-        buffers = [pyarrow.py_buffer(each) for each in (present, starts, joined[: starts[-1]])]
+        buffers = [pyarrow.py_buffer(each) for each in (present, starts, joined)]
         texts = pyarrow.Array.from_buffers(pyarrow.large_string(), len(lengths), buffers)
         return dtype.__from_arrow__(texts)
+
+
+def _joined(cells: Array, lengths: Array) -> tuple[Array, Array]:
+    """Where each text starts, and where the last ends, among their bytes with no padding."""
+    length = int(lengths[0])
+    if length and (lengths == length).all():  # as dates are
+        starts = np.arange(0, length * len(cells) + 1, length, dtype=np.int64)
+        return starts, as_bytes(cells)[:, :length].view(f"V{length}").copy().view(np.uint8).ravel()
+    starts = np.zeros(len(cells) + 1, np.int64)
+    starts[1:] = lengths
+    np.cumsum(starts, out=starts)
+    # Each text is written in turn at its start, over the padding of the one before.
+    joined = np.empty(starts[-1] + cells.itemsize, np.uint8)
+    np.ndarray(starts[-1] + 1, cells.dtype, joined, strides=(1,))[starts[:-1]] = cells
+    return starts, joined[: starts[-1]]
 
 
 def to_floats(integers: Array, powers: Array) -> Array:

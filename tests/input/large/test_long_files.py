@@ -107,12 +107,12 @@ def test_a_long_file_gives_what_was_written_and_few_of_its_cells_are_read():
 
 
 def test_a_column_of_plain_numbers_is_converted_and_its_digits_can_be_had():
-    lines = [f"{at}.50,site {at % 3}," for at in range(9000)]
+    lines = [f"{at}.0500,site {at % 3}," for at in range(9000)]
     lines[5000] += '"a remark that comes late, is long,\nand has two lines"'
     file = reading.load(io.StringIO("\n".join(["x,site,note", *lines])))
     assert list(file.grid.converted) == [0]
-    assert file.frame(["x"])["x"].tolist() == [at + 0.5 for at in range(9000)]
-    assert file.frame(["x"], text=["x"])["x"].tolist() == [f"{at}.50" for at in range(9000)]
+    assert file.frame(["x"])["x"].tolist() == [float(f"{at}.05") for at in range(9000)]
+    assert file.frame(["x"], text=["x"])["x"].tolist() == [f"{at}.0500" for at in range(9000)]
 
 
 @settings(max_examples=50, deadline=None, derandomize=True)
