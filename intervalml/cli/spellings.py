@@ -72,7 +72,7 @@ def prepare(
     text, labels = _texts_and_labels(terms.all_expressions)
     labels += _whole_columns(terms, terms.labels)
     text += [*terms.response.written * file.has_digits, *groups, *_worth_a_look(file, terms, used)]
-    text += [name for name in terms.response.columns if file.cells(name).flag_or_unit]
+    text += [name for name in terms.response.columns if file.flag_or_unit(name)]
     in_order = sorted({*used, *text}, key=lambda name: file.positions.get(name, -1))
     data = file.frame(in_order, text, labels, rows)
     chosen = data if rows is None else data[rows]
@@ -108,7 +108,7 @@ def _worth_a_look(file: File, terms: Terms, used: list[str]) -> list[str]:
     names = doubts.unit_columns(file.positions, used)
     if terms.response.lacks_flags:
         (response,) = terms.response.written
-        names.append(doubts.flag_column([*file.positions], response, lambda x: file.cells(x).texts))
+        names.append(doubts.flag_column([*file.positions], response, file.words))
     return [x for x in names if x and x not in used and file.positions[x] not in file.grid.problems]
 
 
@@ -207,7 +207,7 @@ def _check_factor(name: str, column: pd.Series) -> None:
         return
     _check_labels(name, column.unique())
     is_number = {x: doubts.is_number(x) for x in column.unique()}
-    numbers = column.map(is_number).astype(bool)
+    numbers = column.isin([x for x in is_number if is_number[x]])
     if numbers.mean() > 0.5 and sum(is_number.values()) > 2:
         odd = column[~numbers] if not numbers.all() else column
         raise DataError(

@@ -20,8 +20,8 @@ from .plain_numbers import Converted, Plan
 
 # Titles, names and footers are unlike the data, so the file's ends are blocks of their own.
 HEAD = 5 * LOOK // 2  # lines, of which every other one may be empty
-FOOT = 2**13  # bytes
-BLOCK = 2**21  # bytes: the parser's buffers then stay in the cache, and are used again
+FOOT = 2**13  # characters
+BLOCK = 2**21  # characters: the parser's buffers then stay in the cache, and are used again
 
 _OBJECT: Any = np.dtype(object)
 _NO_DIGITS = str.maketrans(dict.fromkeys("0123456789", "1"))
@@ -40,8 +40,8 @@ class _Block(NamedTuple):
 class Reader:
     """An error of the parser's is passed on, and may count its lines from the top of a block."""
 
-    def __init__(self, raw: bytes, separator: str, usual: int, width: int, parse: Parse) -> None:
-        self.raw, self.separator, self.width, self.parse = raw, separator, width, parse
+    def __init__(self, text: str, separator: str, usual: int, width: int, parse: Parse) -> None:
+        self.text, self.separator, self.width, self.parse = text, separator, width, parse
         self.usual = usual  # count of cells in a row
         self.types = [_OBJECT] * width
         self.plan = Plan(".", {})
@@ -50,13 +50,13 @@ class Reader:
     def grid(self, as_text: Collection[str]) -> Grid:
         """``as_text`` names columns whose digits will be wanted."""
         start = retry_at = 0
-        for end in progress(_ends(self.raw), "Reading"):
-            if end < min(retry_at, len(self.raw)):
+        for end in progress(_ends(self.text), "Reading"):
+            if end < min(retry_at, len(self.text)):
                 continue
             try:
                 self.blocks.append(self._read(start, end))
             except DataError:
-                if end == len(self.raw):
+                if end == len(self.text):
                     raise
                 retry_at = 2 * end - start  # the block may have ended inside a quoted cell
                 continue
@@ -85,18 +85,17 @@ class Reader:
     def _lines(self, start: int, end: int) -> bytes:
         """The parser treats its first line specially, so a row of zeros is put before a block."""
         zeros = self.separator.join("0" * self.usual) + "\n" if start else ""
-        return b"".join([zeros.encode(), memoryview(self.raw)[start:end]])
+        return (zeros + self.text[start:end]).encode()
 
     def _read(self, start: int, end: int) -> _Block:
         lines = self._lines(start, end)
-        if start == 0 or end == len(self.raw):
+        if start == 0 or end == len(self.text):
             frame = self.parse(lines, self.width, dtype=dict.fromkeys(range(self.width), _OBJECT))
             columns = list(frame.to_numpy().T)
+            if start == 0:
+                self.types = [_type_for(_lower_half(cells)) for cells in columns]
         else:
             columns = self._read_middle(lines, self.plan)
-        for at, cells in enumerate(columns):
-            if cells.dtype == object:
-                self.types[at] = _type_for(cells if start else _lower_half(cells))
         return _Block(start, end, [cells[1:] if start else cells for cells in columns])
 
     def _read_middle(self, lines: bytes, plan: Plan) -> list[Array]:
@@ -118,6 +117,8 @@ class Reader:
                     del plan.gaps[at]
             for at in cut:
                 types[at] = _OBJECT
+        for at, cells in texts.items():
+            self.types[at] = _type_for(cells) if cells.dtype == object else cells.dtype
         found = {**numbers, **texts}
         return [found.get(at, np.zeros(len(frame), "S1")) for at in range(self.width)]
 
@@ -174,26 +175,27 @@ def _with_stand_ins(above: Array, below: Array, middle: Converted, gap: str) -> 
     return Shapes(codes, ["1", *texts], np.arange(len(texts) + 1) == 0)
 
 
-def _ends(raw: bytes) -> list[int]:
+def _ends(text: str) -> list[int]:
     """Of the blocks. Each has whole lines, and if possible an even count of quotation marks."""
-    ends, foot, head = [0], len(raw) - FOOT, 0
+    ends, foot, head = [0], len(text) - FOOT, 0
     for _ in range(HEAD):
-        head = _line_end(raw, head)
-    while (start := ends[-1]) < len(raw):
-        aim = min(start + BLOCK if start else head, foot) if start < foot else len(raw)
-        end, quotes = _line_end(raw, aim), 0
-        if raw.find(b'"', start, end) >= 0:
-            quotes = int(np.count_nonzero(np.frombuffer(raw, np.uint8)[start:end] == ord('"')))
+        head = _line_end(text, head)
+    while (start := ends[-1]) < len(text):
+        aim = min(start + BLOCK if start else head, foot) if start < foot else len(text)
+        end, quotes = _line_end(text, aim), 0
+        if text.find('"', start, end) >= 0:
+            codes = np.frombuffer(text[start:end].encode(), np.uint8)
+            quotes = int(np.count_nonzero(codes == ord('"')))
         for _ in range(_TRIES):
             if quotes % 2:
-                last, end = end, _line_end(raw, end)
-                quotes += raw.count(b'"', last, end)
+                last, end = end, _line_end(text, end)
+                quotes += text.count('"', last, end)
         ends.append(end)
     return ends[1:]
 
 
-def _line_end(raw: bytes, at: int) -> int:
-    return raw.find(b"\n", at) + 1 or len(raw)
+def _line_end(text: str, at: int) -> int:
+    return text.find("\n", at) + 1 or len(text)
 
 
 def _type_for(cells: Array) -> Any:

@@ -87,7 +87,7 @@ def _parse(text: str, separator: str, as_text: Collection[str]) -> Grid:
         # Whatever is wrong with a block, the whole file shows it, and in which row.
         with suppress(DataError):
             parse = partial(_parse_block, separator=separator, usual=usual)
-            return blocks.Reader(text.encode(), separator, usual, width, parse).grid(as_text)
+            return blocks.Reader(text, separator, usual, width, parse).grid(as_text)
     cells = _read_csv(io.StringIO(text + "\n"), separator, width, dtype=object).to_numpy()
     if len(cells) < text.count("\n"):
         _check_quotes(list(cells.T), len(cells), text.encode(), separator, usual)

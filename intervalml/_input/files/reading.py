@@ -25,7 +25,6 @@ from ..._errors import (
     warn,
 )
 from ..._progress import progress
-from ..values.shapes import Shapes
 from . import decimal_marks, delimited, encodings, layout, parquet, workbooks
 from .cells import Cells
 from .grid import Grid
@@ -97,8 +96,8 @@ def read_table(
         summary_rows,
         _listed(text),
     )
-    for name in file.positions if file.grid.stored is not None else ():
-        if name not in _listed(text) and (word := file.cells(name).flag_or_unit):
+    for name in file.positions:
+        if name not in _listed(text) and (word := file.flag_or_unit(name)):
             warn(
                 f"Every number in column {name!r} is shown with {word!r}, which is taken as its "
                 f'unit. If it is a flag, pass text="{name}". If not, take it out of the format.'
@@ -133,6 +132,13 @@ class File:
         self._check_name(name)
         cells = self._written(name)
         return cells.without_numbers(self.missing, cache(lambda: self._mark(cells)))
+
+    def words(self, name: str) -> list[str]:
+        """Enough of a column's cells to tell whether they are flags, which numbers are not."""
+        return [] if self._plain(name) else self.cells(name).texts
+
+    def flag_or_unit(self, name: str) -> str | None:
+        return None if self.grid.stored is None else self.cells(name).flag_or_unit
 
     def _written(self, name: str) -> Cells:
         if name not in self._examined:
@@ -246,14 +252,11 @@ class _ParquetFile(File):
 
     has_digits: ClassVar[bool] = False
 
-    def cells(self, name: str) -> Cells:
-        """Of a column of text. No other can be flags."""
-        self._check_name(name)
+    def words(self, name: str) -> list[str]:
         column = self.columns.column(name)
-        codes, distinct = pd.factorize(column if column.dtype.kind == "O" else column.isna())
-        texts = [*map(str, distinct), *[""] * bool(codes.min() < 0)]
-        shapes = Shapes(codes % len(texts), texts, np.zeros(len(texts), bool))
-        return Cells(name, shapes, [False] * len(texts), None)
+        is_text = pd.api.types.infer_dtype(column) in ("string", "categorical")
+        texts = column.unique() if is_text else []
+        return ["" if pd.isna(text) else str(text) for text in texts]
 
     def frame(
         self,
@@ -299,9 +302,12 @@ def load(
         positions = {name: at for at, name in enumerate(columns.names)}
         empty = Grid.of(np.empty((0, 0), object), np.arange(0), None)
         return _ParquetFile(empty, positions, {}, 0, missing, decimal, columns)
-    grid = _read_grid(raw, sep, "utf-8" if is_text else encoding, sheet, as_text)
-    del raw
-    grid = grid.without_blank_rows()
+    if raw.startswith(b"PK\x03\x04"):
+        grid = workbooks.read_grid(raw, sheet).without_blank_rows()
+    else:
+        text = encodings.decode(raw, "utf-8" if is_text else encoding)
+        del raw  # a long file is not held twice
+        grid = delimited.read_grid(text, sep, as_text).without_blank_rows()
     kept = len(grid.numbers) - skip_footer
     if kept <= 0:
         raise DataError("skip_footer= leaves no rows." if skip_footer else "The file is empty.")
@@ -329,25 +335,13 @@ def _read_bytes(source: Any) -> tuple[bytes, bool]:
     """Also whether the source gave text, which is then in UTF-8."""
     is_path = isinstance(source, str | os.PathLike)
     raw = Path(source).expanduser().read_bytes() if is_path else source.read()
-    return encodings.uncompressed(raw.encode() if isinstance(raw, str) else raw), isinstance(
-        raw, str
-    )
-
-
-def _read_grid(
-    raw: bytes,
-    sep: str | None,
-    encoding: str | None,
-    sheet: str | int | None,
-    as_text: Collection[str],
-) -> Grid:
+    is_text = isinstance(raw, str)
+    raw = encodings.uncompressed(raw.encode() if isinstance(raw, str) else raw)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(
             "The file is an old xls workbook, or has a password. Save it as xlsx or CSV."
         )
-    if raw.startswith(b"PK\x03\x04"):
-        return workbooks.read_grid(raw, sheet)
-    return delimited.read_grid(encodings.decode(raw, encoding), sep, as_text)
+    return raw, is_text
 
 
 def _name_columns(

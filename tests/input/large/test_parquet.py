@@ -121,6 +121,12 @@ def test_the_command_fits_it_as_it_does_the_csv(run):
     assert found == expected
 
 
+def test_the_command_notices_flags_beside_the_response(run):
+    columns = {"tags": [[1]] * 4, "y": [1.0, 2.0, 0.5, 4.0], "mark": [None, None, "<", None]}
+    assert "qualifier=mark" in run(saved(columns), '"y ~ 1"')[1]
+    assert run(saved({**columns, "mark": [1, 2, 3, 4]}), '"y ~ 1"')[1] == ""
+
+
 def test_the_command_takes_stored_numbers_as_exact(run):
     fit, _ = run(saved(LAB), '"depth ~ 1" --missing=-999')
     logs = np.log([x for x in LAB["depth"] if x > 0])
