@@ -26,7 +26,7 @@ _NO_SEPARATOR = "\x1f"  # for a file of one column
 _USUAL = f"{_SEPARATORS}{_NO_SEPARATOR} :~^"  # no others are read in blocks
 _LINE = re.compile(".*\n|.+")
 
-LONG = 15_000  # characters to a column, from which a file is quicker to read in blocks
+LONG = 30_000  # characters to a column, from which a file is quicker to read in blocks
 
 
 def _sample(text: str, separator: str) -> list[list[str]]:
