@@ -73,6 +73,7 @@ def test_a_guessed_code_page_is_said():
         (b"1,2\n3,4\n", "no header"),
         (b"a,b\n1,2\n3,4\n5,6,7\n", "row 4"),
         (b'a,b\n1,2\n"3,4\n5,6\n', "quotation"),
+        (b'a,b\n1,"x\n2,y"\n3,z\n', "row 2 swallows the 1 line"),
         (b'a,b\n"1,200",2\n', "decimal="),
         (b"a;b\n1.200;2\n", "decimal="),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 99)), "not text"),

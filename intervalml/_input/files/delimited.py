@@ -89,7 +89,7 @@ def _parse(text: str, separator: str, as_text: Collection[str]) -> Grid:
             parse = partial(_parse_block, separator=separator, usual=usual)
             return blocks.Reader(text, separator, usual, width, parse).grid(as_text)
     cells = _read_csv(io.StringIO(text + "\n"), separator, width, dtype=object).to_numpy()
-    if len(cells) < text.count("\n"):
+    if len(cells) <= text.count("\n"):  # so some row has several lines
         _check_quotes(list(cells.T), len(cells), text.encode(), separator, usual)
     return Grid.of(cells, np.arange(1, len(cells) + 1), separator)
 
