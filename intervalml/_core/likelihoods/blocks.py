@@ -76,7 +76,7 @@ class Block:
     def standardise(self, family: Family, theta: Array) -> tuple[Array, Array]:
         """Each piece's z (b x n), and its precision."""
         precision = self.precision(family, theta)
-        z = self.y - theta[:, : len(self.x)] @ self.x
+        z = self.y - theta[:, : len(self.x)].dot(self.x)
         z *= precision
         return z, precision
 
@@ -141,7 +141,7 @@ class Block:
     # The three sums over pieces that one scale needs.
 
     def _total(self, terms: Array) -> Array:
-        return terms.sum(axis=-1)
+        return np.add.reduce(terms, axis=-1)
 
     def _times_design(self, terms: Array) -> Array:
         return terms @ self.x.T

@@ -7,6 +7,7 @@ Coefficients are measured in scales. With one scale, steps follow straight lines
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,16 +33,21 @@ class Steps:
 
     def units(self, theta: Array) -> Array:
         """How far a short step of 1 moves each coordinate."""
-        return np.exp(theta @ self.log_unit + self.log_fixed)
+        log_units = theta.dot(self.log_unit)  # which has half the overhead of the @ sign
+        return np.exp(log_units + self.log_fixed if self._has_fixed else log_units)
+
+    @cached_property
+    def _has_fixed(self) -> bool:
+        return bool(np.count_nonzero(self.log_fixed))
 
     def localise(self, theta: Array, gradient: Array, hessian: Array) -> tuple[Array, Array]:
         """Turn derivatives by theta into derivatives by a step. Both arrays are overwritten."""
         units = self.units(theta)
         for coef, scale in self.scaled_by:
-            mixed = hessian[:, scale, coef]
+            mixed, own = hessian[:, scale, coef], hessian[:, scale, scale]
             mixed += gradient[:, coef]
             hessian[:, coef, scale] = mixed
-            hessian[:, scale, scale] += gradient[:, scale]
+            own += gradient[:, scale]
         gradient *= units
         hessian *= units[:, None, :]
         hessian *= units[:, :, None]
@@ -54,7 +60,7 @@ class Steps:
         """The theta at the end of each step."""
         change = step * self.units(theta)
         for coef, scale in self.scaled_by:
-            shrink = np.maximum(1 - step[:, scale : scale + 1], _LEAST_PRECISION)
-            change[:, coef] /= shrink
-            change[:, scale : scale + 1] = -np.log(shrink)
+            shrink, of_coef = np.maximum(1.0 - step[:, scale], _LEAST_PRECISION), change[:, coef]
+            of_coef /= shrink[:, None]
+            change[:, scale] = -np.log(shrink)
         return theta + change

@@ -41,7 +41,8 @@ def encode(factor: Factor, name: str) -> tuple[Array, Levels]:
     """Each row's code, which is -1 for a missing value."""
     data, order = factor.data, "stated"
     if kind_of(data) == "category":
-        codes, own = data.array.codes, data.array.categories.tolist()
+        stored = getattr(data, "array", data)
+        codes, own = stored.codes, stored.categories.tolist()
     else:
         (codes, own), order = factorize(data), "sorted"
     if factor.levels is not None:

@@ -269,17 +269,24 @@ def _plan(
     return tuple((places[x], tuple(map(pattern, parts))) for x, parts in info.term_codings.items())
 
 
+def _contrast(contrast: Any, levels: list[Any], is_full: bool) -> tuple[Array, list[str]]:
+    """A factor's coding, and the suffixes of its columns' names."""
+    if contrast is None and not is_full and all(type(level) is str for level in levels):
+        return np.eye(len(levels), len(levels) - 1, -1), [f"[T.{level}]" for level in levels[1:]]
+    try:
+        coded = code_contrast_matrix(is_full, tuple(levels), contrast, patsy.Treatment)
+    except patsy.PatsyError as error:
+        raise DataError(f"Cannot code the formula's factors: {error.message}.") from None
+    return np.asarray(coded.matrix, float), list(coded.column_suffixes)
+
+
 def _part(pattern: _Pattern, names: list[str], variables: dict[str, Variable]) -> Part:
     contrasts, widths = {}, []
     for number, is_full in pattern:
         width, levels, contrast = variables[names[number]]
         if levels is not None:
-            try:
-                coded = code_contrast_matrix(is_full, tuple(levels), contrast, patsy.Treatment)
-            except patsy.PatsyError as error:
-                raise DataError(f"Cannot code the formula's factors: {error.message}.") from None
-            contrasts[names[number]] = np.asarray(coded.matrix, float), list(coded.column_suffixes)
-            width = coded.matrix.shape[1]
+            contrasts[names[number]] = _contrast(contrast, levels, is_full)
+            width = contrasts[names[number]][0].shape[1]
         widths.append(width)
     return Part([names[number] for number, _ in pattern], contrasts, math.prod(widths))
 

@@ -16,7 +16,7 @@ from ..expressions.expression import Expression
 from ..expressions.factors import Factor, Levels
 from ..tables.columns import days_since_1970, kind_of, plain, to_numbers
 from ..tables.dates import looks_like_date
-from ..tables.table import Table
+from ..tables.table import Table, as_floats
 
 
 class Column(NamedTuple):
@@ -59,10 +59,11 @@ class Variable(NamedTuple):
 def read_column(expression: Expression, table: Table, as_factor: bool = False) -> Column:
     if not len(table):
         return Column(np.arange(0), Levels([], "sorted")) if as_factor else Column(np.empty((0, 1)))
-    if expression.is_column and not as_factor:
-        stored = table.stored_numbers(*expression.columns.values())
-        if stored is not None:
-            return Column(stored[:, None])
+    stored = table.stored(*expression.columns.values()) if expression.is_column else None
+    if not as_factor and (numbers := as_floats(stored)) is not None:
+        return Column(numbers[:, None])
+    if isinstance(getattr(stored, "dtype", None), pd.StringDtype | pd.CategoricalDtype):
+        return Column(*factors.encode(Factor(stored), expression.text))
     data, undefined = expression.evaluate(table)
     factor = data if isinstance(data, Factor) else None
     data = data if factor is None else factor.data

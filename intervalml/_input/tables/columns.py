@@ -123,7 +123,7 @@ def factorize(column: pd.Series) -> tuple[Array, list[Any]]:
     """A plain column's codes, with -1 for a blank, and its distinct values as they first come."""
     kind = column.dtype.kind if isinstance(column.dtype, np.dtype) else None
     # Of a Series, pandas would take as long again to make the distinct values an Index.
-    values = column.array if kind in (None, "m", "M") else column.values
+    values = getattr(column, "array", column) if kind in (None, "m", "M") else column.values
     if len(values) <= _FEW_CELLS:
         cells = values.tolist()
         if set(map(type, cells)) in ({str}, {int}, {bool}):  # so none is missing

@@ -110,6 +110,14 @@ class Table:
     def names(self) -> list[Any]:
         return [*([] if self.frame is None else self.frame.columns.tolist()), *self.outside]
 
+    @cached_property
+    def _places(self) -> dict[Any, int | None]:
+        """Of each name among the `names`, or None if it repeats."""
+        places: dict[Any, int | None] = {}
+        for at, name in enumerate(self.names):
+            places[name] = None if name in places else at
+        return places
+
     def whole(self) -> Table:
         return self if self.positions is None else replace(self, positions=None)
 
@@ -199,20 +207,20 @@ class Table:
         column = self.written(name)
         return plain(column) if column.ndim == 1 else column
 
-    def stored_numbers(self, name: Any) -> Array | None:
-        """A column as floats, if it is stored as plain numbers. Never write to it.
+    def stored(self, name: Any) -> Any:
+        """A column's own array, or None if `column` must serve. Never write to it.
 
         This spares a Series, which takes far longer to make than a small column takes to use.
         """
-        # pandas has no public way to a column's array. Without this one, `column` serves.
-        array_at = getattr(self.frame, "_get_column_array", None)
-        if self.frame is None or array_at is None or name in self.outside:
+        array_at = getattr(self.frame, "_get_column_array", None)  # pandas has no public way
+        if array_at is None or name in self.outside or self._places.get(name) is None:
             return None
-        at = self.frame.columns.get_loc(name) if name in self.frame.columns else None
-        values = array_at(at) if isinstance(at, int) else None
-        if not isinstance(values, np.ndarray) or values.dtype not in (np.float64, np.int64):
-            return None
-        return np.asarray(values if self.positions is None else values[self.positions], float)
+        values = array_at(self._places[name])
+        return values if self.positions is None else values.take(self.positions)
+
+    def stored_numbers(self, name: Any) -> Array | None:
+        """The same as floats, if it is stored as plain numbers."""
+        return as_floats(self.stored(name))
 
     def align(self, value: Any, what: str) -> Any:
         """A value for each of these rows: a Series with their index, a DataFrame or a matrix."""
@@ -278,6 +286,11 @@ class Table:
         error = DataError(message)
         error._positions = (np.arange(len(self)) if self.positions is None else self.positions)[bad]
         return error
+
+
+def as_floats(stored: Any) -> Array | None:
+    is_plain = isinstance(stored, np.ndarray) and stored.dtype in (np.float64, np.int64)
+    return np.asarray(stored, float) if is_plain else None
 
 
 def take_rows(value: Any, rows: Array) -> Any:

@@ -36,7 +36,7 @@ def survey(values: Any) -> set[Any]:
             return set(found[1][:_MOST_WORDS])
         is_numbers = kind_of(column) in ("number", "truth")
         values = to_numbers(column, "") if is_numbers else pd.to_numeric(column, errors="coerce")
-    return {code for code in (0, 2) if (values == code).any()}
+    return {code for code in (0, 2) if np.count_nonzero(values == code)}
 
 
 def happened(event: Any, column: Any, table: Table, evidence: set[Any], words_too: bool) -> Array:
