@@ -168,11 +168,12 @@ class Block:
 
 def _cross(left: Array, weight: Array, right: Array) -> Array:
     """``left @ diag(w) @ right.T`` (b x p x q) for each row w of the weights (b x n)."""
-    is_large_square = left is right and len(left) > _MANY_COLUMNS and len(weight) == 1
-    if is_large_square and weight.max(initial=0) == 0:
+    if len(weight) != 1:
+        return (left * weight[:, None, :]) @ right.T
+    if left is right and len(left) > _MANY_COLUMNS and weight.max(initial=0) == 0:
         root = left * np.sqrt(-weight)
         return -(root @ root.T)[None]  # half the work
-    return (left * weight[:, None, :]) @ right.T
+    return (left * weight).dot(right.T)[None]
 
 
 def kind_masks(kind: Array) -> Places:

@@ -6,6 +6,7 @@ where 1 is about a scale.
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -60,7 +61,7 @@ class Objective(Protocol):
 class _Step(NamedTuple):
     step: Array  # b x k: uphill, and within the trust region
     length: Array  # b
-    minute: Any  # b x k: the part of Newton's step that needs no check. None if all are plain
+    minute: Array  # b x k: the part of Newton's step that needs no check
     gain: Array  # b: twice what Newton's full step promises
 
 
@@ -131,26 +132,21 @@ def _climb(
     best = Optimum(theta, value, gradient, hessian, np.zeros(len(start), bool), 0)
     if not theta.size:
         return best._replace(converged=np.isfinite(value))
+    usable = _finite(value, hessian)
+    if len(start) == 1 and usable[0]:
+        return _climb_alone(objective, best, numbers, maxiter, tolerance, radius)
     reach, promised = np.full(len(start), radius), np.full(len(start), np.inf)
     state = [members, theta, value, gradient, hessian, reach, promised]
-    usable = _finite(value, hessian)
     if not _all(usable):
         state = [each[usable] for each in state]
     iteration, noise = 0, objective.noise
     while len(state[0]):
         members, theta, value, gradient, hessian, reach, promised = state
         step, length, last, gain = _step(gradient, hessian, reach)
-        size = np.abs(value) + 1.0
-        done = gain <= max(tolerance, _NOISE) * size
-        if np.count_nonzero(done):  # that is enough only once the gain has stopped falling
-            done &= (gain <= tolerance * size) | ~(gain < promised)
-        if noise:  # the gradient is then off too, so the gain need never fall to rounding
-            done |= gain <= np.where(gain < promised, _WITHIN_NOISE, 1) * noise
+        done = _is_done(value, gain, promised, tolerance, noise)
         stop = done if iteration < maxiter else np.ones_like(done)
         n_stopped = np.count_nonzero(stop)
-        if n_stopped and last is None:
-            last = step * (length < _MINUTE)[:, None]
-        if n_stopped == len(start):  # all together, as a single problem does: nothing to gather
+        if n_stopped == len(start):  # all together: nothing to gather
             return Optimum(
                 objective.move(theta, last, numbers), value, gradient, hessian, done, iteration
             )
@@ -162,14 +158,14 @@ def _climb(
             best.hessian[at], best.converged[at] = hessian[stop], done[stop]
             if n_stopped == len(stop):
                 break
-            members, theta, value, gradient, hessian, reach, step, length, gain, size = (
-                each[~stop] for each in (*state[:-1], step, length, gain, size)
+            members, theta, value, gradient, hessian, reach, step, length, gain = (
+                each[~stop] for each in (*state[:-1], step, length, gain)
             )
         at = numbers[members]
         trial = objective.move(theta, step, at)
         new_value, new_gradient, new_hessian = objective.local(trial, at)
         reach = np.maximum(reach, _GROWTH * length)
-        better = _finite(new_value, new_hessian) & (new_value >= value - _NOISE * size - noise)
+        better = _finite(new_value, new_hessian) & _is_no_lower(new_value, value, noise)
         if not _all(better):
             worse = ~better
             trial[worse], new_value[worse] = theta[worse], value[worse]
@@ -180,15 +176,61 @@ def _climb(
     return best._replace(iterations=iteration)
 
 
+def _climb_alone(
+    objective: Objective,
+    start: Optimum,
+    number: Array,
+    maxiter: int,
+    tolerance: float,
+    reach: float,
+) -> Optimum:
+    """`_climb` for one problem, by the same rules. Floats are far quicker than arrays of one."""
+    theta, value, gradient, hessian = start[:4]
+    iteration, noise, promised = 0, objective.noise, math.inf
+    while True:
+        step = _plain_step(gradient, -hessian)
+        gain, length = float(step[0].dot(gradient[0])), max(map(abs, step[0].tolist()))
+        last = step if length < _MINUTE else None
+        if not (length < reach and math.isfinite(gain)):
+            step, lengths, last, gains = _step(gradient, hessian, reach)
+            gain, length = gains.item(), lengths.item()
+        done = _is_done(value.item(), gain, promised, tolerance, noise)
+        if done or iteration >= maxiter:
+            theta = objective.move(theta, 0 * step if last is None else last, number)
+            return Optimum(theta, value, gradient, hessian, np.array([done]), iteration)
+        trial = objective.move(theta, step, number)
+        found = objective.local(trial, number)
+        height = found[0].item()
+        if math.isfinite(height + found[2].sum()) and _is_no_lower(height, value.item(), noise):
+            theta, (value, gradient, hessian) = trial, found
+            reach = max(reach, _GROWTH * length)
+        else:
+            reach = length / _RETREAT
+        iteration, promised = iteration + 1, gain
+
+
+def _is_done(value: Any, gain: Any, promised: Any, tolerance: float, noise: float) -> Any:
+    """Of floats or arrays. A gain that has stopped falling need only be within the noise."""
+    size, has_stalled = 1 + abs(value), gain >= promised
+    done = (gain <= tolerance * size) | (has_stalled & (gain <= _NOISE * size))
+    if noise:  # the gradient is then off too, so the gain need never fall to rounding
+        done |= (gain <= _WITHIN_NOISE * noise) | (has_stalled & (gain <= noise))
+    return done
+
+
+def _is_no_lower(new_value: Any, value: Any, noise: float) -> Any:
+    return new_value >= value - _NOISE * (1 + abs(value)) - noise
+
+
 def _step(gradient: Array, hessian: Array, reach: Any) -> _Step:
     """From gradients (b x k), Hessians (b x k x k) and the regions' radii (b, or one for all)."""
     step = _plain_step(gradient, -hessian)
     length, gain = np.abs(step).max(axis=1), (step * gradient).sum(axis=1)
-    plain = length < reach
+    last, plain = step * (length < _MINUTE)[:, None], length < reach
     if _all(plain):
-        return _Step(step, length, None, gain)
+        return _Step(step, length, last, gain)
     # Otherwise go along each of the Hessian's axes, as far as is safe.
-    rest, last = ~plain, step * (length < _MINUTE)[:, None]
+    rest = ~plain
     curvature, axes = np.linalg.eigh(-hessian[rest])
     slope, size = (gradient[rest, None, :] @ axes)[:, 0], np.abs(curvature)
     largest = size.max(axis=1, keepdims=True)
