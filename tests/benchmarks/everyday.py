@@ -1,7 +1,7 @@
 """The speed of everyday jobs: ``python -m tests.benchmarks.everyday --write``.
 
 Name some jobs to run only those. survreg needs ``Rscript`` with the survival package. Times are of
-the processor, except the command's, and each is the best of at least two runs.
+the processor, except the command's and where a row says so. Each is the best of at least two runs.
 """
 
 import argparse
@@ -140,9 +140,9 @@ def make_samples(size):
     return pd.DataFrame({"site": site, "season": season, **numbers, "lead": lead}).round(3)
 
 
-def reading(job, path, peer, budget):
-    seconds, ours = best(lambda: iml.read_table(path), budget)
-    theirs, frame = best(lambda: peer(path), budget)
+def reading(job, path, peer, budget, clock=time.process_time):
+    seconds, ours = best(lambda: iml.read_table(path), budget, clock=clock)
+    theirs, frame = best(lambda: peer(path), budget, clock=clock)
     pd.testing.assert_frame_equal(ours.astype(object), frame.astype(object), rtol=1e-14, atol=0)
     return [row(job, seconds, f"pandas.{peer.__name__}", theirs)]
 
@@ -150,7 +150,9 @@ def reading(job, path, peer, budget):
 def csv(budget):
     with tempfile.TemporaryDirectory() as folder:
         make_samples(500_000).to_csv(path := Path(folder, "samples.csv"), index=False)
-        return reading("read_table: 500,000 x 5, CSV", path, pd.read_csv, budget)
+        job = "read_table: 500,000 x 5, CSV"
+        by_clock = reading(f"{job}, by the clock", path, pd.read_csv, budget, time.perf_counter)
+        return reading(job, path, pd.read_csv, budget) + by_clock  # pandas may use several cores
 
 
 def workbook(budget):
