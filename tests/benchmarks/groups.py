@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-import intervalml as iml
+from intervalml import survreg  # which loads it, before any memory is counted
 
 from .speed import HERE, TABLE, measure
 
@@ -57,7 +57,7 @@ def compare(groups, effects, task):
     data = current_status(groups, effects != "1")
 
     def fit():
-        return iml.survreg(f"Interval(lower, upper) ~ x + ({effects} | g)", data, "lognormal")
+        return survreg(f"Interval(lower, upper) ~ x + ({effects} | g)", data, "lognormal")
 
     tracemalloc.start()
     res = fit()
