@@ -93,9 +93,9 @@ def _read(
             model = job.make_model(table, options) if len(own) else None
         except ValueError as error:
             model, bad_rows = None, getattr(error, "_positions", None)
-            if bad_rows is not None:
-                rest = table.take(~np.isin(own, group[bad_rows]))
-                return _read(job, rest, options, group, may_halve)
+            is_refused = np.isin(own, [] if bad_rows is None else group[bad_rows])
+            if is_refused.any():
+                return _read(job, table.take(~is_refused), options, group, may_halve)
     if model is not None and not warnings:
         return own, model
     if not (may_halve and len(own) and own[-1] - own[0] >= _HALVED):

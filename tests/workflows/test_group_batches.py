@@ -275,6 +275,13 @@ def test_a_warning_of_one_group_spares_most_others():
     assert compare("text ~ 1", data[["well", "comment", "text", "flag"]]) < 16
 
 
+@pytest.mark.parametrize("dtype", ["string", "category", object])
+def test_a_neighbouring_column_may_be_of_any_kind_of_text(dtype):
+    data = make_wells(16, 6)[["well", "text"]]
+    note = pd.Series(np.resize([None, "dry", "", None], len(data)), data.index).where(data.well > 2)
+    assert compare("text ~ 1", data.assign(note=note).astype({"note": dtype, "text": dtype})) == 0
+
+
 def test_a_fit_is_made_on_demand_from_the_data_as_they_were():
     data = make_wells(8)
     counts, want = data["count"].to_numpy() + 1.0, data.copy()
