@@ -171,7 +171,7 @@ def command(budget):
     (seconds, text), (theirs, _) = python("-mintervalml", "--help"), python("-c", "import numpy")
     if not text.startswith(b"usage: intervalml"):
         raise RuntimeError(f"That is not the help: {text!r}")
-    return [row("python -m intervalml --help", seconds, 'python -c "import numpy"', theirs)]
+    return [row("``intervalml --help``", seconds, '``python -c "import numpy"``', theirs)]
 
 
 JOBS = {job.__name__: job for job in (small, wells, adjusted, many, csv, workbook, command)}
