@@ -148,19 +148,19 @@ class Wanted:
         self, data: ModelData, fit: BatchFit
     ) -> Iterator[tuple[Quantities, list[Record]]]:
         """Each question's quantities in each member in turn, and one member's blank records."""
+        if not self._arguments:
+            return
+        covariates, _ = data.covariates(self.exog)
+        size, predictors = len(covariates.exog), fit.predictors(covariates)
+        wheres, row_of_each = self._wheres(data, size), np.tile(np.arange(size), len(fit))
         for name, arguments in self._arguments.items():
-            stated, (covariates, _) = (
-                self._conditions(data, FORMS[name].conditions),
-                data.covariates(self.exog),
-            )
-            question, size = Question(name, arguments, stated), len(covariates.exog)
-            conditions = question.conditions(table_of(self.exog, size)) if stated else None
-            conditions = (conditions or Conditions.none(size)).take(
-                np.arange(size * len(fit)) % size
-            )
+            stated = self._conditions(data, FORMS[name].conditions)
+            question, conditions = Question(name, arguments, stated), Conditions.none(size)
+            if stated:
+                conditions = question.conditions(table_of(self.exog, size))
             blank = pd.DataFrame({"method": [""] * (size * len(arguments))})
-            records = _records(name, arguments, self._wheres(data, size), blank, stated)
-            yield question.build(fit.predictors(covariates), conditions), list(records)
+            records = list(_records(name, arguments, wheres, blank, stated))
+            yield question.build(predictors, conditions.take(row_of_each)), records
 
     def records(self, res: QuestioningResults) -> list[Record]:
         """One for each answer. ``where`` holds the covariates."""
@@ -197,10 +197,8 @@ class Wanted:
         return found | ({"level": self.level or "population"} if has_level else {})
 
     def _estimates(self, name: str, res: QuestioningResults) -> Iterator[Record]:
-        arguments, stated = (
-            self._arguments[name],
-            self._conditions(res._data, FORMS[name].conditions),
-        )
+        arguments = self._arguments[name]
+        stated = self._conditions(res._data, FORMS[name].conditions)
         args = [arguments] if FORMS[name].argument else []
         frame = getattr(res, name)(*args, self.exog, **stated, **self.options)
         wheres = self._wheres(res._data, len(frame) // len(arguments))
@@ -228,10 +226,8 @@ class Wanted:
         exog = exog[[column for column in exog if column in known or self.average]]
         how = {"ratio": self.ratio, "average": self.average}
         sides = {"exog": exog, "versus": exog.assign(**versus)}
-        arguments, stated = (
-            self._arguments[name],
-            self._conditions(res._data, FORMS[name].conditions),
-        )
+        arguments = self._arguments[name]
+        stated = self._conditions(res._data, FORMS[name].conditions)
         args = [arguments] if FORMS[name].argument else []
         if name == "cure_fraction":
             stated.pop("susceptible", None)

@@ -13,6 +13,7 @@ from .._classes.model import IntervalRegression
 from .._classes.results import IntervalResults
 from .._classes.wanted import Record, Wanted
 from .._core.arrays import Array
+from .._core.batches.runs import ranges
 from .._core.shards import InMemory
 from .._errors import collect
 from .._inference.limits.request import make_request
@@ -54,8 +55,7 @@ class GroupedTable:
 
     def share(self, groups: Array) -> Share:
         sizes = self.sizes[groups]
-        moved = (self._starts[groups] - sizes.cumsum() + sizes).repeat(sizes)
-        rows = self._order[moved + np.arange(len(moved))]
+        rows = self._order[ranges(self._starts[groups], sizes)]
         return Share(self.table.take(rows).detached(), self.options.take(rows), sizes)
 
 

@@ -14,6 +14,12 @@ from ..likelihoods.row_terms import Places, row_terms
 from ..rows import UNKNOWN, Rows
 
 
+def ranges(starts: Array, lengths: Array) -> Array:
+    """So many positions from each start, one range after another."""
+    moved = (starts - (lengths.cumsum() - lengths)).repeat(lengths)
+    return moved + np.arange(len(moved))
+
+
 @dataclass(frozen=True)
 class Runs:
     """Pieces that are sorted by kind, and within that by member. A run is of one of each."""
@@ -57,8 +63,7 @@ class Runs:
     def take(self, members: Array) -> tuple[Runs, Array]:
         """The runs of some members, which may repeat, and where their pieces are among these."""
         chosen = Runs(self.kinds, self.lengths[:, members])
-        moved = (self.starts[:, members] - chosen.starts).ravel().repeat(chosen.lengths.ravel())
-        return chosen, moved + np.arange(len(moved))
+        return chosen, ranges(self.starts[:, members].ravel(), chosen.lengths.ravel())
 
 
 @dataclass(frozen=True)

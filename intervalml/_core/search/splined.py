@@ -14,7 +14,6 @@ from .newton import MAXITER, Optimum, maximize
 from .outcomes import NoMaximum, Reason, Solution
 
 _SOFTENINGS = 1e-9, 1e-6, 1e-4, 1e-2, 1.0  # of the penalty, in turn. Each top is near the next
-_TIE = 1e-7  # two tops whose log-likelihoods are this near are the same
 _LEVEL = 1e-6  # a curvature, in units of z, of a direction that the data do not settle
 
 
@@ -42,7 +41,9 @@ def climb(
     # Truncation takes away concavity. From the line there may be a way up to a low ridge, on which
     # nearly all units fail before they enter.
     other = _climb(likelihood, climb(likelihood.untruncated()).theta[0], maxiter)
-    return other if other.value[0] > np.nan_to_num(best.value[0], nan=-np.inf) + _TIE else best
+    return (
+        other if other.value[0] > np.nan_to_num(best.value[0], nan=-np.inf) + starts.TIE else best
+    )
 
 
 def _climb(likelihood: SplineRows, start: Array, maxiter: int) -> Optimum:

@@ -17,7 +17,7 @@ _SURE = 15  # iterations. A concave subsample that takes more is running away, a
 _PATIENCE = 40  # iterations from a subsample's maximum, which a value far out can make a poor start
 _MANY_ROWS = 50_000  # with more, the Hessian is right to six digits a step sooner
 _MANY_ROWS_TOLERANCE = 100 * TOLERANCE  # which saves that step
-_TIE = 1e-7  # of two peaks whose log-likelihoods are this near, one that converged is preferred
+TIE = 1e-7  # of two peaks whose log-likelihoods are this near, one that converged is preferred
 _FEW_ROWS = 1000  # up to here, several peaks are likely enough, and several starts cheap enough
 _EXACT_FIT_SCALE = 1e-3  # of the response's size: a first scale where least squares leaves none
 _FEWEST_EVENTS = 1e-3  # in place of none, which would put the first location at infinity
@@ -48,7 +48,7 @@ def climb(
     best = maximize(likelihood, first_guesses(likelihood), maxiter)
     if len(best.theta) == 1:
         return best
-    score = np.nan_to_num(best.value, nan=-np.inf) + _TIE * best.converged
+    score = np.nan_to_num(best.value, nan=-np.inf) + TIE * best.converged
     top = [int(score.argmax())]
     theta, value, gradient, hessian, converged = (each[top] for each in best[:-1])
     return Optimum(theta, value, gradient, hessian, converged, best.iterations)
