@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from ..arrays import SMALL, Array
 from ..laws.family import Family
-from ..rows import INTERVAL, UNKNOWN, Rows
+from ..rows import INTERVAL, LEFT, RIGHT, UNKNOWN, Rows
 
 _COLLINEAR = 1e-11  # the share of a column's length that the columns before it leave unexplained
 _OUTLYING = 30  # the ratio of a spread to a resistant one at which outliers have made the former
@@ -167,7 +167,11 @@ def make_basis(parts: list[tuple[Array, Array | None]], family: Family) -> Basis
 
 
 def points(rows: Rows, family: Family, stride: int) -> Array:
-    """Every so many rows that have a bound, as an n x (p + 1) array ``[exog, response]``."""
+    """Every so many rows that have a bound, as an n x (p + 1) array ``[exog, response]``.
+
+    A limit counts once, however many rows it censors. Their values do not lie on it, and a Tobit
+    model's would otherwise pass for a sample with no spread.
+    """
     rows = rows if stride == 1 else rows.take(np.arange(0, len(rows), stride))
     with np.errstate(all="ignore"):
         anchor, width, kind, count, unit = rows.pieces(family.positive)
@@ -176,6 +180,9 @@ def points(rows: Rows, family: Family, stride: int) -> Array:
         used &= rows.weights[unit] > 0
     # The bound that is nearer 0, as the other may be a vast one that stands for none.
     response = np.where(kind == INTERVAL, np.clip(0, anchor, anchor + width), anchor)
+    censored = np.flatnonzero(used & ((kind == LEFT) | (kind == RIGHT)))
+    used[censored] = False
+    used[censored[np.unique(response[censored], return_index=True)[1]]] = True
     return np.column_stack([rows.exog[unit], response])[used]
 
 
@@ -193,7 +200,8 @@ def resistant(basis: Basis, observations: Array, family: Family) -> Basis:
     if len(response) < basis.n_coef + 2:
         return basis
     centre = _middle(response)
-    if basis.spread <= _OUTLYING * _middle(np.abs(response - centre)):
+    deviation = _middle(np.abs(response - centre))  # 0 if most values tie, and then no guide
+    if not 0 < _OUTLYING * deviation < basis.spread:
         return basis
     coef, near = np.zeros(basis.n_coef), np.abs(response).max()
     for _ in range(_MOST_ROUNDS):
