@@ -11,6 +11,7 @@ from .._input.observations.patterns import patterns
 from . import npmle
 
 _MOST_ROWS = 1000  # distinct ones of each part, which place knots as well as any more would
+_SAME_TIME = 1e-6  # bounds this near are one time, as typed, computed or kept in single precision
 _SETTLED = 1e-6  # a share of the estimate that is more than its own error
 
 
@@ -24,7 +25,9 @@ def candidates(data: ModelData) -> tuple[Array, Array]:
     says = np.isin(bounds, lower[lower == upper]) | ((shares > _SETTLED) & (shares < 1 - _SETTLED))
     # Survivors beyond the last failure only repeat its share.
     says &= bounds <= upper[upper < np.inf].max(initial=0)
-    return bounds[says], shares[says]
+    bounds, shares = bounds[says], shares[says]
+    is_last = np.diff(np.log(bounds), append=np.inf) > _SAME_TIME
+    return bounds[is_last], shares[is_last]
 
 
 def _some_rows(observations: Observations) -> Array:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from .._core.arrays import Array
 from .._core.likelihoods.joint import block_diagonal, join
 from .._core.likelihoods.protocol import Likelihood, RowLikelihood
 from .._input.model_data import ModelData
@@ -64,3 +66,14 @@ class Combined:
 
     def likelihood(self) -> Likelihood:
         return join([x.likelihood().around(x.fit.solution.theta) for x in self.analyses])
+
+    @cached_property
+    def restarts(self) -> Array:
+        """Each fit's, with the rest of theta at its estimate."""
+        found, start = [], 0
+        for analysis in self.analyses:
+            own = analysis.fit.restarts(analysis.likelihood())
+            found.append(np.tile(self.theta, (len(own), 1)))
+            found[-1][:, start : start + own.shape[1]] = own
+            start += own.shape[1]
+        return np.vstack(found)

@@ -15,6 +15,7 @@ from .._core.likelihoods.basis import Basis
 from .._core.likelihoods.protocol import RowLikelihood
 from .._core.rows import Covariates, Rows
 from .._core.search.outcomes import Solution
+from .._core.search.restarts import restarts
 from .._core.shards import InMemory
 from .runaway import Runaway, undetermined
 
@@ -37,6 +38,10 @@ class Fit:
     def likelihood_of(self, rows: Rows) -> RowLikelihood:
         """The likelihood of other rows, or of replicates of them, in this fit's theta."""
         return self.kind.likelihood(InMemory([rows]), self.basis).around(self.solution.theta)
+
+    def restarts(self, likelihood: RowLikelihood) -> Array:
+        """Rows of theta that may lead to other peaks of the fitted likelihood, or of one like it."""
+        return restarts(likelihood, self.solution, self.kind.first_guesses)
 
     def predictors(self, covariates: Covariates) -> Predictors:
         return self.kind.predictors(self.basis, covariates)

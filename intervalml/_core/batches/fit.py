@@ -72,17 +72,12 @@ class BatchFit:
         return LocationScale(family, origin, shift, scale, theta[:, -1])
 
 
-def _has_one_climb(family: Family) -> bool:
-    """Whether one smooth climb from one start is the whole search."""
-    law = family.law
-    return law.log_concave and not law.has_corners and len(law.first_shapes(1.0)) == 1
-
-
 def fit_batch(rows: Rows, sizes: Array, family: Family) -> BatchFit | None:
     """Of members that have so many of the rows each. It is None if no member is easy."""
     n_coef = rows.exog.shape[1]
     is_small = sizes * (n_coef + _MORE_COLUMNS) ** 2 <= _MOST_WORK
-    is_simple = rows.exog_scale is None and rows.unit is None and _has_one_climb(family)
+    is_smooth = family.has_one_peak and not family.law.has_corners  # one search is then enough
+    is_simple = rows.exog_scale is None and rows.unit is None and is_smooth
     if not (is_simple and n_coef and is_small.any()):
         return None
     owner = np.arange(len(sizes)).repeat(sizes)

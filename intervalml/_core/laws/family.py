@@ -21,3 +21,8 @@ class Family:
     @property
     def transform(self) -> Transform:
         return Transform(self.positive)
+
+    @property
+    def has_one_peak(self) -> bool:
+        """Whether the likelihood of rows with one scale and no truncation has only one."""
+        return self.law.log_concave and len(self.law.first_shapes(1.0)) == 1

@@ -99,8 +99,6 @@ class CureBlock(Block):
 
 
 class CureRows(IndependentRows):
-    is_mixture = True
-
     def __init__(self, parts: Shards, family: Family, basis: Basis | None = None) -> None:
         super().__init__(parts, family, basis or _extended(IndependentRows(parts, family)))
         self.cure = cure_span(family, self.basis)
@@ -111,6 +109,10 @@ class CureRows(IndependentRows):
     @cached_property
     def blocks(self) -> Shards:
         return self.parts.apply(_make_blocks, self.family, self.basis).keep()
+
+    @property
+    def has_one_peak(self) -> bool:
+        return False
 
     def without_cure(self, parts: Shards | None = None) -> IndependentRows:
         return IndependentRows(parts or self.parts, self.family, self.basis.first(self.cure.start))

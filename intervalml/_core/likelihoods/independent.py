@@ -84,6 +84,10 @@ class IndependentRows(RowLikelihood):
         law = self.family.law
         return law.log_concave and not law.shape_name and self.one_scale and not self.truncated
 
+    @property
+    def has_one_peak(self) -> bool:
+        return self.family.has_one_peak and self.one_scale and not self.truncated
+
     @cached_property
     def has_corners(self) -> bool:
         """Whether a law's corner shows, as it does in exact and nearly exact rows."""

@@ -27,7 +27,6 @@ class Joint(Likelihood):
         self.parts = parts
         ends = np.cumsum([len(part.steps.longest) for part in parts]).tolist()
         self.spans = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
-        self.is_mixture = any(part.is_mixture for part in parts)
         self.noise = sum(part.noise for part in parts)
         self.n_rows = sum(part.n_rows for part in parts)
         scaled_by = tuple(

@@ -19,7 +19,6 @@ class Likelihood(Protocol):
     steps: Steps
     n_rows: int  # a measure of the work in one evaluation
     noise: float = 0.0  # how far a value may be off, apart from rounding, as an integral is
-    is_mixture: bool = False  # any profile may bring back a share that has run off to 0
 
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
         """Value (b), gradient (b x k) and Hessian (b x k x k) at each row of theta (b x k).
@@ -51,6 +50,11 @@ class RowLikelihood(Likelihood, Protocol):
 
     parts: Shards  # of `Rows`
     basis: Basis
+
+    @property
+    def has_one_peak(self) -> bool:
+        """Whether a search from any start ends at the same maximum, with a quantity held too."""
+        return False
 
     def around(self, theta: Array) -> RowLikelihood:
         """In the form that is best climbed near some estimate."""

@@ -145,6 +145,10 @@ class SplineRows(RowLikelihood):
         return held
 
     @property
+    def has_one_peak(self) -> bool:
+        return not self.line.truncated
+
+    @property
     def has_corners(self) -> bool:
         return self.is_held
 

@@ -18,31 +18,42 @@ from .outcomes import NoMaximum, Reason, Solution
 _MAXITER = 60  # ten are usual. A search that takes more is running away, at a rising cost
 _RADIUS = 1.0  # of the first step, in units of the data's whole spread
 _SHARES = 0.2, 0.995  # of the variance between groups at the start: clear of 0, and of a scale of 0
-# How that variance is first divided among the loadings.
-_PATTERNS = {Structure.INTERCEPT: [1.0], Structure.NESTED: [0.7, 0.7], Structure.SLOPE: [0, 1, 0.4]}
-_FEW_GROUPS = 30  # up to here a second peak is likely enough, and a second start cheap enough
-_HIGH_SHARE = 0.9  # at that start
+# How that variance is divided among the loadings: at the first start, and at the others.
+_PATTERNS = {
+    Structure.INTERCEPT: [[1.0]],
+    Structure.NESTED: [[0.7, 0.7], [0.99, 0.1], [0.1, 0.99]],
+    Structure.SLOPE: [[0, 1, 0.4], [0.7, 0.1, 0.7], [-0.7, 0.1, 0.7]],
+}
+_FEW_GROUPS = 30  # up to here a second peak is likely enough, and more starts cheap enough
+_HIGH_SHARE = 0.9  # at one of those
+_MIDDLE_SHARE = 0.6  # and at the rest
 _SAMPLED_GROUPS = 150  # whose maximum is the start for many more
 _SMALL = 0.02  # a loading, in the spread's units, that is worth trying at 0
+_TINY = 1e-4  # one that the search has left short of 0
 _LEVEL = 1e-5  # a curvature, in those units, of a direction that the data do not settle
 _NARROWEST = 1e-6  # of the spread: a scale that has shrunk to nothing
 _ON_RIDGE = 1e-2  # the part of a level direction, outside the coefficients, that is not by chance
+# At this loading, after so many of Newton's steps in the rest, one pair of rows has lost about
+# 0.004. A ridge has lost nothing but the integrals' error.
+_PROBE, _PROBE_STEPS, _FALLS = 0.3, 5, 1e-4
 
 
 def first_guesses(likelihood: GroupedRows, plain: Array) -> Array:
     """The fit without effects, with some of its variance handed to the groups."""
     basis, family, structure = likelihood.basis, likelihood.family, likelihood.structure
-    shares = [_share_between(likelihood, plain)]
-    shares += [_HIGH_SHARE] * (likelihood.n_groups <= _FEW_GROUPS and shares[0] < 0.5)
+    usual, *others = _PATTERNS[structure]
+    divisions = [(_share_between(likelihood, plain), usual)]
+    if likelihood.n_groups <= _FEW_GROUPS:
+        divisions += [(_HIGH_SHARE, usual)] * (divisions[0][0] < 0.5)
+        divisions += [(_MIDDLE_SHARE, pattern) for pattern in others]
     scale = np.median(_scales(likelihood, plain))
     variance = float(family.law.at(plain[-1:]).variance().item())
     spread = scale * np.sqrt(variance if np.isfinite(variance) else 1.0)
     unit = basis.matrix[likelihood.loadings, likelihood.loadings][0, 0]
-    pattern = np.array(_PATTERNS[structure])
     found = []
-    for share in shares:
+    for share, pattern in divisions:
         kept = 1 - share
-        theta = np.r_[plain, pattern * spread * np.sqrt(share) / unit]
+        theta = np.r_[plain, np.array(pattern) * spread * np.sqrt(share) / unit]
         theta[basis.scale] += basis.constant[basis.scale] * np.log(kept) / 2
         if family.n_shape and not basis.n_scale:  # the gamma's variance is about 1 / shape
             theta[basis.scale.stop] -= np.log(kept)
@@ -95,20 +106,35 @@ def _climb(likelihood: GroupedRows, plain: Array, start: Array | None, maxiter: 
     is_inner = np.arange(len(loadings)) == inner
     for own in is_inner, ~is_inner:  # neither variable's sign matters
         loadings[own] *= -1 if own.any() and loadings[own][-1] < 0 else 1
-    without = np.r_[plain, np.zeros(len(loadings))]
     slack = likelihood.noise + 1e-12 * abs(np.nan_to_num(value))
-    if likelihood.independent.derivatives(plain[None])[0][0] >= value - slack:
+    without = np.r_[plain, np.zeros(len(loadings))]
+    could_vanish = likelihood.independent.derivatives(plain[None])[0][0] >= value - slack
+    if could_vanish and not (converged and _rises_from(likelihood, without, theta)):
         theta, converged = without, converged or maxiter >= _MAXITER
     for own in (is_inner, ~is_inner) if inner and theta is not without else ():
         if np.abs(loadings[own]).max() < _SMALL:
             zeroed = theta.copy()
             zeroed[likelihood.loadings][own] = 0
-            if likelihood.derivatives(zeroed[None])[0][0] >= value - slack:
+            could_vanish = likelihood.derivatives(zeroed[None])[0][0] >= value - slack
+            if could_vanish and not _rises_from(likelihood, zeroed, theta):
                 theta = zeroed
     found = best.value[[top]], best.gradient[[top]], best.hessian[[top]]
     if not np.array_equal(theta, best.theta[top]):
         found = likelihood.local(theta[None], np.zeros(1, int))
     return Optimum(theta[None], *found, np.array([converged]), best.iterations)
+
+
+def _rises_from(likelihood: GroupedRows, zeroed: Array, theta: Array) -> bool:
+    """Whether the likelihood curves upwards from some loadings of 0 towards those of theta.
+
+    An sd just above 0 gains less than the integrals' error, so only this tells it from 0.
+    """
+    span = likelihood.loadings
+    direction = (theta - zeroed)[span]
+    if np.abs(direction).max() < _TINY or likelihood.family.law.has_corners:
+        return False
+    hessian = likelihood.derivatives(zeroed[None])[2][0, span, span]
+    return bool(direction @ hessian @ direction > _LEVEL * direction @ direction)
 
 
 def _from_a_sample(likelihood: GroupedRows, plain: Array) -> Array:
@@ -141,10 +167,12 @@ def solve(likelihood: GroupedRows, start: Array | None, maxiter: int) -> Solutio
         axes = rest @ axes
         at_zero = not theta[likelihood.loadings].any()
         if converged or maxiter >= _MAXITER:
-            _check(likelihood, theta, axes[:, curvature < _LEVEL], at_zero)
+            _check(likelihood, best, axes[:, curvature < _LEVEL], at_zero)
+            curvature = np.maximum(curvature, _LEVEL)
         covariance = maximum.covariance_of(curvature, axes, units)
     if at_zero:  # the loadings are then orthogonal to the rest, and may have no curvature
-        own = np.linalg.pinv(information[likelihood.loadings, likelihood.loadings], hermitian=True)
+        curvature, axes = np.linalg.eigh(information[likelihood.loadings, likelihood.loadings])
+        own = axes / np.maximum(curvature, _LEVEL) @ axes.T
         covariance = linalg.block_diag(plain.covariance, own)
     value = plain.loglike if at_zero else float(best.value[0])
     return replace(
@@ -158,12 +186,35 @@ def solve(likelihood: GroupedRows, start: Array | None, maxiter: int) -> Solutio
     )
 
 
-def _check(likelihood: GroupedRows, theta: Array, level: Array, at_zero: bool) -> None:
+def _check(likelihood: GroupedRows, best: Optimum, level: Array, at_zero: bool) -> None:
     """Raise if the scale has vanished, or the data leave the spreads a ``level`` direction."""
-    basis, family = likelihood.basis, likelihood.family
+    basis, family, theta = likelihood.basis, likelihood.family, best.theta[0]
     if family.n_shape and abs(theta[basis.scale.stop]) > family.law.shape_limit:
         raise NoMaximum(Reason.SHAPE)
-    vanished = basis.n_scale and _scales(likelihood, theta).min() < _NARROWEST * basis.spread
-    is_ridge = np.abs(level[basis.n_coef :]).max(initial=0) > _ON_RIDGE
-    if vanished or (is_ridge and not (at_zero and family.law.has_corners)):
+    if basis.n_scale and _scales(likelihood, theta).min() < _NARROWEST * basis.spread:
         raise NoMaximum(Reason.GROUPS)
+    for direction in () if at_zero and family.law.has_corners else level.T:
+        moves_spreads = np.abs(direction[basis.n_coef :]).max() > _ON_RIDGE
+        if moves_spreads and not _is_quartic(likelihood, best, direction):
+            raise NoMaximum(Reason.GROUPS)
+
+
+def _is_quartic(likelihood: GroupedRows, best: Optimum, direction: Array) -> bool:
+    """Whether a direction with no curvature is that of an sd near 0, whose profile does fall.
+
+    The likelihood is a function of the variance. Where its maximum is just at 0, it therefore
+    falls with the fourth power of the sd.
+    """
+    member, span = np.zeros(1, int), likelihood.loadings
+    is_of_small_sd = np.linalg.norm(direction[span]) > 1 - _ON_RIDGE
+    if not (is_of_small_sd and abs(direction[span] @ best.theta[0, span]) < _SMALL):
+        return False
+    theta = likelihood.move(best.theta, _PROBE * direction[None], member)
+    across = linalg.null_space(direction[None])
+    for _ in range(_PROBE_STEPS):
+        value, (gradient,), (hessian,) = likelihood.local(theta, member)
+        if not np.isfinite(value + hessian.sum()):
+            return False
+        step = across @ np.linalg.pinv(-across.T @ hessian @ across) @ across.T @ gradient
+        theta = likelihood.move(theta, step[None], member)
+    return bool(best.value[0] - value[0] > _FALLS)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,14 +11,15 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
-from ..._core.search.newton import BLURS, maximize
+from ..._core.search.newton import BLURS, Optimum, maximize
 from ..runaway import undetermined
+from .branches import BETTER
 from .constrained import Constrained, Tethered, inverse_curvature, local_quantity
 from .peak import Peak
 
-_BETTER = 1e-4  # a saving in the loss that is more than the error of a limit
 _LEVEL = 1e-7  # a rise in the loss that the climbs' own error could explain
 _JUMP = 1e-4  # of the distance from the estimate: a bracket this narrow has found its limit
+_POOR = 0.1  # of the way to the cut: a Newton step that gets no farther was misled
 _WIDER = 4.0  # in theta: enough to start a free scale on the wide side of its dip
 _FADING = 0.8  # a slope below this share of the last is falling, which that of a parabola never is
 _NEGLIGIBLE = 1e-3  # of the way to the cut, each time the distance grows e-fold: it would overflow
@@ -39,6 +40,7 @@ _STALLED = 1e-6  # a step cut so short has met a turning point, if the quantity 
 _LEVEL_RISE = 1e-4  # of the steepest rise so far: the quantity is level
 _PLATEAU = 100  # times the start's own size: a runaway term's plateau is behind by then
 _MANY_STEPS = 20  # of the longest in a log scale or a shape, which has then run its course
+_WALD_WIDTHS = 3  # Wald's half-widths, which two steps from the estimate would cover
 _REAL_ADVANCE = 1e-3  # of the distance gone: a shorter advance is flat whatever the profile does
 _DIGITS = 7  # of the distance to the end of a range, that the search gets right
 
@@ -65,6 +67,7 @@ class ProfileWalk:
     peak: Peak
     quantities: Quantities
     which: int
+    allowed: float = -np.inf  # a loss below which a point serves even if it is no maximum
 
     def point(self, theta: Array) -> Point:
         """The record of a theta (k) that lies on the profile."""
@@ -76,7 +79,9 @@ class ProfileWalk:
         rise = largest * np.linalg.norm(normal / largest)
         direction = normal / rise
         metric = self.peak.metric() if likelihood.has_corners else inverse_curvature(hessian)[0]
-        slope = -(gradient[0] @ direction) / rise
+        pivot = metric @ direction  # along which an unfinished search's own slopes count least
+        pivot = direction if likelihood.has_corners else pivot / (pivot @ direction)
+        slope = -(gradient[0] @ pivot) / rise
         return Point(theta, level[0], self.peak.loglike - value[0], slope, direction, rise, metric)
 
     @cached_property
@@ -103,11 +108,11 @@ class ProfileWalk:
         heights = np.nan_to_num(constrained.local(starts, members)[0], nan=-np.inf)
         best = maximize(constrained, starts[[heights.argmax()]], _MAXITER, FULL_CLIMB)
         self.peak.note(best.value)
-        return (
-            self.point(best.theta[0])._replace(level=level)
-            if best.within(_SAME_HEIGHT)[0]
-            else None
-        )
+        return self.point(best.theta[0])._replace(level=level) if self._serves(best)[0] else None
+
+    def _serves(self, best: Optimum) -> Array:
+        """On an endless ridge no search converges, yet a point within the cut proves its level."""
+        return best.within(_SAME_HEIGHT) | (self.peak.loglike - best.value < self.allowed)
 
     def _hold_every_way(self, level: float, near: Sequence[Point], scales: Array) -> Point | None:
         """A free scale fits best either very narrow or very wide, so both must be climbed."""
@@ -127,7 +132,7 @@ class ProfileWalk:
         best = maximize(constrained, starts, _MAXITER, _TETHERED_CLIMB)
         peak.note(best.value)
         heights = np.nan_to_num(best.value, nan=-np.inf)
-        tops = np.flatnonzero(best.within(_SAME_HEIGHT) & (heights > heights.max() - _SAME_HEIGHT))
+        tops = np.flatnonzero(self._serves(best) & (heights > heights.max() - _SAME_HEIGHT))
         return self.point(best.theta[tops[0]])._replace(level=level) if len(tops) else None
 
     def loss(self, level: float) -> float:
@@ -146,6 +151,10 @@ class ProfileWalk:
         return None
 
     def limit(self, root: float, start: Array) -> float:
+        """The level at which the profile meets the cut, on the branch of a theta within it."""
+        return replace(self, allowed=root**2 / 2 - BETTER)._outwards(root, start)
+
+    def _outwards(self, root: float, start: Array) -> float:
         """Go outwards until the profile crosses the cut or levels off.
 
         ``reach`` is the next step's length, and ``wanted`` the change of level that should meet the
@@ -165,6 +174,8 @@ class ProfileWalk:
         wanted, reach = (np.inf if loose else abs(root) * se), 1.0
         origin, steepest, flat_steps, failures, run = inner.level, inner.rise, 0, 0, 0
         slope = 0.0
+        # Where a scale has vanished, steps are minute, and a level stretch of them proves nothing.
+        least = 0.0 if start is peak.theta else _WALD_WIDTHS * abs(root) * self._usual_error()
         for _ in range(_MOST_STEPS):
             reach = min(reach, wanted / inner.rise)
             level = self._level_after(inner, side * reach)
@@ -184,12 +195,17 @@ class ProfileWalk:
                 reach, run = reach / 4, 0
                 continue
             if point.loss > cut:
-                return self._close_in(inner, point, cut, _JUMP * abs(level - origin))
+                point = self._close_in(inner, point, cut, _JUMP * abs(level - origin))
+                if not isinstance(point, Point):
+                    return point
+                level, advance = point.level, side * (point.level - inner.level)
             if self._rounds_to_end(level, side):
                 return side * np.inf
             wanted, distance = side * point.to_cut(cut), abs(level - origin)
             if cut - point.loss < _SAME_HEIGHT and wanted > 0:
                 return level + side * wanted
+            if point.loss - inner.loss < _POOR * (cut - inner.loss):  # the slope is no guide
+                wanted = max(wanted, 2 * advance)
             # Rounding can swamp a far-out profile before it is level, so heed its trend too.
             before, slope = slope, (point.loss - inner.loss) / advance
             fading = slope < _FADING * before and slope * distance < _NEGLIGIBLE * (
@@ -200,24 +216,16 @@ class ProfileWalk:
             wanted = min(wanted if wanted > 0 else np.inf, 3 * distance)
             moved = np.abs(point.theta - start) / units
             gone = (moved > np.minimum(far, _MANY_STEPS * peak.likelihood.steps.longest)).any()
+            gone = gone and distance > least
             if min(flat_steps, run) > 1 and gone and advance > _REAL_ADVANCE * distance:
                 return side * np.inf
         return np.nan
 
-    def past_the_plateau(self, root: float, limit: float) -> float:
-        """Go on from a limit, if bringing a runaway term back reaches it at a smaller loss.
-
-        In a sum such as a difference of risks, the term's part has no slope where the fit left it.
-        """
-        theta, free = self.peak.theta, self.peak.free
-        may_return = self.quantities.bounded or self.peak.likelihood.is_mixture
-        if not (free.size and may_return and np.isfinite(limit)):
-            return limit
-        back = self.hold(limit, self.point(theta - free @ (theta @ free)))
-        if back is None or not back.loss < root**2 / 2 - _BETTER:
-            return limit
-        farther = self.limit(root, back.theta)
-        return limit if (farther - limit) * root < 0 else farther
+    def _usual_error(self) -> float:
+        """The quantity's standard error at the estimate, or 0 if it has none."""
+        at = np.array([self.which])
+        _, (gradient,), _ = self.quantities.derivatives(self.peak.theta[None], at, False)
+        return float(np.nan_to_num(np.sqrt(gradient @ self.peak.covariance @ gradient), posinf=0))
 
     def _level_after(self, point: Point, length: float) -> float:
         """A level that can surely be attained, because it is that of a step from a point."""
@@ -239,14 +247,25 @@ class ProfileWalk:
             return point.rise < _LEVEL_RISE * steepest
         return flat > 0 and level == self._level_after(point, 2 * step) and point.rise < steepest
 
-    def _close_in(self, inner: Point, outer: Point, cut: float, narrow: float) -> float:
-        """Newton's method, kept inside a bracket. One that gets ``narrow`` may hold a jump."""
+    def _close_in(self, inner: Point, outer: Point, cut: float, narrow: float) -> float | Point:
+        """The limit, by Newton's method inside a bracket. One that gets ``narrow`` holds a jump.
+
+        The outer point may have fallen onto a lower branch. If the inner one's branch reaches its
+        level within the cut, the result is that point, from which the walk goes on.
+        """
         last = outer
         for turn in range(_MOST_TURNS):
             level = last.level + last.to_cut(cut)
             if abs(last.loss - cut) < _SAME_HEIGHT:
                 return level if np.isfinite(level) else last.level
             inside = (level - inner.level) * (outer.level - level) > 0
+            if last is inner and not inside:
+                again = self.hold(outer.level, inner)
+                if again is not None and again.loss < cut:
+                    return again
+            # A branch can end, and with a scale that vanishes the loss leaps at a row's bound.
+            if abs(outer.level - inner.level) < narrow * (_JUMP if inside else 1):
+                return outer.level
             by_newton = inside and turn % (_NEWTON_TURNS + 1) < _NEWTON_TURNS
             level = level if by_newton else (inner.level + outer.level) / 2
             point = self.hold(level, inner, outer)
@@ -255,11 +274,11 @@ class ProfileWalk:
                 break
             last = point
             inner, outer = (inner, point) if point.loss > cut else (point, outer)
-        # With a scale free to vanish, the profile can jump over the cut at a row's bound.
-        jumps = self.peak.free.size and abs(outer.level - inner.level) < narrow
-        return outer.level if jumps else np.nan
+        return outer.level if abs(outer.level - inner.level) < narrow / _JUMP**0.5 else np.nan
 
 
 def _tidy(level: float, origin: float) -> float:
     """The end of a function's range, without the search's last digits."""
+    if not np.isfinite(level - origin):
+        return level
     return round(level, _DIGITS - int(np.floor(np.log10(abs(level - origin) or 1.0)))) + 0.0

@@ -7,8 +7,8 @@ statistic: -1.96 and 1.96 for a 95% interval.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..._core.quantity import Quantities
 from ..._core.search.newton import BLURS, maximize
 from ..._errors import warn
 from ..analysis import Combined
+from .branches import Branches
 from .constrained import Constrained, inverse_curvature, local_quantity
 from .peak import Peak
 from .profile_walk import FULL_CLIMB, ProfileWalk
@@ -36,15 +37,23 @@ _ROOT_FOUND = 1e-5  # a miss of the root so small that the last correction all b
 _FACE = 1e-9  # the tolerance of a climb whose height is only compared with the cut
 _FAR, _RETREATS = 1e3, 5  # a loss, beside the cut's, from which a start is halved so many times
 _LARGEST_LOG = 710.0  # of a float: a quantile beyond it is reported as infinite anyway
+_MOST_BRANCHES = 5  # that are followed in turn, each farther out. Two are rare
 _INSIDE_WALL = 0.1  # on a wall's scale: far enough inside it for a quantity to be moderate
 
 
+@dataclass
 class Profiler(Peak):
+    restarts: Array = field(kw_only=True)
+
     @classmethod
     def of(cls, combined: Combined) -> Profiler:
         combined.need_likelihood_ratio()
         peak = combined.theta, combined.loglike, combined.covariance, combined.free
-        return cls(combined.likelihood(), *peak)
+        return cls(combined.likelihood(), *peak, restarts=combined.restarts)
+
+    @cached_property
+    def _branches(self) -> Branches:
+        return Branches(self, self.restarts)
 
     def losses_at(self, quantity: Quantities, values: Any, quiet: bool = False) -> Array:
         """The log-likelihood that is lost at some values of one quantity, as it is reported."""
@@ -125,11 +134,38 @@ class Profiler(Peak):
             )
 
     def _limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
-        """Each level (b), by the quickest means that settles it."""
+        """Each level (b): the outermost at which any branch of the profile meets the cut."""
         if quantities.blend is not None:
             return np.array(
                 [self._of_lesser(quantities.blend, *x) for x in zip(which, roots, strict=True)]
             )
+        found = self._nearest_limits(quantities, which, roots)
+        for at in np.flatnonzero(np.isnan(found)):
+            found[at] = self._from_elsewhere(quantities, which[at], roots[at])
+        pending = np.flatnonzero(np.isfinite(found) & (roots != 0))
+        for _ in range(_MOST_BRANCHES):
+            if not (len(pending) and len(self._branches.starts)):
+                return found
+            sought = quantities, which[pending], roots[pending]
+            witnesses = self._branches.witnesses(*sought, found[pending])
+            is_narrow = ~np.isnan(witnesses).any(axis=1)
+            pending = pending[is_narrow]
+            for at, witness in zip(pending, witnesses[is_narrow], strict=True):
+                found[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], witness)
+            pending = pending[np.isfinite(found[pending])]
+        found[pending] = np.nan
+        return found
+
+    def _from_elsewhere(self, quantities: Quantities, which: int, root: float) -> float:
+        """A limit that cannot be reached from the estimate, as when that has overflowed."""
+        for witness in self._branches.farthest(quantities, which, root)[:1]:
+            level = quantities.value(witness[None], np.array([which]))[0]
+            walk = ProfileWalk(self, quantities, which)
+            return level if np.isinf(level) else walk.limit(root, witness)
+        return np.nan
+
+    def _nearest_limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
+        """Each level (b) on the estimate's own branch, by the quickest means that settles it."""
         found = np.full(len(which), np.nan)
         if abs(self.loglike) > _VAST_LOGLIKE:  # but so many rows make the likelihood quadratic
             points = self.wald_points(quantities, which, roots)
@@ -154,8 +190,7 @@ class Profiler(Peak):
             if quantities.dual is not None and not self.free.size:
                 found[at] = self._by_dual(quantities, which[at], roots[at])
                 continue
-            walk = ProfileWalk(self, quantities, which[at])
-            found[at] = walk.past_the_plateau(roots[at], walk.limit(roots[at], self.theta))
+            found[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], self.theta)
         return found
 
     def _by_dual(self, quantities: Quantities, which: int, root: float) -> float:
@@ -284,4 +319,7 @@ class Profiler(Peak):
         if which.shape[1] == 1:
             for at in np.flatnonzero(np.isnan(found)):
                 found[at] = ProfileWalk(self, quantities, which[at, 0]).loss(levels[at, 0])
+        if len(self._branches.starts):
+            least = self._branches.held(quantities, which, levels)[0]
+            found = np.where(least < found, least, found)
         return found

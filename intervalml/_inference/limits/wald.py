@@ -6,8 +6,11 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
+from ..._core.search.restarts import wald_limits
 from ..quantities.contrasts import Contrasts
 from ..runaway import Runaway, undetermined
+
+_AROUND = 4.0  # standard errors, which is beyond the usual limits
 
 
 def delta(
@@ -22,9 +25,22 @@ def delta(
         error = np.sqrt(np.maximum((gradient @ covariance * gradient).sum(axis=1), 0))
         error[undetermined(gradient, free)] = np.inf
         # An infinite value is either certain, like F(0), or beyond the delta method's reach.
-        error[np.isinf(value)] = np.nan if quantities.walls or quantities.boundary else 0.0
+        is_infinite = np.isinf(value)
+        if quantities.walls or quantities.boundary:
+            error[is_infinite] = np.nan
+        elif is_infinite.any():
+            is_certain = _stays_infinite(quantities, which[is_infinite], theta, covariance)
+            error[is_infinite] = np.where(is_certain, 0.0, np.nan)
         values[which], errors[which] = value, error
     return values, errors
+
+
+def _stays_infinite(quantities: Quantities, which: Array, theta: Array, covariance: Array) -> Array:
+    """Whether each quantity is infinite all around the estimate, and has not merely overflowed."""
+    stays = np.ones(len(which), bool)
+    for point in wald_limits(theta, covariance, _AROUND):
+        stays &= ~np.isfinite(quantities.value(point[None], which))
+    return stays
 
 
 def limiting_delta(

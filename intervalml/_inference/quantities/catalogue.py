@@ -22,6 +22,7 @@ from ..._core.quantity import (
 )
 from ..fit import Fit
 
+_TINY = 1e-290  # a number that is about to lose digits to underflow
 _FARTHEST = 1e300  # by which all have failed who ever will
 
 
@@ -93,12 +94,15 @@ def hazard(rows: Predictors, t: Array) -> Quantities:
     if found is not None:
         return found
     linear = transform.to_linear(t)
-    return of_distribution(
-        rows,
-        lambda each, at: np.log(-each.log_tail(linear[at], above=True)[1]),
-        EXP,
-        shift=-linear if transform.positive else 0.0,
-    )
+
+    def log_hazard(each: Distribution, at: Array) -> Array:
+        """log f - log S cancels where S is tiny, and the slope of log S underflows where f is."""
+        log_sf, slope = each.log_tail(linear[at], above=True)
+        if not (is_tiny := -slope < _TINY).any():
+            return np.log(-slope)
+        return np.where(is_tiny, each.log_density(linear[at]) - log_sf, np.log(-slope))
+
+    return of_distribution(rows, log_hazard, EXP, shift=-linear if transform.positive else 0.0)
 
 
 def hazard_at_zero(rows: Predictors, theta: Array) -> Quantities:

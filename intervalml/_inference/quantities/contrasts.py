@@ -19,6 +19,7 @@ from ..._progress import progress
 from ..runaway import Runaway
 
 _CELLS = 1_000_000  # elements of the rows' Hessians that are held at once
+_ARRIVED = 1e-6  # on the working scale: a search leaves a row far nearer to a finite limit
 _STEP = 1e-5  # for a link's second derivative: about the cube root of the rounding error
 
 
@@ -39,9 +40,12 @@ class Total(NamedTuple):
         return runaway.values(self.parts)[self.members] @ self.weights
 
     def moves(self, runaway: Runaway) -> Array:
-        """Whether each sum has a row that depends on a term which runs away."""
-        drifts = runaway.input_drifts(self.parts.inputs)
-        return np.asarray(np.count_nonzero(drifts, axis=1)[self.members].any(axis=1))
+        """Whether each sum has a row that runs away. A share that runs to 0 moves no median."""
+        every = np.arange(len(self.parts))
+        drifts = np.count_nonzero(runaway.input_drifts(self.parts.inputs), axis=1) > 0
+        values = self.parts.value(runaway.theta[None], every)
+        has_arrived = np.abs(runaway.limits(self.parts, values) - values) < _ARRIVED
+        return np.asarray((drifts & ~has_arrived)[self.members].any(axis=1))
 
     def _sum(
         self, theta: Array, which: Array, of_rows: Callable[[Array, Array], list[Array]]

@@ -1,0 +1,93 @@
+"""The other branches of a profile, which a search from the estimate does not meet.
+
+Any theta that loses less than the cut proves that its own level lies within the limits. Here such
+a theta is called a witness. It need be no maximum, so a search that fails can do no harm.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.quantity import Quantities
+from ..._core.search.newton import Optimum, maximize
+from ..._core.search.restarts import heights, wald_limits
+from .constrained import Constrained
+from .peak import Peak
+
+BETTER = 1e-4  # a saving in the loss that is more than the error of a limit
+_MAXITER = 25  # a search need only get within the cut, and ten steps are usual
+_TOLERANCE = 1e-7  # on its relative gain, for the same reason
+_RADIUS = 1.0  # of its first step. A longer one can leap from its own branch to the estimate's
+_DISTINCT = 3  # decimals of the log-likelihood that tell two peaks apart
+_SHARES = 0.5 ** np.arange(8)  # of the way from the estimate to a start, of which some are near
+
+
+@dataclass(frozen=True)
+class Branches:
+    peak: Peak
+    restarts: Array  # s x k
+
+    @cached_property
+    def starts(self) -> Array:
+        """The restarts, the other peaks that they lead to, and the fit with no runaway term."""
+        theta, free = self.peak.theta, self.peak.free
+        # In a sum such as a difference of risks, a runaway term has no slope where the fit left it.
+        back = [theta - free @ (theta @ free)] if free.size else []
+        return np.vstack([self.restarts, self._peaks[0], *back])
+
+    @cached_property
+    def _peaks(self) -> tuple[Array, Array]:
+        """Other than the estimate, and their losses."""
+        if not len(self.restarts):
+            return self.restarts, np.empty(0)
+        members = np.zeros(len(self.restarts), int)
+        best = maximize(self.peak.likelihood, self.restarts, _MAXITER, _TOLERANCE, _RADIUS, members)
+        self.peak.note(best.value)
+        losses = self.peak.loglike - best.value
+        rounded, first = np.unique(losses.round(_DISTINCT), return_index=True)
+        first = first[np.isfinite(rounded) & (rounded != 0)]
+        return best.theta[first], losses[first]
+
+    def held(self, quantities: Quantities, which: Array, levels: Array) -> tuple[Array, Array]:
+        """The least loss (b) that any start leads to, and its theta (b x k), with levels held.
+
+        ``which`` and ``levels`` are as in `Constrained`.
+        """
+        size, count = len(which), len(self.starts)
+        constrained = Constrained(
+            self.peak.likelihood, quantities, which.repeat(count, 0), levels.repeat(count, 0)
+        )
+        start = constrained.project(np.tile(self.starts, (size, 1)), np.arange(size * count))
+        best: Optimum = maximize(constrained, start, _MAXITER, _TOLERANCE, _RADIUS)
+        self.peak.note(best.value)
+        losses = np.where(np.isnan(best.value), np.inf, self.peak.loglike - best.value)
+        least = losses.reshape(size, count).argmin(axis=1) + count * np.arange(size)
+        return losses[least], best.theta[least]
+
+    def witnesses(self, quantities: Quantities, which: Array, roots: Array, levels: Array) -> Array:
+        """For each limit that is too narrow, a witness at its level or beyond. Otherwise NaN."""
+        found = np.full((len(which), len(self.peak.theta)), np.nan)
+        if not len(self.starts):
+            return found
+        room = roots**2 / 2 - BETTER - self.peak.likelihood.noise
+        losses, theta = self.held(quantities, which[:, None], levels[:, None])
+        found[losses < room] = theta[losses < room]
+        # A confidence region may be in several pieces, each around a peak of its own.
+        for other, loss in zip(*self._peaks, strict=True):
+            value = quantities.value(np.tile(other, (len(which), 1)), which)
+            is_beyond = (loss < room) & ((value - levels) * roots > 0)
+            found[is_beyond], levels = other, np.where(is_beyond, value, levels)
+        return found
+
+    def farthest(self, quantities: Quantities, which: int, root: float) -> Array:
+        """Witnesses on straight lines from the estimate, the one that is farthest out first."""
+        theta = self.peak.theta
+        ends = np.vstack([self.starts, wald_limits(theta, self.peak.covariance, abs(root))])
+        points = (theta + _SHARES[:, None, None] * (ends - theta)).reshape(-1, len(theta))
+        points = points[self.peak.loglike - heights(self.peak.likelihood, points) < root**2 / 2]
+        outward = np.sign(root) * quantities.value(points, np.full(len(points), which))
+        return points[[at for at in np.argsort(-outward) if outward[at] > -np.inf]]
