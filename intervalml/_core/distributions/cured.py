@@ -18,6 +18,9 @@ from .probabilities import log_tails, probit
 from .protocol import Distribution, Predictors, of_distribution
 
 _NONE = -25.0  # below this logit a share is taken as 0, which alone leaves a mean finite
+# The unit of the mean's wall, in logits. Just inside the wall the share then has no slope left,
+# which would draw a search back onto it.
+_COARSE = 400.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,9 @@ class Cured(Distribution):
         endless = (upper == np.inf) & (self.logit >= _NONE)
         return np.where(endless, np.inf, mean_within(self.susceptible, lower, upper))
 
+    def never_fails(self) -> tuple[Distribution, Array]:
+        return self.susceptible, self.logit
+
     def standardised(self, value: Array) -> Array:
         """Normal scores, as rows that differ in their share have no other standard in common."""
         return probit(*log_tails(self, self.transform.from_linear(value)))
@@ -102,9 +108,10 @@ class CuredPredictors(Predictors):
         own = self.susceptible.differences(inputs[:, :-1], which)
         return np.column_stack([own, np.full(len(own), DIFFERENCE_STEP)])
 
-    def _logit(self, less: Array | float) -> Quantities:
-        found = linear(self.logit.weights, np.zeros(len(self)), flat=False)
-        return replace(found, inputs=[self.logit._replace(base=self.logit.base - less)])
+    def _logit(self, less: Array | float, unit: float = 1.0) -> Quantities:
+        span, weights, base = self.logit
+        found = linear(weights, np.zeros(len(self)), flat=False)
+        return replace(found, inputs=[Input(span, weights / unit, (base - less) / unit)])
 
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
         """Quantiles and the mean are infinite past a wall in the logit."""
@@ -125,5 +132,5 @@ class CuredPredictors(Predictors):
         if name != "mean":
             return None
         own, to_linear = self.susceptible.shortcut("mean"), self.transform.to_linear
-        walls = [self._logit(_NONE), *([] if own is None else own.walls)]
+        walls = [self._logit(_NONE, _COARSE), *([] if own is None else own.walls)]
         return of_distribution(self, lambda each, _: to_linear(each.moment(1)), link, walls=walls)

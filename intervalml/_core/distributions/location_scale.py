@@ -12,11 +12,12 @@ from ..arrays import Array
 from ..laws.family import Family
 from ..laws.standard import Law, Normal, SmallestExtreme
 from ..laws.transform import Transform
+from .protocol import Distribution
 from .probabilities import split
 
 
 @dataclass(frozen=True)
-class LocationScale:
+class LocationScale(Distribution):
     """A `Distribution`. The location is in two parts, so that a small change costs no digits."""
 
     family: Family

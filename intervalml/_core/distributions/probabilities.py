@@ -29,6 +29,10 @@ def split(distribution: Distribution, lower: Array, upper: Array) -> tuple[Array
         np.where(is_high, above_upper, below_lower),
     )
     within = np.where(near > far, near + np.log(-np.expm1(far - near)), -np.inf)
+    if (parts := distribution.never_fails()) is not None:  # its tails level off, and would cancel
+        susceptible, logit = parts
+        own = split(susceptible, lower, upper)[1] + special.log_expit(-logit)
+        within = np.where(upper == np.inf, within, own)
     return below_lower, within, above_upper
 
 

@@ -45,6 +45,10 @@ class Distribution(Protocol):
         """The mean of Y within intervals, by a formula if there is one. NaN leaves a row out."""
         return None
 
+    def never_fails(self) -> tuple[Distribution, Array] | None:
+        """If a share is infinite: the distribution of the rest, and the logit of that share."""
+        return None
+
     def standardised(self, value: Array) -> Array:
         """Values on a scale where all rows have the distribution `standard`."""
 

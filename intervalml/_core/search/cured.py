@@ -13,7 +13,7 @@ from ..likelihoods.cure import CureBlock, CureRows
 from ..likelihoods.row_terms import VALUE
 from ..rows import LEFT, RIGHT, Rows, kinds
 from . import cones, starts
-from .maximum import covariance_of
+from .maximum import covariance_of, has_vanished
 from .newton import MAXITER, Optimum, maximize
 from .outcomes import NoMaximum, Reason, Solution
 
@@ -95,6 +95,8 @@ def solve(likelihood: CureRows, start: Array | None, maxiter: int) -> Solution:
             raise NoMaximum(Reason.CURE)
         if family.n_shape and abs(theta[basis.scale.stop]) > family.law.shape_limit:
             raise NoMaximum(Reason.SHAPE)
+        if basis.n_scale and has_vanished(likelihood, theta):
+            raise NoMaximum(Reason.NARROW)
         curvature, axes = np.linalg.eigh(information)
         is_level = (curvature < _LEVEL) & (best.converged[0] or maxiter >= MAXITER)
         if np.abs(axes[basis.n_coef : likelihood.cure.start, is_level]).max(initial=0) > _MOVES:

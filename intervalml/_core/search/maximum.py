@@ -144,15 +144,23 @@ def _examine(
     curvature, axes = np.linalg.eigh(rest.T @ information @ rest)
     flat = rest @ axes[:, _flat(curvature, _LEVEL if converged else _NEARLY_LEVEL)]
     if family.scale is None:
-        smallest, largest = np.transpose(likelihood.blocks.map(_scale_range, family, theta))
-        if smallest.min() < _NARROWEST * basis.spread:
+        if has_vanished(likelihood, theta):
             raise NoMaximum(Reason.NARROW)
+        largest = np.array(likelihood.blocks.map(_scale_range, family, theta))[:, 1]
         # The spread may be that of a subsample, which lacks the outlier that set the scale.
         if largest.max() > max(_WIDEST * basis.spread, *likelihood.blocks.map(_farthest_value)):
             raise NoMaximum(Reason.WIDE)
     if np.abs(flat[p:]).max(initial=0) > _ON_RIDGE and (likelihood.one_scale or not free.size):
         raise NoMaximum(Reason.RIDGE, flat)
     return np.hstack([free, flat]), separated
+
+
+def has_vanished(likelihood: IndependentRows, theta: Array) -> bool:
+    """Whether the scale of some two-sided row has shrunk to nothing."""
+    basis, family = likelihood.basis, likelihood.family
+    own = theta[: basis.scale.stop + family.n_shape]
+    smallest = np.array(likelihood.blocks.map(_scale_range, family, own))[:, 0]
+    return bool(smallest.min() < _NARROWEST * basis.spread)
 
 
 def _scale_range(blocks: list[Block], family: Family, theta: Array) -> tuple[float, float]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
-from ..._core.search.newton import Optimum, maximize
+from ..._core.search.newton import maximize
 from ..._core.search.restarts import heights, wald_limits
 from .constrained import Constrained
 from .peak import Peak
@@ -58,11 +58,13 @@ class Branches:
         ``which`` and ``levels`` are as in `Constrained`.
         """
         size, count = len(which), len(self.starts)
+        if not count:
+            return np.full(size, np.inf), np.full((size, len(self.peak.theta)), np.nan)
         constrained = Constrained(
             self.peak.likelihood, quantities, which.repeat(count, 0), levels.repeat(count, 0)
         )
         start = constrained.project(np.tile(self.starts, (size, 1)), np.arange(size * count))
-        best: Optimum = maximize(constrained, start, _MAXITER, _TOLERANCE, _RADIUS)
+        best = maximize(constrained, start, _MAXITER, _TOLERANCE, _RADIUS)
         self.peak.note(best.value)
         losses = np.where(np.isnan(best.value), np.inf, self.peak.loglike - best.value)
         least = losses.reshape(size, count).argmin(axis=1) + count * np.arange(size)
@@ -71,8 +73,6 @@ class Branches:
     def witnesses(self, quantities: Quantities, which: Array, roots: Array, levels: Array) -> Array:
         """For each limit that is too narrow, a witness at its level or beyond. Otherwise NaN."""
         found = np.full((len(which), len(self.peak.theta)), np.nan)
-        if not len(self.starts):
-            return found
         room = roots**2 / 2 - BETTER - self.peak.likelihood.noise
         losses, theta = self.held(quantities, which[:, None], levels[:, None])
         found[losses < room] = theta[losses < room]

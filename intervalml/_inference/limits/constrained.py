@@ -127,24 +127,30 @@ class Constrained:
         """
         theta, active = theta.copy(), np.arange(len(theta))
         gap, normal, _ = self._quantities(theta, members, False)
-        damping = np.ones(len(theta))
+        damping, miss = np.ones(len(theta)), self._miss(theta, members)
         for _ in range(_MOST_PROJECTIONS):
             distance = np.abs(gap).max(axis=1)
             hopeful = np.where(distance > _NEARLY, damping > _LEAST_DAMPING, damping == 1)
             going = (distance > _ARRIVED) & hopeful
             if not going.all():
-                active, gap, normal, damping = (x[going] for x in (active, gap, normal, damping))
+                active, gap, normal, damping, miss = (
+                    x[going] for x in (active, gap, normal, damping, miss)
+                )
                 if not len(active):
                     break
             direction = normal if metric is None else normal @ metric[active]
             shares = _solve(direction @ normal.transpose(0, 2, 1), gap[..., None])
             step = (shares * direction).sum(axis=1) * damping[:, None]
             trial = self.likelihood.steps.move(theta[active], step)
-            before = self._miss(theta[active], members[active])
-            better = self._miss(trial, members[active]) < before
-            theta[active[better]] = trial[better]
+            after = self._miss(trial, members[active])
+            better = after < miss
             damping = np.where(better, np.minimum(1, 4 * damping), damping / 4)
-            gap, normal, _ = self._quantities(theta[active], members[active], False)
+            if better.any():
+                moved = active[better]
+                theta[moved], miss[better] = trial[better], after[better]
+                gap[better], normal[better], _ = self._quantities(
+                    theta[moved], members[moved], False
+                )
         return theta
 
     def _miss(self, theta: Array, members: Array) -> Array:

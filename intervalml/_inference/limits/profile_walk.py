@@ -55,6 +55,7 @@ class Point(NamedTuple):
     direction: Array  # the unit step that raises the quantity fastest
     rise: float  # of the quantity, along that step
     metric: Array  # k x k: the covariance of a step, as the curvature here suggests
+    is_maximum: bool = True  # at its level. If not, the profile's loss is less than this one's
 
     def to_cut(self, cut: float) -> float:
         """Newton's change of level, on the likelihood root because that is nearly straight."""
@@ -107,12 +108,18 @@ class ProfileWalk:
         )
         heights = np.nan_to_num(constrained.local(starts, members)[0], nan=-np.inf)
         best = maximize(constrained, starts[[heights.argmax()]], _MAXITER, FULL_CLIMB)
-        self.peak.note(best.value)
-        return self.point(best.theta[0])._replace(level=level) if self._serves(best)[0] else None
+        return self._highest(best, level)
 
-    def _serves(self, best: Optimum) -> Array:
+    def _highest(self, best: Optimum, level: float) -> Point | None:
         """On an endless ridge no search converges, yet a point within the cut proves its level."""
-        return best.within(_SAME_HEIGHT) | (self.peak.loglike - best.value < self.allowed)
+        self.peak.note(best.value)
+        heights = np.nan_to_num(best.value, nan=-np.inf)
+        is_highest = heights > heights.max() - _SAME_HEIGHT
+        maxima = np.flatnonzero(is_highest & best.within(_SAME_HEIGHT))
+        if not (len(maxima) or self.peak.loglike - heights.max() < self.allowed):
+            return None
+        point = self.point(best.theta[maxima[0] if len(maxima) else heights.argmax()])
+        return point._replace(level=level, is_maximum=len(maxima) > 0)
 
     def _hold_every_way(self, level: float, near: Sequence[Point], scales: Array) -> Point | None:
         """A free scale fits best either very narrow or very wide, so both must be climbed."""
@@ -129,11 +136,7 @@ class ProfileWalk:
             Tethered(peak.likelihood, peak.theta, scales), self.quantities, which, levels
         )
         starts = constrained.project(starts, np.arange(len(ways)), metrics)
-        best = maximize(constrained, starts, _MAXITER, _TETHERED_CLIMB)
-        peak.note(best.value)
-        heights = np.nan_to_num(best.value, nan=-np.inf)
-        tops = np.flatnonzero(self._serves(best) & (heights > heights.max() - _SAME_HEIGHT))
-        return self.point(best.theta[tops[0]])._replace(level=level) if len(tops) else None
+        return self._highest(maximize(constrained, starts, _MAXITER, _TETHERED_CLIMB), level)
 
     def loss(self, level: float) -> float:
         point = self.reach(level)
@@ -211,7 +214,10 @@ class ProfileWalk:
             fading = slope < _FADING * before and slope * distance < _NEGLIGIBLE * (
                 cut - point.loss
             )
-            flat_steps = flat_steps + 1 if fading or point.loss - inner.loss < _LEVEL else 0
+            # Short of a maximum, the search's own gains can hide the rise over a short step.
+            is_telling = point.is_maximum or advance > distance / 2
+            is_flat = is_telling and (fading or point.loss - inner.loss < _LEVEL)
+            flat_steps = flat_steps + 1 if is_flat else 0
             inner, reach, steepest, run = point, reach * 4, max(steepest, point.rise), run + 1
             wanted = min(wanted if wanted > 0 else np.inf, 3 * distance)
             moved = np.abs(point.theta - start) / units

@@ -291,20 +291,41 @@ class Profiler(Peak):
         A limit is infinite if the wall's own reaches it. From an estimate beyond a wall, the walk
         to a finite limit sets out from just inside.
         """
-        found = np.full(len(which), np.nan)
+        found, is_beyond = np.full(len(which), np.nan), np.zeros(len(which), bool)
         for wall in quantities.walls:
             value, gradient, _ = wall.derivatives(self.theta[None], which, False)
-            limit = value.copy()
-            varies = gradient.any(axis=1)
-            limit[varies] = self._limits(wall, which[varies], roots[varies])
-            found[limit >= 0] = np.inf
-            for at in np.flatnonzero((value >= 0) & (limit < 0) & np.isnan(found)):
-                inside = ProfileWalk(self, wall, which[at]).hold(max(limit[at] / 2, -_INSIDE_WALL))
-                if inside is not None:
-                    found[at] = ProfileWalk(self, quantities, which[at]).limit(
-                        roots[at], inside.theta
-                    )
+            is_beyond |= value >= 0
+            found[(value >= 0) & (roots >= 0)] = np.inf
+            found[(value >= 0) & ~gradient.any(axis=1)] = np.inf
+            may_reach = np.isnan(found) & (roots > 0) & gradient.any(axis=1)
+            at = np.flatnonzero(may_reach & np.isfinite(value))
+            found[at[self._limits(wall, which[at], roots[at]) >= 0]] = np.inf
+        for at in np.flatnonzero(is_beyond & np.isnan(found)):
+            found[at] = self._from_inside(quantities, which[at], roots[at])
         return found
+
+    def _from_inside(self, quantities: Quantities, which: int, root: float) -> float:
+        """The lower limit of an estimate beyond a wall: infinite, unless the data allow inside."""
+        theta, at = self.theta, np.array([which])
+        for wall in quantities.walls:
+            if not wall.value(theta[None], at)[0] >= 0:
+                continue
+            walk = ProfileWalk(self, wall, which, allowed=root**2 / 2)
+            is_first = theta is self.theta
+            limit = (
+                self._limits(wall, at, np.array([root]))[0] if is_first else walk.limit(root, theta)
+            )
+            if not limit < 0:
+                return np.inf if limit >= 0 else np.nan
+            level = np.array([[max(limit / 2, -_INSIDE_WALL)]])
+            inside = walk.hold(level.item(), walk.point(theta))
+            if is_first and (inside is None or inside.loss > walk.allowed):
+                loss, (theta,) = self._branches.held(wall, at[None], level)
+                inside = walk.point(theta) if loss < walk.allowed else None
+            if inside is None:
+                return np.nan
+            theta = inside.theta
+        return ProfileWalk(self, quantities, which).limit(root, theta)
 
     def _losses(self, quantities: Quantities, which: Array, levels: Array) -> Array:
         constrained, members = (
@@ -319,7 +340,5 @@ class Profiler(Peak):
         if which.shape[1] == 1:
             for at in np.flatnonzero(np.isnan(found)):
                 found[at] = ProfileWalk(self, quantities, which[at, 0]).loss(levels[at, 0])
-        if len(self._branches.starts):
-            least = self._branches.held(quantities, which, levels)[0]
-            found = np.where(least < found, least, found)
-        return found
+        least = self._branches.held(quantities, which, levels)[0]
+        return np.where(least < found, least, found)

@@ -36,9 +36,13 @@ def check_values(t: Array) -> None:
         raise ValueError("t must be numbers, with none missing.")
 
 
+def has_cure(rows: Predictors) -> bool:
+    return rows.shortcut("cure fraction") is not None
+
+
 def short_of_never(rows: Predictors, t: Array) -> Array:
     """The cured lie at infinity, but have not failed by then."""
-    return t if rows.shortcut("cure fraction") is None else np.minimum(t, _FARTHEST)
+    return np.minimum(t, _FARTHEST) if has_cure(rows) else t
 
 
 def crossed(rows: Predictors, arguments: Array) -> tuple[Predictors, Array]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from scipy import special
 
 from ..._core.arrays import Array
 from ..._core.distributions.averages import mean_within
-from ..._core.distributions.probabilities import inside, log_sudden_rate, probit, split
+from ..._core.distributions.probabilities import inside, log_sudden_rate, log_tails, probit, split
 from ..._core.distributions.protocol import Distribution, Predictors, of_distribution
 from ..._core.quantity import IDENTITY, PROBIT, Link, Quantities, between
 from . import catalogue
@@ -75,7 +76,13 @@ def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:
         found = np.where(np.isnan(log_rate), found, np.log(-np.log1p(-p[at])) - log_rate)
         return np.select([p[at] == 0, p[at] == 1], [-np.inf, np.inf], found)
 
-    return of_distribution(rows, log_remaining, link)
+    def wall(each: Distribution, at: Array) -> Array:
+        """The logit of the cured among the survivors, less that of 1 - p."""
+        susceptible, logit = cast(tuple[Distribution, Array], each.never_fails())
+        return logit - log_tails(susceptible, start[at])[1] + special.logit(p[at])
+
+    walls = [of_distribution(rows, wall, IDENTITY)] if catalogue.has_cure(rows) else []
+    return of_distribution(rows, log_remaining, link, walls=walls)
 
 
 def mean(rows: Predictors, conditions: Conditions) -> Quantities:

@@ -4,6 +4,9 @@
 traced by a variable that is logarithmic wherever a positive part nears 0, so that an infinite
 density does no harm. Panels end at quantiles of both parts, so that a narrow part cannot be
 missed, and are halved until their error is small.
+
+The sum is infinite if either part is cured. So it has a cured share of its own, and the integral is
+that of the susceptible.
 """
 
 from __future__ import annotations
@@ -114,6 +117,13 @@ def _runaway_score(x: Distribution, y: Distribution, t: Array) -> Array:
     return np.select(vanished, own, -(median(x) + median(y)))
 
 
+def _susceptible(x: Distribution, y: Distribution) -> tuple[Distribution, Distribution, Array]:
+    """The parts without their cured, and the logit of the chance that either is cured."""
+    (x, a), (y, b) = (part.never_fails() or (part, np.array(-np.inf)) for part in (x, y))
+    both = np.where(np.minimum(a, b) == -np.inf, -np.inf, a + b)
+    return x, y, np.logaddexp(np.logaddexp(a, b), both)  # the odds are e^a + e^b + e^(a + b)
+
+
 def _moved(inputs: Sequence[Input], start: int) -> list[Input]:
     return [x._replace(span=slice(x.span.start + start, x.span.stop + start)) for x in inputs]
 
@@ -133,6 +143,7 @@ class Convolution:
         def width(at: int) -> float:
             with np.errstate(all="ignore"):
                 fitted = at_theta(parts[at], theta[starts[at] :])
+                fitted = (fitted.never_fails() or [fitted])[0]
                 return float(np.ptp(probabilities.quantile(fitted, _QUARTILES)))
 
         # Rounding in x or y does less harm to a narrow part's F than to its density.
@@ -148,6 +159,10 @@ class Convolution:
     @property
     def transform(self) -> Transform:
         return Transform(all(part.transform.positive for part in self.parts))
+
+    @property
+    def has_cure(self) -> bool:
+        return any(map(catalogue.has_cure, self.parts))
 
     def _inputs(self, size: int) -> list[Input]:
         return [
@@ -166,8 +181,14 @@ class Convolution:
         return np.hstack([part.differences(own, row) for part, own, row in self._halves(u)])
 
     def score(self, u: Array, t: Array) -> Array:
-        x, y = self._split(u)
-        return _score(x, y, t)
+        """The normal score of P(X + Y <= t)."""
+        x, y, logit = _susceptible(*self._split(u))
+        own = _score(x, y, t)
+        if not self.has_cure:
+            return own
+        fails, cured = special.log_expit(-logit), special.log_expit(logit)
+        below, above = (fails + special.log_ndtr(sign * own) for sign in (1, -1))
+        return probit(below, np.logaddexp(above, cured))
 
     def probability(self, t: Array, above: bool = False) -> Quantities:
         catalogue.check_values(t)
@@ -181,18 +202,28 @@ class Convolution:
 
     def quantile(self, p: Array) -> Quantities:
         catalogue.check_probabilities(p)
-        link = link_of(self.transform)
+        wall = Quantities(
+            self._inputs(len(p)),
+            lambda u, at: _susceptible(*self._split(u))[2] + special.logit(p[at]),
+            differences=self._differences,
+        )
         return _Quantiles(
             self._inputs(len(p)),
             lambda u, at: self.solve(u, p[at]),
-            link,
+            link_of(self.transform),
             differences=self._differences,
+            walls=[wall] if self.has_cure else [],
             of=self,
         )
 
+    def _among_susceptible(self, u: Array, p: Array) -> tuple[Distribution, Distribution, Array]:
+        """The susceptible parts, and the share of their sum that is p of the whole."""
+        x, y, logit = _susceptible(*self._split(u))
+        return x, y, np.minimum(p / special.expit(-logit), 1)
+
     def bracket(self, u: Array, p: Array) -> tuple[Array, Array]:
         """Bounds on a quantile, from the chances that both parts are below, or above, theirs."""
-        x, y = self._split(u)
+        x, y, p = self._among_susceptible(u, p)
         shares = (-np.expm1(np.log1p(-p) / 2), False), (-np.expm1(np.log(p) / 2), True)
         low, high = (
             probabilities.quantile(x, *each) + probabilities.quantile(y, *each) for each in shares
@@ -201,13 +232,14 @@ class Convolution:
 
     def solve(self, u: Array, p: Array) -> Array:
         """Quantiles on the linear scale, by false position with Anderson and Björck's damping."""
+        a, b = self.bracket(u, p)
+        x, y, p = self._among_susceptible(u, p)
 
         def miss(at: Array, value: Array) -> Array:
-            return self.score(u[at], self.transform.from_linear(value)) - special.ndtri(p[at])
+            t = self.transform.from_linear(value)
+            return _score(x.take(at), y.take(at), t) - special.ndtri(p[at])
 
-        a, b = self.bracket(u, p)
         found = np.where(p == 0, -np.inf, np.where(p == 1, np.inf, np.nan))
-        x, y = self._split(u)
         # A part that has run away is one value, 0 or infinite, which adds to the other's quantile.
         fixed = np.isinf(median(x)) | np.isinf(median(y))
         if fixed.any():
