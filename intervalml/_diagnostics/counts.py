@@ -13,7 +13,7 @@ from .._core.distributions.probabilities import split
 from .._core.rows import UNKNOWN, Rows, kinds
 from .._errors import DataError, name_rows
 from .._inference.fit import Fit
-from .._inference.simulation import schemes
+from .._inference.simulation.choosing import UnknownScheme, choose
 from .._inference.simulation.schemes import Scheme
 from .._input.observations.checked import Observations
 from .._input.observations.patterns import covariate_patterns, patterns
@@ -142,10 +142,12 @@ def _own_cuts(fit: Fit, observations: Observations, scheme: Scheme | None) -> Ar
     rows = observations.rows
     ends = np.r_[rows.lower, rows.upper]
     ends = ends[(ends > fit.transform.floor) & (ends < np.inf)]
-    with np.errstate(all="ignore"):
-        cuts = schemes.choose(observations, fit.transform, scheme).grid(
-            ends.min(), ends.max(), _MOST_BINS
-        )
+    try:
+        with np.errstate(all="ignore"):
+            scheme = choose(observations, fit.transform, scheme)
+            cuts = scheme.grid(ends.min(), ends.max(), _MOST_BINS)
+    except UnknownScheme:
+        cuts = None
     if cuts is None:
         raise NotGrouped("The values are not in common bins. Give the bins' edges as bins=.")
     # Keep the data's own digits, and add limits that are not on the grid.

@@ -18,7 +18,7 @@ from .._core.rows import Rows
 from .._errors import warn
 from .._inference.fit import Fit
 from .._inference.limits.calibrated import check_enough
-from .._inference.simulation import replicates, schemes, simulators
+from .._inference.simulation import guesses, replicates, simulators
 from .._input.observations.checked import Observations
 from .._input.observations.patterns import patterns
 from . import npmle
@@ -96,7 +96,7 @@ def test(
     simulator = simulators.simulator(fit, observations, scheme)
     _check_ties(observations.rows)
     with np.errstate(all="ignore"):
-        limits = schemes.straddled(observations.rows, fit.transform)
+        limits = guesses.straddled(observations.rows, fit.transform)
         (real,) = _distances(fit, _trimmed(observations.rows, limits), fit.solution.theta[None])
     work = replicates.batches(reps, simulator.size + _ESTIMATE_COST, rng)
     drawn = np.vstack(

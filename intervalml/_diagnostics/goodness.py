@@ -10,7 +10,7 @@ import pandas as pd
 from .._errors import check_count
 from .._inference.analysis import Analysis
 from .._inference.nested import chi2_pvalue
-from .._inference.simulation import schemes
+from .._inference.simulation.choosing import choose
 from . import counts, distances
 
 
@@ -25,8 +25,8 @@ def tests_of_fit(
         )
     if tally.studies:
         raise ValueError("Ranges are too few values to test. Use plot_probability().")
-    with np.errstate(all="ignore"):
-        inferred = schemes.choose(observations, fit.transform)
+    # The chi-square tests have the data's own bins, whatever scheme is stated for the distances.
+    inferred = choose(observations, fit.transform) if scheme is None else None
     try:
         tests = counts.chi_square(fit, counts.find_bins(fit, observations, bins, inferred))
     except counts.NotGrouped:

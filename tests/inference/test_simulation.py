@@ -238,7 +238,7 @@ def test_results_do_not_depend_on_the_executor(monkeypatch, cosmesis):
 
 def test_the_study_runs(capsys):
     tables = coverage.main(["--samples", "3", "--processes", "1"])
-    assert [len(each) for each in tables.values()] == [14, 7, 12, 2, 2]
+    assert [len(each) for each in tables.values()] == [16, 7, 12, 2, 2]
     assert "irregular visits" in capsys.readouterr().out
 
 

@@ -75,6 +75,23 @@ def visits(rng, n):
     return quantile_of(iml.WeibullModel(bounds), WEIBULL, 0.9)
 
 
+def staggered(rng, n):
+    """Units enter service evenly, and are up to 0.75 old. About one in six has failed."""
+    y, age = rng.weibull(2, n), rng.uniform(0, 0.75, n)
+    bounds = np.column_stack([np.minimum(y, age), np.where(y > age, np.inf, y)])
+    return quantile_of(iml.WeibullModel(bounds), WEIBULL, 0.1)
+
+
+def returns(rng, n):
+    """Six equal lots, 1 to 6 months old, of which 6% have come back. The question is of a year."""
+    law, age = stats.weibull_min(1.2, scale=36), np.arange(n) % 6 + 1
+    month = np.ceil(law.rvs(n, rng))
+    bounds = np.column_stack([np.minimum(month - 1, age), np.where(month > age, np.inf, month)])
+    bounds, counts = np.unique(bounds, axis=0, return_counts=True)
+    model = iml.WeibullModel(bounds, weights=counts)
+    return model, lambda res, **how: res.cdf(12, **how)[ENDS].iloc[0], law.cdf(12)
+
+
 def exponential_range(rng, n):
     y = rng.exponential(0.5, n)
     return iml.ExponentialModel.from_range(y.min(), y.max(), n), first_coefficient, np.log(0.5)
@@ -122,6 +139,8 @@ SMALL = {
     "Weibull 90th percentile, six inspections": (inspected, [20, 10]),
     "Normal slope, four covariates, brackets": (brackets, [20, 12]),
     "Weibull 90th percentile, irregular visits": (visits, [20, 10]),
+    "Weibull 10th percentile, staggered entry": (staggered, [60]),
+    "Weibull share failed in a year, monthly lots": (returns, [240]),
 }
 RANGES = {
     "Exponential mean": (exponential_range, [25, 1000]),

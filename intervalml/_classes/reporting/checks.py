@@ -13,6 +13,7 @@ from ..._core.shards import InMemory
 from ..._diagnostics.goodness import tests_of_fit
 from ..._errors import collect
 from ..._inference.limits.request import for_other_limits
+from ..._inference.simulation.choosing import UnknownScheme
 from ..._inference.simulation.replicates import SEED
 from ..._input.observations.checked import Observations
 from ..._input.observations.tally import count
@@ -114,7 +115,9 @@ def tests(res: EstimatingResults, options: dict[str, Any]) -> FitTests:
             table = tests_of_fit(res._analysis, None, reps, scheme, rng, executor)
     except ValueError as error:
         sample = f"A random {_MOST_TESTED:,} of the observations could not be tested." * bool(notes)
-        return FitTests({}, [sample, words.without_advice(str(error))])
+        is_unknown = isinstance(error, UnknownScheme) and not sample
+        limits = "Nor can any limits be adjusted or calibrated, until the scheme is stated."
+        return FitTests({}, [sample, words.without_advice(str(error)), limits * is_unknown])
     notes.insert(0, "A small p is evidence against the family. A large one does not prove it.")
     return FitTests(table["pvalue"].to_dict(), [*notes, *map(words.without_advice, doubts)])
 

@@ -9,8 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._core.shards import InMemory
-from ..._inference.limits.adjusted import small_sample_method
+from ..._inference.limits.adjusted import is_small, small_sample_method
 from ..._inference.limits.request import Request, for_other_limits
+from ..._inference.simulation.choosing import UnknownScheme, choose
+from ..._report.page import words
 from ..results_parts.estimates import EstimatingResults
 from ..wanted import Wanted
 
@@ -43,16 +45,34 @@ def for_rivals(res: EstimatingResults, wanted: Wanted) -> str | None:
     return "wald" if simulates or data.observations.rows.work > _MOST_PROFILED_ROWS else None
 
 
+def _unknown_scheme(res: EstimatingResults) -> str | None:
+    """Why the rows cannot be simulated until their scheme is stated, if that is so."""
+    data = res._data
+    if not isinstance(data.shards, InMemory) or data.tally.studies:
+        return None
+    try:
+        choose(data.observations, res._fit.transform)
+    except UnknownScheme as error:
+        return words.sentences(str(error))[0]
+    return None
+
+
 def by_best_method(res: EstimatingResults, named: str | None, find: Callable[[Any], T]) -> T:
     """``find(method)`` by the named method, by the adjusted one if it suits, or by the default."""
     if named is None and res._data.shards is None:
         return find("wald")
-    if named is None and small_sample_method(res._combined) == "adjusted":
+    if named is not None:
+        return find(named)
+    # A plot shows an error in its own place, so the scheme is tried first.
+    if small_sample_method(res._combined) == "adjusted" and not _unknown_scheme(res):
         try:
             return find("adjusted")
         except ValueError:  # not to this quantity. Any other fault is raised again below
             pass
-    return find(named)
+    try:
+        return find(None)
+    except UnknownScheme:  # limits for new values are calibrated by default
+        return find("profile")
 
 
 def for_parameters(
@@ -92,12 +112,25 @@ def caveats(res: EstimatingResults, named: str | None, used: str) -> list[str]:
     """Why the limits are not the best that there are, if they are not."""
     if named is None and res._data.shards is None:
         return ["Other methods need the data, which were removed from this fit."]
-    if used in ("adjusted", "calibrated", "exact") or not small_sample_method(res._combined):
+    if used in ("adjusted", "calibrated", "exact"):
+        return []
+    small = is_small(res._combined)
+    # In a large sample only limits for new values fall back, and a long search is not worth that.
+    may_fall_back = named is None and used == "profile" and (small or not is_laborious(res))
+    unknown = _unknown_scheme(res) if may_fall_back else None
+    if unknown:
+        return [
+            f"{unknown} So these limits are from the profile likelihood, which needs no scheme."
+            + " The sample is small, and they may be too narrow." * small
+        ]
+    if not small:
         return []
     if res._data.grouping is not None:
+        # That method does not allow for the error of one group's own effect.
+        advice = " Before a close decision about the population, use the calibrated method."
         return [
             f"With only {res._data.grouping.counts[0]:,} groups and {res.nobs:,.12g} values, such "
-            "limits may be too narrow. Before a close decision, ask for the calibrated method."
+            "limits may be too narrow." + advice * bool(small_sample_method(res._combined))
         ]
     why = "" if named else " and the adjusted method does not apply here,"
     return [f"The sample is small,{why} so such limits may be too narrow."]

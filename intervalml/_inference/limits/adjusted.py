@@ -33,22 +33,38 @@ _RETREATS = 4  # halvings of a step that went beyond the profile's reach
 _NUMBERS = 200_000  # limits times the size of a Hessian in one batch, which bounds the memory
 
 
+def is_small(combined: Combined) -> bool:
+    """Whether the sample is so small that the profile's limits tend to be too narrow."""
+    if combined.robust or not all(isinstance(x.data.shards, InMemory) for x in combined.analyses):
+        return False
+    for fit, data, *_ in combined.analyses:
+        if data.grouping is not None and data.grouping.counts[0] < _FEW_GROUPS:
+            return True
+        # Rows that are censored alike say little.
+        informative = data.tally.nobs - max(data.tally.kinds[LEFT], data.tally.kinds[RIGHT])
+        if informative <= _SMALL * len(fit.solution.theta):
+            return True
+    return False
+
+
 def small_sample_method(combined: Combined) -> str | None:
     """For a small sample "adjusted", or "calibrated" where that does not apply.
 
     It is None for a large sample, and where neither applies. It evaluates the likelihood once at
     most, and only of a small sample.
     """
-    if combined.robust or not all(isinstance(x.data.shards, InMemory) for x in combined.analyses):
+    if not is_small(combined):
         return None
-    for fit, data, *_ in combined.analyses:
-        if data.grouping is not None and data.grouping.counts[0] < _FEW_GROUPS:
-            return None if data.tally.studies else "calibrated"
-        # Rows that are censored alike say little.
-        informative = data.tally.nobs - max(data.tally.kinds[LEFT], data.tally.kinds[RIGHT])
-        if informative <= _SMALL * len(fit.solution.theta):
-            return "calibrated" if obstacle(combined) else "adjusted"
-    return None
+    if not obstacle(combined):
+        return "adjusted"
+    for _, data, *_ in combined.analyses:
+        tally = data.tally
+        # A fit to rows that are all censored on one side is at infinity, and so are its samples.
+        is_degenerate = max(tally.kinds[LEFT], tally.kinds[RIGHT]) == tally.nobs
+        has_fractions = (data.observations.times_counted % 1).any()
+        if is_degenerate or has_fractions or (data.grouping and tally.studies):
+            return None
+    return "calibrated"
 
 
 def obstacle(combined: Combined) -> str | None:

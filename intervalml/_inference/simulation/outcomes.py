@@ -20,7 +20,7 @@ from ..._core.laws.transform import Transform
 from ..._core.rows import Rows
 from ..._input.observations.checked import Observations
 from ..fit import Fit
-from . import schemes
+from .choosing import choose
 from .schemes import Scheme, Setting
 from .simulators import blank_units, finite
 
@@ -60,7 +60,7 @@ class Cohorts(NamedTuple):
     def of(cls, observations: Observations, transform: Transform, stated: Any) -> Cohorts:
         if stated is None:
             observations = _distinct(observations)
-        scheme = schemes.choose(observations, transform, stated)
+        scheme = choose(observations, transform, stated)
         counts, rows = observations.times_counted, observations.rows
         at, shares, setting = scheme.even_settings(np.flatnonzero(counts), _HIDDEN_LIMITS)
         tests = np.zeros((len(at), len(scheme.stops)), bool)

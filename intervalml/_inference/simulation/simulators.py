@@ -18,7 +18,7 @@ from ..._input.observations.checked import Observations
 from ..._input.observations.patterns import covariate_patterns, patterns
 from .. import random_effects
 from ..fit import Fit
-from . import schemes
+from .choosing import choose
 from .schemes import Scheme, Setting
 
 _SHARES = 16  # into which a counted row is split, where each of its units has a limit of its own
@@ -48,8 +48,8 @@ def simulator(
         if stated is not None:
             raise ValueError("A range's scheme is its ranks and its step. Leave scheme= out.")
         return order_statistics(fit, observations)[0]
+    scheme = choose(observations, fit.transform, stated)
     with np.errstate(all="ignore"):
-        scheme = schemes.choose(observations, fit.transform, stated)
         unlimited = (
             _can_be_cured(fit, observations.rows) and not (scheme.right.known < np.inf).all()
         )

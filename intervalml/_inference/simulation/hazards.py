@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
 
-from .._core.arrays import Array
+from ..._core.arrays import Array
 
 _MAXITER = 200
 _ROUNDING = 1e-14  # relative error of a long sum, within which a slope is 0 and a value no worse
