@@ -6,7 +6,6 @@ have one uniform distribution.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,25 +24,10 @@ from . import npmle
 from .residuals import row_probabilities
 
 NAMES = "kolmogorov-smirnov", "cramer-von-mises"
-_SAME_LIMIT = 1e-6  # relative: a cell's middle and a limit were matched in single precision
 _DECIMALS = 11  # of a probability, to which its two tails agree
 _PRECISION = 1e-6  # of each nonparametric estimate, so distances that differ by less are tied
 _ESTIMATE_COST = 2000  # rows that take about as long to simulate and fit as one such estimate
 _NOTABLE_TIE = 0.75  # times root n: so many tied values alone give half a critical distance
-
-
-def _trimmed(rows: Rows, limits: tuple[Array, Array]) -> Rows:
-    """Where "0.5" overlaps "<0.5", the estimate would put all non-detects into the overlap.
-
-    So cut such cells at the left and the right ``limits``, which are their middles.
-    """
-    lower, upper = rows.lower, rows.upper
-    middle = (lower + upper) / 2
-    for limit in limits[0]:
-        lower = np.where(np.isclose(middle, limit, _SAME_LIMIT, 0), limit, lower)
-    for limit in limits[1]:
-        upper = np.where(np.isclose(middle, limit, _SAME_LIMIT, 0), limit, upper)
-    return replace(rows, lower=lower, upper=upper)
 
 
 def _distances(fit: Fit, rows: Rows, thetas: Array) -> Array:
@@ -74,7 +58,7 @@ def _simulated(
         (rows,) = batch.draw([simulator])
         _, best, none = replicates.refit([fit], [rows], batch.size)
         thetas = np.where(none[:, None], fit.solution.theta, best.theta)
-        return _distances(fit, _trimmed(rows, limits), thetas)[~none]
+        return _distances(fit, guesses.trimmed(rows, limits), thetas)[~none]
 
 
 def _check_ties(rows: Rows) -> None:
@@ -97,7 +81,9 @@ def test(
     _check_ties(observations.rows)
     with np.errstate(all="ignore"):
         limits = guesses.straddled(observations.rows, fit.transform)
-        (real,) = _distances(fit, _trimmed(observations.rows, limits), fit.solution.theta[None])
+        (real,) = _distances(
+            fit, guesses.trimmed(observations.rows, limits), fit.solution.theta[None]
+        )
     work = replicates.batches(reps, simulator.size + _ESTIMATE_COST, rng)
     drawn = np.vstack(
         _parallel.run(partial(_simulated, fit, simulator, limits), work, executor, "Testing")

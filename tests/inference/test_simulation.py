@@ -81,8 +81,9 @@ def test_a_few_exact_rows_do_not_make_inspections_exact(rng):
     t = rng.uniform(2, 16, 80)
     bounds = np.array([t * (t < Y), np.where(t < Y, inf, t)])
     bounds[:, :3] = Y[:3]
-    drawn = fit_bounds(*bounds).simulate()
-    assert (drawn.lower == drawn.upper).sum() == 3
+    for drawn in fit_bounds(*bounds).simulate(10, rng=1):
+        assert drawn.attrs["scheme"] == "one inspection each"
+        assert not (drawn.lower == drawn.upper)[3:].any()
 
 
 def test_follow_up_runs_from_entry(rng):

@@ -19,6 +19,7 @@ from .visits import Visits
 
 _MOST_GROUPS = 50
 _MOST_EARLY = 3  # left-censored rows for each interval; any more are limits of the exact rows
+_SAME_LIMIT = 1e-6  # relative: a cell's middle and a limit were matched in single precision
 _FEW_CLOSED = 0.15  # the share of exact and interval rows that current-status data may hold
 # Pairs whose left limit is the later, for each whose right one is. Inspections give 1 or more on
 # average, and first periods nearly 0.
@@ -70,7 +71,7 @@ def _inspected_once(
     left = Limits(-np.where(one_sided, point, span[0]))
     right = Limits(np.where(one_sided, point, span[1]))
     cells = _irregular(rows.lower, rows.upper, point, kind, counts)
-    return Scheme(left=left, right=right, **cells | {"name": "one inspection each"})
+    return replace(Scheme(left=left, right=right, **cells), name="one inspection each")
 
 
 def _within_follow_up(
@@ -109,7 +110,10 @@ def _watched(observations: Observations, transform: Transform, point: Array, kin
     below, above = kind == LEFT, (kind == RIGHT) | (kind == UNKNOWN)
     cells = _regular(lower, upper, kind, counts, transform.positive)
     cells = cells or _irregular(lower, upper, point, kind, counts)
-    cells["overlap"] = any(len(each) for each in straddled(rows, transform))
+    middles = np.concatenate(straddled(rows, transform))
+    cells["overlap"] = bool(len(middles))
+    for limit in middles:  # rounding error must not put such a cell beyond its limit
+        point = np.where(np.isclose(point, limit, _SAME_LIMIT, 0), limit, point)
     names = [cells.pop("name")]
     if observations.limits is not None:
         left, right = Limits(-observations.limits[:, 0]), Limits(observations.limits[:, 1])
@@ -175,6 +179,20 @@ def straddled(rows: Rows, transform: Transform) -> tuple[Array, Array]:
         for x in (np.unique(rows.upper[kind == LEFT]), np.unique(rows.lower[kind == RIGHT]))
     )
     return left, right
+
+
+def trimmed(rows: Rows, limits: tuple[Array, Array]) -> Rows:
+    """Where "0.5" overlaps "<0.5", Turnbull's estimate would put all non-detects into the overlap.
+
+    So cut such cells at the left and the right ``limits``, which are their middles.
+    """
+    lower, upper = rows.lower, rows.upper
+    middle = (lower + upper) / 2
+    for limit in limits[0]:
+        lower = np.where(np.isclose(middle, limit, _SAME_LIMIT, 0), limit, lower)
+    for limit in limits[1]:
+        upper = np.where(np.isclose(middle, limit, _SAME_LIMIT, 0), limit, upper)
+    return replace(rows, lower=lower, upper=upper)
 
 
 def _regular(

@@ -6,6 +6,8 @@ be taken for a wrong scheme, and every fit of the same rows gets the same verdic
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -14,7 +16,7 @@ from ..._core.laws.transform import Transform
 from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN, Rows, kinds
 from ..._input.observations.checked import Observations
 from . import turnbull
-from .guesses import covariate_groups, span_of
+from .guesses import covariate_groups, span_of, straddled, trimmed
 from .schemes import Scheme
 
 _BEYOND = UNKNOWN  # rows of that kind are not counted, so its place is for those out of range
@@ -43,7 +45,7 @@ def difference(scheme: Scheme, observations: Observations, transform: Transform)
         return None
     counts = counts * (kind != UNKNOWN)
     span = np.array(span_of(rows, counts, transform))
-    real = _tally(*rows.seen_bounds(), counts, span, transform)
+    real = _tally(rows, counts, span, transform)
     # Limits may be those of all the rows, or differ between groups whose values differ too.
     expected = _expected(scheme, rows, counts, span, transform)
     groups = covariate_groups(rows, counts) if _excess(expected, real).any() else []
@@ -63,12 +65,13 @@ def difference(scheme: Scheme, observations: Observations, transform: Transform)
 def _is_self_consistent(scheme: Scheme, real: Array) -> bool:
     """Whether Turnbull's estimate is bound to give back the real counts, with no need to try.
 
-    It is so for current-status data, and where all units have the same cells and Kaplan-Meier's
-    estimate gives the limits of the only side that is censored.
+    It is so for current-status data, and where only one side is censored and Kaplan-Meier's
+    estimate gives its limits.
     """
     if not real[EXACT] + real[INTERVAL]:
         return True
-    return scheme.visits is None and not (real[LEFT] and real[RIGHT])
+    visits_censor = scheme.visits is not None and scheme.visits.has_open_ends
+    return not (visits_censor or (real[LEFT] and real[RIGHT]))
 
 
 def _excess(expected: Array, real: Array) -> Array:
@@ -84,9 +87,13 @@ def _widened(span: Array, times: float, transform: Transform) -> Array:
     return transform.from_linear(ends + np.array([-times, times]) * (np.ptp(ends) or 1.0))
 
 
-def _tally(lower: Array, upper: Array, counts: Array, span: Array, transform: Transform) -> Array:
+def _tally(rows: Rows, counts: Array, span: Array, transform: Transform) -> Array:
     """The count of each kind, and of the rows that lie far outside the span."""
-    found = np.bincount(kinds(lower, upper, transform.positive), counts, len(_NAMES))
+    lower, upper = rows.seen_bounds()
+    kind = kinds(lower, upper, transform.positive)
+    if rows.window is not None:  # a first interval is then the same whether or not entry closes it
+        kind[kind == LEFT] = INTERVAL
+    found = np.bincount(kind, counts, len(_NAMES))
     low, high = _widened(span, _OUTSIDE, transform)
     found[_BEYOND] = counts[(lower > high) | (upper < low)].sum()
     return found
@@ -99,7 +106,7 @@ def _expected(
     found, used = np.zeros(len(_NAMES)), counts > 0
     if not used.any():
         return found
-    law = _Nonparametric(rows, counts, span, transform)
+    law = _Nonparametric(trimmed(rows, straddled(rows, transform)), counts, span, transform)
     # Probabilities that are even in their logit reach the rarest failures.
     logits = np.linspace(-1, 1, _DRAWS) * np.log(100 * counts.sum())
     chances = special.softmax(special.log_expit(logits) + special.log_expit(-logits))
@@ -107,13 +114,13 @@ def _expected(
     for each in np.unique(kind[used]):
         members = used & (kind == each)
         at = _spread(rows, counts, members)
-        start, end = (x[at] for x in rows.window_ends)
-        y = law.within(start, end, special.expit(logits))
+        units = rows.take(at)
+        y = law.within(*units.window_ends, special.expit(logits))
         drawn = np.vstack(scheme.observe(y[None], scheme.setting(at, 1, rng), rng))
         # Truncation may leave the estimate with no mass for a unit, which then stays as it is.
-        lower, upper = np.where(np.isnan(y), [rows.lower[at], rows.upper[at]], drawn)
-        seen = np.maximum(lower, start), np.minimum(upper, end)
-        found += _tally(*seen, chances * counts[members].sum(), span, transform)
+        lower, upper = np.where(np.isnan(y), [units.lower, units.upper], drawn)
+        units = replace(units, lower=lower, upper=upper)
+        found += _tally(units, chances * counts[members].sum(), span, transform)
     return found
 
 

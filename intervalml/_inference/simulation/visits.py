@@ -41,7 +41,12 @@ class Visits:
         lower, upper, counts = (each[counts > 0] for each in (lower, upper, counts))
         chances, exact = _chances(lower, upper, counts), lower == upper
         closed = np.isfinite(upper - lower) & ~exact
-        self.are_wide = bool(np.average(chances[closed] > _WIDE, weights=counts[closed]) > 0.5)
+        # In a small sample even a narrow interval holds a large share, so count the steps too.
+        are_likely = np.average(chances[closed] > _WIDE, weights=counts[closed]) > 0.5
+        self.are_wide = bool(
+            are_likely and _steps_across(lower[closed], upper[closed]) < _MOST_STEPS
+        )
+        self.has_open_ends = any(open_ends)
         down = closed | (open_ends[0] & np.isfinite(upper) & (lower == -np.inf))
         up = closed | (open_ends[1] & np.isfinite(lower) & (upper == np.inf))
         visited = counts[down].sum() / counts[down | exact].sum()
@@ -63,6 +68,13 @@ class Visits:
         found = self.down.reach(-y[below], -upper[below], -lower[below], rng)
         upper[below], lower[below] = -found[0], -found[1]
         return lower, upper
+
+
+def _steps_across(lower: Array, upper: Array) -> float:
+    """About how many steps lead from the first of some intervals to the last."""
+    order = np.lexsort([upper, lower])
+    widths = (upper - lower)[order]
+    return (2 * np.diff(lower[order]) / (widths[1:] + widths[:-1])).sum()
 
 
 def _chances(lower: Array, upper: Array, counts: Array) -> Array:
@@ -114,5 +126,7 @@ class _Steps:
         row = self.between.searchsorted(y[at])
         origin, width = self.start[row], self.local_width[row]
         cell = np.ceil((y[at] - origin) / width)
-        start[at], end[at] = origin + (cell - 1) * width, origin + cell * width
+        is_past_last = (self.end[row] == np.inf) & (y[at] > origin)
+        start[at] = np.where(is_past_last, origin, origin + (cell - 1) * width)
+        end[at] = np.where(is_past_last, np.inf, origin + cell * width)
         return start, end
