@@ -23,13 +23,14 @@ from ..._report.page.pictures import picture
 from ..._report.plots import probability_plots, residual_plots
 from ..results_parts.estimates import EstimatingResults
 from ..wanted import Wanted
+from .answers import _USUAL_QUANTILES
 
 # A test refits hundreds of samples, and finds the nonparametric estimate of each.
 _FULLY_TESTED = 500  # observations, up to which it has the replicates of gof()
 _MOST_TESTED = 2000  # observations, beyond which it is of a random sample of them
 _MOST_BINS = 100  # the rows of a frequency table, which is simulated as counts at any size
 _REPS, _FEWER_REPS = 499, 199
-_BODY = 0.05, 0.9  # quantiles that a curve on plain axes always reaches
+_FARTHEST = 3.0  # in lengths of the data's range: how far plain axes go to reach an answer
 
 
 def _obstacle(res: EstimatingResults) -> str | None:
@@ -55,13 +56,15 @@ def pictures(res: EstimatingResults, wanted: Wanted) -> list[Picture]:
     p, t = (np.asarray(x, dtype=float).ravel() for x in (wanted.quantiles, wanted.cdf))
     has_cure = bool(res._data.names.exog_cure)
     p = p[:0] if wanted.susceptible else p  # the plots are of the whole population
-    body = () if has_cure else _BODY  # a curve that levels off would be followed far out
+    is_our_choice = wanted.quantiles is _USUAL_QUANTILES
 
     # Profiles along a term that runs away take seconds for each curve.
     limits = None if res._combined.free.size and request.method is None else request
 
     def draw(paper: bool, ax: Any) -> None:
-        asked = probability_plots.Asked(p if paper else np.r_[p, body], t)
+        # These plots are about the data, which a far answer would squeeze into a corner.
+        reach = probability_plots.NEAR if is_our_choice else np.inf if paper else _FARTHEST
+        asked = probability_plots.Asked(p, t, reach)
         probability_plots.draw(res._analysis, ax, paper, limits, asked=asked)
         ax.set_ylabel("Share at or below")
         ax.legend(loc="best", fontsize="small")  # on a small figure, a fixed corner hides points

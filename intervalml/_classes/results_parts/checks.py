@@ -304,6 +304,9 @@ class CheckingResults(EstimatingResults):
     ) -> Figure:
         """Draw residuals, marked by the kind of censoring. A trend or a funnel is a misfit.
 
+        Each observation of a counted row has a quantile residual of its own. A mark that stands
+        for several observations, or for a larger sampling weight, is larger.
+
         Parameters
         ----------
         kind : str, optional

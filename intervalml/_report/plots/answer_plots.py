@@ -11,7 +11,7 @@ from ..._core.quantity import link_of
 from ..._inference.analysis import Analysis
 from ..._inference.quantities import catalogue
 from ..._inference.runaway import Runaway
-from .figures import axes, literal, plain_log_axis, probability_axis
+from .figures import axes, finished, literal, plain_log_axis, probability_axis
 from .probability_plots import response_name, span
 
 _BODY = np.array([0.02, 0.98])  # the share of each distribution that is always shown
@@ -69,7 +69,7 @@ def draw(analysis: Analysis, runaway: Runaway, curves: list[Curve], side: str, a
     ax.grid(alpha=0.25)
     if any(curve.label for curve in curves):
         ax.legend(fontsize="small")
-    return ax.figure
+    return finished(ax)
 
 
 def _mark(record: dict[str, Any], side: str) -> list[list[float]]:

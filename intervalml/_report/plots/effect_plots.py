@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..text.estimate_tables import groups_label
-from .figures import axes, literal, plain_log_axis
+from .figures import axes, finished, level_axis, literal, plain_log_axis
 
 _WIDE = 30  # the ratio of the highest value to the lowest past which an axis is logarithmic
 _LABEL_POINTS = 6  # the least height of a group's label, under which none is drawn
@@ -54,29 +54,14 @@ def draw(effect: Effect, ax: Any) -> Any:
     if not len(finite):
         ax.set_yticks([])
     if effect.is_factor:
-        _label_levels(ax, effect.values)
+        level_axis(ax, effect.values)
     if len(effect.curves) > 1:
         ax.legend()
     ax.set(xlabel=literal(effect.column), ylabel=literal(effect.quantity))
     note = textwrap.fill(textwrap.shorten(effect.note, 200, placeholder=" ..."), 70)
     note += ".\nA triangle marks an infinite estimate" * bool((numbers[..., 0] == np.inf).any())
     ax.set_title(literal(note), loc="left", fontsize="small", color="0.3")
-    return ax.figure
-
-
-def _label_levels(ax: Any, labels: list[str]) -> None:
-    crowded = len(labels) > 4 and len(labels) * max(map(len, labels)) > 50  # letters that fit
-    style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    texts = [
-        literal(
-            textwrap.fill(x, 30, max_lines=2)
-            if crowded
-            else textwrap.fill(x, 60 // len(labels) + 2)
-        )
-        for x in labels
-    ]
-    ax.set_xticks(range(len(labels)), texts, **style)
-    ax.set_xlim(-0.5, len(labels) - 0.5)
+    return finished(ax)
 
 
 class Caterpillar(NamedTuple):
@@ -104,4 +89,4 @@ def draw_caterpillar(groups: Caterpillar, ax: Any) -> Any:
     ax.set(xlabel=literal(groups.title), ylabel=literal(name))
     if not half.any():
         ax.set_title("The fitted sd is 0: see its upper limit", loc="left", fontsize="small")
-    return ax.figure
+    return finished(ax)

@@ -26,6 +26,21 @@ def axes(ax: Any) -> Any:
     return pyplot.subplots(layout="constrained")[1]
 
 
+def finished(ax: Any) -> Any:
+    """The figure, once its ticks leave room for their labels. Ticks that the caller chose stay."""
+    from matplotlib import dates, ticker
+
+    from .ticks import Spaced  # deferred: it needs matplotlib
+
+    locator = ax.xaxis.get_major_locator()
+    if type(locator) is ticker.AutoLocator:
+        ax.xaxis.set_major_locator(Spaced(locator))
+    elif isinstance(locator, dates.AutoDateLocator):
+        ax.xaxis.set_major_locator(Spaced(locator))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return ax.figure
+
+
 def literal(text: object) -> str:
     """Text that matplotlib will neither read as mathematics nor hide from a legend."""
     text = str(text).replace("$", r"\$")
@@ -36,17 +51,28 @@ def plain_log_axis(axis: Any) -> None:
     """Label a logarithmic axis with ordinary numbers, at 1, 2 and 5 where there is room."""
     from matplotlib import ticker
 
-    class Locator(ticker.LogLocator):
-        def tick_values(self, vmin: float, vmax: float) -> Any:
-            ratio = max(vmin, vmax) / max(min(vmin, vmax), 1e-300)
-            if ratio < 8:
-                return ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(vmin, vmax)
-            self.set_params(subs=(1, 2, 5) if ratio < 1500 else (1,))
-            return super().tick_values(vmin, vmax)
+    from .ticks import Logarithmic, Plain  # deferred: it needs matplotlib
 
-    axis.set_major_locator(Locator())
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_locator(Logarithmic())
+    axis.set_major_formatter(Plain())
     axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def level_axis(ax: Any, names: list[str]) -> None:
+    """Label 0, 1, 2, ... along the x axis with the names of a factor's levels."""
+    from matplotlib import ticker
+
+    from .ticks import Spaced, for_levels  # deferred: it needs matplotlib
+
+    texts, style = for_levels(ax.xaxis, names)
+    labels = dict(enumerate(map(literal, texts)))
+    if style.get("rotation") == 90:  # the last resort, so some levels may have to go unnamed
+        ax.tick_params("x", labelrotation=90, labelsize=style["fontsize"])
+        ax.xaxis.set_major_locator(Spaced(ticker.FixedLocator(list(labels))))
+        ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda at, _: labels.get(at, "")))
+    else:
+        ax.set_xticks(list(labels), list(labels.values()), **style)
+    ax.set_xlim(-0.5, len(names) - 0.5)
 
 
 def probability_axis(ax: Any, law: Distribution, low: float, high: float) -> None:

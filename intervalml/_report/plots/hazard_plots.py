@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._inference.analysis import Analysis
-from .figures import axes, literal, plain_log_axis
+from .figures import axes, finished, literal, plain_log_axis
 from .probability_plots import response_name
 
 _POINTS = 60
@@ -67,4 +67,4 @@ def draw(
     ax.grid(alpha=0.25)
     if any(labels):
         ax.legend(fontsize="small")
-    return ax.figure
+    return finished(ax)

@@ -14,7 +14,7 @@ from ..._inference.limits import estimates
 from ..._inference.limits.profiler import Profiler
 from ..._inference.limits.request import Request
 from ..._inference.limits.wald import delta
-from .figures import axes, literal, plain_log_axis
+from .figures import axes, finished, literal, plain_log_axis
 
 _POINTS, _GRID = 61, 35  # along a profile, and along each side of a surface
 _FEWER_POINTS, _COARSE_GRID = 25, 11
@@ -92,7 +92,7 @@ def profile(
         plain_log_axis(ax.xaxis)
     ax.set(xlabel=literal(name), ylabel="Relative likelihood", ylim=(0, 1.05))
     ax.legend(frameon=False)
-    return ax.figure
+    return finished(ax)
 
 
 def contour(
@@ -127,7 +127,7 @@ def contour(
     bottom = max(y[shown].min(), 0 if names[1] in sds else -np.inf)
     ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]), ylim=(bottom, y[shown].max()))
     ax.set_title("Joint confidence regions" if kind == "confidence" else "Relative likelihood")
-    return ax.figure
+    return finished(ax)
 
 
 def _surface(

@@ -26,19 +26,25 @@ from ..._inference.quantities import catalogue
 from ..._input.observations.patterns import covariate_patterns
 from ..._input.observations.studies import Studies
 from ..text import estimate_tables
-from .figures import axes, literal, plain_log_axis, probability_axis
+from .figures import axes, finished, literal, plain_log_axis, probability_axis
 
 _MOST_GROUPS = 8
 _MOST_MARKS = 3000
 _FARTHEST = 1e-12  # the least tail that probability paper can still tell from 0 and 1
+NEAR = 1.0  # a reach that leaves the data about half of a plain axis
+_LOW = 0.5  # if all that is drawn lies below this probability, a plain axis stops short of 1
+_HEADROOM = 2.0  # how far limits may stretch such an axis beyond the curves
+_MARGIN = 1.05
+_INWARD = 4.0  # times a tail's probability: how far paper reaches from it towards the middle
 _PROFILED = 20_000  # rows up to which pointwise limits are profile limits
 
 
 class Asked(NamedTuple):
-    """What fitted curves must reach, however far that is from the data."""
+    """What fitted curves must reach, even beyond the data."""
 
     p: Array  # of quantiles
     t: Array  # of probabilities
+    reach: float = np.inf  # how far beyond the data they go for that, in lengths of its range
 
 
 def turnbull(found: npmle.Estimate, ax: Any, survival: bool, style: dict[str, Any]) -> Any:
@@ -48,7 +54,7 @@ def turnbull(found: npmle.Estimate, ax: Any, survival: bool, style: dict[str, An
     )
     ax.set(xlabel="Value", ylabel=f"Probability of a {'higher' if survival else 'lower'} value")
     ax.set_ylim(-0.02, 1.02)
-    return ax.figure
+    return finished(ax)
 
 
 def _steps(ax: Any, lower: Array, upper: Array, levels: Array, style: dict[str, Any]) -> None:
@@ -201,9 +207,11 @@ def _draw_data(
         gaps = np.diff(np.round(special.ndtri(y) * _MOST_MARKS / 8), prepend=-np.inf)
         ax.plot(x[gaps > 0], y[gaps > 0], **marks)
     else:
-        # The box of an open end would stop short of a longer curve, and look like a jump.
-        n = len(found.upper) - (goes_on and len(found.upper) > 1 and found.upper[-1] == np.inf)
-        _steps(ax, np.maximum(found.lower[:n], floor), found.upper[:n], levels[: n + 1], style)
+        lower, upper, steps = np.maximum(found.lower, floor), found.upper.copy(), levels.copy()
+        # The box of an open end would look like a jump, if the curve went past it or stayed low.
+        if len(upper) > 1 and upper[-1] == np.inf and (goes_on or levels[-2] < _LOW):
+            upper[-1], steps[-1] = lower[-1], steps[-2]
+        _steps(ax, lower, upper, steps, style)
     if bands and len(found.cdf) > 1:
         across = np.column_stack([found.upper[:-1], found.lower[1:]]).ravel()
         low, high = below + inside * _band(found, bands).repeat(2, axis=1)
@@ -277,6 +285,7 @@ def draw(
         if paper and groups[0].fitted.transform.positive:
             ax.set_xscale("log")
             plain_log_axis(ax.xaxis)
+        top = ax.get_ylim()[1] / _MARGIN if ax.lines else 0.0  # an earlier plot stays in view
         colours = [ax._get_lines.get_next_color() for _ in groups]
         goes_on = asked is not None and bool(asked.p.size or asked.t.size)
         points = [
@@ -284,50 +293,72 @@ def draw(
             for group, colour in zip(groups, colours, strict=True)
         ]
         heights = np.concatenate([y for _, y in points])
-        heights = heights if len(heights) > 1 else np.r_[heights, 0.1, 0.9]
+        if len(heights) < 2:
+            middle = heights.sum() or 0.5
+            heights = np.r_[heights, np.clip([0.1, 0.9], *_inward(middle, middle))]
         reach = np.array([heights.min(), heights.max()])
-        for group, colour, (x, _) in zip(groups, colours, points, strict=True):
+        every = np.concatenate([x for x, _ in points])
+        for group, colour, (x, y) in zip(groups, colours, points, strict=True):
             runs_away = group.row is not None and not _settled(analysis, group)
             if runs_away:  # its line has no place of its own, so it spans all of the data
-                x = np.concatenate([each for each, _ in points])
+                x = every
             elif not (single and len(x) and np.ptp(x)) and (paper or len(x) < 2):
                 further = probabilities.quantile(group.fitted, reach)
-                if analysis.data.names.exog_cure:  # its curve levels off, and may never get there
-                    further = np.concatenate([each for each, _ in points])
+                # A curve that levels off may never get there, and a low one only far out.
+                if analysis.data.names.exog_cure or not (paper or _is_near(further, every).all()):
+                    further = every
                 x = np.r_[x, further]
             if asked is not None and not runs_away:
-                further, p = _reached(group, asked)
+                further, p = _reached(group, asked, every)
                 x, heights = np.r_[x, further], np.r_[heights, p]
             t = span(group.fitted.transform, x, paper)
             fitted = np.exp(log_tails(group.fitted, t)[0])
             if runs_away and group.row is not None:
                 fitted = _curve(analysis, group.row, t, None)
             ax.plot(t, fitted, color=colour, label=_fit_label(analysis) if single else None)
+            top = np.nanmax(np.r_[top, y, fitted])
             if request is not None and group.row is not None:
                 kind = "limits" if request.side == "two-sided" else f"{request.side} bounds"
                 label = f"{100 * (1 - alpha):g}% pointwise {kind}" if single else None
                 limits = _curve(analysis, group.row, t[::4], request)
                 ax.fill_between(t[::4], *limits, color=colour, alpha=0.12, linewidth=0, label=label)
+                top = np.nanmax(np.r_[top, np.minimum(limits[1], _HEADROOM * top)])
             if other is not None and group.row is not None:
                 label = _fit_label(other) if group is groups[-1] else None
                 look = {"color": "black" if single else colour, "linestyle": "--", "label": label}
-                ax.plot(t, _curve(other, group.row, t, None), **look)
+                (line,) = ax.plot(t, _curve(other, group.row, t, None), **look)
+                top = np.nanmax(np.r_[top, line.get_ydata()])
         law = groups[0].fitted.standard()
         _finish(ax, analysis, law if paper else None, heights, groups[0].row is None)
-    return ax.figure
+        if not (paper or bands) and 0 < top < _LOW:
+            ax.set_ylim(0, _MARGIN * top)
+    return finished(ax)
+
+
+def _inward(low: float, high: float) -> tuple[float, float]:
+    """The most that paper shows of the middle, for probabilities in the upper or the lower tail."""
+    return 1 - _INWARD * (1 - low), _INWARD * high
+
+
+def _is_near(x: Array, data: Array, reach: float = NEAR) -> Array:
+    """Data with no range have nothing to be squeezed."""
+    if not (len(data) and np.ptp(data)):
+        return np.ones(len(x), bool)
+    return np.abs(x - np.clip(x, data.min(), data.max())) <= reach * np.ptp(data)
 
 
 def _fit_label(analysis: Analysis) -> str:
     return f"{analysis.label} fit" + ", with a cured share" * bool(analysis.data.names.exog_cure)
 
 
-def _reached(group: _Group, asked: Asked) -> tuple[Array, Array]:
+def _reached(group: _Group, asked: Asked, data: Array) -> tuple[Array, Array]:
     """The points of a group's curve that were asked for, as far as probability paper goes."""
     t = asked.t[: 0 if group.row is None else None]  # a residual is no value of Y
     p = np.r_[asked.p, np.exp(log_tails(group.fitted, t)[0])]
     p = np.clip(p[(p > 0) & (p < 1)], _FARTHEST, 1 - _FARTHEST)
     x = probabilities.quantile(group.fitted, p)
-    return x[np.isfinite(x)], p
+    kept = _is_near(x, data, asked.reach)
+    return x[kept & np.isfinite(x)], p[kept]
 
 
 def span(transform: Transform, x: Array, paper: bool) -> Array:
@@ -346,7 +377,9 @@ def _finish(
     if law is None:
         ax.set(ylabel="Cumulative probability", ylim=(0, 1))
     else:
-        probability_axis(ax, law, y.min() / 2, 1 - (1 - y.max()) / 2)
+        # Halfway to 0 and to 1, unless the data all lie in one tail.
+        ends = np.clip([y.min() / 2, 1 - (1 - y.max()) / 2], *_inward(y.min(), y.max()))
+        probability_axis(ax, law, *ends)
         # Normal effects or a cured share take a population out of its family, and off its paper.
         is_mixture = analysis.data.grouping is not None or analysis.data.names.exog_cure
         paper = "normal" if is_mixture else analysis.label

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..._core.arrays import Array
 from ..._core.distributions.probabilities import median
 from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, kinds
 from ..._diagnostics import residuals
 from ..._inference.analysis import Analysis
 from ..._inference.random_effects import typical
-from .figures import axes, literal, plain_log_axis
+from .figures import axes, finished, level_axis, literal, plain_log_axis
 
 # A triangle points to where the value lies.
 _MARKS = {
@@ -21,56 +23,102 @@ _MARKS = {
     RIGHT: ("right-censored", "^"),
     LEFT: ("left-censored", "v"),
 }
+_MOST_ADDED = 2000  # marks beyond one for each row. With more units, a mark stands for several
+_LARGEST = 3.0  # the most that a mark is wider than the smallest
 
 
 def draw(analysis: Analysis, ax: Any, kind: str | None, against: Any, rng: Any) -> Any:
     fit, observations = analysis.fit, analysis.data.observations
     kind = kind or ("quantile" if observations.studies is None else "deviance")
-    y = residuals.residuals(fit, observations, kind, rng)
+    counts, rows = observations.times_counted, observations.rows
+    # A randomised residual differs between the units of one row, so each gets a mark of its own.
+    if kind == "quantile" and observations.studies is None:
+        units_per_mark = max(1, np.maximum(counts - 1, 0).sum() / _MOST_ADDED)
+        n_marks = np.ceil(counts / units_per_mark).astype(int)
+        at = np.arange(len(rows)).repeat(n_marks)
+        y = residuals.residuals(fit, replace(observations, rows=rows.take(at)), kind, rng)
+    else:
+        n_marks, at = np.ones(len(rows), int), np.flatnonzero(counts)
+        y = residuals.residuals(fit, observations, kind, rng)[at]
     if y.ndim > 1:
         raise ValueError(f"{kind} has several columns. Plot those of residuals() yourself.")
     if np.isnan(y).all():
         raise ValueError("Every row depends on a term that runs away, so none has a residual.")
-    rows, logarithmic = observations.rows, False
-    if against is not None:
-        x = pd.Series(observations.door.option(against, "against"))
-        label = literal(x.name or "x")
-        x = x.astype(float) if x.dtype.kind in "iuf" else x.astype(str).map(literal)
-    else:
-        has_cure = bool(analysis.data.names.exog_cure)
-        fit = typical(fit) if has_cure else fit  # the population's median may be infinite
-        with np.errstate(all="ignore"):
-            settled = fit.is_settled(rows)
-            x = np.where(
-                settled, fit.transform.from_linear(median(fit.distributions(rows))), np.nan
-            )
-        label = "Fitted median" + " of the susceptible" * has_cure
-        logarithmic = fit.transform.positive
-        if not (settled.any() and np.isfinite(x[settled]).all() and np.ptp(x[settled])):
-            x, label, logarithmic = np.arange(len(y)), "Position in the data", False
-    ax, x = axes(ax), np.asarray(x)
-    used = np.ones(len(y), bool) if rows.weights is None else rows.weights > 0
-    if observations.studies is None:
-        codes = kinds(rows.lower, rows.upper, fit.transform.positive)
-        marks = _MARKS
-        if observations.rounded is not None:
-            codes[observations.rounded & (codes == INTERVAL)] = EXACT
-            marks = {**_MARKS, EXACT: ("measured", "o")}
-        series = [(used & (codes == code), *look) for code, look in marks.items()]
-    else:
-        series = [(used, "study", "o")]
-    look = {"linestyle": "", "markersize": 5 if len(y) < 2000 else 2, "markerfacecolor": "none"}
-    for number, (chosen, name, marker) in enumerate(series):
-        if chosen.any():
-            style = {"marker": marker, "label": name, "color": f"C{number}", **look}
-            ax.plot(x[chosen], y[chosen], rasterized=len(y) > 10_000, **style)
+    across = _across(analysis, against, at)
+    if across is None:
+        units = counts[at] / n_marks[at]
+        across = _Across(units.cumsum() - (units + 1) / 2, "Position in the data")
+    ax, weights = axes(ax), rows.weights_or_ones[at] / n_marks[at]
+    sizes = (5 if len(y) < 2000 else 2.5) * _widths(weights)
+    for number, (chosen, name, marker) in enumerate(_series(analysis)):
+        look = {"linestyle": "", "marker": marker, "color": f"C{number}", "markerfacecolor": "none"}
+        for rank, size in enumerate(np.unique(sizes[chosen[at]])):
+            own, label = chosen[at] & (sizes == size), None if rank else name
+            style = {"markersize": size, "label": label, "rasterized": len(y) > 10_000, **look}
+            ax.plot(across.x[own], y[own], **style)
     ax.axhline(1 if kind == "cox-snell" else 0, color="0.4", linewidth=0.8)
-    if x.dtype == object:
-        ax.margins(x=0.5 / max(len(set(x)) - 1, 1))
-    if logarithmic:
+    if across.levels is not None:
+        level_axis(ax, across.levels)
+    if across.logarithmic:
         ax.set_xscale("log")
         plain_log_axis(ax.xaxis)
     names = {"quantile": "Randomised quantile", "cox-snell": "Cox-Snell"}
-    ax.set(xlabel=label, ylabel=f"{names.get(kind, kind.capitalize())} residual")
+    ax.set(xlabel=across.label, ylabel=f"{names.get(kind, kind.capitalize())} residual")
+    if np.ptp(sizes):
+        note = "A larger mark counts for more observations"
+        ax.set_title(note, loc="left", fontsize="small", color="0.3")
     ax.legend(fontsize="small")
-    return ax.figure
+    return finished(ax)
+
+
+class _Across(NamedTuple):
+    """The x axis."""
+
+    x: Array
+    label: str
+    logarithmic: bool = False
+    levels: list[str] | None = None  # of a factor, whose x are 0, 1, 2, ...
+
+
+def _across(analysis: Analysis, against: Any, at: Array) -> _Across | None:
+    """For the rows at some positions. It is None if they all have one fitted median."""
+    fit, observations = analysis.fit, analysis.data.observations
+    if against is not None:
+        column = pd.Series(observations.door.option(against, "against")).iloc[at]
+        label = literal(column.name or "x")
+        if column.dtype.kind in "iufM":
+            return _Across(column.to_numpy(None if column.dtype.kind == "M" else float), label)
+        codes, levels = pd.factorize(column.astype(str), use_na_sentinel=False)
+        return _Across(codes, label, levels=list(map(str, levels)))
+    has_cure, rows = bool(analysis.data.names.exog_cure), observations.rows
+    fit = typical(fit) if has_cure else fit  # the population's median may be infinite
+    with np.errstate(all="ignore"):
+        settled = fit.is_settled(rows)[at]
+        medians = fit.transform.from_linear(median(fit.distributions(rows)))[at]
+    x = np.where(settled, medians, np.nan)
+    if not (settled.any() and np.isfinite(x[settled]).all() and np.ptp(x[settled])):
+        return None
+    return _Across(x, "Fitted median" + " of the susceptible" * has_cure, fit.transform.positive)
+
+
+def _series(analysis: Analysis) -> list[tuple[Array, str, str]]:
+    """For each kind of row: which rows are of it, its name and its marker."""
+    observations = analysis.data.observations
+    rows, marks = observations.rows, _MARKS
+    if observations.studies is not None:
+        return [(np.ones(len(rows), bool), "study", "o")]
+    codes = kinds(rows.lower, rows.upper, analysis.fit.transform.positive)
+    if observations.rounded is not None:
+        codes[observations.rounded & (codes == INTERVAL)] = EXACT
+        marks = {**_MARKS, EXACT: ("measured", "o")}
+    return [(codes == code, *look) for code, look in marks.items()]
+
+
+def _widths(weights: Array) -> Array:
+    """Of marks, as multiples of the smallest, in steps of a fifth.
+
+    Area is in proportion to weight, or to the power of it that keeps the largest mark in bounds.
+    """
+    ratios = weights / weights.min()
+    power = np.log(_LARGEST) / np.log(max(ratios.max(), _LARGEST**2))
+    return np.round(5 * ratios**power) / 5
