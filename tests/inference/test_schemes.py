@@ -143,6 +143,18 @@ def test_the_report_falls_back_to_the_profile(puzzle, tmp_path):
         res.report(tmp_path / "page.html", quantiles=0.1, method="adjusted")
 
 
+@pytest.mark.parametrize("right", ["1", "treatment"])
+def test_the_report_of_a_small_sample_says_why_it_is_not_adjusted(
+    cosmesis, right, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(choosing, "difference", lambda *_: "the rows differ")
+    iml.survreg(f"Interval(lower, upper) ~ {right}", cosmesis[::5]).report(tmp_path / "page.html")
+    text = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "Nor can any limits be adjusted" in text
+    assert "profile likelihood" in text
+    assert "is not drawn" not in text
+
+
 def test_the_check_takes_nothing_from_the_callers_generator(cosmesis, monkeypatch):
     res = iml.survreg(CALL, cosmesis)
     checked = res.simulate(rng=3)
