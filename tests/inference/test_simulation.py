@@ -81,8 +81,9 @@ def test_a_few_exact_rows_do_not_make_inspections_exact(rng):
     t = rng.uniform(2, 16, 80)
     bounds = np.array([t * (t < Y), np.where(t < Y, inf, t)])
     bounds[:, :3] = Y[:3]
-    drawn = fit_bounds(*bounds).simulate()
-    assert (drawn.lower == drawn.upper).sum() == 3
+    for drawn in fit_bounds(*bounds).simulate(10, rng=1):
+        assert drawn.attrs["scheme"] == "one inspection each"
+        assert not (drawn.lower == drawn.upper)[3:].any()
 
 
 def test_follow_up_runs_from_entry(rng):
@@ -238,7 +239,7 @@ def test_results_do_not_depend_on_the_executor(monkeypatch, cosmesis):
 
 def test_the_study_runs(capsys):
     tables = coverage.main(["--samples", "3", "--processes", "1"])
-    assert [len(each) for each in tables.values()] == [14, 7, 12, 2, 2]
+    assert [len(each) for each in tables.values()] == [16, 7, 12, 2, 2]
     assert "irregular visits" in capsys.readouterr().out
 
 
