@@ -15,7 +15,7 @@ from .expressions.binding import Scope
 from .expressions.expression import Expression
 from .formula import dask_frames, doubts, learning, subsets, variables
 from .formula.algebra import Factors
-from .formula.design import Design, check_size
+from .formula.design import Design, check_strata
 from .formula.empty_cells import occurring
 from .formula.fitted import Formula, Key, Strata
 from .formula.random_terms import RandomTerms
@@ -313,6 +313,8 @@ def _survey(part: _Part, crossings: list[tuple[Key, ...]], strata: list[str]) ->
             codes = codes if counted is None else [each[counted] for each in codes]
             levels = [part.columns[key].levels.all for key in keys]  # type: ignore[union-attr]
             found = occurring(codes, [len(each) for each in levels])
+            if keys[0].labels:  # before an identifier's many cells are listed
+                check_strata(strata, len(found[0]), size)
             labels = ([own[at] for at in x] for own, x in zip(levels, found, strict=True))
             cells[keys] = set(zip(*labels, strict=True))
     return _Survey(size, part.n_missing, columns, cells)
@@ -336,7 +338,7 @@ def _learn_formula(text: str, terms: Terms, surveys: list[_Survey]) -> Formula:
     if len(cells.get(keys, ())) > 1:
         used = {key.text: found[key]._replace(contrast=None) for key in keys}
         strata = Strata(used, list(map(tuple, cells[keys].tolist())), terms.strata_place)
-        check_size({strata.name: [Variable(len(strata.cells))]}, n_rows)
+        check_strata(terms.strata, len(strata.cells), n_rows)
     one_scale = terms.scale in (None, {0: ()})
     return Formula(
         text,

@@ -216,3 +216,20 @@ def test_arithmetic_is_that_of_r():
 def test_a_summary_of_the_fitted_rows_applies_to_new_ones(term, complete):
     res = iml.survreg(BOUNDS + term, complete)
     close(res.predict(complete.tail(3)), res.predict()[-3:])
+
+
+@pytest.mark.parametrize(
+    ("term", "advice"),
+    [
+        ("Interval(dose, dose + 1)", "impute"),
+        ("Surv(dose)", "impute"),
+        ("log(Censored(dose, left=2))", "impute"),
+        ("Reported(dose)", "impute"),
+        ("Rounded(dose, 1)", "the column itself"),
+        ("Range(dose, 2 * dose, 9)", "one of its statistics"),
+    ],
+)
+def test_a_form_of_the_response_on_the_right_gets_advice(term, advice):
+    data = {"days": [4.0, 9.5, 6.1, 12.0, 7.7], "dose": [1, 2, 3, 4, 5]}
+    with pytest.raises(iml.DataError, match=f"can only be the whole left side.*{advice}"):
+        iml.survreg(f"days ~ {term}", data)

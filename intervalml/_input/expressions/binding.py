@@ -20,7 +20,7 @@ from . import library
 from .comparisons import compared_texts, fill_blanks
 from .expression import Expression, Unsaved
 from .functions import OF_COLUMNS, SUMMARIES
-from .tokens import has_quotes
+from .tokens import has_quotes, too_deep
 from .transforms import TRANSFORMS
 from .translation import translate
 
@@ -73,7 +73,10 @@ class Scope:
     def expression(self, text: str) -> Expression:
         if text in self.columns and text.isidentifier():
             return Expression.of_column(text)
-        return self.bind(text, *translate(text, self))
+        try:
+            return self.bind(text, *translate(text, self))
+        except RecursionError:
+            raise too_deep(text) from None
 
     def bind(self, text: str, tree: ast.expr, aliases: dict[str, str]) -> Expression:
         binder = _Binder(self, aliases)
@@ -239,9 +242,8 @@ class _Binder:
         ):
             name = "labelled factor"
         if name in library.ADVICE and not callable(self.scope.names.get(name.partition(".")[0])):
-            raise DataError(
-                f"The formula calls {name}(), which is not defined. {library.ADVICE[name]}"
-            )
+            why = "can only be the whole left side" if name in library.FORMS else "is not defined"
+            raise DataError(f"The formula calls {name}(), which {why}. {library.ADVICE[name]}")
         transform, ours = None, False
         if isinstance(node.func, ast.Name) and name not in self.local:
             node.func, transform, ours = self._function(name)

@@ -17,6 +17,7 @@ from ..tables.table import Table, take_rows
 from . import foreign, functions, library, operators
 from .factors import Factor
 from .operators import is_missing
+from .transforms import check_width
 from .values import Value, any_of, by_position, has_rows
 
 _ARITHMETIC = {
@@ -167,6 +168,8 @@ class Evaluation:
             return self._chosen(*positional, **named)
         if function is np.select and of_rows and not self.is_bound:
             function = functions.select
+        if function is functions.sequence:
+            return self._own(partial(function, n_rows=len(self.table)), positional, named)
         if id(function) in _OWN or function is functions.select:
             return self._own(function, positional, named)
 
@@ -291,6 +294,7 @@ class Evaluation:
         if given.all():
             return Value(np.full(len(given), np.nan), given, undefined)
         arguments, keywords = self.present(positional, named, ~given)
+        check_width(transform, arguments, keywords, len(given))
         data = transform.transform(*arguments, **keywords)
         data = data if isinstance(data, pd.api.extensions.ExtensionArray) else np.asarray(data)
         if given.any():

@@ -21,6 +21,8 @@ from ..tables.table import Table
 from . import operators
 from .evaluation import Evaluation
 from .functions import SUMMARIES
+from .tokens import too_deep
+from .transforms import check_width
 from .values import any_of
 
 _NO_ROWS = Table(None, pd.RangeIndex(0))
@@ -56,6 +58,14 @@ class Expression:
     @property
     def is_column(self) -> bool:
         return isinstance(self.tree, ast.Name) and self.tree.id in self.columns
+
+    @property
+    def code(self) -> str:
+        """The bound tree as Python."""
+        try:
+            return ast.unparse(self.tree)
+        except RecursionError:
+            raise too_deep(self.text) from None
 
     @cached_property
     def may_pool(self) -> bool:
@@ -93,6 +103,8 @@ class Expression:
         try:
             with np.errstate(all="ignore"):
                 yield
+        except RecursionError:
+            raise too_deep(self.text) from None
         except Exception as error:
             why = _UNKNOWN_KEYWORD.sub(r"the argument \1 is not known", str(error).rstrip("."))
             raise DataError(f"Cannot compute {self.text}: {why}.") from error
@@ -127,6 +139,8 @@ class Expression:
             unusable = any_of(_unusable(each.column(table.index)) for each in inputs)
             if unusable is not None and not unusable.all():
                 arguments, keywords = evaluation.present(positional, named, ~unusable)
+                # These rows may be repeated by their counts, and the basis is not made of them.
+                check_width(self.transforms[which], arguments, keywords, n_rows=0)
                 self.transforms[which].memorize_chunk(*arguments, **keywords)
 
     def finish_learning(self, which: int) -> None:

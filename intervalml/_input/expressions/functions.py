@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import re
 import string
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy import special
 from ..._core.arrays import Array
 from ..._errors import DataError, check_choice
 from ..tables.columns import days_since_1970, plain
+from ..tables.sizes import MAX_MADE_ROWS
 from .factors import Factor, as_factor, label
 from .operators import as_dates, as_truths, is_missing, kind, numbers, truths, unboxed
 
@@ -24,6 +25,7 @@ _POSIX_CLASSES = {
     **{"space": r"\s", "blank": r" \t", "punct": re.escape(string.punctuation)},
 }
 _SERIAL_DATES = 30_000  # days: from 1970 this is 2052, and in a spreadsheet 1982
+_MAX_LEVELS = 10**6  # that a call lists. Only those that have rows become columns
 _DAYS = {"secs": 1 / 86_400, "mins": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
 
 
@@ -55,14 +57,26 @@ def signif(x: Any, digits: int = 6) -> Array:
 
 def combine(*values: Any) -> Any:
     """R's ``c``. Numbers give an array, so that arithmetic is element by element."""
+    are_plain = all(isinstance(x, int | float | np.ndarray) and kind(x) == "number" for x in values)
+    if values and are_plain:  # a sequence may be too long to go through one by one
+        return np.concatenate([np.atleast_1d(x) for x in values])
     items = [item for value in values for item in (value if np.ndim(value) else [value])]
     return np.array(items) if all(kind(item) == "number" for item in items) else items
 
 
-def sequence(start: float, to: float | None = None, by: float | None = None) -> Array:
+def sequence(
+    start: float, to: float | None = None, by: float | None = None, *, n_rows: int = 0
+) -> Array:
+    """R's ``seq`` and ``:``. It may always have a value for each of the table's rows."""
     start, to = (1, start) if to is None else (start, to)
     by = (1 if to >= start else -1) if by is None else by
-    return start + by * np.arange(int((to - start) / by + 1e-10) + 1)  # R's allowance for rounding
+    length = np.trunc((to - start) / by + 1e-10) + 1  # R's allowance for rounding
+    if length > max(MAX_MADE_ROWS, n_rows):
+        raise DataError(
+            f"the sequence would have {length:,.0f} values, and the limit is {MAX_MADE_ROWS:,}. "
+            "Take a longer step, or test for a range with >= and <="
+        )
+    return start + by * np.arange(int(length))
 
 
 def ifelse(test: Any, yes: Any, no: Any) -> Any:
@@ -151,6 +165,8 @@ def as_amounts(x: Any, units: str = "days") -> Array:
 
 def categorical(data: Any, contrast: Any = None, levels: Any = None) -> Factor:
     """patsy's ``C``."""
+    if isinstance(levels, Sized) and len(levels) > _MAX_LEVELS:
+        raise DataError(f"at most {_MAX_LEVELS:,} levels can be listed. List those that occur")
     factor = as_factor(data)
     return factor._replace(contrast=contrast, levels=factor.levels if levels is None else levels)
 

@@ -34,7 +34,19 @@ _SCALE_MODEL = (
     'For a scale, and so a Weibull shape, that depends on g, use strata(g) or scale_formula="~ g".'
 )
 _SPLINE = "For a smooth effect, use ns(x, df=3), which has no penalty."
+_CENSORED_COVARIATE = (
+    "A covariate needs one value in each row. For a censored one, first fit it as a response, "
+    "with the other variables on the right. Then use each column of that fit's impute() as the "
+    "covariate, and pool the fits."
+)
+# The functions that a left side can call, with advice for one that is called anywhere else.
+FORMS = {
+    **dict.fromkeys(["Interval", "Surv", "Censored", "Reported"], _CENSORED_COVARIATE),
+    "Rounded": "For a rounded covariate, use the column itself.",
+    "Range": "For a covariate of a study, use one of its statistics, such as its median.",
+}
 ADVICE = {
+    **FORMS,
     **dict.fromkeys(["frailty", "frailty.gaussian", "frailty.gamma"], _RANDOM_EFFECTS),
     **dict.fromkeys(["shape", "sdlog", "sigma"], _SCALE_MODEL),
     **dict.fromkeys(["pspline", "s"], _SPLINE),

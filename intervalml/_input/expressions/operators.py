@@ -22,6 +22,7 @@ from .factors import Factor, label
 Operator = Callable[[Any, Any], Any]
 
 SAFE_INTEGER = 2.0**62  # a float result below this shows that int64 did not wrap
+_MOST_BITS = 10**5  # of a whole power: far past the largest float, and still quick
 _SCALAR_KINDS: list[tuple[Any, Kind]] = [
     (bool | np.bool_, "truth"),
     (str, "text"),
@@ -82,7 +83,8 @@ def arithmetic(operation: Operator, a: Any, b: Any) -> Any:
     joins_text = kinds == {"text"} and operation is operator.add
     if joins_text or (kinds == {"duration"} and operation in (operator.add, operator.sub)):
         return operation(a, b)
-    if not (hasattr(a, "ndim") or hasattr(b, "ndim") or isinstance(a, Factor)):
+    are_scalars = not (hasattr(a, "ndim") or hasattr(b, "ndim") or isinstance(a, Factor))
+    if are_scalars and not (operation is operator.pow and _is_vast_power(a, b)):
         return operation(a, b)
     x, y = numbers(a), numbers(b)
     if operation is operator.sub and x.ndim == y.ndim == 1 and _are_dates(x) and _are_dates(y):
@@ -101,6 +103,12 @@ def arithmetic(operation: Operator, a: Any, b: Any) -> Any:
     if whole[0] is None or whole[1] is None or not (np.abs(found) < SAFE_INTEGER).all():
         return found
     return operation(*whole)  # so that a level is named 5, and not 5.0
+
+
+def _is_vast_power(base: Any, exponent: Any) -> bool:
+    """Whether it must be taken in floats, as Python would work out all the digits of 10^10^10."""
+    are_whole = isinstance(base, int) and isinstance(exponent, int)
+    return are_whole and abs(base) > 1 and base.bit_length() * exponent > _MOST_BITS
 
 
 def _are_dates(values: Array) -> bool:
@@ -224,7 +232,9 @@ def logic(operation: Operator, a: Any, b: Any) -> Any:
 def is_in(x: Any, choices: Any) -> Array:
     """R's ``%in%``, which is never missing. As in R, 1 matches "1"."""
     column = _labels(pd.Series(unboxed(x)))
-    choices = plain(pd.Series(np.ravel(np.asarray(unboxed(choices), dtype=object))))
+    is_numbers = isinstance(choices, np.ndarray) and choices.dtype.kind in "if"
+    choices = choices if is_numbers else np.asarray(unboxed(choices), dtype=object)
+    choices = plain(pd.Series(np.ravel(choices)))
     blank = column.isna().to_numpy() & choices.hasnans
     choices = choices.dropna()
     if kind(column) == "date":

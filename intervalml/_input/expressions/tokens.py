@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from ..._errors import DataError
+
 _TOKEN = re.compile(
     r"""
     (?P<space>\s*)
@@ -22,6 +24,8 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
+_MAX_NESTING = 200  # of brackets, as in Python's own parser
+_QUOTED = 60  # characters of a long expression that a message shows
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 # How many texts each step of parsing remembers, so that a loop of fits parses its formula once.
@@ -53,6 +57,8 @@ def tokenize(text: str) -> tuple[Token, ...]:
         if match["sign"] in _CLOSING:
             levels.append([])
             opened.append(match)
+            if len(opened) > _MAX_NESTING:
+                raise too_deep(text)
         elif match["sign"] in _CLOSING.values():
             if not opened or _CLOSING[opened[-1]["sign"]] != match["sign"]:
                 raise ValueError(f"The formula has a {match['sign']} that closes no bracket.")
@@ -65,6 +71,16 @@ def tokenize(text: str) -> tuple[Token, ...]:
     if opened:
         raise ValueError("The formula has a bracket that is never closed.")
     return tuple(levels[0])
+
+
+def too_deep(text: str) -> DataError:
+    """The error for an expression that Python's limit on recursion leaves no room for."""
+    start = text if len(text) <= _QUOTED else f"{text[:_QUOTED]}..."
+    return DataError(
+        f"{start} is too long or too deeply nested. An expression can have about 300 operators in "
+        "a row, or 150 brackets one within another. Compute it as a column of the data, and name "
+        "that column."
+    )
 
 
 def split(tokens: Sequence[Token], signs: Collection[str]) -> tuple[list[list[Token]], list[str]]:

@@ -7,18 +7,26 @@ learnt is in its attributes, which go into a saved fit under their names.
 from __future__ import annotations
 
 import itertools
+import math
+from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from patsy import mgcv_cubic_splines
 from scipy import interpolate
 
 from ..._core.arrays import Array
 from ..._errors import DataError
+from ..tables.sizes import MAX_MADE_ROWS, check_design
 from . import factors
 from .factors import Factor, as_factor, label
 from .functions import as_amounts
 from .operators import kind, numbers
+
+_MAX_DEGREE = 100  # of B-splines, whose columns are collinear to rounding long before it
+_MAX_INTERVALS = 100_000  # that cut() labels. Only those that have rows become columns
 
 
 class StatefulTransform:
@@ -148,6 +156,8 @@ class BSplines(StatefulTransform):
         Boundary_knots: Any = None,
     ) -> None:
         self.degree, self.intercept = int(degree), bool(intercept or include_intercept)
+        if self.degree > _MAX_DEGREE:
+            raise DataError(f"the degree may be at most {_MAX_DEGREE}. For more detail, raise df")
         n_inner = None if df is None else int(df) - self.degree - self.intercept
         ends = (lower_bound, upper_bound) if Boundary_knots is None else sorted(Boundary_knots)
         self.knots = _all_knots(x, n_inner, knots, ends, self.degree)
@@ -194,8 +204,14 @@ class Cut(StatefulTransform):
         right: bool = True,
         dig_lab: int = 3,
     ) -> None:
+        n_intervals = len(breaks) - 1 if np.ndim(breaks) else int(breaks)
+        most = MAX_MADE_ROWS if labels is False else _MAX_INTERVALS
+        if n_intervals > most:
+            raise DataError(
+                f"it would have {n_intervals:,} intervals, and the limit is {most:,}. Use fewer"
+            )
         if np.ndim(breaks) == 0:  # R widens the range by a thousandth at each end
-            breaks = np.linspace(x.min(), x.max(), int(breaks) + 1)
+            breaks = np.linspace(x.min(), x.max(), n_intervals + 1)
             breaks[[0, -1]] += np.ptp(x) * np.array([-1e-3, 1e-3])
         self.breaks = np.sort(as_amounts(pd.Series(breaks)))
         if len(self.breaks) < 2 or not np.diff(self.breaks).all():
@@ -320,3 +336,36 @@ TRANSFORMS: dict[str, type[StatefulTransform]] = {
     "interaction": Interaction,
     "labelled factor": LabelledFactor,
 }
+
+
+def _spline_width(x: Any = None, df: Any = None, knots: Any = None, *_: Any, **__: Any) -> Any:
+    return df if knots is None else np.size(knots)
+
+
+def _poly_width(x: Any = None, degree: Any = 1, *_: Any, **__: Any) -> Any:
+    return degree
+
+
+def _tensor_width(*bases: Any, **_: Any) -> int:
+    return math.prod(np.shape(basis)[1] for basis in bases if np.ndim(basis) == 2)
+
+
+# A basis' number of columns, from the arguments of its call. Given knots, it has a few more.
+_WIDTHS: dict[type, Callable[..., Any]] = {
+    Poly: _poly_width,
+    BSplines: _spline_width,
+    NaturalSplines: _spline_width,
+    mgcv_cubic_splines.CR: _spline_width,
+    mgcv_cubic_splines.CC: _spline_width,
+    mgcv_cubic_splines.TE: _tensor_width,
+}
+
+
+def check_width(
+    transform: Any, arguments: list[Any], keywords: dict[str, Any], n_rows: int
+) -> None:
+    """Refuse a basis that no design could hold. An argument that is no number is left to it."""
+    width_of = _WIDTHS.get(type(transform))
+    width = None if width_of is None else width_of(*arguments, **keywords)
+    if isinstance(width, Real) and math.isfinite(width):
+        check_design(int(float(width)), n_rows, "it", "Give it fewer degrees of freedom")

@@ -13,10 +13,21 @@ from functools import lru_cache
 from typing import Any, Protocol
 
 from ..._errors import warn
-from .tokens import COMPARISONS, REMEMBERED, Token, keyword_of, split, tokenize, walk, written
+from .tokens import (
+    COMPARISONS,
+    REMEMBERED,
+    Token,
+    keyword_of,
+    split,
+    tokenize,
+    too_deep,
+    walk,
+    written,
+)
 
 _INFIX = {"%%": "({}) % ({})", "%/%": "({}) // ({})", "%in%": "_in_({}, {})", ":": "_to_({}, {})"}
 _PYTHON_ONLY = ("lambda", "for", "if", "and", "or", "not")
+_MAX_TOKENS = 5000  # between two commas. No such run can be computed, and more break the parser
 
 
 class Names(Protocol):
@@ -68,7 +79,9 @@ class Translation:
         self.source = self.condition(tokens)
         try:
             self.tree = ast.parse(self.source, mode="eval").body
-        except SyntaxError:
+        except (SyntaxError, MemoryError) as error:  # the second is of the parser's own stack
+            if isinstance(error, MemoryError) or "too many nested" in str(error):
+                raise too_deep(text) from None
             raise ValueError(
                 f"Cannot parse {text!r}. Put a column name that has spaces or signs in `backticks`."
                 + " For one column of a basis, write [:, 0] for R's [, 1]."
@@ -77,6 +90,8 @@ class Translation:
 
     def condition(self, tokens: Sequence[Token]) -> str:
         """In R, ``&`` and ``|`` bind more loosely than a comparison, and in Python tighter."""
+        if len(tokens) > _MAX_TOKENS:
+            raise too_deep(written(tokens))
         if any(x.kind == "name" and x.text in _PYTHON_ONLY for x in tokens if not self._names(x)):
             return self.join(tokens)
         runs, signs = split(tokens, "&|")

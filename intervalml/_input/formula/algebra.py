@@ -11,10 +11,10 @@ from typing import NamedTuple
 import patsy
 
 from ..expressions.tokens import COMPARISONS, REMEMBERED, Token, split, walk, written
+from ..tables.sizes import MAX_COLUMNS
 
 Factors = tuple[str, ...]  # of one term, by their spelling; the intercept has none
 
-MAX_TERMS = 5000  # as many as a design may have columns
 _ONLY_IN_R = re.compile(r"!(?!=)|%(?:in|/)?%|\$|::|&&|\|\||\dL\b")
 
 
@@ -159,8 +159,8 @@ def _joined(terms: Iterable[Factors]) -> Factors:
 
 
 def _cross(left: list[Factors], right: list[Factors]) -> list[Factors]:
-    if len(left) * len(right) > 10 * MAX_TERMS:  # crossing a sum with itself repeats most terms
-        raise ValueError(f"The formula has over {MAX_TERMS:,} terms. Cross fewer of them.")
+    if len(left) * len(right) > 10 * MAX_COLUMNS:  # crossing a sum with itself repeats most terms
+        raise ValueError(f"The formula has over {MAX_COLUMNS:,} terms. Cross fewer of them.")
     return _distinct(map(_joined, itertools.product(left, right)))
 
 

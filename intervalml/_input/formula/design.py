@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -18,13 +18,16 @@ from patsy.contrasts import code_contrast_matrix
 from ..._core.arrays import Array
 from ..._errors import DataError
 from ..expressions.tokens import REMEMBERED
+from ..tables.sizes import MAX_COLUMNS, check_design
 from .algebra import Factors
 from .empty_cells import cell_numbers, independent_columns
 from .variables import Variable
 
-MAX_COLUMNS = 5000
-MAX_ENTRIES = 10**9  # rows times columns in one piece of memory: 8 GB
-
+# Of an interaction. Each is given a column before the empty ones are left out.
+_MAX_CELLS = 2 * MAX_COLUMNS
+_TOO_MANY_LEVELS = (
+    "If it is an identifier, leave it out or put it in cluster(). Otherwise merge its levels."
+)
 
 # Of a part of a term: each variable's number, and whether it has a column for every level.
 _Pattern = tuple[tuple[int, bool], ...]
@@ -158,20 +161,28 @@ def categorical(factors: Any, variables: Mapping[str, Variable]) -> Factors:
 
 
 def check_size(terms: dict[str, list[Variable]], n_rows: int) -> None:
-    """Refuse a design that would take hours or all memory, before any of it is made."""
+    """Refuse a design that is too large, and name the term that makes it so, if one does."""
     widths = {
         name: math.prod(x.width if x.levels is None else len(x.levels) - 1 for x in variables)
         for name, variables in terms.items()
     }
-    total = sum(widths.values())
-    if total > MAX_COLUMNS or total * n_rows > MAX_ENTRIES:
-        widest = max(widths, key=widths.__getitem__)
-        raise DataError(
-            f"The design would have {total:,} columns of {n_rows:,} rows, {widths[widest]:,} of "
-            f"them for {widest}. The limits are {MAX_COLUMNS:,} columns and {MAX_ENTRIES:,} "
-            "entries. If it is an identifier, leave it out or put it in cluster(). Otherwise merge "
-            "its levels or use fewer terms."
-        )
+    total, widest = sum(widths.values()), max(widths, key=widths.__getitem__, default="")
+    advice = "Use fewer terms."
+    if widths.get(widest, 0) > 1:
+        way_out = _TOO_MANY_LEVELS if any(x.levels for x in terms[widest]) else advice
+        advice = f"It has {widths[widest]:,} of them for {widest}. {way_out}"
+    check_design(total, n_rows, "The design", advice)
+    for name, variables in terms.items():
+        cells = math.prod(len(x.levels) for x in variables if x.levels)
+        if cells > _MAX_CELLS:
+            raise DataError(
+                f"{name} has {cells:,} combinations of levels, and the limit is {_MAX_CELLS:,}. "
+                "For a level for each one that occurs, put its factors in interaction()."
+            )
+
+
+def check_strata(names: Iterable[str], n_strata: int, n_rows: int) -> None:
+    check_design(n_strata, n_rows, f"strata({', '.join(names)})", _TOO_MANY_LEVELS)
 
 
 def _without_empty_cells(

@@ -10,12 +10,11 @@ from ..._errors import warn
 from ..expressions.expression import Expression
 from ..observations.options import Options
 from ..tables.partitions import Partitions
+from ..tables.sizes import MAX_MADE_ROWS
 from ..tables.table import Table
 from . import dask_frames
 from .terms import Terms
 from .variables import pools_rows
-
-_MOST_REPEATS = 10_000_000  # counted rows that are shown one by one
 
 
 def from_all_rows(terms: Terms, tables: Shards, options: Options) -> Terms:
@@ -79,7 +78,7 @@ def _repeated(part: tuple[Table, Array | None]) -> Table:
         return table
     counts = np.where(np.isnan(counts), 1, counts)
     whole = (counts == np.round(counts)).all() and counts.min(initial=0) >= 0
-    times = counts.astype(int) if whole and counts.sum() <= _MOST_REPEATS else counts > 0
+    times = counts.astype(int) if whole and counts.sum() <= MAX_MADE_ROWS else counts > 0
     return table.take(np.arange(len(table)).repeat(times))
 
 

@@ -173,7 +173,6 @@ class Forms:
         return Bounds(y, y)
 
 
-FORMS = ("Interval", "Surv", "Censored", "Rounded", "Reported", "Range")
 _FLAGS_GO_IN_SURV = (
     'For a flag that marks a non-detect, use Surv(y, !flag, type="left"), and for one that marks a '
     "survivor, Surv(y, !flag)."

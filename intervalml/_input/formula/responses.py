@@ -15,6 +15,7 @@ import pandas as pd
 from ..._errors import DataError, check_choice, listing
 from ..expressions.binding import Scope
 from ..expressions.expression import Expression
+from ..expressions.library import FORMS
 from ..expressions.operators import unboxed
 from ..expressions.tokens import REMEMBERED, Token, as_call, keyword_of, written
 from ..observations.bounds import Bounds
@@ -25,7 +26,7 @@ from ..values.reported import stated_mark
 from ..values.spellings import survey
 from . import doubts
 from .algebra import spelling
-from .response_forms import FORMS, Forms
+from .response_forms import Forms
 
 _NUMBERS = ("time", "time2", "event", "lower", "upper")  # arguments that an array can serve
 # A `Response.survey` of the whole column, or None for rows that are all of it.

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..expressions.binding import Scope
 from ..expressions.expression import Expression
-from ..expressions.tokens import as_call, keyword_of, split, tokenize
+from ..expressions.tokens import as_call, keyword_of, split, tokenize, too_deep
 from . import doubts, random_terms
 from .algebra import Algebra, Factors, spelling
 from .random_terms import RandomTerms
@@ -67,6 +67,16 @@ def parse_formula(
 ) -> Terms:
     if not isinstance(formula, str):
         raise TypeError(f"The formula must be a string, not {type(formula).__name__}.")
+    try:
+        return _parse(formula, scale_formula, scope, cure_formula)
+    except RecursionError:
+        texts = (x for x in (formula, scale_formula, cure_formula) if isinstance(x, str))
+        raise too_deep(max(texts, key=len)) from None
+
+
+def _parse(
+    formula: str, scale_formula: str | None, scope: Scope, cure_formula: str | None
+) -> Terms:
     sides, _ = split(tokenize(formula), "~")
     if len(sides) != 2:
         raise ValueError('A formula needs one "~", as in "Interval(lower, upper) ~ x".')
