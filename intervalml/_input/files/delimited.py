@@ -25,6 +25,9 @@ _SEPARATORS = "\t;|,"  # the first wins a tie, because a comma may be a decimal 
 _NO_SEPARATOR = "\x1f"  # for a file of one column
 _USUAL = f"{_SEPARATORS}{_NO_SEPARATOR} :~^"  # no others are read in blocks
 _LINE = re.compile(".*\n|.+")
+# Each row is padded to the widest, so one stray cell could make a small file fill the memory.
+_FAR_WIDER = 100  # times the usual row
+_MAX_PADDED = 10**7  # cells in a file that has such a row
 
 LONG = 30_000  # characters to a column, from which a file is quicker to read in blocks
 
@@ -83,6 +86,11 @@ def _parse(text: str, separator: str, as_text: Collection[str]) -> Grid:
     widths = Counter(len(row) for row in rows if row)
     width = max(map(len, rows), default=0) + 1  # the spare column catches a row that is too long
     usual = max(widths, key=widths.__getitem__, default=1)
+    if width > _FAR_WIDER * usual and width * text.count("\n") > _MAX_PADDED:
+        raise DataError(
+            f"Row {1 + [*map(len, rows)].index(width - 1)} has {width - 1:,} cells, where most "
+            f"rows have {usual}. Remove its stray cells and separators."
+        )
     if len(text) >= LONG * usual and separator in _USUAL:
         # Whatever is wrong with a block, the whole file shows it, and in which row.
         with suppress(DataError):

@@ -19,6 +19,9 @@ from ..._errors import DataError, warn
 
 MAX_UNCOMPRESSED = 2_000_000_000  # bytes
 
+_PIECE = 2**20  # bytes that are unpacked at a time
+_GZIP_RATIO = 1032  # the most that its method can compress
+_USUAL_RATIO = 50  # that tables seldom pass. Past it, a second unpacking is quick
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,22 +43,36 @@ _NOT_WESTERN = re.compile(
 
 
 def uncompressed(raw: bytes) -> bytes:
+    """A file that may pass the limit is only measured at first, and unpacked again if it fits."""
     module = next((each for start, each in _COMPRESSIONS.items() if raw.startswith(start)), None)
     if module is None:
         return raw
-    pieces, size = [], 0
+    too_large = f"unpacks to over {MAX_UNCOMPRESSED // 10**6:,} MB"
+    # A gzip ends with its size modulo 2 ** 32, but one that was cut short ends with any number.
+    stated = int.from_bytes(raw[-4:], "little") if module is gzip else 0
+    if MAX_UNCOMPRESSED < stated <= _GZIP_RATIO * len(raw):
+        raise DataError(
+            f"The file says that it {too_large}. Read it with Dask. If it should be smaller, it is "
+            "damaged: fetch it again."
+        )
+    source, kept, size = io.BytesIO(raw), io.BytesIO(), 0
     try:
-        with module.open(io.BytesIO(raw)) as file:
-            while size <= MAX_UNCOMPRESSED and (piece := file.read(2**24)):
-                pieces.append(piece)
+        with module.open(source) as file:
+            while piece := file.read(_PIECE):
                 size += len(piece)
+                if size > MAX_UNCOMPRESSED:
+                    raise DataError(f"The file {too_large}. Read it with Dask.")
+                projected = size * len(raw) / source.tell()
+                if projected > min(MAX_UNCOMPRESSED, _USUAL_RATIO * len(raw)):
+                    kept.close()
+                if not kept.closed:
+                    kept.write(piece)
+            if not kept.closed:
+                return kept.getvalue()
+            file.seek(0)
+            return file.read(size)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise DataError(f"The compressed file is damaged ({error}). Fetch it again.") from None
-    if size > MAX_UNCOMPRESSED:
-        raise DataError(
-            f"The file unpacks to over {MAX_UNCOMPRESSED // 10**6:,} MB. Read it with Dask."
-        )
-    return b"".join(pieces)
 
 
 def decode(raw: bytes, encoding: str | None) -> str:

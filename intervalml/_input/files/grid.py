@@ -31,6 +31,7 @@ class Grid:
     stored: Array | None = None  # a workbook's numbers, with NaN for text
     problems: dict[int, str] = field(default_factory=dict)  # why a column cannot be read
     sheets: tuple[str, ...] = ()  # this one, and then the workbook's others
+    column_numbers: tuple[int, ...] = ()  # a workbook's, from 1, as blank ones may be left out
     varies: Array | None = None  # whether a text stands for cells with other digits too
     packed: dict[int, Array] = field(default_factory=dict)  # the cells of the columns with such
     converted: dict[int, Converted] = field(

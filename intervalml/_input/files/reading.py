@@ -361,7 +361,8 @@ def _name_columns(
                 f"{name_rows(body.numbers[filled[:, at]])}. Name the column, put quotes around a "
                 "cell that holds the separator, or pass header=."
             )
-        own = name or (f"Unnamed: {at}" if header else f"V{at + 1}")
+        number = body.column_numbers[at] if body.column_numbers else at + 1
+        own = name or (f"Unnamed: {number - 1}" if header else f"V{number}")
         if name and counts[name] > 1:
             own = f"{name}.{len(repeated.setdefault(name, [])) + 1}"
             while own in counts:

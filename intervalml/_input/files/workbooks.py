@@ -89,7 +89,7 @@ def _choose(
             continue
         _fill_merged(cells, source)
         others = [each for each in chosen if each != title]
-        grid = replace(_as_grid(cells), problems=problems, sheets=(title, *others))
+        grid = replace(_as_grid(cells, problems), sheets=(title, *others))
         if not others or grid.has_column_of_values():
             return grid, None if first is None else first.sheets[0]
         first = first or grid
@@ -117,12 +117,12 @@ def _read_cells(sheet: Any, source: bytes) -> tuple[dict[Place, Shown], set[Plac
 
 
 def _formulas_among(empty: set[Place], sheet: Any) -> dict[int, str]:
-    """What is wrong in any column, by its position from 0."""
+    """What is wrong in any column, by its number from 1."""
     problems: dict[int, str] = {}
     sheet.reset_dimensions()
     for cell in (cell for row in sheet.rows for cell in row):
         if cell.data_type == "f" and (cell.row, cell.column) in empty:
-            problems[cell.column - 1] = problems.get(cell.column - 1) or (
+            problems[cell.column] = problems.get(cell.column) or (
                 f"The formula in cell {cell.coordinate} has no stored result. Open the "
                 "workbook in a spreadsheet and save it again."
             )
@@ -168,9 +168,12 @@ def _tell_cells_apart(words: set[str]) -> bool:
     return len(kinds) + ("" in words and not are_units) > 1
 
 
-def _as_grid(cells: dict[Place, Shown]) -> Grid:
+def _as_grid(cells: dict[Place, Shown], problems: dict[int, str]) -> Grid:
+    """One blank column stands for each run of them, so a stray cell far away costs nothing."""
     numbers = sorted({row for row, _ in cells})
-    width = max((column for _, column in cells), default=0)
+    used = {column for _, column in cells}
+    kept = sorted(used | {column - 1 for column in used if column > 1})
+    width = len(kept)
     _check_span(len(numbers), width)
     words = defaultdict(set)
     for (_, column), shown in cells.items():
@@ -182,7 +185,11 @@ def _as_grid(cells: dict[Place, Shown]) -> Grid:
         np.full((len(numbers), width), np.nan),
     )
     rows, columns = np.array([*cells], int).reshape(-1, 2).T
-    at = np.searchsorted(numbers, rows), columns - 1
+    at = np.searchsorted(numbers, rows), np.searchsorted(kept, columns)
     written = [f"{x.text} {x.words}" if y in telling else x.text for (_, y), x in cells.items()]
     texts[at], stored[at] = np.array(written, dtype=object), [x.stored for x in cells.values()]
-    return Grid.of(texts, np.array(numbers), None, stored)
+    return replace(
+        Grid.of(texts, np.array(numbers), None, stored),
+        problems={at: problems[column] for at, column in enumerate(kept) if column in problems},
+        column_numbers=tuple(kept),
+    )
