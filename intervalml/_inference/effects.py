@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ from .quantities.conditional import Conditions
 from .quantities.contrasts import Contrasts, Total, contrast
 
 Build = Callable[[Predictors, Conditions], Quantities]  # some quantities of each row, row by row
+# A contrast holds two designs, so a margin's is made whenever it is needed, and is not kept.
+Margin = Callable[[], Contrasts]
 
 MARGINS: dict[str, Build] = {
     "latent": lambda rows, _: questions.ask("mean", rows, np.zeros(1), Conditions.none(len(rows))),
@@ -83,13 +86,17 @@ def averaged(
     ratio: bool = False,
 ) -> Contrasts:
     """The contrast of two weighted sums over rows. Rows that are alike are worked out once."""
-    totals = []
-    for covariates in sides:
-        codes, first = patterns(*covariates, *conditions)
-        parts = build(fit.predictors(covariates).take(first), conditions.take(first))
-        members = np.arange(len(parts)).reshape(len(first), -1).T
-        totals.append(Total(parts, members, np.bincount(codes, weights)))
-    return contrast(totals[0], totals[1], len(fit.solution.theta), ratio)
+    first, second = (_total(fit, build, each, conditions, weights) for each in sides)
+    return contrast(first, second, len(fit.solution.theta), ratio)
+
+
+def _total(
+    fit: Fit, build: Build, covariates: Covariates, conditions: Conditions, weights: Array
+) -> Total:
+    codes, first = patterns(*covariates, *conditions)
+    parts = build(fit.predictors(covariates.take(first)), conditions.take(first))
+    members = np.arange(len(parts)).reshape(len(first), -1).T
+    return Total(parts, members, np.bincount(codes, weights))
 
 
 @dataclass(frozen=True)
@@ -103,19 +110,25 @@ class Margins:
     at_means: bool
     dummy: bool
 
-    def each(self) -> Iterator[tuple[str, Contrasts]]:
+    def each(self) -> Iterator[tuple[str, Margin]]:
         levels = {name: self.fitted.levels(name, self.dummy) for name in self.fitted.variables}
         numbers = [name for name, found in levels.items() if found is None]
         base = {x: self.fitted.from_amounts(x, self._mean(x)) for x in numbers if self.at_means}
+
+        @lru_cache(maxsize=1)  # a factor's levels come one after another, and share it
+        def reference(name: Any, value: Any) -> Total:
+            return self._total({**base, name: value})
+
+        def change(name: Any, value: Any, first: Any) -> Contrasts:
+            return self._difference(self._total({**base, name: value}), reference(name, first))
+
         for name, found in levels.items():
             if found is None:
                 yield str(name), self._slope(name, base)
                 continue
-            reference = self._covariates({**base, name: found[0].value})
             for level in found[1:]:
-                sides = self._covariates({**base, name: level.value}), reference
                 label = f"{level.of}[T.{level.label}]" if level.label else str(name)
-                yield label, self._contrast(sides, 1.0)
+                yield label, partial(change, name, level.value, found[0].value)
 
     def _mean(self, name: Any) -> Array:
         """The same for each row."""
@@ -132,19 +145,20 @@ class Margins:
         exog, *others = (x if x is None else (self.fitted.shares @ x)[None] for x in found)
         return Covariates(np.asarray(exog), *others)
 
-    def _contrast(self, sides: tuple[Covariates, Covariates], factor: Array | float) -> Contrasts:
-        if not self.at_means:
-            return averaged(
-                self.fit, self.build, sides, self.conditions, self.fitted.shares * factor
-            )
-        if any((each != each[0]).any() for each in self.conditions):
-            raise ValueError('The limits differ by row, so at="mean" needs left= and right=.')
-        conditions = self.conditions.take(np.arange(1))
-        return averaged(self.fit, self.build, sides, conditions, np.ravel(factor)[:1])
+    def _total(self, values: Mapping[Any, Any], factor: Array | float = 1.0) -> Total:
+        """The mean over the rows, each times its ``factor``, with some variables set."""
+        conditions, weights = self.conditions, self.fitted.shares * factor
+        if self.at_means:
+            if any((each != each[0]).any() for each in conditions):
+                raise ValueError('The limits differ by row, so at="mean" needs left= and right=.')
+            conditions, weights = conditions.take(np.arange(1)), np.ravel(factor)[:1]
+        return _total(self.fit, self.build, self._covariates(values), conditions, weights)
 
-    def _slope(self, name: Any, base: dict[Any, Any]) -> Contrasts:
+    def _difference(self, first: Total, second: Total) -> Contrasts:
+        return contrast(first, second, len(self.fit.solution.theta))
+
+    def _slope(self, name: Any, base: dict[Any, Any]) -> Margin:
         here = self._mean(name) if self.at_means else self.fitted.amounts(name)
         path = slopes.Path(self.fitted, name, base)
         up, down, factor = slopes.difference(path, here, self.at_means)
-        sides = self._covariates(path.at(up)), self._covariates(path.at(down))
-        return self._contrast(sides, factor)
+        return lambda: self._difference(*(self._total(path.at(x), factor) for x in (up, down)))

@@ -1,6 +1,7 @@
 """Marginal effects and effect plots."""
 
 import pickle
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -187,3 +188,21 @@ def test_an_effect_plot_holds_the_others_at_typical_values(data):
     close(ax.lines[1].get_ydata(), res.predict({"g": list("abc"), "x": 4}, "sf", t=2))
     with pytest.raises(iml.DataError, match="no variable 'z'"):
         res.plot_effect("z")
+
+
+def test_memory_does_not_grow_with_the_levels_of_a_factor():
+    rng = np.random.default_rng(31)
+    data = pd.DataFrame({"rain": rng.normal(size=3000), "farm": np.arange(3000) % 30})
+    data["crop"] = 5 + data.rain + 0.1 * data.farm + rng.normal(size=3000)
+    res = iml.survreg("crop ~ rain + factor(farm)", data, "normal")
+    tracemalloc.start()
+    try:
+        margins = res.get_margeff()
+        covariance, peak = margins.margeff_cov, tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 25 * res.model.exog.nbytes  # a design for each side of each level would be 60
+    # In a linear model the margins are the coefficients.
+    names = ["rain", *(f"factor(farm)[T.{level}]" for level in range(1, 30))]
+    np.testing.assert_allclose(margins.margeff, res.params[names], atol=1e-7)
+    np.testing.assert_allclose(covariance, res.cov_params().loc[names, names], atol=1e-7)

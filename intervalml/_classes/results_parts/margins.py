@@ -14,7 +14,7 @@ from ..._core.arrays import Array
 from ..._inference import effects
 from ..._inference.limits import estimates
 from ..._inference.limits.request import Request
-from ..._inference.quantities.contrasts import Contrasts
+from ..._progress import progress
 from ..._report.text import estimate_tables
 from ..._report.text.summary import Summary
 from .standard import StatsmodelsResults
@@ -30,7 +30,7 @@ class Margins(DiscreteMargins):
     def __init__(
         self,
         results: StatsmodelsResults,
-        margins: dict[str, Contrasts],
+        margins: dict[str, effects.Margin],
         request: Request,
         options: dict[str, Any],
     ) -> None:
@@ -41,9 +41,8 @@ class Margins(DiscreteMargins):
 
     def _estimate(self, request: Request) -> estimates.Estimates:
         combined = self.results._combined
-        return estimates.stacked(
-            [effects.estimate(combined, each, request) for each in self._margins.values()]
-        )
+        margins = progress(list(self._margins.values()), "Margins")
+        return estimates.stacked([effects.estimate(combined, make(), request) for make in margins])
 
     def _at(self, alpha: float | None) -> estimates.Estimates:
         if alpha is None or alpha == self._request.alpha:
@@ -62,7 +61,8 @@ class Margins(DiscreteMargins):
         fit, first = self.results._fit, np.zeros(1, int)
         gradients = []
         with np.errstate(all="ignore"):
-            for each in self._margins.values():
+            for make in self._margins.values():
+                each = make()
                 value, gradient, _ = each.derivatives(fit.solution.theta[None], first, False)
                 gradients.append(gradient[0] * each.slope(value, first))
         matrix = np.where(np.isfinite(self.margeff_se)[:, None], gradients, np.nan)
