@@ -116,6 +116,7 @@ class SplineModel(IntervalRegression):
 
     def fit(self, *arguments: Any, **options: Any) -> Any:
         """Find the best rising spline. The arguments are those of `IntervalRegression.fit`."""
+        self._data.check_identifiers(self._family)  # before the basis, whose cost is cubic
         if not self._likelihood.basis.has_constant:
             raise DataError("A spline needs an intercept. Add a constant to the design.")
         return super().fit(*arguments, **options)

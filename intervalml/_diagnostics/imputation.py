@@ -17,6 +17,7 @@ from .._inference.fit import Fit
 from .._inference.simulation import replicates
 from .._input.observations.checked import Observations
 from .._input.observations.patterns import patterns
+from .._input.tables.sizes import check_reps
 from .._progress import progress
 
 _CHUNK = 1000  # rows integrated at a time, which bounds the memory
@@ -76,6 +77,7 @@ def _means_within_groups(fit: Fit, rows: Rows, wanted: Array) -> Array:
 def impute(fit: Fit, observations: Observations, m: int, rng: Any) -> Array:
     """Each column draws the parameters from their normal law, then any effects, and the values."""
     rows, rng = _check(observations), replicates.generator(rng, repeatable=False)
+    check_reps("m", m, 1, each=len(rows))
     found, at = np.tile(rows.lower, (m, 1)), np.flatnonzero(rows.lower < rows.upper)
     grouped = None if rows.groups is None else fit.likelihood_of(rows)
     rows, theta = rows.take(at), fit.solution.theta

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
+from .._core.laws.family import Family
 from .._core.rows import Covariates, Rows
 from .._core.shards import InMemory, Shards
 from .._errors import DataError, listing
 from .formula.fitted import Formula
 from .formula.variables import read_column
+from .observations import identifiers
 from .observations.checked import Observations, Support
 from .observations.grouping import Grouping
 from .observations.options import Options, spell
@@ -95,6 +97,24 @@ class ModelData:
                 "of it, such as data.sample(frac=0.01).compute()."
             )
         return shards.parts[0]
+
+    def check_identifiers(self, family: Family) -> None:
+        """Refuse, before any search, a model in which each row has a parameter of its own."""
+        if isinstance(self.shards, InMemory):
+            identifiers.check(self.observations.rows, family, self._largest_factor)
+
+    def _largest_factor(self, part: str) -> str | None:
+        """The name of the factor with the most levels, in one part of the model."""
+        formula = self.formula
+        if part == "effect" and self.grouping is not None:
+            return str(self.grouping.labels.columns[-1])
+        if formula is None:
+            return None
+        scale = formula.strata or formula.scale
+        design = {"location": formula.location, "scale": scale, "cured share": formula.cure}[part]
+        variables = {} if design is None else design.variables
+        sizes = {name: len(x.levels) for name, x in variables.items() if x.levels}
+        return max(sizes, key=sizes.__getitem__, default=None)
 
     def with_covariates_alone(self) -> ModelData:
         """Without the caller's other columns, which a saved fit has no business to hold."""

@@ -10,7 +10,8 @@ from scipy import special
 
 from ..._choices import METHODS, SIDES, STOPS
 from ..._core.arrays import Array
-from ..._errors import check_choice, check_count, check_keywords
+from ..._errors import check_choice, check_keywords
+from ..._input.tables.sizes import MAX_REPS, check_reps
 
 # Options that only some methods take.
 ONLY_WITH = {"scheme": ("calibrated", "adjusted"), "stopped": ("exact",)}
@@ -32,7 +33,7 @@ class Request:
             raise ValueError(f"alpha must lie between 0 and 1, as 0.05 does for 95%: {self.alpha}.")
         check_choice("side", self.side, SIDES)
         if self.reps is not None:
-            check_count("reps", self.reps, 2)
+            check_reps("reps", self.reps, 2)
         if self.method is not None:
             check_choice("method", self.method, METHODS)
         if self.stopped is not None:
@@ -61,10 +62,14 @@ class Request:
         """The share of a simulation that lies below each limit, and the simulation's size."""
         shares, reps = special.ndtr(list(self.roots.values())), int(self.reps or usual_reps)
         needed = int(np.ceil(1 / np.minimum(shares, 1 - shares).min() - 1e-6))
-        if reps < needed:
+        if needed > MAX_REPS:
             raise ValueError(
-                f"This alpha needs reps of at least {needed}, and better {50 * needed}."
+                f"This alpha needs more than the {MAX_REPS:,} reps that are allowed. Use a larger "
+                "one, or a method that does not simulate."
             )
+        if reps < needed:
+            better = min(50 * needed, MAX_REPS)
+            raise ValueError(f"This alpha needs reps of at least {needed}, and better {better}.")
         return shares, reps
 
 

@@ -10,6 +10,8 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._core.rows import Covariates, Rows
+from ..._errors import DataError
+from ..tables.sizes import MAX_ENTRIES, MAX_MADE_ROWS
 from ..tables.table import Table
 from .bounds import Bounds
 from .studies import Studies
@@ -40,6 +42,18 @@ class Observations:
         """How many observations each row stands for. One with no sampling weight is none."""
         counts = np.ones(len(self.rows)) if self.counts is None else self.counts
         return counts if self.sampling_weights is None else counts * (self.sampling_weights > 0)
+
+    def check_expansion(self, n_units: float) -> None:
+        """Refuse to write counts out as so many rows, each with its own covariates."""
+        width = sum(x.size for x in self.rows.covariates if x is not None) // len(self.rows)
+        most = max(min(MAX_MADE_ROWS, MAX_ENTRIES // max(width, 1)), len(self.rows))
+        if n_units > most:
+            raise DataError(
+                f"Simulating these counts takes {n_units:,.0f} rows for each sample, and the limit "
+                f'is {most:,}. For confidence limits, use method="profile" or "bootstrap", and to '
+                "check the fit, plot_probability(). If the weights are a survey's, pass them as "
+                "sampling_weights=."
+            )
 
     def take(self, units: slice) -> Observations:
         """A run of them. They must not be studies."""
