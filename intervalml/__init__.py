@@ -8,7 +8,7 @@ import warnings
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from . import _registry
+from . import _errors, _registry
 from ._version import __version__ as __version__
 
 # What type checkers and editors read. At run time, each name loads when it is first used.
@@ -104,14 +104,13 @@ def _load(module: str) -> ModuleType:
     statsmodels adds filters as it loads, which must not overrule the caller's. Nor may what one
     library deprecates in another become an error of the caller's first fit.
     """
-    earlier, quiet = list(warnings.filters), ("ignore", None, DeprecationWarning, None, 0)
-    warnings.filters[:] = [quiet, *earlier]  # type: ignore[index]
+    earlier = list(warnings.filters)
     try:
-        loaded = importlib.import_module(f"{__name__}.{module}")
+        with _errors.ignoring(DeprecationWarning):
+            return importlib.import_module(f"{__name__}.{module}")
     finally:
-        added = [each for each in warnings.filters if each is not quiet and each not in earlier]
-        warnings.filters[:] = earlier + added  # type: ignore[index]
-    return loaded
+        in_order = sorted(warnings.filters, key=lambda each: each not in earlier)
+        warnings.filters[:] = in_order  # type: ignore[index]
 
 
 def _find(name: str) -> object:

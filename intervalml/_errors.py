@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import difflib
 import os
+import re
 import sys
+import threading
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from numbers import Real
 from types import FrameType
@@ -85,6 +87,36 @@ def collect() -> Iterator[dict[str, type[Warning]]]:
         yield collected
     finally:
         _COLLECTED.reset(token)
+
+
+class _InThisThread:
+    """Takes the place of a filter's pattern for modules, and matches in one thread alone."""
+
+    def __init__(self, pattern: str) -> None:
+        self.pattern = pattern
+        self.thread: int | None = threading.get_ident()
+
+    def match(self, module: str) -> bool:
+        return threading.get_ident() == self.thread and bool(re.match(self.pattern, module))
+
+
+@contextmanager
+def ignoring(category: type[Warning], module: str = "") -> Iterator[None]:
+    """Ignore a library's warnings, in this thread alone. ``module`` is how its name begins.
+
+    ``warnings.catch_warnings`` would swap the filters of every thread, and two threads that
+    overlap in it leave the wrong ones for good.
+    """
+    filters: Any = warnings.filters
+    modules = _InThisThread(module)
+    entry = "ignore", None, category, modules, 0
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        modules.thread = None  # another thread may have copied the filters meanwhile
+        with suppress(ValueError):
+            filters.remove(entry)
 
 
 def listing(items: Sequence[Any], most: int = 5) -> str:
