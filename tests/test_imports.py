@@ -149,6 +149,38 @@ def test_a_filter_set_before_the_first_fit_holds():
     assert raised == "ConvergenceWarning"
 
 
+def test_work_leaves_the_process_as_it_was():
+    assert (
+        printed("""
+        import io, multiprocessing, threading, warnings
+        import matplotlib.figure, numpy as np, intervalml as iml
+
+        def state():
+            random, style = np.random.get_state(), dict.copy(matplotlib.rcParams)
+            start = multiprocessing.get_start_method(allow_none=True)
+            rest = list(warnings.filters), np.geterr(), threading.active_count()
+            return random[1].tolist(), random[2], style, start, *rest
+
+        data, survreg = iml.datasets.load("leukemia"), iml.survreg
+        before = state()
+        iml.compare("Surv(weeks, relapsed) ~ 1", data, ["weibull", "lognormal"])
+        survreg("Surv(weeks, relapsed) ~ 1", data).report(io.BytesIO(), method="bootstrap")
+        print(json.dumps([x == y for x, y in zip(before, state())]))
+    """)
+        == [True] * 7
+    )
+
+
+def test_threads_that_load_together_leave_no_filter_of_ours():
+    assert printed("""
+        import concurrent.futures as futures, warnings, intervalml as iml
+        first = warnings.filters[0]
+        with futures.ThreadPoolExecutor(2) as pool:
+            list(pool.map(iml.__getattr__, ["read_table", "survreg"]))
+        print(json.dumps(warnings.filters[0] is first))
+    """)
+
+
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
 def test_a_saved_fit_opens_first_thing(version):
     path = ROOT / "tests" / "saved" / "fixtures" / f"format{version}.pickle"

@@ -22,6 +22,7 @@ from .._errors import NoMaximumError, SeparationWarning, check_choice, warn
 from .._inference import no_failures
 from .._inference.fit import Fit
 from .._inference.limits.sandwich import sandwich
+from .._inference.runaway import undetermined
 from .._input.from_arrays import read_arrays, read_ranges, read_ranks
 from .._input.from_formula import read_formula
 from .._input.model_data import ModelData
@@ -38,6 +39,18 @@ _SCIPY_METHODS = {
     "ncg": "Newton-CG",
     "nm": "Nelder-Mead",
     "powell": "Powell",
+}
+# statsmodels' other covariances, which are no misspellings of ours, and what comes nearest to each.
+_OTHER_SANDWICHES = {
+    **dict.fromkeys(
+        ["hac", "hac-panel", "hac-groupsum", "nw-panel", "nw-groupsum"],
+        "To allow for serial correlation, make each series, or each long block of time, a "
+        'cluster: cov_type="cluster" with cov_kwds={"groups": labels}.',
+    ),
+    **dict.fromkeys(
+        ["hc1", "hc2", "hc3"],
+        'The sandwich for independent rows is "HC0", which has no correction for small samples.',
+    ),
 }
 
 
@@ -321,6 +334,8 @@ class IntervalRegression(StatsmodelsModel):
         -----
         SeparationWarning
             If some terms run to infinity, or a life test of known shape has no failures.
+        UserWarning
+            If the clusters are too few for the sandwich covariance to have full rank.
 
         Examples
         --------
@@ -343,7 +358,8 @@ class IntervalRegression(StatsmodelsModel):
             solution = nothing_failed or self._kind.solve(likelihood, start, maxiter)
         except NoMaximum as error:
             raise self._no_maximum(error) from None
-        fit, problems = Fit(self._kind, likelihood.basis, solution), []
+        fit = Fit(self._kind, likelihood.basis, solution)
+        problems: list[tuple[str, type[Warning]]] = []
         if nothing_failed:
             problems.append((failures.NOTHING_FAILED, SeparationWarning))
         elif solution.free.size:
@@ -352,16 +368,21 @@ class IntervalRegression(StatsmodelsModel):
                 problems.append((failures.separation(loose), SeparationWarning))
         if not solution.converged:
             problems.append((failures.unconverged(solution.iterations), ConvergenceWarning))
+        n_clusters = None
         if cov_type != "nonrobust":
-            shards = data.need_shards()
-            fit = replace(fit, sandwich=sandwich(fit, shards))
+            covariance, n_clusters, null_space = sandwich(fit, data.need_shards())
+            fit = replace(fit, sandwich=covariance)
+            if n_clusters and null_space.size:
+                lacking = np.array(names)[undetermined(fit.basis.matrix, null_space)].tolist()
+                message = failures.singular_sandwich(n_clusters, names, lacking)
+                problems.append((message, UserWarning))
         for message, category in problems:
             warn(message, category)
         if disp:
             outcome = "Converged" if solution.converged else "Stopped"
             print(f"{outcome} after {solution.iterations} iterations at {solution.loglike:.6f}.")
         messages = [*data.warnings, *(message for message, _ in problems)]
-        return IntervalResults(self, data, fit, cov_type, messages)
+        return IntervalResults(self, data, fit, cov_type, messages, n_clusters)
 
     def _no_maximum(self, error: NoMaximum) -> NoMaximumError:
         return failures.no_maximum(error, self._data, self._likelihood.basis, self.exog_names)
@@ -377,6 +398,10 @@ class IntervalRegression(StatsmodelsModel):
             ]
 
     def _covariance_plan(self, cov_type: str, keywords: dict[str, Any]) -> tuple[ModelData, str]:
+        if str(cov_type).lower() in _OTHER_SANDWICHES:
+            raise ValueError(
+                f"cov_type={cov_type!r} is not available. {_OTHER_SANDWICHES[cov_type.lower()]}"
+            )
         check_choice("cov_type", cov_type, ["nonrobust", "HC0", "cluster"])
         data = self._data
         unknown = set(keywords) - ({"groups"} if cov_type == "cluster" else set())

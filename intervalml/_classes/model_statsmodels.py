@@ -222,6 +222,10 @@ class StatsmodelsModel(GenericLikelihoodModel):
         """What a copy needs, as against a saved fit, which has no functions and no table."""
         return {k: x for k, x in vars(self).items() if k not in ("_likelihood", "data")}
 
+    def __dir__(self) -> list[str]:
+        """Tools read all that is listed, and the likelihood needs rows that may be gone."""
+        return [name for name in super().__dir__() if name != "_likelihood"]
+
     def __deepcopy__(self, memo: dict[int, Any]) -> StatsmodelsModel:
         twin = object.__new__(type(self))
         twin.__dict__.update(copy.deepcopy(self._live_state(), memo))

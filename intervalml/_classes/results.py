@@ -13,9 +13,11 @@ from .._inference import nested, prediction
 from .._inference.fit import Fit
 from .._inference.limits import bootstrap
 from .._inference.limits.request import Request
+from .._inference.limits.sandwich import count_clusters
 from .._inference.simulation.data_sets import data_sets
 from .._report.text.summary import Summary
 from .._saving import states
+from .inspection import inspectable
 from .model_statsmodels import StatsmodelsModel
 from .overview import summary_of
 from .results_parts.checks import CheckingResults
@@ -25,6 +27,7 @@ from .results_parts.ratios import RatioResults
 from .wanted import Wanted
 
 
+@inspectable
 class IntervalResults(QuestioningResults, RatioResults, GroupedResults, CheckingResults):
     """A fitted model. It follows statsmodels' protocol for results.
 
@@ -222,6 +225,11 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
             raise ValueError(
                 "With no cured share its covariates mean nothing. Test cure=True first."
             )
+        if adds_cure:
+            column = self._data.observations.rows.exog_cure
+            # The share reaches 0 in every row only if its one column keeps to one sign.
+            if column is not None and not ((column > 0).all() or (column < 0).all()):
+                raise ValueError(nested.NOT_NESTED)
         if adds_cure or self._n_loadings > restricted._n_loadings:
             return statistic, nested.boundary_pvalue(statistic, df), df
         return statistic, float(nested.chi2_pvalue(statistic, df)), df
@@ -235,7 +243,8 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
 
         Parameters
         ----------
-        path : str or path
+        path : str, path or open file
+            An earlier file is replaced only once the page is whole.
         quantiles, cdf : array_like, optional
             The ``p`` of quantiles, and the ``t`` of F(t), to estimate.
         exog : optional
@@ -341,7 +350,10 @@ def _restored(model: StatsmodelsModel, results: states.Results | None) -> Any:
         return model
     assert model._basis is not None
     fit = Fit(model._kind, model._basis, results.solution, results.sandwich)
-    res = IntervalResults(model, model._data, fit, results.cov_type, results.warnings)
+    data, n_clusters = model._data, results.n_clusters
+    if results.sandwich is not None and data.shards is not None:
+        n_clusters = count_clusters(data.shards)
+    res = IntervalResults(model, data, fit, results.cov_type, results.warnings, n_clusters)
     if results.llnull is not None:
         res.llnull = results.llnull
     if results.llf_without_effects is not None:

@@ -206,8 +206,7 @@ class Wanted:
 
     def _shares(self, res: QuestioningResults) -> Iterator[Record]:
         """The cured share, once for each pattern of its own covariates."""
-        formula = res._data.formula
-        if formula is None or formula.cure is None:
+        if not cure_columns(res._data):
             return _records("cure_fraction", [np.nan], [{}], res.cure_fraction(**self._limits), {})
         frame, own = res.cure_fraction(self.exog, **self.options), cure_columns(res._data)
         wheres = [{x: where[x] for x in own} for where in self._wheres(res._data, len(frame))]

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
+from collections.abc import Collection
 
 from .. import datasets
 
 
-def show(arguments: argparse.Namespace, caught: list[Any]) -> str:
+def show(arguments: argparse.Namespace, caught: Collection[str]) -> str:
     if arguments.name:
         return datasets._open(arguments.name).read().decode()
     return "\n".join(

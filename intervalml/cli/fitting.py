@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import patsy
 
-from .. import datasets
+from .. import _writing, datasets
 from .._classes.wanted import Wanted
 from .._errors import suggest
 from .._input.files import reading
@@ -65,7 +66,7 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
     return formula, data, {**options, "eval_env": patsy.EvalEnvironment([{}])}
 
 
-def fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
+def fit(arguments: argparse.Namespace, caught: Collection[str]) -> str:
     if arguments.df is not None and arguments.dist not in ("t", "spline"):
         raise ValueError("--df goes with --dist t or --dist spline.")
     if (arguments.link or arguments.knots) and arguments.dist != "spline":
@@ -73,8 +74,8 @@ def fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
     has_cure = arguments.cure or arguments.cure_formula is not None
     if (arguments.cure_fraction or arguments.susceptible) and not has_cure:
         raise ValueError("--cure-fraction and --susceptible go with --cure or --cure-formula.")
-    if arguments.report and Path(arguments.report).resolve() == Path(arguments.file).resolve():
-        raise ValueError("The report would overwrite the data. Give it another name.")
+    if arguments.report:
+        _check_report(arguments)
     formula, data, options = _read(arguments)
     wanted = questions.read(arguments, data)
     if arguments.by:
@@ -82,7 +83,7 @@ def fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
     res = survreg(formula, data, arguments.dist, arguments.robust, **options)
     wanted = wanted.at(res)
     records = wanted.records(res)
-    messages = [with_flags(str(each.message)) for each in caught]
+    messages = [with_flags(each) for each in caught]
     res._warnings = [with_flags(each) for each in res._warnings]
     if arguments.report:
         from .._classes.reporting import write_report  # deferred: few fits write a page
@@ -93,11 +94,18 @@ def fit(arguments: argparse.Namespace, caught: list[Any]) -> str:
     )
 
 
+def _check_report(arguments: argparse.Namespace) -> None:
+    if arguments.by:
+        raise ValueError("--report is for one fit, so it does not go with --by.")
+    _writing.check_destination(arguments.report)
+    page, data = Path(arguments.report), Path(arguments.file)
+    if page.is_file() and data.is_file() and page.samefile(data):
+        raise ValueError("The report would overwrite the data. Give it another name.")
+
+
 def _fit_groups(
     arguments: argparse.Namespace, formula: str, data: Any, wanted: Wanted, options: dict[str, Any]
 ) -> str:
-    if arguments.report:
-        raise ValueError("--report is for one fit, so it does not go with --by.")
     options.update(wanted.options, **Wanted.take(dict(vars(wanted))))
     options.update(ci=arguments.ci or "wald", robust=arguments.robust)
     return _table(
@@ -111,7 +119,7 @@ def _table(table: Any, arguments: argparse.Namespace) -> str:
     return output.table(table, arguments.format)
 
 
-def rank(arguments: argparse.Namespace, caught: list[Any]) -> str:
+def rank(arguments: argparse.Namespace, caught: Collection[str]) -> str:
     formula, data, options = _read(arguments)
     if len(options.get("df", ())) == 1:  # the t then keeps its plain name
         (options["df"],) = options["df"]

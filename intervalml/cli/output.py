@@ -50,7 +50,7 @@ def fit(
         found.update({name: getattr(res, name) for name in _STATISTICS})
         limits = frame[["lower", "upper"]].T.to_dict("list") if ci else None
         scale = res.scale if np.ndim(res.scale) == 0 else None
-        columns = {"params": frame["Value"], "bse": res.bse, "pvalues": res.pvalues}
+        columns = {"params": frame["Value"], "bse": frame.iloc[:, 1], "pvalues": frame["p"]}
         rest = {name: column.to_dict() for name, column in columns.items()}
         rest.update(
             conf_int=limits,
@@ -62,9 +62,12 @@ def fit(
             alpha=options["alpha"], side=options["side"], estimates=records, warnings=warnings
         )
         rest.update(_cure_or_spline(res))
+        if res._n_clusters:
+            rest["clusters"] = res._n_clusters
         return to_json({**found, **rest, **_random_effects(res, records, options)})
     if form == "csv":
-        rows = [[name, *x, ci or ""] for name, x in zip(frame.index, _wide(frame), strict=True)]
+        terms = zip(frame.index, _wide(frame), table._methods, strict=True)
+        rows = [[name, *numbers, method] for name, numbers, method in terms]
         for x in records:
             rows.append(
                 [

@@ -1,6 +1,7 @@
 """The statsmodels protocol, predictions and the summary's exports."""
 
 import csv
+import inspect
 import io
 
 import numpy as np
@@ -53,6 +54,17 @@ def test_a_wald_test_does_not_depend_on_units(complete):
         for data in (complete, complete.assign(id=complete.id * 1e12))
     ]
     close(*tests)
+
+
+@pytest.mark.parametrize("options", [{}, {"sampling_weights": "id"}, {"scale_formula": "~ x"}])
+def test_every_attribute_can_be_listed(complete, options):
+    res = iml.survreg(BOUNDS + "x", complete, **options)
+    assert "resid" in dict(inspect.getmembers(res))
+    res.remove_data()
+    assert {"params", "resid"} & set(dict(inspect.getmembers(res))) == {"params"}
+    assert "exog_names" in dict(inspect.getmembers(res.model))
+    with pytest.raises(ValueError, match="removed"):
+        res.resid  # noqa: B018
 
 
 # A name that a new statsmodels adds must be looked at before it joins these.

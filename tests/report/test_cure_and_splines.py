@@ -8,11 +8,12 @@ from scipy import stats
 import intervalml as iml
 
 from ..support import close
-from .examples import trial
+from .examples import batches, trial
 from .test_page import report  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("drawn")
 RELAPSE = "Surv(time, relapsed) ~ "
+LIVES = np.resize([3.0, 8, 5, 11, 2, 6], 240)  # the same in every batch
 VISITS = "Interval(lower, upper) ~ "
 
 
@@ -82,7 +83,7 @@ def test_a_cured_page_has_each_share_and_can_be_made_again(report):  # noqa: F81
     for arm, share in (1 - data.groupby("arm").relapsed.mean()).items():
         close(page.rows("Answers")[f"cured share at arm = {arm}"][0], share, 1e-3)
     assert "values of the susceptible" in page.text
-    assert "Each family has a cured" in page.text
+    assert "Each family allows for a cured" in page.text
     exec(page.source, {"data": data})
     assert type(page)("memo.html").text == page.text
 
@@ -118,6 +119,61 @@ def test_a_share_of_0_leaves_the_rows_on_probability_paper():
         for cure in (True, False)
     )
     close(cured.get_ydata()[-1], plain.get_ydata()[-1], 1e-3)
+
+
+def heavy_tail():
+    """Log-logistic values with no mean, none of them censored."""
+    rng = np.random.default_rng(8)
+    return {"y": np.exp(1.7 * rng.logistic(size=45))}
+
+
+def test_only_a_share_above_0_is_blamed_for_an_infinite_answer(report):  # noqa: F811
+    res = iml.survreg("y ~ 1", heavy_tail(), "loglogistic", cure=True)
+    text = report(res, mean=True, quantiles=1, method="wald").text
+    assert "Mean: infinite." in text
+    assert "is not what makes “1 quantile”, “mean” infinite" in text
+    assert "as a share never fails" not in text
+    assert "never reached" not in text
+
+
+def test_a_share_is_larger_among_survivors(report):  # noqa: F811
+    res = iml.survreg(RELAPSE + "1", trial(), cure=True)
+    assert 0.3 < trial().relapsed.mean() < 0.9  # so the 0.3 quantile of all is finite
+    text = report(res, quantiles=0.3, given=10, method="wald").text
+    assert "given over 10: never reached, as a share never fails" in text
+    text = report(res, quantiles=0.3, given=10, susceptible=True, method="wald").text
+    assert "30% of the susceptible's values over 10 lie below" in text
+
+
+@pytest.mark.parametrize("average", [False, True])
+def test_a_contrast_comes_after_the_share_that_it_leaves_alone(report, average):  # noqa: F811
+    data = trial()
+    res = iml.survreg(RELAPSE + "arm", data, cure=True)
+    sides = {"exog": {"arm": ["b"]}, "versus": {"arm": "a"}, "average": average}
+    rows = report(res, cdf=3, method="wald", **sides).rows("Answers")
+    assert [label for label in rows if "share" in label] == ["cured share"] == list(rows)[:1]
+    close(rows["cured share"][0], 1 - data.relapsed.mean(), 1e-3)
+
+
+def test_a_share_that_cannot_vanish_is_not_compared_with_none():
+    data = pd.DataFrame(heavy_tail()).assign(x=np.resize([-1.0, 0, 2], 45))
+    res = iml.survreg("y ~ 1", data, "loglogistic", cure_formula="~ 0 + x")
+    assert "settle" not in str(res.summary())
+    with pytest.raises(ValueError, match="not a special case"):
+        res.compare_lr_test(iml.survreg("y ~ 1", data, "loglogistic"))
+
+
+def test_a_parameter_on_its_boundary_has_no_error_or_test():
+    cured = iml.survreg("y ~ 1", heavy_tail(), "loglogistic", cure=True, robust=True)
+    level = iml.survreg("y ~ 1", two_humps(), "spline", knots=[0.4, 1, 2, 3, 4, 5, 6, 12, 30])
+    alike = iml.survreg("life ~ load + (1 | batch)", batches(40, sd=0).assign(life=LIVES))
+    for res in cured, level, alike:
+        table = res.summary().as_frame()
+        at_end = (table.Value == -np.inf) | (table.Value.between(0, 0.01) & (table.index != "load"))
+        assert at_end.any()
+        assert table[at_end].iloc[:, 1:].isna().all(axis=None)
+        assert table[~at_end].iloc[:, 1].gt(0).all()
+    assert "Profile limits" not in str(cured.summary())
 
 
 def test_a_curve_is_drawn_where_nearly_all_are_cured(tmp_path):

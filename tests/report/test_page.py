@@ -4,6 +4,8 @@ import html
 import pickle
 import re
 import shlex
+import threading
+import warnings
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -12,10 +14,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib import rcParams, style
 from scipy import stats
 
 import intervalml as iml
 from intervalml._classes.reporting import checks
+from intervalml._inference.limits.estimates import Estimates
 from intervalml._report.page import forest, pictures, words
 from intervalml._report.page.contents import Effects, Finding, Limits
 from intervalml.cli import main
@@ -310,7 +314,7 @@ def test_printed_limits_differ_from_their_estimate(value, share):
 def test_the_forest_is_drawn_to_its_own_axis(centre, half, are_ratios):
     values = np.array([centre, centre - half, centre + half])
     finding = Finding("", *(np.exp(values) if are_ratios else values))
-    drawing = forest.forest(Effects([finding], are_ratios, Limits(0.05, "", ""), [], []))
+    drawing = forest.forest(Effects([finding], are_ratios, Limits(0.05, "", {}), [], []))
     places, ticks = np.array(re.findall(r'<text x="(.*?)%".*?>(.*?)<', drawing), float).T
     slope, start = np.polyfit(np.log(ticks) if are_ratios else ticks, places, 1)
     dot = re.search(r'cx="(.*?)%', drawing)[1]
@@ -324,3 +328,66 @@ def test_a_conditional_answer_is_explained_as_one(report):
     assert "50% of the values over 5 lie below" in text
     assert "share of the values over 5 that are above 20" in text
     assert "all values" not in text
+
+
+def test_each_row_is_described_by_its_own_method(report, monkeypatch, capsys):
+    frame = Estimates.frame
+
+    def last_by_profile(self, index):
+        found = frame(self, index)
+        return found.assign(method=["wald"] * (len(found) - 1) + ["profile"])
+
+    monkeypatch.setattr(Estimates, "frame", last_by_profile)
+    res = iml.survreg("lead ~ site", lab(), "lognormal")
+    page = report(res, quantiles=[0.1, 0.9], exog={"site": ["outfall"]}, method="wald")
+    last = {
+        "Answers": "0.9 quantile at site = outfall",
+        "Effects": "site = upstream vs downstream",
+        "The fitted model": "Log(scale)",
+    }
+    for heading, label in last.items():
+        assert f"of “{label}” are from the profile" in plain(page.section(heading))
+    assert "Those of Log(scale) are by the profile method" in str(res.summary(ci="wald"))
+    assert main(["fit", "cosmesis", BOUNDS + "1", "--ci", "wald", "--format", "csv"]) == 0
+    assert re.findall(r",(\w+)\n", capsys.readouterr().out) == ["method", "wald", "profile"]
+
+
+def test_an_answer_with_no_limits_has_no_method(report):
+    page = report(iml.survreg("lead ~ depth", lab(12), "lognormal"), concordance=True)
+    assert plain(page.section("Answers")).endswith("no limits")
+
+
+def test_another_thread_keeps_its_warnings_and_its_style(report):
+    seen, is_reporting = [], False
+
+    def elsewhere():
+        iml.survreg("Surv(t, e) ~ ward", {"t": [2, 5, 9], "e": [1, 1, 0], "ward": [0, 0, 1]})
+        seen.append((rcParams["axes.facecolor"], list(warnings.filters)))
+
+    def watched(x):
+        if is_reporting:
+            thread = threading.Thread(target=elsewhere)
+            thread.start()
+            thread.join()
+        return x
+
+    res = iml.survreg("lead ~ watched(depth)", lab(), "lognormal")
+    is_reporting = True
+    with style.context("dark_background"), pytest.warns(iml.SeparationWarning, match="ward"):
+        expected, page = ("black", list(warnings.filters)), report(res, method="wald")
+    assert seen
+    assert all(each == expected for each in seen)
+    assert "Warnings" not in page.text
+
+
+def test_plots_are_black_on_white_in_any_style(report, drawn):
+    data = lab().assign(site=lambda x: x.site.replace("outfall", "排水口"))
+    with style.context(["dark_background", {"lines.markeredgewidth": 0, "font.size": 24}]):
+        page = report(iml.survreg("lead ~ site", data), cdf=1, exog=data.head(1), method="wald")
+    assert "font lacks some letters" in page.text
+    for ax in drawn:
+        ax.figure.draw_without_rendering()  # it would warn of a letter that the font lacks
+        assert ax.get_facecolor() == (1, 1, 1, 1)
+        texts = [ax.xaxis.label, *ax.get_xticklabels()]
+        assert {(x.get_color(), x.get_fontsize() <= 10) for x in texts} == {("black", True)}
+        assert all(line.get_markeredgewidth() > 0 for line in ax.lines)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,12 +15,13 @@ from ..._core.shards import InMemory
 from ..._inference.limits.request import for_other_limits
 from ..._input.fitted_rows import FittedRows
 from ..._input.model_data import ROW_OPTIONS
+from ..._input.tables.table import Table
 from ..._report.page.contents import Answers, Limits, Picture
 from ..._report.page.pictures import picture
 from ..._report.plots import answer_plots, probability_plots
 from ..._report.text import estimate_tables
 from ..results_parts.estimates import EstimatingResults
-from ..wanted import Wanted, cure_columns
+from ..wanted import Ask, Record, Wanted, cure_columns
 from . import methods
 
 _USUAL_QUANTILES = 0.1, 0.5, 0.9
@@ -44,18 +46,33 @@ def gather(res: EstimatingResults, wanted: Wanted, at_hand: Any) -> tuple[Wanted
 
     records = methods.by_best_method(res, named, find)
     request = for_other_limits(wanted.options, named)
-    limits = Limits(request.alpha, request.side, records[0]["method"] if records else "")
+    used = estimate_tables.by_method(
+        map(estimate_tables.label, records), (record["method"] for record in records)
+    )
+    limits = Limits(request.alpha, request.side, used)
     if not records:
         return wanted, Answers([], limits, False, [], [])
-    notes = methods.caveats(res, named, limits.method) + _extrapolation(res, records)
+    caveats = dict.fromkeys(note for each in used for note in methods.caveats(res, named, each))
+    notes = [*caveats, *_extrapolation(res, records)]
+    records = _with_causes(res, wanted, records)
     return wanted, Answers(records, limits, were_asked, notes, _pictures(res, wanted, records))
+
+
+class _BesideShare(Wanted):
+    """Contrasts, after the cured share itself. Its own contrast would be 0, and say nothing."""
+
+    def questions(self) -> Iterator[tuple[str, Ask]]:
+        yield "cure_fraction", self._shares
+        yield from super().questions()
 
 
 def _with_share(res: EstimatingResults, wanted: Wanted) -> Wanted:
     """A cured share is always given: for want of covariates, at its factors' levels."""
     data, columns = res._data, cure_columns(res._data)
-    if not columns and wanted.versus is not None:  # its contrast would be 0, and say nothing
-        return wanted
+    if wanted.versus is not None:
+        is_changed = set(columns) & set(Table.of(wanted.versus).names)
+        if not is_changed and not (columns and wanted.average):
+            return _BesideShare(**vars(wanted))
     if not columns or wanted.needs_rows:
         return replace(wanted, cure_fraction=True)
     if not isinstance(data.shards, InMemory) or data.extras or data.observations.table is None:
@@ -68,6 +85,34 @@ def _with_share(res: EstimatingResults, wanted: Wanted) -> Wanted:
             values[name] = levels
     exog = pd.DataFrame(itertools.product(*values.values()), columns=list(values))
     return replace(wanted, cure_fraction=True, exog=exog)
+
+
+def _with_causes(res: EstimatingResults, wanted: Wanted, records: list[Record]) -> list[Record]:
+    """Mark what a cured share makes infinite. A heavy tail or a runaway term may do so instead.
+
+    A mean is infinite if the share c is above 0, and a quantile if p >= 1 - c. Among those who
+    outlive a given age, the share is c / S(age).
+    """
+
+    def is_suspect(record: Record) -> bool:
+        is_plain = record["quantity"] in ("mean", "quantile") and "versus" not in record
+        return is_plain and record["estimate"] == np.inf
+
+    if not res._data.names.exog_cure or wanted.susceptible or not any(map(is_suspect, records)):
+        return records
+    rows = {name: x for name, x in wanted.options.items() if name in ROW_OPTIONS}
+    asked = {"exog": wanted.exog, "method": "wald", **rows}
+    shares = res.cure_fraction(**asked)["estimate"].to_numpy()
+    if wanted.given is not None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares = shares / res.sf(wanted.given, **asked)["estimate"].to_numpy()
+    marked = [dict(record) for record in records]
+    for quantity in "mean", "quantile":
+        own = [x for x in marked if x["quantity"] == quantity and "versus" not in x]
+        for record, share in zip(own, shares.repeat(len(own) // len(shares)), strict=True):
+            is_beyond = quantity == "mean" or record["at"] >= 1 - share
+            record["is_cured"] = bool(is_suspect(record) and share > 0 and is_beyond)
+    return marked
 
 
 def _on_the_curve(records: list[dict[str, Any]], quantity: str) -> list[dict[str, Any]]:
@@ -84,7 +129,7 @@ def _extrapolation(res: EstimatingResults, records: list[dict[str, Any]]) -> lis
     bounds = np.r_[rows.lower, rows.upper]
     bounds = bounds[(bounds > floor) & (bounds < np.inf)]
     values = [x["estimate"] for x in _on_the_curve(records, "quantile")]
-    values += [x["at"] for x in _on_the_curve(records, "cdf")]
+    values += [x["at"] for x in records if x["quantity"] in ("cdf", "sf", "hazard", "rmst")]
     values = [x for x in values if floor < x < np.inf]
     if not (len(bounds) and any(x < bounds.min() or x > bounds.max() for x in values)):
         return []

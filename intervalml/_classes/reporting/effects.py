@@ -23,7 +23,7 @@ from ..._input.formula.fitted import Formula
 from ..._input.model_data import ModelData
 from ..._report.page.contents import Effects, Finding, Limits, Picture
 from ..._report.page.pictures import picture
-from ..._report.text.estimate_tables import LEVELS, cell, whose
+from ..._report.text.estimate_tables import LEVELS, by_method, cell, methods_of
 from ..results_parts.estimates import EstimatingResults
 from ..results_parts.questions import QuestioningResults
 from ..wanted import Wanted, cure_columns
@@ -50,8 +50,8 @@ def gather(res: QuestioningResults, wanted: Wanted) -> Effects | None:
     def find(request: Request) -> tuple[list[Finding], Limits]:
         # The side is that of the question. An effect may lie either way.
         request = replace(request, side="two-sided")
-        limits = Limits(request.alpha, request.side, request.method or "")
-        return findings(res, compared, request), limits
+        found, used = findings(res, compared, request)
+        return found, Limits(request.alpha, request.side, used)
 
     found, limits = methods.for_parameters(res, wanted.options, find)
     shared = also_in_scale(data)
@@ -63,15 +63,15 @@ def gather(res: QuestioningResults, wanted: Wanted) -> Effects | None:
     are_latent = data.names.response.startswith("Censored(")
     if found and are_latent:
         notes.append(
-            "These are effects on the underlying value, which may pass the limits of censoring. "
-            "Those on the amount that is observed are smaller."
+            "These are effects on the underlying value, which may pass the limits of censoring."
+            + " Those on the amount that is observed are smaller." * (not shared)
         )
     if found and data.grouping is not None:
         kind = "ratio" if res._fit.transform.positive else "difference"
         notes.append(f"Each {kind} is within a group, or between groups that are otherwise alike.")
         if data.grouping.slope is not None:
             notes.append(
-                f"The effect of {data.grouping.slope} differs from group to group, and this is "
+                f"The effect of {data.grouping.slope} may differ from group to group, and this is "
                 "that of a typical one."
             )
     if found and data.names.exog_cure:
@@ -96,16 +96,21 @@ def _of_params(res: EstimatingResults, compared: list[Comparison]) -> Array:
     return weights
 
 
-def findings(res: EstimatingResults, compared: list[Comparison], request: Request) -> list[Finding]:
+def findings(
+    res: EstimatingResults, compared: list[Comparison], request: Request
+) -> tuple[list[Finding], dict[str, list[str]]]:
+    """With their labels by the method that made their limits."""
     if not compared:
-        return []
+        return [], {}
     basis, weights = res._fit.basis, _of_params(res, compared)
     link = EXP if _are_ratios(res) else IDENTITY
     if link is EXP and not res.model._has_scale:  # larger values are a lower hazard, or lower odds
         weights = -weights
     quantities = linear(weights @ basis.matrix, weights @ basis.origin, link)
-    table = estimates.estimate(res._combined, quantities, request).table[:, [0, 2, 3]]
-    return [Finding(each.label, *row) for each, row in zip(compared, table.tolist(), strict=True)]
+    estimated = estimates.estimate(res._combined, quantities, request)
+    labels, table = [each.label for each in compared], estimated.table[:, [0, 2, 3]].tolist()
+    found = [Finding(label, *row) for label, row in zip(labels, table, strict=True)]
+    return found, by_method(labels, methods_of(estimated))
 
 
 def comparisons(res: EstimatingResults) -> tuple[list[Comparison], list[str]]:
@@ -236,7 +241,8 @@ def _pictures(res: QuestioningResults, wanted: Wanted) -> list[Picture]:
     # Unless a question says otherwise, a median is of the susceptible, since theirs is finite.
     is_asked = np.size(wanted.quantiles) or np.size(wanted.cdf) or wanted.susceptible is not None
     susceptible = bool(res._data.names.exog_cure and (wanted.susceptible or not is_asked))
-    among = LEVELS[level] * (res._data.grouping is not None) + whose({"susceptible": susceptible})
+    # The plot's title, which ends the caption, names a typical group or the susceptible itself.
+    among = LEVELS[level] * (res._data.grouping is not None and level == "population")
     of_share = cure_columns(res._data)
     located = {x for name in formula.location.variables for x in _columns(formula, name)}
     if susceptible:  # they are the same whatever the share
@@ -263,7 +269,12 @@ def _pictures(res: QuestioningResults, wanted: Wanted) -> list[Picture]:
         for is_share, chosen in ((True, of_share), (False, columns))
         for column in chosen[:_MOST_PLOTS]
     ]
+    if of_share[_MOST_PLOTS:] and any(each.png for each in found):
+        rest = listing(of_share[_MOST_PLOTS:], 8)
+        found.append(Picture(f"The cured share is not plotted by {rest}.", None))
     if columns[_MOST_PLOTS:] and any(each.png for each in found):
         rest = listing(columns[_MOST_PLOTS:], 8)
-        found.append(Picture(f"Not plotted, as their effects are less clear: {rest}.", None))
+        found.append(
+            Picture(f"Not plotted, as their effects on the location are less clear: {rest}.", None)
+        )
     return found

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from ... import _writing
 from ..._core.rows import LEFT, RIGHT, kinds
-from ..._errors import check_keywords
+from ..._errors import check_keywords, collect
 from ..._inference.limits.request import Request
 from ..._input.model_data import ROW_OPTIONS
 from ..._input.observations.checked import Observations
@@ -38,8 +38,8 @@ def write_report(
     of the call of ``report``.
     """
     check_keywords(wanted.options, [*Request.__dataclass_fields__, *ROW_OPTIONS])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    _writing.check_destination(path)
+    with collect() as caught:
         censored_at = _censored_at(res)
         wanted, answered = answers.gather(res, wanted, records)
         found_effects = effects.gather(res, wanted)
@@ -48,8 +48,9 @@ def write_report(
         request, limits = methods.for_parameters(
             res, wanted.options, lambda request: (request, res._parameters(request))
         )
+        used = estimate_tables.by_method(overview.names, estimate_tables.methods_of(limits))
         table_notes = [
-            words.method(Limits(request.alpha, request.side, limits.method)),
+            *words.methods(Limits(request.alpha, request.side, used)),
             *estimate_tables.simulation_notes(limits.notes),
         ]
         pictures, tests = checks.pictures(res, wanted), checks.tests(res, wanted.options)
@@ -60,7 +61,7 @@ def write_report(
         words.family(res.model._label),
         overview,
         censored_at,
-        [*earlier, *res._warnings, *(str(each.message) for each in caught)],
+        [*earlier, *res._warnings, *caught],
         answered,
         found_effects,
         variation,
@@ -71,7 +72,7 @@ def write_report(
         table_notes,
         source.of_command(command) if command else source.of_call(res, path, arguments or {}),
     )
-    layout.write(page, path)
+    _writing.write(path, layout.document(page))
 
 
 def _censored_at(res: EstimatingResults) -> dict[int, tuple[float, float]]:

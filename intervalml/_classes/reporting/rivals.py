@@ -68,14 +68,15 @@ def gather(
     if named == "exact":  # it is for a known scale
         named, wanted = None, replace(wanted, options={**wanted.options, "stopped": None})
     quick = named or methods.for_rivals(res, wanted)
-    own_methods = {limits.method, *(record["method"] for record in answers.records)}
+    shown = {each.label for each in own}
+    own_methods = {method for method, labels in limits.methods.items() if shown & set(labels)}
     used = set[str]()
 
     def findings(rival: EstimatingResults) -> list[Finding]:
         def of_effects(request: Request) -> list[Finding]:
             compared = effects.comparisons(res)[0][:_MOST_FINDINGS]
-            found = effects.findings(rival, compared, replace(request, side="two-sided"))
-            used.add(request.method or "")
+            found, by_method = effects.findings(rival, compared, replace(request, side="two-sided"))
+            used.update(by_method)
             return found
 
         if not answers.records:
@@ -84,7 +85,7 @@ def gather(
         records = methods.by_best_method(
             rival, method, lambda x: methods.records_by(rival, wanted, x)
         )
-        used.update(record["method"] for record in records)
+        used.update(record["method"] for record in records[:_MOST_FINDINGS] if record["method"])
         return list(map(words.finding_of, records[:_MOST_FINDINGS]))
 
     has_aic = not (data.tally.sampled or data.tally.clustered)
@@ -108,11 +109,11 @@ def gather(
         if res.model._settings["scale"] is not None:
             notes.append("The other families estimate their scale, which is fixed in this one.")
         if data.names.exog_cure:
-            notes.append("Each family has a cured share.")
+            notes.append("Each family allows for a cured share.")
         if not has_aic:
             notes.append("With sampling weights or clusters, the likelihood cannot rank them.")
-        if used - own_methods:
-            how = " or ".join(words.method_name(x) for x in sorted(used - own_methods))
+        if used and used != own_methods:
+            how = " or ".join(words.method_name(x) for x in sorted(used))
             notes.append(f"Limits under other families are from {how}.")
     return Families(fitted, notes, limits.side, not answers.records)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 import shlex
 from collections.abc import Mapping, Sequence
@@ -29,7 +30,8 @@ def of_command(command: Sequence[str]) -> Source:
 def of_call(res: EstimatingResults, path: Any, arguments: dict[str, Any]) -> Source:
     data = res._data
     variables = dict[str, str]()
-    given = [repr(Path(path).name)]  # its folder is nobody else's business
+    file_name = Path(path).name if isinstance(path, str | os.PathLike) else "report.html"
+    given = [repr(file_name)]  # its folder is nobody else's business
     for name, value in arguments.items():
         if value is None or name == "executor" or (isinstance(value, tuple) and not value):
             continue

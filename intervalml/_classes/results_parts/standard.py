@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import pickle
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -14,6 +15,7 @@ from scipy import special
 from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults
 
+from ... import _writing
 from ..._choices import LEVELS
 from ..._core.arrays import Array
 from ..._core.distributions.location_scale import LocationScale
@@ -44,10 +46,17 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     # statsmodels' own constructor is not run: it counts rows and parameters in its own way.
     def __init__(
-        self, model: StatsmodelsModel, data: ModelData, fit: Fit, cov_type: str, warnings: list[str]
+        self,
+        model: StatsmodelsModel,
+        data: ModelData,
+        fit: Fit,
+        cov_type: str,
+        warnings: list[str],
+        n_clusters: int | None = None,  # of the sandwich, if it has any and they are known
     ) -> None:
         self.model, self.cov_type = model, cov_type
         self._data, self._fit, self._warnings = data, fit, warnings
+        self._n_clusters = n_clusters
         self.nobs = data.tally.nobs
         self.k_constant = int(fit.basis.has_constant)
         self.df_model = fit.basis.n_coef - self.k_constant
@@ -316,7 +325,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         return self.model.score_obs(self._fit.params)
 
     def _meat(self) -> Array:
-        return meat(self._fit, self._data.need_shards(), by_cluster=False)
+        return meat(self._fit, self._data.need_shards())
 
     @property
     def covjac(self) -> Array:
@@ -356,6 +365,33 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         self._data = replace(self._data, shards=None)
         self.model = self.model._with(self._data, self._fit.basis)
 
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save the fit as a pickle, for `load` to open. See :doc:`/saving`.
+
+        If this fails, the fit and any earlier file stay as they were.
+
+        Parameters
+        ----------
+        fname : str, path or open binary file
+        remove_data : bool
+            Leave the rows out of the file and then, as statsmodels does, out of this fit too.
+
+        Examples
+        --------
+        >>> import io
+        >>> import intervalml as iml
+        >>> file = io.BytesIO()
+        >>> iml.NormalModel([1, 2, 6]).fit().save(file)
+        >>> iml.IntervalResults.load(io.BytesIO(file.getvalue())).nobs
+        3
+        """
+        _writing.check_destination(fname)
+        saved = copy.copy(self) if remove_data else self
+        if remove_data:
+            saved.remove_data()
+        _writing.write(fname, pickle.dumps(saved, pickle.HIGHEST_PROTOCOL))
+        self.__dict__.update(vars(saved))
+
     def __copy__(self) -> StatsmodelsResults:
         twin = object.__new__(type(self))
         twin.__dict__.update(vars(self))
@@ -375,5 +411,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         llnull = vars(self).get("llnull") if in_memory else self.llnull
         fit, model = self._fit, self.model
         others = llnull, vars(self).get("_llf_without_effects")
-        results = states.Results(fit.solution, fit.sandwich, self.cov_type, self._warnings, *others)
+        results = states.Results(
+            fit.solution, fit.sandwich, self.cov_type, self._warnings, *others, self._n_clusters
+        )
         return states.reduce_model(type(model), model._settings, self._data, fit.basis, results)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from ..._core.arrays import Array
 from ..._core.shards import Shards
@@ -11,21 +14,76 @@ from ..._errors import DataError
 from ..._input.observations.checked import Observations
 from ..fit import Fit
 
+# A ratio of the sandwich's variance to the model's is rounding noise below this share of the
+# largest such ratio. Noise is the square of the gradient at which the search stopped.
+_NOISE = 1e-9
 
-def sandwich(fit: Fit, shards: Shards) -> Array:
-    """The covariance of theta: by cluster where the samples have clusters, else by observation."""
+
+class Sandwich(NamedTuple):
+    covariance: Array  # of theta
+    n_clusters: int | None  # None where the observations are independent
+    null_space: Array  # k x m: the directions of theta in which no cluster's score varies
+
+
+def sandwich(fit: Fit, shards: Shards) -> Sandwich:
+    """By cluster where the rows have clusters or random effects, and otherwise by observation."""
     bread = fit.solution.covariance
-    return bread @ meat(fit, shards) @ bread
+    middle, totals = _meat(fit, shards, by_cluster=True)
+    if totals is None:
+        return Sandwich(bread @ middle @ bread, None, np.empty((len(bread), 0)))
+    return Sandwich(bread @ middle @ bread, len(totals), _null_space(fit, totals))
 
 
-def meat(fit: Fit, shards: Shards, by_cluster: bool = True) -> Array:
+def count_clusters(shards: Shards) -> int | None:
+    """As `sandwich` counts them, without the work of the scores."""
+    parts = shards.map(_distinct_clusters)
+    return None if parts[0] is None else len(set().union(*parts))
+
+
+def _distinct_clusters(observations: Observations) -> set[object] | None:
+    labels, rows = observations.clusters, observations.rows
+    if labels is None and rows.groups is not None:
+        labels = rows.groups[:, 0]
+    return None if labels is None else set(labels[rows.weights_or_ones > 0])
+
+
+def _null_space(fit: Fit, totals: Array) -> Array:
+    """The clusters' scores (G x k) sum to 0 at the maximum, so their rank is at most G - 1.
+
+    It is lower still if a term concerns one cluster alone, whose score for that term is then 0.
+    """
+    bread, free = fit.solution.covariance, fit.solution.free
+    if not (np.isfinite(bread).all() and np.isfinite(totals).all()):
+        return np.empty((len(bread), 0))
+    # A runaway term has no score, and nor has an sd of 0, however many clusters there are.
+    at_zero = fit.params == 0
+    at_zero[: len(at_zero) - getattr(fit.kind, "n_loadings", 0)] = False
+    without_score = np.vstack([free.T, fit.basis.matrix[at_zero]])
+    rest = linalg.null_space(without_score) if without_score.size else np.eye(len(bread))
+    variances, axes = np.linalg.eigh(rest.T @ bread @ rest)
+    root = rest @ axes * np.sqrt(np.abs(variances))  # the model's covariance is root @ root.T
+    scores = (totals - totals.mean(axis=0)) @ root
+    ratios, axes = np.linalg.eigh(scores.T @ scores)
+    is_noise = ratios <= _NOISE * ratios.max(initial=0)
+    is_noise[: max(len(ratios) - (len(totals) - 1), 0)] = True
+    directions = root @ axes[:, is_noise]
+    return directions / np.linalg.norm(directions, axis=0)
+
+
+def meat(fit: Fit, shards: Shards) -> Array:
+    """The sum of the outer products of the independent units' scores, whatever their clusters."""
+    return _meat(fit, shards, by_cluster=False)[0]
+
+
+def _meat(fit: Fit, shards: Shards, by_cluster: bool) -> tuple[Array, Array | None]:
+    """With each cluster's score (G x k), if there are clusters."""
     parts = shards.map(_meat_of_part, fit, by_cluster)
     if not isinstance(parts[0], pd.DataFrame):
-        return np.sum(parts, axis=0)
+        return np.sum(parts, axis=0), None
     totals = pd.concat(x for x in parts if len(x)).groupby(level=0, sort=False).sum().to_numpy()
     if len(totals) < 2:
         raise DataError("All rows are in one cluster. Cluster errors need many clusters.")
-    return totals.T @ totals
+    return totals.T @ totals, totals
 
 
 def _meat_of_part(observations: Observations, fit: Fit, by_cluster: bool) -> Array | pd.DataFrame:

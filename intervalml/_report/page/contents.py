@@ -24,11 +24,11 @@ class Limits(NamedTuple):
 
     alpha: float
     side: str
-    method: str
+    methods: dict[str, list[str]]  # the labels of the rows that each method served
 
 
 class Answers(NamedTuple):
-    records: list[dict[str, Any]]
+    records: list[dict[str, Any]]  # "is_cured" marks those that a cured share makes infinite
     limits: Limits
     were_asked: bool  # and not chosen by us, for want of a question
     notes: list[str]

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ..._input.observations.grouping import Grouping
 from ..text.estimate_tables import groups_label
 from . import words
-from .contents import Finding, Page, Variation
+from .contents import Page, Variation
 from .markup import Html, figures, paragraph, table, tag
 
 _DIGITS = words.EFFECT_DIGITS
@@ -23,6 +25,8 @@ def counted(grouping: Grouping | None) -> str:
 
 
 def _percent(share: float) -> str:
+    if math.isnan(share):
+        return words.number(share)
     return f"{100 * share:.{0 if share in (0, 1) or 0.01 <= share <= 0.99 else 2}f}%"
 
 
@@ -39,11 +43,12 @@ def brief(page: Page) -> list[str]:
     if variation is None or grouping is None:
         return []
     found = [_test(page)]
+    variance = "the variance" + " of the logarithms" * variation.is_logarithmic
     for share in variation.shares[-1:]:  # of all the effects, as the test is
         opening = f"At {variation.where}, differences" if variation.where else "Differences"
         found.append(
             f"{opening} between the {grouping.counts[-1]:,} {groups_label(share.label)} make up "
-            f"{_percent(share.estimate)} of the variance ({_percent(share.lower)} to "
+            f"{_percent(share.estimate)} of {variance} ({_percent(share.lower)} to "
             f"{_percent(share.upper)}, with {words.confidence(variation.limits)} confidence)."
         )
     return [" ".join(found)]
@@ -72,32 +77,38 @@ def _grid(variation: Variation, grouping: Grouping) -> list[list[str]]:
     return grid
 
 
-def _meaning(sd: Finding, is_logarithmic: bool) -> str:
+def _meaning(variation: Variation, grouping: Grouping) -> str:
     """Of the first sd. Two thirds of a normal law lie within one."""
+    sd = variation.components[0]
     if sd.estimate == 0:
-        return "A standard deviation of 0 is the best fit, but its upper limit is plausible too."
-    if is_logarithmic:
-        return (
-            "These are of the values' logarithms: by the first, about two groups in three lie "
-            f"within a factor of {words.number(math.exp(sd.estimate), _DIGITS)} of a typical one."
-        )
+        if sd.upper < math.inf:
+            return "The first is best fitted by 0, but its upper limit is plausible too."
+        return "The first is best fitted by 0, where this method sets no upper limit."
     within = words.number(sd.estimate, _DIGITS)
-    return f"By the first, about two groups in three lie within {within} of a typical one."
+    if variation.is_logarithmic:
+        with np.errstate(over="ignore"):
+            within = f"a factor of {words.number(np.exp(sd.estimate), _DIGITS)}"
+    where = f", where {grouping.slope} is 0" * (grouping.slope is not None)
+    return f"By the first, about two groups in three lie within {within} of a typical one{where}."
 
 
 def section(page: Page) -> list[Html]:
     variation, grouping, test = page.variation, page.fit.data.grouping, page.fit.groups
     if variation is None or grouping is None or test is None:
         return []
+    last = "last " * (len(variation.shares) > 1)
+    pair = f"{'logarithms' if variation.is_logarithmic else 'values'} of one group"
+    pair += ", both at those covariates" * bool(variation.where)
     notes = [
-        _meaning(variation.components[0], variation.is_logarithmic),
-        "The share is also the correlation of two values of one group." * bool(variation.shares),
-        "The second share includes the first." * (len(variation.shares) > 1),
+        "These are of the values' logarithms." * variation.is_logarithmic,
+        _meaning(variation, grouping),
+        f"The {last}share is also the correlation of two {pair}." * bool(variation.shares),
+        "It includes the share before it." * (len(variation.shares) > 1),
         f"The test is of the likelihood ratio against no group effects: {test.statistic:.2f}, on a "
         f"mixture of {test.df - 1} and {test.df} degrees of freedom.",
         "With two effects it is conservative." * (test.df > 1),
         "Unlike the limits, it rests on the family." * (page.fit.cov_type != "nonrobust"),
-        words.method(variation.limits),
+        *words.methods(variation.limits),
         *variation.notes,
     ]
     text = paragraph([_test(page)], "lead"), table(_grid(variation, grouping))

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 import platform
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
+from ..._errors import listing
 from ..._version import __version__
 from ..plots.probability_plots import response_name
-from ..text import estimate_tables
-from ..text.summary import Overview, cure_notes, slope_notes, spline_notes
+from ..text import estimate_tables, summary
+from ..text.summary import Overview
 from . import groups, words
 from .contents import Answers, Effects, Families, Page
 from .forest import forest
@@ -44,7 +44,7 @@ _SHORT_LABEL = 20  # letters that leave room for the numbers beside them on a ph
 _SHORT = 12  # rows up to which a table is not split between sheets of paper
 
 
-def write(page: Page, path: Any) -> None:
+def document(page: Page) -> bytes:
     data = page.fit.data
     response = response_name(data.names.response)
     title = f"{page.family} model" + f" of {response}" * (response not in ("Value", "y"))
@@ -67,7 +67,7 @@ def write(page: Page, path: Any) -> None:
     ]
     text = _DOCUMENT.format(title=tag("title", title), style=STYLE, body=lines(parts))
     # A file name in another encoding may have reached the command as lone surrogates.
-    Path(path).write_text(text, encoding="utf-8", errors="backslashreplace")
+    return text.encode("utf-8", "backslashreplace")
 
 
 def _section(heading: str, *parts: str) -> Html:
@@ -114,6 +114,7 @@ def _data(page: Page) -> Html:
     grid += [[kind, f"{n:,.12g}", _share(n / tally.nobs)] for kind, n in kinds.items()]
     grid += [[tag("b", "All"), tag("b", f"{tally.nobs:,.12g}"), ""]] * (len(kinds) > 1)
     censored = tally.kinds[LEFT] or tally.kinds[RIGHT]
+    clusters = summary.clusters_label(page.fit)
     notes = [
         groups.counted(data.grouping),
         f"Left out for a missing value: {words.count(tally.missing, 'row')}." * bool(tally.missing),
@@ -122,10 +123,10 @@ def _data(page: Page) -> Html:
         * bool(censored),
         "This fit was saved by a release that counted rounded values among the intervals."
         * bool(tally.rounded is None and tally.kinds[INTERVAL]),
-        "Some values could not have been seen at all (truncation), and the model allows for that."
+        "The model allows for truncation: a value beyond its limits could not have been seen."
         * tally.truncated,
         "The rows have sampling weights, which these counts ignore." * tally.sampled,
-        "The rows come in clusters, and all limits allow for that." * tally.clustered,
+        f"The standard errors and limits allow for {clusters}." * bool(clusters),
     ]
     return _together(len(grid), table(grid, "narrow"), paragraph(notes, "note"))
 
@@ -143,25 +144,24 @@ def _answers(answers: Answers, fit: Overview) -> Html:
         finding = words.finding_of(record)
         estimate = "" if math.isnan(finding.estimate) else words.numbers(finding)[0]
         ends = words.interval(finding, limits.side)
-        if has_cure and finding.estimate == math.inf:
+        if finding.estimate == math.inf:
             estimate, ends = words.endless(record), ends * (finding.lower < math.inf)
         grid.append([finding.label, tag("b", estimate), ends])
-    methods: dict[str, list[str]] = {}
-    for record in records:
-        methods.setdefault(record["method"], []).append(estimate_tables.label(record))
     subject = "fit" if has_cure else "whole distribution"
-    ends_shown = ["estimate"] if limits.side == "lower" else ["estimate", "upper"]
-    is_endless = has_cure and any(x[name] == math.inf for x in records for name in ends_shown)
+    is_endless = has_cure and any(_share_explains(x, limits.side) for x in records)
+    otherwise = [
+        f"“{estimate_tables.label(x)}”"
+        for x in records
+        if x["estimate"] == math.inf and x.get("is_cured") is False
+    ]
     notes = [
         f"No estimate was asked for, so these describe the {subject}." * (not answers.were_asked),
         *words.glossary(records),
         "Where a share never fails, the mean is infinite, and a quantile above the share that does "
-        "fail is never reached. Those of the susceptible alone are not affected." * is_endless,
-        *cure_notes(fit.cure, limits.alpha, limits.side),
-        *(
-            words.method(limits._replace(method=each), kinds if len(methods) > 1 else [])
-            for each, kinds in methods.items()
-        ),
+        "fail is never reached." * is_endless,
+        f"A cured share is not what makes {listing(otherwise, 2)} infinite." * bool(otherwise),
+        *summary.cure_notes(fit.cure, limits.alpha, limits.side),
+        *words.methods(limits),
         *dict.fromkeys(note for x in records for note in estimate_tables.simulation_notes(x)),
         *answers.notes,
     ]
@@ -172,14 +172,24 @@ def _answers(answers: Answers, fit: Overview) -> Html:
     return lines([text, figures(answers.pictures)])
 
 
+def _share_explains(record: dict[str, Any], side: str) -> bool:
+    """Whether a cured share bears on an infinite answer, or on a finite one's infinite limit."""
+    if record["estimate"] == math.inf:
+        return record.get("is_cured", False)
+    can_be_infinite = record["quantity"] in ("quantile", "mean", "tolerance", "prediction")
+    is_open = side != "lower" and record["upper"] == math.inf
+    return can_be_infinite and is_open and not record.get("susceptible")
+
+
 def _effects(effects: Effects) -> Html:
     if not effects.findings:
         return lines([paragraph(effects.notes), figures(effects.pictures)])
     lead = words.effect_meaning(effects)
     filled = f"A dot is filled if its limits leave out {int(effects.are_ratios)}."
-    notes = [filled, words.method(effects.limits)]
-    if not all(0 < abs(end) < math.inf for each in effects.findings for end in each[2:]):
-        notes.insert(1, "An arrow shows that the data set no limit on that side.")
+    notes = [filled, *words.methods(effects.limits)]
+    lowest = 0 if effects.are_ratios else -math.inf
+    if any(end in (lowest, math.inf) for each in effects.findings for end in each[2:]):
+        notes.insert(1, "An arrow shows that the interval has no end on that side.")
     plot = paragraph([lead], "lead"), forest(effects), paragraph(notes + effects.notes, "note")
     return lines([_together(len(effects.findings), *plot), figures(effects.pictures)])
 
@@ -214,7 +224,7 @@ def _families(families: Families) -> Html:
     for row in zip(*(each.findings for each in fitted), strict=True):
         cells = (
             "infinite"
-            if x.lower == math.inf
+            if x.estimate == math.inf and not x.lower < math.inf
             else tag(
                 "span",
                 "" if math.isnan(x.estimate) else words.numbers(x, digits)[0],
@@ -242,7 +252,10 @@ def _spread(fit: Overview) -> str:
     if fit.scale is None:
         return "The scale varies with covariates."
     if isinstance(fit.scale, pd.Series):
-        each = (f"{scale:.3g} for {stratum}" for stratum, scale in fit.scale.items())
+        each = (
+            f"{'not determined' if math.isnan(scale) else f'{scale:.3g}'} for {stratum}"
+            for stratum, scale in fit.scale.items()
+        )
         return f"The scale is {'; '.join(each)}."
     return f"The scale is {'fixed at ' * fit.is_fixed}{fit.scale:.3g}."
 
@@ -252,19 +265,20 @@ def _likelihood(fit: Overview) -> str:
     if math.isnan(fit.llr_pvalue) or fit.cov_type != "nonrobust":
         return found + "."
     return (
-        f"{found}, against {fit.llnull:.1f} with an intercept alone: chi-square {fit.llr:.2f} on "
-        f"{words.count(fit.df_model, 'degree')} of freedom, {words.pvalue(fit.llr_pvalue)}."
+        f"{found}, against {fit.llnull:.1f} with no covariates in the location: chi-square "
+        f"{fit.llr:.2f} on {words.count(fit.df_model, 'degree')} of freedom, "
+        f"{words.pvalue(fit.llr_pvalue)}."
     )
 
 
 def _model(page: Page) -> Html:
     fit, grid = page.fit, page.table._grid
-    is_beyond_survreg = any(x is not None for x in (fit.groups, fit.cure, fit.spline))
     notes = [
-        f"The table is {'like ' * is_beyond_survreg}that of R's survreg, with limits. {fit.title}.",
-        *slope_notes(fit.data),
+        f"The table has the layout of R's survreg, with limits. {fit.title}.",
+        *summary.slope_notes(fit.data),
         _spread(fit),
-        *spline_notes(fit.spline),
+        *summary.spline_notes(fit.spline),
+        *summary.boundary_notes(fit),
         "The Cure terms are of the logit of the cured share." * (fit.cure is not None),
         _likelihood(fit),
         "The standard errors are sandwich (robust) errors." * (fit.cov_type != "nonrobust"),

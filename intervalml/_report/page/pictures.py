@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import io
 import textwrap
-import warnings
 from collections.abc import Callable
 from importlib import util
 from typing import Any
 
+from ..._errors import collect
 from ..plots.figures import literal
 from . import words
 from .contents import Picture
 
 _INCHES = 4.5, 3.3
-_DPI = 170
+_SAVED = {
+    "format": "png",
+    "dpi": 170,
+    "facecolor": "white",
+    "transparent": False,
+    "metadata": {"Software": None},
+}
 _LINE = 42  # letters of a label that fit across the axes
 
 
@@ -41,26 +47,19 @@ def picture(what: str, caption: str, draw: Callable[[Any], Any]) -> Picture:
     """
     if util.find_spec("matplotlib") is None:
         return Picture('There are no plots, because the "plot" extra is not installed.', None)
-    from matplotlib import style
-    from matplotlib.figure import Figure
+    from . import plain_axes  # deferred: matplotlib is optional
 
     image = io.BytesIO()
-    # The page is white whatever style the caller has set.
-    with style.context("default"), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        figure = Figure(_INCHES, layout="constrained")
-        ax = figure.subplots()
-        try:
+    ax = plain_axes.make(_INCHES)
+    try:
+        with collect() as doubts:
             draw(ax)
-            caption += _tidy(ax)
-            figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
-        except ValueError as error:
-            return Picture(f"{what} is not drawn. {words.without_advice(str(error))}", None)
-    doubts = (
-        "The plot's font lacks some letters of the labels."
-        if "Glyph" in str(each.message) or "does not support" in str(each.message)
-        else words.without_advice(str(each.message))
-        for each in caught
-        if issubclass(each.category, UserWarning)
-    )
-    return Picture(" ".join([caption, *dict.fromkeys(doubts)]), image.getvalue())
+        plain_axes.restyle(ax)
+        caption += _tidy(ax)
+        if plain_axes.mask_missing_letters(ax):
+            caption += " The plot's font lacks some letters of the labels."
+        ax.figure.savefig(image, **_SAVED)
+    except ValueError as error:
+        return Picture(f"{what} is not drawn. {words.without_advice(str(error))}", None)
+    notes = dict.fromkeys(map(words.without_advice, doubts))
+    return Picture(" ".join([caption, *notes]), image.getvalue())

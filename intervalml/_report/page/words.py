@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._errors import listing
 from ..text import estimate_tables
-from ..text.summary import Overview, cure_notes
+from ..text.summary import Overview, cure_notes, few_clusters_notes
 from .contents import Effects, Families, Finding, FitTests, Limits, Page
 
 DIGITS, EFFECT_DIGITS = 4, 3  # significant ones. An answer has as many as the command prints
@@ -68,8 +67,8 @@ def effect_meaning(effects: Effects) -> str:
 
 def endless(record: dict[str, Any]) -> str:
     """The word for an answer that is infinite."""
-    is_quantile = record["quantity"] == "quantile" and "versus" not in record
-    return "never reached" if is_quantile else "infinite"
+    is_unreached = record["quantity"] == "quantile" and record.get("is_cured")
+    return "never reached" if is_unreached else "infinite"
 
 
 def family(label: str) -> str:
@@ -130,11 +129,14 @@ def method_name(name: str) -> str:
     return _METHODS.get(name, f"the {name} method")
 
 
-def method(limits: Limits, labels: Sequence[str] = ()) -> str:
-    """``labels`` are of the rows that it is about, if it is not about all."""
-    rows = f" of {listing([f'“{x}”' for x in labels], 2)}" * bool(labels)
+def methods(limits: Limits) -> list[str]:
+    """A sentence for each method. If there are several, it names that method's rows."""
     kind = "confidence limits" if limits.side == "two-sided" else f"{limits.side} confidence bounds"
-    return f"The {confidence(limits)} {kind}{rows} are from {method_name(limits.method)}."
+    found = []
+    for method, labels in limits.methods.items():
+        rows = f" of {listing([f'“{x}”' for x in labels], 2)}" * (len(limits.methods) > 1)
+        found.append(f"The {confidence(limits)} {kind}{rows} are from {method_name(method)}.")
+    return found
 
 
 def finding_of(record: dict[str, Any]) -> Finding:
@@ -153,19 +155,23 @@ def glossary(records: list[dict[str, Any]]) -> list[str]:
     for quantity, meaning in meanings.items():
         if quantity in first:
             at, age = first[quantity]["at"], first[quantity].get("given")
-            parts = {"given": "", "all": "all values", "values": "values"}
+            whose = _whose_values(first[quantity])
+            parts = {"given": "", "all": whose or "all values", "values": whose or "values"}
             if age is not None:
                 over = f"over {estimate_tables.cell(age)}"
-                values = f"the values {over}"
+                values = f"{whose or 'the values'} {over}"
                 parts = {"given": f" given {over}", "all": values, "values": f"{values} that are"}
-            elif first[quantity].get("susceptible"):
-                parts.update(all="their values", values="their values")
-            elif first[quantity].get("level", "population") != "population":
-                parts.update(all="the group's values", values="the group's values")
             found.append(meaning.format(at=at, percent=100 * at, **parts))
     if "cure_fraction" in first or any(x.get("susceptible") for x in records):
         found.insert(0, "The cured share never fails, and the susceptible are the rest.")
     return found + list(dict.fromkeys(_LEVELS[x["level"]] for x in records if "level" in x))
+
+
+def _whose_values(record: dict[str, Any]) -> str:
+    """It is "" for those of the whole population."""
+    if record.get("susceptible"):
+        return "the susceptible's values"
+    return "the group's values" * (record.get("level", "population") != "population")
 
 
 def sentences(message: str) -> list[str]:
@@ -229,16 +235,17 @@ def rivals(families: Families) -> list[str]:
     spans = {}
     for row in zip(*(each.findings for each in families.fitted), strict=True):
         values = np.array([getattr(each, part) for each in row])
-        if np.isfinite(values).all() and values.any():
+        if np.isfinite(values).any() and values.any() and not np.isnan(values).any():
             span = Finding(row[0].label, values.min(), values.min(), values.max())
-            spans[span] = np.ptp(values) / np.abs(values).max()
+            is_finite = np.isfinite(values).all()
+            spans[span] = np.ptp(values) / np.abs(values).max() if is_finite else math.inf
     if spans:
         widest = max(spans, key=spans.__getitem__)
         what = "estimate" if part == "estimate" else f"{part} bound"
         digits = EFFECT_DIGITS if families.are_effects else DIGITS
         found.append(
             f"Across {len(families.fitted)} families, the {what} "
-            + ("that moves most is that for" if len(spans) > 1 else "for")
+            + ("that moves most, of those compared, is that for" if len(spans) > 1 else "for")
             + f" “{widest.label}”{':' if len(spans) > 1 else ' runs'} from "
             f"{number(widest.lower, digits)} to {number(widest.upper, digits)}."
         )
@@ -264,24 +271,29 @@ def _clear_effects(effects: Effects, fit: Overview) -> str:
     return f"Clear effect{'s' * (len(clear) > 1)}{on}, at {level} confidence: {'; '.join(named)}."
 
 
+def _answer(record: dict[str, Any], limits: Limits) -> str:
+    finding, level = finding_of(record), f"with {confidence(limits)} confidence"
+    estimate, lower, _ = numbers(finding)
+    if finding.estimate == math.inf:
+        least = f" (at least {lower}, {level})" * (0 < finding.lower < math.inf)
+        return endless(record) + least + ", as a share never fails" * record.get("is_cured", False)
+    if not has_limits(finding):
+        return "not determined" if math.isnan(finding.estimate) else estimate
+    ends = f"{interval(finding, limits.side)}, {level}"
+    return f"{estimate} ({ends})" if has_estimate(finding) else ends
+
+
 def brief(page: Page, of_groups: list[str]) -> list[str]:
     """What to read if one reads nothing else."""
     found, limits, records = [], page.answers.limits, page.answers.records
     for record in records[:_MOST_IN_BRIEF]:
-        finding = finding_of(record)
-        text = f"{interval(finding, limits.side)}, with {confidence(limits)} confidence"
-        text = f"{numbers(finding)[0]} ({text})" if has_estimate(finding) else text
-        text = text if has_limits(finding) else numbers(finding)[0]
-        if page.fit.cure is not None and finding.estimate == math.inf:
-            least = f" (at least {numbers(finding)[1]}, with {confidence(limits)} confidence)"
-            is_bounded = 0 < finding.lower < math.inf
-            text = f"{endless(record)}{least * is_bounded}, as a share never fails"
-        is_name = finding.label.startswith(("sd(", "cor(", "icc("))
-        label = finding.label if is_name else finding.label[:1].upper() + finding.label[1:]
-        found.append(f"{label}: {text}.")
+        label = estimate_tables.label(record)
+        is_name = label.startswith(("sd(", "cor(", "icc("))
+        label = label if is_name else label[:1].upper() + label[1:]
+        found.append(f"{label}: {_answer(record, limits)}.")
     if len(records) > _MOST_IN_BRIEF:
         found[-1] += f" Below: {count(len(records) - _MOST_IN_BRIEF, 'more answer')}."
-    found += cure_notes(page.fit.cure, limits.alpha, limits.side)[-1:]
+    found += cure_notes(page.fit.cure, limits.alpha, limits.side) + few_clusters_notes(page.fit)
     if page.effects is not None and page.effects.findings:
         caveat = " Some effects depend on other covariates: see below."
         found.append(_clear_effects(page.effects, page.fit) + caveat * page.effects.interact)

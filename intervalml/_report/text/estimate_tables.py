@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
+from ..._inference.limits.estimates import Estimates
 from .exports import Grid
 
 COLUMNS = ["quantity", "at", "where", "estimate", "se", "lower", "upper", "method"]
@@ -76,6 +78,20 @@ def label(record: dict[str, Any]) -> str:
 def grid(records: list[dict[str, Any]]) -> Grid:
     columns = COLUMNS[3:]
     return [["", *columns], *([label(x), *(cell(x[c]) or "NA" for c in columns)] for x in records)]
+
+
+def methods_of(found: Estimates) -> list[str]:
+    """The method that made each row's limits."""
+    return found.frame(None)["method"].tolist()
+
+
+def by_method(labels: Iterable[str], methods: Iterable[str]) -> dict[str, list[str]]:
+    """The labels of each method's rows, the commonest method first. A row may have none."""
+    found: dict[str, list[str]] = {}
+    for name, method in zip(labels, methods, strict=True):
+        if method:
+            found.setdefault(method, []).append(name)
+    return dict(sorted(found.items(), key=lambda each: -len(each[1])))
 
 
 def level(options: dict[str, Any]) -> str:

@@ -115,6 +115,22 @@ def separation(names: list[str]) -> str:
     )
 
 
+def singular_sandwich(n_clusters: int, names: list[str], lacking: list[str]) -> str:
+    """``lacking`` are the parameters that move in the directions which have no variance."""
+    if n_clusters <= len(names):
+        return (
+            f"There are only {n_clusters} clusters for {len(names)} parameters, so the sandwich "
+            "covariance is singular, and its standard errors, tests and limits cannot be trusted. "
+            "It needs many more clusters than parameters."
+        )
+    return (
+        f"The {n_clusters:,} clusters show no variation in {listing(lacking)}, as when a level or "
+        "an arm lies in one cluster. The sandwich covariance is singular, and the standard errors, "
+        "tests and limits that involve such a term cannot be trusted. Merge such a level with "
+        "another, or leave the term out."
+    )
+
+
 def unconverged(iterations: int) -> str:
     return (
         f"The fit did not converge in {iterations} iterations, so its numbers are not to be "

@@ -13,6 +13,7 @@ from statsmodels.iolib import summary as base
 from statsmodels.iolib.table import SimpleTable
 
 from ..._core.arrays import Array
+from ..._errors import listing
 from ..._inference.limits.estimates import Estimates
 from ..._inference.limits.request import Request
 from ..._input.model_data import ModelData
@@ -21,6 +22,8 @@ from . import estimate_tables, exports, rformat
 from .exports import Grid
 
 _WIDTH = 80  # of a note
+# With fewer, a 5% test rejected over 6% of the time in tests/studies/cluster_level.py.
+_ENOUGH_CLUSTERS = 40
 _KINDS = ("exact", "right-censored", "left-censored", "interval-censored", "with no bound")
 
 
@@ -60,6 +63,7 @@ class Overview(NamedTuple):
     is_fixed: bool
     shape: float | None  # where it takes the place of the scale
     cov_type: str
+    n_clusters: int | None  # of the sandwich. An older saved fit without its rows does not know
     warnings: list[str]
     llf: float
     llnull: float
@@ -92,6 +96,7 @@ class Summary(base.Summary):
         self._names, self._columns, self._heading, self._grid = names, columns, heading, grid
         self._footer, self._notes = footer, notes
         self._text: str | None = None  # the other layout, where that was asked for
+        self._methods = [""] * len(names)  # that made each parameter's limits
         self.extra_txt: str | None = None
 
     @cached_property
@@ -165,6 +170,7 @@ def summarise(
     ]
     grid = [["", *columns], *cells]
     notes = describe(fit, request or Request())
+    methods = [""] * len(fit.names) if found is None else estimate_tables.methods_of(found)
     if ci not in ("adjusted", "calibrated") and fit.small_sample_method:
         why = "The sample is small"
         if fit.groups is not None:
@@ -179,13 +185,16 @@ def summarise(
         grid = [row + x for row, x in zip(grid, [heads, *rformat.estimates(limits)], strict=True)]
         side = "" if request.side == "two-sided" else f" one-sided {request.side}"
         stop = ", for a test that stopped at a set time" * (request.stopped == "time")
+        usual, *others = estimate_tables.by_method(fit.names, methods).items()
         notes[:0] = [
-            f"Limits: {100 * (1 - alpha):g}%{side}, by the {ci} method{stop}.",
+            f"Limits: {100 * (1 - alpha):g}%{side}, by the {usual[0]} method{stop}.",
+            *(f"Those of {listing(names)} are by the {x} method instead." for x, names in others),
             *estimate_tables.simulation_notes(found.notes),
         ]
     formula, response = fit.data.formula, fit.data.names.response
     heading = [f"Formula: {formula.text}" if formula else f"Response: {response}"]
     summary = Summary(fit.names, columns, heading, grid, footer(fit), notes)
+    summary._methods = methods
     if style == "statsmodels" and request is not None:
         _use_statsmodels_layout(summary, fit, request.alpha)
     return summary
@@ -247,17 +256,12 @@ def cure_notes(cure: Cure | None, alpha: float, side: str) -> list[str]:
     """The limits' level decides whether the share's profile reaches 0."""
     if cure is None:
         return []
-    notes = []
-    if cure.share == 0:
-        notes.append(
-            "The maximum is on a boundary, where the cured share is 0. Profile limits still hold."
-        )
-    if cure.statistic < special.ndtri(alpha / 2 if side == "two-sided" else alpha) ** 2:
-        notes.append(
-            f"The data do not settle the cured share: its {100 * (1 - alpha):g}% profile limit "
-            "reaches 0. Only long follow-up of survivors tells a cured share from a long tail."
-        )
-    return notes
+    if not cure.statistic < special.ndtri(alpha / 2 if side == "two-sided" else alpha) ** 2:
+        return []
+    return [
+        f"The data do not settle the cured share: its lower {100 * (1 - alpha):g}% profile limit "
+        "is 0. Only long follow-up of survivors tells a cured share from a long tail."
+    ]
 
 
 def spline_notes(spline: Baseline | None) -> list[str]:
@@ -279,11 +283,31 @@ def slope_notes(data: ModelData) -> list[str]:
     ]
 
 
-def boundary_notes(groups: Groups | None) -> list[str]:
+def boundary_notes(fit: Overview) -> list[str]:
+    values = {} if fit.groups is None else fit.groups.components
+    if fit.cure is not None and fit.cure.share is not None:
+        values = {**values, "the cured share": fit.cure.share}
+    profile = " Profile limits still hold." * (fit.cov_type == "nonrobust")  # a sandwich has none
     return [
-        f"The maximum is on a boundary, where {name} is {value:g}. Profile limits still hold."
-        for name, value in ({} if groups is None else groups.components).items()
+        f"The maximum is on a boundary, where {name} is {value:g}.{profile}"
+        for name, value in values.items()
         if value == 0 or (name.startswith("cor") and abs(value) == 1)
+    ]
+
+
+def clusters_label(fit: Overview) -> str:
+    """Such as "12 clusters", or "" if the errors allow for none."""
+    if fit.n_clusters is None:
+        return "clusters" * fit.data.tally.clustered
+    return f"{fit.n_clusters:,} clusters" + " (the groups)" * (not fit.data.tally.clustered)
+
+
+def few_clusters_notes(fit: Overview) -> list[str]:
+    if fit.n_clusters is None or fit.n_clusters >= _ENOUGH_CLUSTERS:
+        return []
+    return [
+        f"With only {clusters_label(fit)}, the standard errors tend to be too small, so limits are "
+        f"too narrow and tests reject too often. They need about {_ENOUGH_CLUSTERS} or more."
     ]
 
 
@@ -325,14 +349,15 @@ def describe(fit: Overview, request: Request) -> list[str]:
     counts = ", ".join(f"{n:.12g} {kind}" for kind, n in counts_by_kind(tally).items())
     notes = [f"Observations: {counts}."]
     notes += [] if fit.data.formula is None else fit.data.formula.notes
-    notes += slope_notes(fit.data) + boundary_notes(fit.groups)
+    notes += slope_notes(fit.data) + boundary_notes(fit)
     notes += cure_notes(fit.cure, request.alpha, request.side) + spline_notes(fit.spline)
     if tally.truncated:
         notes.append("The likelihood allows for truncation.")
     if tally.sampled:
         notes.append("With sampling weights, the log-likelihood supports no tests.")
-    if fit.cov_type == "cluster":
-        notes.append("Standard errors allow for clusters.")
+    if clusters_label(fit):
+        notes.append(f"Standard errors allow for {clusters_label(fit)}.")
+    notes += few_clusters_notes(fit)
     return notes + [exports.one_line(f"Warning: {text}") for text in fit.warnings]
 
 
