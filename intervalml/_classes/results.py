@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .._core.distributions.protocol import at_theta
-from .._errors import check_choice, check_count
+from .._errors import check_choice
 from .._inference import nested, prediction
 from .._inference.fit import Fit
 from .._inference.limits import bootstrap
 from .._inference.limits.request import Request
 from .._inference.limits.sandwich import count_clusters
 from .._inference.simulation.data_sets import data_sets
+from .._input.tables.sizes import check_reps
 from .._report.text.summary import Summary
 from .._saving import states
 from .inspection import inspectable
@@ -303,7 +304,7 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         >>> res.bootstrap()[1].round(1)
         array([0.3, 0.1])
         """
-        fit, reps = self._fit, check_count("nrep", nrep, 2)
+        fit, reps = self._fit, check_reps("nrep", nrep, 2)
         found = fit.basis.to_params(bootstrap.resample(self._combined, reps, rng, executor)[0])
         sds = slice(self.df_modelwc - min(self._n_loadings, 2), None)  # whose signs are arbitrary
         found[:, sds] = np.abs(found[:, sds])
@@ -339,7 +340,7 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         >>> int(drawn["count"].sum()), drawn.attrs["scheme"]
         (200, 'a common grid')
         """
-        reps = 1 if size is None else check_count("size", size, 1)
+        reps = 1 if size is None else check_reps("size", size, 1)
         found = data_sets(self._fit, self._data.observations, reps, scheme, rng)
         return found[0] if size is None else found
 

@@ -109,7 +109,7 @@ class Quantities:
             value, first, second = self.by_differences(inputs, which, curved)
         gradient = (first[:, None, :] @ jacobian)[:, 0]
         if not curved:
-            return value, gradient, np.zeros((len(which), size, size))
+            return value, gradient, np.broadcast_to(0.0, (len(which), size, size))
         return value, gradient, jacobian.transpose(0, 2, 1) @ second @ jacobian
 
     def by_differences(

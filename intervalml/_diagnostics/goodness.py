@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import check_count
 from .._inference.analysis import Analysis
 from .._inference.nested import chi2_pvalue
 from .._inference.simulation.choosing import choose
+from .._input.tables.sizes import check_reps
 from . import counts, distances
 
 
 def tests_of_fit(
     analysis: Analysis, bins: Any, reps: int, scheme: Any, rng: Any, executor: Any
 ) -> pd.DataFrame:
+    reps = check_reps("reps", reps, 19)
     fit, observations, tally = analysis.fit, analysis.data.observations, analysis.data.tally
     if tally.sampled or tally.clustered or analysis.data.grouping:
         raise ValueError(
@@ -34,7 +35,6 @@ def tests_of_fit(
             raise
         tests = {}
     table = {name: (x, df, chi2_pvalue(x, df)) for name, (x, df) in tests.items()}
-    reps = check_count("reps", reps, 19)
     scheme = inferred if scheme is None else scheme
     found, pvalues, notes = distances.test(fit, observations, reps, scheme, rng, executor)
     table.update(zip(distances.NAMES, zip(found, [np.nan] * 2, pvalues, strict=True), strict=True))

@@ -177,7 +177,7 @@ def _encode_expression(expression: Expression) -> State:
     ]
     return {
         "text": expression.text,
-        "code": ast.unparse(expression.tree),
+        "code": expression.code,
         "columns": encode(expression.columns),
         "objects": {name: freeze(name, value) for name, value in expression.objects.items()},
         "transforms": learnt,

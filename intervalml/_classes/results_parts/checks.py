@@ -11,13 +11,13 @@ from ..._core.arrays import Array
 from ..._core.distributions.protocol import Predictors
 from ..._diagnostics import counts, imputation, residuals
 from ..._diagnostics.goodness import tests_of_fit
-from ..._errors import check_count
 from ..._inference.limits import estimates
 from ..._inference.limits.request import Request, make_request
 from ..._inference.quantities import catalogue
 from ..._inference.quantities.catalogue import check_probabilities
 from ..._input.fitted_rows import FittedRows
 from ..._input.model_data import ROW_OPTIONS
+from ..._input.tables.sizes import check_reps
 from ..._input.tables.table import Table
 from ..._report.plots import hazard_plots, probability_plots, residual_plots
 from ..._report.text import estimate_tables
@@ -172,7 +172,7 @@ class CheckingResults(EstimatingResults):
         >>> draws.shape, bool((draws.loc[0] < 0.2).all())
         ((6, 50), True)
         """
-        m = check_count("m", m, 1)
+        m = check_reps("m", m, 1)
         return self._by_row(imputation.impute(self._fit, self._data.observations, m, rng))
 
     def plot_probability(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -128,20 +128,20 @@ class QuestioningResults(EstimatingResults):
 
     def _averaged(
         self, fit: Fit, question: asking.Question, exog: Any, versus: Any, ratio: bool
-    ) -> tuple[list[Any], pd.Index]:
+    ) -> tuple[Iterable[Any], pd.Index]:
         fitted, tables = FittedRows.of(self._data), [Table.of(exog), Table.of(versus)]
         conditions = question.conditions(self._data.observations.door).take(fitted.positions)
-        pairs, found = _paired(*map(len, tables)), []
-        for pair in zip(*pairs, strict=True):
+
+        def of_pair(*pair: int) -> Any:
             first, second = (
                 fitted.changed({name: table.column(name).iloc[at] for name in table.names})
                 for table, at in zip(tables, pair, strict=True)
             )
             sides = first, second
-            found.append(
-                effects.averaged(fit, question.build, sides, conditions, fitted.shares, ratio)
-            )
-        return found, max(tables, key=len).index
+            return effects.averaged(fit, question.build, sides, conditions, fitted.shares, ratio)
+
+        # Each contrast holds two designs, so they are made one at a time.
+        return map(of_pair, *_paired(*map(len, tables))), max(tables, key=len).index
 
     def get_margeff(
         self, at: str = "overall", which: str = "latent", dummy: bool = False, **options: Any

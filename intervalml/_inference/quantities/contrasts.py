@@ -18,7 +18,7 @@ from ..._core.quantity import EXP, IDENTITY, Input, Link, Quantities
 from ..._progress import progress
 from ..runaway import Runaway
 
-_CELLS = 1_000_000  # elements of the rows' Hessians that are held at once
+_CELLS = 1_000_000  # elements of the rows' derivatives that are held at once
 _ARRIVED = 1e-6  # on the working scale: a search leaves a row far nearer to a finite limit
 _STEP = 1e-5  # for a link's second derivative: about the cube root of the rounding error
 
@@ -34,7 +34,7 @@ class Total(NamedTuple):
         return self._sum(theta, which, lambda *point: [self._reported(*point)])[0]
 
     def derivatives(self, theta: Array, which: Array, curved: bool) -> list[Array]:
-        return self._sum(theta, which, partial(self._reported_derivatives, curved=curved))
+        return self._sum(theta, which, partial(self._reported_derivatives, curved=curved), curved)
 
     def limit(self, runaway: Runaway) -> Array:
         return runaway.values(self.parts)[self.members] @ self.weights
@@ -48,11 +48,16 @@ class Total(NamedTuple):
         return np.asarray((drifts & ~has_arrived)[self.members].any(axis=1))
 
     def _sum(
-        self, theta: Array, which: Array, of_rows: Callable[[Array, Array], list[Array]]
+        self,
+        theta: Array,
+        which: Array,
+        of_rows: Callable[[Array, Array], list[Array]],
+        curved: bool = False,
     ) -> list[Array]:
         """Add up what ``of_rows(thetas, parts' numbers)`` gives, a batch of rows at a time."""
         theta, size = np.broadcast_to(theta, (len(which), theta.shape[1])), len(self.weights)
-        step, totals = max(1, _CELLS // max(theta.shape[1], 10) ** 2), list[Array]()
+        width = max(theta.shape[1], 10)
+        step, totals = max(1, _CELLS // (width * (width if curved else 10))), list[Array]()
         for start in progress(range(0, max(len(which) * size, 1), step), "Averaging"):
             owner, row = np.divmod(np.arange(start, min(start + step, len(which) * size)), size)
             found = of_rows(theta[owner], self.members[which[owner], row])

@@ -11,6 +11,7 @@ from ..._core.arrays import Array
 from ..._input.observations.checked import Observations
 from ..._input.observations.patterns import covariate_patterns, patterns
 from ..._input.observations.studies import SHARES, STATISTICS
+from ..._input.tables.sizes import check_reps
 from ..._progress import progress
 from ..fit import Fit
 from . import replicates, simulators
@@ -21,6 +22,8 @@ def data_sets(
 ) -> list[pd.DataFrame]:
     rng, counted = replicates.generator(rng, repeatable=False), observations.counts is not None
     simulator = simulators.simulator(fit, observations, scheme, merge=counted)
+    n_rows = min(simulator.size, int(observations.times_counted.sum()))
+    check_reps("size", size, 1, each=3 * n_rows)  # two bounds and a label
     statistics = (
         None if observations.studies is None else simulators.order_statistics(fit, observations)[1]
     )

@@ -56,12 +56,14 @@ def simulator(
         if merge and not (scheme.stops or has_effects or unlimited) and counts.sum() > 64:
             counted = _Cohorts(fit, observations, scheme).simulator()
             if counted.size < counts.sum() / 2:
+                observations.check_expansion(counted.size)
                 return counted
     return _one_by_one(fit, observations, scheme)
 
 
 def repeat_units(observations: Observations) -> Array:
     """Each row's position, as many times as it is counted."""
+    observations.check_expansion(observations.times_counted.sum())
     return np.arange(len(observations.rows)).repeat(observations.times_counted.astype(int))
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import re
-import warnings
 import zipfile
 from collections import defaultdict
 from collections.abc import Callable
@@ -17,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import DataError, suggest, warn
+from ..._errors import DataError, ignoring, suggest, warn
 from ..._progress import progress
 from ..values import units
 from ..values.notation import is_value
@@ -42,12 +41,12 @@ def read_grid(raw: bytes, sheet: str | int | None) -> Grid:
             'Workbooks need openpyxl: install intervalml with the "excel" extra.'
         ) from None
     try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():
+        # openpyxl warns of styles and extensions, which are not read.
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive, ignoring(UserWarning, "openpyxl"):
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
                 raise DataError(
                     f"The workbook unpacks to over {MAX_UNPACKED // 10**6} MB. Save it as CSV."
                 )
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
 
             def opened(data_only: bool) -> Any:
                 book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=data_only)
