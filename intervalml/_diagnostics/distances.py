@@ -51,12 +51,16 @@ def _distances(fit: Fit, rows: Rows, thetas: Array) -> Array:
 
 
 def _simulated(
-    fit: Fit, simulator: simulators.Simulator, limits: tuple[Array, Array], batch: replicates.Batch
+    fit: Fit,
+    restarts: Array,
+    simulator: simulators.Simulator,
+    limits: tuple[Array, Array],
+    batch: replicates.Batch,
 ) -> Array:
     """The distances of those samples of a batch that have a maximum: samples x 2."""
     with np.errstate(all="ignore"):
         (rows,) = batch.draw([simulator])
-        _, best, none = replicates.refit([fit], [rows], batch.size)
+        _, best, none = replicates.refit([fit], [rows], batch.size, restarts)
         thetas = np.where(none[:, None], fit.solution.theta, best.theta)
         return _distances(fit, guesses.trimmed(rows, limits), thetas)[~none]
 
@@ -85,9 +89,10 @@ def test(
             fit, guesses.trimmed(observations.rows, limits), fit.solution.theta[None]
         )
     work = replicates.batches(reps, simulator.size + _ESTIMATE_COST, rng)
-    drawn = np.vstack(
-        _parallel.run(partial(_simulated, fit, simulator, limits), work, executor, "Testing")
+    task = partial(
+        _simulated, fit, fit.restarts(fit.likelihood_of(observations.rows)), simulator, limits
     )
+    drawn = np.vstack(_parallel.run(task, work, executor, "Testing"))
     check_enough(len(drawn), reps)
     pvalues = (1 + (drawn >= real - _PRECISION).sum(axis=0)) / (1 + len(drawn))
     return real, pvalues, {"scheme": simulator.name, "reps": reps, "no_maximum": reps - len(drawn)}

@@ -48,8 +48,8 @@ def estimate(combined: Combined, contrasts: Contrasts, request: Request) -> esti
         unbounded = by_likelihood and _may_be_infinite(combined, contrasts, request)
     if unbounded or np.isinf(sides).any():
         warn(
-            "A side of the contrast is infinite or may be, as a mean is under a heavy tail, so it "
-            "has no limits. Contrast a quantile or a restricted mean."
+            "A side of the contrast is infinite or may be, under a heavy tail or among the cured, "
+            "so it has no limits. Contrast a restricted mean, a probability or a lower quantile."
         )
     if unbounded:
         found = estimates.estimate(combined, contrasts, Request(method="wald"))
@@ -67,6 +67,8 @@ def _may_be_infinite(combined: Combined, contrasts: Contrasts, request: Request)
         for wall in total.parts.walls:
             value, gradient, _ = wall.derivatives(combined.theta[None], np.arange(len(wall)), False)
             nearest = np.array([np.nan_to_num(value, nan=-np.inf).argmax()])
+            if value[nearest] == np.inf:
+                return True
             if gradient[nearest].any() and Profiler.of(combined).limits(wall, nearest, root) >= 0:
                 return True
     return False

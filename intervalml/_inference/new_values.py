@@ -25,7 +25,7 @@ from .analysis import Combined
 from .fit import Fit
 from .limits import bootstrap, exact
 from .limits.calibrated import check_enough
-from .limits.estimates import estimate
+from .limits.estimates import Estimates, estimate
 from .limits.request import Request
 from .quantities import catalogue
 from .random_effects import WithModes
@@ -36,7 +36,7 @@ _REPS = 4096  # a 95% tolerance factor of 8 normal values then errs by about 1%
 _DRAWN = ("calibrated", "bootstrap", "wald", "wald-linear")  # methods that have draws of theta
 _WIDEST = 1e4  # a normal score past which an interval is taken to have no end
 
-Limits = tuple[Array, dict[str, Any]]  # rows x 2, and notes on a simulation
+Limits = Estimates  # whose table has only the lower and the upper limit
 # How far an interval falls short of its promise, from its content under each draw, as the share
 # that it leaves out.
 Shortfall = Callable[[Array], float]
@@ -59,7 +59,7 @@ def tolerance(combined: Combined, rows: Predictors, coverage: float, request: Re
         outside = (1 - coverage) / sides
         p = outside if one_side.side == "lower" else 1 - outside
         found = estimate(combined, catalogue.quantile(rows, np.array([p])), one_side)
-        return found.table[:, 2:], found.notes
+        return found._replace(table=found.table[:, 2:])
 
     def shortfall(left_out: Array) -> float:
         return float(np.quantile(left_out, 1 - request.alpha, method="hazen")) - (1 - coverage)
@@ -92,10 +92,12 @@ def _side_by_side(rows: Predictors, request: Request, bound: Bound) -> Limits:
     if request.side != "two-sided":
         return bound(rows, request, 1)
     lower, upper = (
-        bound(rows, replace(request, alpha=request.alpha / 2, side=side), 2)[0]
+        bound(rows, replace(request, alpha=request.alpha / 2, side=side), 2)
         for side in ("lower", "upper")
     )
-    return np.column_stack([lower[:, 0], upper[:, 1]]), {}
+    table = np.column_stack([lower.table[:, 0], upper.table[:, 1]])
+    by_profile = np.column_stack([lower.stand_ins()[:, 0], upper.stand_ins()[:, 1]])
+    return Limits(table, lower.method, {}, by_profile)
 
 
 def _no_limits(rows: Predictors) -> Array:
@@ -111,14 +113,17 @@ def _by_draws(
     apart: bool = False,
 ) -> Limits:
     """The draws stand for estimates, and the fit for the truth. ``apart`` gives each end a z."""
-    found, notes = _no_limits(rows), dict[str, Any]()
+    found = _no_limits(rows)
     runs_away = np.count_nonzero(combined.runaway.input_drifts(rows.inputs), axis=1) > 0
-    if runs_away.any() and not combined.robust:
-        warn("A row whose estimate is not finite has profile limits.")
-        by_profile = Request(request.alpha, request.side, "profile")
-        found[runs_away] = _side_by_side(rows.take(np.flatnonzero(runs_away)), by_profile, bound)[0]
+    by_profile = np.column_stack([runs_away & (not combined.robust)] * 2)
+    if by_profile.any():
+        warn(
+            "A row that depends on a term at infinity, such as a cured share of 0, has profile limits."
+        )
+        profile = Request(request.alpha, request.side, "profile")
+        found[runs_away] = _side_by_side(rows.take(np.flatnonzero(runs_away)), profile, bound).table
     if runs_away.all():
-        return found, notes
+        return Limits(found, str(request.method), {}, by_profile)
     thetas, notes = _draws(combined, request)
     with np.errstate(all="ignore"):
         for at in progress(np.flatnonzero(~runs_away).tolist(), "Calibrating"):
@@ -127,7 +132,7 @@ def _by_draws(
             for ends in [[end] for end in request.roots] if apart else [list(request.roots)]:
                 z = _score(drawn, fitted, ends, shortfall)
                 found[at, ends] = [_end(fitted, end, z)[0] for end in ends]
-    return found, notes
+    return Limits(found, str(request.method), notes, by_profile)
 
 
 def _end(estimated: Distribution, end: int, z: float) -> Array:
@@ -158,7 +163,7 @@ def _score(
     return float(optimize.brentq(short, low, high, xtol=1e-9))
 
 
-def _draws(combined: Combined, request: Request) -> Limits:
+def _draws(combined: Combined, request: Request) -> tuple[Array, dict[str, Any]]:
     """Estimates of theta from other samples like this one."""
     combined.check_method(request.method)
     fit, data, *_ = combined.analyses[0]
@@ -173,15 +178,15 @@ def _draws(combined: Combined, request: Request) -> Limits:
     combined.need_likelihood_ratio()
     source = simulator(fit, data.observations, request.scheme)
     work = replicates.batches(reps, source.size, request.rng)
-    task = partial(_refitted, fit, source)
+    task = partial(_refitted, fit, combined.restarts, source)
     thetas = np.vstack(_parallel.run(task, work, request.executor, "Simulating"))
     check_enough(len(thetas), reps)
     return thetas, {"scheme": source.name, "reps": reps, "no_maximum": reps - len(thetas)}
 
 
-def _refitted(fit: Fit, source: Simulator, batch: replicates.Batch) -> Array:
+def _refitted(fit: Fit, restarts: Array, source: Simulator, batch: replicates.Batch) -> Array:
     with np.errstate(all="ignore"):
-        found = replicates.refit([fit], batch.draw([source]), batch.size)
+        found = replicates.refit([fit], batch.draw([source]), batch.size, restarts)
     return found.best.theta[~found.none]
 
 
@@ -198,7 +203,7 @@ def _exact_bound(
             fitted = at_theta(row, exact.reference(combined, request))
             z = _score(fitted, at_theta(row, thetas), [end], shortfall)
             found[at, end] = _end(fitted, end, z)[0]
-    return found, {}
+    return Limits(found, "exact", {})
 
 
 def _likelihood_bound(combined: Combined, rows: Predictors, k: int, request: Request) -> Limits:
@@ -208,13 +213,16 @@ def _likelihood_bound(combined: Combined, rows: Predictors, k: int, request: Req
     """
     found, ((end, root),) = _no_limits(rows), request.roots.items()
     outward = 1 if end else -1
+    stand_ins: dict[float, bool] = {}  # by the value of each limit that was tried
 
     def limit(angle: float, row: Predictors) -> float:
         inner = special.log_ndtr(outward * root * np.cos(angle)) / k
         p = np.exp(inner) if end else -np.expm1(inner)
         level = replace(request, alpha=special.ndtr(-outward * root * np.sin(angle)))
         quantile = catalogue.quantile(row, np.array([p]))
-        return float(estimate(combined, quantile, level).table[0, 2 + end])
+        each = estimate(combined, quantile, level)
+        stand_ins[each.table[0, 2 + end]] = each.stand_ins()[0, end]
+        return float(each.table[0, 2 + end])
 
     for at in progress(range(len(rows)), "Profiling"):
         row = rows.take(np.array([at]))
@@ -227,4 +235,5 @@ def _likelihood_bound(combined: Combined, rows: Predictors, k: int, request: Req
                 options={"xatol": 1e-2},  # the top is level, so its height is far more exact
             )
             found[at, end] = -outward * np.sign(outward * root) * farthest.fun
-    return found, {}
+    by_profile = np.array([[stand_ins.get(x, False)] * 2 for x in found[:, end]], bool)
+    return Limits(found, str(request.method), {}, by_profile)

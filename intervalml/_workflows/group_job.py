@@ -142,8 +142,8 @@ class Job:
 
     def _parameters(self, res: IntervalResults) -> list[list[Any]]:
         found = res._parameters(make_request(self.limits))
-        pairs = zip(res.model.exog_names, found.table.tolist(), strict=True)
-        return [[name, *numbers, found.method] for name, numbers in pairs]
+        rows = zip(res.model.exog_names, found.table.tolist(), found.methods, strict=True)
+        return [[name, *numbers, method] for name, numbers, method in rows]
 
 
 def _row(record: Record) -> list[Any]:

@@ -271,7 +271,7 @@ class CheckingResults(EstimatingResults):
         request = make_request({**options, "method": method})
         found = estimates.estimate(self._combined_for(rows), catalogue.hazard(rows, t), request)
         curves = found.table[:, [0, 2, 3]].reshape(len(labels), len(t), 3)
-        note = f"Pointwise {estimate_tables.level(options)} ({found.method})"
+        note = f"Pointwise {estimate_tables.level(options)} ({found.label})"
         title = "Hazard" + estimate_tables.whose(stated)
         return hazard_plots.draw(self._analysis, t, labels, curves, title, note, ax)
 

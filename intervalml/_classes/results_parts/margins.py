@@ -93,7 +93,7 @@ class Margins(DiscreteMargins):
             for name, *row in frame.itertuples()
         ]
         level = {"alpha": alpha or self._request.alpha, "side": self._request.side}
-        notes = [f"These are {estimate_tables.level(level)} by the method {self._found.method}."]
+        notes = [f"These are {estimate_tables.level(level)} by the method {self._found.label}."]
         grid = [["", *_COLUMNS[:4], "lower", "upper"], *rows]
         columns = {name: column.to_numpy() for name, column in frame.items()}
         return Summary(list(self._margins), columns, heading, grid, [], notes)

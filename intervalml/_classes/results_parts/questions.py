@@ -217,11 +217,9 @@ class QuestioningResults(EstimatingResults):
         predictors, index = self._predictors(exog, **rows)
         combined = self._combined_for(predictors)
         method = options.get("method") or new_values.default_method(combined)
-        limits, notes = find(
-            combined, predictors, argument, make_request({**options, "method": method})
-        )
-        frame = pd.DataFrame(limits, index, ["lower", "upper"]).assign(method=method)
-        frame.attrs.update(notes)
+        found = find(combined, predictors, argument, make_request({**options, "method": method}))
+        frame = pd.DataFrame(found.table, index, ["lower", "upper"]).assign(method=found.methods)
+        frame.attrs.update(found.notes)
         return frame
 
     def tolerance_interval(self, coverage: float, exog: Any = None, **options: Any) -> pd.DataFrame:
@@ -355,7 +353,7 @@ class QuestioningResults(EstimatingResults):
             estimate_tables.label({"quantity": quantity, "at": x, "where": {}, **question.stated})
             for x in question.arguments.tolist()
         ]
-        note = f"{estimate_tables.level(options)} ({found.method})"
+        note = f"{estimate_tables.level(options)} ({found.label})"
         if fit is not self._fit:
             note += (
                 ", for the susceptible" if self._data.names.exog_cure else ", in a typical group"

@@ -127,7 +127,8 @@ class CuredPredictors(Predictors):
         link = link_of(self.transform)
         if name == "quantile":
             (p,) = arguments
-            walls = [self._logit(special.logit(np.clip(1 - p, special.expit(_NONE), 1 - 1e-16)))]
+            at_wall = special.logit(np.clip(1 - p, special.expit(_NONE), 1 - 1e-16))
+            walls = [self._logit(np.where(p == 1, -np.inf, at_wall))]
             return of_distribution(self, lambda each, at: each.quantile(p[at]), link, walls=walls)
         if name != "mean":
             return None

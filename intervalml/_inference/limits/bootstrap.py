@@ -71,7 +71,8 @@ def resample(
     fits = [analysis.fit for analysis in combined.analyses]
     resamplers = [_Resampler(x.data.observations, len(x.fit.params)) for x in combined.analyses]
     work = replicates.batches(reps, sum(each.rows.work for each in resamplers), rng)
-    found = _parallel.run(partial(_thetas, fits, resamplers), work, executor, "Resampling")
+    task = partial(_thetas, fits, combined.restarts, resamplers)
+    found = _parallel.run(task, work, executor, "Resampling")
     none = sum(count for _, count in found)
     if none > 0.005 * reps:
         warn(
@@ -83,10 +84,14 @@ def resample(
     return np.vstack([x for x, _ in found]), {"scheme": name, "reps": reps, "no_maximum": none}
 
 
-def _thetas(fits: list[Fit], resamplers: list[_Resampler], batch: Batch) -> tuple[Array, int]:
+def _thetas(
+    fits: list[Fit], restarts: Array, resamplers: list[_Resampler], batch: Batch
+) -> tuple[Array, int]:
     rng = batch.rng
     with np.errstate(all="ignore"):
-        found = replicates.refit(fits, [x.draw(batch.size, rng) for x in resamplers], batch.size)
+        found = replicates.refit(
+            fits, [x.draw(batch.size, rng) for x in resamplers], batch.size, restarts
+        )
     return found.best.theta, int(found.none.sum())
 
 

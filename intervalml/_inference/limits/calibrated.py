@@ -40,7 +40,9 @@ def calibrate(
     cheap = len(analyses) == 1 and 0 < analyses[0].data.tally.studies <= 10
     shares, reps = request.simulation(8192 if cheap else 2048)
     work = replicates.batches(reps, sum(each.size for each in simulators), request.rng)
-    task = partial(_roots, [x.fit for x in analyses], simulators, quantities, which)
+    task = partial(
+        _roots, [x.fit for x in analyses], combined.restarts, simulators, quantities, which
+    )
     roots = np.hstack(_parallel.run(task, work, request.executor, "Simulating"))
     check_enough(roots.shape[1], reps)
     lost = np.isnan(roots)
@@ -93,11 +95,18 @@ def check_enough(fitted: int, reps: int) -> None:
 
 
 def _roots(
-    fits: list[Fit], simulators: list[Simulator], quantities: Quantities, which: Array, batch: Batch
+    fits: list[Fit],
+    restarts: Array,
+    simulators: list[Simulator],
+    quantities: Quantities,
+    which: Array,
+    batch: Batch,
 ) -> Array:
     """The root at each quantity's true value, in each replicate that has a maximum."""
     with np.errstate(all="ignore"):
-        likelihood, best, none = replicates.refit(fits, batch.draw(simulators), batch.size)
+        likelihood, best, none = replicates.refit(
+            fits, batch.draw(simulators), batch.size, restarts
+        )
         theta, members = np.concatenate([x.solution.theta for x in fits]), np.flatnonzero(~none)
         truth, roots = np.tile(theta, (len(members), 1)), np.empty((len(which), len(members)))
         for row, quantity in zip(roots, which, strict=True) if len(members) else ():
@@ -106,9 +115,13 @@ def _roots(
             constrained = Constrained(
                 likelihood, quantities, every, np.broadcast_to(level, every.shape)
             )
-            top = maximize(
-                constrained, truth, MAXITER, replicates.tolerance(fits, 1e-7), members=members
-            )
+            gain = replicates.tolerance(fits, 1e-7)
+            held = maximize(constrained, truth, MAXITER, gain, members=members).value
+            if len(restarts) and any(fit.solution.free.size for fit in fits):
+                # The truth lies on a plateau, which the replicate's own maximum may have left.
+                start = constrained.project(best.theta[members], members)
+                other = maximize(constrained, start, MAXITER, gain, members=members)
+                held = np.fmax(held, other.value)
             side = np.sign(level - quantities.value(best.theta[members], every[members, 0]))
-            row[:] = side * np.sqrt(2 * np.maximum(best.value[members] - top.value, 0))
+            row[:] = side * np.sqrt(2 * np.maximum(best.value[members] - held, 0))
     return roots

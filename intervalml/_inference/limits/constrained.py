@@ -17,6 +17,7 @@ _ARRIVED = 1e-11  # in steps: the distance from a level that is left to rounding
 _NEARLY = 1e-7  # in steps: so near, a full step fails only through rounding, so it is not shortened
 _LEAST_DAMPING = 1e-9  # a step that fails even when cut to this share shows no way to the level
 _MOST_PROJECTIONS = 60  # enough to cut a step down to the least damping and build it up again
+_AFTER_A_STEP = 8  # of them. If the level is farther, a shorter step is the quicker way back to it
 _FLATTEST = 1e-10  # of the greatest curvature: a flatter axis would swamp a metric
 _TINY = 1e-100  # keeps the metric of a wholly flat surface finite
 
@@ -118,9 +119,11 @@ class Constrained:
         return value, (along @ gradient[..., None])[..., 0], along @ hessian @ along - across
 
     def move(self, theta: Array, step: Array, members: Array) -> Array:
-        return self.project(self.likelihood.steps.move(theta, step), members)
+        return self.project(self.likelihood.steps.move(theta, step), members, most=_AFTER_A_STEP)
 
-    def project(self, theta: Array, members: Array, metric: Any = None) -> Array:
+    def project(
+        self, theta: Array, members: Array, metric: Any = None, most: int = _MOST_PROJECTIONS
+    ) -> Array:
         """Bring points (b x k) to their levels.
 
         The steps are the shortest, or those that a metric (b x k x k) favours.
@@ -128,7 +131,7 @@ class Constrained:
         theta, active = theta.copy(), np.arange(len(theta))
         gap, normal, _ = self._quantities(theta, members, False)
         damping, miss = np.ones(len(theta)), self._miss(theta, members)
-        for _ in range(_MOST_PROJECTIONS):
+        for _ in range(most):
             distance = np.abs(gap).max(axis=1)
             hopeful = np.where(distance > _NEARLY, damping > _LEAST_DAMPING, damping == 1)
             going = (distance > _ARRIVED) & hopeful

@@ -22,19 +22,40 @@ _COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
 
 class Estimates(NamedTuple):
     table: Array  # estimate, standard error, lower limit and upper limit
-    method: str
+    method: str  # that was asked for
     notes: dict[str, Any]  # on a simulation
+    by_profile: Array | None = None  # rows x 2: the limits in which the profile stood in for it
+
+    @property
+    def methods(self) -> list[str]:
+        """Of each row. Where its two limits differ in their method, the lower one's is first."""
+        if self.by_profile is None:
+            return [self.method] * len(self.table)
+        names = np.where(self.by_profile, "profile", self.method).tolist()
+        return ["/".join(dict.fromkeys(pair)) for pair in names]
+
+    @property
+    def label(self) -> str:
+        """The methods of all the rows, in words."""
+        names = dict.fromkeys(name for each in self.methods for name in each.split("/"))
+        return " and ".join(names) or self.method
 
     def frame(self, index: pd.Index | None) -> pd.DataFrame:
         frame = pd.DataFrame(self.table, index, _COLUMNS, copy=False)
-        frame["method"] = self.method
+        frame["method"] = self.method if self.by_profile is None else self.methods
         frame.attrs.update(self.notes)
         return frame
 
+    def stand_ins(self) -> Array:
+        return np.zeros((len(self.table), 2), bool) if self.by_profile is None else self.by_profile
+
 
 def stacked(parts: list[Estimates]) -> Estimates:
-    """One below another. They are by one method."""
-    return parts[0]._replace(table=np.vstack([each.table for each in parts]))
+    """One below another. One method was asked of them all."""
+    found = parts[0]._replace(table=np.vstack([each.table for each in parts]))
+    if all(each.by_profile is None for each in parts):
+        return found
+    return found._replace(by_profile=np.vstack([each.stand_ins() for each in parts]))
 
 
 def estimate(combined: Combined, quantities: Quantities, request: Request) -> Estimates:
@@ -43,7 +64,7 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
     notes: dict[str, Any] = {}
     every, ends = np.arange(len(quantities)), list(request.roots)
     roots = np.tile(list(request.roots.values()), (len(quantities), 1))
-    table = np.empty((len(quantities), 4))
+    table, by_profile = np.empty((len(quantities), 4)), np.zeros((len(quantities), 2), bool)
     with np.errstate(all="ignore"):
         limit, value, se = limiting_delta(quantities, combined.runaway, combined.covariance)
         table[:, 0], table[:, 1] = (
@@ -69,6 +90,7 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
                 roots[regular], notes = calibrate(combined, quantities, regular, request)
                 if len(regular) < len(uncertain):
                     warn("An estimate that is not finite has profile limits, not calibrated.")
+                    by_profile[np.setdiff1d(uncertain, regular)] = True
             if method == "bootstrap":
                 chosen = uncertain[se[uncertain] != np.inf]  # a runaway term's stay infinite
                 if quantities.boundary is not None and np.isinf(value).any():
@@ -84,13 +106,14 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
                 which, cuts = uncertain.repeat(len(ends)), roots[uncertain].ravel()
                 # An estimate that has run off to one side is its own limit on that side.
                 found = limit[which]
-                sought = (se[which] != np.inf) | (found != np.copysign(np.inf, cuts))
+                sought = np.isfinite(se[which]) | (found != np.copysign(np.inf, cuts))
                 if method == "adjusted":
                     levels, notes = adjusted.limits(combined, quantities, regular, request)
                     found = np.full(len(which), np.nan)
                     found[np.isfinite(se[which])] = levels
                     sought = np.isnan(found)
                     adjusted.warn_unadjusted(int(sought.sum()))
+                    by_profile[uncertain[:, None], ends] = sought.reshape(-1, len(ends))
                 found[sought] = Profiler.of(combined).limits(
                     quantities, which[sought], cuts[sought]
                 )
@@ -99,4 +122,11 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
         if method == "wald-linear":
             centre = np.where(se == np.inf, 0, table[:, 0])[:, None]
             table[:, [2 + end for end in ends]] = centre + roots * table[:, 1:2]
-    return Estimates(table, method, notes)
+    if not by_profile.any():
+        return Estimates(table, method, notes)
+    # A limit at the end of the range is no method's own, so it takes the name of the other.
+    is_end = np.isinf(limits)
+    by_profile = np.where(is_end & ~is_end[:, ::-1], by_profile[:, ::-1], by_profile)
+    if len(ends) == 1:
+        by_profile = by_profile[:, ends * 2]
+    return Estimates(table, method, notes, by_profile)

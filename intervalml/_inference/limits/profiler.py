@@ -32,6 +32,7 @@ _AT_ROOT = 1e-3  # a point whose root is farther from the one sought is an end, 
 _BLENDS, _ZOOMS = 9, 5  # each zoom narrows the shares fourfold, and the least limit is level there
 _BLUR_GAIN = 1e-5  # of the blur: a finer climb would be undone by the next, smaller blur
 _BLUR_REACH = 10  # blurs: how far the optimum can move when the blur is lessened
+_BLUR_STEPS = 40  # at one blur. After so many, the walk is the better way
 _SHARP = 1e-6  # a blur that no longer moves a limit's first six digits
 _ROOT_FOUND = 1e-5  # a miss of the root so small that the last correction all but removes it
 _FACE = 1e-9  # the tolerance of a climb whose height is only compared with the cut
@@ -267,7 +268,7 @@ class Profiler(Peak):
                 theta, members, np.broadcast_to(metric, (len(which), *metric.shape[-2:]))
             )
             tolerance = max(FULL_CLIMB, _BLUR_GAIN * blur)
-            best = maximize(constrained, start, tolerance=tolerance, radius=_BLUR_REACH * blur)
+            best = maximize(constrained, start, _BLUR_STEPS, tolerance, _BLUR_REACH * blur)
             theta = best.theta
             _, gradient, hessian = likelihood.local(theta, members)
             normal = local_quantity(likelihood, quantities, theta, which, False)[1]
@@ -280,7 +281,7 @@ class Profiler(Peak):
             level = level + change
             is_near = np.abs(root - np.abs(roots)) < _ROOT_FOUND
             settled = best.converged & is_near & (slope * roots > 0)
-            if blur <= _SHARP and settled.all():
+            if (blur <= _SHARP and settled.all()) or np.isnan(level).all():
                 break
         self.note(np.where(best.converged, value, -np.inf))
         return np.where(settled, level, np.nan)
@@ -295,10 +296,9 @@ class Profiler(Peak):
         for wall in quantities.walls:
             value, gradient, _ = wall.derivatives(self.theta[None], which, False)
             is_beyond |= value >= 0
-            found[(value >= 0) & (roots >= 0)] = np.inf
-            found[(value >= 0) & ~gradient.any(axis=1)] = np.inf
-            may_reach = np.isnan(found) & (roots > 0) & gradient.any(axis=1)
-            at = np.flatnonzero(may_reach & np.isfinite(value))
+            varies = gradient.any(axis=1) & np.isfinite(value)
+            found[(value >= 0) & ((roots >= 0) | ~varies)] = np.inf
+            at = np.flatnonzero(np.isnan(found) & (roots > 0) & varies)
             found[at[self._limits(wall, which[at], roots[at]) >= 0]] = np.inf
         for at in np.flatnonzero(is_beyond & np.isnan(found)):
             found[at] = self._from_inside(quantities, which[at], roots[at])

@@ -23,6 +23,7 @@ _FEW_UNIFORMS = 64  # up to so many in a replicate, Sobol's even points give far
 _ABSOLUTE_GAIN = 1e-5  # of log-likelihood: leaving it unclimbed cannot move a cut visibly
 _REFIT = 1e-11  # the loosest relative gain for a replicate's top, from which its roots are measured
 _AT_TOP = 1e-7  # a climb that still promises more than this has found no top
+_RADIUS = 2.0  # of the first step from a restart. A longer one can land on the plateau again
 _CERTAIN = 1e-8  # a log-likelihood this near 0 has made every row certain
 _RUN_OFF = 15  # a change in a log scale or a shape, three millionfold, that no real top lies at
 _LEVEL = 1e-6  # a curvature, by a step, of a direction in which the likelihood is level
@@ -83,14 +84,35 @@ def tolerance(fits: Sequence[Fit], loosest: float) -> float:
     return min(max(_ABSOLUTE_GAIN / size, TOLERANCE), loosest)
 
 
-def refit(fits: Sequence[Fit], replicates: Sequence[Rows], size: int) -> Refit:
-    """Climb from the real estimate. Call with NumPy's floating-point warnings off."""
+def refit(fits: Sequence[Fit], replicates: Sequence[Rows], size: int, restarts: Array) -> Refit:
+    """Maximise from the real estimate. Call with NumPy's floating-point warnings off.
+
+    Newton's method cannot leave a plateau, such as that at a cured share of 0. So a replicate that
+    ends on one is fitted from each row of ``restarts`` too.
+    """
     parts = [x.likelihood_of(rows) for rows, x in zip(replicates, fits, strict=True)]
     likelihood, theta = join(parts), np.concatenate([fit.solution.theta for fit in fits])
-    best = maximize(likelihood, np.tile(theta, (size, 1)), MAXITER, tolerance(fits, _REFIT))
+    gain = tolerance(fits, _REFIT)
+    best = maximize(likelihood, np.tile(theta, (size, 1)), MAXITER, gain)
+    none, is_level = _examine(likelihood, best, theta)
+    is_level |= likelihood.has_corners and any(fit.solution.free.size for fit in fits)
+    at = np.flatnonzero(is_level & ~none)
+    if not (len(at) and len(restarts)):
+        return Refit(likelihood, best, none)
+    for start in restarts:
+        again = maximize(likelihood, np.tile(start, (len(at), 1)), MAXITER, gain, _RADIUS, at)
+        is_higher = (again.value > best.value[at] + _AT_TOP) & again.within(_AT_TOP)
+        for kept, found in zip(best[:-1], again[:-1], strict=True):
+            kept[at[is_higher]] = found[is_higher]
+    return Refit(likelihood, best, _examine(likelihood, best, theta)[0])
+
+
+def _examine(likelihood: Likelihood, best: Optimum, theta: Array) -> tuple[Array, Array]:
+    """Whether each replicate has no maximum, and whether it is level in some direction."""
     spread = np.isfinite(likelihood.steps.longest)  # the scales and shapes
     none = ~best.within(_AT_TOP) | (np.abs(best.value) < _CERTAIN)
     none |= (np.abs(best.theta - theta)[:, spread] > _RUN_OFF).any(axis=1)
+    is_level = np.zeros(len(none), bool)
     if not likelihood.has_corners:
         # A level direction among the coefficients alone is separation, which a fit allows.
         information = -best.hessian
@@ -100,4 +122,5 @@ def refit(fits: Sequence[Fit], replicates: Sequence[Rows], size: int) -> Refit:
         curvature, axes = np.linalg.eigh(information[doubtful])
         level = (curvature < _LEVEL)[:, None, :]
         none[doubtful] = (np.abs(axes[:, spread] * level) > _INVOLVED).any(axis=(1, 2))
-    return Refit(likelihood, best, none)
+        is_level[doubtful] = level.any(axis=(1, 2))
+    return none, is_level

@@ -126,6 +126,8 @@ def confidence(limits: Limits) -> str:
 
 
 def method_name(name: str) -> str:
+    if "/" in name:  # the lower limit's method, and the upper one's
+        return "{} below and {} above".format(*map(method_name, name.split("/")))
     return _METHODS.get(name, f"the {name} method")
 
 
