@@ -346,7 +346,7 @@ class IntervalRegression(StatsmodelsModel):
         """
         check_choice("method", method, ["newton", *_SCIPY_METHODS])
         data, cov_type = self._covariance_plan(cov_type, cov_kwds or {})
-        data.check_identifiers(self._family)
+        data.check_identifiers(lambda: self._family)
         likelihood, names = self._likelihood, self.exog_names
         start = None if start_params is None else self._theta(start_params)
         if method != "newton":

@@ -40,7 +40,7 @@ class Fit:
         return self.kind.likelihood(InMemory([rows]), self.basis).around(self.solution.theta)
 
     def restarts(self, likelihood: RowLikelihood) -> Array:
-        """Rows of theta that may lead to other peaks of the fitted likelihood, or of one like it."""
+        """Rows of theta that may lead to other peaks of the likelihood, or of a resample's."""
         return restarts(likelihood, self.solution, self.kind.first_guesses)
 
     def predictors(self, covariates: Covariates) -> Predictors:

@@ -117,9 +117,7 @@ def _by_draws(
     runs_away = np.count_nonzero(combined.runaway.input_drifts(rows.inputs), axis=1) > 0
     by_profile = np.column_stack([runs_away & (not combined.robust)] * 2)
     if by_profile.any():
-        warn(
-            "A row that depends on a term at infinity, such as a cured share of 0, has profile limits."
-        )
+        warn("A row whose estimate is not finite, or whose cured share is 0, has profile limits.")
         profile = Request(request.alpha, request.side, "profile")
         found[runs_away] = _side_by_side(rows.take(np.flatnonzero(runs_away)), profile, bound).table
     if runs_away.all():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -98,7 +98,7 @@ class ModelData:
             )
         return shards.parts[0]
 
-    def check_identifiers(self, family: Family) -> None:
+    def check_identifiers(self, family: Callable[[], Family]) -> None:
         """Refuse, before any search, a model in which each row has a parameter of its own."""
         if isinstance(self.shards, InMemory):
             identifiers.check(self.observations.rows, family, self._largest_factor)

@@ -12,8 +12,8 @@ from ..arrays import Array
 from ..laws.family import Family
 from ..laws.standard import Law, Normal, SmallestExtreme
 from ..laws.transform import Transform
-from .protocol import Distribution
 from .probabilities import split
+from .protocol import Distribution
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ..arrays import Array
 from ..laws.family import Family
@@ -24,6 +24,11 @@ from .protocol import Distribution, Predictors, of_distribution
 # Gauss's rule on (0, 1), for the smooth stretch between two knots.
 _POINTS, _MASSES = (each[:, None] / 2 for each in special.roots_legendre(48))
 _POINTS = _POINTS + 0.5
+_DEPTH = 36.0  # in log Y, below an interval's top: smaller values add only rounding to its mean
+_LEVEL = 8.0  # the most that z may rise over a line for that rule to be exact
+# A last line whose exp(scale * Z) has a mean beyond this log is as good as level, and a level one
+# makes the mean infinite. Not far beyond, the parts of the mean overflow.
+_VAST = 300.0
 _RARE = -30.0  # a log probability. A rarer interval is a sliver, which that rule would not resolve
 _RATIOS = {
     "hazard ratio": SmallestExtreme,
@@ -83,19 +88,31 @@ class Splined(Distribution):
         return LocationScale(self.family, knot - z / slope, 0 * z, 1 / slope, 0 * z)
 
     def _integral(self, lower: Array, upper: Array) -> Array:
-        """Of Y within intervals: a line's outside the knots, and by a rule between them."""
+        """Of Y within intervals: by a rule between the knots, and a line's outside them."""
         knots, total = np.exp(self.spline.knots), np.zeros(len(lower))
+        for start, stop in pairwise(knots):
+            total += self._by_rule(*np.log(np.clip([lower, upper], start, stop)))
         for end, (start, stop) in (0, (0, knots[0])), (-1, (knots[-1], np.inf)):
             line, ends = self._line(end), np.clip([lower, upper], start, stop)
-            mass = np.exp(split(line, *ends)[1])
-            total += np.where(mass > 0, mass * mean_within(line, *ends), 0)
-        for start, stop in pairwise(knots):
-            low, high = np.log(np.clip([lower, upper], start, stop))
-            value = low + _POINTS * (high - low)
-            z, slope = self._z(value)  # which may dip below 0 on the way to a limit
-            heights = np.exp(value + self.standard().log_density(z)) * slope
-            total += (_MASSES * heights).sum(axis=0) * (high - low)
+            # The rule serves a line that is nearly level too, whose scale is too vast to work with.
+            high = np.log(ends[1])
+            low = np.maximum(np.log(ends[0]), high - _DEPTH)
+            is_level = ((high - low) / np.abs(line.scale) < _LEVEL) & np.isfinite(high)
+            if is_level.any():
+                total += np.where(is_level, self._by_rule(low, high), 0)
+            at = np.flatnonzero(~is_level & (ends[0] < ends[1]))
+            if len(at):
+                line, ends = line.take(at), ends[:, at]
+                mass = np.exp(split(line, *ends)[1])
+                total[at] += np.where(mass > 0, mass * mean_within(line, *ends), 0)
         return total
+
+    def _by_rule(self, low: Array, high: Array) -> Array:
+        """The integral of Y between two values of its log."""
+        value = low + _POINTS * (high - low)
+        z, slope = self._z(value)  # which may dip below 0 on the way to a limit
+        heights = np.exp(value + self.standard().log_density(z)) * slope
+        return (_MASSES * heights).sum(axis=0) * (high - low)
 
     def moment(self, order: float) -> Array:
         """Of any order but 1, it only says whether the moment is finite."""
@@ -172,9 +189,23 @@ class SplinePredictors(Predictors):
             return self._location(-1, EXP) if type(self.family.law) is _RATIOS[name] else None
         if name != "mean":
             return None
-        last, limit = self.spline.slopes(np.array(np.inf)), self.family.law.mgf_limit
-        wall = Quantities(
-            self.own, lambda u, _: 1 / limit - u[:, 1:] @ last, differences=self.differences
-        )
-        walls = [wall] if limit < np.inf else []
-        return of_distribution(self, lambda each, _: np.log(each.moment(1)), EXP, walls=walls)
+        return self._mean()
+
+    def _mean(self) -> Quantities:
+        """It rises without limit as the slope of the last line falls to some least value."""
+        law, last = self.family.law, self.spline.slopes(np.array(np.inf))
+        widest = law.mgf_limit
+        if widest == np.inf:
+            widest = optimize.brentq(lambda x: law.log_mgf(np.array(x)) - _VAST, 1, _VAST)
+
+        def excess(inputs: Array, _: Array) -> Array:
+            return 1 / widest - inputs[:, 1:] @ last
+
+        def differences(inputs: Array, which: Array) -> Array:
+            steps = self.differences(inputs, which)
+            steps[:, 1:] *= np.clip(inputs[:, 1:] @ last / np.abs(last).max(), 1e-2, 1)[:, None]
+            return steps
+
+        wall = Quantities(self.own, excess, differences=self.differences)
+        found = of_distribution(self, lambda each, _: np.log(each.moment(1)), EXP, walls=[wall])
+        return replace(found, differences=differences)

@@ -22,6 +22,7 @@ BETTER = 1e-4  # a saving in the loss that is more than the error of a limit
 _MAXITER = 25  # a search need only get within the cut, and ten steps are usual
 _TOLERANCE = 1e-7  # on its relative gain, for the same reason
 _RADIUS = 1.0  # of its first step. A longer one can leap from its own branch to the estimate's
+_AT_LEVEL = 1e-6  # the relative miss of a level, on its own scale, that moves no limit visibly
 _DISTINCT = 3  # decimals of the log-likelihood that tell two peaks apart
 _SHARES = 0.5 ** np.arange(8)  # of the way from the estimate to a start, of which some are near
 
@@ -63,10 +64,14 @@ class Branches:
         constrained = Constrained(
             self.peak.likelihood, quantities, which.repeat(count, 0), levels.repeat(count, 0)
         )
-        start = constrained.project(np.tile(self.starts, (size, 1)), np.arange(size * count))
+        every = np.arange(size * count)
+        start = constrained.project(np.tile(self.starts, (size, 1)), every)
         best = maximize(constrained, start, _MAXITER, _TOLERANCE, _RADIUS)
         self.peak.note(best.value)
-        losses = np.where(np.isnan(best.value), np.inf, self.peak.loglike - best.value)
+        # Beside an sd of 0 its log is so steep that any level seems to be within rounding.
+        allowed = _AT_LEVEL * (1 + np.abs(constrained.level).sum(axis=1))
+        is_held = (constrained.miss(best.theta, every) < allowed) & ~np.isnan(best.value)
+        losses = np.where(is_held, self.peak.loglike - best.value, np.inf)
         least = losses.reshape(size, count).argmin(axis=1) + count * np.arange(size)
         return losses[least], best.theta[least]
 
@@ -83,11 +88,13 @@ class Branches:
             found[is_beyond], levels = other, np.where(is_beyond, value, levels)
         return found
 
-    def farthest(self, quantities: Quantities, which: int, root: float) -> Array:
-        """Witnesses on straight lines from the estimate, the one that is farthest out first."""
+    def farthest(self, quantities: Quantities, which: int, root: float) -> Array | None:
+        """Of the witnesses on some straight lines from the estimate, that which is farthest out."""
         theta = self.peak.theta
         ends = np.vstack([self.starts, wald_limits(theta, self.peak.covariance, abs(root))])
         points = (theta + _SHARES[:, None, None] * (ends - theta)).reshape(-1, len(theta))
         points = points[self.peak.loglike - heights(self.peak.likelihood, points) < root**2 / 2]
+        if not len(points):
+            return None
         outward = np.sign(root) * quantities.value(points, np.full(len(points), which))
-        return points[[at for at in np.argsort(-outward) if outward[at] > -np.inf]]
+        return points[np.nanargmax(outward)] if (outward > -np.inf).any() else None

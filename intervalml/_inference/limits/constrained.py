@@ -130,7 +130,7 @@ class Constrained:
         """
         theta, active = theta.copy(), np.arange(len(theta))
         gap, normal, _ = self._quantities(theta, members, False)
-        damping, miss = np.ones(len(theta)), self._miss(theta, members)
+        damping, miss = np.ones(len(theta)), self.miss(theta, members)
         for _ in range(most):
             distance = np.abs(gap).max(axis=1)
             hopeful = np.where(distance > _NEARLY, damping > _LEAST_DAMPING, damping == 1)
@@ -145,7 +145,7 @@ class Constrained:
             shares = _solve(direction @ normal.transpose(0, 2, 1), gap[..., None])
             step = (shares * direction).sum(axis=1) * damping[:, None]
             trial = self.likelihood.steps.move(theta[active], step)
-            after = self._miss(trial, members[active])
+            after = self.miss(trial, members[active])
             better = after < miss
             damping = np.where(better, np.minimum(1, 4 * damping), damping / 4)
             if better.any():
@@ -156,7 +156,7 @@ class Constrained:
                 )
         return theta
 
-    def _miss(self, theta: Array, members: Array) -> Array:
+    def miss(self, theta: Array, members: Array) -> Array:
         """How far each point's quantities are from their levels in all (b), on their own scales."""
         which = self.which[members]
         value = self.quantities.value(theta.repeat(which.shape[1], axis=0), which.ravel())

@@ -159,11 +159,18 @@ class Profiler(Peak):
 
     def _from_elsewhere(self, quantities: Quantities, which: int, root: float) -> float:
         """A limit that cannot be reached from the estimate, as when that has overflowed."""
-        for witness in self._branches.farthest(quantities, which, root)[:1]:
-            level = quantities.value(witness[None], np.array([which]))[0]
-            walk = ProfileWalk(self, quantities, which)
-            return level if np.isinf(level) else walk.limit(root, witness)
-        return np.nan
+        witness, at = self._branches.farthest(quantities, which, root), np.array([which])
+        if witness is None:
+            return np.nan
+        level = quantities.value(witness[None], at)
+        if np.isinf(level):
+            return level[0]
+        walk = ProfileWalk(self, quantities, which)
+        found = walk.limit(root, witness)
+        if not np.isnan(found):
+            return found
+        (other,) = self._branches.witnesses(quantities, at, np.array([root]), level)
+        return np.nan if np.isnan(other).any() else walk.limit(root, other)
 
     def _nearest_limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
         """Each level (b) on the estimate's own branch, by the quickest means that settles it."""

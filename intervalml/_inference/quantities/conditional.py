@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -81,8 +82,17 @@ def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:
         susceptible, logit = cast(tuple[Distribution, Array], each.never_fails())
         return logit - log_tails(susceptible, start[at])[1] + special.logit(p[at])
 
+    def excess_of_hazard(at: int, level: float) -> Quantities:
+        """The log of the cumulative hazard up to a remaining life, less that of the quantile."""
+        one = np.array([at])
+        since = probability(rows.take(one), link.report(np.array([level]), one), given[one], False)
+        wanted = np.log(-np.log1p(-p[at]))
+        return replace(since, function=lambda u, each: since.function(u, each) - wanted)
+
     walls = [of_distribution(rows, wall, IDENTITY)] if catalogue.has_cure(rows) else []
-    return of_distribution(rows, log_remaining, link, walls=walls)
+    may_leap = catalogue.quantile(rows, p[:1]).dual is not None  # as the plain quantile does
+    dual = excess_of_hazard if may_leap else None
+    return of_distribution(rows, log_remaining, link, walls=walls, dual=dual)
 
 
 def mean(rows: Predictors, conditions: Conditions) -> Quantities:

@@ -27,18 +27,25 @@ _CONSEQUENCES = {
 }
 
 
-def check(rows: Rows, family: Family, suspect: Callable[[str], str | None]) -> None:
-    """Raise if the rows are too few. ``suspect`` names the factor of a part, if it has one."""
+def check(
+    rows: Rows, family_of: Callable[[], Family], suspect: Callable[[str], str | None]
+) -> None:
+    """Raise if the rows are too few. ``suspect`` names the factor of a part, if it has one.
+
+    The family is asked for only where it matters, since not every kind of model has one.
+    """
     designs = {"location": rows.exog, "scale": rows.exog_scale, "cured share": rows.exog_cure}
     widths = {part: x.shape[1] for part, x in designs.items() if x is not None}
-    # A normal effect and a normal error add up to one normal variable.
-    is_normal = isinstance(family.law, Normal) and family.scale is None and "scale" not in widths
-    if rows.groups is not None and is_normal:
-        widths["effect"] = int(rows.groups[:, -1].max()) + 1
+    if rows.groups is not None and "scale" not in widths:
+        # A normal effect and a normal error add up to one normal variable.
+        family = family_of()
+        if isinstance(family.law, Normal) and family.scale is None:
+            widths["effect"] = int(rows.groups[:, -1].max()) + 1
     most = max(widths.values())
     if rows.unit is not None or most < _FEWEST or len(rows) > _MOST_REPEATS * most:
         return
     n_rows = _count_distinct(rows, most)
+    family = family_of()
     has_no_maximum = {
         "location": family.scale is None or isinstance(family.law, LogGamma),
         "scale": widths["location"] > 0,
