@@ -18,6 +18,7 @@ from .outcomes import Solution
 # that is still quadratic there has lost 8, which is four times the cut of a 95% interval.
 _FAR = 4.0
 _QUADRATIC = 1.5  # the factor within which the loss must be that of the quadratic
+_STEEP = 4.0  # a point that has lost so many times that loss is beside no other branch
 _MOST_PROBES = 6  # that become starts, so that the work does not grow with the parameters
 
 
@@ -28,7 +29,9 @@ def heights(likelihood: Likelihood, theta: Array) -> Array:
     return np.where(np.isnan(value), -np.inf, value)
 
 
-def wald_limits(theta: Array, covariance: Array, z: float, chosen: slice = slice(None)) -> Array:
+def wald_limits(
+    theta: Array, covariance: Array, z: float, chosen: slice | Array = slice(None)
+) -> Array:
     """The points at which each chosen element of theta is z standard errors above it and below."""
     errors = np.sqrt(np.abs(covariance.diagonal()[chosen]))
     moves = z * covariance[chosen][errors > 0] / errors[errors > 0, None]
@@ -57,4 +60,5 @@ def restarts(
         is_inside = not solution.free.size and theta[chosen].all()
         if is_quadratic and is_inside and len(probes) == 2 * len(theta[chosen]):
             return none
-        return np.vstack([first_guesses(likelihood), probes[ratios.argsort()[:_MOST_PROBES]]])
+        flattest = [at for at in ratios.argsort()[:_MOST_PROBES] if ratios[at] < _STEEP]
+        return np.vstack([first_guesses(likelihood), probes[flattest]])

@@ -24,6 +24,8 @@ _TOLERANCE = 1e-7  # on its relative gain, for the same reason
 _RADIUS = 1.0  # of its first step. A longer one can leap from its own branch to the estimate's
 _AT_LEVEL = 1e-6  # the relative miss of a level, on its own scale, that moves no limit visibly
 _DISTINCT = 3  # decimals of the log-likelihood that tell two peaks apart
+_SHORT = 0.75  # of the distance to Wald's limit
+_MOST_ELEMENTS = 4  # of theta whose Wald limits become starts: those that move the function most
 _SHARES = 0.5 ** np.arange(8)  # of the way from the estimate to a start, of which some are near
 
 
@@ -52,6 +54,24 @@ class Branches:
         rounded, first = np.unique(losses.round(_DISTINCT), return_index=True)
         first = first[np.isfinite(rounded) & (rounded != 0)]
         return best.theta[first], losses[first]
+
+    def of_function(
+        self, quantities: Quantities, which: Array, roots: Array, levels: Array
+    ) -> Branches:
+        """With more starts, if a limit is far short of Wald's because its function levels off.
+
+        A difference of two risks nears 0 as both vanish. Only another branch changes its sign.
+        """
+        theta, covariance = self.peak.theta, self.peak.covariance
+        value, gradient, _ = quantities.derivatives(theta[None], which, False)
+        errors = np.sqrt((gradient @ covariance * gradient).sum(axis=1))
+        is_short = np.abs(levels - value) < _SHORT * np.abs(roots) * errors
+        if not is_short.any():
+            return self
+        shares = np.abs(gradient[is_short] / errors[is_short, None]).max(axis=0)
+        chosen = np.argsort(-shares * np.sqrt(covariance.diagonal()))[:_MOST_ELEMENTS]
+        more = wald_limits(theta, covariance, np.abs(roots).max(), chosen)
+        return Branches(self.peak, np.vstack([self.restarts, more]))
 
     def held(self, quantities: Quantities, which: Array, levels: Array) -> tuple[Array, Array]:
         """The least loss (b) that any start leads to, and its theta (b x k), with levels held.

@@ -144,11 +144,16 @@ class Profiler(Peak):
         for at in np.flatnonzero(np.isnan(found)):
             found[at] = self._from_elsewhere(quantities, which[at], roots[at])
         pending = np.flatnonzero(np.isfinite(found) & (roots != 0))
+        branches = self._branches
+        if quantities.bounded and len(pending):
+            branches = branches.of_function(
+                quantities, which[pending], roots[pending], found[pending]
+            )
         for _ in range(_MOST_BRANCHES):
-            if not (len(pending) and len(self._branches.starts)):
+            if not (len(pending) and len(branches.starts)):
                 return found
             sought = quantities, which[pending], roots[pending]
-            witnesses = self._branches.witnesses(*sought, found[pending])
+            witnesses = branches.witnesses(*sought, found[pending])
             is_narrow = ~np.isnan(witnesses).any(axis=1)
             pending = pending[is_narrow]
             for at, witness in zip(pending, witnesses[is_narrow], strict=True):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..._core.distributions.protocol import Distribution, Predictors, of_distrib
 from ..._core.quantity import IDENTITY, PROBIT, Link, Quantities, between
 from . import catalogue
 
+_LEAST_LOG = -700.0  # of a probability that does not underflow
 _RARE = -40.0  # below this log, a probability equals its cumulative hazard to the last digit
 
 
@@ -63,7 +63,12 @@ def probability(rows: Predictors, t: Array, given: Array, above: bool) -> Quanti
         found = np.where(log_sudden_rate(each, given[at]) == np.inf, np.inf, found)
         return sign * np.where(t[at] == given[at], -np.inf, found)
 
-    return of_distribution(rows, log_hazard_since, _of_hazard(sign))
+    def dual(at: int, level: float) -> Quantities:
+        return _excess_of_z(rows, at, given[at], t[at], np.exp(sign * level), -sign)
+
+    return of_distribution(
+        rows, log_hazard_since, _of_hazard(sign), dual=dual if _may_be_level(rows) else None
+    )
 
 
 def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:
@@ -82,17 +87,35 @@ def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:
         susceptible, logit = cast(tuple[Distribution, Array], each.never_fails())
         return logit - log_tails(susceptible, start[at])[1] + special.logit(p[at])
 
-    def excess_of_hazard(at: int, level: float) -> Quantities:
-        """The log of the cumulative hazard up to a remaining life, less that of the quantile."""
-        one = np.array([at])
-        since = probability(rows.take(one), link.report(np.array([level]), one), given[one], False)
-        wanted = np.log(-np.log1p(-p[at]))
-        return replace(since, function=lambda u, each: since.function(u, each) - wanted)
+    def dual(at: int, level: float) -> Quantities:
+        t = link.report(np.array([level]), np.array([at]))
+        return _excess_of_z(rows, at, given[at], t[0], hazard=-np.log1p(-p[at]))
 
     walls = [of_distribution(rows, wall, IDENTITY)] if catalogue.has_cure(rows) else []
-    may_leap = catalogue.quantile(rows, p[:1]).dual is not None  # as the plain quantile does
-    dual = excess_of_hazard if may_leap else None
-    return of_distribution(rows, log_remaining, link, walls=walls, dual=dual)
+    return of_distribution(
+        rows, log_remaining, link, walls=walls, dual=dual if _may_be_level(rows) else None
+    )
+
+
+def _may_be_level(rows: Predictors) -> bool:
+    """Whether F can have a level stretch, as a spline can. Its plain quantiles then have a dual."""
+    return catalogue.quantile(rows, np.array([0.5])).dual is not None
+
+
+def _excess_of_z(
+    rows: Predictors, at: int, given: float, t: float, hazard: float, sign: float = 1.0
+) -> Quantities:
+    """One row's standardised t, less the z at which ``H(z) = H(given) + hazard``, times a sign.
+
+    It is nearly linear in theta, even where the distribution is level between the age and t.
+    """
+    linear = rows.transform.to_linear(np.array([t]))
+
+    def excess(each: Distribution, _: Array) -> Array:
+        log_sf = np.maximum(log_tails(each, np.array([given]))[1] - hazard, _LEAST_LOG)
+        return sign * (each.standardised(linear) - each.standard().quantile(np.exp(log_sf), True))
+
+    return of_distribution(rows.take(np.array([at])), excess, IDENTITY)
 
 
 def mean(rows: Predictors, conditions: Conditions) -> Quantities:
