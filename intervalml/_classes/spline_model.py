@@ -116,7 +116,7 @@ class SplineModel(IntervalRegression):
 
     def fit(self, *arguments: Any, **options: Any) -> Any:
         """Find the best rising spline. The arguments are those of `IntervalRegression.fit`."""
-        self._data.check_identifiers(self._family)  # before the basis, whose cost is cubic
+        self._data.check_identifiers(lambda: self._family)  # before the basis, whose cost is cubic
         if not self._likelihood.basis.has_constant:
             raise DataError("A spline needs an intercept. Add a constant to the design.")
         return super().fit(*arguments, **options)
@@ -147,7 +147,8 @@ class SplineModel(IntervalRegression):
 def _read_knots(knots: Any, df: int | None) -> Any:
     knots = np.array(knots, dtype=float)
     is_usable = knots.ndim == 1 and 1 < len(knots) <= _MOST_DF + 1
-    if not (is_usable and knots[0] > 0 and knots[-1] < np.inf and (np.diff(knots) > 0).all()):
+    is_usable = is_usable and (knots > 0).all() and knots[-1] < np.inf
+    if not (is_usable and (np.diff(np.log(knots)) > 0).all()):  # logs can tie where values do not
         raise ValueError(
             f"knots must be 2 to {_MOST_DF + 1} rising, positive values on the scale of Y, the two "
             "ends included."

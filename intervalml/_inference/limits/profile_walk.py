@@ -19,6 +19,7 @@ from .peak import Peak
 
 _LEVEL = 1e-7  # a rise in the loss that the climbs' own error could explain
 _JUMP = 1e-4  # of the distance from the estimate: a bracket this narrow has found its limit
+_ROUGH = 10  # times that: a bracket that can shrink no more still gives three digits
 _POOR = 0.1  # of the way to the cut: a Newton step that gets no farther was misled
 _WIDER = 4.0  # in theta: enough to start a free scale on the wide side of its dip
 _FADING = 0.8  # a slope below this share of the last is falling, which that of a parabola never is
@@ -79,10 +80,10 @@ class ProfileWalk:
         largest = np.abs(normal).max()  # squares of a tiny gradient would underflow
         rise = largest * np.linalg.norm(normal / largest)
         direction = normal / rise
-        metric = self.peak.metric() if likelihood.has_corners else inverse_curvature(hessian)[0]
+        (metric,) = inverse_curvature(hessian)
         pivot = metric @ direction  # along which an unfinished search's own slopes count least
-        pivot = direction if likelihood.has_corners else pivot / (pivot @ direction)
-        slope = -(gradient[0] @ pivot) / rise
+        slope = -(gradient[0] @ pivot) / (direction @ pivot) / rise
+        metric = self.peak.metric() if likelihood.has_corners else metric
         return Point(theta, level[0], self.peak.loglike - value[0], slope, direction, rise, metric)
 
     @cached_property
@@ -198,10 +199,11 @@ class ProfileWalk:
                 reach, run = reach / 4, 0
                 continue
             if point.loss > cut:
-                point = self._close_in(inner, point, cut, _JUMP * abs(level - origin))
-                if not isinstance(point, Point):
-                    return point
-                level, advance = point.level, side * (point.level - inner.level)
+                closed = self._close_in(inner, point, cut, _JUMP * abs(level - origin))
+                if not isinstance(closed, Point):
+                    return closed
+                point, level = closed, closed.level
+                advance = side * (level - inner.level)
             if self._rounds_to_end(level, side):
                 return side * np.inf
             wanted, distance = side * point.to_cut(cut), abs(level - origin)
@@ -280,7 +282,7 @@ class ProfileWalk:
                 break
             last = point
             inner, outer = (inner, point) if point.loss > cut else (point, outer)
-        return outer.level if abs(outer.level - inner.level) < narrow / _JUMP**0.5 else np.nan
+        return outer.level if abs(outer.level - inner.level) < _ROUGH * narrow else np.nan
 
 
 def _tidy(level: float, origin: float) -> float:

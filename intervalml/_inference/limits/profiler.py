@@ -92,6 +92,10 @@ class Profiler(Peak):
         The likelihood must be smooth. A theta is NaN where the profile does not fall to the cut.
         """
         levels, theta = super().points(quantities, which, roots, near)
+        if len(self.restarts):
+            witnesses = self._branches.witnesses(quantities, which, roots, levels)
+            is_narrow = ~np.isnan(witnesses).any(axis=1)
+            levels[is_narrow], theta[is_narrow] = np.nan, np.nan
         for at in np.flatnonzero(np.isnan(levels)):
             (levels[at],) = self._limits(quantities, which[[at]], roots[[at]])
             if np.isfinite(levels[at]):
@@ -310,8 +314,8 @@ class Profiler(Peak):
             is_beyond |= value >= 0
             varies = gradient.any(axis=1) & np.isfinite(value)
             found[(value >= 0) & ((roots >= 0) | ~varies)] = np.inf
-            at = np.flatnonzero(np.isnan(found) & (roots > 0) & varies)
-            found[at[self._limits(wall, which[at], roots[at]) >= 0]] = np.inf
+            some = np.flatnonzero(np.isnan(found) & (roots > 0) & varies)
+            found[some[self._limits(wall, which[some], roots[some]) >= 0]] = np.inf
         for at in np.flatnonzero(is_beyond & np.isnan(found)):
             found[at] = self._from_inside(quantities, which[at], roots[at])
         return found
