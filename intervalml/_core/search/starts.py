@@ -27,6 +27,10 @@ _NARROW_STARTS = ((0, 0.1), (-1, 0.2), (1, 0.2), (-0.4, 0.05), (0.4, 0.05))
 _KEPT_STARTS = 4  # of all those, where resistant lines take the place of the rest
 _TRIAL_LINES = 24  # so that some are likely to pass through no outlier
 _BEST_LINES = 2  # of them become starts
+# Laplace's tail has no memory, so a truncated row says nothing of a location beyond its limit. Each
+# set of such rows can have a peak. These starts move one coefficient by so many scales.
+_TILTS = (-3.0, -1.0, 1.0, 3.0)
+_MOST_TILTS = 4  # coefficients, so that the work does not grow with the design
 
 
 def climb(
@@ -78,6 +82,9 @@ def first_guesses(likelihood: IndependentRows) -> Array:
         extra = np.tile(starts[1], (len(lines), 1))  # for its narrow scale
         extra[:, basis.coef] = lines
         starts = np.vstack([starts[:_KEPT_STARTS], extra])
+    if law.has_corners and likelihood.truncated and likelihood.n_rows <= _FEW_ROWS:
+        axes = np.eye(len(basis.origin))[basis.coef][:_MOST_TILTS]
+        starts = np.vstack([starts, *(starts[0] + tilt * scale * axes for tilt in _TILTS)])
     return starts
 
 
