@@ -23,7 +23,7 @@ from ..._input.formula.fitted import Formula
 from ..._input.model_data import ModelData
 from ..._report.page.contents import Effects, Finding, Limits, Picture
 from ..._report.page.pictures import picture
-from ..._report.text.estimate_tables import LEVELS, by_method, cell, methods_of
+from ..._report.text.estimate_tables import LEVELS, by_method, cell
 from ..results_parts.estimates import EstimatingResults
 from ..results_parts.questions import QuestioningResults
 from ..wanted import Wanted, cure_columns
@@ -110,7 +110,7 @@ def findings(
     estimated = estimates.estimate(res._combined, quantities, request)
     labels, table = [each.label for each in compared], estimated.table[:, [0, 2, 3]].tolist()
     found = [Finding(label, *row) for label, row in zip(labels, table, strict=True)]
-    return found, by_method(labels, methods_of(estimated))
+    return found, by_method(labels, estimated.methods)
 
 
 def comparisons(res: EstimatingResults) -> tuple[list[Comparison], list[str]]:

@@ -48,7 +48,7 @@ def write_report(
         request, limits = methods.for_parameters(
             res, wanted.options, lambda request: (request, res._parameters(request))
         )
-        used = estimate_tables.by_method(overview.names, estimate_tables.methods_of(limits))
+        used = estimate_tables.by_method(overview.names, limits.methods)
         table_notes = [
             *words.methods(Limits(request.alpha, request.side, used)),
             *estimate_tables.simulation_notes(limits.notes),

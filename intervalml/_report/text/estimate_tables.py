@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from ..._inference.limits.estimates import Estimates
 from .exports import Grid
 
 COLUMNS = ["quantity", "at", "where", "estimate", "se", "lower", "upper", "method"]
@@ -78,11 +77,6 @@ def label(record: dict[str, Any]) -> str:
 def grid(records: list[dict[str, Any]]) -> Grid:
     columns = COLUMNS[3:]
     return [["", *columns], *([label(x), *(cell(x[c]) or "NA" for c in columns)] for x in records)]
-
-
-def methods_of(found: Estimates) -> list[str]:
-    """The method that made each row's limits."""
-    return found.frame(None)["method"].tolist()
 
 
 def by_method(labels: Iterable[str], methods: Iterable[str]) -> dict[str, list[str]]:

@@ -170,7 +170,7 @@ def summarise(
     ]
     grid = [["", *columns], *cells]
     notes = describe(fit, request or Request())
-    methods = [""] * len(fit.names) if found is None else estimate_tables.methods_of(found)
+    methods = [""] * len(fit.names) if found is None else found.methods
     if ci not in ("adjusted", "calibrated") and fit.small_sample_method:
         why = "The sample is small"
         if fit.groups is not None:
