@@ -252,7 +252,8 @@ class ProfileWalk:
     def _is_end(self, point: Point, level: float, step: float, steepest: float, flat: int) -> bool:
         """Whether the quantity has stopped changing, at a turning point or an asymptote."""
         if abs(step) < _STALLED:
-            return point.rise < _LEVEL_RISE * steepest
+            # A walk that sets out from the turning point has met no steeper rise itself.
+            return point.rise < _LEVEL_RISE * np.fmax(steepest, self.point(self.peak.theta).rise)
         return flat > 0 and level == self._level_after(point, 2 * step) and point.rise < steepest
 
     def _close_in(self, inner: Point, outer: Point, cut: float, narrow: float) -> float | Point:

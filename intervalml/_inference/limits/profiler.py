@@ -160,9 +160,12 @@ class Profiler(Peak):
             witnesses = branches.witnesses(*sought, found[pending])
             is_narrow = ~np.isnan(witnesses).any(axis=1)
             pending = pending[is_narrow]
+            before = found[pending]
             for at, witness in zip(pending, witnesses[is_narrow], strict=True):
                 found[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], witness)
-            pending = pending[np.isfinite(found[pending])]
+            is_end = (found[pending] - before) * roots[pending] <= 0  # of the function's range
+            found[pending[is_end]] = before[is_end]
+            pending = pending[np.isfinite(found[pending]) & ~is_end]
         found[pending] = np.nan
         return found
 
