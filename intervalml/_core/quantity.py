@@ -80,6 +80,8 @@ class Quantities:
     boundary: Boundary | None = None
     # Of a quantity and a level: a simpler one that rises with the level, and is 0 where they meet.
     dual: Callable[[int, float], Quantities] | None = None
+    # Where it can level off towards 0: others of the same sign, which do not.
+    same_sign: Quantities | None = None
 
     def __len__(self) -> int:
         return len(self.inputs[0].base)

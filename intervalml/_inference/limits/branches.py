@@ -26,6 +26,7 @@ _AT_LEVEL = 1e-6  # the relative miss of a level, on its own scale, that moves n
 _DISTINCT = 3  # decimals of the log-likelihood that tell two peaks apart
 _SHORT = 0.75  # of the distance to Wald's limit
 _MOST_ELEMENTS = 4  # of theta whose Wald limits become starts: those that move the function most
+_ACROSS = 1e-4  # a log odds ratio so near 0 that it is as likely, but whose sign is not rounding
 _SHARES = 0.5 ** np.arange(8)  # of the way from the estimate to a start, of which some are near
 
 
@@ -55,20 +56,27 @@ class Branches:
         first = first[np.isfinite(rounded) & (rounded != 0)]
         return best.theta[first], losses[first]
 
+    @cached_property
+    def _losses(self) -> Array:
+        return self.peak.loglike - heights(self.peak.likelihood, self.starts)
+
+    def _is_short(self, quantities: Quantities, which: Array, roots: Array, levels: Array) -> Array:
+        """Whether each limit is far short of Wald's, as it is where its function levels off."""
+        value, gradient, _ = quantities.derivatives(self.peak.theta[None], which, False)
+        errors = np.sqrt((gradient @ self.peak.covariance * gradient).sum(axis=1))
+        return np.abs(levels - value) < _SHORT * np.abs(roots) * errors
+
     def of_function(
         self, quantities: Quantities, which: Array, roots: Array, levels: Array
     ) -> Branches:
-        """With more starts, if a limit is far short of Wald's because its function levels off.
-
-        A difference of two risks nears 0 as both vanish. Only another branch changes its sign.
-        """
+        """With more starts, if a function levels off. It may rise again on another branch."""
         theta, covariance = self.peak.theta, self.peak.covariance
-        value, gradient, _ = quantities.derivatives(theta[None], which, False)
-        errors = np.sqrt((gradient @ covariance * gradient).sum(axis=1))
-        is_short = np.abs(levels - value) < _SHORT * np.abs(roots) * errors
+        is_short = self._is_short(quantities, which, roots, levels)
         if not is_short.any():
             return self
-        shares = np.abs(gradient[is_short] / errors[is_short, None]).max(axis=0)
+        gradient = quantities.derivatives(theta[None], which[is_short], False)[1]
+        errors = np.sqrt((gradient @ covariance * gradient).sum(axis=1))
+        shares = np.abs(gradient / errors[:, None]).max(axis=0)
         chosen = np.argsort(-shares * np.sqrt(covariance.diagonal()))[:_MOST_ELEMENTS]
         more = wald_limits(theta, covariance, np.abs(roots).max(), chosen)
         return Branches(self.peak, np.vstack([self.restarts, more]))
@@ -79,7 +87,7 @@ class Branches:
         ``which`` and ``levels`` are as in `Constrained`.
         """
         size, count = len(which), len(self.starts)
-        if not count:
+        if not size * count:
             return np.full(size, np.inf), np.full((size, len(self.peak.theta)), np.nan)
         constrained = Constrained(
             self.peak.likelihood, quantities, which.repeat(count, 0), levels.repeat(count, 0)
@@ -101,8 +109,17 @@ class Branches:
         room = roots**2 / 2 - BETTER - self.peak.likelihood.noise
         losses, theta = self.held(quantities, which[:, None], levels[:, None])
         found[losses < room] = theta[losses < room]
+        if quantities.same_sign is not None:
+            # A difference of two risks nears 0 as both vanish, but their odds ratio can cross 1.
+            is_short = self._is_short(quantities, which, roots, levels)
+            some = np.flatnonzero(is_short & (levels * roots <= 0))
+            home = Branches(self.peak, self.peak.theta[None])
+            across = _ACROSS * np.sign(roots[some, None])
+            losses, theta = home.held(quantities.same_sign, which[some, None], across)
+            found[some[losses < room[some]]] = theta[losses < room[some]]
         # A confidence region may be in several pieces, each around a peak of its own.
-        for other, loss in zip(*self._peaks, strict=True):
+        # A start may also be a witness as it stands, which holding it at the level would spoil.
+        for other, loss in zip(self.starts, self._losses, strict=True):
             value = quantities.value(np.tile(other, (len(which), 1)), which)
             is_beyond = (loss < room) & ((value - levels) * roots > 0)
             found[is_beyond], levels = other, np.where(is_beyond, value, levels)

@@ -254,7 +254,9 @@ class ProfileWalk:
         if abs(step) < _STALLED:
             # A walk that sets out from the turning point has met no steeper rise itself.
             return point.rise < _LEVEL_RISE * np.fmax(steepest, self.point(self.peak.theta).rise)
-        return flat > 0 and level == self._level_after(point, 2 * step) and point.rise < steepest
+        # A step that gains more than its slope promised has crossed a plateau, to another slope.
+        is_slowing = point.rise < steepest and abs(level - point.level) <= point.rise * abs(step)
+        return flat > 0 and is_slowing and level == self._level_after(point, 2 * step)
 
     def _close_in(self, inner: Point, outer: Point, cut: float, narrow: float) -> float | Point:
         """The limit, by Newton's method inside a bracket. One that gets ``narrow`` holds a jump.

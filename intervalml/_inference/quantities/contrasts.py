@@ -7,7 +7,7 @@ derivatives come from those of each row, by the chain rule.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -92,9 +92,12 @@ Operation = Literal["difference", "ratio", "signed ratio"]
 
 
 def _combine(operation: Operation, width: Array, first: Array, second: Array) -> Array:
-    """On the working scale. A difference stays within ``width`` of 0, where that is finite."""
+    """On the working scale. A difference stays within ``width`` of 0, where that is finite.
+
+    A ratio with a finite width is one of odds, x / (width - x).
+    """
     if operation == "ratio":
-        return np.log(first / second)
+        return np.log(first / second) - np.log1p(-first / width) + np.log1p(-second / width)
     if operation == "signed ratio":
         return first / second
     return np.where(np.isinf(width), first - second, np.arctanh((first - second) / width))
@@ -104,7 +107,12 @@ def _partials(operation: Operation, width: Array, first: Array, second: Array) -
     """The derivatives of `_combine`: by each sum, and then the two rows of its Hessian."""
     zero = np.zeros_like(first)
     if operation == "ratio":
-        return [[1 / first, -1 / second], [-(first**-2), zero], [zero, second**-2]]
+        rest, other_rest = width - first, width - second
+        return [
+            [1 / first + 1 / rest, -1 / second - 1 / other_rest],
+            [rest**-2 - first**-2, zero],
+            [zero, second**-2 - other_rest**-2],
+        ]
     if operation == "signed ratio":
         mixed = -(second**-2)
         return [[1 / second, first * mixed], [zero, mixed], [mixed, 2 * first / second**3]]
@@ -163,13 +171,21 @@ def contrast(first: Total, second: Total, size: int, ratio: bool = False) -> Con
     (low, high), (other_low, other_high) = _range(first), _range(second)
     width = np.maximum(high - other_low, other_high - low)
     width[~(width > 0)] = np.inf
-    operation: Operation = "difference"
+    totals, is_positive = (first, second), (low >= 0).all() and (other_low >= 0).all()
     if ratio:
-        operation = "ratio" if (low >= 0).all() and (other_low >= 0).all() else "signed ratio"
+        operation: Operation = "ratio" if is_positive else "signed ratio"
+        return _contrasts(totals, size, operation, np.full(len(width), np.inf))
+    odds = _contrasts(totals, size, "ratio", width) if is_positive else None
+    return replace(_contrasts(totals, size, "difference", width), same_sign=odds)
+
+
+def _contrasts(
+    totals: tuple[Total, Total], size: int, operation: Operation, width: Array
+) -> Contrasts:
     links = {"difference": _difference_link(width), "ratio": EXP, "signed ratio": IDENTITY}
 
     def function(theta: Array, which: Array) -> Array:
-        return _combine(operation, width[which], *(x.value(theta, which) for x in (first, second)))
+        return _combine(operation, width[which], *(x.value(theta, which) for x in totals))
 
     ones, zeros = np.ones((len(width), 1)), np.zeros(len(width))
     return Contrasts(
@@ -177,7 +193,7 @@ def contrast(first: Total, second: Total, size: int, ratio: bool = False) -> Con
         function,
         links[operation],
         bounded=True,
-        totals=(first, second),
+        totals=totals,
         operation=operation,
         width=width,
     )

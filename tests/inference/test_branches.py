@@ -1,0 +1,160 @@
+"""Limits at and near a boundary, where a profile has several branches.
+
+Each reference profile is the best of a grid, polished by a simplex, so it meets every branch. The
+seeds give samples in which the estimate's own branch is not the highest at a limit.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import intervalml as iml
+
+from ..support import FAMILIES, close, search, triple
+from .test_profiles import CUT
+
+LIVES = "Surv(t, failed) ~ "
+SCALES = np.geomspace(0.1, 4, 40)
+
+
+def followed(seed, n=20, share=0.0):
+    """Follow-up ends near the median, so a long tail and a cured share look alike."""
+    rng = np.random.default_rng(seed)
+    t = np.where(rng.random(n) < share, np.inf, 9 * rng.weibull(1.3, n) + 0.05)
+    end = rng.uniform(6, 13, n)
+    return pd.DataFrame({"t": np.minimum(t, end), "failed": t < end, "arm": np.arange(n) % 2})
+
+
+@np.errstate(all="ignore")
+def cured_loglike(dist, data, location, scale, share):
+    """The last three broadcast against each other."""
+    law, (t, failed) = FAMILIES[dist][0], (data.t.to_numpy(), data.failed.to_numpy())
+    location, scale, share = (np.asarray(x)[..., None] for x in (location, scale, share))
+    z = (np.log(t) - location) / scale
+    density = np.log1p(-share) + law.logpdf(z) - np.log(scale * t)
+    return np.where(failed, density, np.log(share + (1 - share) * law.sf(z))).sum(axis=-1)
+
+
+def highest(loglike, *axes):
+    grid = np.meshgrid(*axes, indexing="ij")
+    heights = np.nan_to_num(loglike(*grid), nan=-np.inf)
+    return search(lambda x: loglike(*x), [each.flat[heights.argmax()] for each in grid], 1)[0]
+
+
+@pytest.mark.parametrize("seed", [33, 38, 67])
+def test_a_median_is_profiled_away_from_a_share_of_zero(seed):
+    data = followed(seed)
+    res = iml.survreg(LIVES + "1", data, "weibull", cure=True)
+    assert res.cure_fraction(method="wald").estimate.item() == 0
+
+    def loss(median):
+        def held(scale, share):
+            location = np.log(median) - scale * stats.gumbel_l.ppf(0.5 / (1 - np.abs(share)))
+            return cured_loglike("weibull", data, location, scale, np.abs(share))
+
+        return res.llf - highest(held, SCALES, np.linspace(0, 0.499, 60))
+
+    _, lower, upper = triple(res.quantile(0.5)).iloc[0]
+    close([loss(lower), loss(upper)], [CUT, CUT], 1e-3)
+    assert min(loss(upper * factor) for factor in (1.05, 1.3, 2, 10)) > CUT
+    close(res.profile(quantile=0.5).relative_likelihood(upper), np.exp(-CUT), 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::intervalml.SeparationWarning")
+@pytest.mark.parametrize("seed", [2, 7, 14, 16])
+def test_a_difference_of_shares_covers_all_that_the_data_allow(seed):
+    data = followed(seed, 30, 0.25)
+    res = iml.survreg(LIVES + "arm", data, "loglogistic", cure_formula="~ arm")
+    shares = np.linspace(0, 0.9, 46)
+    grid = np.meshgrid(SCALES, np.linspace(0, 4.5, 60), shares, indexing="ij", sparse=True)
+    control, treated = (
+        cured_loglike("loglogistic", rows, grid[1], grid[0], grid[2]).max(axis=1)
+        for _, rows in data.groupby("arm")
+    )
+    is_allowed = (treated[:, :, None] + control[:, None, :]).max(axis=0) > res.llf - CUT
+    allowed = (shares[:, None] - shares)[is_allowed]
+    _, lower, upper = triple(
+        res.contrast("cure_fraction", exog={"arm": 1}, versus={"arm": 0})
+    ).iloc[0]
+    assert lower <= allowed.min() < lower + 0.06  # the grid's step is 0.02 in each share
+    assert upper >= allowed.max() > upper - 0.06
+
+
+@pytest.mark.parametrize("seed", [30, 55])
+def test_a_quantile_is_profiled_away_from_an_sd_of_zero(seed):
+    rng = np.random.default_rng(seed)
+    g = np.repeat(np.arange(6), [1, 1, 1, 2, 3, 9])
+    y = rng.normal(size=len(g)) + 0.4 * rng.normal(size=6)[g]
+    res = iml.survreg("y ~ (1 | g)", {"y": y, "g": g}, "normal")
+    assert res.params.iloc[-1] == 0
+    sizes, axes = np.linalg.eigh(np.equal.outer(g, g).astype(float))
+
+    def loss(quantile):
+        def held(scale, sd):
+            scale, sd = np.asarray(scale)[..., None], np.asarray(sd)[..., None]
+            errors = (y - quantile + special.ndtri(0.9) * np.hypot(scale, sd)) @ axes
+            return stats.norm.logpdf(errors, 0, np.sqrt(scale**2 + sizes * sd**2)).sum(axis=-1)
+
+        return res.llf - highest(held, SCALES, np.linspace(0, 3, 40))
+
+    _, lower, upper = triple(res.quantile(0.9)).iloc[0]
+    close([loss(lower), loss(upper)], [CUT, CUT], 1e-3)
+
+
+def test_the_bootstrap_finds_the_shares_that_its_samples_have():
+    data, rng = followed(38), np.random.default_rng(5)
+    res = iml.survreg(LIVES + "1", data, "weibull", cure=True)
+    weighted = (data.assign(w=rng.exponential(size=len(data))) for _ in range(20))
+    refits = [iml.survreg(LIVES + "1", x, cure=True, sampling_weights="w") for x in weighted]
+    survival = sorted(x.sf(200, method="wald").estimate.item() for x in refits)
+    assert survival[-3] > 0.05
+    assert res.sf(200, method="bootstrap", reps=200, rng=1).upper.item() > survival[-3]
+
+
+def test_limits_for_new_values_say_when_they_are_the_profiles():
+    res = iml.survreg(LIVES + "1", followed(38), "weibull", cure=True)
+    with pytest.warns(UserWarning, match="has profile limits"):
+        found = res.prediction_interval(side="lower", reps=99)
+    pd.testing.assert_frame_equal(found, res.prediction_interval(side="lower", method="profile"))
+
+
+def test_each_row_names_the_method_that_made_it(non_detects):
+    with pytest.warns(iml.SeparationWarning):
+        res = iml.survreg("Interval(lower, upper) ~ site", non_detects, "lognormal")
+    sites = {"site": ["A", "B"]}
+    with pytest.warns(UserWarning, match="profile limits"):
+        found = res.quantile(0.5, sites, method="calibrated", reps=199, rng=1)
+    assert found.method.tolist() == ["calibrated", "profile"]
+    close(found.upper.iloc[1], res.quantile(0.5, sites).upper.iloc[1])
+
+
+def test_an_estimate_that_overflows_keeps_its_finite_limit():
+    logs = 45 * np.array([-1.4, -0.6, 0.1, 0.5, 1.4])
+    res = iml.survreg("y ~ 1", {"y": np.exp(logs)}, "lognormal")
+    estimate, lower, upper = triple(res.mean()).iloc[0]
+    assert estimate == upper == np.inf
+
+    def held(scale):
+        location = np.log(lower) - np.asarray(scale)[..., None] ** 2 / 2
+        return stats.norm.logpdf(logs, location, np.asarray(scale)[..., None]).sum(axis=-1)
+
+    top = stats.norm.logpdf(logs, logs.mean(), logs.std()).sum()
+    close(top - highest(held, np.linspace(10, 60, 200)), CUT, 1e-4)
+
+
+@pytest.mark.parametrize("seed", [9, 12, 13])
+def test_a_difference_of_risks_can_change_its_sign_where_both_are_small(seed):
+    data = followed(seed, 16)
+    res = iml.survreg(LIVES + "arm", data, "weibull")
+    _, lower, upper = triple(res.contrast("sf", 30, exog={"arm": 1}, versus={"arm": 0})).iloc[0]
+    locations = np.linspace(1, 4.5, 120)
+    control, treated = (
+        cured_loglike("weibull", rows, locations, SCALES[:, None], 0)
+        for _, rows in data.groupby("arm")
+    )
+    survival = stats.gumbel_l.sf((np.log(30) - locations) / SCALES[:, None])
+    is_allowed = treated[:, :, None] + control[:, None, :] > res.llf - CUT
+    allowed = (survival[:, :, None] - survival[:, None, :])[is_allowed]
+    assert lower <= allowed.min() < 0 < allowed.max() <= upper
+    close([lower, upper], [allowed.min(), allowed.max()], 0.2, 1e-4)
