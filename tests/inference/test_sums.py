@@ -118,3 +118,37 @@ def test_the_crack_example():
     onset = iml.survreg(BOUNDS + "1", iml.datasets.load("crack_onset"), weights="count")
     life = iml.Sum(onset, iml.survreg("seconds ~ 1", iml.datasets.load("crack_growth")))
     close(triple(life.cdf(314, alpha=0.1)), [8.64787e-4, 5.66080e-6, 0.0197807], 1e-5)
+
+
+def with_a_share(cured, failed=6):
+    """Exponential lives, and units that outlast them so far that the share is binomial."""
+    t = np.r_[np.linspace(0.5, 1.5, failed), np.full(cured, 1e3)]
+    return iml.survreg("Surv(t, e) ~ 1", {"t": t, "e": t < 1e3}, "exponential", cure=True)
+
+
+@pytest.mark.parametrize("cured", [(2, 0), (14, 0), (14, 2)])
+def test_a_sum_fails_only_if_neither_part_is_cured(cured):
+    first, second = (with_a_share(n) if n else iml.ExponentialModel([1]).fit() for n in cured)
+    total, failing = iml.Sum(first, second), np.prod(6 / (6 + np.array(cured)))
+    t = np.array([0.01, 2, 50])
+    close(estimates(total.cdf, t), failing * stats.gamma.cdf(t, 2), 1e-5)
+    close(estimates(total.sf, t), 1 - failing * stats.gamma.cdf(t, 2), 1e-5)
+    p = failing * np.array([0.1, 0.9, 1.1])
+    close(estimates(total.quantile, p), [*stats.gamma.ppf([0.1, 0.9], 2), np.inf], 1e-5)
+
+
+def test_the_limits_of_a_sum_with_a_cured_part():
+    total = iml.Sum(with_a_share(14), iml.ExponentialModel([1] * 8).fit())
+
+    def loglike(risk, first, second):
+        """The share follows from F(2), by the distribution of a sum of two exponentials."""
+        sf = (first * np.exp(-2 / first) - second * np.exp(-2 / second)) / (first - second)
+        failing = min(risk / (1 - sf), 1 - 1e-9)
+        lives = 6 * (np.log(first) + 1 / first) + 8 * (np.log(second) + 1 / second)
+        return 6 * np.log(failing) + 14 * np.log1p(-failing) - lives
+
+    top = 6 * np.log(0.3) + 14 * np.log(0.7) - 14
+    for risk in triple(total.cdf(2)).iloc[0, 1:]:
+        held = search(lambda x, risk=risk: loglike(risk, *np.exp(x)), [0.1, -0.1])[0]
+        close(top - held, CUT, 1e-4)
+    assert triple(total.quantile(0.25)).upper.item() == np.inf  # the data allow a share of 0.75
