@@ -91,6 +91,7 @@ def maximize(
     tolerance: float = TOLERANCE,
     radius: float = _RADIUS,
     members: Array | None = None,
+    blurs: tuple[float, ...] = BLURS,
 ) -> Optimum:
     """Climb from each row of ``start`` (b x k), in the problems that ``members`` numbers.
 
@@ -102,9 +103,9 @@ def maximize(
     # Round the corners off less and less. The optimum ends up moving linearly with the blur.
     theta, iterations = start, 0
     path: list[Array] = []
-    for stage, blur in enumerate(BLURS):
+    for stage, blur in enumerate(blurs):
         if stage > 1:
-            share = (blur - BLURS[stage - 1]) / (BLURS[stage - 1] - BLURS[stage - 2])
+            share = (blur - blurs[stage - 1]) / (blurs[stage - 1] - blurs[stage - 2])
             theta = path[-1] + share * (path[-1] - path[-2])
             theta = objective.move(theta, 0 * theta, members)  # onto any constraint
         loose = tolerance if blur == BLURS[-1] else max(tolerance, _TOLERANCE_PER_BLUR * blur)

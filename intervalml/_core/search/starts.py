@@ -11,7 +11,8 @@ from ..arrays import Array
 from ..likelihoods.blocks import Block
 from ..likelihoods.independent import IndependentRows
 from ..rows import LEFT, RIGHT
-from .newton import MAXITER, TOLERANCE, Optimum, maximize
+from .newton import BLURS, MAXITER, TOLERANCE, Optimum, maximize
+from .restarts import heights
 
 _SURE = 15  # iterations. A concave subsample that takes more is running away, and is no guide
 _PATIENCE = 40  # iterations from a subsample's maximum, which a value far out can make a poor start
@@ -27,10 +28,10 @@ _NARROW_STARTS = ((0, 0.1), (-1, 0.2), (1, 0.2), (-0.4, 0.05), (0.4, 0.05))
 _KEPT_STARTS = 4  # of all those, where resistant lines take the place of the rest
 _TRIAL_LINES = 24  # so that some are likely to pass through no outlier
 _BEST_LINES = 2  # of them become starts
-# Laplace's tail has no memory, so a truncated row says nothing of a location beyond its limit. Each
-# set of such rows can have a peak. These starts move one coefficient by so many scales.
-_TILTS = (-3.0, -1.0, 1.0, 3.0)
-_MOST_TILTS = 4  # coefficients, so that the work does not grow with the design
+_CORNER_WORK = 200_000  # lines times rows: enough to try nearly every corner of a small sample
+_CORNER_SCALES = (0.7, 1.4, 2.8)  # times the first scale, which truncation makes too small
+_BEST_CORNERS = 4  # that become starts
+_SHARP = BLURS[2:]  # a wider blur merges the peaks at neighbouring corners
 
 
 def climb(
@@ -49,9 +50,14 @@ def climb(
             best = maximize(likelihood, rough.theta, patience, tolerance)
             if best.converged[0]:
                 return best
-    best = maximize(likelihood, first_guesses(likelihood), maxiter)
-    if len(best.theta) == 1:
+    guesses = first_guesses(likelihood)
+    best = maximize(likelihood, guesses, maxiter)
+    if len(guesses) == 1:
         return best
+    if _peaks_at_corners(likelihood):
+        sharp = maximize(likelihood, guesses[1:], maxiter, blurs=_SHARP)
+        both = (np.concatenate(each) for each in zip(best[:-1], sharp[:-1], strict=True))
+        best = Optimum._make([*both, best.iterations])
     score = np.nan_to_num(best.value, nan=-np.inf) + TIE * best.converged
     top = [int(score.argmax())]
     theta, value, gradient, hessian, converged = (each[top] for each in best[:-1])
@@ -82,10 +88,39 @@ def first_guesses(likelihood: IndependentRows) -> Array:
         extra = np.tile(starts[1], (len(lines), 1))  # for its narrow scale
         extra[:, basis.coef] = lines
         starts = np.vstack([starts[:_KEPT_STARTS], extra])
-    if law.has_corners and likelihood.truncated and likelihood.n_rows <= _FEW_ROWS:
-        axes = np.eye(len(basis.origin))[basis.coef][:_MOST_TILTS]
-        starts = np.vstack([starts, *(starts[0] + tilt * scale * axes for tilt in _TILTS)])
+    if _peaks_at_corners(likelihood):
+        starts = np.vstack([starts, _highest_corners(likelihood, starts[0])])
     return starts
+
+
+def _peaks_at_corners(likelihood: IndependentRows) -> bool:
+    """Truncation makes Laplace's likelihood convex between its corners, so each can be a peak."""
+    is_small = likelihood.basis.n_coef > 0 and likelihood.n_rows <= _FEW_ROWS
+    return likelihood.has_corners and likelihood.truncated and is_small
+
+
+def _highest_corners(likelihood: IndependentRows, start: Array) -> Array:
+    """Rows of theta whose lines each pass through as many rows as there are coefficients."""
+    basis = likelihood.basis
+    count = _CORNER_WORK // max(likelihood.n_rows, basis.n_coef**2)
+    lines = np.unique(np.vstack(likelihood.blocks.map(_lines_through_rows, count + 1)), axis=0)
+    theta = np.tile(start, (len(_CORNER_SCALES), len(lines), 1))
+    theta[..., basis.coef] = lines
+    theta[..., basis.scale] += np.log(_CORNER_SCALES)[:, None, None] * basis.constant[basis.scale]
+    values = np.array([heights(likelihood, each) for each in theta])
+    highest = np.argsort(-values.max(axis=0))[:_BEST_CORNERS]
+    return theta[values.argmax(axis=0)[highest], highest]
+
+
+def _lines_through_rows(blocks: list[Block], count: int) -> Array:
+    """Up to so many lines (x p), each through p rows. A truncation's limit is no row."""
+    x, y = (np.concatenate([getattr(block, name) for block in blocks], axis=-1) for name in "xy")
+    signs = [np.ones(len(each.y)) if each.weight is None else each.weight for each in blocks]
+    rows = np.flatnonzero(np.concatenate(signs) > 0)
+    if not rows.size:
+        return np.empty((0, len(x)))
+    picks = np.unique(np.sort(np.random.default_rng(0).choice(rows, (count, len(x)))), axis=0)
+    return (np.linalg.pinv(x.T[picks]) @ y[picks][..., None])[..., 0]
 
 
 def steep_shift(side: int, log_sum: Any, events: Any) -> Array:

@@ -318,7 +318,11 @@ class Profiler(Peak):
             varies = gradient.any(axis=1) & np.isfinite(value)
             found[(value >= 0) & ((roots >= 0) | ~varies)] = np.inf
             some = np.flatnonzero(np.isnan(found) & (roots > 0) & varies)
-            found[some[self._limits(wall, which[some], roots[some]) >= 0]] = np.inf
+            limits = self._limits(wall, which[some], roots[some])
+            found[some[limits >= 0]] = np.inf
+            for at in some[np.isnan(limits)]:  # the walk may have been lost only beyond the wall
+                if ProfileWalk(self, wall, which[at]).loss(0.0) < roots[at] ** 2 / 2:
+                    found[at] = np.inf
         for at in np.flatnonzero(is_beyond & np.isnan(found)):
             found[at] = self._from_inside(quantities, which[at], roots[at])
         return found
