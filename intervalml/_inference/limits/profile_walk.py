@@ -30,16 +30,16 @@ _MAXITER = 50  # a climb from a near point that takes longer is better tried fro
 _SAME_HEIGHT = 1e-6  # log-likelihoods this close count as equal: two tops, or a loss and the cut
 _HOPELESS = 1e4  # a loss whose relative likelihood is 0 many times over
 _MOST_STAGES = 40  # to a far level: enough to shrink a stage a millionfold and grow it again
-_MOST_STEPS, _MOST_FAILURES = (
-    200,
-    60,
-)  # of a walk. Steps grow fourfold, so far fewer cross any range
+_MOST_STEPS = 200  # of a walk. Steps grow fourfold, so far fewer cross any range
+_MOST_FAILURES = 40  # of its climbs that reach no maximum, each of which takes all its iterations
+_IF_BEATEN = 10  # of them, once the fit is known not to be the peak and so no limit is sure
 _MOST_TURNS = 80  # within a bracket
 _NEWTON_TURNS = 5  # in a row, before a bisection makes sure that the bracket shrinks
 _SHORTEST = 1e-10  # a step that rounding would all but swallow
 _STALLED = 1e-6  # a step cut so short has met a turning point, if the quantity is level there
 _LEVEL_RISE = 1e-4  # of the steepest rise so far: the quantity is level
 _PLATEAU = 100  # times the start's own size: a runaway term's plateau is behind by then
+_BEHIND = 2  # times that size: enough, if rounding lets no climb go farther
 _MANY_STEPS = 20  # of the longest in a log scale or a shape, which has then run its course
 _WALD_WIDTHS = 3  # Wald's half-widths, which two steps from the estimate would cover
 _REAL_ADVANCE = 1e-3  # of the distance gone: a shorter advance is flat whatever the profile does
@@ -173,16 +173,18 @@ class ProfileWalk:
         units = peak.likelihood.steps.units(start)
         # A runaway term starts on a plateau, which proves nothing until it is far behind.
         loose = undetermined((inner.direction / units)[None], peak.free)[0]
-        far = _PLATEAU * (1 + np.abs(start / units).max()) if loose else 0.0
+        size = 1 + np.abs(start / units).max() if loose else 0.0
         se = inner.rise * np.sqrt(inner.direction @ peak.metric() @ inner.direction)
         wanted, reach = (np.inf if loose else abs(root) * se), 1.0
         origin, steepest, flat_steps, failures, run = inner.level, inner.rise, 0, 0, 0
-        slope = 0.0
+        slope, stride, moved, was_level = 0.0, 0.0, 0 * start, False
         # Where a scale has vanished, steps are minute, and a level stretch of them proves nothing.
-        least = 0.0 if start is peak.theta else _WALD_WIDTHS * abs(root) * self._usual_error()
+        least = 0.0 if loose else _WALD_WIDTHS * abs(root) * self._usual_error()
         for _ in range(_MOST_STEPS):
             reach = min(reach, wanted / inner.rise)
             level = self._level_after(inner, side * reach)
+            if flat_steps and run and not self.quantities.bounded:  # then any level is attainable
+                level = side * max(side * level, side * inner.level + min(wanted, 4 * stride))
             advance = side * (level - inner.level)
             if self.quantities.bounded and self._is_end(
                 inner, level, side * reach, steepest, flat_steps
@@ -192,9 +194,15 @@ class ProfileWalk:
             if point is None and peak.free.size and 0 < advance < np.inf:
                 # On a plateau no metric shows the way, but the step itself is at the level.
                 point = self.hold(level, self.point(self._after(inner, side * reach)[0]))
-            if point is None:
-                failures += 0 < advance < np.inf
-                if not reach > _SHORTEST or failures > _MOST_FAILURES:
+            is_short = point is None or not point.is_maximum
+            if is_short and loose and flat_steps > 1 and moved.max() > _BEHIND * size:
+                return side * np.inf
+            failures += is_short and 0 < advance < np.inf
+            if failures > (_IF_BEATEN if peak.is_beaten else _MOST_FAILURES):
+                break
+            # From a maximum, a shorter step is tried before a point that is none is put up with.
+            if point is None or (is_short and inner.is_maximum and run):
+                if not reach > _SHORTEST:
                     break
                 reach, run = reach / 4, 0
                 continue
@@ -222,12 +230,14 @@ class ProfileWalk:
             flat_steps = flat_steps + 1 if is_flat else 0
             inner, reach, steepest, run = point, reach * 4, max(steepest, point.rise), run + 1
             wanted = min(wanted if wanted > 0 else np.inf, 3 * distance)
-            moved = np.abs(point.theta - start) / units
-            gone = (moved > np.minimum(far, _MANY_STEPS * peak.likelihood.steps.longest)).any()
-            gone = gone and distance > least
-            if min(flat_steps, run) > 1 and gone and advance > _REAL_ADVANCE * distance:
-                return side * np.inf
-        return np.nan
+            stride, moved = advance, np.abs(point.theta - start) / units
+            far = np.minimum(_PLATEAU * size, _MANY_STEPS * peak.likelihood.steps.longest)
+            gone = (moved > far).any() and distance > least
+            if flat_steps and gone and advance > _REAL_ADVANCE * distance:
+                if min(flat_steps, run) > 1:
+                    return side * np.inf
+                was_level = was_level or advance > distance / 2
+        return side * np.inf if was_level else np.nan  # rounding has ended a level walk
 
     def _usual_error(self) -> float:
         """The quantity's standard error at the estimate, or 0 if it has none."""

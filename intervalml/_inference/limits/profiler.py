@@ -164,6 +164,9 @@ class Profiler(Peak):
             for at, witness in zip(pending, witnesses[is_narrow], strict=True):
                 found[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], witness)
             is_end = (found[pending] - before) * roots[pending] <= 0  # of the function's range
+            # A branch that rises above the fit and has no top is a spike, where a scale vanishes
+            # at one value. The limit before it stands, with the warning that the fit was beaten.
+            is_end |= np.isnan(found[pending]) & self.is_beaten
             found[pending[is_end]] = before[is_end]
             pending = pending[np.isfinite(found[pending]) & ~is_end]
         found[pending] = np.nan
