@@ -97,15 +97,17 @@ class ProfileWalk:
         near = near or (self.point(self.peak.theta),)
         if self._free_scales is not None:
             return self._hold_every_way(level, near, self._free_scales)
-        size, identity = 2 * len(near), np.eye(len(self.peak.theta))
+        size, identity = 3 * len(near), np.eye(len(self.peak.theta))
+        # Where a scale has vanished, only a shift of the locations alone stays on the branch.
+        shift = identity * np.isinf(self.peak.likelihood.steps.longest)
         which, levels = np.full((size, 1), self.which), np.full((size, 1), level)
         constrained, members = (
             Constrained(self.peak.likelihood, self.quantities, which, levels),
             np.arange(size),
         )
-        metrics = np.array([each for point in near for each in (point.metric, identity)])
+        metrics = np.array([each for point in near for each in (point.metric, identity, shift)])
         starts = constrained.project(
-            np.repeat([x.theta for x in near], 2, axis=0), members, metrics
+            np.repeat([x.theta for x in near], 3, axis=0), members, metrics
         )
         heights = np.nan_to_num(constrained.local(starts, members)[0], nan=-np.inf)
         best = maximize(constrained, starts[[heights.argmax()]], _MAXITER, FULL_CLIMB)
@@ -177,7 +179,8 @@ class ProfileWalk:
         se = inner.rise * np.sqrt(inner.direction @ peak.metric() @ inner.direction)
         wanted, reach = (np.inf if loose else abs(root) * se), 1.0
         origin, steepest, flat_steps, failures, run = inner.level, inner.rise, 0, 0, 0
-        slope, stride, moved, was_level = 0.0, 0.0, 0 * start, False
+        slope, stride, moved = 0.0, 0.0, 0 * start
+        worst, worst_at, was_level = inner.loss, 0.0, False
         # Where a scale has vanished, steps are minute, and a level stretch of them proves nothing.
         least = 0.0 if loose else _WALD_WIDTHS * abs(root) * self._usual_error()
         for _ in range(_MOST_STEPS):
@@ -233,10 +236,11 @@ class ProfileWalk:
             stride, moved = advance, np.abs(point.theta - start) / units
             far = np.minimum(_PLATEAU * size, _MANY_STEPS * peak.likelihood.steps.longest)
             gone = (moved > far).any() and distance > least
-            if flat_steps and gone and advance > _REAL_ADVANCE * distance:
-                if min(flat_steps, run) > 1:
-                    return side * np.inf
-                was_level = was_level or advance > distance / 2
+            if min(flat_steps, run) > 1 and gone and advance > _REAL_ADVANCE * distance:
+                return side * np.inf
+            if point.loss > worst + _LEVEL:
+                worst, worst_at = point.loss, distance
+            was_level = was_level or (gone and distance > 2 * worst_at)
         return side * np.inf if was_level else np.nan  # rounding has ended a level walk
 
     def _usual_error(self) -> float:
