@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import intervalml as iml
 
-from ..support import FAMILIES, close, search, triple
+from ..support import FAMILIES, close, fit_bounds, search, triple
 from .test_profiles import CUT
 
 LIVES = "Surv(t, failed) ~ "
@@ -158,3 +158,28 @@ def test_a_difference_of_risks_can_change_its_sign_where_both_are_small(seed):
     allowed = (survival[:, :, None] - survival[:, None, :])[is_allowed]
     assert lower <= allowed.min() < 0 < allowed.max() <= upper
     close([lower, upper], [allowed.min(), allowed.max()], 0.2, 1e-4)
+
+
+def inspected_once(seed, n):
+    rng = np.random.default_rng(seed)
+    t = np.where(rng.random(n) < 0.6, np.inf, rng.lognormal(0.3, 0.4, n))
+    seen = rng.lognormal(1, 1, n)
+    return seen, t < seen
+
+
+@pytest.mark.filterwarnings("ignore:Profiling found a log-likelihood higher")
+@pytest.mark.parametrize("seed", [3, 8, 25, 70])
+def test_a_profile_that_is_level_between_inspections_is_followed_past_them(seed):
+    seen, failed = inspected_once(seed, 60)
+    bounds = np.where(failed, 0, seen), np.where(failed, seen, np.inf)
+    res = fit_bounds(*bounds, cure=True)
+    lower = res.quantile(0.2, side="lower", alpha=0.025).lower.item()
+    scale, failing = np.meshgrid(np.geomspace(1e-6, 5, 150), np.linspace(0.2001, 0.999, 400))
+
+    def loss(quantile):
+        z = np.log(seen / quantile) / scale[..., None] + special.ndtri(0.2 / failing)[..., None]
+        risk = failing[..., None] * special.ndtr(z)
+        with np.errstate(divide="ignore"):
+            return res.llf - np.log(np.where(failed, risk, 1 - risk)).sum(axis=-1).max()
+
+    assert loss(1.01 * lower) < CUT < loss(0.99 * lower)

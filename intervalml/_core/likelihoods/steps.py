@@ -53,6 +53,15 @@ class Steps:
         hessian *= units[:, :, None]
         return gradient, hessian
 
+    @cached_property
+    def shift(self) -> Array:
+        """The metric (k x k) in which only the locations move: those whose unit is a scale."""
+        return np.diag(self.log_unit.any(axis=0).astype(float))
+
+    def rescale(self, theta: Array, factor: float) -> Array:
+        """With every scale that is a unit multiplied by a factor."""
+        return theta + np.log(factor) * np.linalg.pinv(self.log_unit).sum(axis=0)
+
     def shorten(self, step: Array) -> Array:
         return np.clip(step, -self.longest, self.longest)
 

@@ -27,6 +27,9 @@ _DISTINCT = 3  # decimals of the log-likelihood that tell two peaks apart
 _SHORT = 0.75  # of the distance to Wald's limit
 _MOST_ELEMENTS = 4  # of theta whose Wald limits become starts: those that move the function most
 _ACROSS = 1e-4  # a log odds ratio so near 0 that it is as likely, but whose sign is not rounding
+_NARROWER = 0.003  # times a start's scale: less than most gaps between the bounds of a small sample
+_SHIFTS = 4  # to a level. One is enough for a quantile, whose log is linear in the locations
+_UNLIKELY = 20.0  # a loss from which no climb at so small a scale gets within a usual cut
 _SHARES = 0.5 ** np.arange(8)  # of the way from the estimate to a start, of which some are near
 
 
@@ -94,14 +97,35 @@ class Branches:
         )
         every = np.arange(size * count)
         start = constrained.project(np.tile(self.starts, (size, 1)), every)
-        best = maximize(constrained, start, _MAXITER, _TOLERANCE, _RADIUS)
+        narrow, at = self._narrowed(constrained)
+        start, every = np.vstack([start, narrow]), np.r_[every, at]
+        best = maximize(constrained, start, _MAXITER, _TOLERANCE, _RADIUS, every)
         self.peak.note(best.value)
         # Beside an sd of 0 its log is so steep that any level seems to be within rounding.
-        allowed = _AT_LEVEL * (1 + np.abs(constrained.level).sum(axis=1))
+        allowed = _AT_LEVEL * (1 + np.abs(constrained.level[every]).sum(axis=1))
         is_held = (constrained.miss(best.theta, every) < allowed) & ~np.isnan(best.value)
         losses = np.where(is_held, self.peak.loglike - best.value, np.inf)
-        least = losses.reshape(size, count).argmin(axis=1) + count * np.arange(size)
+        order = np.lexsort((losses, every // count))
+        least = order[np.unique(every[order] // count, return_index=True)[1]]
         return losses[least], best.theta[least]
+
+    def _narrowed(self, constrained: Constrained) -> tuple[Array, Array]:
+        """For each level, the likeliest start with a far smaller scale, and its problem's number.
+
+        If the rows' bounds allow a scale of 0, the likelihood nears a step function of the location
+        there, and each step is a branch. Otherwise no such start is likely, and none is given.
+        """
+        steps, count = self.peak.likelihood.steps, len(self.starts)
+        every = np.arange(len(constrained.which))
+        start = np.tile(steps.rescale(self.starts, _NARROWER), (len(every) // count, 1))
+        if not steps.shift.any():
+            return start[:0], every[:0]
+        shift = np.broadcast_to(steps.shift, (len(every), *steps.shift.shape))
+        start = constrained.project(start, every, shift, _SHIFTS)
+        losses = self.peak.loglike - heights(self.peak.likelihood, start)
+        at = losses.reshape(-1, count).argmin(axis=1) + every[::count]
+        at = at[losses[at] < _UNLIKELY]
+        return start[at], at
 
     def witnesses(self, quantities: Quantities, which: Array, roots: Array, levels: Array) -> Array:
         """For each limit that is too narrow, a witness at its level or beyond. Otherwise NaN."""

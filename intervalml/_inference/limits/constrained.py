@@ -148,6 +148,7 @@ class Constrained:
             after = self.miss(trial, members[active])
             better = after < miss
             damping = np.where(better, np.minimum(1, 4 * damping), damping / 4)
+            damping[~np.isfinite(step).all(axis=1)] = 0  # no share of such a step is any better
             if better.any():
                 moved = active[better]
                 theta[moved], miss[better] = trial[better], after[better]

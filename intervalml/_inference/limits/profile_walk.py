@@ -64,6 +64,46 @@ class Point(NamedTuple):
         return (np.sqrt(2 * cut) - root) * root / self.slope if root else np.nan
 
 
+class _Trend:
+    """What a walk's steps so far say of whether its profile will ever meet the cut."""
+
+    def __init__(self, peak: Peak, first: Point, cut: float, wald_width: float) -> None:
+        steps = peak.likelihood.steps
+        self._first, self._cut, self._units = first, cut, steps.units(first.theta)
+        # A runaway term starts on a plateau, which proves nothing until it is far behind.
+        self.is_loose = undetermined((first.direction / self._units)[None], peak.free)[0]
+        self._size = 1 + np.abs(first.theta / self._units).max() if self.is_loose else 0.0
+        self._far = np.minimum(_PLATEAU * self._size, _MANY_STEPS * steps.longest)
+        # Nor does a short level stretch, which a vanished scale gives between two rows' bounds.
+        self._least = 0.0 if self.is_loose else _WALD_WIDTHS * wald_width
+        self._slope, self._worst, self._worst_at = 0.0, first.loss, 0.0
+        self.run = 0  # steps since one failed
+        self.flat_steps = 0  # in a row, that lost nothing
+        self.is_endless = False
+        # Weaker signs of that, which count only where rounding lets no climb go farther.
+        self.has_left_plateau = self.was_level = False
+
+    def record(self, inner: Point, point: Point) -> None:
+        advance, distance = abs(point.level - inner.level), abs(point.level - self._first.level)
+        # Rounding can swamp a far-out profile before it is level, so a fading slope counts too.
+        before, self._slope = self._slope, (point.loss - inner.loss) / advance
+        is_negligible = self._slope * distance < _NEGLIGIBLE * (self._cut - point.loss)
+        is_fading = self._slope < _FADING * before and is_negligible
+        # Short of a maximum, the search's own gains can hide the rise over a short step.
+        is_telling = point.is_maximum or advance > distance / 2
+        is_flat = is_telling and (is_fading or point.loss - inner.loss < _LEVEL)
+        self.run, self.flat_steps = self.run + 1, self.flat_steps + 1 if is_flat else 0
+        if point.loss > self._worst + _LEVEL:
+            self._worst, self._worst_at = point.loss, distance
+        moved = np.abs(point.theta - self._first.theta) / self._units
+        is_far = (moved > self._far).any() and distance > self._least
+        is_steady = min(self.flat_steps, self.run) > 1 and advance > _REAL_ADVANCE * distance
+        self.is_endless = is_far and is_steady
+        is_behind = self.is_loose and moved.max() > _BEHIND * self._size
+        self.has_left_plateau = is_behind and self.flat_steps > 1
+        self.was_level = self.was_level or (is_far and distance > 2 * self._worst_at)
+
+
 @dataclass(frozen=True)
 class ProfileWalk:
     peak: Peak
@@ -99,7 +139,7 @@ class ProfileWalk:
             return self._hold_every_way(level, near, self._free_scales)
         size, identity = 3 * len(near), np.eye(len(self.peak.theta))
         # Where a scale has vanished, only a shift of the locations alone stays on the branch.
-        shift = identity * np.isinf(self.peak.likelihood.steps.longest)
+        shift = self.peak.likelihood.steps.shift
         which, levels = np.full((size, 1), self.which), np.full((size, 1), level)
         constrained, members = (
             Constrained(self.peak.likelihood, self.quantities, which, levels),
@@ -163,8 +203,8 @@ class ProfileWalk:
     def _outwards(self, root: float, start: Array) -> float:
         """Go outwards until the profile crosses the cut or levels off.
 
-        ``reach`` is the next step's length, and ``wanted`` the change of level that should meet the
-        cut. ``run`` counts the steps since one failed, and ``flat_steps`` those that lost nothing.
+        ``reach`` is the next step's length, ``wanted`` the change of level that should meet the
+        cut, and ``stride`` the last such change.
         """
         peak, side, cut = self.peak, float(np.sign(root)), root**2 / 2
         inner: Point | None = self.point(start)
@@ -172,76 +212,53 @@ class ProfileWalk:
             inner = self.hold(inner.level, inner)
         if inner is None or not side:
             return np.nan if inner is None else inner.level
-        units = peak.likelihood.steps.units(start)
-        # A runaway term starts on a plateau, which proves nothing until it is far behind.
-        loose = undetermined((inner.direction / units)[None], peak.free)[0]
-        size = 1 + np.abs(start / units).max() if loose else 0.0
+        trend = _Trend(peak, inner, cut, abs(root) * self._usual_error())
         se = inner.rise * np.sqrt(inner.direction @ peak.metric() @ inner.direction)
-        wanted, reach = (np.inf if loose else abs(root) * se), 1.0
-        origin, steepest, flat_steps, failures, run = inner.level, inner.rise, 0, 0, 0
-        slope, stride, moved = 0.0, 0.0, 0 * start
-        worst, worst_at, was_level = inner.loss, 0.0, False
-        # Where a scale has vanished, steps are minute, and a level stretch of them proves nothing.
-        least = 0.0 if loose else _WALD_WIDTHS * abs(root) * self._usual_error()
+        wanted, reach, stride = (np.inf if trend.is_loose else abs(root) * se), 1.0, 0.0
+        origin, steepest, failures = inner.level, inner.rise, 0
         for _ in range(_MOST_STEPS):
             reach = min(reach, wanted / inner.rise)
             level = self._level_after(inner, side * reach)
-            if flat_steps and run and not self.quantities.bounded:  # then any level is attainable
+            if self.quantities.bounded:
+                if self._is_end(inner, level, side * reach, steepest, trend.flat_steps):
+                    return _tidy(side * max(side * inner.level, side * level), origin)
+            elif trend.flat_steps and trend.run:  # any level can be attained, so keep up the pace
                 level = side * max(side * level, side * inner.level + min(wanted, 4 * stride))
-            advance = side * (level - inner.level)
-            if self.quantities.bounded and self._is_end(
-                inner, level, side * reach, steepest, flat_steps
-            ):
-                return _tidy(level if advance > 0 else inner.level, origin)
-            point = self.hold(level, inner) if 0 < advance < np.inf else None
-            if point is None and peak.free.size and 0 < advance < np.inf:
+            advances = 0 < side * (level - inner.level) < np.inf
+            point = self.hold(level, inner) if advances else None
+            if point is None and peak.free.size and advances:
                 # On a plateau no metric shows the way, but the step itself is at the level.
                 point = self.hold(level, self.point(self._after(inner, side * reach)[0]))
-            is_short = point is None or not point.is_maximum
-            if is_short and loose and flat_steps > 1 and moved.max() > _BEHIND * size:
+            has_failed = point is None or not point.is_maximum
+            if has_failed and trend.has_left_plateau:
                 return side * np.inf
-            failures += is_short and 0 < advance < np.inf
+            failures += has_failed and advances
             if failures > (_IF_BEATEN if peak.is_beaten else _MOST_FAILURES):
                 break
             # From a maximum, a shorter step is tried before a point that is none is put up with.
-            if point is None or (is_short and inner.is_maximum and run):
+            if point is None or (has_failed and inner.is_maximum and trend.run):
                 if not reach > _SHORTEST:
                     break
-                reach, run = reach / 4, 0
+                reach, trend.run = reach / 4, 0
                 continue
             if point.loss > cut:
                 closed = self._close_in(inner, point, cut, _JUMP * abs(level - origin))
                 if not isinstance(closed, Point):
                     return closed
                 point, level = closed, closed.level
-                advance = side * (level - inner.level)
+            wanted, stride = side * point.to_cut(cut), abs(level - inner.level)
             if self._rounds_to_end(level, side):
                 return side * np.inf
-            wanted, distance = side * point.to_cut(cut), abs(level - origin)
             if cut - point.loss < _SAME_HEIGHT and wanted > 0:
                 return level + side * wanted
-            if point.loss - inner.loss < _POOR * (cut - inner.loss):  # the slope is no guide
-                wanted = max(wanted, 2 * advance)
-            # Rounding can swamp a far-out profile before it is level, so heed its trend too.
-            before, slope = slope, (point.loss - inner.loss) / advance
-            fading = slope < _FADING * before and slope * distance < _NEGLIGIBLE * (
-                cut - point.loss
-            )
-            # Short of a maximum, the search's own gains can hide the rise over a short step.
-            is_telling = point.is_maximum or advance > distance / 2
-            is_flat = is_telling and (fading or point.loss - inner.loss < _LEVEL)
-            flat_steps = flat_steps + 1 if is_flat else 0
-            inner, reach, steepest, run = point, reach * 4, max(steepest, point.rise), run + 1
-            wanted = min(wanted if wanted > 0 else np.inf, 3 * distance)
-            stride, moved = advance, np.abs(point.theta - start) / units
-            far = np.minimum(_PLATEAU * size, _MANY_STEPS * peak.likelihood.steps.longest)
-            gone = (moved > far).any() and distance > least
-            if min(flat_steps, run) > 1 and gone and advance > _REAL_ADVANCE * distance:
+            trend.record(inner, point)
+            if trend.is_endless:
                 return side * np.inf
-            if point.loss > worst + _LEVEL:
-                worst, worst_at = point.loss, distance
-            was_level = was_level or (gone and distance > 2 * worst_at)
-        return side * np.inf if was_level else np.nan  # rounding has ended a level walk
+            if point.loss - inner.loss < _POOR * (cut - inner.loss):  # the slope is no guide
+                wanted = max(wanted, 2 * stride)
+            wanted = min(wanted if wanted > 0 else np.inf, 3 * abs(level - origin))
+            inner, reach, steepest = point, reach * 4, max(steepest, point.rise)
+        return side * np.inf if trend.was_level else np.nan
 
     def _usual_error(self) -> float:
         """The quantity's standard error at the estimate, or 0 if it has none."""
