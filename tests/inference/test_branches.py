@@ -168,7 +168,7 @@ def inspected_once(seed, n):
 
 
 @pytest.mark.filterwarnings("ignore:Profiling found a log-likelihood higher")
-@pytest.mark.parametrize("seed", [3, 8, 25, 70])
+@pytest.mark.parametrize("seed", [3, 8, 25, 56])
 def test_a_profile_that_is_level_between_inspections_is_followed_past_them(seed):
     seen, failed = inspected_once(seed, 60)
     bounds = np.where(failed, 0, seen), np.where(failed, seen, np.inf)

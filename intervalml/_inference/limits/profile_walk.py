@@ -43,6 +43,7 @@ _BEHIND = 2  # times that size: enough, if rounding lets no climb go farther
 _MANY_STEPS = 20  # of the longest in a log scale or a shape, which has then run its course
 _WALD_WIDTHS = 3  # Wald's half-widths, which two steps from the estimate would cover
 _REAL_ADVANCE = 1e-3  # of the distance gone: a shorter advance is flat whatever the profile does
+_AFTER_FAILURE = 0.1  # likewise for a step that was cut short, as near a leap in the loss
 _DIGITS = 7  # of the distance to the end of a range, that the search gets right
 
 
@@ -97,8 +98,8 @@ class _Trend:
             self._worst, self._worst_at = point.loss, distance
         moved = np.abs(point.theta - self._first.theta) / self._units
         is_far = (moved > self._far).any() and distance > self._least
-        is_steady = min(self.flat_steps, self.run) > 1 and advance > _REAL_ADVANCE * distance
-        self.is_endless = is_far and is_steady
+        is_real = advance > distance * (_REAL_ADVANCE if self.run > 1 else _AFTER_FAILURE)
+        self.is_endless = is_far and is_real and self.flat_steps > 1
         is_behind = self.is_loose and moved.max() > _BEHIND * self._size
         self.has_left_plateau = is_behind and self.flat_steps > 1
         self.was_level = self.was_level or (is_far and distance > 2 * self._worst_at)
@@ -203,8 +204,8 @@ class ProfileWalk:
     def _outwards(self, root: float, start: Array) -> float:
         """Go outwards until the profile crosses the cut or levels off.
 
-        ``reach`` is the next step's length, ``wanted`` the change of level that should meet the
-        cut, and ``stride`` the last such change.
+        ``reach`` is the next step's length, ``stride`` its least change of level, and ``wanted``
+        the change that should meet the cut. Where a scale has vanished, any step is minute.
         """
         peak, side, cut = self.peak, float(np.sign(root)), root**2 / 2
         inner: Point | None = self.point(start)
@@ -222,8 +223,8 @@ class ProfileWalk:
             if self.quantities.bounded:
                 if self._is_end(inner, level, side * reach, steepest, trend.flat_steps):
                     return _tidy(side * max(side * inner.level, side * level), origin)
-            elif trend.flat_steps and trend.run:  # any level can be attained, so keep up the pace
-                level = side * max(side * level, side * inner.level + min(wanted, 4 * stride))
+            elif (inner.direction @ peak.likelihood.steps.shift).any():  # which no length overflows
+                level = side * max(side * level, side * inner.level + min(wanted, stride))
             advances = 0 < side * (level - inner.level) < np.inf
             point = self.hold(level, inner) if advances else None
             if point is None and peak.free.size and advances:
@@ -239,14 +240,14 @@ class ProfileWalk:
             if point is None or (has_failed and inner.is_maximum and trend.run):
                 if not reach > _SHORTEST:
                     break
-                reach, trend.run = reach / 4, 0
+                reach, stride, trend.run = reach / 4, min(wanted, stride) / 4, 0
                 continue
             if point.loss > cut:
                 closed = self._close_in(inner, point, cut, _JUMP * abs(level - origin))
                 if not isinstance(closed, Point):
                     return closed
                 point, level = closed, closed.level
-            wanted, stride = side * point.to_cut(cut), abs(level - inner.level)
+            wanted, advance = side * point.to_cut(cut), abs(level - inner.level)
             if self._rounds_to_end(level, side):
                 return side * np.inf
             if cut - point.loss < _SAME_HEIGHT and wanted > 0:
@@ -255,9 +256,10 @@ class ProfileWalk:
             if trend.is_endless:
                 return side * np.inf
             if point.loss - inner.loss < _POOR * (cut - inner.loss):  # the slope is no guide
-                wanted = max(wanted, 2 * stride)
+                wanted = max(wanted, 2 * advance)
             wanted = min(wanted if wanted > 0 else np.inf, 3 * abs(level - origin))
-            inner, reach, steepest = point, reach * 4, max(steepest, point.rise)
+            inner, steepest = point, max(steepest, point.rise)
+            reach, stride = 4 * reach, 4 * advance
         return side * np.inf if trend.was_level else np.nan
 
     def _usual_error(self) -> float:
