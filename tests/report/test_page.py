@@ -331,13 +331,10 @@ def test_a_conditional_answer_is_explained_as_one(report):
 
 
 def test_each_row_is_described_by_its_own_method(report, monkeypatch, capsys):
-    frame = Estimates.frame
+    def last_by_profile(self):
+        return ["wald"] * (len(self.table) - 1) + ["profile"]
 
-    def last_by_profile(self, index):
-        found = frame(self, index)
-        return found.assign(method=["wald"] * (len(found) - 1) + ["profile"])
-
-    monkeypatch.setattr(Estimates, "frame", last_by_profile)
+    monkeypatch.setattr(Estimates, "methods", property(last_by_profile))
     res = iml.survreg("lead ~ site", lab(), "lognormal")
     page = report(res, quantiles=[0.1, 0.9], exog={"site": ["outfall"]}, method="wald")
     last = {

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib import cbook, textpath, ticker
+from matplotlib import cbook, font_manager, textpath, ticker
 
 from ..._core.arrays import Array
 
@@ -36,7 +36,9 @@ def _label(axis: Any) -> Any:
 
 
 def _width(text: str, font: Any) -> float:
-    """In points, of the longest line."""
+    """In points, of the longest line. A letter that the font lacks counts as a wide one."""
+    letters = font_manager.get_font(font_manager.findfont(font))
+    text = "".join(x if x == "\n" or letters.get_char_index(ord(x)) else "W" for x in text)
     measure = textpath.text_to_path.get_text_width_height_descent
     return max(measure(x, font, cbook.is_math_text(x))[0] for x in text.split("\n"))
 
