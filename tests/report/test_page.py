@@ -332,9 +332,9 @@ def test_a_conditional_answer_is_explained_as_one(report):
 
 def test_each_row_is_described_by_its_own_method(report, monkeypatch, capsys):
     def last_by_profile(self):
-        return ["wald"] * (len(self.table) - 1) + ["profile"]
+        return np.arange(self.table[:, :2].size)[::-1].reshape(-1, 2) < 2
 
-    monkeypatch.setattr(Estimates, "methods", property(last_by_profile))
+    monkeypatch.setattr(Estimates, "by_profile", property(last_by_profile))
     res = iml.survreg("lead ~ site", lab(), "lognormal")
     page = report(res, quantiles=[0.1, 0.9], exog={"site": ["outfall"]}, method="wald")
     last = {
