@@ -183,3 +183,23 @@ def test_a_profile_that_is_level_between_inspections_is_followed_past_them(seed)
             return res.llf - np.log(np.where(failed, risk, 1 - risk)).sum(axis=-1).max()
 
     assert loss(1.01 * lower) < CUT < loss(0.99 * lower)
+
+
+def test_rounding_under_truncation_is_taken_for_no_other_branch(rng):
+    t = rng.lognormal(1, 0.7, 300)
+    entry, end = t * rng.uniform(0.05, 0.5, 300), np.quantile(t, 0.25)
+    lower, upper = np.minimum(t, end), np.where(t < end, t, np.inf)
+    res = fit_bounds(lower, upper, "weibull", truncation=(entry, None))
+    # At this point each row's log probability is below -1e80, and so is that of its window.
+    assert not res.model.loglike([np.log(entry.min()) - 1, np.log(0.005)]) > res.llf
+
+    def loss(median):
+        def held(scale):
+            scale = np.asarray(scale)[..., None]
+            hazard, before = (np.log(2) * (x / median) ** (1 / scale) for x in (lower, entry))
+            failed = np.where(t < end, np.log(hazard / (scale * t)), 0)
+            return (failed - np.maximum(hazard - before, 0)).sum(axis=-1)
+
+        return res.llf - highest(held, SCALES)
+
+    close([loss(x) for x in triple(res.quantile(0.5)).iloc[0, 1:]], [CUT, CUT], 1e-4)

@@ -32,6 +32,7 @@ from .row_terms import (
 
 BLOCK = 12_000  # rows; with replicates, rows times replicates
 _MANY_COLUMNS = 30  # from here on, a symmetric product saves more time than its square root costs
+_CANCELLED = 1e12  # times a sum: terms of this size leave it fewer than four digits
 _ALONE, _AND_STRETCH, _AND_SHAPE = range(3)  # the slots of `SHIFTED_ONCE`
 
 
@@ -136,7 +137,17 @@ class Block:
                 -totals[STRETCH_SHAPE, :, None] if w is None else -terms[STRETCH_SHAPE] @ w.T
             )
             hessian[:, :-1, -1] = hessian[:, -1, :-1]
-        return totals[VALUE], -downhill, hessian
+        return self._unless_cancelled(totals[VALUE], terms), -downhill, hessian
+
+    def _unless_cancelled(self, value: Array, terms: Array) -> Array:
+        """Far in a tail, a row's log probability and its window's are vast and all but equal.
+
+        What rounding leaves of their difference could pass for a peak, so it becomes NaN.
+        """
+        if self.weight is None or self.weight.min(initial=0) >= 0:
+            return value
+        size = self._total(np.abs(terms[[VALUE]]))[0]
+        return np.where(size > _CANCELLED * (1 + np.abs(value)), np.nan, value)
 
     # The three sums over pieces that one scale needs.
 

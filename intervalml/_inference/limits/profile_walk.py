@@ -41,6 +41,7 @@ _LEVEL_RISE = 1e-4  # of the steepest rise so far: the quantity is level
 _PLATEAU = 100  # times the start's own size: a runaway term's plateau is behind by then
 _BEHIND = 2  # times that size: enough, if rounding lets no climb go farther
 _MANY_STEPS = 20  # of the longest in a log scale or a shape, which has then run its course
+_SHRUNK = 0.5  # of the estimate's scale: a smaller one may be on its way to 0
 _WALD_WIDTHS = 3  # Wald's half-widths, which two steps from the estimate would cover
 _REAL_ADVANCE = 1e-3  # of the distance gone: a shorter advance is flat whatever the profile does
 _AFTER_FAILURE = 0.1  # likewise for a step that was cut short, as near a leap in the loss
@@ -77,6 +78,7 @@ class _Trend:
         self._far = np.minimum(_PLATEAU * self._size, _MANY_STEPS * steps.longest)
         # Nor does a short level stretch, which a vanished scale gives between two rows' bounds.
         self._least = 0.0 if self.is_loose else _WALD_WIDTHS * wald_width
+        self._steps, self._shrunk = steps, _SHRUNK * steps.units(peak.theta)
         self._slope, self._worst, self._worst_at = 0.0, first.loss, 0.0
         self.run = 0  # steps since one failed
         self.flat_steps = 0  # in a row, that lost nothing
@@ -87,22 +89,26 @@ class _Trend:
     def record(self, inner: Point, point: Point) -> None:
         advance, distance = abs(point.level - inner.level), abs(point.level - self._first.level)
         # Rounding can swamp a far-out profile before it is level, so a fading slope counts too.
-        before, self._slope = self._slope, (point.loss - inner.loss) / advance
+        change = point.loss - inner.loss
+        # A profile that falls may rise again. Short of a maximum, a fall is only the search's gain.
+        change = abs(change) if point.is_maximum and point.loss > 0 else change
+        before, self._slope = self._slope, change / advance
         is_negligible = self._slope * distance < _NEGLIGIBLE * (self._cut - point.loss)
         is_fading = self._slope < _FADING * before and is_negligible
         # Short of a maximum, the search's own gains can hide the rise over a short step.
         is_telling = point.is_maximum or advance > distance / 2
-        is_flat = is_telling and (is_fading or point.loss - inner.loss < _LEVEL)
+        is_flat = is_telling and (is_fading or change < _LEVEL)
         self.run, self.flat_steps = self.run + 1, self.flat_steps + 1 if is_flat else 0
         if point.loss > self._worst + _LEVEL:
             self._worst, self._worst_at = point.loss, distance
         moved = np.abs(point.theta - self._first.theta) / self._units
-        is_far = (moved > self._far).any() and distance > self._least
+        has_shrunk = (self._steps.units(point.theta) < self._shrunk).any()
+        is_far = (moved > self._far).any() and (distance > self._least or not has_shrunk)
         is_real = advance > distance * (_REAL_ADVANCE if self.run > 1 else _AFTER_FAILURE)
         self.is_endless = is_far and is_real and self.flat_steps > 1
         is_behind = self.is_loose and moved.max() > _BEHIND * self._size
         self.has_left_plateau = is_behind and self.flat_steps > 1
-        self.was_level = self.was_level or (is_far and distance > 2 * self._worst_at)
+        self.was_level |= is_far and distance > max(self._least, 2 * self._worst_at)
 
 
 @dataclass(frozen=True)
