@@ -203,3 +203,18 @@ def test_rounding_under_truncation_is_taken_for_no_other_branch(rng):
         return res.llf - highest(held, SCALES)
 
     close([loss(x) for x in triple(res.quantile(0.5)).iloc[0, 1:]], [CUT, CUT], 1e-4)
+
+
+@pytest.mark.parametrize("seed", [2, 8, 9])
+def test_a_limit_is_precise_though_the_estimate_has_run_far_away(seed):
+    y = np.random.default_rng(seed).lognormal(1, 0.9, 20)
+    res = iml.survreg("y ~ 1", {"y": y}, "extreme", truncation=(y / 4, None))
+    estimate, _, upper = triple(res.quantile(0.3)).iloc[0]
+    assert estimate < -1e5  # a constant hazard fits best, and this law only tends to one
+
+    def held(scale):
+        scale = np.asarray(scale)[..., None]
+        z, before = ((x - upper) / scale + stats.gumbel_l.ppf(0.3) for x in (y, y / 4))
+        return (z - np.log(scale) - np.exp(z) + np.exp(before)).sum(axis=-1)
+
+    close(res.llf - highest(held, np.geomspace(1, 1e3, 100)), CUT, 1e-3)

@@ -313,6 +313,8 @@ class ProfileWalk:
                 again = self.hold(outer.level, inner)
                 if again is not None and again.loss < cut:
                     return again
+            # From an estimate that has run far away, any bracket would seem narrow.
+            narrow = min(narrow, _JUMP * (abs(inner.level) + abs(outer.level) + max(inner.rise, 1)))
             # A branch can end, and with a scale that vanishes the loss leaps at a row's bound.
             if abs(outer.level - inner.level) < narrow * (_JUMP if inside else 1):
                 return outer.level
