@@ -97,3 +97,12 @@ def test_the_limits_of_a_splines_mean_take_in_those_of_a_likely_line(seed, link,
     left = stats.chi2.ppf(0.95, 1) - 2 * (res.llf - line.llf)
     wide, narrow = res.mean().iloc[0], line.mean(alpha=stats.chi2.sf(left, 1)).iloc[0]
     assert wide.lower <= narrow.lower < narrow.upper <= wide.upper
+
+
+@pytest.mark.parametrize("dist", ["normal", "lognormal", "weibull"])
+def test_a_truncated_sample_whose_scale_can_vanish_has_no_maximum(dist):
+    # The line through the two exact rows passes below the others' entry, where their mass piles up.
+    x, entry = [1, 1.4, -0.5, -1, -1.5], [1, 7, 0.5, 0.2, 0.1]
+    lower, upper = [5, 19, *entry[2:]], [5, 19, 4, 4, 4]
+    with pytest.raises(iml.NoMaximumError):
+        fit_bounds(lower, upper, dist, "x", {"x": x}, truncation=(entry, None))

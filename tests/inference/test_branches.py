@@ -205,6 +205,7 @@ def test_rounding_under_truncation_is_taken_for_no_other_branch(rng):
     close([loss(x) for x in triple(res.quantile(0.5)).iloc[0, 1:]], [CUT, CUT], 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The fit did not converge", "ignore:Profiling found")
 @pytest.mark.parametrize("seed", [2, 8, 9])
 def test_a_limit_is_precise_though_the_estimate_has_run_far_away(seed):
     y = np.random.default_rng(seed).lognormal(1, 0.9, 20)

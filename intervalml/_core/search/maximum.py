@@ -144,7 +144,7 @@ def _examine(
     curvature, axes = np.linalg.eigh(rest.T @ information @ rest)
     flat = rest @ axes[:, _flat(curvature, _LEVEL if converged else _NEARLY_LEVEL)]
     if family.scale is None:
-        if has_vanished(likelihood, theta):
+        if has_vanished(likelihood, theta) or (not converged and _is_cut_off(likelihood, theta)):
             raise NoMaximum(Reason.NARROW)
         largest = np.array(likelihood.blocks.map(_scale_range, family, theta))[:, 1]
         # The spread may be that of a subsample, which lacks the outlier that set the scale.
@@ -161,6 +161,12 @@ def has_vanished(likelihood: IndependentRows, theta: Array) -> bool:
     own = theta[: basis.scale.stop + family.n_shape]
     smallest = np.array(likelihood.blocks.map(_scale_range, family, own))[:, 0]
     return bool(smallest.min() < _NARROWEST * basis.spread)
+
+
+def _is_cut_off(likelihood: IndependentRows, theta: Array) -> bool:
+    """Whether truncation leaves only rounding at half the scale, so no search can go there."""
+    narrower = likelihood.steps.rescale(theta[None], 0.5)
+    return likelihood.truncated and bool(np.isnan(likelihood.derivatives(narrower)[0][0]))
 
 
 def _scale_range(blocks: list[Block], family: Family, theta: Array) -> tuple[float, float]:

@@ -249,7 +249,7 @@ class ProfileWalk:
                 reach, stride, trend.run = reach / 4, min(wanted, stride) / 4, 0
                 continue
             if point.loss > cut:
-                closed = self._close_in(inner, point, cut, _JUMP * abs(level - origin))
+                closed = self._close_in(inner, point, cut, origin)
                 if not isinstance(closed, Point):
                     return closed
                 point, level = closed, closed.level
@@ -297,14 +297,16 @@ class ProfileWalk:
         is_slowing = point.rise < steepest and abs(level - point.level) <= point.rise * abs(step)
         return flat > 0 and is_slowing and level == self._level_after(point, 2 * step)
 
-    def _close_in(self, inner: Point, outer: Point, cut: float, narrow: float) -> float | Point:
-        """The limit, by Newton's method inside a bracket. One that gets ``narrow`` holds a jump.
+    def _close_in(self, inner: Point, outer: Point, cut: float, origin: float) -> float | Point:
+        """The limit, by Newton's method inside a bracket. One that gets narrow holds a jump.
 
         The outer point may have fallen onto a lower branch. If the inner one's branch reaches its
         level within the cut, the result is that point, from which the walk goes on.
         """
         last = outer
         for turn in range(_MOST_TURNS):
+            # The origin may be an estimate that has run far away, so the level's size counts too.
+            narrow = _JUMP * min(abs(outer.level - origin), 1 + abs(outer.level))
             level = last.level + last.to_cut(cut)
             if abs(last.loss - cut) < _SAME_HEIGHT:
                 return level if np.isfinite(level) else last.level
@@ -313,8 +315,6 @@ class ProfileWalk:
                 again = self.hold(outer.level, inner)
                 if again is not None and again.loss < cut:
                     return again
-            # From an estimate that has run far away, any bracket would seem narrow.
-            narrow = min(narrow, _JUMP * (abs(inner.level) + abs(outer.level) + max(inner.rise, 1)))
             # A branch can end, and with a scale that vanishes the loss leaps at a row's bound.
             if abs(outer.level - inner.level) < narrow * (_JUMP if inside else 1):
                 return outer.level
