@@ -1,5 +1,7 @@
 """The likelihood of random effects, against sums on dense grids."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -165,3 +167,15 @@ def test_many_groups_start_from_a_few(rng):
     data = sample(rng, groups=700, size=3)
     res = model("lognormal", data).fit()
     close(res.params, model("lognormal", data).fit([0, 0, 0, 1]).params, 1e-5, 1e-6)
+
+
+def test_an_integral_that_rounding_swamps_takes_little_memory(rng):
+    """The log survival is near -1e13 here, so its rounding is far above the tolerance."""
+    weibull = model("weibull", sample(rng, "weibull"), "(1 | g)")
+    tracemalloc.start()
+    try:
+        found = weibull.predict([-30, 0, 1e-6], np.ones((1, 1)), which="sf", t=1)
+        assert tracemalloc.get_traced_memory()[1] < 20e6
+    finally:
+        tracemalloc.stop()
+    assert not found > 0

@@ -31,6 +31,8 @@ _NORMAL_RANGE = 7.0  # sds, beyond which the effect's own density is under 1e-10
 _SPACING = 0.7  # of the narrowest peak: a grid this fine cannot step over one
 _FIRST_PANELS = 4
 _PANEL_SLACK = 10  # a panel's error is measured by a rule of half its order, which errs far more
+# A cliff keeps a panel or two rough. Rounding keeps them all so, and they would double without end.
+_MOST_ROUGH = 256  # of one integral, beyond its first panels
 _HALVINGS = 45  # by then a panel is as narrow as rounding allows
 
 
@@ -137,6 +139,8 @@ def _by_panels(integrand: Integrand, panels: Panels, tolerance: Array, found: In
     """Add their integrals and nodes to those found."""
     problem, low, high = panels
     own, settled = np.unique(problem), np.full(len(integrand), -np.inf)
+    most = np.bincount(problem, minlength=len(integrand)) + _MOST_ROUGH
+    is_lost = np.zeros(len(integrand), bool)
     for _ in range(_HALVINGS):
         points = low + _PLACES * (high - low)
         values = integrand.take(problem).log(points) + np.log(high - low)
@@ -151,6 +155,8 @@ def _by_panels(integrand: Integrand, panels: Panels, tolerance: Array, found: In
         np.logaddexp.at(settled, problem[good], log_fine[good])
         log_parts = values[:, good] + np.log(_FINE)[:, None]
         found.nodes.append(Nodes(problem[good], points[:, good], log_parts))
+        is_lost |= np.bincount(problem[rough], minlength=len(integrand)) > most
+        rough &= ~is_lost[problem]
         middle = (low + high)[rough] / 2
         problem, low, high = (
             np.tile(problem[rough], 2),
@@ -159,5 +165,5 @@ def _by_panels(integrand: Integrand, panels: Panels, tolerance: Array, found: In
         )
         if not len(problem):
             break
-    settled[problem] = np.nan
+    settled[problem] = settled[is_lost] = np.nan
     found.log[own] = settled[own]
