@@ -104,9 +104,9 @@ def _highest_corners(likelihood: IndependentRows, start: Array) -> Array:
     basis = likelihood.basis
     count = _CORNER_WORK // max(likelihood.n_rows, basis.n_coef**2)
     lines = np.unique(np.vstack(likelihood.blocks.map(_lines_through_rows, count + 1)), axis=0)
-    theta = np.tile(start, (len(_CORNER_SCALES), len(lines), 1))
-    theta[..., basis.coef] = lines
-    theta[..., basis.scale] += np.log(_CORNER_SCALES)[:, None, None] * basis.constant[basis.scale]
+    corners = np.tile(start, (len(lines), 1))
+    corners[:, basis.coef] = lines
+    theta = np.array([likelihood.steps.rescale(corners, factor) for factor in _CORNER_SCALES])
     values = np.array([heights(likelihood, each) for each in theta])
     highest = np.argsort(-values.max(axis=0))[:_BEST_CORNERS]
     return theta[values.argmax(axis=0)[highest], highest]

@@ -44,42 +44,32 @@ class Branches:
         theta, free = self.peak.theta, self.peak.free
         # In a sum such as a difference of risks, a runaway term has no slope where the fit left it.
         back = [theta - free @ (theta @ free)] if free.size else []
-        return np.vstack([self.restarts, self._peaks[0], *back])
+        return np.vstack([self.restarts, self._other_peaks(), *back])
 
-    @cached_property
-    def _peaks(self) -> tuple[Array, Array]:
-        """Other than the estimate, and their losses."""
+    def _other_peaks(self) -> Array:
         if not len(self.restarts):
-            return self.restarts, np.empty(0)
+            return self.restarts
         members = np.zeros(len(self.restarts), int)
         best = maximize(self.peak.likelihood, self.restarts, _MAXITER, _TOLERANCE, _RADIUS, members)
         self.peak.note(best.value)
         losses = self.peak.loglike - best.value
         rounded, first = np.unique(losses.round(_DISTINCT), return_index=True)
-        first = first[np.isfinite(rounded) & (rounded != 0)]
-        return best.theta[first], losses[first]
+        return best.theta[first[np.isfinite(rounded) & (rounded != 0)]]
 
     @cached_property
     def _losses(self) -> Array:
         return self.peak.loglike - heights(self.peak.likelihood, self.starts)
-
-    def _is_short(self, quantities: Quantities, which: Array, roots: Array, levels: Array) -> Array:
-        """Whether each limit is far short of Wald's, as it is where its function levels off."""
-        value, gradient, _ = quantities.derivatives(self.peak.theta[None], which, False)
-        errors = np.sqrt((gradient @ self.peak.covariance * gradient).sum(axis=1))
-        return np.abs(levels - value) < _SHORT * np.abs(roots) * errors
 
     def of_function(
         self, quantities: Quantities, which: Array, roots: Array, levels: Array
     ) -> Branches:
         """With more starts, if a function levels off. It may rise again on another branch."""
         theta, covariance = self.peak.theta, self.peak.covariance
-        is_short = self._is_short(quantities, which, roots, levels)
+        value, gradient, errors = self.peak.wald(quantities, which)
+        is_short = _is_short(levels - value, roots * errors)
         if not is_short.any():
             return self
-        gradient = quantities.derivatives(theta[None], which[is_short], False)[1]
-        errors = np.sqrt((gradient @ covariance * gradient).sum(axis=1))
-        shares = np.abs(gradient / errors[:, None]).max(axis=0)
+        shares = np.abs(gradient[is_short] / errors[is_short, None]).max(axis=0)
         chosen = np.argsort(-shares * np.sqrt(covariance.diagonal()))[:_MOST_ELEMENTS]
         more = wald_limits(theta, covariance, np.abs(roots).max(), chosen)
         return Branches(self.peak, np.vstack([self.restarts, more]))
@@ -90,7 +80,7 @@ class Branches:
         ``which`` and ``levels`` are as in `Constrained`.
         """
         size, count = len(which), len(self.starts)
-        if not size * count:
+        if not count:
             return np.full(size, np.inf), np.full((size, len(self.peak.theta)), np.nan)
         constrained = Constrained(
             self.peak.likelihood, quantities, which.repeat(count, 0), levels.repeat(count, 0)
@@ -117,9 +107,9 @@ class Branches:
         """
         steps, count = self.peak.likelihood.steps, len(self.starts)
         every = np.arange(len(constrained.which))
-        start = np.tile(steps.rescale(self.starts, _NARROWER), (len(every) // count, 1))
         if not steps.shift.any():
-            return start[:0], every[:0]
+            return self.starts[:0], every[:0]
+        start = np.tile(steps.rescale(self.starts, _NARROWER), (len(every) // count, 1))
         shift = np.broadcast_to(steps.shift, (len(every), *steps.shift.shape))
         start = constrained.project(start, every, shift, _SHIFTS)
         losses = self.peak.loglike - heights(self.peak.likelihood, start)
@@ -133,10 +123,9 @@ class Branches:
         room = roots**2 / 2 - BETTER - self.peak.likelihood.noise
         losses, theta = self.held(quantities, which[:, None], levels[:, None])
         found[losses < room] = theta[losses < room]
-        if quantities.same_sign is not None:
+        some = self._may_change_sign(quantities, which, roots, levels)
+        if quantities.same_sign is not None and len(some):
             # A difference of two risks nears 0 as both vanish, but their odds ratio can cross 1.
-            is_short = self._is_short(quantities, which, roots, levels)
-            some = np.flatnonzero(is_short & (levels * roots <= 0))
             home = Branches(self.peak, self.peak.theta[None])
             across = _ACROSS * np.sign(roots[some, None])
             losses, theta = home.held(quantities.same_sign, which[some, None], across)
@@ -149,6 +138,16 @@ class Branches:
             found[is_beyond], levels = other, np.where(is_beyond, value, levels)
         return found
 
+    def _may_change_sign(
+        self, quantities: Quantities, which: Array, roots: Array, levels: Array
+    ) -> Array:
+        """The positions of the limits that have levelled off before they reach 0."""
+        some = np.flatnonzero(levels * roots <= 0)
+        if quantities.same_sign is None or not len(some):
+            return some[:0]
+        value, _, errors = self.peak.wald(quantities, which[some])
+        return some[_is_short(levels[some] - value, roots[some] * errors)]
+
     def farthest(self, quantities: Quantities, which: int, root: float) -> Array | None:
         """Of the witnesses on some straight lines from the estimate, that which is farthest out."""
         theta = self.peak.theta
@@ -159,3 +158,8 @@ class Branches:
             return None
         outward = np.sign(root) * quantities.value(points, np.full(len(points), which))
         return points[np.nanargmax(outward)] if (outward > -np.inf).any() else None
+
+
+def _is_short(distances: Array, by_wald: Array) -> Array:
+    """Whether each limit is far short of Wald's, as it is where its function levels off."""
+    return np.abs(distances) < _SHORT * np.abs(by_wald)

@@ -63,6 +63,11 @@ class Peak:
         loose = self.free / units[:, None]
         return self.covariance / np.outer(units, units) + 1e8 * loose @ loose.T * units.max() ** 2
 
+    def wald(self, quantities: Quantities, which: Array) -> tuple[Array, Array, Array]:
+        """Each quantity's estimate (b), its gradient by theta (b x k), and its standard error."""
+        value, gradient, _ = quantities.derivatives(self.theta[None], which, False)
+        return value, gradient, np.sqrt((gradient @ self.covariance * gradient).sum(axis=1))
+
     def tops(self, which: Array) -> Tops:
         metric = np.broadcast_to(self.metric(), (len(which), *self.covariance.shape))
         loglike = np.full(len(which), self.loglike)

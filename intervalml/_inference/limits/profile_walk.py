@@ -270,9 +270,8 @@ class ProfileWalk:
 
     def _usual_error(self) -> float:
         """The quantity's standard error at the estimate, or 0 if it has none."""
-        at = np.array([self.which])
-        _, (gradient,), _ = self.quantities.derivatives(self.peak.theta[None], at, False)
-        return float(np.nan_to_num(np.sqrt(gradient @ self.peak.covariance @ gradient), posinf=0))
+        _, _, (error,) = self.peak.wald(self.quantities, np.array([self.which]))
+        return float(np.nan_to_num(error, posinf=0))
 
     def _level_after(self, point: Point, length: float) -> float:
         """A level that can surely be attained, because it is that of a step from a point."""

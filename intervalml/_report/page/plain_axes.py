@@ -7,12 +7,15 @@ artists themselves, and a letter that matplotlib would warn of is never drawn.
 from __future__ import annotations
 
 import re
+from functools import partial
 from typing import Any
 
-from matplotlib import font_manager, rcParams, rcParamsDefault
+from matplotlib import rcParams, rcParamsDefault
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
+
+from ..plots.ticks import in_font
 
 _CYCLE = rcParamsDefault["axes.prop_cycle"]
 _FONT = "DejaVu Sans"  # it comes with matplotlib
@@ -63,11 +66,7 @@ def _restyle_line(line: Line2D) -> None:
 
 def mask_missing_letters(ax: Any) -> bool:
     """Put a box in the place of each letter that the font lacks, and say if there was one."""
-    font = font_manager.get_font(font_manager.findfont(_FONT))
-
-    def masked(text: str) -> str:
-        return "".join(x if x == "\n" or font.get_char_index(ord(x)) else _MASK for x in text)
-
+    masked = partial(in_font, font=_FONT, stand_in=_MASK)
     is_lacking = False
     for axis in ax.xaxis, ax.yaxis:  # the labels of ticks are made anew as they are drawn
         places = axis.get_majorticklocs()

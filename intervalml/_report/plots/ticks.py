@@ -35,10 +35,15 @@ def _label(axis: Any) -> Any:
     return axis.get_major_ticks(1)[0].label1
 
 
+def in_font(text: str, font: Any, stand_in: str) -> str:
+    """With a stand-in for each letter that the font lacks."""
+    letters = font_manager.get_font(font_manager.findfont(font))
+    return "".join(x if x == "\n" or letters.get_char_index(ord(x)) else stand_in for x in text)
+
+
 def _width(text: str, font: Any) -> float:
     """In points, of the longest line. A letter that the font lacks counts as a wide one."""
-    letters = font_manager.get_font(font_manager.findfont(font))
-    text = "".join(x if x == "\n" or letters.get_char_index(ord(x)) else "W" for x in text)
+    text = in_font(text, font, "W")
     measure = textpath.text_to_path.get_text_width_height_descent
     return max(measure(x, font, cbook.is_math_text(x))[0] for x in text.split("\n"))
 
