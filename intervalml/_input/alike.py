@@ -21,12 +21,11 @@ from .._errors import DataError
 from .expressions import library
 from .expressions.expression import Expression
 from .expressions.transforms import AsNumeric
-from .formula.responses import Response
 from .formula.terms import Terms
 from .formula.variables import read_column
 from .tables.columns import kind_of
 from .tables.table import Table
-from .values import notation, qualifiers, units
+from .values import notation, units
 
 UNLIKE_ANY = -1
 _NO_TRAIT = -1
@@ -71,7 +70,7 @@ def classes(terms: Terms, table: Table, group: Array, n_groups: int) -> Array:
     """
     fingerprint, is_single = np.zeros(n_groups, np.uint64), np.zeros(n_groups, bool)
     try:
-        for number, traits in enumerate(_traits(terms, table, group)):
+        for number, traits in enumerate(_traits(terms, table)):
             owner, own = _distinct_pairs(group, traits)
             # Two sets have the same sum of such hashes with a chance of 1 in 2 ** 64.
             np.add.at(fingerprint, owner, pd.util.hash_array(own + (number << 32) + 1))
@@ -92,7 +91,7 @@ def _distinct_pairs(group: Array, traits: Array) -> tuple[Array, Array]:
     return np.divmod(pd.unique((group * size + traits)[traits != _NO_TRAIT]), size)
 
 
-def _traits(terms: Terms, table: Table, group: Array) -> Iterator[Array]:
+def _traits(terms: Terms, table: Table) -> Iterator[Array]:
     """Codes of each row's traits, one array for each thing that is noticed."""
     if not is_repeatable(terms) or terms.labels or terms.response.form == "Range":
         raise _Unlike
@@ -115,8 +114,6 @@ def _traits(terms: Terms, table: Table, group: Array) -> Iterator[Array]:
             yield _zeros_and_ones(table.numbers(expression.evaluate(table).data, key))
     for expression in terms.expressions.values():
         yield from _of_expression(expression, table)
-    if response.lacks_flags:
-        yield from _of_possible_flags(response, table, group)
 
 
 def _is_words(column: Any) -> bool:
@@ -203,33 +200,6 @@ def _of_amounts(column: Any) -> Iterator[Array]:
 def _zeros_and_ones(numbers: Array) -> Array:
     """Which might be taken for flags."""
     return 1 * (numbers == 0) + 2 * (numbers == 1)
-
-
-def _of_possible_flags(response: Response, table: Table, group: Array) -> Iterator[Array]:
-    """The columns that `doubts.flag_column` may take for flags, by their name or their place."""
-    at = table.names.index(response.written[0])
-    for place, name in enumerate(table.names):
-        is_named = place != at and qualifiers.is_heading(name)
-        if not (is_named or abs(place - at) == 1) or table.names.count(name) > 1:
-            continue
-        column = table.written(name)
-        if is_named and column.ndim == 1 and kind_of(column) == "number":
-            yield _zeros_and_ones(table.numbers(column, str(name)))
-        elif is_named and column.ndim == 1:
-            yield _codes(column)
-        elif _is_words(column):
-            # One cell that is no flag settles a group, and spares a look at many labels or dates.
-            one_row = np.zeros(group.max() + 1, int)
-            for rows in np.arange(len(group)), np.flatnonzero(column.notna() & (column != "")):
-                one_row[group[rows]] = rows
-            is_settled = _of_cells(column.iloc[one_row], _unless_flag) != _NO_TRAIT
-            if not is_settled.all():
-                yield np.where(is_settled[group], _NO_TRAIT, _codes(column))
-
-
-def _unless_flag(cell: Any) -> bool | None:
-    text = str(cell).strip()
-    return None if text in ("", "-") or qualifiers.meaning(text) else True
 
 
 def _unit(cell: Any) -> Any:

@@ -14,6 +14,7 @@ from .._core.shards import InMemory
 from .._errors import DataError
 from .formula.response_forms import read_endog
 from .model_data import ModelData, Names
+from .observations import weightless
 from .observations.bounds import Bounds, of_studies, take_bounds
 from .observations.checked import Support, check_finite, find_complete, make_observations
 from .observations.grouping import grouped, in_counted_sets
@@ -25,10 +26,14 @@ from .tables.table import Table
 def read_arrays(endog: Any, exog: Any, options: Options, support: Support) -> ModelData:
     if not np.iterable(endog) or isinstance(endog, str):
         raise DataError("endog must be n values, or n pairs of bounds.")
-    table = Table.around(endog, exog)
-    bounds = read_endog(table.align(endog, "endog"), table)
     name = str(getattr(endog, "name", None) or "y")
-    return _assemble(table, bounds, exog, options, support, name, table.labelled)
+
+    def read(tables: Any, options: Options) -> ModelData:
+        (table,) = tables.parts
+        bounds = read_endog(table.align(endog, "endog"), table)
+        return _assemble(table, bounds, exog, options, support, name, table.labelled)
+
+    return weightless.excused(read, InMemory([Table.around(endog, exog)]), options)
 
 
 def read_ranges(

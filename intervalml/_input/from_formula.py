@@ -24,6 +24,7 @@ from .formula.terms import Terms, parse_formula
 from .formula.variables import Column, Variable
 from .from_arrays import column_names
 from .model_data import ModelData, Names
+from .observations import weightless
 from .observations.bounds import Bounds, take_bounds
 from .observations.checked import Observations, Support, find_complete, make_observations
 from .observations.grouping import Grouping, grouped, in_counted_sets
@@ -67,6 +68,7 @@ class _Survey(NamedTuple):
     n_missing: int
     columns: dict[Key, tuple[Column, list[Any]]]  # each without rows, and its levels that occur
     cells: dict[tuple[Key, ...], set[tuple[Any, ...]]]  # the levels that occur together
+    coding: dict[str, str]  # of the response's event or qualifier
 
     def is_text(self, key: Key) -> bool:
         levels = self.columns[key][0].levels
@@ -174,9 +176,13 @@ def read_frame(
     evidence: Evidence,
 ) -> ModelData:
     """Levels and transforms are learnt from all parts, and then each part is coded."""
-    with collect() as doubted:
-        data = _read_frame(text, terms, tables, options, support, evidence)
-    return _with_warnings(data, doubted)
+
+    def read(tables: Shards, options: Options) -> ModelData:
+        with collect() as doubted:
+            data = _read_frame(text, terms, tables, options, support, evidence)
+        return _with_warnings(data, doubted)
+
+    return weightless.excused(read, tables, options)
 
 
 def _read_frame(
@@ -221,7 +227,9 @@ def _read_frame(
         given = options.exog_scale
         scale_names = column_names(given, np.asarray(given).reshape(len(given), -1))
     names = Names(terms.response.text, formula.location.names, scale_names, True)
-    return ModelData.of(shards, names, formula, options, support, grouping)
+    coding = {cell: meaning for each in surveys for cell, meaning in each.coding.items()}
+    data = ModelData.of(shards, names, formula, options, support, grouping)
+    return replace(data, notes=terms.response.notes(coding)) if coding else data
 
 
 def _evidence(table: Table, terms: Terms) -> set[Any]:
@@ -247,6 +255,9 @@ def _complete(part: _Part, policy: str) -> _Part:
 def _read_part(table: Table, terms: Terms, options: Options, evidence: Evidence) -> _Part:
     bounds, values = terms.response.read(table, evidence), options.read(table)
     part = _Part(table, bounds, values, _read_columns(terms, table, _keys(terms)))
+    if marks := terms.marks_in(table):
+        counted = part.counted
+        terms.response.check_marks(table, bounds, marks, True if counted is None else counted)
     return _complete(part, options.missing)
 
 
@@ -299,7 +310,7 @@ def _survey(part: _Part, crossings: list[tuple[Key, ...]], strata: list[str]) ->
     counted = part.counted
     size = len(part.table) if counted is None else int(counted.sum())
     if not size:
-        return _Survey(0, part.n_missing * (not len(part.table)), {}, {})
+        return _Survey(0, part.n_missing * (not len(part.table)), {}, {}, {})
     columns = {
         key: variables.summarise(column, counted)
         for key, column in part.columns.items()
@@ -317,7 +328,7 @@ def _survey(part: _Part, crossings: list[tuple[Key, ...]], strata: list[str]) ->
                 check_strata(strata, len(found[0]), size)
             labels = ([own[at] for at in x] for own, x in zip(levels, found, strict=True))
             cells[keys] = set(zip(*labels, strict=True))
-    return _Survey(size, part.n_missing, columns, cells)
+    return _Survey(size, part.n_missing, columns, cells, part.bounds.coding or {})
 
 
 def _learn_formula(text: str, terms: Terms, surveys: list[_Survey]) -> Formula:

@@ -48,6 +48,7 @@ class ModelData:
     # The options that the data were read with, as a call would spell them. None if not known.
     spelt: dict[str, str] | None = None
     grouping: Grouping | None = None  # of any random effects
+    notes: tuple[str, ...] = ()  # on what the response's codes were taken to mean
 
     @classmethod
     def of(

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ast
 import operator
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -20,7 +21,7 @@ from .._input.expressions.translation import Translation
 from .._input.tables.table import Table
 from .records import State, decode, encode, thaw
 
-VERSION = 3
+VERSION = 4
 
 
 def upgrade(state: State) -> State:
@@ -137,4 +138,21 @@ def _from_2(state: State) -> State:
     return _each_record(state, lambda tag, content: {**_NEW_IN_3.get(tag, {}), **content})
 
 
-_STEPS: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2}
+_CLUSTERS_IN_3 = re.compile(r"The standard errors rest on (\d+) clusters\.")
+
+
+def _from_3(state: State) -> State:
+    """It had no notes. A fit without rows might end its warnings with its number of clusters."""
+    if "results" in state:
+        warnings = state["results"]["warnings"]
+        count = _CLUSTERS_IN_3.fullmatch(warnings[-1]) if warnings else None
+        added = {"warnings": warnings[:-1], "n_clusters": int(count[1])} if count else {}
+        state = {**state, "results": {**state["results"], "n_clusters": None, **added}}
+
+    def change(tag: str, content: State) -> State:
+        return {**content, "notes": encode(())} if tag == "data" else content
+
+    return _each_record(state, change)
+
+
+_STEPS: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2, 3: _from_3}

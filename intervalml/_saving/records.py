@@ -34,6 +34,7 @@ from .._input.observations.tally import Tally
 from .._input.tables.table import Table
 
 State = dict[str, Any]
+_PANDAS = pd.Series | pd.DataFrame | pd.Index | pd.api.extensions.ExtensionArray
 
 
 class Layout(NamedTuple):
@@ -52,7 +53,7 @@ RECORDS = {
     "basis": _layout(Basis, "matrix origin n_coef n_scale constant has_constant spread magnitude"),
     "data": _layout(
         ModelData,
-        "names formula tally constant extras only_row warnings spelt grouping",
+        "names formula tally constant extras only_row warnings spelt grouping notes",
         samples="shards",
     ),
     "design": _layout(Design, "names terms variables left_out"),
@@ -206,7 +207,8 @@ def freeze(name: str, value: Any) -> tuple[str, Any]:
         return "module", value.__name__
     if isinstance(value, Unsaved):
         return "unsaved", None
-    if isinstance(value, np.ndarray | np.generic | list | tuple | pd.Series | pd.DataFrame):
+    holds_pandas = type(value) is dict and any(isinstance(x, _PANDAS) for x in value.values())
+    if holds_pandas or isinstance(value, np.ndarray | np.generic | list | tuple | _PANDAS):
         return "value", encode(value)
     try:
         return "pickle", pickle.dumps(value, protocol=4)
@@ -227,7 +229,7 @@ def thaw(name: str, how: str, content: Any) -> Any:
     }
     try:
         return loaders[how](content) if how in loaders else Unsaved(name)
-    except (ImportError, AttributeError):
+    except Exception:  # a pickle from another release of a library can fail in any way
         return Unsaved(name)
 
 

@@ -6,14 +6,12 @@ The classes above this layer register here how each is made again.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from .._core.arrays import Array
 from .._core.likelihoods.basis import Basis
 from .._core.search.outcomes import Solution
-from .._core.shards import InMemory
 from .._input.model_data import ModelData
 from .._registry import families
 from .migrations import VERSION, upgrade
@@ -33,14 +31,19 @@ class Results(NamedTuple):
     warnings: list[str]
     llnull: float | None
     llf_without_effects: float | None
-    n_clusters: int | None = None
+    n_clusters: int | None
 
 
 # In a file, in order.
-_RESULTS_KEYS = ("solution", "sandwich", "cov_type", "warnings", "llnull", "llf_without_effects")
-# The format has no key for the number of clusters. Where no rows are saved to count them in, it
-# ends the fit's messages, as a sentence that an earlier release can show.
-_CLUSTERS = "The standard errors rest on {} clusters."
+_RESULTS_KEYS = (
+    "solution",
+    "sandwich",
+    "cov_type",
+    "warnings",
+    "llnull",
+    "llf_without_effects",
+    "n_clusters",
+)
 
 
 def opens(tag: str) -> Callable[[T], T]:
@@ -65,10 +68,7 @@ def reduce_model(
     data = data.with_covariates_alone()
     state = {"family": family, "settings": settings, "data": encode(data), "basis": encode(basis)}
     if results is not None:
-        saved = {key: getattr(results, key) for key in _RESULTS_KEYS}
-        if results.n_clusters and not isinstance(data.shards, InMemory):
-            saved["warnings"] = [*results.warnings, _CLUSTERS.format(results.n_clusters)]
-        state["results"] = encode(saved)
+        state["results"] = encode(dict(zip(_RESULTS_KEYS, results, strict=True)))
     return restore, ({"version": VERSION, **state},)
 
 
@@ -86,15 +86,7 @@ def restore(state: State) -> Any:
     model = cls(decode(state["data"]), **state["settings"])
     model._basis = decode(state["basis"])
     saved = decode(state.get("results"))
-    return _MAKERS["model"](model, saved and _results(saved))
-
-
-def _results(saved: State) -> Results:
-    results = Results(*(saved[key] for key in _RESULTS_KEYS))
-    count = re.fullmatch(_CLUSTERS.format(r"(\d+)"), "".join(results.warnings[-1:]))
-    if count is None:
-        return results
-    return results._replace(warnings=results.warnings[:-1], n_clusters=int(count[1]))
+    return _MAKERS["model"](model, saved and Results(*(saved[key] for key in _RESULTS_KEYS)))
 
 
 restore.__module__, restore.__qualname__ = "intervalml", "_restore"

@@ -173,6 +173,7 @@ def fit_groups(
     settings.update(from_formula.settings(terms))
     # What the whole column shows of its coding holds in groups that are too small to show it.
     evidence = terms.response.survey(table.whole())
+    terms.marks = terms.marks_in(table)
     job = Job(formula, terms, evidence, model_class(dist), settings, robust, of_params, wanted)
     columns, group = _split(table, by if isinstance(by, list | tuple) else [by])
     rows = GroupedTable(table.owned(), by_row.by_position(table), group)

@@ -57,6 +57,7 @@ def fit(
             scale=scale,
             observations=counts_by_kind(res._data.tally),
             missing=res._data.tally.missing,
+            notes=res._data.notes,
         )
         rest.update(
             alpha=options["alpha"], side=options["side"], estimates=records, warnings=warnings

@@ -19,6 +19,7 @@ from .._input.files.reading import File
 from .._input.formula import doubts, subsets
 from .._input.formula.terms import Terms, parse_formula
 from .._input.tables.table import Table
+from .._input.values import marks
 
 T = TypeVar("T")
 
@@ -104,12 +105,11 @@ def _as_written(numbers: pd.Series, texts: pd.Series) -> pd.Categorical:
 
 
 def _worth_a_look(file: File, terms: Terms, used: list[str]) -> list[str]:
-    """Columns of units and flags that the model does not use, but that the fit checks."""
+    """Columns of units and marks that the model does not use, but that the fit checks."""
     names = doubts.unit_columns(file.positions, used)
-    if terms.response.lacks_flags:
-        (response,) = terms.response.written
-        names.append(doubts.flag_column([*file.positions], response, file.words))
-    return [x for x in names if x and x not in used and file.positions[x] not in file.grid.problems]
+    if response := terms.response.unqualified:
+        names += marks.needed([*file.positions], response, file.words)
+    return [x for x in names if x not in used and file.positions[x] not in file.grid.problems]
 
 
 def _chosen(file: File, subset: str, condition: Expression) -> Any:
@@ -212,8 +212,8 @@ def _check_factor(name: str, column: pd.Series) -> None:
         odd = column[~numbers] if not numbers.all() else column
         raise DataError(
             f"{name} looks like numbers, but has text such as {odd.iloc[0][:40]!r} in "
-            f"{name_rows(odd.index)}. Correct it, pass missing={odd.iloc[0][:40]!r} if it means "
-            f"that there is no value, or write C({name}) for a factor."
+            f"{name_rows(odd.index)}. For a slope, {doubts.way_to_numbers(odd.iloc[0])}. For a "
+            f"factor, write C({name})."
         )
 
 

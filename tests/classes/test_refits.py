@@ -23,7 +23,7 @@ CACHES = [
     algebra._settled_terms,
     responses._arguments,
     design._plan,
-    events._names_no_event,
+    events.names_no_event,
     standard._index_of,
 ]
 ROWS = np.arange(24)

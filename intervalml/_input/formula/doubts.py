@@ -15,12 +15,14 @@ from ..._core.arrays import Array
 from ..._errors import DataError, listing, name_rows, warn
 from ..expressions.comparisons import compared_texts
 from ..expressions.expression import Expression
+from ..expressions.factors import label
 from ..expressions.tokens import has_quotes
 from ..tables.columns import kind_of
 from ..tables.dates import looks_like_date
 from ..tables.table import Table
-from ..values import headings, notation, qualifiers, units
-from ..values.vocabulary import PLACEHOLDERS, QUALIFIER_HEADINGS, UNIT_HEADINGS
+from ..values import headings, notation, units
+from ..values.marks import Marks
+from ..values.vocabulary import UNIT_HEADINGS
 
 _LOOK = 200  # levels from which a column's nature is judged
 _NUMERAL = re.compile(r"\d|(?i:inf)|[^ -~]")  # every date and number has one of these
@@ -40,7 +42,16 @@ def is_number(text: Any) -> bool:
 def _is_stand_in(text: str) -> bool:
     """Whether it is what people put among numbers, such as ?, unknown or a non-detect."""
     is_sign = not any(map(str.isalnum, text))
-    return is_sign or text.lower() in PLACEHOLDERS or notation.read_cell(text).kind == "below"
+    return is_sign or notation.is_placeholder(text) or notation.read_cell(text).kind == "below"
+
+
+def way_to_numbers(word: str) -> str:
+    """Advice on a word in a covariate. To call a non-detect missing would drop the low values."""
+    if notation.is_placeholder(word):
+        return f"correct it, or read the file with missing={word[:40]!r}"
+    if notation.read_cell(word).kind in ("below", "above", "from", "range"):
+        return "fit the column as a response first, and use that fit's impute()"
+    return "correct it, and leave it blank only if nothing is known of its value"
 
 
 def _is_month(text: str, form: str) -> bool:
@@ -65,19 +76,15 @@ def check_factor(name: str, levels: list[Any]) -> None:
         call = f'as.Date({name}, format="{form}")'
         warn(f"{factor} dates. For a trend by the day, write {call}. {settle}")
     elif 2 * sum(map(is_number, texts)) > sum(not _is_stand_in(text) for text in texts):
-        words = [repr(level) for level in levels if not is_number(level)]
-        apart = f", apart from {listing(words, 3)}" * bool(words)
-        first = (
-            'correct those or read the file with missing="..."'
-            if words
-            else f"write as.numeric({name})"
-        )
+        words = [level for level in levels if not is_number(level)]
+        apart = f", apart from {listing([*map(repr, words)], 3)}" * bool(words)
+        first = way_to_numbers(str(words[0])) if words else f"write as.numeric({name})"
         warn(f"{factor} numbers{apart}. For a slope, {first}. {settle}")
 
 
-def _subject(name: Any, kinds: list[str]) -> str:
-    """What a column of units or flags is about: ``zinc_unit`` gives those of ``zinc``."""
-    return re.sub(rf"[\W_]*({'|'.join(kinds)})[a-z]*[\W_]*", "", str(name).lower())
+def _subject(name: Any) -> str:
+    """What a column of units is about: ``zinc_unit`` gives those of ``zinc``."""
+    return re.sub(rf"[\W_]*({_UNIT_WORD.pattern})[a-z]*[\W_]*", "", str(name).lower())
 
 
 def unit_columns(names: Iterable[Any], used: Iterable[Any]) -> list[str]:
@@ -88,58 +95,62 @@ def unit_columns(names: Iterable[Any], used: Iterable[Any]) -> list[str]:
     used = set(used)
     found = [name for name in names if units.is_heading(name) and name not in used]
     others = {str(name).lower() for name in names if name not in used} if found else set()
-    return [x for x in found if _subject(x, UNIT_HEADINGS) not in others - {x.lower()}]
+    return [x for x in found if _subject(x) not in others - {x.lower()}]
 
 
-def flag_column(names: list[Any], response: Any, cells: Callable[[Any], list[str]]) -> Any:
-    """The column that seems to hold a response's flags, by its name or its place, or None.
+def check_marks(
+    table: Table, found: list[Marks], measured: Array, blank: Array, call: Callable[[str], str]
+) -> None:
+    """Rows that another column marks as censored, but that are fitted as measured or left out.
 
-    ``cells`` gives a column's distinct cells, with "" for a blank. `alike` must know of every
-    column that is looked at here.
+    ``call`` spells the response as ``Reported``, with one more argument.
     """
-    at, lowered = names.index(response), {str(name).lower() for name in names}
-    subjects = {
-        name: _subject(name, [*QUALIFIER_HEADINGS, "detect"])
-        for name in names
-        if name != response and qualifiers.is_heading(name)
-    }
-    own = [name for name, subject in subjects.items() if subject == str(response).lower()]
-    others = {x for x, subject in subjects.items() if subject in lowered - {str(x).lower()}}
-    free = [name for name in subjects if name not in others]
-    after, before = names[at + 1 : at + 2], names[at - 1 : at] if at else []
-    for name in [*own, *after, *(free if len(free) == 1 else []), *before]:
-        if name in own or name in free:
-            return name
-        if name not in others and qualifiers.are_flags(cells(name)):
-            return name
-    return None
-
-
-def check_flags(table: Table, response: Any, measured: Array, call: Callable[[str], str]) -> None:
-    """Values that are fitted as measured, though a flag beside them says that they were not."""
-
-    def cells(name: Any) -> list[str]:
-        column = table.written(name) if table.names.count(name) == 1 else None
-        if column is None or column.ndim > 1 or kind_of(column) not in ("text", "category"):
-            return []
-        found = column.array[: 10 * _LOOK].tolist()
-        return [str(x) if isinstance(x, str) or pd.isna(x) is not True else "" for x in found]
-
-    name = flag_column(table.names, response, cells)
-    if name is None or table.names.count(name) > 1 or table.written(name).ndim > 1:
+    ignored = [marks for marks in found if marks.among(table, measured | blank)]
+    if not ignored:
         return
-    flags = table.written(name)[measured].dropna().astype(str).unique()
-    if "detect" in str(name).lower() and len(flags) > 1 and qualifiers.is_yes_or_no(flags):
-        ignored = flags.tolist()
-    else:
-        meanings = (qualifiers.meaning(notation.tidy(flag)) for flag in flags[:_LOOK])
-        ignored = [x for x, y in zip(flags, meanings, strict=False) if y not in (None, "measured")]
-    if ignored:
-        warn(
-            f"The column {name!r} has {listing([repr(x) for x in ignored])} beside values that are "
-            f"fitted as measured. To apply it, write {call(f'qualifier={headings.spelt(name)}')}. "
-            'If it is not about the response, put qualifier="=" there.'
+    marks, *others = ignored
+    cells = marks.among(table, measured | blank)
+    fates = {"fitted as measured": measured, "blank, and left out as missing": blank}
+    met = [fate for fate, rows in fates.items() if marks._replace(rival=None).among(table, rows)]
+    name, shown = headings.spelt(marks.name), listing([*map(_literal, cells)])
+    if marks.sign:
+        test = f"== {shown}" if len(cells) == 1 else f"%in% c({', '.join(map(_literal, cells))})"
+        side = "below" if marks.sign == "<" else "above"
+        qualifier = f"qualifier=ifelse({name} {test}, '{marks.sign}', '=')"
+        advice = (
+            f"If that marks a value known only to lie {side} its limit, write {call(qualifier)}. "
+            "For another code or the other side, change the test or the sign in that."
         )
+    else:
+        advice = f"To apply it, write {call(f'qualifier={name}')}."
+    warn(
+        f"The column {marks.name!r} has {shown} beside values that are {' or '.join(met)}. "
+        + advice
+        + " Add limit= there, with the number or the column of the blank ones' limits."
+        * met[-1].startswith("blank")
+        + ' If it is not about the response, put qualifier="=" there.'
+        + f" There may be such marks in {listing([repr(x.name) for x in others], 20)} too."
+        * bool(others)
+    )
+
+
+def _literal(cell: Any) -> str:
+    """As a formula spells it."""
+    return repr(cell) if isinstance(cell, str) else label(cell)
+
+
+def check_outcomes(outcomes: list[Expression], terms: Iterable[Expression]) -> None:
+    """A term that has all the columns of one of the response's ``outcomes`` is computed from it."""
+    for term in terms:
+        columns = set(term.columns.values())
+        for outcome in outcomes:
+            if outcome.columns and columns.issuperset(outcome.columns.values()):
+                warn(
+                    f"The term {term.text} is computed from {outcome.text}, which is part of the "
+                    "response, so its estimates and tests mean nothing. Leave it out. For an "
+                    'effect of x that changes with time, use scale_formula="~ x" or strata(x).'
+                )
+                break
 
 
 def units_in(table: Table, names: list[str]) -> dict[str, list[Any]]:

@@ -17,9 +17,16 @@ from ..tables.table import Table
 from ..values import events
 from ..values.reported import Reading, stated_mark
 
+_FAILURE = "a failure"
+_MEASURED = "a measured value"
+_LEFT = "a left-censored value"
+_RIGHT = "a right-censored value"
+_QUALIFIED = {"measured": _MEASURED, "below": _LEFT, "above": _RIGHT, "at least": _RIGHT}
+MEANINGS = (_FAILURE, _LEFT, _RIGHT, _MEASURED, "an interval")  # in the order of a note
 
-def _unless(missing: Array, lower: Array, upper: Array, entry: Array | None = None) -> Bounds:
-    return Bounds(np.where(missing, np.nan, lower), np.where(missing, np.nan, upper), entry)
+
+def _unless(missing: Array, lower: Array, upper: Array, **more: Any) -> Bounds:
+    return Bounds(np.where(missing, np.nan, lower), np.where(missing, np.nan, upper), **more)
 
 
 class Forms:
@@ -60,17 +67,20 @@ class Forms:
                 time <= entry, "The stop time is not after the start", "Correct or remove them."
             )
         event = time2 if event is None else event
-        happened = events.happened(
+        happened, is_event = events.read(
             1 if event is None else event,
             None if event is None else getattr(event, "name", self.event_column),
             self.table,
             set() if event is None else self.evidence,
-            type != "left",
+            type == "left",
         )
         missing = np.isnan(time) | np.isnan(happened) | (entry is not None and np.isnan(entry))
         if type == "left":
-            return _unless(missing, np.where(happened == 1, time, -np.inf), time)
-        return _unless(missing, time, np.where(happened == 1, time, np.inf), entry)
+            coding = {cell: _MEASURED if yes else _LEFT for cell, yes in is_event.items()}
+            return _unless(missing, np.where(happened == 1, time, -np.inf), time, coding=coding)
+        coding = {cell: _FAILURE if yes else _RIGHT for cell, yes in is_event.items()}
+        upper = np.where(happened == 1, time, np.inf)
+        return _unless(missing, time, upper, entry=entry, coding=coding)
 
     def _coded(self, first: Array, second: Array, event: Any) -> Bounds:
         code = self.table.numbers(event, "The event code")
@@ -81,7 +91,8 @@ class Forms:
         )
         upper = np.select([code == 0, code == 3], [np.inf, second], first)
         missing = np.isnan(first) | np.isnan(upper) | np.isnan(code)
-        return _unless(missing, np.where(code == 2, -np.inf, first), upper)
+        coding = {"0": _RIGHT, "1": _MEASURED, "2": _LEFT, "3": "an interval"}
+        return _unless(missing, np.where(code == 2, -np.inf, first), upper, coding=coding)
 
     def Censored(self, y: Any, left: Any = None, right: Any = None) -> Bounds:
         y = self._amounts(y, "The value")
@@ -131,8 +142,9 @@ class Forms:
         to: str | None = None,
     ) -> Bounds:
         reading = Reading(decimal, rounding, significant, dilution, units, to)
-        lower, upper, rounded = reading.bounds(self.table, text, limit, qualifier, self.evidence)
-        return Bounds(lower, upper, implied=True, rounded=rounded)
+        found = reading.bounds(self.table, text, limit, qualifier, self.evidence)
+        coding = {cell: _QUALIFIED[meaning] for cell, meaning in found.qualifiers.items()}
+        return Bounds(found.lower, found.upper, implied=True, rounded=found.rounded, coding=coding)
 
     def Range(
         self,

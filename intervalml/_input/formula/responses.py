@@ -6,12 +6,13 @@ import inspect
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._core.arrays import Array
 from ..._errors import DataError, check_choice, listing
 from ..expressions.binding import Scope
 from ..expressions.expression import Expression
@@ -21,14 +22,19 @@ from ..expressions.tokens import REMEMBERED, Token, as_call, keyword_of, written
 from ..observations.bounds import Bounds
 from ..tables.columns import plain
 from ..tables.table import Table
-from ..values import events
+from ..values import events, headings
+from ..values.marks import Marks
 from ..values.reported import stated_mark
 from ..values.spellings import survey
 from . import doubts
 from .algebra import spelling
-from .response_forms import Forms
+from .response_forms import MEANINGS, Forms
 
 _NUMBERS = ("time", "time2", "event", "lower", "upper")  # arguments that an array can serve
+_OUTCOMES = (
+    *("y", "text", "qualifier", "time", "time2", "event", "lower", "upper"),
+    *("minimum", "maximum", "median", "q1", "q3"),
+)
 # A `Response.survey` of the whole column, or None for rows that are all of it.
 Evidence = set[Any] | None
 
@@ -145,20 +151,54 @@ class Response:
                 advice = re.compile(r"Reported\(y, (\w+=[^()]*)\)")
                 error.args = (advice.sub(lambda match: self._call(match[1]), str(error)),)
             raise
-        if self.lacks_flags:
-            is_float = values[self.text_key].dtype.kind == "f" and self.form == "bare"
-            doubts.check_flags(
-                table,
-                self.written[0],
-                np.isfinite(bounds.lower) & np.isfinite(bounds.upper),
-                lambda argument: self._call(argument + ', rounding="none"' * is_float),
-            )
         return bounds
 
     @property
-    def lacks_flags(self) -> bool:
-        """Whether it is a column of values that is read with no column of flags."""
-        return bool(self.written) and "qualifier" not in self.arguments
+    def outcomes(self) -> list[Expression]:
+        """The arguments that hold what was observed, unlike a limit, a step or a time of entry."""
+        kind = self.arguments["type"].constant() if "type" in self.arguments else ""
+        has_entry = {"time2", "event"} <= set(self.arguments) and kind != "interval"
+        keys = (key for key in _OUTCOMES if not (key == "time" and has_entry))
+        return [self.arguments[key] for key in keys if key in self.arguments]
+
+    @property
+    def unqualified(self) -> list[Any]:
+        """The columns of its values, if it names none that says which of them are censored."""
+        outcomes = self.outcomes
+        is_alone = len(outcomes) == 1 and self.form != "Range"
+        return list(outcomes[0].columns.values()) if is_alone else []
+
+    def check_marks(
+        self, table: Table, bounds: Bounds, found: list[Marks], counted: Array | bool
+    ) -> None:
+        measured = np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
+        blank = np.isnan(bounds.lower)
+        doubts.check_marks(
+            table, found, measured & counted, blank & counted, partial(self._qualified, table)
+        )
+
+    def _qualified(self, table: Table, argument: str) -> str:
+        """As ``Reported``, with a qualifier. That takes the column, as 1 / y would reverse it."""
+        if self.form == "Reported":
+            return self._call(argument)
+        name, *others = self.unqualified
+        values = self.outcomes[0].text if others else headings.spelt(name)
+        is_exact = bool(others) or not _is_text(table.column(name))
+        return f"Reported({values}, {argument}" + ', rounding="none"' * is_exact + ")"
+
+    def notes(self, coding: dict[str, str]) -> tuple[str, ...]:
+        """A line on how an event or a qualifier was read, from the `Bounds.coding` of all rows."""
+        key = next((x for x in ("qualifier", "event", "time2") if x in self.arguments), None)
+        if key is None or not coding or not self.arguments[key].columns:
+            return ()
+        clauses = []
+        for meaning in sorted(set(coding.values()), key=MEANINGS.index):
+            cells = sorted(cell for cell, own in coding.items() if own == meaning)
+            clauses.append(f"{' or '.join(cells)} for {meaning}")
+        if len(clauses) > 1:
+            clauses[-1] = f"and {clauses[-1]}"
+        role = "Qualifier" if key == "qualifier" else "Event"
+        return (f"{role}: {self.arguments[key].text} is {', '.join(clauses)}.",)
 
     def _call(self, argument: str) -> str:
         """This response as ``Reported``, with one more argument."""

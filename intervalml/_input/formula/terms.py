@@ -10,6 +10,9 @@ from typing import Any
 from ..expressions.binding import Scope
 from ..expressions.expression import Expression
 from ..expressions.tokens import as_call, keyword_of, split, tokenize, too_deep
+from ..tables.table import Table
+from ..values import marks
+from ..values.marks import Marks
 from . import doubts, random_terms
 from .algebra import Algebra, Factors, spelling
 from .random_terms import RandomTerms
@@ -34,6 +37,7 @@ class Terms:
     strata_place: int = 0
     random: RandomTerms | None = None
     unit_columns: list[str] = field(default_factory=list)  # unused, but worth a look
+    marks: list[Marks] | None = None  # of the response. With None, each part finds its own
 
     @property
     def factors(self) -> list[str]:
@@ -56,6 +60,13 @@ class Terms:
         return list(
             dict.fromkeys(x for each in self.all_expressions for x in each.columns.values())
         )
+
+    def marks_in(self, table: Table) -> list[Marks]:
+        """The unused columns that may say which of the response's values are censored."""
+        if self.marks is not None:
+            return self.marks
+        response = self.response.unqualified
+        return marks.find(table, response, self.columns) if response and len(table) else []
 
     def changed(self, change: Callable[[Expression], Expression]) -> Terms:
         expressions = {name: change(each) for name, each in self.expressions.items()}
@@ -112,6 +123,8 @@ def _parse(
         for name in (*terms.factors, *terms.offset, *terms.labels)
     }
     doubts.check_names(f"{formula} {scale_formula} {cure_formula}", scope.columns)
+    covariates = (terms.expressions[x] for x in (*terms.factors, *terms.offset, *terms.strata))
+    doubts.check_outcomes(terms.response.outcomes, covariates)
     table = scope.table.with_outside(scope.outside)
     for expression in terms.response.arguments.values():
         doubts.check_comparisons(expression, table, refuse=True)

@@ -22,6 +22,8 @@ class Bounds:
     limits: Array | None = None  # n x 2: where each value would be censored
     implied: bool = False  # the bounds were worked out, so one may reach below what is possible
     rounded: Array | None = None  # the rows that are measured values, known to their last digit
+    # What each cell of an event or a qualifier was taken to mean, such as "2": "a failure".
+    coding: dict[str, str] | None = None
 
 
 def open_ends(lower: Array, upper: Array, implied: bool = False) -> Bounds:

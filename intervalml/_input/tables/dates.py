@@ -17,6 +17,7 @@ _SAMPLE = 1000  # rows that show a column's kind, so that a prediction need not 
 _TIME = r"((?:[ T]\d{1,2}:\d\d.*)?)"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}")
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(\d{{4}}|\d\d){_TIME}")
+_PADDING = re.compile(r"(?<=\d[-/.]) (?=\d)")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _MONTH_NAMED = re.compile(
     rf"(?:\d\d?[-/ .]*{_MONTH}[-/ ,]*|{_MONTH} \d\d?,? )(?:\d{{4}}|\d\d){_TIME}", re.IGNORECASE
@@ -25,7 +26,14 @@ _MONTH_NAMED = re.compile(
 
 def looks_like_date(text: Any) -> bool:
     forms = _YEAR_FIRST, _YEAR_LAST, _MONTH_NAMED
-    return isinstance(text, str) and any(form.fullmatch(text.strip()) for form in forms)
+    return isinstance(text, str) and any(form.fullmatch(_unpadded(text)) for form in forms)
+
+
+def _unpadded(text: str) -> str:
+    """Without the spaces that line up a column, as in " 3/ 2/2021   8:00"."""
+    return (
+        _PADDING.sub("", " ".join(text.split())) if " " in text or not text.isprintable() else text
+    )
 
 
 def read_dates(
@@ -38,6 +46,7 @@ def read_dates(
     cells = pd.concat([column.astype(object) for column in columns])
     codes, distinct = pd.factorize(cells)
     texts = pd.Series([str(each).strip() for each in distinct], dtype=object)
+    texts = texts.map(_unpadded) if format is None else texts
     dates = _settle(texts, columns, advice) if format is None else _parse(texts, format)
     unread = np.append(dates.isna() & (texts != ""), False)[codes]
     if unread.any():

@@ -85,10 +85,13 @@ def _check_one_unit(column: Spellings, named: list[set[str]]) -> None:
     reference = min(sorted(found), key=lambda x: units.size(x)[1]) if _are_amounts(found) else usual
     known = {unit: units.factor(unit, reference) for unit in sorted(found)}
     if None in known.values():  # any factor that we offered would be a guess
-        way_out = (
-            "Remove the remarks. If they are units, pass units= as a dict that gives each of "
-            f"{listing([repr(each) for each in suffixes])} its factor."
-        )
+        way_out = "Remove the remarks, and write a censored value as a bound such as <0.2."
+        # Among plain numbers, a factor for an unknown word would make a value of a remark.
+        if "" not in found or all(map(units.is_unit, suffixes)):
+            way_out += (
+                " If they are units, pass units= as a dict that gives each of "
+                f"{listing([repr(each) for each in suffixes])} its factor."
+            )
     else:
         shown = ", ".join(f"{unit!r}: {factor:.15g}" for unit, factor in known.items() if unit)
         way_out = f"To convert them, use Reported(y, units={{{shown}}})."

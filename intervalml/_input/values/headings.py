@@ -5,10 +5,16 @@ from __future__ import annotations
 import re
 from typing import Any
 
+_NEW_WORD = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")  # ZincCen and PCBCen
+
+
+def parts(name: Any) -> list[str]:
+    """Its words and numbers in lower case, whether spaces, signs or capitals part them."""
+    return re.findall(r"[^\W\d_]+|\d+", _NEW_WORD.sub(" ", str(name)).lower())
+
 
 def words(name: Any) -> list[str]:
-    """In lower case, whether spaces, signs or capitals part them."""
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+    return [part for part in parts(name) if not part.isdecimal()]
 
 
 def spelt(name: Any) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from . import qualifiers, vocabulary
-from .units import CURRENCY
+from .units import CURRENCY, LENGTH
 
 MAX_LENGTH = 200
 MAX_EXPONENT = 300
@@ -29,27 +29,30 @@ _PLAIN = str.maketrans(
 _SUPERSCRIPTS = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b\u207a"
 _RAISED = str.maketrans(_SUPERSCRIPTS, "0123456789-+")
 _POWER = re.compile(rf"(?<=[0-9]) ?[x*\u00d7\u00b7] ?10(?:\^([+-]?[0-9]+)|([{_SUPERSCRIPTS}]+))")
+_POWER_OF_UNIT = re.compile(r"(?<=[a-z])\^(?=[23]\b)")  # m^3 is m3
 
 _DIGITS = r"(?:[0-9]{1,3}(?:[ '][0-9]{3})+(?![0-9])|(?=[.,]?[0-9]))[0-9.,]*(?:e[+-]?[0-9]+)?"
 _LETTER = r"a-z\u00b5\u00b0\u03a9"
 _WORD = rf"[{_LETTER}][{_LETTER}0-9\u00b2\u00b3.]*"
 _BASIS = "|".join([r" as \w+", *(f" {x}" for each in vocabulary.BASES.values() for x in each)])
 _UNIT = (
-    rf"[%\u2030{CURRENCY}]|(?:{_WORD} )?{_WORD}(?: ?/ ?(?:[0-9]+ ?)?{_WORD})+(?:{_BASIS})?"
-    rf"|[{_LETTER}]+[\u00b2\u00b3]?|[cmk]?m[23]"
+    rf"[%\u2030{CURRENCY}]|(?:(?:{_WORD} )?{_WORD}|#)(?: ?/ ?(?:[0-9.]+ ?)?{_WORD})+(?:{_BASIS})?"
+    rf"|[{_LETTER}]+[\u00b2\u00b3]?|{LENGTH}[23]|[cm]m ?h2o"
+    r"|(?:per|an?) (?:hour|day|week|month|year|annum)"
 )
 _AMOUNT = re.compile(
     rf"([+-]?)([{CURRENCY}]?) ?([+-]?)({_DIGITS}|inf(?:inity)?) ?({_UNIT})?", re.IGNORECASE
 )
 
-_BELOW = r"<=?|=<|less than|under|below|up to|at most"
-_ABOVE = r">=?|=>|more than|greater than|over|above|at least"
+_BELOW = rf"<=?|=<|lt(?= ?[{CURRENCY}]| )|(?:less|fewer|younger|not? more) than|under|below|up to|at most"
+_FROM = r">=|=>|at least|not? less than"
+_ABOVE = rf">|gt(?= ?[{CURRENCY}]| )|(?:more|greater|older) than|over|above"
 _FORMS = [
     (kind, re.compile(pattern, re.IGNORECASE))
     for kind, pattern in [
         ("below", rf"(?:{_BELOW}) ?(.+)"),
         ("below", r"(.+?) ?(?:\bor|\band|&) (?:less|under|below|fewer|younger|lower)"),
-        ("from", r"(?:>=|=>|at least) ?(.+)"),
+        ("from", rf"(?:{_FROM}) ?(.+)"),
         ("from", r"(.+?) ?(?:\+|plus|(?:or|and|&) (?:more|over|above|older|up|higher|greater))"),
         ("above", rf"(?:{_ABOVE}) ?(.+)"),
         ("point", r"(?:==? ?)?(.+)"),
@@ -64,10 +67,14 @@ _TITRE = re.compile(r"1 ?: ?([0-9]{1,3}(?:[,. '][0-9]{3})+|[0-9]+)")
 _TWO_DRUGS = re.compile(r"([0-9.,]+) ?/ ?[0-9.,]+( ?[^0-9/.,].*)?")
 _BRACKETS = re.compile(r"[(\[\]] ?(.+?) ?[)\[\]] ?(.*)")
 _JOINT = re.compile(
-    r" ?(?:-|(?<![a-z])to|(?<![a-z])and) ?(?:<=? ?|under |less than )?", re.IGNORECASE
+    rf" ?(?:-|(?<![a-z])(?:to|and|but|through|thru)) ?(?:(?:{_BELOW}) ?)?| (?:up to|under) ",
+    re.IGNORECASE,
 )
-_RANGE_START = re.compile(r"^(?:between |from |>=? ?)", re.IGNORECASE)
-_DIGITS_TELL = re.compile(rf"^\D*\d\s*:|\d.*m\d|[\^{_SUPERSCRIPTS}]", re.IGNORECASE | re.DOTALL)
+_RANGE_START = re.compile(rf"^(?:between|from|{_FROM}|{_ABOVE}) ?", re.IGNORECASE)
+_DIGITS_TELL = re.compile(
+    rf"^\D*\d\s*:|\d.*(?:{LENGTH}|m ?h)\d|[\^{_SUPERSCRIPTS}]", re.IGNORECASE | re.DOTALL
+)
+_NO_VALUE = re.compile(r"[-?.*_ ]+|#[a-z/0]+[!?]")  # the second is a spreadsheet's error
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:_[0-9]{2,3})*_[0-9]{3}")
 
 
@@ -87,6 +94,8 @@ def tidy(text: str) -> str:
     if not text.isascii():
         text = text.translate(_PLAIN)
     text = " ".join(text.split())
+    if "^" in text:
+        text = _POWER_OF_UNIT.sub("", text)
     return (
         _POWER.sub(lambda m: "e" + (m[1] or m[2].translate(_RAISED)), text)
         if "10" in text
@@ -124,7 +133,8 @@ def read_cell(text: str) -> Cell:
     if beyond in ("below", "above") and text[-1] not in "<>=":
         return Cell(beyond)
     match = _WITH_LIMIT.fullmatch(text)
-    if match and qualifiers.meaning(match[1]) == "below":
+    says_below = match and "<" in text and qualifiers.meaning(match[1].rstrip(",")) == "measured"
+    if match and (says_below or qualifiers.meaning(match[1]) == "below"):  # as does "Detected <20"
         return _with_kind(_read_number(match[2] or match[3]), "below")
     match = _FLAG_FIRST.fullmatch(text)
     if match and match[1] not in vocabulary.UNITS_BEFORE_FLAGS:
@@ -232,6 +242,12 @@ def is_value(text: str) -> bool:
     cell = read_cell(text)
     named = any(amount.unit.isalpha() for amount in cell.amounts)  # such as "1st" or "24h"
     return cell.kind not in ("missing", "unreadable") and not named and not _is_name(text)
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether a cell says that nothing is known of its value, as "?" and "unknown" do."""
+    words = tidy(text[:MAX_LENGTH]).lower()
+    return words in vocabulary.PLACEHOLDERS or bool(_NO_VALUE.fullmatch(words))
 
 
 def _is_name(text: str) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from . import headings
-from .vocabulary import LIMITS, MISSING, NO, QUALIFIER_HEADINGS, QUALIFIERS, YES
+from .vocabulary import ALSO_LIMITS, LIMITS, MISSING, NO, QUALIFIER_HEADINGS, QUALIFIERS, YES
 
 _MEANINGS = {spelling: meaning for meaning, all_ in QUALIFIERS.items() for spelling in all_}
 _LETTERS = sorted((x for x in _MEANINGS if len(x) < 3 and x[0].isalpha()), key=len, reverse=True)
@@ -15,15 +15,15 @@ _LETTER = "|".join(map(re.escape, _LETTERS))
 _SEVERAL = re.compile(rf"(?:(?:{_LETTER})[ ,;/]*){{2,4}}")
 _BEYOND_LIMIT = re.compile(
     rf"(?:present |detected )?(?:(<=?|below|less than)|>=?|above|greater than) ?(?:the )?"
-    rf"(?:{'|'.join(map(re.escape, LIMITS))})"
+    rf"(?:{'|'.join(map(re.escape, LIMITS + ALSO_LIMITS))})"
 )
 _STRONGEST_FIRST = ("rejected", "below", "above", "measured")
 
 
 def meaning(text: str) -> str | None:
     """A key of `vocabulary.QUALIFIERS`, or None if the text is no qualifier."""
-    written = text.rstrip("*")  # a star points to a footnote
-    text = written.lower()
+    written = text.strip("*")  # a star points to a footnote
+    text = written.lower().replace("_", " ")
     if text in _MEANINGS:
         return _MEANINGS[text]
     if beyond := _BEYOND_LIMIT.fullmatch(text):
@@ -46,14 +46,6 @@ def is_heading(name: Any) -> bool:
     words = headings.words(name)
     is_flags = any(x.startswith(tuple(QUALIFIER_HEADINGS)) and x != "quality" for x in words)
     return is_flags or any(word.endswith(("flag", "detect", "detected")) for word in words)
-
-
-def are_flags(cells: Iterable[str]) -> bool:
-    """Whether cells are flags by themselves. Letters with no blank may be urban and rural."""
-    texts = {cell.strip() for cell in cells}
-    flags = texts - {"", "-"}
-    only_letters = all(len(text) == 1 and text.isalpha() for text in texts)
-    return bool(flags) and not only_letters and all(map(meaning, flags))
 
 
 def is_qualifier_column(name: Any, cells: Iterable[Any]) -> bool:

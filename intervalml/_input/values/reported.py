@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -94,8 +94,8 @@ def parse_values(
     units = units if isinstance(units, str | Mapping | None) else table.align(units, "units")
     reading = Reading(decimal, rounding, significant, dilution, units, to)
     mark = stated_mark(values, values.name)
-    lower, upper, _ = reading.bounds(table, values, limit, qualifier, mark)
-    return pd.DataFrame({"lower": lower, "upper": upper}, values.index, copy=False)
+    found = reading.bounds(table, values, limit, qualifier, mark)
+    return pd.DataFrame({"lower": found.lower, "upper": found.upper}, values.index, copy=False)
 
 
 def stated_mark(source: Any, name: Any) -> set[Any]:
@@ -105,9 +105,8 @@ def stated_mark(source: Any, name: Any) -> set[Any]:
     return {notation.FROM_FILE + mark} if mark else set()
 
 
-def _qualified(column: Spellings, qualifier: Any) -> Spellings:
+def _qualified(column: Spellings, marks: Array, meanings: list[str]) -> Spellings:
     """With each qualifier moved into its cell, so that it means what it would there."""
-    marks, meanings = _read_qualifiers(column.table, qualifier)
     codes, pairs = pd.factorize((column.codes + 1) * len(meanings) + marks)
     own, marks = np.divmod(pairs, len(meanings))
     texts, cells = ["", *column.texts], [Cell("missing"), *column.cells]
@@ -116,6 +115,13 @@ def _qualified(column: Spellings, qualifier: Any) -> Spellings:
     bad = [cell.kind == "contradicted" for cell in cells]
     found.refuse(bad, "The qualifier does not fit the value", "Correct one of them.")
     return found
+
+
+class Values(NamedTuple):
+    lower: Array
+    upper: Array
+    rounded: Array  # the rows whose bounds are only the rounding of one number
+    qualifiers: dict[str, str]  # the meaning of each that occurs
 
 
 @dataclass(frozen=True)
@@ -145,8 +151,7 @@ class Reading:
 
     def bounds(
         self, table: Table, values: Any, limit: Any, qualifier: Any, evidence: set[Any]
-    ) -> tuple[Array, Array, Array]:
-        """Each row's bounds, and whether they are only the rounding of one number."""
+    ) -> Values:
         column = Spellings.of(table, values, self._can_read_by_shape)
         if self.rounding != "none" and not (self.significant or self.dilution):
             column.refuse(
@@ -156,7 +161,10 @@ class Reading:
                 'Rounded(y, step), or pass rounding="none" for exact values.',
             )
         decimal, step = self._decimal(column, evidence), self._step(column)
-        column = column if qualifier is None else _qualified(column, qualifier)
+        said: dict[str, str] = {}
+        if qualifier is not None:
+            marks, meanings, said = _read_qualifiers(table, qualifier)
+            column = _qualified(column, marks, meanings)
         column.refuse([x.kind == "rejected" for x in column.cells], *_rejected("the flag"))
         factors, by_row = conversion.factors(column, self.units, self.to)
         ends = [
@@ -166,22 +174,32 @@ class Reading:
         lower, upper = np.array([*ends, (np.nan, np.nan)]).T
         lower, upper = lower[column.codes], upper[column.codes]
         self._own_ends(column, decimal, factors, lower, upper)
-        column.refuse_rows(
-            lower > upper,
-            "Some values cannot be read",
-            "Correct them, leave them blank, or name a spelling of a missing value with missing= "
-            f'when the file is read. The decimal mark is "{decimal}", a range runs upwards, a '
-            f"cell has at most {notation.MAX_LENGTH} characters, and an exponent is at most "
-            f"{notation.MAX_EXPONENT}."
-            + f" No number may have more than {self.significant} figures."
-            * bool(self.significant),
-        )
+        self._check_all_read(column, lower > upper, decimal)
         if any(math.isnan(low) != math.isnan(high) for low, high in ends):
             _fill_limits(table, lower, upper, table.numbers(limit, "limit"))
         if by_row is not None:
             lower, upper = lower * by_row, upper * by_row
         rounded = [cell.kind == "point" and not step for cell in column.cells]
-        return lower, upper, np.array([*rounded, False])[column.codes]
+        return Values(lower, upper, np.array([*rounded, False])[column.codes], said)
+
+    def _check_all_read(self, column: Spellings, unread: Array, decimal: str) -> None:
+        """Only a placeholder is offered to ``missing=``: an unknown word may be a non-detect."""
+        if not unread.any():
+            return
+        texts = (str(column.texts[code]) for code in np.unique(column.codes[unread]))
+        gap = next(filter(notation.is_placeholder, texts), None)
+        column.refuse_rows(
+            unread,
+            "Some values cannot be read",
+            "Write each as a number, a range or a bound such as <0.2, and leave it blank only if "
+            "nothing is known of its value. "
+            + f"If that is so of {gap!r}, read the file with missing={gap!r}. "
+            * bool(gap)
+            + f'The decimal mark is "{decimal}", a range runs upwards, a cell has at most '
+            f"{notation.MAX_LENGTH} characters, and an exponent is at most {notation.MAX_EXPONENT}."
+            + f" No number may have more than {self.significant} figures."
+            * bool(self.significant),
+        )
 
     def _decimal(self, column: Spellings, evidence: set[Any]) -> str:
         pairs = zip(column.cells, column.texts, strict=True)
@@ -335,8 +353,11 @@ def _rejected(name: str) -> tuple[str, str]:
     return "The qualifier 'R' marks a rejected result", f"Leave out {rows}, or remove the flag."
 
 
-def _read_qualifiers(table: Table, qualifier: Any) -> tuple[Array, list[str]]:
-    """Each row's position in a list of meanings. A blank flag is no flag."""
+def _read_qualifiers(table: Table, qualifier: Any) -> tuple[Array, list[str], dict[str, str]]:
+    """Each row's position in a list of meanings, that list, and the meanings by spelling.
+
+    A blank flag is no flag.
+    """
     name = headings.spelt(getattr(qualifier, "name", None) or "flag")
     codes, texts = distinct(table.align(qualifier, "qualifier"))
     if qualifiers.is_yes_or_no(texts):
@@ -358,7 +379,8 @@ def _read_qualifiers(table: Table, qualifier: Any) -> tuple[Array, list[str]]:
         _way_to_translate(name, [str(text) for text in unknown[:_MOST_FLAGS]]),
     )
     table.refuse(np.array([each == "rejected" for each in known])[codes], *_rejected(name))
-    return codes % len(known), known
+    spellings = [repr(text) if text else "blank" for text in tidied] + ["blank"] * (-1 in codes)
+    return codes % len(known), known, dict(zip(spellings, known, strict=False))
 
 
 def _way_to_translate(name: str, unknown: list[str]) -> str:
@@ -403,5 +425,5 @@ def _fill_limits(table: Table, lower: Array, upper: Array, limit: Array) -> None
         table.refuse(
             wanted & ~np.isfinite(end),
             f"{what} has no limit",
-            "Give it as limit=, a number or a column, as in Reported(y, limit=0.5).",
+            "Give it as limit=, a number or a column, as in Reported(y, limit=...).",
         )

@@ -11,10 +11,12 @@ from . import headings
 from .vocabulary import BASES, MEASURE_HEADINGS, MULTIPLIERS, OTHER_UNITS, UNIT_HEADINGS, UNITS
 
 CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
+LENGTH = "(?:[cmk]?m|ft|in|yd|mi)"  # the units that are squared and cubed
 _SIZES = {unit: (name, size) for name, units in UNITS.items() for unit, size in units.items()}
 _BASES = {spelling: basis for basis, spellings in BASES.items() for spelling in spellings}
 _OTHERS = {"".join(unit.split()) for unit in OTHER_UNITS}
-_RATIO = re.compile(r"[a-z]{1,6}/\d*[a-z]{1,3}\d?")
+_RATIO = re.compile(r"(?:[a-z]{1,6}[23]?|x?10[*e]?\d\d?)(?:/[\d.]*[a-z]{1,3}\d?){1,2}")  # or 10^9/L
+_AREA_OR_VOLUME = re.compile(f"{LENGTH}[23]")
 
 
 def _split(unit: str) -> tuple[str, str]:
@@ -53,7 +55,8 @@ def factor(unit: str, to: str) -> float | None:
 
 def is_unit(text: str) -> bool:
     key = _split(text.strip("()[]"))[0]
-    return key in _SIZES or key in _OTHERS or bool(_RATIO.fullmatch(key))
+    is_power = _AREA_OR_VOLUME.fullmatch(key) and text.islower()  # M2 is a machine
+    return key in _SIZES or key in _OTHERS or bool(is_power or _RATIO.fullmatch(key))
 
 
 def is_heading(name: Any) -> bool:
@@ -67,7 +70,8 @@ def distinct(name: str, cells: Iterable[Any]) -> list[str]:
     # Test units are often called A, B, C, D, and "d" is a day.
     known = sum(is_unit(text) and (len(text) > 1 or text.islower()) for text in texts)
     is_label = all(re.fullmatch(r"[A-Z]|.*\d", text) for text in texts)
-    by_name = " ".join(headings.words(name)) in MEASURE_HEADINGS and not is_label
+    words = " ".join(headings.words(name))
+    by_name = (words in MEASURE_HEADINGS or "measure unit" in words) and not is_label
     return list({size(text): text for text in texts}.values()) * (
         by_name or 2 * known >= len(texts)
     )

@@ -11,7 +11,8 @@ QUALIFIERS = {
         *("blod", "non-detect", "nondetect", "non detect", "non-detected", "nondetected"),
         *("non detected", "no detect", "no-detect", "not detected", "undetected"),
         *("not detected at reporting limit", "not detected at detection limit"),
-        *("n/d", "brl", "less than"),
+        *("n/d", "brl", "less than", "not-detected", "none detected", "not detectable"),
+        *("undetectable", "tnd", "target not detected", "analyte not detected"),
     ],
     "above": [">", "gt", "alq", "aloq", "greater than"],
     "at least": [">=", "=>"],
@@ -36,8 +37,15 @@ LIMITS = [
     *("detection limit", "method detection limit", "reporting limit", "quantification limit"),
     *("quantitation limit", "limit of detection", "limit of quantification", "operating range"),
 ]
+ALSO_LIMITS = ["detection", "quantification", "quantitation", "titer min", "titer max"]
 # Words in the name of a column that holds qualifiers, or units.
 QUALIFIER_HEADINGS = ["flag", "qual", "remark"]
+# Patterns for the words in the name of an indicator of censoring.
+CENSORING_WORDS = [
+    *("[a-z]*(?:cen|cens|cnsr|censor|censored|censoring)", "(?:is|non|un)?detect(?:s|ed)?"),
+    *("^nd$", "bdl", "blq", "bql", "bloq", "(?:below|under|lt) ?(?:l?lo[dq]|m?[dr]l|limit)"),
+    *("suspended", "suspension", "run ?out", "top ?coded?"),
+]
 UNIT_HEADINGS = ["unit", "units", "uom", "einheit", "unidad", "eenheid"]
 # These names mean units of measurement, whatever the cells are. A "unit" may be a machine.
 MEASURE_HEADINGS = ["units", "uom", "unit of measure", "unit of measurement", "result unit"]
@@ -48,7 +56,12 @@ LIST_HEADINGS = ["well", "wells", "id", "ids", "code", "codes", "list", "section
 BLANKS = ("", "NA", "N/A", "#N/A", "n/a", "NaN", "NULL")
 MISSING = ["", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>"]
 # These say that a number is not known, but only missing= makes them blank.
-PLACEHOLDERS = ["unknown", "unk", "missing", "not recorded", "not measured", "nr", "ns", "nm"]
+PLACEHOLDERS = [
+    *("unknown", "unk", "missing", "not recorded", "not measured", "nr", "ns", "nm", "lost"),
+    *("not run", "not done", "not tested", "not sampled", "not analysed", "not analyzed"),
+    *("not applicable", "not available", "no data", "no sample", "no answer", "refused"),
+    *("don't know", "dont know", "do not know", "dk", "iap"),
+]
 # Beside these labels, or among codes under these headings, NA is North America, Namibia or sodium.
 PEERS_OF_NA = [
     *("eu", "eur", "europe", "emea", "apac", "apj", "asia", "asia pacific", "asia-pacific", "as"),
@@ -70,9 +83,11 @@ EVENTS = [
     ),
     (YES, NO),
 ]
-# Under these names, many textbooks put 1 for the event.
-EITHER_WAY = ["cens", "censor", "censoring", "susp"]
-NEGATIONS = ["not", "non", "no"]
+# Under a name that ends so, a yes marks a censored row: CDISC has CNSR, and R's NADA has ZincCen.
+CENSORED_ENDINGS = ["cen", "cnsr", "censor", "censored", "censoring"]
+# Under these names, many textbooks put 1 for a failure.
+EITHER_WAY = ["cens", "susp"]
+NEGATIONS = ["not", "non", "no", "un"]
 
 # Each quantity's units, as multiples of one of them. "u" stands for micro, however it is written.
 UNITS = {
@@ -102,6 +117,11 @@ UNITS = {
         **dict.fromkeys(["ft", "foot", "feet"], 0.3048),
         **dict.fromkeys(["in", "inch", "inches"], 0.0254),
     },
+    "flow": {
+        **dict.fromkeys(["m3/s", "m3/sec", "cumecs"], 1.0),
+        **dict.fromkeys(["ft3/s", "ft3/sec", "cfs"], 0.3048**3),
+        **dict.fromkeys(["l/s", "l/sec"], 1e-3),
+    },
     "time": {
         **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1 / 3600),
         **dict.fromkeys(["min", "mins", "minute", "minutes"], 1 / 60),
@@ -117,6 +137,7 @@ OTHER_UNITS = [
     *("%", "ntu", "fnu", "cycle", "cycles", "revs", "cfu", "mpn", "copies", "iu", "ppt", "su"),
     *("ph units", "\u00b0c", "\u00b0f", "degc", "degf", "pa", "kpa", "mpa", "bar", "psi", "ksi"),
     *("mmhg", "kn", "lbf", "lb", "lbs", "oz", "ml", "ul", "gal", "mv", "kv", "db", "bq", "ms"),
+    *("mmh2o", "cmh2o", "#/100ml"),
 ]
 # What may follow a unit, as in "mg/kg dry". Units convert only if they have the same basis.
 BASES = {

@@ -116,6 +116,7 @@ def _data(page: Page) -> Html:
     censored = tally.kinds[LEFT] or tally.kinds[RIGHT]
     clusters = summary.clusters_label(page.fit)
     notes = [
+        *data.notes,
         groups.counted(data.grouping),
         f"Left out for a missing value: {words.count(tally.missing, 'row')}." * bool(tally.missing),
         "A measured value counts to the precision that it was given with." * bool(tally.rounded),

@@ -347,7 +347,7 @@ def describe(fit: Overview, request: Request) -> list[str]:
     """Our own notes: the data by kind, the kind of errors, and the warnings."""
     tally = fit.data.tally
     counts = ", ".join(f"{n:.12g} {kind}" for kind, n in counts_by_kind(tally).items())
-    notes = [f"Observations: {counts}."]
+    notes = [f"Observations: {counts}.", *map(exports.one_line, fit.data.notes)]
     notes += [] if fit.data.formula is None else fit.data.formula.notes
     notes += slope_notes(fit.data) + boundary_notes(fit)
     notes += cure_notes(fit.cure, request.alpha, request.side) + spline_notes(fit.spline)
