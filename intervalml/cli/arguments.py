@@ -46,7 +46,7 @@ def _add_data_and_model(parser: argparse.ArgumentParser, ranks: bool = False) ->
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="CSV, TSV, xlsx or Parquet; a bundled data set; or - for standard input",
+        help="CSV, TSV, xlsx, Parquet, Stata or SAS; a bundled data set; or - for standard input",
     )
     parser.add_argument("formula", metavar="FORMULA", help='such as "Interval(lower, upper) ~ x"')
     parser.add_argument("--format", choices=_FORMATS, default="text")

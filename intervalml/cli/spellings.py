@@ -6,16 +6,17 @@ import ast
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, listing, name_rows, warn
+from .._errors import DataError, collect, listing, name_rows, warn
 from .._input.expressions.binding import Scope, UnknownColumn
 from .._input.expressions.comparisons import compared_texts
 from .._input.expressions.expression import Expression
-from .._input.files.reading import File
+from .._input.files.file import File
 from .._input.formula import doubts, subsets
 from .._input.formula.terms import Terms, parse_formula
 from .._input.tables.table import Table
@@ -72,10 +73,10 @@ def prepare(
     groups = [name for name in by if name not in used]  # sites 1.1 and 1.10 are two groups
     text, labels = _texts_and_labels(terms.all_expressions)
     labels += _whole_columns(terms, terms.labels)
-    text += [*terms.response.written * file.has_digits, *groups, *_worth_a_look(file, terms, used)]
+    text += [*terms.response.written * file.has_digits, *groups]
     text += [name for name in terms.response.columns if file.flag_or_unit(name)]
     in_order = sorted({*used, *text}, key=lambda name: file.positions.get(name, -1))
-    data = file.frame(in_order, text, labels, rows)
+    data = _with_those_checked(file.frame(in_order, text, labels, rows), file, terms, used)
     chosen = data if rows is None else data[rows]
     for name in groups:
         _check_labels(name, chosen[name].dropna().unique())
@@ -104,12 +105,20 @@ def _as_written(numbers: pd.Series, texts: pd.Series) -> pd.Categorical:
     return pd.Categorical(numbers.map(spellings), spellings.to_numpy())
 
 
-def _worth_a_look(file: File, terms: Terms, used: list[str]) -> list[str]:
-    """Columns of units and marks that the model does not use, but that the fit checks."""
+def _with_those_checked(data: pd.DataFrame, file: File, terms: Terms, used: list[str]) -> Any:
+    """With the columns of units and marks that the model does not use, but that the fit checks."""
     names = doubts.unit_columns(file.positions, used)
     if response := terms.response.unqualified:
         names += marks.needed([*file.positions], response, file.words)
-    return [x for x in names if x not in used and file.positions[x] not in file.grid.problems]
+    columns = dict(data.items())
+    for name in dict.fromkeys(x for x in names if x not in columns):
+        with collect(), suppress(DataError):  # no fault of a column that is not used matters
+            columns[name] = file.frame([], [name])[name]
+    if len(columns) == data.shape[1]:
+        return data
+    found = pd.DataFrame({x: columns[x] for x in sorted(columns, key=file.positions.__getitem__)})
+    found.attrs = data.attrs
+    return found
 
 
 def _chosen(file: File, subset: str, condition: Expression) -> Any:

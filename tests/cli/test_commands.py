@@ -116,7 +116,7 @@ def test_formats_keep_labels_as_text(form, run, tmp_path):
         (["cosmesi", "y ~ 1"], "Did you mean 'cosmesis'"),
         (["cosmesis", "Interval(upper, lower) ~ 1"], "rows 2, 3"),
         (["cosmesis", "Interval(lower, upper"], "bracket"),
-        (["cosmesis", "Interval(lower, upper) ~ lower", "--mean"], "--at lower=VALUE"),
+        (["locomotive", "Interval(lower, upper) ~ count", "--mean"], "--at count=VALUE"),
         (["cosmesis", "Surv(upper, 0) ~ 1"], "no maximum"),
         (["cosmesis", BOUNDS + "1", "--quantile", "95"], "between 0 and 1"),
         (["cosmesis", BOUNDS + "1", "--report", "no/such/folder.html"], "No such file"),

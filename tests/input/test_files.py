@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import intervalml as iml
-from intervalml._input.files import workbooks
+from intervalml._input.files.workbooks import sheets
 
 from ..support import close
 
@@ -128,7 +128,7 @@ def test_workbooks_that_are_refused(tmp_path, monkeypatch):
         iml.read_table(path)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(2_000_000))
-    monkeypatch.setattr(workbooks, "MAX_UNPACKED", 1_000_000)
+    monkeypatch.setattr(sheets, "MAX_UNPACKED", 1_000_000)
     with pytest.raises(iml.DataError, match="unpacks"):
         iml.read_table(path)
 

@@ -207,8 +207,8 @@ def test_arrays_with_missing_values_are_dropped_only_on_request():
 
 
 def test_arithmetic_is_that_of_r():
-    formula = BOUNDS + "0 + I((x > 0) + (x > 2)) + I(big^3) + log(upper, 2)"
-    exog = iml.NormalModel.from_formula(formula, ROWS.assign(big=10**7)).exog
+    formula = BOUNDS + "0 + I((x > 0) + (x > 2)) + I(big^3) + log(five, 2)"
+    exog = iml.NormalModel.from_formula(formula, ROWS.assign(big=10**7, five=5)).exog
     close(exog[2], [2, 1e21, np.log2(5)])
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import intervalml as iml
-from intervalml._input.files import encodings
+from intervalml._input.files import containers
 
 from ..support import close
 from .lab import LEAD, LIVES, ROWS, SITES, book, same
@@ -246,7 +246,7 @@ def test_units_of_other_columns_and_of_other_rows_raise_no_alarm():
 
 
 def test_a_file_that_unpacks_past_the_limit(monkeypatch):
-    monkeypatch.setattr(encodings, "MAX_UNCOMPRESSED", 1000)
+    monkeypatch.setattr(containers, "MAX_UNCOMPRESSED", 1000)
     with pytest.raises(iml.DataError, match="unpacks"):
         iml.read_table(io.BytesIO(gzip.compress(b"y\n" + b"1\n" * 1000)))
 

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._errors import DataError
-from ..values.notation import is_value
+from ..._errors import DataError, warn
+from ..values.notation import is_value, read_cell
 from . import blocks
 from .grid import LOOK, Grid
 
@@ -25,6 +25,9 @@ _SEPARATORS = "\t;|,"  # the first wins a tie, because a comma may be a decimal 
 _NO_SEPARATOR = "\x1f"  # for a file of one column
 _USUAL = f"{_SEPARATORS}{_NO_SEPARATOR} :~^"  # no others are read in blocks
 _LINE = re.compile(".*\n|.+")
+_USGS = re.compile(r"(?:#.*\n)+.*\n\d+[sdn](?:\t\d+[sdn])+\n")  # comments, names and widths
+# How R's write.table starts: with several names, or with one name and then a row's.
+_FROM_R = re.compile(r'"[^"\n]*"(?:( )"[^"\n]*"[ \n]|\n"[^"\n]*"([ \t;,]))')
 # Each row is padded to the widest, so one stray cell could make a small file fill the memory.
 _FAR_WIDER = 100  # times the usual row
 _MAX_PADDED = 10**7  # cells in a file that has such a row
@@ -32,9 +35,16 @@ _MAX_PADDED = 10**7  # cells in a file that has such a row
 LONG = 30_000  # characters to a column, from which a file is quicker to read in blocks
 
 
+def _blank_lines(text: str) -> int:
+    """How many the text starts with."""
+    first = re.search("[^\n]", text)
+    return len(text) if first is None else first.start()
+
+
 def _sample(text: str, separator: str) -> list[list[str]]:
     """The first rows, or none if a cell is implausibly long, as with the wrong separator."""
-    lines = _LINE.finditer(text, 0, max(1_000_000, 4 * text.find("\n")))
+    start = _blank_lines(text)
+    lines = _LINE.finditer(text, start, start + max(1_000_000, 4 * text.find("\n", start)))
     reader = csv.reader((line[0] for line in lines), delimiter=separator, skipinitialspace=True)
     try:
         return list(itertools.islice(reader, LOOK))
@@ -58,17 +68,36 @@ def _fit(rows: list[list[str]]) -> float:
     return widths[width] / len(rows) if widths.total() > 1 or len(rows) == 1 else 0
 
 
+def _separator(text: str) -> str:
+    from_r = _FROM_R.match(text)
+    if from_r and _has_row_names(_sample(text, from_r[1] or from_r[2])):
+        return from_r[1] or from_r[2]
+    fits = {each: _fit(_sample(text, each)) for each in _SEPARATORS}
+    if best := max(fits.values()):
+        return next(x for x in fits if fits[x] >= 0.8 * best)
+    return " " if (from_r and from_r[1]) or _is_spaced(_sample(text, " ")) else _NO_SEPARATOR
+
+
+def _is_spaced(rows: list[list[str]]) -> bool:
+    """Whether spaces part several numbers in each row, and not those of one value as in 1 200."""
+    names, *rows = [row for row in rows if row] or [[]]
+    if {len(row) - len(names) for row in rows} not in ({0}, {1}):
+        return False
+    several = (sum(map(is_value, row)) > 1 and not read_cell(" ".join(row)).amounts for row in rows)
+    return 2 * sum(several) > len(rows)
+
+
 def read_grid(text: str, separator: str | None, as_text: Collection[str] = ()) -> Grid:
     """``as_text`` names columns whose digits will be wanted, which saves parsing them twice."""
     stated = re.match(r'"?sep=(.)"?\n', text)
     if stated:
         separator, text = separator or stated[1], text[stated.end() - 1 :]
-    if separator is None:
-        fits = {each: _fit(_sample(text, each)) for each in _SEPARATORS}
-        best = max(fits.values())
-        separator = next(x for x in fits if fits[x] >= 0.8 * best) if best else _NO_SEPARATOR
+    if _USGS.match(text):  # its comments may hold any sign
+        separator, text = separator or "\t", re.sub("(?m)^#.*", "", text)
+    separator = _separator(text) if separator is None else separator
     if len(separator) != 1:
         raise ValueError(f"sep is one character, not {separator!r}.")
+    text = _with_name_for_row_names(text, separator)
     mark = re.escape(separator)
     lone_quote = re.compile(rf'(?:^|(?<={mark})) *" *(?={mark}|$)', re.MULTILINE)
     try:
@@ -79,6 +108,31 @@ def read_grid(text: str, separator: str | None, as_text: Collection[str] = ()) -
     return _parse(lone_quote.sub('""""', text), separator, as_text)  # they were ditto marks
 
 
+def _has_row_names(rows: list[list[str]]) -> bool:
+    """Whether every row has a cell more than the header, and starts with a name of its own."""
+    names, *rows = [row for row in rows if row] or [[]]
+    are_longer = all(len(row) == len(names) + 1 for row in rows)
+    are_distinct = len({row[0] for row in rows}) == len(rows)
+    return are_longer and are_distinct and any(row[-1].strip() for row in rows)
+
+
+def _with_name_for_row_names(text: str, separator: str) -> str:
+    """R's ``write.table`` has no cell above its row names. They get the name that R would give."""
+    rows = _sample(text, separator)
+    if not _has_row_names(rows):
+        return text
+    if not re.match('".*\n"', text):
+        # Without R's quotation marks, a comma could be a decimal mark, and a word a stray remark.
+        if separator == "," or not all(row[0].isdecimal() for row in rows[1:] if row):
+            return text
+        warn(
+            "The header has one name too few, so the first column is taken for R's row names. If "
+            "it is the last column that lacks a name, give it one."
+        )
+    start = _blank_lines(text)
+    return f"{text[:start]}row.names{separator}{text[start:]}"
+
+
 def _parse(text: str, separator: str, as_text: Collection[str]) -> Grid:
     rows = _sample(text, separator)
     if not rows and text.strip():
@@ -87,8 +141,9 @@ def _parse(text: str, separator: str, as_text: Collection[str]) -> Grid:
     width = max(map(len, rows), default=0) + 1  # the spare column catches a row that is too long
     usual = max(widths, key=widths.__getitem__, default=1)
     if width > _FAR_WIDER * usual and width * text.count("\n") > _MAX_PADDED:
+        number = 1 + _blank_lines(text) + [*map(len, rows)].index(width - 1)
         raise DataError(
-            f"Row {1 + [*map(len, rows)].index(width - 1)} has {width - 1:,} cells, where most "
+            f"Row {number} has {width - 1:,} cells, where most "
             f"rows have {usual}. Remove its stray cells and separators."
         )
     if len(text) >= LONG * usual and separator in _USUAL:

@@ -1,15 +1,10 @@
-"""A file's bytes as text, whatever their compression and encoding."""
+"""A file's bytes as text, whatever their encoding."""
 
 from __future__ import annotations
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import re
-import zlib
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,12 +12,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._errors import DataError, warn
 
-MAX_UNCOMPRESSED = 2_000_000_000  # bytes
-
-_PIECE = 2**20  # bytes that are unpacked at a time
-_GZIP_RATIO = 1032  # the most that its method can compress
-_USUAL_RATIO = 50  # that tables seldom pass. Past it, a second unpacking is quick
-_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+_NOT_TEXT = "The file is not text, nor of a format that is read. Save it as CSV, TSV or xlsx."
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,44 +32,10 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def uncompressed(raw: bytes) -> bytes:
-    """A file that may pass the limit is only measured at first, and unpacked again if it fits."""
-    module = next((each for start, each in _COMPRESSIONS.items() if raw.startswith(start)), None)
-    if module is None:
-        return raw
-    too_large = f"unpacks to over {MAX_UNCOMPRESSED // 10**6:,} MB"
-    # A gzip ends with its size modulo 2 ** 32, but one that was cut short ends with any number.
-    stated = int.from_bytes(raw[-4:], "little") if module is gzip else 0
-    if MAX_UNCOMPRESSED < stated <= _GZIP_RATIO * len(raw):
-        raise DataError(
-            f"The file says that it {too_large}. Read it with Dask. If it should be smaller, it is "
-            "damaged: fetch it again."
-        )
-    source, kept, size = io.BytesIO(raw), io.BytesIO(), 0
-    try:
-        with module.open(source) as file:
-            while piece := file.read(_PIECE):
-                size += len(piece)
-                if size > MAX_UNCOMPRESSED:
-                    raise DataError(f"The file {too_large}. Read it with Dask.")
-                projected = size * len(raw) / source.tell()
-                if projected > min(MAX_UNCOMPRESSED, _USUAL_RATIO * len(raw)):
-                    kept.close()
-                if not kept.closed:
-                    kept.write(piece)
-            if not kept.closed:
-                return kept.getvalue()
-            file.seek(0)
-            return file.read(size)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise DataError(f"The compressed file is damaged ({error}). Fetch it again.") from None
-
-
 def decode(raw: bytes, encoding: str | None) -> str:
     encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    start = raw[:4096]
-    if encoding is None and start.count(0) > len(start) / 5:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if encoding is None and b"\0" in raw:
+        encoding = _unmarked_utf16(raw[:4096])
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError:
@@ -91,9 +47,17 @@ def decode(raw: bytes, encoding: str | None) -> str:
             ) from None
         text = _legacy(raw, error.start)
     if "\0" in text:
-        raise DataError("The file is not text. Save it as CSV, TSV or xlsx.")
+        raise DataError(_NOT_TEXT)
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return io.IncrementalNewlineDecoder(None, True).decode(text, True) if "\r" in text else text
+
+
+def _unmarked_utf16(start: bytes) -> str:
+    """Its zero bytes are mostly every other one. Any other file that has some is no text."""
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if even + odd <= len(start) / 5 or min(even, odd) > max(even, odd) / 5:
+        raise DataError(_NOT_TEXT)
+    return "utf-16-le" if odd > even else "utf-16-be"
 
 
 def _legacy(raw: bytes, start: int) -> str:

@@ -29,8 +29,10 @@ class Grid:
     numbers: Array  # of the rows, as a spreadsheet counts them
     separator: str | None  # None for a workbook
     stored: Array | None = None  # a workbook's numbers, with NaN for text
-    problems: dict[int, str] = field(default_factory=dict)  # why a column cannot be read
+    # Why a cell cannot be read, by its column's position and its row's number.
+    faults: dict[int, dict[int, str]] = field(default_factory=dict)
     sheets: tuple[str, ...] = ()  # this one, and then the workbook's others
+    hidden: tuple[int, ...] = ()  # the numbers of the rows that the sheet does not show
     column_numbers: tuple[int, ...] = ()  # a workbook's, from 1, as blank ones may be left out
     varies: Array | None = None  # whether a text stands for cells with other digits too
     packed: dict[int, Array] = field(default_factory=dict)  # the cells of the columns with such

@@ -16,6 +16,7 @@ from ..values.notation import is_value, read_cell
 from ..values.vocabulary import BLANKS, DITTO, PLACEHOLDERS
 from .grid import LOOK, Grid
 
+_WIDTH = re.compile(r"\d+[sdn]")
 _NO_HEADER = (
     "Add a first row with the columns' names, or pass header=0 to call them V1, V2 and so on."
 )
@@ -101,7 +102,7 @@ def _shape(text: str) -> str:
 
 
 def split(grid: Grid, header: int) -> tuple[list[str], Grid]:
-    """The names, and the rows below them less a row of units and any repeats of the header."""
+    """The names, and the rows below them less any of units or widths, and repeats of the header."""
     if header == 0:
         return [""] * grid.codes.shape[1], grid
     if header not in grid.numbers:
@@ -109,9 +110,18 @@ def split(grid: Grid, header: int) -> tuple[list[str], Grid]:
     at = int(grid.numbers.searchsorted(header))
     body = grid.take(slice(at + 1, None))
     data = ~grid.rows_like(at)[at + 1 :]
-    if len(data) > 1 and _is_row_of_units(body.take(slice(LOOK))):
+    if len(data) > 1 and _is_row_of_widths(body.take(slice(LOOK))):
+        data &= ~body.rows_like(0)
+    elif len(data) > 1 and _is_row_of_units(body.take(slice(LOOK))):
         data[0] = False
     return grid.row(at), body if data.all() else body.take(data)
+
+
+def _is_row_of_widths(top: Grid) -> bool:
+    """USGS gives each column's width and type, such as 15s and 10d, above plain numbers too."""
+    cells = [text for text in top.row(0) if text]
+    are_widths = len(cells) > 1 and all(map(_WIDTH.fullmatch, cells))
+    return are_widths and bool((_value_columns(top, top.values(), 0) & top.filled[0]).any())
 
 
 def _is_row_of_units(body: Grid) -> bool:

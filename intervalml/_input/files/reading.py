@@ -4,36 +4,23 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._core.arrays import Array
-from ..._errors import (
-    DataError,
-    check_choice,
-    check_count,
-    collect,
-    listing,
-    name_rows,
-    suggest,
-    warn,
-)
-from ..._progress import progress
-from . import decimal_marks, delimited, encodings, layout, parquet, workbooks
-from .cells import Cells
+from ..._errors import DataError, check_choice, check_count, listing, name_rows, warn
+from . import containers, delimited, encodings, layout
+from .file import File, TypedFile
 from .grid import Grid
-from .plain_numbers import Plain
-from .summary_rows import Found, find
+from .summary_rows import Found
+from .typed import parquet, sas, stata
+from .workbooks import sheets
 
 _DROP, _KEEP = 'summary_rows="drop"', 'summary_rows="keep"'
-_FEW_COLUMNS = 50  # that are not copied into one block; pandas warns of a frame in 100 pieces
-_MANY_CELLS = 100_000  # fewer never take long enough to be worth loading a progress bar
 
 
 def read_table(
@@ -49,15 +36,16 @@ def read_table(
     sheet: str | int | None = None,
     summary_rows: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx or Parquet file, which may be compressed. See :doc:`/files`.
+    """Read a CSV, TSV, xlsx, Parquet, Stata or SAS file, which may be compressed.
 
-    A column of plain numbers becomes numeric. Any other stays text, for `parse_values`. A
-    Parquet file's columns keep their types, and only ``text``, ``missing``, ``skip_footer`` and
-    ``decimal`` apply to it.
+    A column of plain numbers becomes numeric. Any other stays text, for `parse_values`. The last
+    three formats keep their columns' types, and only ``text``, ``missing``, ``skip_footer`` and
+    ``decimal`` apply to them. See :doc:`/files`.
 
     Parameters
     ----------
     path : path or open file
+        A path may also be that of a folder of Parquet files.
     text : str or list of str
         Columns to keep as text in any case, so that they keep their digits.
     missing : str or list of str
@@ -111,169 +99,6 @@ def _listed(given: Any) -> list[Any]:
     return [given] if np.isscalar(given) else list(given)
 
 
-@dataclass(frozen=True)
-class File:
-    """The rows of data in a file. A column is examined only when it is asked for."""
-
-    grid: Grid  # of those rows alone
-    positions: dict[str, int]  # of the columns in the grid, by name
-    repeated: dict[str, list[str]]  # what the columns that shared a name are now called
-    header: int  # the number of its row, or 0
-    missing: Sequence[str]
-    decimal: str | None
-
-    has_digits: ClassVar[bool] = True  # its numbers are written, so they show their rounding
-
-    def _check_name(self, name: str) -> None:
-        if name not in self.positions:
-            raise DataError(f"The file has no column {name!r}. {suggest(name, self.positions)}")
-
-    def cells(self, name: str) -> Cells:
-        self._check_name(name)
-        cells = self._written(name)
-        return cells.without_numbers(self.missing, cache(lambda: self._mark(cells)))
-
-    def words(self, name: str) -> list[str]:
-        """Enough of a column's cells to tell whether they are flags, which numbers are not."""
-        return [] if self._plain(name) else self.cells(name).texts
-
-    def flag_or_unit(self, name: str) -> str | None:
-        return None if self.grid.stored is None else self.cells(name).flag_or_unit
-
-    def _written(self, name: str) -> Cells:
-        if name not in self._examined:
-            self._examined[name] = Cells.of(name, self.grid, self.positions[name], self.missing)
-        return self._examined[name]
-
-    @cached_property
-    def _examined(self) -> dict[str, Cells]:
-        return {}
-
-    def _plain(self, name: str) -> Plain | None:
-        """A column that the parser converted, if its numbers can be used as they are."""
-        at, grid = self.positions.get(name, -1), self.grid
-        if at in grid.converted and name not in self._plains:
-            span = grid.converted[at].span(grid.numbers)
-            above, below = (
-                grid.texts[x].tolist()
-                for x in np.split(grid.codes[:, at], [span.start, span.stop])[::2]
-            )
-            plain = grid.converted[at].with_ends(grid.numbers, above, below, self.missing)
-            is_overruled = plain and plain.mark and self.decimal not in (None, plain.mark)
-            self._plains[name] = None if is_overruled else plain
-        return self._plains.get(name)
-
-    def _part(self, name: str, rows: slice) -> Cells:
-        return Cells.of(name, self.grid.take(rows), self.positions[name], self.missing)
-
-    @cached_property
-    def _plains(self) -> dict[str, Plain | None]:
-        return {}
-
-    @cached_property
-    def _witness(self) -> decimal_marks.Witness | None:
-        def telling(name: str) -> Cells:
-            plain = self._plain(name)
-            return self._written(name) if plain is None else self._part(name, slice(plain.above))
-
-        return decimal_marks.witness(map(telling, self.positions))
-
-    def _mark(self, cells: Cells) -> str | None:
-        return self.decimal or decimal_marks.settle(
-            cells, self.grid.separator, lambda: self._witness
-        )
-
-    def summaries(self) -> Found:
-        names = {at: name for name, at in self.positions.items()}
-
-        @cache
-        def column(at: int) -> tuple[Cells, str]:
-            with collect():  # a column that is not used is not warned of
-                cells = self.cells(names[at])
-                return cells, self._mark(cells) or "."
-
-        def measure(at: int, rows: Array) -> Any:
-            if (plain := self._plain(names[at])) is None:
-                return column(at)[0].measure(rows, column(at)[1])
-            values = plain.values[rows]
-            if len(rows) == 1 and not np.isnan(values[0]):  # its last digit is wanted too
-                cell = self._part(names[at], slice(rows[0], rows[0] + 1))
-                return cell.measure(np.zeros(1, int), plain.mark or ".")
-            return values, np.broadcast_to(np.nan, len(rows)), 0 * values
-
-        return find(self.grid, list(self.positions), measure)
-
-    def frame(
-        self,
-        names: Sequence[str],
-        text: Collection[str] = (),
-        labels: Collection[str] = (),
-        rows: Array | None = None,
-    ) -> pd.DataFrame:
-        """Some columns, indexed by the rows' numbers.
-
-        Those in ``text`` keep their digits, and those in ``labels`` are known to name groups. The
-        mask ``rows`` has the only rows that decide a column's type.
-        """
-        columns, marks = {}, {}
-        wanted, is_long = [*dict.fromkeys([*names, *text])], self.grid.codes.size > _MANY_CELLS
-        for name in progress(wanted, "Reading columns") if is_long else wanted:
-            if name not in text and name not in labels and (plain := self._plain(name)):
-                columns[name] = plain.typed()
-                continue
-            cells = self.cells(name)
-            if self.positions[name] in self.grid.problems:
-                raise DataError(self.grid.problems[self.positions[name]])
-            mark = self._mark(cells)
-            cells = cells if name in text else cells.without_unit()
-            cells = cells if rows is None else cells.judged_by(rows)
-            as_numbers = cells.is_numeric and name not in text
-            if as_numbers and not (name in labels and cells.tells_numbers_apart(mark or ".")):
-                columns[name] = cells.numbers(mark)
-                continue
-            columns[name] = cells.text(mark or ".", keep=name in text, is_label=name in labels)
-            if cells.needs_mark:
-                marks[name] = mark or "?"
-        frame = pd.DataFrame(columns, self.grid.numbers, copy=len(columns) > _FEW_COLUMNS)
-        # With these, the text is read by the same marks wherever it is parsed.
-        if marks:
-            frame.attrs["decimals"] = marks
-        stated = {self.decimal} if self.decimal else set(marks.values())
-        if stated in ({"."}, {","}):
-            frame.attrs["decimal"] = stated.pop()
-        return frame
-
-
-@dataclass(frozen=True)
-class _ParquetFile(File):
-    """Its names and types are stored, so there is nothing to work out, and its grid is empty."""
-
-    columns: parquet.Columns
-
-    has_digits: ClassVar[bool] = False
-
-    def words(self, name: str) -> list[str]:
-        column = self.columns.column(name)
-        is_text = pd.api.types.infer_dtype(column) in ("string", "categorical")
-        texts = column.unique() if is_text else []
-        return ["" if pd.isna(text) else str(text) for text in texts]
-
-    def frame(
-        self,
-        names: Sequence[str],
-        text: Collection[str] = (),
-        labels: Collection[str] = (),
-        rows: Array | None = None,
-    ) -> pd.DataFrame:
-        wanted = dict.fromkeys([*names, *text])
-        for name in wanted:
-            self._check_name(name)
-        columns = {name: self.columns.column(name, name in text).array for name in wanted}
-        frame = pd.DataFrame(columns, np.arange(1, self.columns.height + 1))
-        frame.attrs.update({"decimal": self.decimal} if self.decimal else {})
-        return frame
-
-
 def load(
     source: Any,
     missing: Any = (),
@@ -292,18 +117,15 @@ def load(
         check_choice("summary_rows", summary_rows, ["drop", "keep"])
     missing = [str(each).strip() for each in _listed(missing)]
     skip_footer = check_count("skip_footer", skip_footer, 0)
-    raw, is_text = _read_bytes(source)
-    if parquet.is_parquet(raw):
+    raw, is_text = _contents(source)
+    if typed := _typed_format(raw):
         unused = {"sep": sep, "encoding": encoding, "header": header, "sheet": sheet}
         unused["summary_rows"] = None if summary_rows == "keep" else summary_rows
         if given := [name for name, value in unused.items() if value is not None]:
-            raise ValueError(f"{given[0]}= does not apply to a Parquet file. Leave it out.")
-        columns = parquet.Columns(raw, missing, skip_footer)
-        positions = {name: at for at, name in enumerate(columns.names)}
-        empty = Grid.of(np.empty((0, 0), object), np.arange(0), None)
-        return _ParquetFile(empty, positions, {}, 0, missing, decimal, columns)
-    if raw.startswith(b"PK\x03\x04"):
-        grid = workbooks.read_grid(raw, sheet).without_blank_rows()
+            raise ValueError(f"{given[0]}= does not apply to a {typed.format} file. Leave it out.")
+        return TypedFile.of(typed(raw, missing, skip_footer), decimal)
+    if raw.startswith(containers.ZIP):
+        grid = sheets.read_grid(raw, sheet).without_blank_rows()
     else:
         text = encodings.decode(raw, "utf-8" if is_text else encoding)
         del raw  # a long file is not held twice
@@ -317,6 +139,11 @@ def load(
     positions, repeated = _name_columns(names, body, header)
     if not len(body.numbers):
         raise DataError(f"The file has no rows below its header ({listing(list(positions))}).")
+    if hidden := body.numbers[np.isin(body.numbers, grid.hidden)].tolist() if grid.hidden else []:
+        warn(
+            f"The sheet hides {name_rows(hidden)}, by a filter or by hand. Hidden rows are read "
+            "like the others. To leave them out, delete them or pass subset=."
+        )
     body = layout.without_dittos(body)
     file = File(body, positions, repeated, header, missing, decimal)
     if summary_rows == "keep":
@@ -331,17 +158,21 @@ def load(
     return replace(file, grid=body.take(is_data))
 
 
-def _read_bytes(source: Any) -> tuple[bytes, bool]:
-    """Also whether the source gave text, which is then in UTF-8."""
-    is_path = isinstance(source, str | os.PathLike)
-    raw = Path(source).expanduser().read_bytes() if is_path else source.read()
+def _contents(source: Any) -> tuple[Any, bool]:
+    """Bytes, or a folder's path. Also whether the source gave text, which is then in UTF-8."""
+    path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
+    if path is not None and path.is_dir():
+        return path, False
+    raw = source.read() if path is None else path.read_bytes()
     is_text = isinstance(raw, str)
-    raw = encodings.uncompressed(raw.encode() if isinstance(raw, str) else raw)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(
-            "The file is an old xls workbook, or has a password. Save it as xlsx or CSV."
-        )
-    return raw, is_text
+    return containers.unpacked(raw.encode() if isinstance(raw, str) else raw), is_text
+
+
+def _typed_format(raw: bytes | Path) -> Any:
+    """The class that reads a file whose names and types are stored, or None for any other."""
+    if isinstance(raw, Path) or parquet.is_parquet(raw):
+        return parquet.Parquet
+    return stata.Stata if stata.is_stata(raw) else sas.Sas if sas.is_sas(raw) else None
 
 
 def _name_columns(
@@ -358,8 +189,9 @@ def _name_columns(
         if header and at > last_named and body.separator is not None:
             raise DataError(
                 f"There are more cells than the header in row {header} has names, in "
-                f"{name_rows(body.numbers[filled[:, at]])}. Name the column, put quotes around a "
-                "cell that holds the separator, or pass header=."
+                f"{name_rows(body.numbers[filled[:, at]])}. Name the column, which is the first "
+                "if it has R's row names. Or put quotes around a cell that holds the separator, or "
+                "pass header=."
             )
         number = body.column_numbers[at] if body.column_numbers else at + 1
         own = name or (f"Unnamed: {number - 1}" if header else f"V{number}")

@@ -18,7 +18,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..values import notation, units
 from ..values.vocabulary import ALSO_LABELS, FILLERS, SUMMARY_ROWS
-from .grid import LOOK, Grid
+from .grid import Grid
 
 _STATISTICS: dict[str, Callable[[Array], float]] = {
     "sum": np.sum,
@@ -41,6 +41,7 @@ _LONGEST = 40  # characters in a label
 _COLUMNS = 12  # that are checked against the arithmetic
 _FOOT = 12  # rows in which a block of summaries may start
 _CONVINCING = 30  # odds against a chance match: a sum of 4.4 has them, and one of 3 does not
+_CONVINCING_MEAN = 150  # the same for a mean that nothing else marks, as values crowd around theirs
 
 # For a column and some rows: each value, the size of its last digit, and whether it is a limit.
 Measure = Callable[[int, Array], Sequence[Array] | Array]
@@ -57,6 +58,7 @@ class Found(NamedTuple):
 class _Label(NamedTuple):
     word: str
     rest: str  # which says what is summed up, as in "North total", or is a name, as in "Total Pb"
+    is_supposed: bool = False  # the row has no such label, and is only tried as if it had
 
     @property
     def statistics(self) -> list[str]:
@@ -147,20 +149,40 @@ def find(body: Grid, names: list[str], measure: Measure) -> Found:
 
 
 def _find_unlabelled(body: Grid, measure: Measure, found: Found) -> None:
-    """Sums that are blank where the data have a label, or that end a short table of numbers."""
+    """Sums and means that are blank where the data have a label, or that end the table."""
     column, last = int(body.filled[0].argmax()), len(body.codes) - 1
-    is_blank = not body.filled[last, column]
-    if not is_blank and not (3 <= last < LOOK and all(map(_could_be_sum, body.row(last)))):
+    is_last = np.arange(last + 1) == last
+
+    def odds(is_label: Array, family: list[int], word: str, column: int = column) -> float:
+        labels = _Rows(is_label, np.zeros(is_label.sum(), int), [_Label(word, "", True)])
+        return _Column(body, column, labels, [], measure, found).odds(family)
+
+    if not body.filled[last, column]:
+        is_blank = ~body.filled[:, column]
+        for family, word in (np.flatnonzero(is_blank).tolist(), "overall"), ([last], "sum"):
+            if (chance := odds(is_blank, family, word)) > 1:
+                where = found.summaries if chance >= _CONVINCING else found.doubtful
+                where.update(dict.fromkeys(family, ""))
+                return
+    if last < 3:
         return
-    is_label = ~body.filled[:, column] if is_blank else np.arange(last + 1) == last
-    labels = _Rows(is_label, np.zeros(is_label.sum(), int), [_Label("", "")])
-    search = _Column(body, column, labels, [], measure, found)
-    for family in list(labels), [last]:
-        odds = search.odds(family)
-        if odds >= _CONVINCING or (is_blank and odds > 1):
-            is_sure = is_blank and odds >= _CONVINCING
-            (found.summaries if is_sure else found.doubtful).update(dict.fromkeys(family, ""))
-            return
+    label = body.cell(last, column)
+    is_number = _could_be_sum(label)
+    if not is_number and _form(label) in (_form(body.cell(at, column)) for at in (0, last - 1)):
+        return  # it is named as the rows above are
+    if not is_number and np.count_nonzero(body.rows_like(last, slice(column, column + 1))) > 1:
+        return
+    # A serial number may go on beside a sum, which is seldom chance. A mean must hold throughout.
+    is_sum = (
+        all(map(_could_be_sum, body.row(last)[column + 1 :]))
+        and odds(is_last, [last], "sum") >= _CONVINCING
+    )
+    if is_sum or odds(is_last, [last], "mean", column - is_number) >= _CONVINCING_MEAN:
+        found.doubtful[last] = "" if is_number else label
+
+
+def _form(label: str) -> str:
+    return re.sub(r"\d+", "9", label)
 
 
 def _could_be_sum(text: str) -> bool:
@@ -310,12 +332,15 @@ class _Column:
             if (values == shown).all():
                 odds.append(1.0)
             elif _agrees(statistic, values, is_limit == 1, shown, digit):
-                is_a_value = statistic in ("min", "max", "median")
+                # With no label to say otherwise, a mean may be one more value among the others.
+                is_a_value = statistic in ("min", "max", "median") or (
+                    statistic == "mean" and self.rows[at].is_supposed
+                )
                 room = np.nanmax(values) - np.nanmin(values) if is_a_value else abs(shown)
                 odds.append(max(room / digit, 2))
             elif column > self.column or statistic in _OFTEN_TIED:  # before the label is a serial
                 return 0
-        return float(np.prod(np.minimum(odds, _CONVINCING))) if odds else 0
+        return float(np.prod(np.minimum(odds, _CONVINCING_MEAN))) if odds else 0
 
 
 def _agrees(statistic: str, values: Array, is_limit: Array, shown: float, digit: float) -> bool:

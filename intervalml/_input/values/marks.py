@@ -74,7 +74,8 @@ def needed(
     """The columns of a file that `find` would look at. ``cells`` gives one's distinct cells."""
 
     def with_marks(name: Any) -> list[str]:
-        return [text for text in cells(name) if _is_mark(text)]
+        texts = cells(name)
+        return [] if _has_numbers(texts) else [text for text in texts if _is_mark(text)]
 
     found = [*_worth_reading(names, response, with_marks)]
     owners = (_named_after(name, names) for name in found)
@@ -119,6 +120,10 @@ def _is_mark(cell: Any) -> bool:
     text = _text(cell)
     is_qualifier = qualifiers.meaning(text) not in (None, "measured")
     return is_qualifier or bool(_SAYS_CENSORED.fullmatch(text.lower()))
+
+
+def _has_numbers(cells: list[Any]) -> bool:
+    return any(notation.read_cell(_text(cell)).amounts for cell in cells)
 
 
 def _names_censoring(name: Any) -> bool:
@@ -186,7 +191,7 @@ class _Candidate:
         marks = Marks(self.name, cells, "")
         if qualifiers.is_heading(self.name) or _names_censoring(self.name):
             return marks
-        if any(notation.read_cell(_text(cell)).amounts for cell in self.filled):
+        if _has_numbers(self.filled):
             return None  # it is a column of values, with non-detects of its own
         if self._speak_for_themselves(cells):
             return marks
@@ -213,9 +218,8 @@ class _Candidate:
         by_censoring = _names_censoring(self.name)
         texts = [_text(cell).lower() for cell in self.filled]
         are_codes = all(text in _CODES for text in texts)
-        has_numbers = any(notation.read_cell(text).amounts for text in texts)
         are_qualifiers = not are_codes and all(map(qualifiers.meaning, texts))
-        if (has_numbers and not are_codes) or are_qualifiers or units.is_heading(self.name):
+        if (_has_numbers(texts) and not are_codes) or are_qualifiers or units.is_heading(self.name):
             return None
         if not 0 < len(texts) <= (_MOST_CODES if by_censoring else 2):
             return None

@@ -44,9 +44,10 @@ _AMOUNT = re.compile(
     rf"([+-]?)([{CURRENCY}]?) ?([+-]?)({_DIGITS}|inf(?:inity)?) ?({_UNIT})?", re.IGNORECASE
 )
 
-_BELOW = rf"<=?|=<|lt(?= ?[{CURRENCY}]| )|(?:less|fewer|younger|not? more) than|under|below|up to|at most"
+_APART = rf"(?=[ {CURRENCY}])"  # LT1 and GT2 are labels
+_BELOW = rf"<=?|=<|lt{_APART}|(?:less|fewer|younger|not? more) than|under|below|up to|at most"
 _FROM = r">=|=>|at least|not? less than"
-_ABOVE = rf">|gt(?= ?[{CURRENCY}]| )|(?:more|greater|older) than|over|above"
+_ABOVE = rf">|gt{_APART}|(?:more|greater|older) than|over|above"
 _FORMS = [
     (kind, re.compile(pattern, re.IGNORECASE))
     for kind, pattern in [

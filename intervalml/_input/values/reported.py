@@ -186,8 +186,8 @@ class Reading:
         """Only a placeholder is offered to ``missing=``: an unknown word may be a non-detect."""
         if not unread.any():
             return
-        texts = (str(column.texts[code]) for code in np.unique(column.codes[unread]))
-        gap = next(filter(notation.is_placeholder, texts), None)
+        cells = (column.texts[code] for code in np.unique(column.codes[unread]))
+        gap = next((x for x in cells if isinstance(x, str) and notation.is_placeholder(x)), None)
         column.refuse_rows(
             unread,
             "Some values cannot be read",

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import intervalml as iml
-from intervalml._input.files import parquet
+from intervalml._input.files.typed import parquet
 
 LAB = {
     "lead": ["1.20", "<0.2", "3.5", None, "0.84", "lost", "2.2", "0.51"],

@@ -13,7 +13,7 @@ import pytest
 
 import intervalml as iml
 from intervalml._input.expressions import functions
-from intervalml._input.files import encodings
+from intervalml._input.files import containers
 from intervalml._input.tables import sizes
 
 
@@ -139,7 +139,7 @@ def test_too_many_replicates_are_refused(pumps, monkeypatch):
 
 @pytest.mark.parametrize("module", [gzip, bz2, lzma])
 def test_a_file_that_unpacks_too_far_is_not_held(module, monkeypatch):
-    monkeypatch.setattr(encodings, "MAX_UNCOMPRESSED", 40_000_000)
+    monkeypatch.setattr(containers, "MAX_UNCOMPRESSED", 40_000_000)
     packed = module.compress(b"7" * 2_000_000) * 25  # no one stream says how large they all are
     with memory_below(20), pytest.raises(iml.DataError, match="unpacks to over 40 MB"):
         iml.read_table(io.BytesIO(packed))
@@ -148,11 +148,11 @@ def test_a_file_that_unpacks_too_far_is_not_held(module, monkeypatch):
 @pytest.mark.parametrize("module", [gzip, bz2, lzma])
 def test_a_file_that_packs_unusually_well_is_unpacked_whole(module):
     text = b"depth\n" + b"4\n" * 700_000 + b"5\n"
-    assert encodings.uncompressed(module.compress(text) * 2) == text * 2
+    assert containers.unpacked(module.compress(text) * 2) == text * 2
 
 
 def test_a_gzip_that_states_its_size_is_not_unpacked(monkeypatch):
-    monkeypatch.setattr(encodings, "MAX_UNCOMPRESSED", 10**6)
+    monkeypatch.setattr(containers, "MAX_UNCOMPRESSED", 10**6)
     with pytest.raises(iml.DataError, match="says that it unpacks to over 1 MB"):
         iml.read_table(io.BytesIO(gzip.compress(b"1.5\n" * 10**6)))
 

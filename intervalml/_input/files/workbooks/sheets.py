@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import io
+import itertools
 import math
-import re
 import zipfile
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import timedelta
@@ -16,20 +16,27 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import DataError, ignoring, suggest, warn
-from ..._progress import progress
-from ..values import units
-from ..values.notation import is_value
-from .grid import Grid
-from .number_formats import Shown, show_duration, show_number, show_text
+from ...._errors import DataError, ignoring, suggest, warn
+from ...._progress import progress
+from ...values import units
+from ...values.notation import is_value, read_cell
+from ..grid import Grid
+from . import markup
+from .number_formats import Shown, refused, show_duration, show_number, show_text
 
 MAX_UNPACKED = 500_000_000  # bytes
 MAX_CELLS = 50_000_000
 
-_MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s+ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"')
-_FORMULA = re.compile(rb"f[\s/>](?<=[<:]f.)", re.DOTALL)  # the tag; it is found faster by its f
 _LONG = 10**6  # bytes of a sheet from which it is worth loading a progress bar
 _REMEMBERED = 2**16  # values, with what their formats show of them
+_UNCALCULATED = refused(
+    "The formula in cell {} has no stored result. Open the workbook in a spreadsheet, recalculate "
+    "it and save it again."
+)
+_CONDITIONAL = refused(
+    "A conditional format may show cell {} as a bound. Put that in the cell's own format, or save "
+    "the sheet as CSV."
+)
 Place = tuple[int, int]  # row and column, from 1
 
 
@@ -47,9 +54,12 @@ def read_grid(raw: bytes, sheet: str | int | None) -> Grid:
                 raise DataError(
                     f"The workbook unpacks to over {MAX_UNPACKED // 10**6} MB. Save it as CSV."
                 )
+            usual = markup.transitional(archive) or raw
 
             def opened(data_only: bool) -> Any:
-                book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=data_only)
+                book = openpyxl.load_workbook(
+                    io.BytesIO(usual), read_only=True, data_only=data_only
+                )
                 return stack.enter_context(closing(book))
 
             with ExitStack() as stack:
@@ -81,14 +91,16 @@ def _choose(
     for title in chosen:
         source = archive.read(values[title]._worksheet_path)
         cells, empty = _read_cells(values[title], source)
-        # Going through the formulas takes as long again.
-        has_formulas = empty and (_FORMULA.search(source) or b"\0" in source[:4])  # as in UTF-16
-        problems = _formulas_among(empty, formulas()[title]) if has_formulas else {}
-        if not (cells or problems):
+        # Some writers store 0 for every result, and ask for a calculation on loading.
+        zeros = {x for x in cells if cells[x].stored == 0} if markup.is_stale(archive) else set()
+        if (empty or zeros) and markup.has_formulas(source):  # which take as long again to read
+            cells.update(_uncalculated(formulas()[title], empty, zeros))
+        if not cells:
             continue
+        _refuse_conditional(cells, source, values)
         _fill_merged(cells, source)
         others = [each for each in chosen if each != title]
-        grid = replace(_as_grid(cells, problems), sheets=(title, *others))
+        grid = replace(_as_grid(cells), sheets=(title, *others), hidden=markup.hidden_rows(source))
         if not others or grid.has_column_of_values():
             return grid, None if first is None else first.sheets[0]
         first = first or grid
@@ -115,22 +127,41 @@ def _read_cells(sheet: Any, source: bytes) -> tuple[dict[Place, Shown], set[Plac
     return cells, empty
 
 
-def _formulas_among(empty: set[Place], sheet: Any) -> dict[int, str]:
-    """What is wrong in any column, by its number from 1."""
-    problems: dict[int, str] = {}
+def _uncalculated(sheet: Any, empty: set[Place], zeros: set[Place]) -> dict[Place, Shown]:
+    """The formulas with no result. A 0 is none either, if no formula of its column has another."""
     sheet.reset_dimensions()
-    for cell in (cell for row in sheet.rows for cell in row):
-        if cell.data_type == "f" and (cell.row, cell.column) in empty:
-            problems[cell.column] = problems.get(cell.column) or (
-                f"The formula in cell {cell.coordinate} has no stored result. Open the "
-                "workbook in a spreadsheet and save it again."
+    places = {(x.row, x.column) for row in sheet.rows for x in row if x.data_type == "f"}
+    calculated = {column for _, column in places - empty - zeros}
+    found = (x for x in places if x in empty or x[1] not in calculated)
+    return dict.fromkeys(found, _UNCALCULATED)
+
+
+def _refuse_conditional(cells: dict[Place, Shown], source: bytes, book: Any) -> None:
+    """A rule's formula would have to be computed to know which cells it shows with a "<"."""
+    for area, style in markup.conditional_formats(source):
+        number_format = book._differential_styles[style].numFmt
+        if (
+            number_format
+            and read_cell(show_number(1, number_format.formatCode).text).kind != "point"
+        ):
+            numbers = (
+                x for x in _within(area, cells) if x in cells and not math.isnan(cells[x].stored)
             )
-    return problems
+            cells.update(dict.fromkeys([*numbers], _CONDITIONAL))
+
+
+def _within(area: markup.Area, cells: dict[Place, Shown]) -> Iterable[Place]:
+    """Its places, or if those are more than the sheet has cells, the cells among them."""
+    rows, columns = area
+    if len(rows) * len(columns) < len(cells):
+        return itertools.product(rows, columns)
+    return (x for x in cells if x[0] in rows and x[1] in columns)
 
 
 def _show(value: Any, code: str) -> Shown:
     if isinstance(value, str):
-        return Shown(show_text(value, code) if "@" in code else value, np.nan)
+        text = markup.unescaped(value)
+        return Shown(show_text(text, code) if "@" in code else text, np.nan)
     if isinstance(value, timedelta):
         return show_duration(value / timedelta(hours=1), code)
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -142,17 +173,13 @@ def _fill_merged(cells: dict[Place, Shown], source: bytes) -> None:
     """A merged cell holds for each of its rows. Across columns a value does, but not a title."""
     last_row = max((row for row, _ in cells), default=0)
     last_column = max((column for _, column in cells), default=0)
-    for left, top, right, bottom in _MERGED.findall(source):
-        start, shown = _column(left), cells.get((int(top), _column(left)))
+    for rows, columns in markup.merged_areas(source):
+        shown = cells.get((rows[0], columns[0]))
         if shown is not None:
-            end = min(_column(right), last_column) if is_value(shown.text) else start
-            rows = range(int(top), min(int(bottom), last_row) + 1)
-            _check_span(len(rows), end - start + 1)
-            cells.update({(row, x): shown for row in rows for x in range(start, end + 1)})
-
-
-def _column(letters: bytes) -> int:
-    return sum(26**power * (letter - 64) for power, letter in enumerate(letters[::-1]))
+            rows = rows[: last_row - rows[0] + 1]
+            columns = columns[: last_column - columns[0] + 1 if is_value(shown.text) else 1]
+            _check_span(len(rows), len(columns))
+            cells.update(dict.fromkeys(itertools.product(rows, columns), shown))
 
 
 def _check_span(height: int, width: int) -> None:
@@ -167,7 +194,7 @@ def _tell_cells_apart(words: set[str]) -> bool:
     return len(kinds) + ("" in words and not are_units) > 1
 
 
-def _as_grid(cells: dict[Place, Shown], problems: dict[int, str]) -> Grid:
+def _as_grid(cells: dict[Place, Shown]) -> Grid:
     """One blank column stands for each run of them, so a stray cell far away costs nothing."""
     numbers = sorted({row for row, _ in cells})
     used = {column for _, column in cells}
@@ -175,8 +202,11 @@ def _as_grid(cells: dict[Place, Shown], problems: dict[int, str]) -> Grid:
     width = len(kept)
     _check_span(len(numbers), width)
     words = defaultdict(set)
-    for (_, column), shown in cells.items():
-        if not math.isnan(shown.stored):
+    faults: dict[int, dict[int, str]] = defaultdict(dict)
+    for (row, column), shown in cells.items():
+        if shown.fault:
+            faults[column][row] = shown.fault.format(markup.address(row, column))
+        elif not math.isnan(shown.stored):
             words[column].add(shown.words)
     telling = {column for column, each in words.items() if _tell_cells_apart(each)}
     texts, stored = (
@@ -189,6 +219,6 @@ def _as_grid(cells: dict[Place, Shown], problems: dict[int, str]) -> Grid:
     texts[at], stored[at] = np.array(written, dtype=object), [x.stored for x in cells.values()]
     return replace(
         Grid.of(texts, np.array(numbers), None, stored),
-        problems={at: problems[column] for at, column in enumerate(kept) if column in problems},
+        faults={at: faults[column] for at, column in enumerate(kept) if column in faults},
         column_numbers=tuple(kept),
     )
