@@ -55,6 +55,7 @@ QUESTIONS = [
     {"ci": "adjusted"},
     {"quantiles": 0.5, "robust": True},
 ]
+MARKS = ["flag", "detected", "status"]  # which draw a warning if the response ignores them
 OPTIONS = [{}, {}, {"weights": "count"}, {"sampling_weights": "depth"}, {"truncation": (None, 99)}]
 
 
@@ -163,11 +164,12 @@ def test_batches_equal_separate_fits(seed, response, terms, dist, asked, options
     ],
 )
 def test_plain_groups_need_no_separate_fit(formula, dist, options):
-    assert compare(formula, make_wells(3, 5, (50, 60)), dist, **options) == 0
+    unused = [name for name in MARKS if name not in formula]
+    assert compare(formula, make_wells(3, 5, (50, 60)).drop(columns=unused), dist, **options) == 0
 
 
 def test_numbers_are_those_of_survreg_and_of_the_closed_form():
-    data = make_wells(1)
+    data = make_wells(1).drop(columns=MARKS)
     found, singles = fit_and_count("x ~ 1", data, "well", "normal", quantiles=0.5)
     assert singles == 0
     for well, rows in data.groupby("well"):
@@ -180,7 +182,7 @@ def test_numbers_are_those_of_survreg_and_of_the_closed_form():
 
 
 def test_only_groups_with_faults_are_fitted_one_by_one():
-    data = make_wells(2, 12, (20, 30)).drop(columns=["flag", "detected"])
+    data = make_wells(2, 12, (20, 30)).drop(columns=MARKS)
     for well, cell in (0, "oops"), (1, "-1.0"), (2, "ND"), (3, "1.2 mg/L"):
         data.loc[data.index[data.well == well][0], "text"] = cell
     data.loc[data.well == 4, "text"] = "<0.5"
@@ -214,7 +216,6 @@ def by_well(data, usual, **cells):
     ("formula", "change", "sign"),
     [
         ("value ~ 1", lambda d: {"units": by_well(d, "mg/L", w0=["mg/L", "ug/L"])}, "one unit"),
-        ("text ~ 1", lambda d: {"x": by_well(d, "north", w1=["ND", ""])}, "fitted as measured"),
         (
             "Censored(value, left=limit) ~ 1",
             lambda d: {"limit": by_well(d, 0.4, w2=[0, 1]).astype(float)},
@@ -265,6 +266,23 @@ def test_an_array_in_a_scheme_is_not_laid_on_rows_in_another_order():
 
 def test_no_rows_of_covariates():
     assert compare("value ~ x", make_wells(14, 4), quantiles=0.5, exog={"x": []}) == 4
+
+
+def test_marks_in_one_group_are_not_hidden_by_labels_in_the_rest():
+    data = make_wells(6, 6, (25, 30))[["well", "text"]]
+    data = data.assign(x=by_well(data, "north", w1=["<", ""]))
+    compare("text ~ 1", data)
+    table = iml.fit_groups("text ~ 1", data, "well", "lognormal").table
+    assert set(table.well[table.warnings.str.contains("fitted as measured")]) == {1}
+
+
+def test_the_whole_table_shows_which_code_is_the_mark():
+    data = make_wells(17, 24, (30, 40))
+    data = pd.DataFrame({"well": data.well, "y": data.value, "y_code": 2 - data.detected})
+    data = data[(data.y_code == 1) | (data.well == 2)]
+    assert compare("y ~ 1", data) < 12
+    table = iml.fit_groups("y ~ 1", data, "well", "lognormal").table
+    assert set(table.well[table.warnings.str.contains("y_code == 2, '<'")]) == {2}
 
 
 def test_a_warning_of_one_group_spares_most_others():

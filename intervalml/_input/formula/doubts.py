@@ -112,25 +112,38 @@ def check_marks(
     cells = marks.among(table, measured | blank)
     fates = {"fitted as measured": measured, "blank, and left out as missing": blank}
     met = [fate for fate, rows in fates.items() if marks._replace(rival=None).among(table, rows)]
-    name, shown = headings.spelt(marks.name), listing([*map(_literal, cells)])
-    if marks.sign:
-        test = f"== {shown}" if len(cells) == 1 else f"%in% c({', '.join(map(_literal, cells))})"
-        side = "below" if marks.sign == "<" else "above"
-        qualifier = f"qualifier=ifelse({name} {test}, '{marks.sign}', '=')"
-        advice = (
-            f"If that marks a value known only to lie {side} its limit, write {call(qualifier)}. "
-            "For another code or the other side, change the test or the sign in that."
+    shown = listing([*map(_literal, cells if marks.rival is None else [*cells, marks.rival])])
+    sentences = [
+        f"The column {marks.name!r} has {shown} beside values that are {' or '.join(met)}.",
+        _way_to_apply(marks, cells, call),
+    ]
+    if met[-1].startswith("blank"):
+        sentences.append("Add limit= there, with the number or the column of their limits.")
+    sentences.append('If it is not about the response, put qualifier="=" there.')
+    if others:
+        sentences.append(
+            f"There may be marks in {listing([repr(x.name) for x in others], 20)} too."
         )
-    else:
-        advice = f"To apply it, write {call(f'qualifier={name}')}."
-    warn(
-        f"The column {marks.name!r} has {shown} beside values that are {' or '.join(met)}. "
-        + advice
-        + " Add limit= there, with the number or the column of the blank ones' limits."
-        * met[-1].startswith("blank")
-        + ' If it is not about the response, put qualifier="=" there.'
-        + f" There may be such marks in {listing([repr(x.name) for x in others], 20)} too."
-        * bool(others)
+    warn(" ".join(sentences))
+
+
+def _way_to_apply(marks: Marks, cells: list[Any], call: Callable[[str], str]) -> str:
+    name = headings.spelt(marks.name)
+    if not marks.sign:
+        return f"To apply it, write {call(f'qualifier={name}')}."
+    if marks.rival is not None:  # a guess that could be pasted might reverse the censoring
+        argument = f"qualifier=ifelse({name} == CODE, SIGN, '=')"
+        return (
+            f"If one code marks censored values, write {call(argument)} with that CODE, and with "
+            "'<' or '>' as the SIGN for a value below or above its limit."
+        )
+    literals = ", ".join(map(_literal, cells))
+    test = f"{name} == {literals}" if len(cells) == 1 else f"{name} %in% c({literals})"
+    argument = f"qualifier=ifelse({test}, '{marks.sign}', '=')"
+    side, other = ("below", "above") if marks.sign == "<" else ("above", "below")
+    return (
+        f"If that marks a value {side} its limit, write {call(argument)}. If it marks one {other} "
+        "it, reverse the sign."
     )
 
 

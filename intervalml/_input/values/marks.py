@@ -29,6 +29,8 @@ _BLANKS = (*MISSING, "-", "--")
 _CODES = (*YES, *NO, "2", "2.0", "-1", "-1.0")
 _SHORT = 4  # letters in a mark that might be a label too, as U is urban and ND is North Dakota
 _SOME_LOWNESS = 0.25  # above it, marks may be the response's, whatever else they pile up on
+_CLEAR_LOWNESS = 0.5  # survivors whose times are not piled up seldom lie so low
+_SPACES = str.maketrans("_.-", "   ")
 _CENSORING = re.compile(rf"\b(?:{'|'.join(CENSORING_WORDS)})\b")
 _SAYS_CENSORED = re.compile(r"(?:(?:left|right)[- ]?)?censored|suspen(?:ded|sion)|run[- ]?out")
 _ROLE = re.compile(rf"(?:{'|'.join(QUALIFIER_HEADINGS)}|detect|cen|cnsr)[a-z]*")
@@ -87,18 +89,22 @@ def _worth_reading(
     names: list[Any], response: Sequence[Any], words: Callable[[Any], list[str]]
 ) -> Iterator[Any]:
     """Those that have a few ``words``, or the name of an indicator."""
-    hints = [_ROLE.pattern, *CENSORING_WORDS, *(re.escape(str(x).lower()) for x in response)]
-    might_be_named = re.compile("|".join([*hints, "lc$"])).search  # which is quick, and too wide
+    hints = [_ROLE.pattern, *CENSORING_WORDS, "lc$", *(re.escape(_spaced(x)) for x in response)]
+    might_be_named = re.compile("|".join(hints)).search  # which is quick, and too wide
     for name in names:
         if name in response:
             continue
-        is_named = might_be_named(str(name).lower()) and (
+        is_named = might_be_named(_spaced(name)) and (
             _names_censoring(name)
             or qualifiers.is_heading(name)
             or any(_is_named_after(name, each) for each in response)
         )
         if is_named or words(name):
             yield name
+
+
+def _spaced(name: Any) -> str:
+    return str(name).lower().translate(_SPACES)
 
 
 def _first_cells(table: Table, name: Any) -> list[Any]:
@@ -254,7 +260,8 @@ class _Candidate:
             return "<"
         if re.search("right|susp|run", words):
             return ">"
-        return "<" if self._pile(cells, self.response).lowness > 0 else ">"
+        is_piled, lowness = self._pile(cells, self.response)
+        return "<" if lowness > (0 if is_piled else _CLEAR_LOWNESS) else ">"
 
     def is_about_another(self, marks: Marks) -> bool:
         """Whether the marks fit the column that they are named after, or a neighbour, better."""

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import intervalml as iml
 
-from .lab import ROWS, SITES, book, same
+from ..lab import ROWS, SITES, book, same
 
 # The sum of ROWS is 14.8, its mean 2.467, its geometric mean 2.274 and its SD 1.141.
 PLAIN = f"site,y|{ROWS}"

@@ -11,7 +11,7 @@ import pytest
 import intervalml as iml
 from intervalml._input.files.workbooks import sheets
 
-from ..support import close
+from ...support import close
 
 CLEAN = "site,lead,pH,n\nS\u00fcd,3.20,7.1,1200\nNord,<0.2,6.85,3\nNone,15,,4\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
