@@ -34,6 +34,9 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
     of_rows = "missing", "skip_footer", "summary_rows"
     of_file = "decimal", "sep", "encoding", "header", "sheet"
     file = reading.load(source, **{name: getattr(arguments, name) for name in of_rows + of_file})
+    for flag in "weights", "sampling_weights", "offset", "truncate_lower", "truncate_upper":
+        setattr(arguments, flag, spellings.as_in_file(getattr(arguments, flag), file))
+    arguments.by = [spellings.as_in_file(name, file) for name in getattr(arguments, "by", [])]
     window = arguments.truncate_lower, arguments.truncate_upper
     named = [arguments.weights, arguments.sampling_weights, arguments.offset, *window]
     formula, scale_formula, cure_formula, data, subset = spellings.prepare(
@@ -42,7 +45,7 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
         arguments.scale_formula,
         arguments.cure_formula,
         arguments.subset,
-        getattr(arguments, "by", []),
+        arguments.by,
         [name for name in named if isinstance(name, str)],
     )
     options = {

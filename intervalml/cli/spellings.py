@@ -89,6 +89,14 @@ def prepare(
     return Prepared(formula, scale_formula, cure_formula, data, rows)
 
 
+def as_in_file(name: Any, file: File) -> Any:
+    """The column that a flag names, in any case. A number or None stays as it is."""
+    if not isinstance(name, str) or name in file.positions:
+        return name
+    alike = [x for x in file.positions if x.lower() == name.lower()]
+    return alike[0] if len(alike) == 1 else name
+
+
 def _only_of_effects(terms: Terms, options: list[str]) -> list[str]:
     """The columns that label the groups of random effects, and serve nothing else."""
     labels = [] if terms.random is None else terms.random.variables

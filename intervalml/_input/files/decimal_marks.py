@@ -59,7 +59,15 @@ def settle(
         return notation.choose_decimal(cells.evidence)
     usual, other = _USUAL.get(separator or ""), of_file()
     if other is None:
-        return "." if own == {"."} and usual != "," else None
+        if own != {"."} or usual == ",":
+            return None
+        if usual is None and "" in cells.evidence:  # such as 1.200 among whole numbers
+            warn(
+                f"Column {cells.name!r} has whole numbers, and points that might separate "
+                'thousands. They are taken as decimal points. Settle it with decimal="." or '
+                'decimal=",".'
+            )
+        return "."
     if other.mark == usual or own == {other.mark} == {"."}:
         return other.mark
     if other.mark == "," and "." in own:  # it takes more to make thousands of a point

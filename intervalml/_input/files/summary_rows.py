@@ -18,7 +18,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..values import notation, units
 from ..values.vocabulary import ALSO_LABELS, FILLERS, SUMMARY_ROWS
-from .grid import Grid
+from .grid import LOOK, Grid
 
 _STATISTICS: dict[str, Callable[[Array], float]] = {
     "sum": np.sum,
@@ -164,25 +164,38 @@ def _find_unlabelled(body: Grid, measure: Measure, found: Found) -> None:
                 where = found.summaries if chance >= _CONVINCING else found.doubtful
                 where.update(dict.fromkeys(family, ""))
                 return
-    if last < 3:
+    if last < 3 or _is_named_as_data(body, column):
         return
-    label = body.cell(last, column)
-    is_number = _could_be_sum(label)
-    if not is_number and _form(label) in (_form(body.cell(at, column)) for at in (0, last - 1)):
-        return  # it is named as the rows above are
-    if not is_number and np.count_nonzero(body.rows_like(last, slice(column, column + 1))) > 1:
+    row = body.row(last)
+    numbers = [at for at, text in enumerate(row) if text and _could_be_sum(text)]
+    # To sum up a long table takes as long as to read it, so its last row must give cause.
+    if last >= LOOK and not any(
+        _is_unlike_first(measure, at, last) for at in numbers[1:] or numbers
+    ):
         return
     # A serial number may go on beside a sum, which is seldom chance. A mean must hold throughout.
+    is_number = column in numbers
     is_sum = (
-        all(map(_could_be_sum, body.row(last)[column + 1 :]))
-        and odds(is_last, [last], "sum") >= _CONVINCING
+        all(map(_could_be_sum, row[column + 1 :])) and odds(is_last, [last], "sum") >= _CONVINCING
     )
     if is_sum or odds(is_last, [last], "mean", column - is_number) >= _CONVINCING_MEAN:
-        found.doubtful[last] = "" if is_number else label
+        found.doubtful[last] = "" if is_number else row[column]
 
 
-def _form(label: str) -> str:
-    return re.sub(r"\d+", "9", label)
+def _is_named_as_data(body: Grid, column: int) -> bool:
+    """Whether the last row's label comes again, or differs from another only in its digits."""
+    last = len(body.codes) - 1
+    if _could_be_sum(body.cell(last, column)):
+        return False
+    own, *others = (re.sub(r"\d+", "9", body.cell(at, column)) for at in (last, 0, last - 1))
+    return own in others or np.count_nonzero(body.rows_like(last, slice(column, column + 1))) > 1
+
+
+def _is_unlike_first(measure: Measure, column: int, at: int) -> bool:
+    """Whether a number is far larger than the first few, as a sum is, or has more decimals."""
+    own, *first = (np.abs(measure(column, np.array([row])))[:2, 0] for row in (at, *range(5)))
+    sizes, digits = np.transpose(first)
+    return bool(own[0] > 10 * np.fmax.reduce(sizes) or own[1] < np.fmin.reduce(digits))
 
 
 def _could_be_sum(text: str) -> bool:

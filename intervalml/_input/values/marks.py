@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,8 +24,8 @@ from .piles import Pile
 from .vocabulary import CENSORING_WORDS, MISSING, NO, QUALIFIER_HEADINGS, YES
 
 MOST_CELLS = 50  # distinct ones in a column of marks. A lab combines a dozen flags in a few ways
-LOOK = 200  # rows that show most columns to have more
 
+_LOOK = 200  # rows that show most columns to have more
 _MOST_CODES = 4  # of an indicator that is named after censoring: none, left, right and interval
 _BLANKS = (*MISSING, "-", "--")
 _CODES = (*YES, *NO, "2", "2.0", "-1", "-1.0")
@@ -59,7 +61,7 @@ def find(table: Table, response: Sequence[Any], used: Collection[Any]) -> list[M
     """
     names = table.names
     found = []
-    for name in _worth_reading(names, response, lambda name: _first_cells(table, name)):
+    for name in _worth_reading(names, response, partial(_words, table)):
         column = table.column(name) if names.count(name) == 1 else None
         if column is None or column.ndim > 1:
             continue
@@ -74,12 +76,7 @@ def needed(
     names: list[Any], response: Sequence[Any], cells: Callable[[Any], list[str]]
 ) -> list[Any]:
     """The columns of a file that `find` would look at. ``cells`` gives one's distinct cells."""
-
-    def with_marks(name: Any) -> list[str]:
-        texts = cells(name)
-        return [] if _has_numbers(texts) else [text for text in texts if _is_mark(text)]
-
-    found = [*_worth_reading(names, response, with_marks)]
+    found = [*_worth_reading(names, response, cells)]
     owners = (_named_after(name, names) for name in found)
     neighbours = (each for name in found for each in _neighbours(name, names))
     return [*found, *(each for each in owners if each is not None), *neighbours]
@@ -88,7 +85,7 @@ def needed(
 def _worth_reading(
     names: list[Any], response: Sequence[Any], words: Callable[[Any], list[str]]
 ) -> Iterator[Any]:
-    """Those that have a few ``words``, or the name of an indicator."""
+    """Those whose few distinct ``words`` have a mark, or that have the name of an indicator."""
     hints = [_ROLE.pattern, *CENSORING_WORDS, "lc$", *(re.escape(_spaced(x)) for x in response)]
     might_be_named = re.compile("|".join(hints)).search  # which is quick, and too wide
     for name in names:
@@ -99,7 +96,8 @@ def _worth_reading(
             or qualifiers.is_heading(name)
             or any(_is_named_after(name, each) for each in response)
         )
-        if is_named or words(name):
+        cells = [] if is_named else words(name)
+        if is_named or (any(map(_is_mark, cells)) and not _has_numbers(cells)):
             yield name
 
 
@@ -107,14 +105,18 @@ def _spaced(name: Any) -> str:
     return str(name).lower().translate(_SPACES)
 
 
-def _first_cells(table: Table, name: Any) -> list[Any]:
-    """The distinct ones at the top of a column of words, or none if they are many."""
+def _words(table: Table, name: Any) -> list[str]:
+    """The distinct cells of a column of words, or none if they are many."""
     stored = table.stored(name)
     if stored is None and table.names.count(name) == 1:
         stored = table.written(name)
     if stored is None or stored.ndim > 1 or kind_of(stored) not in ("text", "category"):
         return []
-    cells = {*map(str, getattr(stored, "array", stored)[:LOOK].tolist())}
+    stored = getattr(stored, "array", stored)
+    cells = {*map(str, (stored[:_LOOK] if len(stored) > _LOOK else stored).tolist())}
+    if len(stored) > _LOOK and len(cells) <= MOST_CELLS:
+        with suppress(TypeError):  # its cells are lists or the like
+            cells = {*map(str, pd.unique(stored)[: MOST_CELLS + 1])}
     return [*cells] if len(cells) <= MOST_CELLS else []
 
 

@@ -59,6 +59,18 @@ def test_an_ordinary_file_gives_the_clean_result(name, run):
     same(found, "lead ~ site", SITES)
 
 
+def test_points_among_whole_numbers_might_separate_thousands():
+    lines = "site\tn|A\t2|B\t1.200"
+    with pytest.warns(UserWarning, match="might separate thousands"):
+        assert read(lines).n.tolist() == [2, 1.2]
+    assert read(lines, decimal=",").n.tolist() == [2, 1200]
+    assert read(lines + "|C\t0.5").n.tolist() == [2, 1.2, 0.5]
+
+
+def test_a_flag_names_its_column_in_any_case(run):
+    assert run("Y,COUNT|1.5,2|2.5,3", '"y ~ 1" --weights count')[0]["nobs"] == 5
+
+
 def test_seconds_and_days_are_no_widths():
     assert read("a,b|5s,10d|7s,12d|9s,3d").a.tolist() == ["5s", "7s", "9s"]
 
@@ -112,12 +124,13 @@ def test_a_zip_past_the_limit(monkeypatch):
         (f"site,y|{ROWS}|Whole county,14.8", 7, "may sum up"),
         ("|".join(["y", *LEAD, "2.467"]), 7, "may sum up"),
         ("|".join(["y", *LEAD * 100, "1480.0"]), 601, "may sum up"),
+        ("|".join(["y", *LEAD * 100, "2.4667"]), 601, "may sum up"),
         (f"site,y|{ROWS}|B,2.47", 7, ""),
         ("id,y|s1,1.20|s2,6.40|s3,2.60|s4,3.40", 4, ""),
         ("id,y|1,1.20|2,6.40|3,2.60|4,3.40", 4, ""),
         ("y|1|3|2|2", 4, ""),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_last_row_that_is_the_mean_or_the_total(lines, n, message, run):
     found, said = run(lines, '"y ~ 1"')
