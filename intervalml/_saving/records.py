@@ -78,6 +78,7 @@ RECORDS = {
 }
 TRANSFORMS = {
     "scale": _layout(transforms.Scale, "centre spread"),
+    "scale of R": _layout(transforms.ScaleOfR, "centre spread"),
     "poly": _layout(transforms.Poly, "degree raw centres lengths"),
     "bs": _layout(transforms.BSplines, "degree intercept knots"),
     "ns": _layout(transforms.NaturalSplines, "knots weights"),
@@ -86,6 +87,7 @@ TRANSFORMS = {
     "as.integer": _layout(transforms.AsInteger, "levels"),
     "interaction": _layout(transforms.Interaction, "levels"),
     "labelled factor": _layout(transforms.LabelledFactor, "levels"),
+    "automatic unit": _layout(transforms.AutomaticUnit, ""),
 }
 _TAGS = {layout.kind: tag for tag, layout in {**RECORDS, **TRANSFORMS}.items()}
 

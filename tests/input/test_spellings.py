@@ -1,6 +1,5 @@
-"""R's spellings give R's values, and Python's keep theirs."""
+"""Python's spellings keep their meaning beside R's, which are in test_calls.py."""
 
-import json
 import pickle
 
 import numpy as np
@@ -15,17 +14,7 @@ import intervalml as iml
 
 from ..support import BOUNDS, REFERENCE, close
 
-R = json.loads((REFERENCE / "spellings.json").read_text())
 nan = np.nan
-
-
-@pytest.fixture
-def data(sim):
-    """As spellings.R makes it."""
-    start = pd.Timestamp("2020-01-01") + pd.to_timedelta(sim.id * 7, "D")
-    end = start + pd.to_timedelta(np.ceil(sim.time * 10), "D")
-    flag = (sim.arm == 1).astype(object).where(~sim.index.isin([3, 8]))
-    return sim.assign(flag=flag, start=start.astype(str), end=end.astype(str))
 
 
 def values(term, data, **options):
@@ -35,27 +24,6 @@ def values(term, data, **options):
     found = np.full((len(data), model.exog.shape[1]), nan)
     found[model.endog[:, 0].astype(int)] = model.exog
     return found
-
-
-@pytest.mark.parametrize("term", R["rowwise"])
-def test_a_term_has_the_values_that_r_gives(term, data):
-    close(values(term, data)[:40], np.array(R["rowwise"][term], float), 1e-9, 1e-12)
-
-
-@pytest.mark.parametrize("term", R["rowwise"])
-def test_new_rows_and_a_saved_fit_code_a_term_alike(term, data):
-    res = iml.survreg(f"time ~ 0 + I(1 * ({term}))", data, "normal", scale=1)
-    want = np.array(R["rowwise"][term], float)[2:9] * res.params.iloc[0]
-    close(pickle.loads(pickle.dumps(res)).predict(data[2:9]), want, 1e-9, 1e-12)
-
-
-@pytest.mark.parametrize("term", R["bases"])
-def test_a_basis_is_that_of_r_within_the_data_and_beyond(term, data):
-    want = R["bases"][term]
-    close(values(term, data)[:5], np.array(want["fitted"], float), 1e-8, 1e-11)
-    res = pickle.loads(pickle.dumps(iml.survreg(f"time ~ 0 + {term}", data, "normal")))
-    new = {"x": [-6, 0.1, 7], "id": [-5, 3, 70]}
-    close(res.predict(new), np.array(want["new"]) @ res.params.iloc[:-1], 1e-8)
 
 
 TERMS = st.recursive(

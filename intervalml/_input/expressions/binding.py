@@ -6,7 +6,7 @@ import ast
 import builtins
 import copy
 import enum
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,10 @@ from ..tables.columns import kind_of, plain_scalar
 from ..tables.table import Table, is_foreign, is_labelled
 from ..values import qualifiers
 from . import library
-from .comparisons import compared_texts, fill_blanks
+from .calls.summaries import SUMMARIES
+from .comparisons import compared_texts, fill_blanks, state_orders
 from .expression import Expression, Unsaved
-from .functions import OF_COLUMNS, SUMMARIES
+from .functions import COUNTS_FROM_1, OF_COLUMNS
 from .tokens import has_quotes, too_deep
 from .transforms import TRANSFORMS
 from .translation import translate
@@ -27,6 +28,7 @@ from .translation import translate
 _DATA = np.ndarray | pd.Series | pd.DataFrame | pd.Index | list | dict | set
 _LOOKS_UP_IN_ARGUMENT = ("map", "replace", "isin", "cut", "digitize", "interp", "searchsorted")
 _LOOKS_UP_IN_ITSELF = ("loc", "iloc", "at", "get", "reindex", "take")
+_UNKNOWN_LEVELS = "__UNKNOWN_CATEGORIES__"  # Dask's stand-in, where only the partitions know them
 
 
 class Use(enum.Enum):
@@ -85,6 +87,8 @@ class Scope:
             identifier, texts = compared_texts(node)
             if identifier and self._blank_is_text(binder.columns[identifier], texts):
                 fill_blanks(node, identifier)
+        if "<" in text or ">" in text:
+            state_orders(tree, binder.labelled, binder.with_levels)
         return Expression(text, tree, binder.columns, binder.objects, binder.transforms)
 
     def _blank_is_text(self, name: Any, texts: list[str]) -> bool:
@@ -123,6 +127,7 @@ class _Binder:
         self.columns: dict[str, Any] = {}
         self.objects: dict[str, Any] = {}
         self.transforms: list[Any] = []  # the innermost first
+        self.labelled: set[str] = set()  # the identifiers of those that label a factor
         self.local: set[str] = set()  # the variables of lambdas and comprehensions
 
     def bind(self, node: Any, use: Use) -> Any:
@@ -213,34 +218,52 @@ class _Binder:
         return node
 
     def _subscript(self, node: ast.Subscript) -> ast.expr:
-        spelling = self.aliases.get(getattr(node.value, "id", ""), "")
-        if "$" in spelling and not any(isinstance(x, ast.Name) for x in ast.walk(node.slice)):
-            name = spelling.partition("$")[2]
-            raise DataError(
-                f"{spelling}[...] counts from 1 in R and from 0 here. For the first value, write "
-                f"{name}[0]."
-            )
-        function = getattr(getattr(node.value, "func", None), "id", None)
-        if function in ("quantile", "c", "seq") and isinstance(node.slice, ast.Constant):
-            raise DataError(
-                f"{function}()[...] counts from 1 in R and from 0 here. Ask for the one value, as "
-                "in quantile(x, 0.25)."
-            )
-        node.value, node.slice = (
-            self.bind(node.value, Use.LOOKUP),
-            self.bind(node.slice, Use.EITHER),
-        )
+        is_ambiguous = self._is_rs(node.value) and not _is_only_pythons(node.slice)
+        if is_ambiguous and isinstance(node.slice, ast.Slice):
+            raise DataError(f"In {self._spelt(node)}, {COUNTS_FROM_1}.")
+        is_ambiguous = is_ambiguous or self._is_rs(node.slice, ("c", "seq", "_to_"))
+        node.value = self.bind(node.value, Use.LOOKUP)
+        node.slice = self.bind(node.slice, Use.EITHER)
+        if is_ambiguous:  # only its values show whether it is a condition
+            node.slice = _own_call("_condition_", node.slice)
         return node
 
+    def _is_rs(self, node: ast.AST, among: Container[str] = library.SIGNATURES) -> bool:
+        """Whether it is computed from something that only R spells so."""
+        if isinstance(node, ast.Name):
+            return among is library.SIGNATURES and "$" in self._spelt(node).split("`")[0]
+        if isinstance(node, ast.Call):
+            name = self._spelt(node.func)
+            if name not in library.SIGNATURES or callable(self.scope.names.get(name)):
+                return False
+            if name in among and name not in library.SHARED:
+                return True
+        elif not isinstance(node, ast.BinOp | ast.UnaryOp):
+            return False
+        return any(self._is_rs(each, among) for each in ast.iter_child_nodes(node))
+
+    def _spelt(self, node: ast.AST) -> str:
+        code = node.id if isinstance(node, ast.Name) else ast.unparse(node)
+        return self.aliases.get(code, code)
+
+    def with_levels(self, node: ast.Name) -> ast.expr:
+        """A categorical column with its levels stated, as new rows may be plain text."""
+        name = self.columns.get(node.id)
+        if name not in self.scope.columns or kind_of(self.scope.table.column(name)) != "category":
+            return node
+        dtype = self.scope.table.column(name).dtype
+        levels = dtype.categories
+        if _UNKNOWN_LEVELS in levels or (
+            levels.dtype.kind in "iuf" and levels.is_monotonic_increasing
+        ):
+            return node
+        stated = self._capture("its levels", levels.tolist(), Use.LOOKUP)
+        return _own_call("factor", node, stated, ordered=ast.Constant(bool(dtype.ordered)))
+
     def _call(self, node: ast.Call) -> ast.expr:
-        dotted = node.func.id if isinstance(node.func, ast.Name) else ast.unparse(node.func)
-        name = self.aliases.get(dotted, dotted)
+        name = self._spelt(node.func)
         if name == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
             return self._column(node.args[0].value)
-        if name == "factor" and (
-            len(node.args) > 2 or any(x.arg == "labels" for x in node.keywords)
-        ):
-            name = "labelled factor"
         if name in library.ADVICE and not callable(self.scope.names.get(name.partition(".")[0])):
             why = "can only be the whole left side" if name in library.FORMS else "is not defined"
             raise DataError(f"The formula calls {name}(), which {why}. {library.ADVICE[name]}")
@@ -249,14 +272,47 @@ class _Binder:
             node.func, transform, ours = self._function(name)
         else:
             node.func = self.bind(node.func, Use.LOOKUP)
+        if ours:
+            name = self._form(name, node)
+            transform = TRANSFORMS.get(name)
         first, others = self._uses(name, ours, transform is not None)
         node.args = [self.bind(x, others if at else first) for at, x in enumerate(node.args)]
         for keyword in node.keywords:
             keyword.value = self.bind(keyword.value, first if keyword.arg == "x" else others)
+        if ours and name == "difftime" and _names_no_unit(node):
+            node = ast.Call(node.func, [node], [])
+            transform = TRANSFORMS["automatic unit"]
         if transform is not None:
             node.func = _identifier(f"_transform{len(self.transforms)}_")
             self.transforms.append(transform())
+            if name == "labelled factor":
+                self.labelled.add(node.func.id)
         return node
+
+    def _form(self, name: str, node: ast.Call) -> str:
+        """Which of our functions a call means, going by its arguments, which are then checked."""
+        keywords = {each.arg: each.value for each in node.keywords}
+        form = name
+        if name in ("factor", "ordered") and (len(node.args) > 2 or "labels" in keywords):
+            form = "labelled factor"
+            node.keywords += [ast.keyword("ordered", ast.Constant(True))] * (name == "ordered")
+        elif name == "scale" and not keywords.keys() & {"rescale", "ddof"} and len(node.args) < 4:
+            choices = [*node.args[1:], *(x for key, x in keywords.items() if key != "x")]
+            if "scale" in keywords or not all(map(self._is_pythons_truth, choices)):
+                form = "scale of R"
+        elif name in ("as.numeric", "as.double") and "units" in keywords and node.args:
+            inner: Any = node.args[0]  # whose own unit then makes no difference
+            if self._spelt(getattr(inner, "func", inner)) == "difftime" and _names_no_unit(inner):
+                inner.keywords = [x for x in inner.keywords if x.arg != "units"]
+                inner.keywords.append(ast.keyword("units", ast.Constant("secs")))
+        unpacks = None in keywords or any(isinstance(x, ast.Starred) for x in node.args)
+        if not unpacks:
+            library.check_arguments(form, name, len(node.args), [*map(str, keywords)])
+        return form
+
+    def _is_pythons_truth(self, node: ast.expr) -> bool:
+        value = getattr(node, "value", self.scope.names.get(getattr(node, "id", "")))
+        return isinstance(value, bool | np.bool_)
 
     def _uses(self, name: str, ours: bool, learns: bool) -> tuple[Use, Use]:
         """How a function uses its first argument, and its others."""
@@ -330,6 +386,26 @@ class _Binder:
         error = UnknownColumn(f"The data have no column {name!r}. {hint}")
         error.name = name
         return error
+
+
+def _names_no_unit(difftime: Any) -> bool:
+    if not isinstance(difftime, ast.Call):
+        return False
+    units = [*difftime.args[3:], *(x.value for x in difftime.keywords if x.arg == "units")]
+    return all(getattr(each, "value", None) == "auto" for each in units)
+
+
+def _is_only_pythons(index: ast.expr) -> bool:
+    """Whether R has no use for such a subscript, as with [0], [1:] and [:, 1]."""
+    if isinstance(index, ast.Slice):
+        return index.lower is None or index.upper is None or index.step is not None
+    is_first = isinstance(index, ast.Constant) and index.value == 0
+    return is_first or isinstance(index, ast.Tuple | ast.List)
+
+
+def _own_call(name: str, *arguments: ast.expr, **keywords: ast.expr) -> ast.Call:
+    named = [ast.keyword(key, value) for key, value in keywords.items()]
+    return ast.Call(_identifier(library.identifier(name)), list(arguments), named)
 
 
 def _identifier(name: str) -> ast.Name:

@@ -1,12 +1,18 @@
-"""The places in a bound tree where a column is tested for some text."""
+"""The places in a bound tree where a column is tested for some text, or for its order."""
 
 from __future__ import annotations
 
 import ast
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 _NO_BLANKS = "_own__no_blanks_"
+_OF_ORDER = ast.Lt | ast.LtE | ast.Gt | ast.GtE
+_KEEP_ORDER = {
+    f"_own_{name}"
+    for name in ("I", "C", "factor", "as_factor", "ordered", "as_ordered", "droplevels")
+}
 _TESTS_OF_TEXT = ("contains", "startswith", "endswith")
 
 
@@ -38,6 +44,25 @@ def _subject_and_others(node: Any) -> tuple[ast.expr | None, list[ast.expr]]:
     elif getattr(getattr(node, "func", 0), "id", 0) == "_own__in_" and is_plain(node.args[0]):
         return node.args[0], node.args[1:]
     return None, []
+
+
+def state_orders(
+    tree: ast.AST, labelled: set[str], with_levels: Callable[[ast.Name], ast.expr]
+) -> None:
+    """Replace the names whose order a comparison such as ``x >= "b"`` rests on.
+
+    ``labelled`` has the identifiers of the calls of ``factor`` that have labels.
+    """
+
+    def stated(side: ast.expr) -> ast.expr:
+        if isinstance(side, ast.Call) and getattr(side.func, "id", "") in _KEEP_ORDER | labelled:
+            side.args[:1] = map(stated, side.args[:1])
+        return with_levels(side) if isinstance(side, ast.Name) else side
+
+    for node in list(ast.walk(tree)):
+        if isinstance(node, ast.Compare) and any(isinstance(x, _OF_ORDER) for x in node.ops):
+            node.left = stated(node.left)
+            node.comparators = [stated(side) for side in node.comparators]
 
 
 def fill_blanks(node: ast.AST, identifier: str) -> None:

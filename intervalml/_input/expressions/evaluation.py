@@ -13,11 +13,14 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
+from ..._errors import DataError
 from ..tables.table import Table, take_rows
 from . import foreign, functions, library, operators
+from .calls import dates
+from .calls.bases import check_width
 from .factors import Factor
 from .operators import is_missing
-from .transforms import check_width
+from .transforms import AsNumeric
 from .values import Value, any_of, by_position, has_rows
 
 _ARITHMETIC = {
@@ -48,6 +51,16 @@ OPERATORS: dict[Any, Callable[..., Any]] = {
     ast.Invert: operators.invert,
 }
 _OWN = {id(function) for function in library.FUNCTIONS.values()}
+# As in R, what these make of a duration is a duration in the same unit.
+_EXTREMES = [library.FUNCTIONS[name] for name in ("pmin", "pmax")]
+_KEEP_UNIT = {
+    *(OPERATORS[sign] for sign in (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.USub, ast.UAdd)),
+    *(library.FUNCTIONS[name] for name in ("I", "c", "abs", "round", "signif", "trunc")),
+    *(library.FUNCTIONS[name] for name in ("floor", "ceiling", "mean", "median", "quantile")),
+    *(library.FUNCTIONS[name] for name in ("min", "max", "sum")),
+    *_EXTREMES,
+}
+_NEED_ONE_UNIT = _KEEP_UNIT | {OPERATORS[sign] for sign in _COMPARISONS}
 _QUANTILES = ("quantile", "percentile", "nanquantile", "nanpercentile", "_own_quantile")
 
 
@@ -118,7 +131,8 @@ class Evaluation:
         """A summary of the rows, such as ``x.mean()``, keeps the value that it first had."""
         summaries = self.expression.summaries
         if summaries and ast.unparse(node) in summaries:
-            return Value(summaries[ast.unparse(node)])
+            kept = summaries[ast.unparse(node)]
+            return Value(kept[0], counts=kept[1]) if isinstance(kept, tuple) else Value(kept)
         if isinstance(node, ast.Call):
             found = self._call(node)
             name = getattr(node.func, "attr", getattr(node.func, "id", ""))
@@ -128,8 +142,10 @@ class Evaluation:
         if not (found.of_rows and is_summary):
             return found
         if len(self.table):
-            summaries[ast.unparse(node)] = found.data
-        return Value(found.data)
+            summaries[ast.unparse(node)] = (
+                (found.data, found.counts) if found.counts else found.data
+            )
+        return Value(found.data, counts=found.counts)
 
     def _part(self, node: ast.Attribute | ast.Subscript) -> Value:
         whole = self.value(node.value)
@@ -142,7 +158,7 @@ class Evaluation:
             is_column = whole.of_rows and isinstance(data, pd.Series)
             return data.iloc[at] if is_column and isinstance(at, int | slice) else data[at]
 
-        return self._foreign(subscript, [whole, key])
+        return self._foreign(subscript, [whole, key])._replace(counts=whole.counts)
 
     def arguments(self, node: ast.Call) -> tuple[list[Value], dict[str, Value]]:
         positional = [self.value(each) for each in node.args]
@@ -162,14 +178,18 @@ class Evaluation:
         if method is not None and not owner.of_rows:
             function = getattr(owner.argument(), method)
         of_rows = any(each.of_rows for each in (*positional, *named.values()))
-        if function is functions.ifelse or (
-            function is np.where and len(positional) == 3 and of_rows and not self.is_bound
-        ):
-            return self._chosen(*positional, **named)
+        if function is functions.ifelse:
+            return self._chosen(function, *positional, **named)
+        if function is np.where and len(positional) == 3 and of_rows and not self.is_bound:
+            return self._chosen(functions.where, *positional)
         if function is np.select and of_rows and not self.is_bound:
             function = functions.select
         if function is functions.sequence:
-            return self._own(partial(function, n_rows=len(self.table)), positional, named)
+            return self._own(partial(function, _n_rows=len(self.table)), positional, named)
+        if function is dates.difftime:
+            units = named.get("units", positional[3] if len(positional) > 3 else Value("auto"))
+            found = self._own(function, positional, named)
+            return found._replace(counts=dates.unit_named(units.data))
         if id(function) in _OWN or function is functions.select:
             return self._own(function, positional, named)
 
@@ -232,11 +252,30 @@ class Evaluation:
     def _own(
         self, function: Any, positional: list[Value], named: dict[str, Value] | None = None
     ) -> Value:
-        """One of our operators or functions, which see to missing values themselves."""
-        inputs = [*positional, *(named or {}).values()]
+        """One of our operators or functions. Durations in several units are first put in one."""
+        named = named or {}
+        inputs = [*positional, *named.values()]
+        units = [unit for each in inputs if (unit := each.unit)]
+        if not units or function not in _NEED_ONE_UNIT:
+            return self._computed(function, positional, named)
+        unit = units[0]
+        if any(operators.kind(each.data) == "date" for each in inputs):
+            unit = "days"
+        elif len(set(units)) > 1 and function not in _EXTREMES:
+            unit = "secs"  # R's choice
+        if set(units) != {unit}:
+            positional = [x.in_unit(unit, self.index) if x.unit else x for x in positional]
+        found = self._computed(function, positional, named)
+        is_ratio = function is OPERATORS[ast.Div] and positional[1].unit is not None
+        keeps = function in _KEEP_UNIT and operators.kind(found.data) == "number" and not is_ratio
+        return found._replace(counts=unit) if keeps else found
+
+    def _computed(self, function: Any, positional: list[Value], named: dict[str, Value]) -> Value:
+        """Our functions see to missing values themselves."""
+        inputs = [*positional, *named.values()]
         data = function(
             *(each.column(self.index) for each in positional),
-            **{name: each.column(self.index) for name, each in (named or {}).items()},
+            **{name: each.column(self.index) for name, each in named.items()},
         )
         given = any_of(each.missing for each in inputs)
         if given is None:
@@ -249,15 +288,15 @@ class Evaluation:
         if not missing.any():
             return Value(data, missing)
         undefined = any_of(each.undefined for each in inputs)
-        is_float = operators.kind(data) == "number" and not isinstance(data, Factor)
+        is_float = operators.kind(data) == "number"
         if is_float and function is not functions.select:
             blank = any(pd.api.types.is_scalar(x.data) and pd.isna(x.data) for x in inputs)
             undefined = any_of([undefined, missing & ~given & (not blank)])
         return Value(data, missing, None if undefined is None else undefined & missing)
 
-    def _chosen(self, test: Value, yes: Value, no: Value) -> Value:
+    def _chosen(self, function: Any, test: Value, yes: Value, no: Value) -> Value:
         """``ifelse``. What is undefined in the branch that a row does not take does no harm."""
-        found = self._own(functions.ifelse, [test, yes, no])
+        found = self._own(function, [test, yes, no])
         if found.undefined is None:
             return found
         chosen = operators.numbers(operators.as_truths(test.column(self.index)))
@@ -283,24 +322,39 @@ class Evaluation:
 
         return [part(each) for each in positional], {k: part(x) for k, x in named.items()}
 
+    def _in_units(self, x: Value, units: Value) -> Value:
+        """The argument of ``as.numeric``, in the units that it asks for."""
+        wanted = dates.unit_named(units.data)
+        if x.unit is None and wanted not in (None, "days") and operators.kind(x.data) != "date":
+            raise DataError("units= is for a difference of dates. Divide a number, as in x / 7")
+        return x.in_unit(wanted, self.index) if x.unit and wanted else x
+
     def _transformed(
         self, transform: Any, positional: list[Value], named: dict[str, Value]
     ) -> Value:
+        if isinstance(transform, AsNumeric) and "units" in named:
+            positional = [self._in_units(*positional, **named)]
+            named = {}
         inputs = [*positional, *named.values()]
         given = any_of(each.missing for each in inputs)
-        if given is None:  # as in as.numeric("5")
-            return Value(functions.as_amounts(positional[0].data))
+        if given is None:
+            if not getattr(transform, "takes_constants", False):
+                raise DataError("it needs a column of the data")
+            return Value(transform.transform(inputs[0].column(self.index)))
         undefined = any_of(each.undefined for each in inputs)
         if given.all():
             return Value(np.full(len(given), np.nan), given, undefined)
         arguments, keywords = self.present(positional, named, ~given)
         check_width(transform, arguments, keywords, len(given))
-        data = transform.transform(*arguments, **keywords)
+        made = transform.transform(*arguments, **keywords)
+        data = made.data.array if isinstance(made, Factor) else made
         data = data if isinstance(data, pd.api.extensions.ExtensionArray) else np.asarray(data)
         if given.any():
             source = np.where(given, -1, np.cumsum(~given) - 1)
             data = pd.api.extensions.take(data, source, allow_fill=True)
         missing = is_missing(data)
+        if isinstance(made, Factor):
+            return Value(made._replace(data=by_position(data, self.index)), missing, undefined)
         if data.dtype.kind == "f" and operators.kind(arguments[0] if arguments else 0) == "number":
             undefined = any_of([undefined, missing & ~given])
         return Value(data, missing, undefined)

@@ -19,10 +19,11 @@ from ..._core.arrays import Array
 from ..._errors import DataError
 from ..tables.table import Table
 from . import operators
+from .calls.bases import check_width
+from .calls.summaries import SUMMARIES
 from .evaluation import Evaluation
-from .functions import SUMMARIES
 from .tokens import too_deep
-from .transforms import check_width
+from .transforms import OfLevels
 from .values import any_of
 
 _NO_ROWS = Table(None, pd.RangeIndex(0))
@@ -78,7 +79,12 @@ class Expression:
                 summary = name.removeprefix("_own_") in SUMMARIES
                 if summary or not name.startswith(("_own_", "_transform")):
                     return bool(self.columns)
+                if name == "_own__in_" and self._has_column(node.args[1]):
+                    return True
         return False
+
+    def _has_column(self, node: ast.AST) -> bool:
+        return any(getattr(each, "id", "") in self.columns for each in ast.walk(node))
 
     @property
     def needs_complete_rows(self) -> bool:
@@ -137,6 +143,8 @@ class Expression:
             positional, named = evaluation.arguments(call)  # type: ignore[arg-type]
             inputs = [each for each in (*positional, *named.values()) if each.of_rows]
             unusable = any_of(_unusable(each.column(table.index)) for each in inputs)
+            if unusable is not None and isinstance(self.transforms[which], OfLevels):
+                unusable = np.zeros_like(unusable)  # a gap in one factor hides no level of another
             if unusable is not None and not unusable.all():
                 arguments, keywords = evaluation.present(positional, named, ~unusable)
                 # These rows may be repeated by their counts, and the basis is not made of them.

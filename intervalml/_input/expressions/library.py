@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy.builtins
 
-from .functions import OF_A_COLUMN, OF_COLUMNS, SUMMARIES, sequence
+from ..._errors import DataError, listing
+from .calls.summaries import SUMMARIES
+from .functions import OF_A_COLUMN, OF_COLUMNS, condition, sequence
 from .operators import is_in
 from .transforms import TRANSFORMS
 
@@ -18,6 +21,7 @@ FUNCTIONS: dict[str, Any] = {
     **SUMMARIES,
     "_in_": is_in,
     "_to_": sequence,
+    "_condition_": condition,
     "_no_blanks_": lambda x: x.astype(object).where(x.notna(), ""),
 }
 PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
@@ -28,6 +32,9 @@ VALUES: dict[str, Any] = {
 }
 # These win over the caller's names, among which `log` is often a logger and `C` a matrix.
 RESERVED = ("C", "I", "c", "factor", "log", "log2", "log10", "log1p", "exp", "sqrt")
+
+# These are patsy's or Python's too. What the others give is R's, and R counts it from 1.
+SHARED = ("C", "I", "bs", "scale", "abs", "round", "min", "max", "sum")
 
 _RANDOM_EFFECTS = "For a normal random effect on the location, use (1 | g)."
 _SCALE_MODEL = (
@@ -62,6 +69,36 @@ CONTRASTS = {
 KNOWN = [
     *(name for name in {**FUNCTIONS, **TRANSFORMS, **PATSY} if " " not in name and name[0] != "_")
 ]
+
+
+def _signature(name: str) -> inspect.Signature:
+    """The arguments that one of our functions takes. Those that start with _ are not the user's."""
+    function = TRANSFORMS[name]().arguments if name in TRANSFORMS else FUNCTIONS[name]
+    parameters = inspect.signature(function).parameters.values()
+    return inspect.Signature([x for x in parameters if not x.name.startswith("_")])
+
+
+SIGNATURES = {name: _signature(name) for name in {**FUNCTIONS, **TRANSFORMS}}
+
+
+def check_arguments(name: str, spelt: str, n_positional: int, keywords: list[str]) -> None:
+    """Refuse a call of one of our functions that has an argument which it does not take."""
+    signature = SIGNATURES[name]
+    try:
+        signature.bind(*range(n_positional), **dict.fromkeys(keywords))
+    except TypeError as error:
+        unknown = [word for word in keywords if word not in signature.parameters]
+        why = f"the argument {_in_r(unknown[0])!r} is not known" if unknown else str(error)
+        known = [_in_r(word) for word in signature.parameters]
+        raise DataError(
+            f"Cannot compute {spelt}(): {why}. Here it takes {listing(known, 12)}. Give all but "
+            "the first by name, or compute the term as a column of the data."
+        ) from None
+
+
+def _in_r(argument: str) -> str:
+    is_patsys = argument in ("include_intercept", "lower_bound", "upper_bound")
+    return argument if is_patsys else argument.rstrip("_").replace("_", ".")
 
 
 def identifier(name: str) -> str:

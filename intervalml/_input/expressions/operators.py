@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._errors import DataError
-from ..tables.columns import DAY, Kind, kind_of, plain, to_numbers
+from ..._errors import DataError, listing
+from ..tables.columns import DAY, Kind, days_since_1970, kind_of, plain, to_numbers
 from ..tables.dates import looks_like_date, read_dates
-from .factors import Factor, label
+from .factors import Factor, Step, as_factor, as_printed, codes_along, label
 
 Operator = Callable[[Any, Any], Any]
 
@@ -36,28 +36,46 @@ def unboxed(x: Any) -> Any:
 
 
 def kind(x: Any) -> Kind:
-    x = unboxed(x)
+    if isinstance(x, Factor):
+        return "category"
     if hasattr(x, "dtype"):
         return kind_of(x)
+    if isinstance(x, list) and all(map(pd.api.types.is_scalar, x)):  # as c("a", "b") gives
+        return kind_of(plain(pd.Series(x, dtype=object)))
     return next((name for types, name in _SCALAR_KINDS if isinstance(x, types)), "number")
 
 
 def is_missing(x: Any) -> Any:
     x = unboxed(x)
-    missing = np.asarray(pd.isna(x.values if isinstance(x, pd.Series) else x))
+    if isinstance(x, pd.Series):  # its array answers sooner
+        x = x.values if isinstance(x.dtype, np.dtype) else x.array
+    missing = np.asarray(pd.isna(x))
     return missing.any(axis=1) if missing.ndim == 2 else missing
 
 
 def numbers(x: Any) -> Array:
     """Floats. Truths are 0 and 1, and a duration is in days."""
-    if isinstance(x, Factor) or kind(x) == "category":
+    if kind(x) == "category":
         name = getattr(unboxed(x), "name", None) or "x"
         raise DataError(
-            f"{name} is a factor. For its labels as numbers, use as.numeric(as.character({name}))"
+            f"{name} is a factor. For its labels as numbers, use as.numeric(as.character({name})). "
+            f"For the positions of its levels, use as.numeric(as.factor({name}))"
         )
     if isinstance(x, pd.Series):
         return to_numbers(x, str(x.name or "The column"))
     return np.asarray(pd.Timedelta(x) / DAY if kind(x) == "duration" else x, dtype=float)
+
+
+def amounts(x: Any) -> Any:
+    """Numbers, with whole ones left whole."""
+    return x if kind(x) == "number" else numbers(x)
+
+
+def as_amounts(x: Any) -> Array:
+    """R's ``as.numeric`` of anything but a factor."""
+    if kind(x) == "date":
+        return days_since_1970(pd.Series(x))[slice(None) if np.ndim(x) else 0]
+    return numbers(x)
 
 
 def _integers(x: Any) -> Array | None:
@@ -83,7 +101,7 @@ def arithmetic(operation: Operator, a: Any, b: Any) -> Any:
     joins_text = kinds == {"text"} and operation is operator.add
     if joins_text or (kinds == {"duration"} and operation in (operator.add, operator.sub)):
         return operation(a, b)
-    are_scalars = not (hasattr(a, "ndim") or hasattr(b, "ndim") or isinstance(a, Factor))
+    are_scalars = not (hasattr(a, "ndim") or hasattr(b, "ndim") or "category" in kinds)
     if are_scalars and not (operation is operator.pow and _is_vast_power(a, b)):
         return operation(a, b)
     x, y = numbers(a), numbers(b)
@@ -147,16 +165,16 @@ def negative(x: Any) -> Any:
 
 
 def compare(operation: Operator, a: Any, b: Any) -> Any:
-    a, b = unboxed(a), unboxed(b)
-    if any(np.ndim(x) == 1 and not isinstance(x, pd.Series) for x in (a, b)):
-        _check_same_length(a, b)
+    if any(np.ndim(x) == 1 and not isinstance(x, pd.Series) for x in map(unboxed, (a, b))):
+        _check_same_length(unboxed(a), unboxed(b))
     missing, kinds = is_missing(a) | is_missing(b), {kind(a), kind(b)}
     if np.ndim(missing) and missing.all():  # an empty column has no kind to go by
         return truths(missing, missing)
     if "category" in kinds:
-        ranked = any(getattr(getattr(x, "dtype", None), "ordered", False) for x in (a, b))
-        if not (ranked and operation not in (operator.eq, operator.ne)):
-            return compare(operation, _labels(a), _labels(b))
+        by_label = operation in (operator.eq, operator.ne)
+        return compare(operation, *(_as_labels(a, b) if by_label else _as_ranks(a, b)))
+    if kinds == {"date", "number"}:
+        a, b = as_amounts(a), as_amounts(b)
     elif "date" in kinds:
         a, b = as_dates(a, b)
     elif kinds == {"text", "truth"}:
@@ -179,6 +197,52 @@ def _check_same_length(a: Any, b: Any) -> None:
 def _labels(x: Any) -> Any:
     """A categorical column as its values."""
     return plain(x.astype(object)) if kind(x) == "category" else x
+
+
+def _as_labels(a: Any, b: Any) -> list[Any]:
+    """Two operands as their values. R's factor knows a number only as it is printed."""
+    found = [_labels(unboxed(x)) for x in (a, b)]
+    is_rs = any(isinstance(x, Factor) and Step.DROP_UNUSED in x.steps for x in (a, b))
+    return [_printed(x) for x in found] if is_rs else found
+
+
+def _printed(x: Any) -> Any:
+    if isinstance(x, float):
+        return as_printed(x)
+    if getattr(getattr(x, "dtype", None), "kind", "") != "f":
+        return x
+    codes, distinct = pd.factorize(np.ravel(x))
+    return pd.Series(np.array([*map(as_printed, distinct.tolist()), np.nan])[codes])
+
+
+def _as_ranks(a: Any, b: Any) -> list[Any]:
+    """Two operands, of which one is a factor, as values that are in the order of its levels."""
+    factors = [as_factor(x) for x in (a, b) if kind(x) == "category"]
+    is_releveled = any(not isinstance(step, Step) for x in factors for step in x.steps)
+    if is_releveled or not all(x.ordered for x in factors):
+        name = factors[0].data.name or "x"
+        raise DataError(
+            f"the levels of {name} have no order. State one, as in "
+            f'ordered({name}, levels=c("low", "high")), or name the levels with %in%'
+        )
+    orders: list[Any] = [
+        x.data.cat.categories.tolist() if kind(x.data) == "category" else [] for x in factors
+    ]
+    if orders[0] != orders[-1]:
+        raise DataError("the two factors have different levels. Give both the same levels=")
+    if not orders[0]:  # the levels are the sorted values
+        return _as_labels(a, b)
+
+    def ranks(x: Any) -> Any:
+        column = pd.Series(unboxed(x))
+        if not np.ndim(unboxed(x)) and label(x) not in map(label, orders[0]):
+            known = listing([repr(label(level)) for level in orders[0]], 12)
+            raise DataError(f"{x!r} is not a level. Compare with one of {known}")
+        codes = codes_along(Factor(column), orders[0])
+        found = np.where(codes < 0, np.nan, codes)
+        return found if np.ndim(unboxed(x)) else found[0]
+
+    return [ranks(a), ranks(b)]
 
 
 def as_truths(x: Any) -> Any:
@@ -231,9 +295,11 @@ def logic(operation: Operator, a: Any, b: Any) -> Any:
 
 def is_in(x: Any, choices: Any) -> Array:
     """R's ``%in%``, which is never missing. As in R, 1 matches "1"."""
-    column = _labels(pd.Series(unboxed(x)))
+    is_one = not np.ndim(unboxed(x))
+    x, choices = _as_labels(x, choices)
+    column = pd.Series(x)
     is_numbers = isinstance(choices, np.ndarray) and choices.dtype.kind in "if"
-    choices = choices if is_numbers else np.asarray(unboxed(choices), dtype=object)
+    choices = choices if is_numbers else np.asarray(choices, dtype=object)
     choices = plain(pd.Series(np.ravel(choices)))
     blank = column.isna().to_numpy() & choices.hasnans
     choices = choices.dropna()
@@ -244,4 +310,4 @@ def is_in(x: Any, choices: Any) -> Array:
     elif kind(column) != kind(choices):
         column, choices = (pd.Series(numbers(each)) for each in (column, choices))
     found = column.isin(choices).to_numpy(bool, na_value=False) | blank
-    return found if np.ndim(unboxed(x)) else found[0]
+    return found[0] if is_one else found

@@ -164,6 +164,7 @@ class Translation:
         parts = []
         for run, sign in zip(runs, [*signs, ""], strict=True):
             name = keyword_of(run)
+            name = "from_" if name == "from" else name  # which Python keeps for itself
             start = "" if name is None else name.replace(".", "_") + "="
             parts.append(start + self.condition(run if name is None else run[2:]) + sign)
         return "".join(parts)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..tables.columns import kind_of, plain, plain_scalar
+from .calls import dates
 from .factors import Factor
-from .operators import is_missing
+from .operators import is_missing, kind
 
 
 class Value(NamedTuple):
@@ -19,10 +20,19 @@ class Value(NamedTuple):
     missing: Array | None = None  # None if it does not depend on the rows
     undefined: Array | None = None  # of the missing rows, those with no result, as for log(-1)
     nested: bool = False  # it is such a list or tuple
+    counts: str | None = None  # the unit of time that its numbers count, if they came of a duration
 
     @property
     def of_rows(self) -> bool:
         return self.missing is not None
+
+    @property
+    def unit(self) -> str | None:
+        """That of R's ``difftime``, or None for anything else."""
+        return self.counts or ("days" if kind(self.data) == "duration" else None)
+
+    def in_unit(self, unit: str, index: pd.Index) -> Value:
+        return self._replace(data=dates.in_unit(self.column(index), self.unit, unit), counts=unit)
 
     def column(self, index: pd.Index) -> Any:
         """As our own functions take it: a plain column whose missing rows are blank."""

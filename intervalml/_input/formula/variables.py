@@ -63,7 +63,7 @@ def read_column(expression: Expression, table: Table, as_factor: bool = False) -
     if not as_factor and (numbers := as_floats(stored)) is not None:
         return Column(numbers[:, None])
     if isinstance(getattr(stored, "dtype", None), pd.StringDtype | pd.CategoricalDtype):
-        return Column(*factors.encode(Factor(stored), expression.text))
+        return Column(*factors.encode(Factor(stored)))
     data, undefined = expression.evaluate(table)
     factor = data if isinstance(data, Factor) else None
     data = data if factor is None else factor.data
@@ -82,7 +82,7 @@ def read_column(expression: Expression, table: Table, as_factor: bool = False) -
     if factor is None and not as_factor and kind in ("number", "date", "duration"):
         amounts = days_since_1970(data) if kind == "date" else to_numbers(data, expression.text)
         return Column(amounts[:, None], None, undefined)
-    codes, levels = factors.encode(factor or Factor(data), expression.text)
+    codes, levels = factors.encode(factor or Factor(data))
     return Column(codes, levels, undefined)
 
 
@@ -117,6 +117,10 @@ def _cells(expression: Expression, table: Table) -> Array:
 def _same(one: Any, other: Any) -> bool:
     if np.any(pd.isna(one)) or np.any(pd.isna(other)):
         return bool(np.array_equal(pd.isna(one), pd.isna(other)))
+    if isinstance(one, str) or isinstance(
+        other, str
+    ):  # ifelse() writes a number among text as text
+        return factors.label(one) == factors.label(other)
     if np.asarray(one).dtype.kind == "f":  # a sum's last digits depend on how it was vectorised
         return np.shape(one) == np.shape(other) and np.allclose(one, other, 1e-9, 1e-300)
     return bool(np.array_equal(one, other))

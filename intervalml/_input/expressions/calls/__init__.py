@@ -1,0 +1,1 @@
+"""R's functions of one subject each: text, dates, factors, summaries and bases."""
