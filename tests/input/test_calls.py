@@ -90,7 +90,7 @@ def test_a_saved_model_codes_a_few_new_rows_as_it_did_its_own(call):
     model = model_of(call)
     new = DATA.iloc[[9, 2, 4, 5]].astype({"f": object, "o": object, "dose": int})
     formula = pickle.loads(pickle.dumps(model))._data.formula
-    if any(each.pooled for each in formula.expressions.values()):
+    if ROWS[call].get("pools"):
         with pytest.raises(iml.DataError, match="whole column"):
             formula.encode(Table.of(new))
     else:
@@ -126,11 +126,21 @@ def test_partitions_agree_with_one_table(call):
 
 @pytest.mark.parametrize(
     ("call", "words"),
-    [("factor(k / 10 + arm / 5)", r"round\(x, 10\)"), ("id %in% k", "whole column")],
+    [
+        ("factor(k / 10 + arm / 5)", r"round\(x, 10\)"),
+        ("id %in% k", "whole column"),
+        ("dose %in% dose[id < 3]", "whole column"),
+    ],
 )
 def test_what_partitions_cannot_share_is_refused(call, words):
     with pytest.raises(iml.DataError, match=words):
         model_of(call, dd.from_pandas(DATA, npartitions=8))
+
+
+def test_new_rows_stay_in_days_however_close_their_dates_are():
+    res = model_of("np.sqrt(difftime(later, day))").fit()
+    new = {"day": [pd.Timestamp("2020-01-01")], "later": [pd.Timestamp("2020-01-01 06:00")]}
+    close(res.predict(new), 0.5 * res.params)
 
 
 def test_too_many_combinations_are_counted_only_if_the_unused_are_dropped():

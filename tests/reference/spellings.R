@@ -69,14 +69,16 @@ arithmetic <- c("@ + k", "@ - k", "@ * k", "@ / k", "@ ^ 2", "@ %% 2", "@ %/% 2"
 calls(each(c(
   of(c(maths, partial, laws, tests, casts, of_text, makers)), summary_of(summaries), arithmetic,
   "id + length(@)", "id + as.numeric(quantile(@, 0.3, na.rm = TRUE))",
-  "!@", "@ & arm == 1", "@ | arm == 1", "xor(@, arm)", "@ %in% @[id < 3 & k < 9]",
+  "!@", "@ & arm == 1", "@ | arm == 1", "xor(@, arm)",
   "ifelse(@, id, k)", "ifelse(arm == 1, @, NA)", "pmin(@, @)", "pmax(@, @)", "cbind(@, id)",
-  "id %in% c(@)", "seq(@, 9)", "paste(@)", "paste0(@, '_')", "substr(@, 1, 10)", "grepl('1|i|T', @)",
+  "seq(@, 9)", "paste(@)", "paste0(@, '_')", "substr(@, 1, 10)", "grepl('1|i|T', @)",
   "as.numeric(factor(@))", "as.numeric(as.factor(@))", "as.numeric(ordered(@))",
   "as.numeric(as.ordered(@))", "as.numeric(droplevels(@))", "relevel(@, 2)",
   "interaction(@, arm)", "as.numeric(interaction(arm, @))", "cut(@, 2, labels = FALSE)",
   "scale(@, scale = TRUE)", "poly(@, 1)", "ns(@, 1)", "bs(@, degree = 1)", "difftime(@, day, units = 'days')"
 ), kinds))
+# These look among all of a column's rows, so they cannot predict.
+add(each(c("@ %in% @[id < 3]", "id %in% c(@)"), kinds), pools = TRUE)
 signs <- c("<", "<=", ">", ">=", "==", "!=")
 calls(each(c(
   "x @ 1", "x @ k", "flag @ TRUE", "flag @ arm", "g @ 'low'", "g @ tolower(o)", "f @ 'low'", "dose @ 10", "dose @ '10'",
@@ -90,7 +92,7 @@ calls(each(c(
 
 calls(
   "x > 0 & arm == 1", "x > 0 | arm == 1 & id < 9", "!x > 0", "!flag | x > 1", "flag & x > 0",
-  "!(g %in% c('low', 'high'))", "!g %in% 'mid'", "id %in% 2:5", "id %in% 5:2", "x %in% NA", "arm %in% c('1')",
+  "!(g %in% c('low', 'high'))", "!g %in% 'mid'", "id %in% 2:5", "id %in% 5:2", "k %in% c(min(k), max(k))", "x %in% NA", "arm %in% c('1')",
   "g %in% c('low', NA)", "digits %in% c(9, '10')", "dose %in% c(5, 20)", "o %in% c('low', 'fair')",
   "day %in% as.Date(c('2020-01-08', '2020-02-05'))", "factor(k / 10 + arm / 5) %in% 0.3",
   "factor(k / 10 + arm / 5) == 0.3", "-id %% 3", "2 * id %/% 4", "id %% 4 ^ 1 + 1", "x %% -0.5", "z %/% 0.1",
@@ -131,7 +133,7 @@ calls(
   "as.integer(x * 3)", "id + as.integer(2.7)", "id - as.integer(mean(z))", "id + as.numeric('5')",
   "as.numeric(digits)", "as.numeric(as.character(dose))", "as.numeric(as.vector(dose))", "as.logical(id %% 2)",
   paste0(c(tests[-3], casts[-7]), "(x = x)"), "is.infinite(x = 1 / arm)", "is.finite(1 / arm)", "is.infinite(1 / arm)",
-  "k %in% c(1, c(2, 9))", "k %in% c(TRUE, 3)", "k %in% c(a = 1)", "k %in% c(dose)",
+  "k %in% c(1, c(2, 9))", "k %in% c(TRUE, 3)", "k %in% c(a = 1)",
   "id %in% seq(5)", "id %in% seq(9, 3)", "id %in% seq(1, 10, 3)", "id %in% seq(from = 2, to = 9, by = 2)",
   "id %in% seq(5, by = -2)", "id %in% seq(5, by = 2)", "id %in% seq(1, 9, -1)", "id %in% seq(1, 9, 0)",
   "(k / 10) %in% seq(0, 0.3, 0.1)"
@@ -236,7 +238,7 @@ calls(
   "as.Date(paste0(id, '/03/21'), format = '%d/%m/%y')", "as.Date(id, origin = '2020-01-01')", "as.Date(id, '2020-01-01')",
   "as.Date(written, '%Y-%m-%d', '1900-01-01')", "as.Date(written) > '2020-03-01'", "as.numeric(later - as.Date(written))",
   "day + (later - day)", "day + later", "id - day",
-  "difftime(later, day)", "difftime(time1 = later, time2 = written, tz = 'UTC')", "difftime(later, day, 'days')",
+  "difftime(later, day)", "factor(difftime(later, day))", "difftime(time1 = later, time2 = written, tz = 'UTC')", "difftime(later, day, 'days')",
   "difftime(later, day, units = 'auto')", "difftime(later, day, 'GMT', 'weeks')", "difftime(later, day, units = 'w')",
   each(c("difftime(time, day, units = '@')", "as.numeric(later - day, units = '@')", "as.numeric(difftime(time, day), units = '@')",
          paste0("as.numeric(", weeks, ", units = '@')")), c("secs", "mins", "hours", "days", "weeks", "months")),

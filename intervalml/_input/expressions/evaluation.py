@@ -20,7 +20,7 @@ from .calls import dates
 from .calls.bases import check_width
 from .factors import Factor
 from .operators import is_missing
-from .transforms import AsNumeric
+from .transforms import AsNumeric, AutomaticUnit
 from .values import Value, any_of, by_position, has_rows
 
 _ARITHMETIC = {
@@ -189,7 +189,7 @@ class Evaluation:
         if function is dates.difftime:
             units = named.get("units", positional[3] if len(positional) > 3 else Value("auto"))
             found = self._own(function, positional, named)
-            return found._replace(counts=dates.unit_named(units.data))
+            return found._replace(counts=dates.unit_named(units.data) or "days")
         if id(function) in _OWN or function is functions.select:
             return self._own(function, positional, named)
 
@@ -332,13 +332,15 @@ class Evaluation:
     def _transformed(
         self, transform: Any, positional: list[Value], named: dict[str, Value]
     ) -> Value:
+        if isinstance(transform, AutomaticUnit):
+            return positional[0]
         if isinstance(transform, AsNumeric) and "units" in named:
             positional = [self._in_units(*positional, **named)]
             named = {}
         inputs = [*positional, *named.values()]
         given = any_of(each.missing for each in inputs)
         if given is None:
-            if not getattr(transform, "takes_constants", False):
+            if not isinstance(transform, AsNumeric):
                 raise DataError("it needs a column of the data")
             return Value(transform.transform(inputs[0].column(self.index)))
         undefined = any_of(each.undefined for each in inputs)

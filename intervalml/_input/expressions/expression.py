@@ -79,12 +79,26 @@ class Expression:
                 summary = name.removeprefix("_own_") in SUMMARIES
                 if summary or not name.startswith(("_own_", "_transform")):
                     return bool(self.columns)
-                if name == "_own__in_" and self._has_column(node.args[1]):
-                    return True
-        return False
+        return self.searches_a_column
 
-    def _has_column(self, node: ast.AST) -> bool:
-        return any(getattr(each, "id", "") in self.columns for each in ast.walk(node))
+    @property
+    def searches_a_column(self) -> bool:
+        """Whether it looks for a row's value among all rows, as ``a %in% b`` does."""
+
+        def parts(node: ast.AST) -> Iterator[ast.AST]:
+            """All but those within a summary, whose fitted value serves new rows."""
+            if not (self.summaries and ast.unparse(node) in self.summaries):
+                yield node
+                for child in ast.iter_child_nodes(node):
+                    yield from parts(child)
+
+        searches = (x for x in ast.walk(self.tree) if _called(x) == "_own__in_")
+        return any(
+            getattr(part, "id", "") in self.columns
+            for search in searches
+            if search in parts(self.tree)
+            for part in parts(search.args[1])  # type: ignore[attr-defined]
+        )
 
     @property
     def needs_complete_rows(self) -> bool:
@@ -135,9 +149,7 @@ class Expression:
     def teach(self, which: int, table: Table) -> None:
         """Show a transform some rows. Those before it must have finished learning."""
         name = f"_transform{which}_"
-        call = next(
-            x for x in ast.walk(self.tree) if getattr(getattr(x, "func", 0), "id", 0) == name
-        )
+        call = next(x for x in ast.walk(self.tree) if _called(x) == name)
         with self._running():
             evaluation = Evaluation(self, table, is_bound=False)
             positional, named = evaluation.arguments(call)  # type: ignore[arg-type]
@@ -176,6 +188,11 @@ class Expression:
         for own, learnt in zip(twin.transforms, self.transforms, strict=True):
             vars(own).update(copy.deepcopy(vars(learnt)))
         return twin
+
+
+def _called(node: ast.AST) -> str:
+    """The name of the function, if the node is a call of one."""
+    return getattr(getattr(node, "func", None), "id", "")
 
 
 def _unusable(column: Any) -> Array:

@@ -74,10 +74,10 @@ def encode(factor: Factor) -> tuple[Array, Levels]:
 
 def _merged(codes: Array, own: list[float]) -> tuple[Array, list[float]]:
     """Numbers that print alike, as 0.1 + 0.2 and 0.3 do, become the one that is printed."""
-    printed = np.array([as_printed(level) for level in own])
-    merged, distinct = pd.factorize(printed)
-    if len(distinct) == len(own):
-        return codes, own
+    rising = np.sort(own)
+    if not np.isclose(rising[1:], rising[:-1], 10.0 ** (2 - _DIGITS), 0).any():
+        return codes, own  # without the time that printing them all would take
+    merged, distinct = pd.factorize(np.array([as_printed(level) for level in own]))
     is_alone = np.bincount(merged)[merged] == 1
     distinct[merged[is_alone]] = np.array(own)[is_alone]
     return np.append(merged, -1)[codes], distinct.tolist()

@@ -127,7 +127,9 @@ def ifelse(test: Any, yes: Any, no: Any) -> Any:
     if kinds == {"duration", "number"}:
         yes, no = amounts(yes), amounts(no)
     found = where(test, yes, no)
-    is_mixed = "text" in kinds and len(kinds) > 1
+    is_mixed = "text" in kinds and any(
+        kind(x) != "text" and not is_missing(x).all() for x in (yes, no)
+    )
     if is_mixed and any(isinstance(cell, str) for cell in np.ravel(found)):
         return text.as_text(found[()])  # as in R, text in one row makes text of all
     return found

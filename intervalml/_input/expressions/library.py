@@ -97,8 +97,8 @@ def check_arguments(name: str, spelt: str, n_positional: int, keywords: list[str
 
 
 def _in_r(argument: str) -> str:
-    is_patsys = argument in ("include_intercept", "lower_bound", "upper_bound")
-    return argument if is_patsys else argument.rstrip("_").replace("_", ".")
+    has_no_dot = argument in ("include_intercept", "lower_bound", "upper_bound", "ordered_result")
+    return argument if has_no_dot else argument.rstrip("_").replace("_", ".")
 
 
 def identifier(name: str) -> str:

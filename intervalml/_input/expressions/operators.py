@@ -223,7 +223,8 @@ def _as_ranks(a: Any, b: Any) -> list[Any]:
         name = factors[0].data.name or "x"
         raise DataError(
             f"the levels of {name} have no order. State one, as in "
-            f'ordered({name}, levels=c("low", "high")), or name the levels with %in%'
+            f'ordered({name}, levels=c("low", "high")). For labels that are numbers, '
+            f"use as.numeric(as.character({name}))"
         )
     orders: list[Any] = [
         x.data.cat.categories.tolist() if kind(x.data) == "category" else [] for x in factors

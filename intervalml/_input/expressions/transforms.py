@@ -135,9 +135,10 @@ def _labelled(codes: Array, labels: list[Any]) -> pd.Categorical:
 
 
 class AutomaticUnit(StatefulTransform):
-    """Stands around a ``difftime`` that names no unit, and so is in days for any new rows."""
+    """Stands around a ``difftime`` that names no unit, and checks that R would choose days.
 
-    takes_constants = True
+    It changes no value, so new rows are in days too, however close their dates are.
+    """
 
     def learn(self, x: Array) -> None:  # type: ignore[override]
         if (np.abs(x) < 1).any():
@@ -147,11 +148,8 @@ class AutomaticUnit(StatefulTransform):
             )
 
     def memorize_finish(self) -> None:
-        if "_seen" in vars(self):
+        if "_seen" in vars(self):  # two constants show it no rows
             super().memorize_finish()
-
-    def transform(self, x: Any) -> Any:  # type: ignore[override]
-        return x
 
 
 class OfLevels(StatefulTransform):
@@ -176,8 +174,6 @@ class OfLevels(StatefulTransform):
 
 class AsNumeric(OfLevels):
     """``as.numeric``. A factor gives the positions of its levels, from 1."""
-
-    takes_constants = True
 
     def memorize_chunk(self, x: Any, *, units: str = "auto") -> None:  # type: ignore[override]
         if kind(x) != "category":

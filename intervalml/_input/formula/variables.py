@@ -99,6 +99,8 @@ def pools_rows(expression: Expression, table: Table) -> bool:
     together = _cells(expression, table)
     if len(together) != len(table):  # one value, such as a summary
         return False
+    if expression.searches_a_column:  # which a few probes can miss
+        return True
     for at in probes:
         try:
             alone = _cells(expression, table.take(np.array([at])))

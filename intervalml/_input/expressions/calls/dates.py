@@ -36,8 +36,8 @@ def as_date(x: Any, format: str | None = None, origin: Any = None) -> Any:
     return days.iloc[0] if pd.api.types.is_scalar(x) else days
 
 
-def difftime(time1: Any, time2: Any, tz: str = "UTC", units: str = "auto") -> Any:
-    """A duration, or if it has ``units``, numbers. `Evaluation` keeps track of their unit."""
+def difftime(time1: Any, time2: Any, tz: str = "UTC", units: str = "auto") -> Array:
+    """Plain numbers, whose unit `Evaluation` keeps track of."""
     # People put "days" here, where it does no harm in R either.
     if tz not in ("UTC", "GMT", "days"):
         raise DataError(
@@ -46,8 +46,7 @@ def difftime(time1: Any, time2: Any, tz: str = "UTC", units: str = "auto") -> An
     end, start = as_dates(time1, time2)
     if not kind(end) == kind(start) == "date":
         raise DataError("it takes two dates. Subtract numbers with a minus sign")
-    unit = unit_named(units)
-    return end - start if unit is None else in_unit(end - start, None, unit)
+    return in_unit(end - start, None, unit_named(units) or "days")
 
 
 def unit_named(units: str) -> str | None:
