@@ -279,7 +279,7 @@ class _Binder:
         node.args = [self.bind(x, others if at else first) for at, x in enumerate(node.args)]
         for keyword in node.keywords:
             keyword.value = self.bind(keyword.value, first if keyword.arg == "x" else others)
-        if ours and name == "difftime" and _names_no_unit(node):
+        if ours and name == "difftime" and _names_no_unit(node) and not self.local:
             node = ast.Call(node.func, [node], [])
             transform = TRANSFORMS["automatic unit"]
         if transform is not None:

@@ -77,6 +77,8 @@ def substr(x: Any, start: Any, stop: Any) -> Any:
             return None
         return text[max(int(first), 1) - 1 : max(int(last), 0)]
 
+    if np.ndim(unboxed(x)) and not (np.ndim(start) or np.ndim(stop)):  # the usual case, sooner
+        return _each(lambda text: part(text, start, stop), x)
     texts = as_text(x)
     cells = np.broadcast_arrays(np.asarray(texts, object), numbers(start), numbers(stop))
     found = list(map(part, *(each.ravel().tolist() for each in cells)))
