@@ -1,4 +1,4 @@
-"""Python's spellings keep their meaning beside R's, which are in test_calls.py."""
+"""Python's spellings keep their meaning beside R's, which are in calls/."""
 
 import pickle
 

@@ -12,7 +12,7 @@ from intervalml._input.expressions.operators import unboxed
 from intervalml._input.tables.table import Table
 from intervalml._saving.records import encode
 
-from ..input.calls import DATA, model_of
+from ..input.calls.table import DATA, model_of
 
 FILE = Path(__file__).with_name("meanings_of_3.txt")
 WEEKS = "difftime(later, day, units='weeks')"

@@ -40,9 +40,13 @@ def as_text(x: Any) -> Any:
     if np.ndim(x) == 0:
         return np.nan if is_missing(x) else as_text(pd.Series([x])).iloc[0]
     x = x if isinstance(x, pd.Series) else pd.Series(x)
-    if kind(x) == "duration" or x.dtype.kind == "f":
-        x = pd.Series(numbers(x) + 0.0, x.index)  # adding 0 turns -0 into 0
-    return x.astype(object).map(label, na_action="ignore")
+    if kind(x) == "duration":
+        x = pd.Series(numbers(x), x.index)
+    return x.astype(object).map(_written, na_action="ignore")
+
+
+def _written(cell: Any) -> str:
+    return label(cell + 0.0 if isinstance(cell, float) else cell)  # adding 0 turns -0 into 0
 
 
 def _each(function: Callable[[str], Any], x: Any) -> Any:

@@ -8,7 +8,7 @@ import patsy
 
 import intervalml as iml
 
-from ..support import REFERENCE
+from ...support import REFERENCE
 
 TABLE = json.loads((REFERENCE / "spellings.json").read_text(encoding="utf-8"))
 ROWS = {row["call"]: row for row in TABLE["rows"]}

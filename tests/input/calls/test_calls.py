@@ -14,8 +14,8 @@ import intervalml as iml
 from intervalml._input.expressions import library, tokens
 from intervalml._input.tables.table import Table
 
-from ..support import close
-from .calls import DATA, ROWS, TABLE, design, expected, model_of
+from ...support import close
+from .table import DATA, ROWS, TABLE, design, expected, model_of
 
 ANSWERED = [call for call, row in ROWS.items() if expected(row)]
 REFUSED = [call for call, row in ROWS.items() if not expected(row)]
