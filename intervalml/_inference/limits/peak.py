@@ -24,6 +24,7 @@ _LONGEST_STEP = 2  # in standard errors: farther, the quadratic model is not tru
 # The squared length of a last step, in standard errors. It leaves an error of about that size, but
 # a larger one where a quantity's curvature is taken from differences.
 _LAST_STEP, _LAST_CURVED_STEP = 1e-6, 1e-8
+_SHORT_OF_CUT = 1e-4  # in twice the log-likelihood: more than rounding, even for a root of 0
 _STIFFNESSES = 0.5, 5  # times the peak's own curvature. Where more is needed, it is no maximum
 
 
@@ -142,7 +143,8 @@ class Peak:
             theta = likelihood.steps.move(theta, _times(step, axes.transpose(0, 2, 1)))
             done = size < (_LAST_CURVED_STEP if curved else _LAST_STEP)
             if done.any():
-                good = done & is_concave
+                # The steps also end on a lower peak or a plateau that never reaches the cut.
+                good = done & is_concave & (room > -_SHORT_OF_CUT)
                 found[active[good]] = quantities.value(theta[good], which[good])
                 reached[active[good]] = theta[good]
             going = ~done & np.isfinite(size)
