@@ -20,7 +20,7 @@ from .._core.arrays import Array
 from .._errors import DataError
 from .expressions import library
 from .expressions.expression import Expression
-from .expressions.transforms import AsNumeric
+from .expressions.transforms import AsNumeric, AutomaticUnit
 from .formula.terms import Terms
 from .formula.variables import read_column
 from .tables.columns import kind_of
@@ -160,8 +160,8 @@ def _works_by_row(call: ast.Call, expression: Expression) -> bool:
     def is_constant(node: ast.AST) -> bool:
         return not any(getattr(each, "id", "") in expression.columns for each in ast.walk(node))
 
-    if _name(call).startswith("_transform"):  # as.numeric learns nothing from numbers or dates
-        return all(isinstance(each, AsNumeric) for each in expression.transforms)
+    if _name(call).startswith("_transform"):  # these learn nothing from numbers or dates
+        return all(isinstance(each, AsNumeric | AutomaticUnit) for each in expression.transforms)
     if _name(call).startswith("_own_") and is_constant(call):
         return True
     if _name(call) == library.identifier("_in_"):

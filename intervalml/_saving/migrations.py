@@ -19,6 +19,7 @@ from .._input.expressions.expression import Expression
 from .._input.expressions.tokens import Token
 from .._input.expressions.translation import Translation
 from .._input.tables.table import Table
+from . import meanings_of_3
 from .records import State, decode, encode, thaw
 
 VERSION = 4
@@ -142,7 +143,10 @@ _CLUSTERS_IN_3 = re.compile(r"The standard errors rest on (\d+) clusters\.")
 
 
 def _from_3(state: State) -> State:
-    """It had no notes. A fit without rows might end its warnings with its number of clusters."""
+    """It had no notes, and some of R's functions had other meanings.
+
+    A fit without rows might end its warnings with its number of clusters.
+    """
     if "results" in state:
         warnings = state["results"]["warnings"]
         count = _CLUSTERS_IN_3.fullmatch(warnings[-1]) if warnings else None
@@ -150,7 +154,9 @@ def _from_3(state: State) -> State:
         state = {**state, "results": {**state["results"], "n_clusters": None, **added}}
 
     def change(tag: str, content: State) -> State:
-        return {**content, "notes": encode(())} if tag == "data" else content
+        if tag == "data":
+            return {**content, "notes": encode(())}
+        return meanings_of_3.upgraded(tag, content)
 
     return _each_record(state, change)
 

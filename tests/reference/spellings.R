@@ -379,7 +379,7 @@ refused(
 )
 refused("is dates", each(c(of(c("round", "trunc", laws[1:2], "as.logical")), "cbind(@, id)",
   "id %in% c(@)"), "day"))
-refused("as.character", "nchar(day)", each("ifelse(arm == 1, @, NA)", factors), "k %in% c(dose, 1)")
+refused("as.character", "nchar(day)", each("ifelse(arm == 1, @, NA)", c("factor(g)", ranked)), "k %in% c(dose, 1)")
 refused("factor of numbers", each(of(casts[3:5]), "dose"))
 refused("different levels", each(paste("droplevels(o) @", ranked), signs[1:4]))
 refused("no order", "ordered(relevel(factor(g), 'mid')) > 'mid'")
@@ -418,7 +418,10 @@ differs(
   "digits > 5" = "as.numeric(digits) > 5", "log(digits)" = "log(as.numeric(digits))",
   instead("interaction(@, arm)",
     "interaction(factor(@, labels = paste(sort(unique(@)), 'days 00:00:00')), arm)", span),
-  "ordered(k) > 2.5" = "k > 2.5"
+  "ordered(k) > 2.5" = "k > 2.5",
+  instead("ifelse(arm == 1, @, NA)", "ifelse(arm == 1, as.character(@), NA)", c("f", "o")),
+  "ifelse(arm == 1, dose, NA)" = "ifelse(arm == 1, as.numeric(as.character(dose)), NA)",
+  instead(c("dose @ 10", "dose @ '10'"), rep("as.numeric(as.character(dose)) @ 10", 2), signs[1:4])
 )
 # patsy codes an ordered column of the data as it does any other.
 differs(

@@ -62,4 +62,8 @@ def write(stem, cases, answer):
 
 if __name__ == "__main__":
     write(f"format{VERSION}", CASES, answers)
-    write(f"format{VERSION}-more", more.CASES | more.SINCE_2 | more.SINCE_3, more.answers)
+    write(
+        f"format{VERSION}-more",
+        more.CASES | more.SINCE_2 | more.SINCE_3 | more.SINCE_4,
+        more.answers,
+    )

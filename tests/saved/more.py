@@ -54,6 +54,14 @@ SINCE_3 = {
     "slopes": lambda: iml.survreg(BOUNDS + "x + (1 + x | id)", DATA, "lognormal"),
     "nested": lambda: iml.survreg(BOUNDS + "x + (1 | id/arm)", DATA, "loglogistic"),
 }
+SINCE_4 = {
+    "order": lambda: iml.survreg(
+        BOUNDS
+        + "scale(x, 1) + I(ordered(g, c('b', 'c', 'a')) > 'b') + difftime(day, '2019-01-01')",
+        DATA,
+    ),
+    "event": lambda: iml.survreg("Surv(time, status) ~ x + cluster(id)", DATA),
+}
 
 
 def answers(saved):

@@ -57,6 +57,26 @@ def test_other_objects_and_old_meanings_open(version):
         close(more.answers(pickle.loads(pickle.dumps(saved[name]))), want, 1e-6, 1e-9)
 
 
+def test_format_3_kept_its_number_of_clusters_among_its_warnings(complete):
+    res = iml.survreg(BOUNDS + "x + cluster(id)", complete)
+    res.remove_data()
+    restore, (state,) = res.__reduce__()
+    count = state["results"].pop("n_clusters")
+    state["results"]["warnings"] = [f"The standard errors rest on {count} clusters."]
+    del state["data"][1]["notes"]
+    assert str(restore({**state, "version": 3}).summary()) == str(res.summary())
+
+
+@pytest.mark.parametrize("term", ["g.isin(index)", "g.isin(levels)", "g.isin(both['index'])"])
+def test_no_object_of_pandas_is_pickled(term, complete):
+    """One from another release of pandas may not open."""
+    index, levels = pd.Index(["a", "c"]), pd.Categorical(["a", "c"])  # noqa: F841
+    both = {"index": index}  # noqa: F841
+    res = iml.survreg(BOUNDS + term, complete)
+    assert b"pandas.core" not in pickle.dumps(res)
+    close(pickle.loads(pickle.dumps(res)).predict(complete), res.predict())
+
+
 def test_a_newer_format_is_refused(cosmesis):
     restore, (state,) = iml.survreg(BOUNDS + "1", cosmesis).__reduce__()
     with pytest.raises(ValueError, match="Upgrade"):

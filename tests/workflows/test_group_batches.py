@@ -249,6 +249,12 @@ def test_a_term_that_learns_from_its_group_is_not_batched(terms):
     assert compare(f"value ~ {terms}", make_wells(7, 4, (20, 30))) == 4
 
 
+def test_a_difference_of_dates_is_batched():
+    data = make_wells(18, 4, (20, 30))[["well", "depth"]].assign(start=pd.Timestamp("2021-01-01"))
+    data["end"] = data.start + pd.to_timedelta(data.depth, "D")
+    assert compare("Surv(difftime(end, start)) ~ 1", data) == 0
+
+
 def test_whole_numbers_are_exact_only_in_groups_that_have_no_words():
     data = pd.DataFrame({"well": np.arange(24) // 4, "y": [1, 2, 2, 3] * 3 + [1, 2, 4, "n/a"] * 3})
     assert compare("y ~ 1", data) == 0

@@ -253,8 +253,11 @@ class _Binder:
             return node
         dtype = self.scope.table.column(name).dtype
         levels = dtype.categories
-        if _UNKNOWN_LEVELS in levels or (
-            levels.dtype.kind in "iuf" and levels.is_monotonic_increasing
+        are_values = levels.dtype.kind in "iuf" and levels.is_monotonic_increasing
+        if (
+            _UNKNOWN_LEVELS in levels
+            or are_values
+            or (levels.dtype.kind != "O" and not dtype.ordered)
         ):
             return node
         stated = self._capture("its levels", levels.tolist(), Use.LOOKUP)

@@ -118,6 +118,11 @@ def sequence(from_: Any, to: Any = None, by: Any = None, *, _n_rows: int = 0) ->
 
 
 def ifelse(test: Any, yes: Any, no: Any) -> Any:
+    """A categorical column of the data gives its labels, which is all that it stores."""
+    yes, no = (
+        plain(x.astype(object)) if isinstance(x, pd.Series) and kind(x) == "category" else x
+        for x in (yes, no)
+    )
     kinds = {kind(x) for x in (yes, no)}
     if "category" in kinds:
         raise DataError(

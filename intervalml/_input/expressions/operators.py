@@ -215,9 +215,17 @@ def _printed(x: Any) -> Any:
     return pd.Series(np.array([*map(as_printed, distinct.tolist()), np.nan])[codes])
 
 
+def _is_stored_numbers(x: Any) -> bool:
+    """Whether it is an unordered categorical column of the data, whose labels have an order."""
+    is_column = isinstance(x, pd.Series) and not x.dtype.ordered
+    return is_column and x.cat.categories.dtype.kind in "iufMm"
+
+
 def _as_ranks(a: Any, b: Any) -> list[Any]:
     """Two operands, of which one is a factor, as values that are in the order of its levels."""
     factors = [as_factor(x) for x in (a, b) if kind(x) == "category"]
+    if all(_is_stored_numbers(x) for x in (a, b) if kind(x) == "category"):
+        return _as_labels(a, b)
     is_releveled = any(not isinstance(step, Step) for x in factors for step in x.steps)
     if is_releveled or not all(x.ordered for x in factors):
         name = factors[0].data.name or "x"

@@ -119,9 +119,8 @@ def _cells(expression: Expression, table: Table) -> Array:
 def _same(one: Any, other: Any) -> bool:
     if np.any(pd.isna(one)) or np.any(pd.isna(other)):
         return bool(np.array_equal(pd.isna(one), pd.isna(other)))
-    if isinstance(one, str) or isinstance(
-        other, str
-    ):  # ifelse() writes a number among text as text
+    # ifelse() writes a number among text as text.
+    if isinstance(one, str) or isinstance(other, str):
         return factors.label(one) == factors.label(other)
     if np.asarray(one).dtype.kind == "f":  # a sum's last digits depend on how it was vectorised
         return np.shape(one) == np.shape(other) and np.allclose(one, other, 1e-9, 1e-300)
