@@ -117,7 +117,7 @@ def _with_those_checked(data: pd.DataFrame, file: File, terms: Terms, used: list
     """With the columns of units and marks that the model does not use, but that the fit checks."""
     names = doubts.unit_columns(file.positions, used)
     if response := terms.response.unqualified:
-        names += marks.needed([*file.positions], response, file.words)
+        names += marks.needed([*file.positions], response, file.words, file.has_text)
     columns = dict(data.items())
     for name in dict.fromkeys(x for x in names if x not in columns):
         with collect(), suppress(DataError):  # no fault of a column that is not used matters

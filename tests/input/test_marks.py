@@ -55,6 +55,8 @@ MARKED = [
     ("detected", "N", "Y"),
     ("below_LOD", 1.0, 0.0),
     ("flag", 2, 1),
+    ("is_nd", 1, 0),
+    ("state", "left-censored", "observed"),
 ]
 
 
@@ -97,7 +99,7 @@ def test_blank_non_detects_are_not_only_counted_as_missing():
 
 
 def test_survivors_in_words():
-    data = {"t": VALUES, "mode": ["wear", "Suspended", "surge", "Suspended"] * 2}
+    data = {"t": VALUES, "mode": ["Failed", "Suspended"] * 4}
     res = iml.survreg(f"{advice(said('t ~ 1', data))} ~ 1", data)
     close(res.llf, iml.survreg("Surv(t, mode != 'Suspended') ~ 1", data).llf)
 
@@ -108,6 +110,41 @@ def test_a_code_that_could_be_either_way_round_is_not_guessed():
     assert said("t ~ 1", data, subset="cens == 1") == ""
 
 
+@pytest.mark.parametrize(("name", "sign"), [("CuCen", "'<'"), ("BDL", "'<'"), ("censored", "SIGN")])
+def test_limits_among_the_values_do_not_turn_the_sign(name, sign):
+    data = {"Cu": [0.8, 5, 1.4, 2.1, 5, 1, 3.3, 1], name: [0, 1, 0, 0, 1, 1, 0, 1]}
+    assert f"ifelse({name} == 1, {sign}, '=')" in said("Cu ~ 1", data)
+
+
+def test_every_reason_for_censoring_is_a_mark():
+    assert "CNSR %in% c(1, 2)" in said("t ~ 1", {"t": np.arange(8), "CNSR": [0, 1, 0, 2] * 2})
+
+
+def test_the_advice_keeps_a_transformation_unless_it_reverses_the_order():
+    data = {"y": VALUES, "code": np.where(BELOW, "<", "")}
+    assert "Reported(sqrt(y), q" in said("sqrt(y) ~ 1", data)
+    assert "Reported(y, q" in said("I(1 / y) ~ 1", data)
+
+
+@pytest.mark.parametrize("stand_in", [np.nan, 0.5, 1.0])
+def test_the_response_as_it_was_written(stand_in, run):
+    written = np.where(BELOW, "<1.0", np.array(VALUES, str))
+    data = {"LBSTRESC": written, "unit": "g", "LBSTRESN": np.where(BELOW, stand_in, VALUES)}
+    for message in said("LBSTRESN ~ 1", data), run(as_lines(data), '"LBSTRESN ~ 1"')[1]:
+        assert "make LBSTRESC the response" in message
+    assert said("LBSTRESN ~ 1", {**data, "LBSTRESN": np.arange(8)}) == ""
+
+
+def test_a_copy_of_the_marked_column_in_other_units():
+    data = {"lead": VALUES, "lead_flag": np.where(BELOW, "U", ""), "ppb": np.multiply(VALUES, 1e3)}
+    assert "lead_flag" in said("ppb ~ 1", data)
+
+
+def test_a_bound_among_the_marks_and_bytes_beside_them():
+    words = ["Detected", "Target Not Detected", "Detected", "<1 Detected"] * 2
+    assert "'result'" in said("y ~ 1", {"y": VALUES, "result": words, "raw": [b"\xb5"] * 8})
+
+
 def test_a_subset_of_nothing_but_non_detects():
     data = {"y": VALUES, "yCen": BELOW}
     assert "yCen == TRUE" in said("y ~ 1", data, subset="yCen")
@@ -116,7 +153,8 @@ def test_a_subset_of_nothing_but_non_detects():
 
 
 def test_the_indicator_of_a_national_survey():
-    assert "LBDBPBLC == 1" in said("LBXBPB ~ 1", {"LBXBPB": VALUES, "LBDBPBLC": 1.0 * BELOW})
+    for value, code in ("LBXBPB", "LBDBPBLC"), ("lbdbpbsi", "lbdbpblc"), ("LBXNFOA", "LBDNFOAL"):
+        assert f"{code} == 1" in said(f"{value} ~ 1", {value: VALUES, code: 1.0 * BELOW})
 
 
 @given(st.integers(0, 10**6), st.booleans(), st.integers(0, 3))
@@ -141,6 +179,7 @@ def test_marks_that_pile_up_on_a_neighbour_are_that_columns(run):
 def test_a_name_does_not_outweigh_the_values():
     data = {"lab": [3, 1, 2, 5, 4, 9, 7, 6], "y": VALUES, "lab_qual": np.where(BELOW, "U", "")}
     assert "lab_qual" in said("y ~ 1", data)
+    assert "lab_qual" in said("y ~ 1", {**data, "lab": list("ABABABAB"), "y": np.arange(8)})
 
 
 @pytest.mark.parametrize(
@@ -162,6 +201,10 @@ def test_a_name_does_not_outweigh_the_values():
         ("census", "0 1"),
         ("censored", "0"),
         ("flag", "J ="),
+        ("y_promo", "0 1"),
+        ("has_y", "0 1"),
+        ("account", "active suspended closed"),
+        ("ever_suspended", "0 1"),
     ],
 )
 def test_other_columns_are_no_marks(name, cells, run):

@@ -172,6 +172,8 @@ def compare(operation: Operator, a: Any, b: Any) -> Any:
         return truths(missing, missing)
     if "category" in kinds:
         by_label = operation in (operator.eq, operator.ne)
+        if by_label and "number" in kinds:
+            _check_labels_are_numbers(a if kind(a) == "category" else b)
         return compare(operation, *(_as_labels(a, b) if by_label else _as_ranks(a, b)))
     if kinds == {"date", "number"}:
         a, b = as_amounts(a), as_amounts(b)
@@ -192,6 +194,16 @@ def compare(operation: Operator, a: Any, b: Any) -> Any:
 def _check_same_length(a: Any, b: Any) -> None:
     if np.ndim(a) and np.ndim(b) and len(a) != len(b):
         raise DataError("a column is compared with several values. For any of them, use %in%")
+
+
+def _check_labels_are_numbers(factor: Any) -> None:
+    """Those who know a file's codes write died == 1 for the label "Yes"."""
+    labels = _labels(unboxed(factor))
+    try:
+        numbers(labels)
+    except DataError:
+        name, example = labels.name or "x", labels.dropna().iloc[0]
+        raise DataError(f"{name} has labels, not numbers. Write {name} == {example!r}") from None
 
 
 def _labels(x: Any) -> Any:

@@ -121,9 +121,11 @@ def _with_name_for_row_names(text: str, separator: str) -> str:
     rows = _sample(text, separator)
     if not _has_row_names(rows):
         return text
-    if not re.match('".*\n"', text):
-        # Without R's quotation marks, a comma could be a decimal mark, and a word a stray remark.
-        if separator == "," or not all(row[0].isdecimal() for row in rows[1:] if row):
+    is_quoted = bool(re.match('".*\n"', text))
+    are_numbers = all(row[0].isdecimal() for row in rows[1:] if row)
+    if not (is_quoted and (are_numbers or separator == " ")):
+        # Otherwise a comma could be a decimal mark, and the last cell a remark with no heading.
+        if separator == "," or not (is_quoted or are_numbers):
             return text
         warn(
             "The header has one name too few, so the first column is taken for R's row names. If "

@@ -65,6 +65,9 @@ class File:
         distinct = pd.unique(codes)
         return self.grid.texts[distinct].tolist() if len(distinct) <= MOST_CELLS else []
 
+    def has_text(self, name: str) -> bool:
+        return not (self._plain(name) or self._written(name).is_numeric)
+
     def flag_or_unit(self, name: str) -> str | None:
         return None if self.grid.stored is None else self.cells(name).flag_or_unit
 
@@ -187,6 +190,9 @@ class TypedFile(File):
 
     def words(self, name: str) -> list[str]:
         return self.columns.words(name)
+
+    def has_text(self, name: str) -> bool:
+        return self.columns.has_text(name)
 
     def frame(
         self,

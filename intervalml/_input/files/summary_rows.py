@@ -188,7 +188,7 @@ def _is_named_as_data(body: Grid, column: int) -> bool:
     if _could_be_sum(body.cell(last, column)):
         return False
     own, *others = (re.sub(r"\d+", "9", body.cell(at, column)) for at in (last, 0, last - 1))
-    return own in others or np.count_nonzero(body.rows_like(last, slice(column, column + 1))) > 1
+    return own in others or bool(body.rows_like(last, slice(column, column + 1))[:-1].any())
 
 
 def _is_unlike_first(measure: Measure, column: int, at: int) -> bool:

@@ -115,11 +115,14 @@ def check_marks(
     shown = listing([*map(_literal, cells if marks.rival is None else [*cells, marks.rival])])
     sentences = [
         f"The column {marks.name!r} has {shown} beside values that are {' or '.join(met)}.",
-        _way_to_apply(marks, cells, call),
     ]
-    if met[-1].startswith("blank"):
-        sentences.append("Add limit= there, with the number or the column of their limits.")
-    sentences.append('If it is not about the response, put qualifier="=" there.')
+    if marks.kind == "twin":
+        sentences.append(f"To keep those bounds, make {headings.spelt(marks.name)} the response.")
+    else:
+        sentences.append(_way_to_apply(marks, cells, call))
+        if met[-1].startswith("blank"):
+            sentences.append("Add limit= there, with the number or the column of their limits.")
+        sentences.append('If it is not about the response, put qualifier="=" there.')
     if others:
         sentences.append(
             f"There may be marks in {listing([repr(x.name) for x in others], 20)} too."
@@ -129,21 +132,22 @@ def check_marks(
 
 def _way_to_apply(marks: Marks, cells: list[Any], call: Callable[[str], str]) -> str:
     name = headings.spelt(marks.name)
-    if not marks.sign:
+    if marks.kind == "qualifiers":
         return f"To apply it, write {call(f'qualifier={name}')}."
-    if marks.rival is not None:  # a guess that could be pasted might reverse the censoring
-        argument = f"qualifier=ifelse({name} == CODE, SIGN, '=')"
-        return (
-            f"If one code marks censored values, write {call(argument)} with that CODE, and with "
-            "'<' or '>' as the SIGN for a value below or above its limit."
-        )
+    # What is not known is left to fill in, since a guess that is pasted may reverse the censoring.
     literals = ", ".join(map(_literal, cells))
     test = f"{name} == {literals}" if len(cells) == 1 else f"{name} %in% c({literals})"
-    argument = f"qualifier=ifelse({test}, '{marks.sign}', '=')"
-    side, other = ("below", "above") if marks.sign == "<" else ("above", "below")
+    if marks.sign:
+        side = "below" if marks.sign == "<" else "above"
+        argument = f"qualifier=ifelse({test}, '{marks.sign}', '=')"
+        return f"If that marks a value {side} its limit, write {call(argument)}."
+    which = "that marks a censored value"
+    if marks.rival is not None:
+        which, test = "one CODE marks a censored value", f"{name} == CODE"
+    argument = f"qualifier=ifelse({test}, SIGN, '=')"
     return (
-        f"If that marks a value {side} its limit, write {call(argument)}. If it marks one {other} "
-        "it, reverse the sign."
+        f"If {which}, write {call(argument)}. The SIGN is '<' for a value below its limit, and '>' "
+        "for one above."
     )
 
 

@@ -20,7 +20,7 @@ from ..expressions.library import FORMS
 from ..expressions.operators import unboxed
 from ..expressions.tokens import REMEMBERED, Token, as_call, keyword_of, written
 from ..observations.bounds import Bounds
-from ..tables.columns import plain
+from ..tables.columns import kind_of, plain
 from ..tables.table import Table
 from ..values import events, headings
 from ..values.marks import Marks
@@ -162,6 +162,12 @@ class Response:
         return [self.arguments[key] for key in keys if key in self.arguments]
 
     @property
+    def observed(self) -> list[Expression]:
+        """The same, less a qualifier that is computed, perhaps from a covariate such as the lab."""
+        qualifier = self.arguments.get("qualifier")
+        return [each for each in self.outcomes if each is not qualifier or each.is_column]
+
+    @property
     def unqualified(self) -> list[Any]:
         """The columns of its values, if it names none that says which of them are censored."""
         outcomes = self.outcomes
@@ -174,17 +180,25 @@ class Response:
         measured = np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
         blank = np.isnan(bounds.lower)
         doubts.check_marks(
-            table, found, measured & counted, blank & counted, partial(self._qualified, table)
+            table,
+            found,
+            measured & counted,
+            blank & counted,
+            partial(self._qualified, table, bounds),
         )
 
-    def _qualified(self, table: Table, argument: str) -> str:
-        """As ``Reported``, with a qualifier. That takes the column, as 1 / y would reverse it."""
+    def _qualified(self, table: Table, bounds: Bounds, argument: str) -> str:
+        """As ``Reported``, with a qualifier."""
         if self.form == "Reported":
             return self._call(argument)
-        name, *others = self.unqualified
-        values = self.outcomes[0].text if others else headings.spelt(name)
-        is_exact = bool(others) or not _is_text(table.column(name))
-        return f"Reported({values}, {argument}" + ', rounding="none"' * is_exact + ")"
+        (values,), column = self.outcomes, table.column(self.unqualified[0])
+        text, is_exact = values.text, not (values.is_column and _is_text(column))
+        if len(self.unqualified) == 1 and column.ndim == 1 and kind_of(column) == "number":
+            rows = np.isfinite(bounds.lower) & column.notna().to_numpy()
+            in_order = bounds.lower[rows][table.numbers(column, "")[rows].argsort()]
+            if len(in_order) and in_order[0] > in_order[-1]:  # as 1 / y would turn < into >
+                text = headings.spelt(self.unqualified[0])
+        return f"Reported({text}, {argument}" + ', rounding="none"' * is_exact + ")"
 
     def notes(self, coding: dict[str, str]) -> tuple[str, ...]:
         """A line on how an event or a qualifier was read, from the `Bounds.coding` of all rows."""

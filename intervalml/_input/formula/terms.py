@@ -124,7 +124,7 @@ def _parse(
     }
     doubts.check_names(f"{formula} {scale_formula} {cure_formula}", scope.columns)
     covariates = (terms.expressions[x] for x in (*terms.factors, *terms.offset, *terms.strata))
-    doubts.check_outcomes(terms.response.outcomes, covariates)
+    doubts.check_outcomes(terms.response.observed, covariates)
     table = scope.table.with_outside(scope.outside)
     for expression in terms.response.arguments.values():
         doubts.check_comparisons(expression, table, refuse=True)

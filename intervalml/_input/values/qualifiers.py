@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from . import headings
 from .vocabulary import ALSO_LIMITS, LIMITS, MISSING, NO, QUALIFIER_HEADINGS, QUALIFIERS, YES
 
 _MEANINGS = {spelling: meaning for meaning, all_ in QUALIFIERS.items() for spelling in all_}
@@ -39,13 +38,6 @@ def meaning(text: str) -> str | None:
 def is_yes_or_no(cells: Iterable[Any]) -> bool:
     words = {str(cell).strip().lower() for cell in cells} - set(MISSING)
     return bool(words) and words <= {*YES, *NO}
-
-
-def is_heading(name: Any) -> bool:
-    """Whether a word of it names flags, as in lab_qual and detected, but not in quality."""
-    words = headings.words(name)
-    is_flags = any(x.startswith(tuple(QUALIFIER_HEADINGS)) and x != "quality" for x in words)
-    return is_flags or any(word.endswith(("flag", "detect", "detected")) for word in words)
 
 
 def is_qualifier_column(name: Any, cells: Iterable[Any]) -> bool:

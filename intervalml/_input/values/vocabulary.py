@@ -13,11 +13,12 @@ QUALIFIERS = {
         *("not detected at reporting limit", "not detected at detection limit"),
         *("n/d", "brl", "less than", "not-detected", "none detected", "not detectable"),
         *("undetectable", "tnd", "target not detected", "analyte not detected"),
+        *("not present", "detected not quantified", "dnq", "left-censored", "left censored"),
     ],
-    "above": [">", "gt", "alq", "aloq", "greater than"],
+    "above": [">", "gt", "alq", "aloq", "greater than", "right-censored", "right censored"],
     "at least": [">=", "=>"],
     "measured": [
-        *("=", "==", "detect", "detected", "estimated"),
+        *("=", "==", "detect", "detected", "estimated", "observed", "uncensored"),
         *("j", "j+", "j-", "nj"),  # an estimate, perhaps biased
         "b",  # also found in the blank
         "e",  # estimated beyond the range of calibration
@@ -40,11 +41,26 @@ LIMITS = [
 ALSO_LIMITS = ["detection", "quantification", "quantitation", "titer min", "titer max"]
 # Words in the name of a column that holds qualifiers, or units.
 QUALIFIER_HEADINGS = ["flag", "qual", "remark"]
-# Patterns for the words in the name of an indicator of censoring.
-CENSORING_WORDS = [
-    *("[a-z]*(?:cen|cens|cnsr|censor|censored|censoring)", "(?:is|non|un)?detect(?:s|ed)?"),
-    *("^nd$", "bdl", "blq", "bql", "bloq", "(?:below|under|lt) ?(?:l?lo[dq]|m?[dr]l|limit)"),
-    *("suspended", "suspension", "run ?out", "top ?coded?"),
+# Patterns for the words in the name of an indicator of censoring, by the sign that they imply.
+CENSORING_WORDS = {
+    "<": [
+        *("(?:is|non|un)?detect(?:s|ed)?", "^(?:is )?nd$", "bdl", "blq", "bql", "bloq"),
+        *("(?:below|under|lt) ?(?:l?lo[dq]|m?[dr]l|limit)", "[a-z]+ ?cen$", "left ?cens[a-z]*"),
+    ],
+    ">": ["^(?:is )?suspen(?:ded|sion)$", "run ?out", "top ?coded?", "right ?cens[a-z]*"],
+    "": ["[a-z]*(?:cen|cens|cnsr|censor|censored|censoring)"],
+}
+# After a column's name, these make the name of a code for its values.
+CODE_WORDS = [
+    "status",
+    "event",
+    "code",
+    "indicator",
+    "observed",
+    "below",
+    "above",
+    "limit",
+    "bound",
 ]
 UNIT_HEADINGS = ["unit", "units", "uom", "einheit", "unidad", "eenheid"]
 # These names mean units of measurement, whatever the cells are. A "unit" may be a machine.

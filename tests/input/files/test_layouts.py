@@ -75,11 +75,13 @@ def test_seconds_and_days_are_no_widths():
     assert read("a,b|5s,10d|7s,12d|9s,3d").a.tolist() == ["5s", "7s", "9s"]
 
 
-def test_row_names_without_quotation_marks():
+def test_row_names_that_are_in_doubt():
     for separator in " \t":
         with pytest.warns(UserWarning, match="R's row names"):
             assert read("x y|1 5 1.5|2 7 2.5".replace(" ", separator)).y.tolist() == [1.5, 2.5]
-    for lines in "id,y|1,1,5|2,2,5", "site\ty|A\t1.5\tdry|B\t2.5\twet":
+    with pytest.warns(UserWarning, match="R's row names"):
+        assert read('"y"|"north"\t1.5|"south"\t2.5').y.tolist() == [1.5, 2.5]
+    for lines in "id,y|1,1,5|2,2,5", '"id","y"|"a",1,5|"b",2,5', "site\ty|A\t1.5\tdry|B\t2.5\twet":
         with pytest.raises(iml.DataError, match="more cells"):
             read(lines)
     assert read('"y"|"1" 1.5|"2" 2.5').y.tolist() == [1.5, 2.5]

@@ -57,6 +57,7 @@ def test_the_command_fits_a_stata_file(version, run):
     found, said = run(file.getvalue(), '"lead ~ site"')
     same(found, "lead ~ site", {**SITES, "lead": [*map(float, LEAD)]})
     assert "leadCen" in said
+    assert "Write site == 'A'" in run(file.getvalue(), '"lead ~ 1" --subset "site == 1"')[1]
 
 
 def test_files_that_are_refused():

@@ -111,6 +111,11 @@ def test_a_sign_on_only_some_numbers_is_not_lost(code):
     assert read(column((1.5, code), (2.5, code))).y.tolist() == [1.5, 2.5]
 
 
+@pytest.mark.parametrize("code", ['0" /100mL"', '"S-"000', '0.0" (24h)"'])
+def test_words_with_digits_or_signs_on_every_number_are_decoration(code):
+    assert read(column((12, code), (0, code), (-3, code))).y.tolist() == [12, 0, -3]
+
+
 def with_results(*results):
     left = iter(results)
     raw = column(1.5, *["=B2"] * len(results))

@@ -38,6 +38,9 @@ class Columns:
         """The column as text."""
         return as_text(stored)
 
+    def has_text(self, name: str) -> bool:
+        return self.stored(name).dtype.kind == "O"
+
     def words(self, name: str) -> list[str]:
         """A column's distinct cells, if they are a few words."""
         column = self.stored(name)

@@ -136,15 +136,16 @@ class Parquet(Columns):
         self._read[name] = whole[name][: self.height]
         return self._read[name]
 
+    def has_text(self, name: str) -> bool:
+        stored = (x.schema.field(name).type for x in self._parts if name in x.schema.names)
+        kinds = (x.value_type if str(x).startswith("dictionary") else x for x in stored)
+        are_keys = any(isinstance(part.keys.get(name), str) for part in self._parts)
+        return are_keys or any("string" in str(kind).partition("<")[0] for kind in kinds)
+
     def words(self, name: str) -> list[str]:
         """The column is not kept, so it does not count towards the limit."""
-        import pyarrow
-
         found: set[Any] = set()
-        for batch in self._batches(name):
-            kind = batch.type.value_type if pyarrow.types.is_dictionary(batch.type) else batch.type
-            if "string" not in str(kind).partition("<")[0] and not pyarrow.types.is_null(kind):
-                return []
+        for batch in self._batches(name) if self.has_text(name) else ():
             found.update(batch.unique().to_pylist())
             if len(found) > MOST_CELLS:
                 return []

@@ -106,10 +106,11 @@ def show_number(value: float, code: str) -> Shown:
     if cell.amounts:
         words = "" if percents else cell.amounts[0].unit
     else:
-        words = re.sub(
-            r"[-()\u2212]" if value <= 0 else "^-", "", f"{before.strip()} {after.strip()}"
-        )
-        words = words.replace("%" * bool(percents), "").replace(sign, "").strip()
+        words = f"{before.strip()} {after.strip()}".replace("%" * bool(percents), "")
+        # A minus or brackets that only some sections have are no words. Brackets alone may be.
+        is_bracketed = value > 0 and words == "( )"
+        words = words if is_bracketed else re.sub(r"[-()\u2212]", "", words)
+        words = words.replace(sign, "").strip()
     return Shown(sign + digits + "%" * bool(percents), float(number), words)
 
 
@@ -135,7 +136,7 @@ def _changes_number(before: str, after: str) -> bool:
         return False
     cell = _read_cell(f"{before}{_PROBE}{after}")
     if cell.amounts:
-        return bool(cell.form) or [amount.digits for amount in cell.amounts] != [_PROBE]
+        return cell.form == "titre" or [amount.digits for amount in cell.amounts] != [_PROBE]
     return bool(re.search(r"\d[.,]?$", before) or re.match(r"[.,]?\d", after))
 
 
