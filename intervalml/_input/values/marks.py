@@ -85,13 +85,13 @@ def _worth_reading(
     names: list[Any], response: Sequence[Any], words: Callable[[Any], list[str]]
 ) -> Iterator[Any]:
     """Those whose few distinct ``words`` have a mark, or that have the name of an indicator."""
-    for name in names:
-        if name in response:
-            continue
-        if headings.could_indicate(name, response) or (
-            any(map(_is_mark, cells := words(name))) and not _has_measurements(cells)
-        ):
-            yield name
+
+    def has_marks(name: Any) -> bool:
+        cells = words(name)
+        return any(map(_is_mark, cells)) and not _has_measurements(cells)
+
+    others = (name for name in names if name not in response)
+    return (x for x in others if headings.could_indicate(x, response) or has_marks(x))
 
 
 def _column(table: Table, name: Any) -> pd.Series | None:
