@@ -29,7 +29,7 @@ _NOT_READ = {
     rb"\xd0\xcf\x11\xe0": "an old xls workbook, or has a password. Save it as xlsx or CSV",
     rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis": "OpenDocument. Save it as xlsx or CSV",
     rb"\$FL[23]@\(#\)|.{40}ASCII SPSS PORT FILE": "an SPSS file. Save it as CSV or as a Stata file",
-    rb"RD[ABX][23]\n|[XB]\n\0*[\2\3]\0|A\n[23]\n\d{6}\n": (
+    rb"RD[ABX][23]\n[ABX]\n|[XB]\n\0*[\2\3]\0|A\n[23]\n\d{6}\n(?:131840|197888)\n": (
         "an R file (RData or rds). In R, save its table as CSV with write.csv()"
     ),
     rb"HEADER RECORD\*{7}LIBV8|\*\*COMPRESSED\*\*": (
@@ -38,7 +38,7 @@ _NOT_READ = {
     rb"ARROW1\0\0|FEA1\0": "a Feather file. Save it as Parquet or CSV",
     rb"SQLite format 3\0": "an SQLite database. Export its table as CSV",
     rb"%PDF-": "a PDF. Save its table as CSV",
-    rb".{257}ustar[\0 ]|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": (
+    rb".{257}ustar *\0|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": (
         "packed with tar, 7z, rar or zstd. Unpack it first"
     ),
 }

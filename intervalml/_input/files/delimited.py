@@ -112,8 +112,10 @@ def _has_row_names(rows: list[list[str]]) -> bool:
     """Whether every row has a cell more than the header, and starts with a name of its own."""
     names, *rows = [row for row in rows if row] or [[]]
     are_longer = all(len(row) == len(names) + 1 for row in rows)
-    are_distinct = len({row[0] for row in rows}) == len(rows)
-    return are_longer and are_distinct and any(row[-1].strip() for row in rows)
+    if not (are_longer and any(row[-1].strip() for row in rows)):
+        return False
+    is_under_title = not any(map(is_value, rows[0]))  # and so is the header itself
+    return len({row[0] for row in rows}) == len(rows) and not is_under_title
 
 
 def _with_name_for_row_names(text: str, separator: str) -> str:

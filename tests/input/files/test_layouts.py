@@ -85,6 +85,7 @@ def test_row_names_that_are_in_doubt():
         with pytest.raises(iml.DataError, match="more cells"):
             read(lines)
     assert read('"y"|"1" 1.5|"2" 2.5').y.tolist() == [1.5, 2.5]
+    assert list(read('"Lead"|"site";"y"|"a";1.5|"b";2.5')) == ["site", "y"]
     assert read("y|1 200|3 400").y.tolist() == [1200, 3400]
 
 

@@ -27,6 +27,7 @@ _read_cell = lru_cache(_FORMATS)(notation.read_cell)
 _EXACT = Context(prec=700, rounding=ROUND_HALF_UP)
 _DIGITS = re.compile(r"general|@|\.?[0#?].*", re.IGNORECASE)
 _CONDITION = re.compile(r"\[(<>|[<>]=?|=) *([-+]?[0-9.]+(?:e[-+]?[0-9]+)?)\]", re.IGNORECASE)
+_SIGN = re.compile(r"[<>\u2264\u2265]=?")
 _COLOUR = re.compile(r"\[[a-z]", re.IGNORECASE)
 _MULTIPLIER = re.compile(
     r"(?:[kmbt]|mm|mn|bn|mio|mrd|tsd|thousands?|[mb]illions?)\b", re.IGNORECASE
@@ -90,28 +91,35 @@ def show_number(value: float, code: str) -> Shown:
         return _as_typed("-" * has_minus + text, value)
     if before.strip().isalpha() and qualifiers.meaning(before.strip()) in ("below", "above"):
         before, after = "", f"{after} {before.strip()}"
-    # Labs make a "<" or a "U" part of the format, so that the cell stays a number.
-    cell = _read_cell(f"{before}{_PROBE}{after}")
-    sign = "".join(re.findall(r"[<>\u2264\u2265]=?", before + after))
-    qualified = cell.kind not in ("point", "unreadable")
     if value > 0 and before.strip() == "-":
         number = -number
-    elif hides_minus and (qualified or sign):  # so a lab may use a negative number as its mark
-        number = number if "-" in before else -number
+    elif hides_minus and (_is_qualified(before, after) or _SIGN.search(before + after)):
+        number = number if "-" in before else -number  # a lab's negative number may be its mark
     elif hides_minus and not _looks_negative(tokens):
         return refused("Cell {} is negative, but its format shows no sign. Change one of the two.")
-    digits = _digits(number, pattern)
-    if qualified and not (sign and sign == (before + after).strip("% ")):
+    return _among_words(number, _digits(number, pattern), before, after, "%" * percents)
+
+
+def _is_qualified(before: str, after: str) -> bool:
+    """Labs make a "<" or a "U" part of the format, so that the cell stays a number."""
+    return _read_cell(f"{before}{_PROBE}{after}").kind not in ("point", "unreadable")
+
+
+def _among_words(number: Decimal, digits: str, before: str, after: str, percent: str) -> Shown:
+    """A qualifier is part of the text. Other words are kept apart, as they may be decoration."""
+    sign = "".join(_SIGN.findall(before + after))
+    if _is_qualified(before, after) and not (sign and sign == (before + after).strip("% ")):
         return Shown(f"{before.rstrip('-')}{digits}{after}".strip(), float(number))
+    cell = _read_cell(f"{before}{_PROBE}{after}")
     if cell.amounts:
-        words = "" if percents else cell.amounts[0].unit
+        words = "" if percent else cell.amounts[0].unit
     else:
-        words = f"{before.strip()} {after.strip()}".replace("%" * bool(percents), "")
+        words = f"{before.strip()} {after.strip()}".replace(percent, "")
         # A minus or brackets that only some sections have are no words. Brackets alone may be.
-        is_bracketed = value > 0 and words == "( )"
+        is_bracketed = number > 0 and words == "( )"
         words = words if is_bracketed else re.sub(r"[-()\u2212]", "", words)
         words = words.replace(sign, "").strip()
-    return Shown(sign + digits + "%" * bool(percents), float(number), words)
+    return Shown(sign + digits + percent, float(number), words)
 
 
 def _without_digits(value: float, text: str) -> Shown:

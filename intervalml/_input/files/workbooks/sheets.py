@@ -138,16 +138,12 @@ def _uncalculated(sheet: Any, empty: set[Place], zeros: set[Place]) -> dict[Plac
 
 def _refuse_conditional(cells: dict[Place, Shown], source: bytes, book: Any) -> None:
     """A rule's formula would have to be computed to know which cells it shows with a "<"."""
-    for area, style in markup.conditional_formats(source):
-        number_format = book._differential_styles[style].numFmt
-        if (
-            number_format
-            and read_cell(show_number(1, number_format.formatCode).text).kind != "point"
-        ):
-            numbers = (
-                x for x in _within(area, cells) if x in cells and not math.isnan(cells[x].stored)
-            )
-            cells.update(dict.fromkeys([*numbers], _CONDITIONAL))
+    formats = {at: x.numFmt for at, x in enumerate(book._differential_styles.styles) if x.numFmt}
+    for area, style in markup.conditional_formats(source) if formats else ():
+        shown = show_number(1, formats[style].formatCode).text if style in formats else "1"
+        if read_cell(shown).kind in ("below", "above", "from"):
+            places = [x for x in _within(area, cells) if x in cells]
+            cells.update({x: _CONDITIONAL for x in places if not math.isnan(cells[x].stored)})
 
 
 def _within(area: markup.Area, cells: dict[Place, Shown]) -> Iterable[Place]:
