@@ -161,7 +161,7 @@ def test_an_arm_with_no_failures_in_many_rows(rng):
     time, arm = rng.weibull(2, 30_000), np.zeros(30_000)
     arm[[5, 77]] = 1
     with pytest.warns(iml.SeparationWarning, match="for arm:"):
-        res = iml.survreg("Surv(time, 1 - arm) ~ arm", {"time": time, "arm": arm})
+        res = iml.survreg("Surv(time, e) ~ arm", {"time": time, "e": 1 - arm, "arm": arm})
     alone = iml.WeibullModel(time[arm == 0]).fit()
     close([*res.params.iloc[::2], *res.bse.iloc[::2]], [*alone.params, *alone.bse], 1e-5)
 
