@@ -56,6 +56,7 @@ MARKED = [
     ("below_LOD", 1.0, 0.0),
     ("flag", 2, 1),
     ("is_nd", 1, 0),
+    (3, "<", ""),
     ("state", "left-censored", "observed"),
 ]
 

@@ -374,9 +374,9 @@ class _Binder:
 
     def _column(self, name: Any) -> ast.Name:
         if name not in self.scope.columns and name not in self.scope.outside:
-            # A heading may be wrapped over two lines.
+            # A heading may be wrapped over two lines, or be a number.
             alike = [x for x in self.scope.columns if str(x).split() == str(name).split()]
-            if len(alike) != 1 or not isinstance(alike[0], str):
+            if len(alike) != 1:
                 raise self._unknown(name)
             name = alike[0]
         known = (identifier for identifier, column in self.columns.items() if column == name)

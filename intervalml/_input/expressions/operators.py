@@ -317,7 +317,7 @@ def logic(operation: Operator, a: Any, b: Any) -> Any:
 def is_in(x: Any, choices: Any) -> Array:
     """R's ``%in%``, which is never missing. As in R, 1 matches "1"."""
     is_one = not np.ndim(unboxed(x))
-    x, choices = _as_labels(x, choices)
+    x, choices = _as_labels(x, list(choices) if isinstance(choices, set | frozenset) else choices)
     column = pd.Series(x)
     is_numbers = isinstance(choices, np.ndarray) and choices.dtype.kind in "if"
     choices = choices if is_numbers else np.asarray(choices, dtype=object)

@@ -204,3 +204,7 @@ def test_every_function_has_a_row_for_each_kind_of_column(column):
 def test_every_operator_has_a_row_with_an_answer():
     used = {x.text for call in ANSWERED for x in tokens.walk(tokens.tokenize(call))}
     assert {*"+-*/^&|!:", "%%", "%/%", "%in%", *tokens.COMPARISONS} <= used
+
+
+def test_a_set_of_pythons_is_searched_as_a_vector_is():
+    close(design(model_of("g %in% {'low', 'high'}")), design(model_of("g %in% c('low', 'high')")))
