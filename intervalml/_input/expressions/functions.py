@@ -22,6 +22,7 @@ from .operators import (
     as_truths,
     is_missing,
     kind,
+    labels_of,
     numbers,
     truths,
     unboxed,
@@ -119,10 +120,7 @@ def sequence(from_: Any, to: Any = None, by: Any = None, *, _n_rows: int = 0) ->
 
 def ifelse(test: Any, yes: Any, no: Any) -> Any:
     """A categorical column of the data gives its labels, which is all that it stores."""
-    yes, no = (
-        plain(x.astype(object)) if isinstance(x, pd.Series) and kind(x) == "category" else x
-        for x in (yes, no)
-    )
+    yes, no = (labels_of(x) if isinstance(x, pd.Series) else x for x in (yes, no))
     kinds = {kind(x) for x in (yes, no)}
     if "category" in kinds:
         raise DataError(

@@ -198,7 +198,7 @@ def _check_same_length(a: Any, b: Any) -> None:
 
 def _check_labels_are_numbers(factor: Any) -> None:
     """Those who know a file's codes write died == 1 for the label "Yes"."""
-    labels = _labels(unboxed(factor))
+    labels = labels_of(unboxed(factor))
     try:
         numbers(labels)
     except DataError:
@@ -206,14 +206,14 @@ def _check_labels_are_numbers(factor: Any) -> None:
         raise DataError(f"{name} has labels, not numbers. Write {name} == {example!r}") from None
 
 
-def _labels(x: Any) -> Any:
+def labels_of(x: Any) -> Any:
     """A categorical column as its values."""
     return plain(x.astype(object)) if kind(x) == "category" else x
 
 
 def _as_labels(a: Any, b: Any) -> list[Any]:
     """Two operands as their values. R's factor knows a number only as it is printed."""
-    found = [_labels(unboxed(x)) for x in (a, b)]
+    found = [labels_of(unboxed(x)) for x in (a, b)]
     is_rs = any(isinstance(x, Factor) and Step.DROP_UNUSED in x.steps for x in (a, b))
     return [_printed(x) for x in found] if is_rs else found
 
@@ -268,7 +268,7 @@ def _as_ranks(a: Any, b: Any) -> list[Any]:
 
 def as_truths(x: Any) -> Any:
     """R's ``as.logical``: any number but 0 is true."""
-    x = _labels(unboxed(x))
+    x = labels_of(unboxed(x))
     if kind(x) == "text":
         words = {"true": 1.0, "t": 1.0, "false": 0.0, "f": 0.0}
         cells = pd.Series(x).astype(object)

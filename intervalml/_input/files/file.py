@@ -46,8 +46,9 @@ class File:
         """A cell that cannot be read matters only in a row that is."""
         if faults := self.grid.faults.get(self.positions[name]):
             numbers = self.grid.numbers if rows is None else self.grid.numbers[rows]
-            for number in numbers[np.isin(numbers, [*faults])][:1]:
-                raise DataError(faults[number])
+            faulty = numbers[np.isin(numbers, [*faults])]
+            if len(faulty):
+                raise DataError(faults[faulty[0]])
 
     def cells(self, name: str) -> Cells:
         self._check_name(name)

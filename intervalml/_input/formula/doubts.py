@@ -49,7 +49,7 @@ def way_to_numbers(word: str) -> str:
     """Advice on a word in a covariate. To call a non-detect missing would drop the low values."""
     if notation.is_placeholder(word):
         return f"correct it, or read the file with missing={word[:40]!r}"
-    if notation.read_cell(word).kind in ("below", "above", "from", "range"):
+    if notation.read_cell(word).is_censored:
         return "fit the column as a response first, and use that fit's impute()"
     return "correct it, and leave it blank only if nothing is known of its value"
 

@@ -21,7 +21,8 @@ def excused(read: Callable[[Shards, Options], T], tables: Shards, options: Optio
     try:
         return read(tables, options)
     except DataError:
-        if all(tables.map(_all_count, options)):
+        has_weights = options.weights is not None or options.sampling_weights is not None
+        if not has_weights or all(tables.map(_all_count, options)):
             raise
     if isinstance(tables, InMemory):  # only then can an option be an array
         (table,) = tables.parts

@@ -31,9 +31,7 @@ def looks_like_date(text: Any) -> bool:
 
 def _unpadded(text: str) -> str:
     """Without the spaces that line up a column, as in " 3/ 2/2021   8:00"."""
-    return (
-        _PADDING.sub("", " ".join(text.split())) if " " in text or not text.isprintable() else text
-    )
+    return _PADDING.sub("", " ".join(text.split()))
 
 
 def read_dates(

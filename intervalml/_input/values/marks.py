@@ -176,7 +176,7 @@ def _twin(table: Table, name: Any, response: Any) -> Marks | None:
     cells = [
         x for x in column.dropna().unique() if not str(x)[:1].isdigit() or not str(x)[-1].isdigit()
     ]
-    bounds = [x for x in cells if notation.read_cell(_text(x)).kind in ("below", "above", "from")]
+    bounds = [x for x in cells if notation.read_cell(_text(x)).is_bound]
     return Marks(name, bounds, "twin") if bounds else None
 
 

@@ -90,6 +90,14 @@ class Cell(NamedTuple):
     amounts: tuple[Amount, ...] = ()  # none for a bare ND, whose limit is elsewhere
     form: str = ""  # "titre" for 1:40, and "slash" for 2/38
 
+    @property
+    def is_bound(self) -> bool:
+        return self.kind in ("below", "above", "from")
+
+    @property
+    def is_censored(self) -> bool:
+        return self.is_bound or self.kind == "range"
+
 
 def tidy(text: str) -> str:
     if not text.isascii():
@@ -128,7 +136,7 @@ def read_cell(text: str) -> Cell:
         return Cell("point", (amount,))
     if text[-1] in _FOOTNOTES and (bare := text.rstrip(_FOOTNOTES)):
         cell = read_cell(bare)  # on a plain number, a star often marks a censored time
-        if cell.kind in ("below", "above", "from"):
+        if cell.is_bound:
             return cell
     beyond = qualifiers.meaning(text)
     if beyond in ("below", "above") and text[-1] not in "<>=":

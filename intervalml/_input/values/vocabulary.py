@@ -41,6 +41,8 @@ LIMITS = [
 ALSO_LIMITS = ["detection", "quantification", "quantitation", "titer min", "titer max"]
 # Words in the name of a column that holds qualifiers, or units.
 QUALIFIER_HEADINGS = ["flag", "qual", "remark"]
+# Under a name that ends so, a yes marks a censored row: CDISC has CNSR, and R's NADA has ZincCen.
+CENSORED_ENDINGS = ["cen", "cnsr", "censor", "censored", "censoring"]
 # Patterns for the words in the name of an indicator of censoring, by the sign that they imply.
 CENSORING_WORDS = {
     "<": [
@@ -48,7 +50,7 @@ CENSORING_WORDS = {
         *("(?:below|under|lt) ?(?:l?lo[dq]|m?[dr]l|limit)", "[a-z]+ ?cen$", "left ?cens[a-z]*"),
     ],
     ">": ["^(?:is )?suspen(?:ded|sion)$", "run ?out", "top ?coded?", "right ?cens[a-z]*"],
-    "": ["[a-z]*(?:cen|cens|cnsr|censor|censored|censoring)"],
+    "": [f"[a-z]*{ending}" for ending in (*CENSORED_ENDINGS, "cens")],
 }
 # After a column's name, these make the name of a code for its values.
 CODE_WORDS = [
@@ -99,8 +101,6 @@ EVENTS = [
     ),
     (YES, NO),
 ]
-# Under a name that ends so, a yes marks a censored row: CDISC has CNSR, and R's NADA has ZincCen.
-CENSORED_ENDINGS = ["cen", "cnsr", "censor", "censored", "censoring"]
 # Under these names, many textbooks put 1 for a failure.
 EITHER_WAY = ["cens", "susp"]
 NEGATIONS = ["not", "non", "no", "un"]

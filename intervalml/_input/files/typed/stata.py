@@ -78,7 +78,7 @@ class Stata(Columns):
 
 
 def _is_bound(label: str) -> bool:
-    return notation.read_cell(label).kind in ("below", "above", "from", "range")
+    return notation.read_cell(label).is_censored
 
 
 def _read(raw: bytes, **options: Any) -> tuple[pd.DataFrame, dict[str, dict[Any, str]]]:

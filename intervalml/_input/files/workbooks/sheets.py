@@ -141,7 +141,7 @@ def _refuse_conditional(cells: dict[Place, Shown], source: bytes, book: Any) -> 
     formats = {at: x.numFmt for at, x in enumerate(book._differential_styles.styles) if x.numFmt}
     for area, style in markup.conditional_formats(source) if formats else ():
         shown = show_number(1, formats[style].formatCode).text if style in formats else "1"
-        if read_cell(shown).kind in ("below", "above", "from"):
+        if read_cell(shown).is_bound:
             places = [x for x in _within(area, cells) if x in cells]
             cells.update({x: _CONDITIONAL for x in places if not math.isnan(cells[x].stored)})
 
