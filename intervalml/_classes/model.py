@@ -351,15 +351,15 @@ class IntervalRegression(StatsmodelsModel):
         start = None if start_params is None else self._theta(start_params)
         if method != "newton":
             with np.errstate(all="ignore"):
-                start = self._kind.first_guesses(likelihood)[0] if start is None else start
+                start = self._core_model.first_guesses(likelihood)[0] if start is None else start
             start = _scipy_search(likelihood, start, _SCIPY_METHODS[method], maxiter)
         plain = cov_type == "nonrobust"
-        nothing_failed = no_failures.solution(self._kind, likelihood, data) if plain else None
+        nothing_failed = no_failures.solution(self._core_model, likelihood, data) if plain else None
         try:
-            solution = nothing_failed or self._kind.solve(likelihood, start, maxiter)
+            solution = nothing_failed or self._core_model.solve(likelihood, start, maxiter)
         except NoMaximum as error:
             raise self._no_maximum(error) from None
-        fit = Fit(self._kind, likelihood.basis, solution)
+        fit = Fit(self._core_model, likelihood.basis, solution)
         problems: list[tuple[str, type[Warning]]] = []
         if nothing_failed:
             problems.append((failures.NOTHING_FAILED, SeparationWarning))
@@ -395,7 +395,8 @@ class IntervalRegression(StatsmodelsModel):
             return start
         with np.errstate(all="ignore"):
             return np.r_[
-                start, basis.to_params(self._kind.first_guesses(self._likelihood)[0])[len(start) :]
+                start,
+                basis.to_params(self._core_model.first_guesses(self._likelihood)[0])[len(start) :],
             ]
 
     def _covariance_plan(self, cov_type: str, keywords: dict[str, Any]) -> tuple[ModelData, str]:

@@ -14,7 +14,7 @@ from .._core.distributions.shortcuts import Textbook
 from .._core.kinds.cure import CuredShare
 from .._core.kinds.grouped import RandomEffects
 from .._core.kinds.independent import IndependentLocationScale
-from .._core.kinds.protocol import ModelKind
+from .._core.kinds.protocol import Model
 from .._core.laws.family import Family
 from .._core.likelihoods.basis import Basis, Collinear
 from .._core.likelihoods.loadings import Structure
@@ -39,7 +39,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
     _basis: Basis | None  # that of a saved fit, whose theta must keep its meaning
 
     @property
-    def _kind(self) -> ModelKind:
+    def _core_model(self) -> Model:
         within, grouping = IndependentLocationScale(self._family), self._data.grouping
         if grouping is None:
             return CuredShare(within) if self._data.names.exog_cure else within
@@ -48,7 +48,9 @@ class StatsmodelsModel(GenericLikelihoodModel):
     @cached_property
     def _likelihood(self) -> RowLikelihood:
         try:
-            return self._kind.likelihood(self._data.need_shards().apply(distinct_rows), self._basis)
+            return self._core_model.likelihood(
+                self._data.need_shards().apply(distinct_rows), self._basis
+            )
         except Collinear as error:
             raise failures.collinear(error, self._data) from None
 
@@ -129,7 +131,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
     def _by_row(self, params: Any) -> tuple[Array, Array]:
         rows, basis = self._data.observations.rows, self._likelihood.basis
         with np.errstate(all="ignore"):
-            values, scores = self._kind.likelihood(InMemory([rows]), basis).unit_scores(
+            values, scores = self._core_model.likelihood(InMemory([rows]), basis).unit_scores(
                 self._theta(params)
             )
         if rows.weights is not None:
@@ -186,7 +188,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
         covariates, _ = (
             self._data.fitted_covariates() if fitted else self._data.covariates(exog, False, **rows)
         )
-        predictors = self._kind.predictors(self._basis or self._likelihood.basis, covariates)
+        predictors = self._core_model.predictors(self._basis or self._likelihood.basis, covariates)
         quantities, several = prediction.choose(predictors, which, p, t)
         values = prediction.values(quantities, self._theta(params))
         return values if several is None else values.reshape(len(predictors), -1)

@@ -74,9 +74,9 @@ def _on_boundary(res: EstimatingResults) -> Array:
         found[-res._n_loadings :] = fit.params[-res._n_loadings :] == 0
     if n_cure:  # a logit that runs away is a share of 0 or 1
         found[-n_cure:] = fit.undetermined(fit.basis.matrix[-n_cure:])
-    if isinstance(fit.kind, SplineBaseline):
+    if isinstance(fit.model, SplineBaseline):
         rises = slice(fit.basis.n_coef, None)
-        is_level = _least_slopes(fit.kind, fit.params[rises])[1] < _LEVEL
+        is_level = _least_slopes(fit.model, fit.params[rises])[1] < _LEVEL
         found[rises] = is_level & (fit.params[rises] < _NO_RISE)
     return found
 
@@ -101,9 +101,9 @@ def cure_of(res: EstimatingResults) -> Cure | None:
 
 def _spline_of(res: EstimatingResults) -> Baseline | None:
     fit = res._fit
-    if not isinstance(fit.kind, SplineBaseline):
+    if not isinstance(fit.model, SplineBaseline):
         return None
-    places, slopes = _least_slopes(fit.kind, fit.params[fit.basis.n_coef :])
+    places, slopes = _least_slopes(fit.model, fit.params[fit.basis.n_coef :])
     return Baseline(np.exp(np.unique(places[slopes < _LEVEL])).tolist())
 
 

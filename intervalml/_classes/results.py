@@ -162,8 +162,10 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         )
         predictors, _ = self._predictors(exog, fitted=not single, **rows)
         runaway = self._combined_for(predictors).runaway
-        fitted = at_theta(predictors, runaway.theta, runaway.input_drifts(predictors.inputs))
-        return self._fit.kind.as_scipy(fitted.take(0) if single else fitted)
+        fitted = at_theta(
+            predictors, runaway.theta, runaway.predictor_drifts(predictors.linear_predictors)
+        )
+        return self._fit.model.as_scipy(fitted.take(0) if single else fitted)
 
     def anova(self) -> pd.DataFrame:
         """Likelihood-ratio tests of the terms, added in turn on the same rows.
@@ -204,7 +206,7 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         """
         self._combined.need_likelihood_ratio()
         restricted._combined.need_likelihood_ratio()
-        if not self._fit.kind.includes(restricted._fit.kind):
+        if not self._fit.model.includes(restricted._fit.model):
             raise ValueError(nested.NOT_NESTED)
         df = self.df_modelwc - restricted.df_modelwc
         if df <= 0:
@@ -212,7 +214,7 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         nested.check_rows(
             self._data.observations.rows,
             restricted._data.observations.rows,
-            restricted._fit.kind.has_log_scale,
+            restricted._fit.model.has_log_scale,
         )
         statistic = max(2 * (self.llf - restricted.llf), 0.0)
         cure, has_offset = (
@@ -350,7 +352,7 @@ def _restored(model: StatsmodelsModel, results: states.Results | None) -> Any:
     if results is None:
         return model
     assert model._basis is not None
-    fit = Fit(model._kind, model._basis, results.solution, results.sandwich)
+    fit = Fit(model._core_model, model._basis, results.solution, results.sandwich)
     data, n_clusters = model._data, results.n_clusters
     if results.sandwich is not None and data.shards is not None:
         n_clusters = count_clusters(data.shards)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.kinds.protocol import ModelKind
+from .._core.kinds.protocol import Model
 from .._core.kinds.spline import SplineBaseline
 from .._core.laws import standard
 from .._core.laws.spline import Spline
@@ -102,7 +102,7 @@ class SplineModel(IntervalRegression):
             smaller = type(self)(self._data, link=self.link, df=fewer)
             try:
                 with collect():
-                    smaller._kind.solve(smaller._likelihood, None, 200)
+                    smaller._core_model.solve(smaller._likelihood, None, 200)
             except NoMaximum:
                 continue
             advice = f"The largest that the data can bear is df={fewer}"
@@ -122,7 +122,7 @@ class SplineModel(IntervalRegression):
         return super().fit(*arguments, **options)
 
     @property
-    def _kind(self) -> ModelKind:
+    def _core_model(self) -> Model:
         return SplineBaseline(self._family, Spline(tuple(np.log(self.knots).tolist())))
 
     @property

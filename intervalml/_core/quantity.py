@@ -35,18 +35,18 @@ EXP = Link(
 )
 
 
-class Input(NamedTuple):
+class LinearPredictor(NamedTuple):
     """One linear function of theta for each quantity: ``base + weights @ theta[span]``."""
 
     span: slice
     weights: Array
     base: Array
 
-    def take(self, at: Array) -> Input:
-        return Input(self.span, self.weights[at], self.base[at])
+    def take(self, at: Array) -> LinearPredictor:
+        return LinearPredictor(self.span, self.weights[at], self.base[at])
 
 
-class Face(NamedTuple):
+class BoundaryPart(NamedTuple):
     """Part of the boundary of the parameters: where one or two linear quantities are 0."""
 
     held: Quantities
@@ -57,7 +57,7 @@ class Face(NamedTuple):
 class Boundary(NamedTuple):
     """Of quantities whose range has ends that a finite theta attains, as an sd attains 0."""
 
-    faces: list[list[list[Face]]]  # by quantity, and then for its lower and its upper end
+    parts: list[list[list[BoundaryPart]]]  # by quantity, and then for its lower and its upper end
     inside: Array  # a theta beside the estimate, at which no quantity is at an end
 
 
@@ -65,45 +65,47 @@ class Boundary(NamedTuple):
 class Quantities:
     """Several of one form. Each is a function of a few inputs that are linear in theta."""
 
-    inputs: Sequence[Input]
+    linear_predictors: Sequence[LinearPredictor]
     function: Function
     link: Link = IDENTITY
     shift: Array | float = 0.0  # added to the function; kept apart so that it costs no digits
     gradient: Function | None = None  # by the inputs; None takes differences
     differences: Function | None = None  # a small change in each input, for differences
-    flat: bool = False  # its level sets are planes in (coefficients / scale, 1 / scale)
+    planar: bool = False  # its level sets are planes in (coefficients / scale, 1 / scale)
     bounded: bool = False  # its range may have ends, which are not known
     opaque: bool = False  # a user's function, whose inputs may run off together and cancel
     # Where it is the lesser of two smooth functions: their blends, for quantities and shares.
     blend: Callable[[Array, Array], Quantities] | None = None
-    walls: Sequence[Quantities] = field(default=())  # it is infinite where one of these reaches 0
+    infinite_beyond: Sequence[Quantities] = field(
+        default=()
+    )  # it is infinite where one of these reaches 0
     boundary: Boundary | None = None
     # Of a quantity and a level: a simpler one that rises with the level, and is 0 where they meet.
-    dual: Callable[[int, float], Quantities] | None = None
+    constraint: Callable[[int, float], Quantities] | None = None
     # Where it can level off towards 0: others of the same sign, which do not.
     same_sign: Quantities | None = None
 
     def __len__(self) -> int:
-        return len(self.inputs[0].base)
+        return len(self.linear_predictors[0].base)
 
-    def reduce(self, theta: Array, which: Array) -> Array:
-        inputs = np.empty((len(which), len(self.inputs)))
-        for at, (span, weights, base) in enumerate(self.inputs):
+    def predictor_values(self, theta: Array, which: Array) -> Array:
+        inputs = np.empty((len(which), len(self.linear_predictors)))
+        for at, (span, weights, base) in enumerate(self.linear_predictors):
             inputs[:, at] = base[which] + (weights[which] * theta[:, span]).sum(axis=1)
         return inputs
 
     def jacobian(self, which: Array, size: int) -> Array:
-        jacobian = np.zeros((len(which), len(self.inputs), size))
-        for at, (span, weights, _) in enumerate(self.inputs):
+        jacobian = np.zeros((len(which), len(self.linear_predictors), size))
+        for at, (span, weights, _) in enumerate(self.linear_predictors):
             jacobian[:, at, span] = weights[which]
         return jacobian
 
     def value(self, theta: Array, which: Array) -> Array:
-        return self.function(self.reduce(theta, which), which)
+        return self.function(self.predictor_values(theta, which), which)
 
     def derivatives(self, theta: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
         """Value, gradient and, if asked for, Hessian by theta. Otherwise the Hessian is 0."""
-        inputs, size = self.reduce(theta, which), theta.shape[1]
+        inputs, size = self.predictor_values(theta, which), theta.shape[1]
         jacobian = self.jacobian(which, size)
         if self.gradient is not None and not curved:
             value, first = self.function(inputs, which), self.gradient(inputs, which)
@@ -118,9 +120,9 @@ class Quantities:
         self, inputs: Array, which: Array, curved: bool
     ) -> tuple[Array, Array, Array]:
         assert self.differences is not None
-        live = [at for at, each in enumerate(self.inputs) if each.weights.size]
+        live = [at for at, each in enumerate(self.linear_predictors) if each.weights.size]
         steps = self.differences(inputs, which)
-        stencil, rows, columns = _stencil(len(self.inputs), tuple(live), curved)
+        stencil, rows, columns = _stencil(len(self.linear_predictors), tuple(live), curved)
         points = (inputs + stencil[:, None, :] * steps).reshape(-1, inputs.shape[1])
         values = self.function(points, np.tile(which, len(stencil))).reshape(len(stencil), -1).T
         here, up, down, both = np.split(values, [1, 1 + len(live), 1 + 2 * len(live)], axis=1)
@@ -156,15 +158,15 @@ def _stencil(size: int, live: tuple[int, ...], curved: bool) -> tuple[Array, Arr
     return np.vstack([np.zeros(size), axes, -axes, axes[rows] + axes[columns]]), rows, columns
 
 
-def linear(weights: Array, base: Array, link: Link = IDENTITY, flat: bool = True) -> Quantities:
+def linear(weights: Array, base: Array, link: Link = IDENTITY, planar: bool = True) -> Quantities:
     return Quantities(
-        [Input(slice(None), weights, np.zeros(len(weights)))],
+        [LinearPredictor(slice(None), weights, np.zeros(len(weights)))],
         lambda u, _: u[:, 0],
         link,
         shift=base,
         gradient=lambda u, _: np.ones_like(u),
         differences=lambda u, _: 1 + np.abs(u),
-        flat=flat,
+        planar=planar,
     )
 
 

@@ -206,7 +206,7 @@ def chi_square(fit: Fit, bins: Bins) -> dict[str, tuple[float, float]]:
     rows = replace(bins.rows.take(owner), lower=lower, upper=upper, weights=counts)
     with np.errstate(all="ignore"):
         if bins.coarser or len(counts) < np.count_nonzero(expected):
-            theta = fit.kind.climb(fit.likelihood_of(rows), theta).theta[0]
+            theta = fit.model.climb(fit.likelihood_of(rows), theta).theta[0]
         fitted = totals[owner] * np.exp(row_probabilities(fit.distributions(rows, theta), rows)[1])
     return {
         "pearson": (((counts - fitted) ** 2 / fitted).sum(), df),

@@ -35,7 +35,7 @@ def residuals(fit: Fit, observations: Observations, kind: str, rng: object = Non
                 raise ValueError(f'A study has no {kind} residual. Use kind="deviance".')
             found = _from_probabilities(fit, rows, kind, replicates.generator(rng))
             return _at_limits(fit, rows, kind, found)
-        found = fit.kind.residuals(fit.basis, fit.solution, rows, kind)
+        found = fit.model.residuals(fit.basis, fit.solution, rows, kind)
         if kind == "response":
             location = catalogue.own(
                 fit.predictors(rows.covariates), "location", link_of(fit.transform)

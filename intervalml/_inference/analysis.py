@@ -50,7 +50,7 @@ class Combined:
         calibrate = calibrate and data.grouping is None
         if self.robust or calibrate:
             return "wald" if self.robust else "calibrated"
-        nothing_failed = len(self.theta) == self.free.size == 1 and fit.kind.hazard_power
+        nothing_failed = len(self.theta) == self.free.size == 1 and fit.model.hazard_power
         return "exact" if nothing_failed else "profile"
 
     def check_method(self, method: str | None) -> None:

@@ -64,7 +64,7 @@ def _may_be_infinite(combined: Combined, contrasts: Contrasts, request: Request)
     """Whether the confidence region reaches a wall, where a difference has no meaning."""
     root = np.array([max(map(abs, request.roots.values()))])
     for total in contrasts.totals if contrasts.operation == "difference" else ():
-        for wall in total.parts.walls:
+        for wall in total.parts.infinite_beyond:
             value, gradient, _ = wall.derivatives(combined.theta[None], np.arange(len(wall)), False)
             nearest = np.array([np.nan_to_num(value, nan=-np.inf).argmax()])
             if value[nearest] == np.inf:

@@ -15,7 +15,6 @@ from .._core.likelihoods.protocol import RowLikelihood
 from .._core.rows import Rows
 from .._errors import DataError, warn
 from .analysis import Analysis
-from .random_effects import typical
 
 _SPANNED = 1e-6  # the share of a column's length left unexplained that is put down to rounding
 
@@ -29,7 +28,7 @@ def highest(analysis: Analysis, submodel: Submodel) -> float:
     """A submodel's greatest log-likelihood, which need not be attained."""
     smaller = _likelihood(analysis, submodel)
     with np.errstate(all="ignore"):
-        best = analysis.fit.kind.climb(smaller)
+        best = analysis.fit.model.climb(smaller)
         if not best.converged[0]:
             warn("A smaller model did not converge, so its test is unreliable.", ConvergenceWarning)
         return float(
@@ -38,7 +37,7 @@ def highest(analysis: Analysis, submodel: Submodel) -> float:
 
 
 def _likelihood(analysis: Analysis, submodel: Submodel) -> RowLikelihood:
-    return analysis.fit.kind.likelihood(analysis.likelihood().parts.apply(_restrict, submodel))
+    return analysis.fit.model.likelihood(analysis.likelihood().parts.apply(_restrict, submodel))
 
 
 def _restrict(rows: Rows, submodel: Submodel) -> Rows:
@@ -66,9 +65,9 @@ def boundary_pvalue(statistic: float, df: int) -> float:
     return float(chi2_pvalue(statistic, df) + (chi2_pvalue(statistic, df - 1) if df > 1 else 0)) / 2
 
 
-def without_effects(analysis: Analysis) -> float:
-    """The greatest log-likelihood of a model when it loses its random effects or cured share."""
-    return highest(analysis._replace(fit=typical(analysis.fit)), Submodel(slice(None), None))
+def loglike_without(analysis: Analysis, block: str) -> float:
+    """The greatest log-likelihood of the model without its "effects", or without its "cure"."""
+    return highest(analysis._replace(fit=analysis.fit.without(block)), Submodel(slice(None), None))
 
 
 def anova(analysis: Analysis) -> pd.DataFrame:

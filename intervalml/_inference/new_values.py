@@ -114,7 +114,9 @@ def _by_draws(
 ) -> Limits:
     """The draws stand for estimates, and the fit for the truth. ``apart`` gives each end a z."""
     found = _no_limits(rows)
-    runs_away = np.count_nonzero(combined.runaway.input_drifts(rows.inputs), axis=1) > 0
+    runs_away = (
+        np.count_nonzero(combined.runaway.predictor_drifts(rows.linear_predictors), axis=1) > 0
+    )
     by_profile = np.column_stack([runs_away & (not combined.robust)] * 2)
     if by_profile.any():
         warn("A row whose estimate is not finite, or whose cured share is 0, has profile limits.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.kinds.protocol import ModelKind
+from .._core.kinds.protocol import Model
 from .._core.likelihoods.basis import Basis
 from .._core.likelihoods.protocol import RowLikelihood
 from .._core.rows import EXACT, RIGHT, UNKNOWN, Rows, kinds
@@ -15,7 +15,7 @@ from .._input.observations.checked import Observations
 _LEFT_OVER = 1e-16  # the expected failures at the point that stands for an endless life
 
 
-def is_life_test(kind: ModelKind, basis: Basis, data: ModelData) -> bool:
+def is_life_test(kind: Model, basis: Basis, data: ModelData) -> bool:
     """Whether a power of Y is exponential with one mean, in exact and right-censored rows."""
     one_mean = kind.hazard_power is not None and len(basis.origin) == 1 and basis.has_constant
     return one_mean and all(data.need_shards().map(_only_right_censored))
@@ -36,7 +36,7 @@ def exposure(likelihood: RowLikelihood) -> float:
         return float(-likelihood.derivatives(np.zeros((1, 1)))[0][0])
 
 
-def solution(kind: ModelKind, likelihood: RowLikelihood, data: ModelData) -> Solution | None:
+def solution(kind: Model, likelihood: RowLikelihood, data: ModelData) -> Solution | None:
     """The fit of a life test with no failures, whose one term runs away. Otherwise None."""
     basis, power = likelihood.basis, kind.hazard_power
     if power is None or data.tally.kinds[EXACT] or not is_life_test(kind, basis, data):

@@ -14,7 +14,7 @@ from .._core.kinds.protocol import GroupedKind
 from .._core.likelihoods.joint import block_diagonal, join
 from .._core.likelihoods.protocol import Likelihood
 from .._core.likelihoods.steps import Steps
-from .._core.quantity import Input
+from .._core.quantity import LinearPredictor
 from .._core.rows import Covariates, Rows
 from .analysis import Analysis, Combined
 from .fit import Fit
@@ -23,12 +23,12 @@ _ERRORS = 4  # standard normal errors of modes: of a group and of its set, for e
 
 
 def kind_of(fit: Fit) -> GroupedKind:
-    return cast(GroupedKind, fit.kind)
+    return cast(GroupedKind, fit.model)
 
 
 def typical(fit: Fit) -> Fit:
     """The fit of a group with no effects, or of those not cured, for its distributions alone."""
-    return replace(fit, kind=fit.kind.typical)
+    return replace(fit, model=fit.model.typical)
 
 
 def shifted(fit: Fit, rows: Rows, shifts: Array, theta: Array | None = None) -> Distribution:
@@ -53,7 +53,7 @@ def in_groups(
         is_other = np.column_stack([modes.parent[sets] != modes.parent[beside], sets != beside])
     weights = np.hstack([by_theta, errors * ~is_other, errors * is_other])
     base = (design[:, 0] * modes.effects[sets]).sum(axis=1) - by_theta @ theta
-    shift = Input(slice(0, len(theta) + _ERRORS), weights, base)
+    shift = LinearPredictor(slice(0, len(theta) + _ERRORS), weights, base)
     return kind_of(fit).shifted(fit.basis, covariates, shift)
 
 
@@ -89,5 +89,5 @@ class WithModes(Combined):
 def combined_for(analysis: Analysis, rows: Predictors) -> Combined:
     """What has the theta that some rows are functions of."""
     size = len(analysis.fit.solution.theta)
-    has_modes = any((each.span.stop or 0) > size for each in rows.inputs)
+    has_modes = any((each.span.stop or 0) > size for each in rows.linear_predictors)
     return WithModes(analysis) if has_modes else Combined([analysis])

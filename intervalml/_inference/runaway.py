@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from .._core.arrays import Array
-from .._core.quantity import Input, Quantities
+from .._core.quantity import LinearPredictor, Quantities
 from .._core.search import cones
 
 _MOVES = 1e-6  # the share of a gradient, along a free direction, that is more than rounding
@@ -51,9 +51,9 @@ class Runaway:
             found[moves] = np.select([rises & ~falls, falls & ~rises], [np.inf, -np.inf], np.nan)
         return found
 
-    def input_drifts(self, inputs: Sequence[Input]) -> Array:
+    def predictor_drifts(self, linear_predictors: Sequence[LinearPredictor]) -> Array:
         """The same for each of d inputs of n quantities (n x d)."""
-        return np.column_stack([self.drifts(each.weights, each.span) for each in inputs])
+        return np.column_stack([self.drifts(each.weights, each.span) for each in linear_predictors])
 
     def values(self, quantities: Quantities) -> Array:
         """Each quantity's limit, on the scale that is reported."""
@@ -67,7 +67,7 @@ class Runaway:
         """Each quantity's limit on its working scale, given its value at theta."""
         if not self.free.size:
             return values
-        drifts = self.input_drifts(quantities.inputs)
+        drifts = self.predictor_drifts(quantities.linear_predictors)
         which, found = np.flatnonzero((drifts != 0).any(axis=1)), values.copy()
         if len(which) and quantities.opaque:
             found[which] = [self._of_opaque(quantities, at, drifts[at]) for at in which.tolist()]
@@ -77,10 +77,10 @@ class Runaway:
 
     def _of_inputs(self, quantities: Quantities, which: Array, drifts: Array) -> Array:
         """The limits of the quantities ``which`` (n), from their inputs' drifts (n x d)."""
-        inputs = quantities.reduce(self.theta[None], which)
+        inputs = quantities.predictor_values(self.theta[None], which)
         found = quantities.function(inputs + drifts, which)
         directed = ~np.isnan(drifts).any(axis=1)
-        constant = self.constant(quantities, which) & (directed | (not quantities.walls))
+        constant = self.constant(quantities, which) & (directed | (not quantities.infinite_beyond))
         found[constant] = quantities.function(inputs[constant], which[constant])
         # A hazard is 0 / 0 at infinity, so it has to be approached.
         at = np.flatnonzero(np.isnan(found) & directed & (np.count_nonzero(drifts, axis=1) == 1))
@@ -107,7 +107,7 @@ class Runaway:
         paths = self._paths()
         velocity = paths @ quantities.jacobian(which, len(self.theta))[0].T * (drifts != 0)
         which = which.repeat(len(paths))
-        inputs = quantities.reduce(self.theta[None], which)
+        inputs = quantities.predictor_values(self.theta[None], which)
         change = quantities.function(inputs + velocity, which) - value
         if (np.abs(change) < _MOVES * np.linalg.norm(gradient) * self._distance).all():
             return value

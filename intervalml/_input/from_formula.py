@@ -13,7 +13,7 @@ from .._core.shards import InMemory, Shards
 from .._errors import collect, warn
 from .expressions.binding import Scope
 from .expressions.expression import Expression
-from .formula import dask_frames, doubts, learning, subsets, variables
+from .formula import dask_frames, learning, subsets, suspect_columns, variables
 from .formula.algebra import Factors
 from .formula.design import Design, check_strata
 from .formula.empty_cells import occurring
@@ -154,7 +154,7 @@ def read_terms(
                 terms.scale = {0: (), 1: (name,)}
                 options = replace(options, exog_scale=None)
     if "units" not in terms.response.arguments:
-        terms.unit_columns = doubts.unit_columns(scope.columns, terms.columns)
+        terms.unit_columns = suspect_columns.unit_columns(scope.columns, terms.columns)
     return terms, table.with_outside(scope.outside), options
 
 
@@ -211,9 +211,9 @@ def _read_frame(
         if variable.levels is None or key.labels or not terms.expressions[key.text].is_column:
             continue
         if any(x.is_text(key) for x in surveys if x.size):
-            doubts.check_factor(key.text, variable.levels)
+            suspect_columns.check_factor(key.text, variable.levels)
     if terms.unit_columns:
-        doubts.check_units(parts.map(_units, terms.unit_columns))
+        suspect_columns.check_units(parts.map(_units, terms.unit_columns))
     shards, grouping = parts.apply(_known, formula), None
     if terms.random is None:
         shards = shards.apply(_finish, formula, terms.cluster, support)
@@ -263,7 +263,9 @@ def _read_part(table: Table, terms: Terms, options: Options, evidence: Evidence)
 
 def _units(part: _Part, names: list[str]) -> dict[str, list[Any]]:
     counted = part.counted
-    return doubts.units_in(part.table if counted is None else part.table.take(counted), names)
+    return suspect_columns.units_in(
+        part.table if counted is None else part.table.take(counted), names
+    )
 
 
 def _lost_rows(part: _Part) -> bool:

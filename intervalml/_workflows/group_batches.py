@@ -18,7 +18,7 @@ from .._core.batches.fit import MOST_ROWS
 from .._errors import collect
 from .._inference.batches.analysis import METHODS, BatchAnalysis
 from .._inference.limits.request import make_request
-from .._input import alike
+from .._input import group_traits
 from .._input.observations.options import Options
 from .._input.tables.table import Table
 from .._report.text import estimate_tables
@@ -49,8 +49,8 @@ def plan(job: Job, rows: GroupedTable, group: Array) -> list[Array]:
     if not (methods <= set(METHODS) and job.wanted.suits_batches):
         return []
     with collect():
-        classes = alike.classes(job.terms, rows.table, group, len(rows.sizes))
-    chosen = np.flatnonzero((classes != alike.UNLIKE_ANY) & (rows.sizes <= MOST_ROWS))
+        classes = group_traits.classes(job.terms, rows.table, group, len(rows.sizes))
+    chosen = np.flatnonzero((classes != group_traits.UNLIKE_ANY) & (rows.sizes <= MOST_ROWS))
     chosen = chosen[classes[chosen].argsort(kind="stable")]
     most, batches = _ROWS // (_OUTCOMES_PER_ROW if "adjusted" in methods else 1), []
     for groups in np.split(chosen, np.flatnonzero(np.diff(classes[chosen])) + 1):
@@ -106,7 +106,7 @@ def _read(
 
 
 def _answers(job: Job, model: IntervalRegression, group: Array) -> Answers | None:
-    data, kind = model._data, model._kind
+    data, kind = model._data, model._core_model
     observations = data.observations
     kept = observations.door.positions
     sizes = np.bincount(group if kept is None else group[kept])

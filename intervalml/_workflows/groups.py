@@ -18,7 +18,7 @@ from .._core.arrays import Array
 from .._errors import collect
 from .._inference.limits.request import ONLY_WITH, Request, make_request
 from .._inference.simulation import replicates
-from .._input import alike, from_formula
+from .._input import from_formula, group_traits
 from .._input.expressions.binding import Scope
 from .._input.observations.options import Options
 from .._input.tables.table import Table
@@ -197,7 +197,7 @@ def _in_batches(job: Job, rows: GroupedTable, group: Array, executor: Any) -> li
 def _one_by_one(job: Job, rows: GroupedTable, groups: Array, executor: Any) -> dict[int, Outcome]:
     size = min(max(len(groups) // _SHARES, 1), _LARGEST_SHARE)
     shares = Shares(rows, [groups[at : at + size] for at in range(0, len(groups), size)])
-    keep_fits = len(groups) <= _MOST_KEPT or not alike.is_repeatable(job.terms)
+    keep_fits = len(groups) <= _MOST_KEPT or not group_traits.is_repeatable(job.terms)
     found = _parallel.run(partial(job.run, keep_fits=keep_fits), shares, executor, "Fitting")
     return dict(zip(groups.tolist(), (each for share in found for each in share), strict=True))
 

@@ -17,7 +17,7 @@ from .._input.expressions.binding import Scope, UnknownColumn
 from .._input.expressions.comparisons import compared_texts
 from .._input.expressions.expression import Expression
 from .._input.files.file import File
-from .._input.formula import doubts, subsets
+from .._input.formula import subsets, suspect_columns
 from .._input.formula.terms import Terms, parse_formula
 from .._input.tables.table import Table
 from .._input.values import marks
@@ -115,7 +115,7 @@ def _as_written(numbers: pd.Series, texts: pd.Series) -> pd.Categorical:
 
 def _with_those_checked(data: pd.DataFrame, file: File, terms: Terms, used: list[str]) -> Any:
     """With the columns of units and marks that the model does not use, but that the fit checks."""
-    names = doubts.unit_columns(file.positions, used)
+    names = suspect_columns.unit_columns(file.positions, used)
     if response := terms.response.unqualified:
         names += marks.needed([*file.positions], response, file.words, file.has_text)
     columns = dict(data.items())
@@ -223,13 +223,14 @@ def _check_factor(name: str, column: pd.Series) -> None:
     if column.dtype.kind != "O":
         return
     _check_labels(name, column.unique())
-    is_number = {x: doubts.is_number(x) for x in column.unique()}
+    is_number = {x: suspect_columns.is_number(x) for x in column.unique()}
     numbers = column.isin([x for x in is_number if is_number[x]])
     if numbers.mean() > 0.5 and sum(is_number.values()) > 2:
         odd = column[~numbers] if not numbers.all() else column
         raise DataError(
             f"{name} looks like numbers, but has text such as {odd.iloc[0][:40]!r} in "
-            f"{name_rows(odd.index)}. For a slope, {doubts.way_to_numbers(odd.iloc[0])}. For a "
+            f"{name_rows(odd.index)}. For a slope, "
+            f"{suspect_columns.way_to_numbers(odd.iloc[0])}. For a "
             f"factor, write C({name})."
         )
 
@@ -237,7 +238,7 @@ def _check_factor(name: str, column: pd.Series) -> None:
 def _check_labels(name: str, labels: Any) -> None:
     seen: dict[str, str] = {}
     for label in labels:
-        first = seen.setdefault(doubts.folded(label), label)
+        first = seen.setdefault(suspect_columns.folded(label), label)
         if first != label:
             warn(
                 f"{name} has both {first!r} and {label!r}, which are taken as two levels. Say so "

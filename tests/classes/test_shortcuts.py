@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import intervalml as iml
 from intervalml._errors import collect
-from intervalml._input.formula import doubts
+from intervalml._input.formula import suspect_columns
 from intervalml._input.formula.empty_cells import occurring
 from intervalml._input.tables.columns import factorize, plain, to_numbers
 from intervalml._input.tables.dates import looks_like_date
@@ -143,13 +143,17 @@ PIECES = [
 
 @given(st.lists(st.sampled_from(PIECES), max_size=5).map("".join))
 def test_a_level_with_no_numeral_is_no_date_or_number(text):
-    assert doubts._NUMERAL.search(text) or not (doubts.is_number(text) or looks_like_date(text))
+    assert suspect_columns._NUMERAL.search(text) or not (
+        suspect_columns.is_number(text) or looks_like_date(text)
+    )
 
 
-@given(st.sampled_from(doubts._MONTHS), st.dates(date(1970, 1, 1), date(2060, 1, 1)))
+@given(st.sampled_from(suspect_columns._MONTHS), st.dates(date(1970, 1, 1), date(2060, 1, 1)))
 def test_every_form_of_month_is_noticed(form, day):
     with collect() as caught:
-        doubts.check_factor("x", [day.strftime(form), f" {date(2021, 3, 1).strftime(form)} "])
+        suspect_columns.check_factor(
+            "x", [day.strftime(form), f" {date(2021, 3, 1).strftime(form)} "]
+        )
     assert "looks like dates" in next(iter(caught))
 
 

@@ -11,13 +11,13 @@ from scipy import special
 
 import intervalml as iml
 from intervalml._core.distributions.protocol import Distribution, Predictors
-from intervalml._core.kinds.protocol import ModelKind
+from intervalml._core.kinds.protocol import Model
 from intervalml._core.laws.transform import Transform
 from intervalml._core.likelihoods.basis import Basis
 from intervalml._core.likelihoods.protocol import RowLikelihood
 from intervalml._core.likelihoods.steps import Steps
-from intervalml._core.quantity import Input
-from intervalml._core.search.newton import MAXITER, maximize
+from intervalml._core.quantity import LinearPredictor
+from intervalml._core.search.newton import MAXITER, maximise
 from intervalml._core.search.outcomes import Solution
 
 LOG = Transform(positive=True)
@@ -125,9 +125,11 @@ class GompertzPredictors(Predictors):
     transform = LOG
 
     @property
-    def inputs(self):
+    def linear_predictors(self):
         (n, p), zero = self.exog.shape, np.zeros(len(self))
-        return Input(slice(0, p), self.exog, zero), Input(slice(p, p + 1), np.ones((n, 1)), zero)
+        return LinearPredictor(slice(0, p), self.exog, zero), LinearPredictor(
+            slice(p, p + 1), np.ones((n, 1)), zero
+        )
 
     def __len__(self):
         return len(self.exog)
@@ -146,7 +148,7 @@ class GompertzPredictors(Predictors):
 
 
 @dataclass(frozen=True)
-class GompertzKind(ModelKind):
+class GompertzKind(Model):
     transform = LOG
 
     def likelihood(self, parts, basis=None):
@@ -160,7 +162,7 @@ class GompertzKind(ModelKind):
 
     def climb(self, likelihood, start=None, maxiter=MAXITER):
         starts = self.first_guesses(likelihood) if start is None else start[None]
-        return maximize(likelihood, starts, maxiter)
+        return maximise(likelihood, starts, maxiter)
 
     def solve(self, likelihood, start, maxiter):
         with np.errstate(all="ignore"):
@@ -174,7 +176,7 @@ class GompertzModel(iml.IntervalRegression):
     """It has no family, so whatever reaches around the seams for one fails."""
 
     positive = True
-    _kind = GompertzKind()
+    _core_model = GompertzKind()
 
     def __init__(self, data):
         self._data, self._basis = data, None

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import intervalml as iml
-from intervalml._core.search.newton import maximize, whiten
+from intervalml._core.search.newton import maximise, whiten
 
 from ..support import close
 
@@ -21,8 +21,8 @@ def test_a_climb_alone_is_the_climb_in_a_batch(seed, family, maxiter):
     likelihood = family(np.column_stack([y, np.where(y > 2, np.inf, y)]), exog)._likelihood
     starts = 2 * rng.normal(size=(3, 3))  # so far out that steps are cut short and refused
     with np.errstate(all="ignore"):
-        together = maximize(likelihood, starts, maxiter)
-        alone = [maximize(likelihood, start[None], maxiter) for start in starts]
+        together = maximise(likelihood, starts, maxiter)
+        alone = [maximise(likelihood, start[None], maxiter) for start in starts]
     close(
         [each.theta for each in alone], together.theta, 1e-5, 1e-5
     )  # a far start magnifies rounding

@@ -74,7 +74,10 @@ def outcome(name, n, seed):
         y = np.minimum(30 * rng.weibull(0.5, n), rng.weibull(6, n))
     bounds = ALL[name](rng, y * np.exp(0.3 * x))
     model = iml.WeibullModel(bounds, np.column_stack([np.ones(n), x]) if seed % 2 else None)
-    data, found = (model._data.observations, model._kind.transform), {"refused": 0, "design": name}
+    data, found = (
+        (model._data.observations, model._core_model.transform),
+        {"refused": 0, "design": name},
+    )
     try:
         choosing.choose(*data)
     except choosing.UnknownScheme:

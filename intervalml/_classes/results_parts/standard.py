@@ -100,7 +100,8 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     def _llf_without_effects(self) -> float | None:
         """Or without its cured share."""
         is_plain = self._data.grouping is None and not self._data.names.exog_cure
-        return None if is_plain else nested.without_effects(self._analysis)
+        block = "cure" if self._data.grouping is None else "effects"
+        return None if is_plain else nested.loglike_without(self._analysis, block)
 
     @property
     def _n_loadings(self) -> int:

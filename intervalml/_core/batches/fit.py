@@ -13,7 +13,7 @@ from ..laws.family import Family
 from ..quantity import Quantities, linear
 from ..rows import INTERVAL, LEFT, RIGHT, Covariates, Rows
 from ..search import maximum, starts
-from ..search.newton import maximize
+from ..search.newton import maximise
 from .likelihood import BatchLikelihood
 
 MOST_ROWS = 1000  # of a member. With more, the overhead of a fit by itself matters little
@@ -52,12 +52,12 @@ class BatchFit:
         bases, exog = self.likelihood.bases, covariates.exog
         coef, every = slice(bases.n_coef), np.tile(np.arange(len(exog)), len(self))
         first = LocationScalePredictors.of(self.likelihood.family, bases[0], covariates)
-        location, *others = first.take(every).inputs
+        location, *others = first.take(every).linear_predictors
         weights = (exog @ bases.matrix[:, coef, coef]).reshape(len(every), -1)
         origin = bases.origin[:, coef] @ exog.T
         origin += 0 if covariates.offset is None else covariates.offset
         inputs = location._replace(weights=weights), *others
-        return replace(first, inputs=inputs, origin=origin.ravel())
+        return replace(first, linear_predictors=inputs, origin=origin.ravel())
 
     def distributions(self, rows: Rows, owner: Array) -> LocationScale:
         """Of rows that each belong to one member."""
@@ -95,7 +95,7 @@ def fit_batch(rows: Rows, sizes: Array, family: Family) -> BatchFit | None:
         if not len(members):
             return None
         start = _first_guesses(likelihood)[members]
-        best = maximize(likelihood, start, maximum.EASY, members=members)
+        best = maximise(likelihood, start, maximum.EASY, members=members)
         information = np.where(best.converged[:, None, None], -best.hessian, 0)
         curvature, axes = np.linalg.eigh(information)
         units = likelihood.steps.units(best.theta)

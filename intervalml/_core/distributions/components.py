@@ -13,7 +13,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..laws.standard import Law
-from ..quantity import DIFFERENCE_STEP, Boundary, Face, Input, Quantities, between, linear
+from ..quantity import (
+    DIFFERENCE_STEP,
+    Boundary,
+    BoundaryPart,
+    LinearPredictor,
+    Quantities,
+    between,
+    linear,
+)
 
 _NUDGE = 0.05  # of a standard error: far enough from 0 to have a slope, at a loss of about 1e-3
 _LONGEST_NUDGE = 0.01  # in the loadings' unit, for one that has little curvature
@@ -37,7 +45,11 @@ class Component(NamedTuple):
 
 
 def quantities(
-    components: list[Component], span: slice, law: Law, spread: list[Input], boundary: Boundary
+    components: list[Component],
+    span: slice,
+    law: Law,
+    spread: list[LinearPredictor],
+    boundary: Boundary,
 ) -> Quantities:
     """``spread`` has the log scale and the shape, with a row for each component."""
     forms, zero = np.array([each.form for each in components]), np.zeros(len(components))
@@ -60,7 +72,9 @@ def quantities(
         )
         return DIFFERENCE_STEP * np.where(sizes > 0, sizes, scale).T
 
-    loadings = [Input(span, np.array([each[at] for each in components]), zero) for at in (1, 2, 3)]
+    loadings = [
+        LinearPredictor(span, np.array([each[at] for each in components]), zero) for at in (1, 2, 3)
+    ]
     link = between(*_RANGES[forms].T)
     return Quantities(
         [*loadings, *spread], function, link, differences=differences, boundary=boundary
@@ -70,13 +84,13 @@ def quantities(
 def boundary(components: list[Component], span: slice, theta: Array, covariance: Array) -> Boundary:
     """Where each component is at an end of its range: wherever certain loadings are 0."""
 
-    def face(*rows: Array, sign: float = 0) -> Face:
+    def face(*rows: Array, sign: float = 0) -> BoundaryPart:
         weights = np.zeros((len(rows), len(theta)))
         weights[:, span] = rows
         weights = weights[weights.any(axis=1)]
-        return Face(linear(weights, np.zeros(len(weights))), theta, sign)
+        return BoundaryPart(linear(weights, np.zeros(len(weights))), theta, sign)
 
-    def faces(form: Form, first: Array, second: Array, other: Array) -> list[list[Face]]:
+    def faces(form: Form, first: Array, second: Array, other: Array) -> list[list[BoundaryPart]]:
         if form is not Form.CORRELATION:
             return [[face(first, second)] * (form is not Form.LOADING), []]
         # Where either sd is 0, every correlation fits alike.

@@ -11,7 +11,7 @@ from scipy import special
 
 from ..arrays import Array
 from ..laws.transform import Transform
-from ..quantity import DIFFERENCE_STEP, Input, Quantities, between, linear, link_of
+from ..quantity import DIFFERENCE_STEP, LinearPredictor, Quantities, between, linear, link_of
 from .averages import mean_within
 from .location_scale import LocationScale, standard_normal
 from .probabilities import log_tails, probit
@@ -85,15 +85,15 @@ class CuredPredictors(Predictors):
     """Its inputs are those of the susceptible, and then the logit."""
 
     susceptible: Predictors
-    logit: Input
+    logit: LinearPredictor
 
     @property
     def transform(self) -> Transform:
         return self.susceptible.transform
 
     @property
-    def inputs(self) -> Sequence[Input]:
-        return *self.susceptible.inputs, self.logit
+    def linear_predictors(self) -> Sequence[LinearPredictor]:
+        return *self.susceptible.linear_predictors, self.logit
 
     def __len__(self) -> int:
         return len(self.susceptible)
@@ -110,8 +110,10 @@ class CuredPredictors(Predictors):
 
     def _logit(self, less: Array | float, unit: float = 1.0) -> Quantities:
         span, weights, base = self.logit
-        found = linear(weights, np.zeros(len(self)), flat=False)
-        return replace(found, inputs=[Input(span, weights / unit, (base - less) / unit)])
+        found = linear(weights, np.zeros(len(self)), planar=False)
+        return replace(
+            found, linear_predictors=[LinearPredictor(span, weights / unit, (base - less) / unit)]
+        )
 
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
         """Quantiles and the mean are infinite past a wall in the logit."""
@@ -128,10 +130,17 @@ class CuredPredictors(Predictors):
         if name == "quantile":
             (p,) = arguments
             at_wall = special.logit(np.clip(1 - p, special.expit(_NONE), 1 - 1e-16))
-            walls = [self._logit(np.where(p == 1, -np.inf, at_wall))]
-            return of_distribution(self, lambda each, at: each.quantile(p[at]), link, walls=walls)
+            infinite_beyond = [self._logit(np.where(p == 1, -np.inf, at_wall))]
+            return of_distribution(
+                self, lambda each, at: each.quantile(p[at]), link, infinite_beyond=infinite_beyond
+            )
         if name != "mean":
             return None
         own, to_linear = self.susceptible.shortcut("mean"), self.transform.to_linear
-        walls = [self._logit(_NONE, _COARSE), *([] if own is None else own.walls)]
-        return of_distribution(self, lambda each, _: to_linear(each.moment(1)), link, walls=walls)
+        infinite_beyond = [
+            self._logit(_NONE, _COARSE),
+            *([] if own is None else own.infinite_beyond),
+        ]
+        return of_distribution(
+            self, lambda each, _: to_linear(each.moment(1)), link, infinite_beyond=infinite_beyond
+        )

@@ -15,7 +15,7 @@ from ..laws.standard import Law, Normal
 from ..laws.transform import Transform
 from ..likelihoods.blocks import BLOCK
 from ..likelihoods.integrands import Sets
-from ..quantity import EXP, Input, Quantities
+from ..quantity import EXP, LinearPredictor, Quantities
 from ..rows import EXACT, LEFT, RIGHT
 from .location_scale import LocationScale, standard_normal
 from .probabilities import probit
@@ -130,15 +130,15 @@ class MixedPredictors(Predictors):
     """Its inputs are those of the typical rows, and then their outer and inner loadings."""
 
     typical: LocationScalePredictors
-    loadings: tuple[Input, ...]
+    loadings: tuple[LinearPredictor, ...]
 
     @property
     def transform(self) -> Transform:
         return self.typical.transform
 
     @property
-    def inputs(self) -> Sequence[Input]:
-        return *self.typical.inputs, *self.loadings
+    def linear_predictors(self) -> Sequence[LinearPredictor]:
+        return *self.typical.linear_predictors, *self.loadings
 
     def __len__(self) -> int:
         return len(self.typical)
@@ -175,4 +175,6 @@ class MixedPredictors(Predictors):
             return None
         own = self.typical.shortcut("mean")
         assert own is not None
-        return of_distribution(self, lambda each, _: np.log(each.moment(1)), EXP, walls=own.walls)
+        return of_distribution(
+            self, lambda each, _: np.log(each.moment(1)), EXP, infinite_beyond=own.infinite_beyond
+        )

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from ..arrays import Array
 from ..laws.transform import Transform
-from ..quantity import Input, Link, Quantities
+from ..quantity import LinearPredictor, Link, Quantities
 
 
 class Distribution(Protocol):
@@ -63,7 +63,7 @@ class Predictors(Protocol):
     def transform(self) -> Transform: ...
 
     @property
-    def inputs(self) -> Sequence[Input]: ...
+    def linear_predictors(self) -> Sequence[LinearPredictor]: ...
 
     def __len__(self) -> int: ...
 
@@ -81,7 +81,9 @@ class Predictors(Protocol):
 
 def at_theta(predictors: Predictors, theta: Array, drifts: Any = None) -> Distribution:
     """The distributions at one theta or at each row of several. ``drifts`` adds to each input."""
-    inputs = [base + theta[..., span] @ weights.T for span, weights, base in predictors.inputs]
+    inputs = [
+        base + theta[..., span] @ weights.T for span, weights, base in predictors.linear_predictors
+    ]
     return predictors.distribution(inputs if drifts is None else inputs + drifts.T)
 
 
@@ -93,7 +95,7 @@ def of_distribution(
 ) -> Quantities:
     """One quantity for each row: ``function(distributions, their rows)``, on the working scale."""
     return Quantities(
-        predictors.inputs,
+        predictors.linear_predictors,
         lambda inputs, at: function(predictors.distribution(inputs.T, at), at),
         link,
         differences=predictors.differences,

@@ -18,7 +18,16 @@ from ..laws.family import Family
 from ..laws.standard import Law, Logistic, SmallestExtreme
 from ..laws.transform import Transform
 from ..likelihoods.basis import Basis
-from ..quantity import DIFFERENCE_STEP, EXP, IDENTITY, Function, Input, Link, Quantities, link_of
+from ..quantity import (
+    DIFFERENCE_STEP,
+    EXP,
+    IDENTITY,
+    Function,
+    LinearPredictor,
+    Link,
+    Quantities,
+    link_of,
+)
 from ..rows import Covariates
 from .location_scale import LocationScale
 
@@ -38,7 +47,7 @@ class LocationScalePredictors:
     """The `Predictors` of `LocationScale` rows."""
 
     family: Family
-    inputs: tuple[Input, ...]
+    linear_predictors: tuple[LinearPredictor, ...]
     origin: Array
 
     @classmethod
@@ -47,13 +56,13 @@ class LocationScalePredictors:
         zero = np.zeros(len(exog))
         scale = np.ones((len(exog), basis.n_scale)) if exog_scale is None else exog_scale
         inputs = (
-            Input(basis.coef, exog @ basis.matrix[basis.coef, basis.coef], zero),
-            Input(
+            LinearPredictor(basis.coef, exog @ basis.matrix[basis.coef, basis.coef], zero),
+            LinearPredictor(
                 basis.scale,
                 scale @ basis.matrix[basis.scale, basis.scale],
                 zero + np.log(family.scale or 1.0),
             ),
-            Input(
+            LinearPredictor(
                 slice(basis.scale.stop, basis.scale.stop + family.n_shape),
                 np.ones((len(exog), family.n_shape)),
                 zero,
@@ -71,7 +80,7 @@ class LocationScalePredictors:
         return self.family.transform
 
     def take(self, at: Array) -> LocationScalePredictors:
-        inputs = tuple(each.take(at) for each in self.inputs)
+        inputs = tuple(each.take(at) for each in self.linear_predictors)
         return LocationScalePredictors(self.family, inputs, self.origin[at])
 
     def distribution(self, inputs: Sequence[Array] | Array, which: Any = ...) -> LocationScale:
@@ -91,7 +100,9 @@ class LocationScalePredictors:
         return self.family.law.at(u[:, 2])
 
     def quantities(self, function: Function, link: Link, **options: Any) -> Quantities:
-        return Quantities(self.inputs, function, link, differences=self.differences, **options)
+        return Quantities(
+            self.linear_predictors, function, link, differences=self.differences, **options
+        )
 
 
 def _gradient(by_location: Array | float, by_log_scale: Array) -> Array:
@@ -107,7 +118,7 @@ def _at_standard_value(rows: LocationScalePredictors, z: Array, link: Link) -> Q
         link,
         shift=rows.origin,
         gradient=lambda u, at: _gradient(1.0, np.exp(u[:, 1]) * z[at]),
-        flat=True,
+        planar=True,
     )
 
 
@@ -130,13 +141,13 @@ def _mean(rows: LocationScalePredictors) -> Quantities:
     if not family.positive:
         return _at_standard_value(rows, np.full(len(rows), family.law.mean), IDENTITY)
     wall = rows.quantities(
-        lambda u, _: rows.law(u).mgf_wall(u[:, 1]), IDENTITY, flat=not family.n_shape
+        lambda u, _: rows.law(u).mgf_boundary(u[:, 1]), IDENTITY, planar=not family.n_shape
     )
     return rows.quantities(
         lambda u, _: u[:, 0] + rows.law(u).log_mgf(np.exp(u[:, 1])),
         EXP,
         shift=rows.origin,
-        walls=[wall] if 0 < family.law.mgf_limit < np.inf else [],
+        infinite_beyond=[wall] if 0 < family.law.mgf_limit < np.inf else [],
     )
 
 
@@ -161,7 +172,7 @@ def _probability(rows: LocationScalePredictors, t: Array, above: bool) -> Quanti
         lambda u, at: sign * z(u, at),
         link,
         gradient=lambda u, at: -sign * _gradient(np.exp(-u[:, 1]), z(u, at)),
-        flat=True,
+        planar=True,
     )
 
 
@@ -212,7 +223,7 @@ def _textbook(rows: LocationScalePredictors, definitions: list[Textbook]) -> Qua
         Link(either(0), either(1), either(2), IDENTITY.range),
         shift=table[:, 3] + table[:, 0] * rows.origin,
         gradient=lambda u, at: weights[at],
-        flat=True,
+        planar=True,
     )
 
 

@@ -15,7 +15,7 @@ from ..laws.family import Family
 from ..laws.spline import Spline
 from ..laws.standard import Logistic, SmallestExtreme
 from ..laws.transform import Transform
-from ..quantity import DIFFERENCE_STEP, EXP, IDENTITY, Input, Link, Quantities, linear
+from ..quantity import DIFFERENCE_STEP, EXP, IDENTITY, LinearPredictor, Link, Quantities, linear
 from .averages import mean_within
 from .location_scale import LocationScale
 from .probabilities import split
@@ -138,14 +138,14 @@ class SplinePredictors(Predictors):
 
     family: Family
     spline: Spline
-    own: tuple[Input, ...]
+    own: tuple[LinearPredictor, ...]
 
     @property
     def transform(self) -> Transform:
         return self.family.transform
 
     @property
-    def inputs(self) -> Sequence[Input]:
+    def linear_predictors(self) -> Sequence[LinearPredictor]:
         return self.own
 
     def __len__(self) -> int:
@@ -163,7 +163,9 @@ class SplinePredictors(Predictors):
     def _location(self, sign: float, link: Link) -> Quantities:
         span, weights, base = self.own[0]
         found = linear(weights, np.zeros(len(self)), link)
-        return replace(found, inputs=[Input(span, sign * weights, sign * base)])
+        return replace(
+            found, linear_predictors=[LinearPredictor(span, sign * weights, sign * base)]
+        )
 
     def _quantile(self, p: Array) -> Quantities:
         """Where the spline is nearly level a quantile leaps about, but z at a time stays linear."""
@@ -173,10 +175,13 @@ class SplinePredictors(Predictors):
             row = np.r_[-weights[at], self.spline.columns(np.array(level))]
             base = -offset[[at]] - self.family.law.ppf(p[[at]])
             return replace(
-                linear(row[None], np.zeros(1)), inputs=[Input(slice(None), row[None], base)]
+                linear(row[None], np.zeros(1)),
+                linear_predictors=[LinearPredictor(slice(None), row[None], base)],
             )
 
-        return of_distribution(self, lambda each, at: each.quantile(p[at]), EXP, dual=excess_of_z)
+        return of_distribution(
+            self, lambda each, at: each.quantile(p[at]), EXP, constraint=excess_of_z
+        )
 
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
         if name == "location":
@@ -207,5 +212,7 @@ class SplinePredictors(Predictors):
             return steps
 
         wall = Quantities(self.own, excess, differences=self.differences)
-        found = of_distribution(self, lambda each, _: np.log(each.moment(1)), EXP, walls=[wall])
+        found = of_distribution(
+            self, lambda each, _: np.log(each.moment(1)), EXP, infinite_beyond=[wall]
+        )
         return replace(found, differences=differences)

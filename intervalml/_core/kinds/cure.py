@@ -11,18 +11,18 @@ from ..distributions.cured import CuredPredictors
 from ..laws.transform import Transform
 from ..likelihoods.basis import Basis
 from ..likelihoods.cure import CureRows, cure_design, cure_span
-from ..quantity import Input
+from ..quantity import LinearPredictor
 from ..rows import Covariates
 from ..search import cured
 from ..search.newton import Optimum
 from ..search.outcomes import Solution
 from ..shards import Shards
 from .independent import IndependentLocationScale
-from .protocol import ModelKind
+from .protocol import Model
 
 
 @dataclass(frozen=True)
-class CuredShare(ModelKind):
+class CuredShare(Model):
     susceptible: IndependentLocationScale
 
     @property
@@ -30,7 +30,7 @@ class CuredShare(ModelKind):
         return self.susceptible.transform
 
     @property
-    def typical(self) -> ModelKind:
+    def typical(self) -> Model:
         return self.susceptible
 
     def likelihood(self, parts: Shards, basis: Basis | None = None) -> CureRows:
@@ -40,7 +40,7 @@ class CuredShare(ModelKind):
         size, span = len(covariates.exog), cure_span(self.susceptible.family, basis)
         weights = cure_design(covariates.exog_cure, size) @ basis.matrix[span, span]
         rest = self.susceptible.predictors(basis, covariates)
-        return CuredPredictors(rest, Input(span, weights, np.zeros(size)))
+        return CuredPredictors(rest, LinearPredictor(span, weights, np.zeros(size)))
 
     def first_guesses(self, likelihood: CureRows) -> Array:
         return cured.first_guesses(likelihood)[1:]
@@ -51,7 +51,7 @@ class CuredShare(ModelKind):
     def solve(self, likelihood: CureRows, start: Array | None, maxiter: int) -> Solution:
         return cured.solve(likelihood, start, maxiter)
 
-    def includes(self, other: ModelKind) -> bool:
+    def includes(self, other: Model) -> bool:
         return self.susceptible.includes(other.typical if isinstance(other, CuredShare) else other)
 
     @property

@@ -18,7 +18,7 @@ from ..laws.transform import Transform
 from ..likelihoods.basis import Basis
 from ..likelihoods.groups import GroupedRows
 from ..likelihoods.loadings import Structure
-from ..quantity import Input, Quantities
+from ..quantity import LinearPredictor, Quantities
 from ..rows import Covariates, Rows
 from ..search import grouped, starts
 from ..search.newton import Optimum
@@ -27,7 +27,7 @@ from ..shards import Shards
 from . import group_effects
 from .group_effects import Modes
 from .independent import IndependentLocationScale
-from .protocol import GroupedKind, ModelKind
+from .protocol import GroupedKind, Model
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class RandomEffects(GroupedKind):
         return self.within.transform
 
     @property
-    def typical(self) -> ModelKind:
+    def typical(self) -> Model:
         return self.within
 
     def likelihood(self, parts: Shards, basis: Basis | None = None) -> GroupedRows:
@@ -49,7 +49,7 @@ class RandomEffects(GroupedKind):
     def predictors(self, basis: Basis, covariates: Covariates) -> MixedPredictors:
         size, span = len(covariates.exog), self.structure.span(basis)
         designs = self.structure.designs(basis, size, covariates.slope)
-        loadings = tuple(Input(span, each, np.zeros(size)) for each in designs)
+        loadings = tuple(LinearPredictor(span, each, np.zeros(size)) for each in designs)
         return MixedPredictors(self.within.predictors(basis, covariates), loadings)
 
     def first_guesses(self, likelihood: GroupedRows) -> Array:
@@ -61,7 +61,7 @@ class RandomEffects(GroupedKind):
     def solve(self, likelihood: GroupedRows, start: Array | None, maxiter: int) -> Solution:
         return grouped.solve(likelihood, start, maxiter)
 
-    def includes(self, other: ModelKind) -> bool:
+    def includes(self, other: Model) -> bool:
         if not isinstance(other, RandomEffects):
             return self.within.includes(other)
         has_effects = other.structure in (self.structure, Structure.INTERCEPT)
@@ -96,12 +96,12 @@ class RandomEffects(GroupedKind):
     def effects_design(self, covariates: Covariates) -> Array:
         return self.structure.effects_design(len(covariates.exog), covariates.slope)
 
-    def shifted(self, basis: Basis, covariates: Covariates, shift: Input) -> Predictors:
+    def shifted(self, basis: Basis, covariates: Covariates, shift: LinearPredictor) -> Predictors:
         typical = self.within.predictors(basis, covariates)
-        location, *others = typical.inputs
+        location, *others = typical.linear_predictors
         weights = shift.weights.copy()
         weights[:, location.span] += location.weights
-        return replace(typical, inputs=(shift._replace(weights=weights), *others))
+        return replace(typical, linear_predictors=(shift._replace(weights=weights), *others))
 
     def new_shifts(self, basis: Basis, theta: Array, rows: Rows, normals: Array) -> Array:
         assert rows.groups is not None
@@ -142,7 +142,10 @@ class RandomEffects(GroupedKind):
         found = [found[at] for at in np.arange(len(found))[chosen]]
         # These do not depend on the scale, which only sizes their differences.
         log_scale = np.full(len(found), np.log(loadings[0, 0]))
-        spread = [Input(slice(0), np.empty((len(found), 0)), x) for x in (log_scale, 0 * log_scale)]
+        spread = [
+            LinearPredictor(slice(0), np.empty((len(found), 0)), x)
+            for x in (log_scale, 0 * log_scale)
+        ]
         return self._quantities(found, basis, solution, spread)
 
     def shares(self, basis: Basis, solution: Solution, covariates: Covariates) -> Quantities:
@@ -158,10 +161,14 @@ class RandomEffects(GroupedKind):
         rows = self.within.predictors(basis, covariates).take(
             np.arange(size).repeat(len(found) // size)
         )
-        return self._quantities(found, basis, solution, list(rows.inputs[1:]))
+        return self._quantities(found, basis, solution, list(rows.linear_predictors[1:]))
 
     def _quantities(
-        self, found: list[Component], basis: Basis, solution: Solution, spread: list[Input]
+        self,
+        found: list[Component],
+        basis: Basis,
+        solution: Solution,
+        spread: list[LinearPredictor],
     ) -> Quantities:
         span = self.structure.span(basis)
         boundary = components.boundary(found, span, solution.theta, solution.covariance)

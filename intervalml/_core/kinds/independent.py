@@ -25,13 +25,13 @@ from ..search.newton import Optimum
 from ..search.outcomes import Solution
 from ..shards import Shards
 from .independent_residuals import survreg_residuals
-from .protocol import ModelKind
+from .protocol import Model
 
 _RESIDUAL_ROWS = 4 * BLOCK  # at a time: enough to spread a search's overhead, in bounded memory
 
 
 @dataclass(frozen=True)
-class IndependentLocationScale(ModelKind):
+class IndependentLocationScale(Model):
     family: Family
 
     @property
@@ -56,7 +56,7 @@ class IndependentLocationScale(ModelKind):
     def fit_batch(self, rows: Rows, sizes: Array) -> BatchFit | None:
         return fit_batch(rows, sizes, self.family)
 
-    def includes(self, other: ModelKind) -> bool:
+    def includes(self, other: Model) -> bool:
         if not isinstance(other, IndependentLocationScale):
             return False
         larger, smaller = self.family, other.family

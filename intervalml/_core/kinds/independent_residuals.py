@@ -27,7 +27,7 @@ from ..likelihoods.row_terms import (
     row_terms,
 )
 from ..rows import EXACT, INTERVAL, UNKNOWN, Rows
-from ..search.newton import maximize
+from ..search.newton import maximise
 from ..search.outcomes import Solution
 
 
@@ -98,7 +98,7 @@ class _Units:
         shift, value = shift if start is None else start, np.zeros(self.size)
         members = np.flatnonzero(counts)
         if len(members):
-            shift[members] = maximize(self, shift[members, None], members=members).theta[:, 0]
+            shift[members] = maximise(self, shift[members, None], members=members).theta[:, 0]
             value[members] = self.terms(shift[members], members)[VALUE]
         return shift, value
 
@@ -143,7 +143,7 @@ def survreg_residuals(
         "ldresp": (ddg * scale, dsg * scale, -shift_shape),
         "ldshape": (dsg, dds, -stretch_shape),
     }
-    inputs = zip(predictors.inputs, changes.get(kind, (dg, ds, dk)), strict=True)
+    inputs = zip(predictors.linear_predictors, changes.get(kind, (dg, ds, dk)), strict=True)
     scores = np.hstack([each.weights * change[:, None] for each, change in inputs])
     covariance, matrix = solution.covariance, basis.matrix
     if kind not in ("dfbeta", "dfbetas"):

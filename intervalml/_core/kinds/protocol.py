@@ -13,7 +13,7 @@ from ..distributions.protocol import Distribution, Predictors
 from ..laws.transform import Transform
 from ..likelihoods.basis import Basis
 from ..likelihoods.protocol import RowLikelihood
-from ..quantity import Input, Quantities
+from ..quantity import LinearPredictor, Quantities
 from ..rows import Covariates, Rows
 from ..search.newton import Optimum
 from ..search.outcomes import Solution
@@ -21,7 +21,7 @@ from ..shards import Shards
 from .group_effects import Modes
 
 
-class ModelKind(Protocol):
+class Model(Protocol):
     """Subclass it to inherit the defaults. It has no data, and a fit's basis is passed to it."""
 
     @property
@@ -47,11 +47,11 @@ class ModelKind(Protocol):
         return None
 
     @property
-    def typical(self) -> ModelKind:
+    def typical(self) -> Model:
         """The kind of rows whose effects are 0, or that are not cured. It takes the same theta."""
         return self
 
-    def includes(self, other: ModelKind) -> bool:
+    def includes(self, other: Model) -> bool:
         """Whether, with the same designs, the other is this or a special case of it."""
         return other == self
 
@@ -74,7 +74,7 @@ class ModelKind(Protocol):
         raise ValueError(f'This kind of model has no {name} residual. Use kind="quantile".')
 
 
-class GroupedKind(ModelKind, Protocol):
+class GroupedKind(Model, Protocol):
     """A kind whose rows share effects on their location. Its `predictors` are the population's.
 
     Rows that share all their effects are a *set*. A *shift* is what its effects add to a row.
@@ -87,7 +87,7 @@ class GroupedKind(ModelKind, Protocol):
     def effects_design(self, covariates: Covariates) -> Array:
         """What each row adds of each of its set's effects."""
 
-    def shifted(self, basis: Basis, covariates: Covariates, shift: Input) -> Predictors:
+    def shifted(self, basis: Basis, covariates: Covariates, shift: LinearPredictor) -> Predictors:
         """Rows given their effects. The shift's span starts at 0, and may go on past theta."""
 
     def new_shifts(self, basis: Basis, theta: Array, rows: Rows, normals: Array) -> Array:

@@ -13,18 +13,18 @@ from ..laws.spline import Spline
 from ..laws.transform import Transform
 from ..likelihoods.basis import Basis
 from ..likelihoods.spline import SplineRows
-from ..quantity import Input
+from ..quantity import LinearPredictor
 from ..rows import Covariates
 from ..search import splined
 from ..search.newton import Optimum
 from ..search.outcomes import Solution
 from ..shards import Shards
 from .independent import IndependentLocationScale
-from .protocol import ModelKind
+from .protocol import Model
 
 
 @dataclass(frozen=True)
-class SplineBaseline(ModelKind):
+class SplineBaseline(Model):
     family: Family  # that of one degree of freedom
     spline: Spline
 
@@ -38,9 +38,11 @@ class SplineBaseline(ModelKind):
     def predictors(self, basis: Basis, covariates: Covariates) -> SplinePredictors:
         zero, p = np.zeros(len(covariates.exog)), basis.n_coef
         offset = zero if covariates.offset is None else covariates.offset
-        location = Input(basis.coef, covariates.exog @ basis.matrix[:p, :p], offset)
+        location = LinearPredictor(basis.coef, covariates.exog @ basis.matrix[:p, :p], offset)
         ones = np.ones((len(zero), 1))
-        rises = (Input(slice(at, at + 1), ones, zero) for at in range(p, len(basis.origin)))
+        rises = (
+            LinearPredictor(slice(at, at + 1), ones, zero) for at in range(p, len(basis.origin))
+        )
         return SplinePredictors(self.family, self.spline, (location, *rises))
 
     def first_guesses(self, likelihood: SplineRows) -> Array:
@@ -52,7 +54,18 @@ class SplineBaseline(ModelKind):
     def solve(self, likelihood: SplineRows, start: Array | None, maxiter: int) -> Solution:
         return splined.solve(likelihood, start, maxiter)
 
-    def includes(self, other: ModelKind) -> bool:
+    def least_slopes(self, rises: Array) -> tuple[Array, Array]:
+        knots = np.array(self.spline.knots)
+        points = np.linspace(knots[:-1], knots[1:], 300)
+        slopes = self.spline.slopes(points) @ rises * np.diff(knots)
+        return points[slopes.argmin(axis=0), np.arange(len(rises))], slopes.min(axis=0)
+
+    def flat_points(self, rises: Array) -> Array:
+        """The values of Y near which the spline has stopped rising."""
+        places, slopes = self.least_slopes(rises)
+        return np.exp(np.unique(places[slopes < 3e-4]))
+
+    def includes(self, other: Model) -> bool:
         """A line, or a spline whose knots are among these."""
         if not isinstance(other, SplineBaseline):
             return IndependentLocationScale(self.family).includes(other)

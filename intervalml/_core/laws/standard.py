@@ -65,7 +65,7 @@ class Law:
         """The log of E exp(scale * Z), infinite where that does not exist."""
         return np.full_like(scale, np.inf)
 
-    def mgf_wall(self, log_scale: Array) -> Array:
+    def mgf_boundary(self, log_scale: Array) -> Array:
         """A smooth function that is 0 or more where `log_mgf` is infinite."""
         return log_scale - np.log(self.mgf_limit)
 

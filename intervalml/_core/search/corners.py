@@ -18,7 +18,7 @@ from ..likelihoods.blocks import Block
 from ..likelihoods.independent import IndependentRows
 from ..likelihoods.row_terms import SHIFT, SHIFT_SHIFT, SHIFT_STRETCH, STRETCH_STRETCH
 from ..rows import EXACT, INTERVAL, LEFT, RIGHT
-from .newton import maximize
+from .newton import maximise
 
 _FAR = 1e3  # typical residuals: a scale this large is coarse, and a row this far off is an outlier
 _ROUNDING = 1e-14  # of a log-likelihood, relative to its size
@@ -39,7 +39,7 @@ def sharpen(likelihood: IndependentRows, theta: Array) -> Array:
         nearer, start = copy.copy(likelihood), best.copy()
         nearer.blocks = likelihood.blocks.apply(_bring_in, best[basis.coef], reach).keep()
         start[basis.scale] = np.log(reach / _FAR)
-        best[basis.coef] = maximize(nearer, start[None]).theta[0, basis.coef]
+        best[basis.coef] = maximise(nearer, start[None]).theta[0, basis.coef]
     if np.array_equal(best, theta):
         return theta
     before, after = likelihood.derivatives(np.array([theta, best]))[0]

@@ -14,7 +14,7 @@ from ..likelihoods.row_terms import VALUE
 from ..rows import LEFT, RIGHT, Rows, kinds
 from . import cones, starts
 from .maximum import covariance_of, has_vanished
-from .newton import MAXITER, Optimum, maximize
+from .newton import MAXITER, Optimum, maximise
 from .outcomes import NoMaximum, Reason, Solution
 
 NO_CURE = -40.0  # a logit that stands for a share of 0
@@ -37,7 +37,7 @@ def first_guesses(likelihood: CureRows) -> Array:
     origins = top.repeat(len(_FAILING), axis=0)
     # Where nearly all survive, the fit with no cured share is far too wide for those who fail.
     origins[0] = starts.first_guesses(plain)[0]
-    own = maximize(failing, origins, _START_ITERATIONS).theta
+    own = maximise(failing, origins, _START_ITERATIONS).theta
     survivors, total = np.sum(likelihood.parts.map(_survivors, plain.family), axis=0)
     logits = special.logit(np.clip((1 - _FAILING) * survivors / total, 1e-3, 1 - 1e-9))
     return np.hstack([np.vstack([top, own]), np.outer(np.r_[NO_CURE, logits], constant)])
@@ -65,7 +65,7 @@ def climb(likelihood: CureRows, start: Array | None = None, maxiter: int = MAXIT
     elif likelihood.stride > 1:
         few = CureRows(likelihood.thinned().parts, likelihood.family, likelihood.basis)
         guesses = first_guesses(few)
-        peaks = maximize(few, guesses, radius=_RADIUS)
+        peaks = maximise(few, guesses, radius=_RADIUS)
         inside = np.abs(peaks.theta[:, likelihood.cure]).max(axis=1) < _EXTREME
         distinct = np.unique(peaks.value[inside].round(3), return_index=True)[1]
         # A share that the subsample misses is small, as the last guess has it.
@@ -73,7 +73,7 @@ def climb(likelihood: CureRows, start: Array | None = None, maxiter: int = MAXIT
         guesses = np.vstack([guesses[:1], others])
     else:
         guesses = first_guesses(likelihood)
-    best = maximize(likelihood, guesses, maxiter, radius=_RADIUS)
+    best = maximise(likelihood, guesses, maxiter, radius=_RADIUS)
     heights = np.nan_to_num(best.value, nan=-np.inf)
     top = [int((heights > heights.max() - _TIE * (1 + abs(heights.max()) / 1e3)).argmax())]
     theta, value, gradient, hessian, converged = (each[top] for each in best[:-1])

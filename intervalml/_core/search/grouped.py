@@ -12,7 +12,7 @@ from ..likelihoods.groups import GroupedRows
 from ..likelihoods.loadings import Structure
 from ..shards import InMemory
 from . import maximum, starts
-from .newton import MAXITER, Optimum, maximize
+from .newton import MAXITER, Optimum, maximise
 from .outcomes import NoMaximum, Reason, Solution
 
 _MAXITER = 60  # ten are usual. A search that takes more is running away, at a rising cost
@@ -90,7 +90,7 @@ def climb(likelihood: GroupedRows, start: Array | None = None, maxiter: int = _M
 def _climb(likelihood: GroupedRows, plain: Array, start: Array | None, maxiter: int) -> Optimum:
     guesses = _from_a_sample(likelihood, plain) if start is None else start[None]
     most = maxiter if maxiter > MAXITER else min(maxiter, _MAXITER)
-    best = maximize(likelihood, guesses, most, radius=_RADIUS)
+    best = maximise(likelihood, guesses, most, radius=_RADIUS)
     if likelihood.structure is Structure.SLOPE and not best.converged.any() and most >= _MAXITER:
         # With hardly any slope, the intercept's two loadings lie on a nearly level ring, round
         # which Newton's method crawls. Its top is then at a correlation of 1 or -1.
@@ -99,7 +99,7 @@ def _climb(likelihood: GroupedRows, plain: Array, start: Array | None, maxiter: 
             likelihood.loadings.start,
         )
         theta[1:, a], theta[1:, a + 1] = np.hypot(*theta[0, a : a + 2]) * np.array([1, -1]), 0
-        best = maximize(likelihood, theta, most, radius=_RADIUS)
+        best = maximise(likelihood, theta, most, radius=_RADIUS)
     top = int(np.nan_to_num(best.value, nan=-np.inf).argmax())
     theta, value, converged = best.theta[top].copy(), best.value[top], best.converged[top]
     loadings, inner = theta[likelihood.loadings], likelihood.structure.inner
@@ -146,7 +146,7 @@ def _from_a_sample(likelihood: GroupedRows, plain: Array) -> Array:
     chosen = likelihood.set_group[likelihood.row_set] % (stride | 1) == 0
     few = InMemory([likelihood.rows.take(chosen)])
     smaller = GroupedRows(few, likelihood.family, likelihood.structure, likelihood.basis)
-    rough = maximize(smaller, guesses, _MAXITER // 4, tolerance=1e-6, radius=_RADIUS)
+    rough = maximise(smaller, guesses, _MAXITER // 4, tolerance=1e-6, radius=_RADIUS)
     is_clear = rough.converged[0] and np.linalg.eigvalsh(-rough.hessian[0])[0] > 1
     is_inside = np.abs(rough.theta[0, likelihood.loadings]).min() > _SMALL
     return rough.theta if is_clear and is_inside else guesses

@@ -31,7 +31,7 @@ _LEVEL = 1e-15  # a curvature, beside the largest, that is only rounding
 _LEAST_CURVATURE = 1e-100  # so that a wholly level surface is not divided by 0
 
 # The widths to which corners are rounded off in turn. Each optimum is a close start for the next.
-BLURS = (0.3, 0.05, 1e-2, 2e-3, 3e-4, 3e-5, 1e-6, 1e-8)
+SMOOTHING_WIDTHS = (0.3, 0.05, 1e-2, 2e-3, 3e-4, 3e-5, 1e-6, 1e-8)
 _TOLERANCE_PER_BLUR = 1e-8  # an optimum that is only a start need not be found to the last digit
 
 # One elimination for the whole batch is quicker than a LAPACK call for each problem, given
@@ -84,14 +84,14 @@ class Optimum(NamedTuple):
         return near
 
 
-def maximize(
+def maximise(
     objective: Objective,
     start: Array,
     maxiter: int = MAXITER,
     tolerance: float = TOLERANCE,
     radius: float = _RADIUS,
     members: Array | None = None,
-    blurs: tuple[float, ...] = BLURS,
+    widths: tuple[float, ...] = SMOOTHING_WIDTHS,
 ) -> Optimum:
     """Climb from each row of ``start`` (b x k), in the problems that ``members`` numbers.
 
@@ -103,12 +103,16 @@ def maximize(
     # Round the corners off less and less. The optimum ends up moving linearly with the blur.
     theta, iterations = start, 0
     path: list[Array] = []
-    for stage, blur in enumerate(blurs):
+    for stage, blur in enumerate(widths):
         if stage > 1:
-            share = (blur - blurs[stage - 1]) / (blurs[stage - 1] - blurs[stage - 2])
+            share = (blur - widths[stage - 1]) / (widths[stage - 1] - widths[stage - 2])
             theta = path[-1] + share * (path[-1] - path[-2])
             theta = objective.move(theta, 0 * theta, members)  # onto any constraint
-        loose = tolerance if blur == BLURS[-1] else max(tolerance, _TOLERANCE_PER_BLUR * blur)
+        loose = (
+            tolerance
+            if blur == SMOOTHING_WIDTHS[-1]
+            else max(tolerance, _TOLERANCE_PER_BLUR * blur)
+        )
         best = _climb(objective.smoothed(blur), theta, members, maxiter, loose, _RADIUS * blur)
         theta, iterations = best.theta, iterations + best.iterations
         path.append(theta)
@@ -123,7 +127,7 @@ def _climb(
     tolerance: float,
     radius: float,
 ) -> Optimum:
-    """`maximize` for a smooth objective, which knows the problems by their ``numbers``.
+    """`maximise` for a smooth objective, which knows the problems by their ``numbers``.
 
     ``state`` holds the problems that are still climbing, and ``members`` their rows in ``start``.
     """

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..likelihoods.protocol import Likelihood, RowLikelihood
-from .newton import BLURS
+from .newton import SMOOTHING_WIDTHS
 from .outcomes import Solution
 
 # Another branch would have to lie behind a valley this many standard errors away. A likelihood
@@ -22,11 +22,11 @@ _STEEP = 4.0  # a point that has lost so many times that loss is beside no other
 _MOST_PROBES = 6  # that become starts, so that the work does not grow with the parameters
 
 
-def heights(likelihood: Likelihood, theta: Array) -> Array:
+def loglikes(likelihood: Likelihood, theta: Array) -> Array:
     """The log-likelihood at each row of theta, with any penalty. It is -inf where it is NaN."""
     if not len(theta):
         return np.empty(0)
-    whole = likelihood.smoothed(BLURS[-1]) if likelihood.has_corners else likelihood
+    whole = likelihood.smoothed(SMOOTHING_WIDTHS[-1]) if likelihood.has_corners else likelihood
     value = whole.derivatives(theta, np.zeros(len(theta), int))[0]
     return np.where(np.isnan(value), -np.inf, value)
 
@@ -55,7 +55,7 @@ def restarts(
     chosen = slice(n_coef if n_coef < len(theta) else 0, None)
     with np.errstate(all="ignore"):
         probes = wald_limits(theta, solution.covariance, _FAR, chosen)
-        losses = solution.loglike - heights(likelihood, probes)
+        losses = solution.loglike - loglikes(likelihood, probes)
         ratios = losses / (_FAR**2 / 2)
         is_quadratic = ((ratios > 1 / _QUADRATIC) & (ratios < _QUADRATIC)).all()
         # An sd on its boundary is exactly 0. Every quantity is then level in it, however it rises.

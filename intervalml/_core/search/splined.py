@@ -10,7 +10,7 @@ from scipy import linalg
 from ..arrays import Array
 from ..likelihoods.spline import SplineRows
 from . import maximum, starts
-from .newton import MAXITER, Optimum, maximize
+from .newton import MAXITER, Optimum, maximise
 from .outcomes import NoMaximum, Reason, Solution
 
 _SOFTENINGS = 1e-9, 1e-6, 1e-4, 1e-2, 1.0  # of the penalty, in turn. Each top is near the next
@@ -49,7 +49,7 @@ def climb(
 def _climb(likelihood: SplineRows, start: Array, maxiter: int) -> Optimum:
     theta, iterations = start[None], 0
     for factor in _SOFTENINGS:
-        best = maximize(likelihood.softened(factor), theta, maxiter)
+        best = maximise(likelihood.softened(factor), theta, maxiter)
         theta, iterations = best.theta, iterations + best.iterations
         if not likelihood.shortfalls(theta).any():
             break

@@ -11,8 +11,8 @@ from ..arrays import Array
 from ..likelihoods.blocks import Block
 from ..likelihoods.independent import IndependentRows
 from ..rows import LEFT, RIGHT
-from .newton import BLURS, MAXITER, TOLERANCE, Optimum, maximize
-from .restarts import heights
+from .newton import MAXITER, SMOOTHING_WIDTHS, TOLERANCE, Optimum, maximise
+from .restarts import loglikes
 
 _SURE = 15  # iterations. A concave subsample that takes more is running away, and is no guide
 _PATIENCE = 40  # iterations from a subsample's maximum, which a value far out can make a poor start
@@ -31,7 +31,7 @@ _BEST_LINES = 2  # of them become starts
 _CORNER_WORK = 200_000  # lines times rows: enough to try nearly every corner of a small sample
 _CORNER_SCALES = (0.7, 1.4, 2.8)  # times the first scale, which truncation makes too small
 _BEST_CORNERS = 4  # that become starts
-_SHARP = BLURS[2:]  # a wider blur merges the peaks at neighbouring corners
+_SHARP = SMOOTHING_WIDTHS[2:]  # a wider blur merges the peaks at neighbouring corners
 
 
 def climb(
@@ -39,7 +39,7 @@ def climb(
 ) -> Optimum:
     """The highest point found, whether or not it is a maximum, as a batch of one."""
     if start is not None:
-        best = maximize(likelihood, start[None], maxiter)
+        best = maximise(likelihood, start[None], maxiter)
         if best.converged[0] or maxiter < MAXITER:
             return best
     if likelihood.stride > 1:
@@ -47,15 +47,15 @@ def climb(
         if rough.converged[0] and (rough.iterations <= _SURE or not likelihood.concave):
             patience = maxiter if likelihood.has_corners else min(maxiter, _PATIENCE)
             tolerance = _MANY_ROWS_TOLERANCE if likelihood.n_rows > _MANY_ROWS else TOLERANCE
-            best = maximize(likelihood, rough.theta, patience, tolerance)
+            best = maximise(likelihood, rough.theta, patience, tolerance)
             if best.converged[0]:
                 return best
     guesses = first_guesses(likelihood)
-    best = maximize(likelihood, guesses, maxiter)
+    best = maximise(likelihood, guesses, maxiter)
     if len(guesses) == 1:
         return best
     if _peaks_at_corners(likelihood):
-        sharp = maximize(likelihood, guesses[1:], maxiter, blurs=_SHARP)
+        sharp = maximise(likelihood, guesses[1:], maxiter, widths=_SHARP)
         both = (np.concatenate(each) for each in zip(best[:-1], sharp[:-1], strict=True))
         best = Optimum._make([*both, best.iterations])
     score = np.nan_to_num(best.value, nan=-np.inf) + TIE * best.converged
@@ -107,7 +107,7 @@ def _highest_corners(likelihood: IndependentRows, start: Array) -> Array:
     corners = np.tile(start, (len(lines), 1))
     corners[:, basis.coef] = lines
     theta = np.array([likelihood.steps.rescale(corners, factor) for factor in _CORNER_SCALES])
-    values = np.array([heights(likelihood, each) for each in theta])
+    values = np.array([loglikes(likelihood, each) for each in theta])
     highest = np.argsort(-values.max(axis=0))[:_BEST_CORNERS]
     return theta[values.argmax(axis=0)[highest], highest]
 

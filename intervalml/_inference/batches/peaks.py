@@ -50,7 +50,7 @@ class Peaks(Peak):
     def limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
         """The level of each quantity at its root. It is infinite if a wall's own reaches 0."""
         found, sought = np.full(len(which), np.inf), np.ones(len(which), bool)
-        for wall in quantities.walls:
+        for wall in quantities.infinite_beyond:
             limit, gradient, _ = wall.derivatives(self.tops(which).theta, which, False)
             varies = gradient.any(axis=1)
             limit[varies] = self.points(wall, which[varies], roots[varies])[0]

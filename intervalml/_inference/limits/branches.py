@@ -13,8 +13,8 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
-from ..._core.search.newton import maximize
-from ..._core.search.restarts import heights, wald_limits
+from ..._core.search.newton import maximise
+from ..._core.search.restarts import loglikes, wald_limits
 from .constrained import Constrained
 from .peak import Peak
 
@@ -50,7 +50,7 @@ class Branches:
         if not len(self.restarts):
             return self.restarts
         members = np.zeros(len(self.restarts), int)
-        best = maximize(self.peak.likelihood, self.restarts, _MAXITER, _TOLERANCE, _RADIUS, members)
+        best = maximise(self.peak.likelihood, self.restarts, _MAXITER, _TOLERANCE, _RADIUS, members)
         self.peak.note(best.value)
         losses = self.peak.loglike - best.value
         rounded, first = np.unique(losses.round(_DISTINCT), return_index=True)
@@ -58,7 +58,7 @@ class Branches:
 
     @cached_property
     def _losses(self) -> Array:
-        return self.peak.loglike - heights(self.peak.likelihood, self.starts)
+        return self.peak.loglike - loglikes(self.peak.likelihood, self.starts)
 
     def of_function(
         self, quantities: Quantities, which: Array, roots: Array, levels: Array
@@ -89,7 +89,7 @@ class Branches:
         start = constrained.project(np.tile(self.starts, (size, 1)), every)
         narrow, at = self._narrowed(constrained)
         start, every = np.vstack([start, narrow]), np.r_[every, at]
-        best = maximize(constrained, start, _MAXITER, _TOLERANCE, _RADIUS, every)
+        best = maximise(constrained, start, _MAXITER, _TOLERANCE, _RADIUS, every)
         self.peak.note(best.value)
         # Beside an sd of 0 its log is so steep that any level seems to be within rounding.
         allowed = _AT_LEVEL * (1 + np.abs(constrained.level[every]).sum(axis=1))
@@ -112,7 +112,7 @@ class Branches:
         start = np.tile(steps.rescale(self.starts, _NARROWER), (len(every) // count, 1))
         shift = np.broadcast_to(steps.shift, (len(every), *steps.shift.shape))
         start = constrained.project(start, every, shift, _SHIFTS)
-        losses = self.peak.loglike - heights(self.peak.likelihood, start)
+        losses = self.peak.loglike - loglikes(self.peak.likelihood, start)
         at = losses.reshape(-1, count).argmin(axis=1) + every[::count]
         at = at[losses[at] < _UNLIKELY]
         return start[at], at
@@ -153,7 +153,7 @@ class Branches:
         theta = self.peak.theta
         ends = np.vstack([self.starts, wald_limits(theta, self.peak.covariance, abs(root))])
         points = (theta + _SHARES[:, None, None] * (ends - theta)).reshape(-1, len(theta))
-        points = points[self.peak.loglike - heights(self.peak.likelihood, points) < root**2 / 2]
+        points = points[self.peak.loglike - loglikes(self.peak.likelihood, points) < root**2 / 2]
         if not len(points):
             return None
         outward = np.sign(root) * quantities.value(points, np.full(len(points), which))

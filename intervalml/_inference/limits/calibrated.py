@@ -16,7 +16,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from ... import _parallel
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
-from ..._core.search.newton import maximize
+from ..._core.search.newton import maximise
 from ..._errors import warn
 from ..analysis import Combined
 from ..fit import Fit
@@ -116,11 +116,11 @@ def _roots(
                 likelihood, quantities, every, np.broadcast_to(level, every.shape)
             )
             gain = replicates.tolerance(fits, 1e-7)
-            held = maximize(constrained, truth, MAXITER, gain, members=members).value
+            held = maximise(constrained, truth, MAXITER, gain, members=members).value
             if len(restarts) and any(fit.solution.free.size for fit in fits):
                 # The truth lies on a plateau, which the replicate's own maximum may have left.
                 start = constrained.project(best.theta[members], members)
-                other = maximize(constrained, start, MAXITER, gain, members=members)
+                other = maximise(constrained, start, MAXITER, gain, members=members)
                 held = np.fmax(held, other.value)
             side = np.sign(level - quantities.value(best.theta[members], every[members, 0]))
             row[:] = side * np.sqrt(2 * np.maximum(best.value[members] - held, 0))

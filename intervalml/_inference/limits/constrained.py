@@ -61,7 +61,7 @@ def local_quantity(
 
 def is_curved(likelihood: Likelihood, quantities: Quantities) -> bool:
     """Whether the level sets may be other than planes in the likelihood's steps."""
-    return not (quantities.flat and likelihood.steps.keeps_planes)
+    return not (quantities.planar and likelihood.steps.keeps_planes)
 
 
 @dataclass(frozen=True)

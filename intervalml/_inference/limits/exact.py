@@ -34,7 +34,7 @@ def reference(combined: Combined, request: Request) -> Array:
     """The estimate of theta. With no failures, a theta at which one failure is expected."""
     fit, data, likelihood, _ = combined.analyses[0]
     alone = len(combined.analyses) == 1 and not combined.robust
-    if not (alone and no_failures.is_life_test(fit.kind, fit.basis, data)):
+    if not (alone and no_failures.is_life_test(fit.model, fit.basis, data)):
         raise ValueError(
             'method="exact" is for an exponential fit, or a Weibull fit with scale=, with no '
             "covariates or sandwich errors, to exact and right-censored rows. Use "
@@ -44,7 +44,7 @@ def reference(combined: Combined, request: Request) -> Array:
         return combined.theta
     if request.stopped == "failure":
         raise ValueError('Nothing failed, so the test did not stop at a failure. Use "time".')
-    return fit.basis.constant * np.log(no_failures.exposure(likelihood())) / fit.kind.hazard_power
+    return fit.basis.constant * np.log(no_failures.exposure(likelihood())) / fit.model.hazard_power
 
 
 def thetas_at(
@@ -60,5 +60,5 @@ def thetas_at(
     failures = data.tally.kinds[EXACT]
     counted = failures + from_below * (request.stopped == "time" or not failures)
     expected = np.where(counted > 0, special.gammainccinv(counted, shares), 0)
-    change = np.log((failures or 1) / expected) / fit.kind.hazard_power
+    change = np.log((failures or 1) / expected) / fit.model.hazard_power
     return start + change * fit.basis.constant[0]

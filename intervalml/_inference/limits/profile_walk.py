@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
-from ..._core.search.newton import BLURS, Optimum, maximize
+from ..._core.search.newton import SMOOTHING_WIDTHS, Optimum, maximise
 from ..runaway import undetermined
 from .branches import BETTER
 from .constrained import Constrained, Tethered, inverse_curvature, local_quantity
@@ -121,7 +121,7 @@ class ProfileWalk:
     def point(self, theta: Array) -> Point:
         """The record of a theta (k) that lies on the profile."""
         likelihood, at = self.peak.likelihood, np.array([self.which])
-        smooth = likelihood.smoothed(BLURS[-1]) if likelihood.has_corners else likelihood
+        smooth = likelihood.smoothed(SMOOTHING_WIDTHS[-1]) if likelihood.has_corners else likelihood
         value, gradient, hessian = smooth.local(theta[None], np.zeros(1, int))
         level, (normal,), _ = local_quantity(likelihood, self.quantities, theta[None], at, False)
         largest = np.abs(normal).max()  # squares of a tiny gradient would underflow
@@ -157,7 +157,7 @@ class ProfileWalk:
             np.repeat([x.theta for x in near], 3, axis=0), members, metrics
         )
         heights = np.nan_to_num(constrained.local(starts, members)[0], nan=-np.inf)
-        best = maximize(constrained, starts[[heights.argmax()]], _MAXITER, FULL_CLIMB)
+        best = maximise(constrained, starts[[heights.argmax()]], _MAXITER, FULL_CLIMB)
         return self._highest(best, level)
 
     def _highest(self, best: Optimum, level: float) -> Point | None:
@@ -186,7 +186,7 @@ class ProfileWalk:
             Tethered(peak.likelihood, peak.theta, scales), self.quantities, which, levels
         )
         starts = constrained.project(starts, np.arange(len(ways)), metrics)
-        return self._highest(maximize(constrained, starts, _MAXITER, _TETHERED_CLIMB), level)
+        return self._highest(maximise(constrained, starts, _MAXITER, _TETHERED_CLIMB), level)
 
     def loss(self, level: float) -> float:
         point = self.reach(level)

@@ -17,7 +17,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
-from ..._core.search.newton import BLURS, maximize
+from ..._core.search.newton import SMOOTHING_WIDTHS, maximise
 from ..._errors import warn
 from ..analysis import Combined
 from .branches import Branches
@@ -31,7 +31,7 @@ _NO_CUT = 100  # a root beyond this is a simulation's word that nothing can be r
 _AT_ROOT = 1e-3  # a point whose root is farther from the one sought is an end, and not a crossing
 _BLENDS, _ZOOMS = 9, 5  # each zoom narrows the shares fourfold, and the least limit is level there
 _BLUR_GAIN = 1e-5  # of the blur: a finer climb would be undone by the next, smaller blur
-_BLUR_REACH = 10  # blurs: how far the optimum can move when the blur is lessened
+_BLUR_REACH = 10  # widths: how far the optimum can move when the blur is lessened
 _BLUR_STEPS = 40  # at one blur. After so many, the walk is the better way
 _SHARP = 1e-6  # a blur that no longer moves a limit's first six digits
 _ROOT_FOUND = 1e-5  # a miss of the root so small that the last correction all but removes it
@@ -195,14 +195,16 @@ class Profiler(Peak):
             moved = np.abs(points - self.theta) / self.likelihood.steps.units(points)
             near = (moved < _QUADRATIC).all(axis=1)
             found[near] = quantities.value(points, which)[near]
-        if quantities.walls:  # a limit past a wall is infinite, and there is no climbing from there
+        if (
+            quantities.infinite_beyond
+        ):  # a limit past a wall is infinite, and there is no climbing from there
             found = np.where(np.isnan(found), self._at_walls(quantities, which, roots), found)
         vast = np.abs(roots) > _NO_CUT
         found[vast] = np.inf * roots[vast]
         for at in np.flatnonzero(~vast) if quantities.boundary is not None else ():
             found[at] = self._by_boundary(quantities, which[at], roots[at])
         regular = np.flatnonzero(np.isnan(found))
-        is_leaping = quantities.dual is not None and self.likelihood.has_corners
+        is_leaping = quantities.constraint is not None and self.likelihood.has_corners
         if len(regular) and not (self.free.size or is_leaping):
             problems = quantities, which[regular], roots[regular]
             if self.likelihood.has_corners:
@@ -210,7 +212,7 @@ class Profiler(Peak):
             else:
                 found[regular] = self.newton(*problems, self.wald_points(*problems))[0]
         for at in np.flatnonzero(np.isnan(found)):
-            if quantities.dual is not None and not self.free.size:
+            if quantities.constraint is not None and not self.free.size:
                 found[at] = self._by_dual(quantities, which[at], roots[at])
                 continue
             found[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], self.theta)
@@ -221,8 +223,8 @@ class Profiler(Peak):
 
         @cache
         def miss(level: float) -> float:
-            assert quantities.dual is not None
-            dual = quantities.dual(which, level)
+            assert quantities.constraint is not None
+            dual = quantities.constraint(which, level)
             return self._limits(dual, np.zeros(1, int), np.array([-root]))[0]
 
         inner, stride = quantities.value(self.theta[None], np.array([which]))[0], np.sign(root)
@@ -251,10 +253,10 @@ class Profiler(Peak):
     def _face_losses(self, quantities: Quantities, which: int, end: float) -> Iterator[float]:
         """The least loss on each part of the boundary where a quantity is at one of its ends."""
         assert quantities.boundary is not None
-        for held, start, sign in quantities.boundary.faces[which][int(end > 0)]:
+        for held, start, sign in quantities.boundary.parts[which][int(end > 0)]:
             every = np.arange(len(held))[None]
             face = Constrained(self.likelihood, held, every, 0.0 * every)
-            best = maximize(face, face.project(start[None], np.zeros(1, int)), tolerance=_FACE)
+            best = maximise(face, face.project(start[None], np.zeros(1, int)), tolerance=_FACE)
             self.note(best.value)
             if not sign or sign * quantities.value(best.theta, np.array([which]))[0] > 0:
                 yield self.loglike - best.value[0]
@@ -277,20 +279,22 @@ class Profiler(Peak):
         members, metric = np.arange(len(which)), self.metric()
         theta = self.wald_points(quantities, which, roots)
         for _ in range(_RETREATS):  # a Wald point may lie beyond a constraint
-            loss = self.loglike - self.likelihood.smoothed(BLURS[-1]).derivatives(theta)[0]
+            loss = (
+                self.loglike - self.likelihood.smoothed(SMOOTHING_WIDTHS[-1]).derivatives(theta)[0]
+            )
             is_far = ~(loss < _FAR * (1 + roots**2)) | ~np.isfinite(quantities.value(theta, which))
             if not is_far.any():
                 break
             theta[is_far] = (theta[is_far] + self.theta) / 2
         level, change = quantities.value(theta, which), np.zeros(len(which))
-        for blur in (*BLURS[1:], BLURS[-1]):
+        for blur in (*SMOOTHING_WIDTHS[1:], SMOOTHING_WIDTHS[-1]):
             likelihood = self.likelihood.smoothed(blur)
             constrained = Constrained(likelihood, quantities, which[:, None], level[:, None])
             start = constrained.project(
                 theta, members, np.broadcast_to(metric, (len(which), *metric.shape[-2:]))
             )
             tolerance = max(FULL_CLIMB, _BLUR_GAIN * blur)
-            best = maximize(constrained, start, _BLUR_STEPS, tolerance, _BLUR_REACH * blur)
+            best = maximise(constrained, start, _BLUR_STEPS, tolerance, _BLUR_REACH * blur)
             theta = best.theta
             _, gradient, hessian = likelihood.local(theta, members)
             normal = local_quantity(likelihood, quantities, theta, which, False)[1]
@@ -315,7 +319,7 @@ class Profiler(Peak):
         to a finite limit sets out from just inside.
         """
         found, is_beyond = np.full(len(which), np.nan), np.zeros(len(which), bool)
-        for wall in quantities.walls:
+        for wall in quantities.infinite_beyond:
             value, gradient, _ = wall.derivatives(self.theta[None], which, False)
             is_beyond |= value >= 0
             varies = gradient.any(axis=1) & np.isfinite(value)
@@ -333,7 +337,7 @@ class Profiler(Peak):
     def _from_inside(self, quantities: Quantities, which: int, root: float) -> float:
         """The lower limit of an estimate beyond a wall: infinite, unless the data allow inside."""
         theta, at = self.theta, np.array([which])
-        for wall in quantities.walls:
+        for wall in quantities.infinite_beyond:
             if not wall.value(theta[None], at)[0] >= 0:
                 continue
             walk = ProfileWalk(self, wall, which, allowed=root**2 / 2)
@@ -360,7 +364,7 @@ class Profiler(Peak):
         )
         metric = np.broadcast_to(self.metric(), (len(which), *self.covariance.shape))
         start = constrained.project(self.theta[None].repeat(len(which), axis=0), members, metric)
-        best = maximize(constrained, start, tolerance=FULL_CLIMB)
+        best = maximise(constrained, start, tolerance=FULL_CLIMB)
         self.note(best.value)
         found = np.where(best.converged, self.loglike - best.value, np.nan)
         if which.shape[1] == 1:

@@ -26,7 +26,7 @@ def delta(
         error[undetermined(gradient, free)] = np.inf
         # An infinite value is either certain, like F(0), or beyond the delta method's reach.
         is_infinite = np.isinf(value)
-        if quantities.walls or quantities.boundary:
+        if quantities.infinite_beyond or quantities.boundary:
             error[is_infinite] = np.nan
         elif is_infinite.any():
             is_certain = _stays_infinite(quantities, which[is_infinite], theta, covariance)

@@ -14,7 +14,7 @@ from ..._core.quantity import (
     EXP,
     IDENTITY,
     PROBIT,
-    Input,
+    LinearPredictor,
     Link,
     Quantities,
     linear,
@@ -174,7 +174,9 @@ def function(fit: Fit, func: Callable[[Array], Any]) -> Quantities:
         return np.array([call(point)[at] for point, at in zip(points, which, strict=True)])
 
     inputs = [
-        Input(slice(None), np.tile(basis.matrix[at], (size, 1)), np.full(size, basis.origin[at]))
+        LinearPredictor(
+            slice(None), np.tile(basis.matrix[at], (size, 1)), np.full(size, basis.origin[at])
+        )
         for at in used
     ]
     return Quantities(

@@ -67,7 +67,7 @@ def probability(rows: Predictors, t: Array, given: Array, above: bool) -> Quanti
         return _excess_of_z(rows, at, given[at], t[at], np.exp(sign * level), -sign)
 
     return of_distribution(
-        rows, log_hazard_since, _of_hazard(sign), dual=dual if _may_be_level(rows) else None
+        rows, log_hazard_since, _of_hazard(sign), constraint=dual if _may_be_level(rows) else None
     )
 
 
@@ -91,15 +91,19 @@ def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:
         t = link.report(np.array([level]), np.array([at]))
         return _excess_of_z(rows, at, given[at], t[0], hazard=-np.log1p(-p[at]))
 
-    walls = [of_distribution(rows, wall, IDENTITY)] if catalogue.has_cure(rows) else []
+    infinite_beyond = [of_distribution(rows, wall, IDENTITY)] if catalogue.has_cure(rows) else []
     return of_distribution(
-        rows, log_remaining, link, walls=walls, dual=dual if _may_be_level(rows) else None
+        rows,
+        log_remaining,
+        link,
+        infinite_beyond=infinite_beyond,
+        constraint=dual if _may_be_level(rows) else None,
     )
 
 
 def _may_be_level(rows: Predictors) -> bool:
     """Whether F can have a level stretch, as a spline can. Its plain quantiles then have a dual."""
-    return catalogue.quantile(rows, np.array([0.5])).dual is not None
+    return catalogue.quantile(rows, np.array([0.5])).constraint is not None
 
 
 def _excess_of_z(
@@ -146,8 +150,10 @@ def mean(rows: Predictors, conditions: Conditions) -> Quantities:
             found = np.where(np.isnan(log_rate), found, sudden)
         return np.select([start == end, has_low[at] | has_high[at]], [np.inf, found], middle)
 
-    walls: Sequence[Quantities] = () if has_high.any() else catalogue.mean(rows).walls
-    return of_distribution(rows, working, between(low, high), walls=walls)
+    infinite_beyond: Sequence[Quantities] = (
+        () if has_high.any() else catalogue.mean(rows).infinite_beyond
+    )
+    return of_distribution(rows, working, between(low, high), infinite_beyond=infinite_beyond)
 
 
 def _exponential_mean(log_rate: Array, wait: Array, width: Array) -> Array:

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array, Derivatives
-from ..._core.quantity import EXP, IDENTITY, Input, Link, Quantities
+from ..._core.quantity import EXP, IDENTITY, LinearPredictor, Link, Quantities
 from ..._progress import progress
 from ..runaway import Runaway
 
@@ -42,7 +42,9 @@ class Total(NamedTuple):
     def moves(self, runaway: Runaway) -> Array:
         """Whether each sum has a row that runs away. A share that runs to 0 moves no median."""
         every = np.arange(len(self.parts))
-        drifts = np.count_nonzero(runaway.input_drifts(self.parts.inputs), axis=1) > 0
+        drifts = (
+            np.count_nonzero(runaway.predictor_drifts(self.parts.linear_predictors), axis=1) > 0
+        )
         values = self.parts.value(runaway.theta[None], every)
         has_arrived = np.abs(runaway.limits(self.parts, values) - values) < _ARRIVED
         return np.asarray((drifts & ~has_arrived)[self.members].any(axis=1))
@@ -189,7 +191,7 @@ def _contrasts(
 
     ones, zeros = np.ones((len(width), 1)), np.zeros(len(width))
     return Contrasts(
-        [Input(slice(at, at + 1), ones, zeros) for at in range(size)],
+        [LinearPredictor(slice(at, at + 1), ones, zeros) for at in range(size)],
         function,
         links[operation],
         bounded=True,

@@ -22,7 +22,7 @@ from ..._core.distributions import probabilities
 from ..._core.distributions.probabilities import log_tails, median, probit
 from ..._core.distributions.protocol import Distribution, Predictors, at_theta
 from ..._core.laws.transform import Transform
-from ..._core.quantity import PROBIT, Input, Quantities, link_of
+from ..._core.quantity import PROBIT, LinearPredictor, Quantities, link_of
 from . import catalogue
 
 _SCORES = np.array([0.8, 1.7, 2.7, 3.8, 5, 6.4, 8, 10, 13, 17, 22, 29, 37])
@@ -124,8 +124,10 @@ def _susceptible(x: Distribution, y: Distribution) -> tuple[Distribution, Distri
     return x, y, np.logaddexp(np.logaddexp(a, b), both)  # the odds are e^a + e^b + e^(a + b)
 
 
-def _moved(inputs: Sequence[Input], start: int) -> list[Input]:
-    return [x._replace(span=slice(x.span.start + start, x.span.stop + start)) for x in inputs]
+def _moved(linear_predictors: Sequence[LinearPredictor], start: int) -> list[LinearPredictor]:
+    return [
+        x._replace(span=slice(x.span.start + start, x.span.stop + start)) for x in linear_predictors
+    ]
 
 
 @dataclass(frozen=True)
@@ -133,8 +135,8 @@ class Convolution:
     """Two parts, each of one row. ``inputs`` has theirs in turn, as functions of one theta."""
 
     parts: tuple[Predictors, Predictors]
-    inputs: list[Input]
-    walls: list[Quantities]  # of the parts' means
+    linear_predictors: list[LinearPredictor]
+    infinite_beyond: list[Quantities]  # of the parts' means
 
     @classmethod
     def of(cls, parts: list[Predictors], starts: list[int], theta: Array) -> Convolution:
@@ -148,13 +150,13 @@ class Convolution:
 
         # Rounding in x or y does less harm to a narrow part's F than to its density.
         narrow, wide = order = sorted(range(2), key=width)
-        inputs = [x for at in order for x in _moved(parts[at].inputs, starts[at])]
-        walls = [
-            replace(wall, inputs=_moved(wall.inputs, starts[at]))
+        inputs = [x for at in order for x in _moved(parts[at].linear_predictors, starts[at])]
+        infinite_beyond = [
+            replace(wall, linear_predictors=_moved(wall.linear_predictors, starts[at]))
             for at in order
-            for wall in catalogue.mean(parts[at]).walls
+            for wall in catalogue.mean(parts[at]).infinite_beyond
         ]
-        return cls((parts[narrow], parts[wide]), inputs, walls)
+        return cls((parts[narrow], parts[wide]), inputs, infinite_beyond)
 
     @property
     def transform(self) -> Transform:
@@ -164,14 +166,15 @@ class Convolution:
     def has_cure(self) -> bool:
         return any(map(catalogue.has_cure, self.parts))
 
-    def _inputs(self, size: int) -> list[Input]:
+    def _inputs(self, size: int) -> list[LinearPredictor]:
         return [
-            Input(span, w.repeat(size, axis=0), base.repeat(size)) for span, w, base in self.inputs
+            LinearPredictor(span, w.repeat(size, axis=0), base.repeat(size))
+            for span, w, base in self.linear_predictors
         ]
 
     def _halves(self, u: Array) -> Iterator[tuple[Predictors, Array, Array]]:
         """Each part, its inputs, and its one row for each of those."""
-        own = np.hsplit(u, [len(self.parts[0].inputs)])
+        own = np.hsplit(u, [len(self.parts[0].linear_predictors)])
         return zip(self.parts, own, [np.zeros(len(u), int)] * 2, strict=True)
 
     def _split(self, u: Array) -> list[Distribution]:
@@ -212,7 +215,7 @@ class Convolution:
             lambda u, at: self.solve(u, p[at]),
             link_of(self.transform),
             differences=self._differences,
-            walls=[wall] if self.has_cure else [],
+            infinite_beyond=[wall] if self.has_cure else [],
             of=self,
         )
 
@@ -267,7 +270,11 @@ class Convolution:
 
         link = link_of(self.transform)
         return Quantities(
-            self._inputs(1), function, link, differences=self._differences, walls=self.walls
+            self._inputs(1),
+            function,
+            link,
+            differences=self._differences,
+            infinite_beyond=self.infinite_beyond,
         )
 
 

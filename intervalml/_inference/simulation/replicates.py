@@ -12,7 +12,7 @@ from ..._core.arrays import Array
 from ..._core.likelihoods.joint import join
 from ..._core.likelihoods.protocol import Likelihood
 from ..._core.rows import Rows
-from ..._core.search.newton import TOLERANCE, Optimum, maximize
+from ..._core.search.newton import TOLERANCE, Optimum, maximise
 from ..fit import Fit
 from .simulators import Simulator
 
@@ -93,14 +93,14 @@ def refit(fits: Sequence[Fit], replicates: Sequence[Rows], size: int, restarts: 
     parts = [x.likelihood_of(rows) for rows, x in zip(replicates, fits, strict=True)]
     likelihood, theta = join(parts), np.concatenate([fit.solution.theta for fit in fits])
     gain = tolerance(fits, _REFIT)
-    best = maximize(likelihood, np.tile(theta, (size, 1)), MAXITER, gain)
+    best = maximise(likelihood, np.tile(theta, (size, 1)), MAXITER, gain)
     none, is_level = _examine(likelihood, best, theta)
     is_level |= likelihood.has_corners and any(fit.solution.free.size for fit in fits)
     at = np.flatnonzero(is_level & ~none)
     if not (len(at) and len(restarts)):
         return Refit(likelihood, best, none)
     for start in restarts:
-        again = maximize(likelihood, np.tile(start, (len(at), 1)), MAXITER, gain, _RADIUS, at)
+        again = maximise(likelihood, np.tile(start, (len(at), 1)), MAXITER, gain, _RADIUS, at)
         is_higher = (again.value > best.value[at] + _AT_TOP) & again.within(_AT_TOP)
         for kept, found in zip(best[:-1], again[:-1], strict=True):
             kept[at[is_higher]] = found[is_higher]

@@ -79,7 +79,7 @@ def finite(y: Array, transform: Transform) -> Array:
 
 
 def _can_be_cured(fit: Fit, rows: Rows) -> bool:
-    return fit.kind.typical is not fit.kind and rows.groups is None
+    return fit.model.typical is not fit.model and rows.groups is None
 
 
 def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulator:

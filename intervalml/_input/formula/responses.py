@@ -26,7 +26,7 @@ from ..values import events, headings
 from ..values.marks import Marks
 from ..values.reported import stated_mark
 from ..values.spellings import survey
-from . import doubts
+from . import suspect_columns
 from .algebra import spelling
 from .response_forms import MEANINGS, Forms
 
@@ -179,7 +179,7 @@ class Response:
     ) -> None:
         measured = np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
         blank = np.isnan(bounds.lower)
-        doubts.check_marks(
+        suspect_columns.check_marks(
             table,
             found,
             measured & counted,

@@ -10,7 +10,7 @@ from ..expressions.binding import Scope
 from ..expressions.expression import Expression
 from ..tables.columns import kind_of
 from ..tables.table import Table
-from . import doubts
+from . import suspect_columns
 
 
 def parse_subset(
@@ -28,7 +28,7 @@ def chosen_rows(table: Table, subset: Any) -> Table:
         return table.subset(subset)
     if not len(table):
         return table
-    doubts.check_comparisons(subset, table, refuse=True)
+    suspect_columns.check_comparisons(subset, table, refuse=True)
     mask, undefined = subset.learnt_from(table).evaluate(table)
     if getattr(mask, "shape", ()) != (len(table),) or kind_of(mask) != "truth":
         raise DataError(

@@ -13,7 +13,7 @@ from ..expressions.tokens import as_call, keyword_of, split, tokenize, too_deep
 from ..tables.table import Table
 from ..values import marks
 from ..values.marks import Marks
-from . import doubts, random_terms
+from . import random_terms, suspect_columns
 from .algebra import Algebra, Factors, spelling
 from .random_terms import RandomTerms
 from .responses import Response
@@ -122,14 +122,14 @@ def _parse(
         name: terms.expressions.get(name) or scope.expression(name)
         for name in (*terms.factors, *terms.offset, *terms.labels)
     }
-    doubts.check_names(f"{formula} {scale_formula} {cure_formula}", scope.columns)
+    suspect_columns.check_names(f"{formula} {scale_formula} {cure_formula}", scope.columns)
     covariates = (terms.expressions[x] for x in (*terms.factors, *terms.offset, *terms.strata))
-    doubts.check_outcomes(terms.response.observed, covariates)
+    suspect_columns.check_outcomes(terms.response.observed, covariates)
     table = scope.table.with_outside(scope.outside)
     for expression in terms.response.arguments.values():
-        doubts.check_comparisons(expression, table, refuse=True)
+        suspect_columns.check_comparisons(expression, table, refuse=True)
     for expression in terms.expressions.values():
-        doubts.check_comparisons(expression, table, refuse=False)
+        suspect_columns.check_comparisons(expression, table, refuse=False)
     return terms
 
 

@@ -60,7 +60,9 @@ def draw(analysis: Analysis, runaway: Runaway, curves: list[Curve], side: str, a
         if ((p < _BODY[0]) | (p > _BODY[1])).any():  # on a plain axis it would lie on the frame
             tails = np.clip([p.min() / 3, (1 - p.max()) / 3], 1e-13, _BODY[0])
             first = curves[0].row
-            law = at_theta(first, runaway.theta, runaway.input_drifts(first.inputs)).standard()
+            law = at_theta(
+                first, runaway.theta, runaway.predictor_drifts(first.linear_predictors)
+            ).standard()
             probability_axis(ax, law, tails[0], 1 - tails[1])
         else:
             ax.set_ylim(0, 1)

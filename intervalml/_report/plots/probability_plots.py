@@ -383,7 +383,7 @@ def _finish(
         # Normal effects or a cured share take a population out of its family, and off its paper.
         is_mixture = analysis.data.grouping is not None or analysis.data.names.exog_cure
         paper = "normal" if is_mixture else analysis.label
-        paper = "the link's" if isinstance(analysis.fit.kind, SplineBaseline) else paper
+        paper = "the link's" if isinstance(analysis.fit.model, SplineBaseline) else paper
         ax.set_ylabel(f"Cumulative probability ({paper} paper)")
     ax.margins(x=0)
     ax.grid(alpha=0.25)
