@@ -1,4 +1,10 @@
-"""Probabilities, quantiles and draws on the scale of Y, accurate far into both tails."""
+"""Probabilities, quantiles and draws on the scale of Y, accurate far into both tails.
+
+Probabilities are kept in logs. That of an interval is taken from the nearer tail. With F the
+distribution function, and likewise with 1 - F in the upper tail::
+
+    log P(a < Y <= b) = log F(b) + log(1 - exp(log F(a) - log F(b)))
+"""
 
 from __future__ import annotations
 
@@ -10,7 +16,7 @@ from .protocol import Distribution
 
 _UNDERFLOW = -700.0  # the log of a probability that is about to underflow
 _SUDDEN = 1e6  # past this cumulative hazard, the hazard changes by a millionth in a remaining life
-_NEWTON_STEPS = 8  # a log tail is nearly a line or a parabola so far out
+_NEWTON_STEPS = 8  # enough, because far out a log tail is nearly a line or a parabola
 
 
 def log_tails(distribution: Distribution, y: Array) -> tuple[Array, Array]:
@@ -29,7 +35,8 @@ def split(distribution: Distribution, lower: Array, upper: Array) -> tuple[Array
         np.where(is_high, above_upper, below_lower),
     )
     within = np.where(near > far, near + np.log(-np.expm1(far - near)), -np.inf)
-    if (parts := distribution.never_fails()) is not None:  # its tails level off, and would cancel
+    # With a cured share, the upper tail is nearly flat far out, so its differences would cancel.
+    if (parts := distribution.never_fails()) is not None:
         susceptible, logit = parts
         own = split(susceptible, lower, upper)[1] + special.log_expit(-logit)
         within = np.where(upper == np.inf, within, own)
@@ -37,7 +44,7 @@ def split(distribution: Distribution, lower: Array, upper: Array) -> tuple[Array
 
 
 def quantile(distribution: Distribution, p: Array, above: bool = False) -> Array:
-    """Of uniform numbers, these are draws."""
+    """Quantiles of Y. Those of uniform numbers are random draws."""
     return distribution.transform.from_linear(distribution.quantile(p, above))
 
 
@@ -48,7 +55,7 @@ def inside(
     below, within, above = split(distribution, lower, upper)
     below = np.logaddexp(below, within + np.log(share))
     above = np.logaddexp(above, within + np.log(1 - share if rest is None else rest))
-    # NaN spares each side the work of the other's rows.
+    # Invert the smaller tail. Each call gets NaN in the other's rows, which saves it their work.
     is_low = below < above
     found = np.where(
         is_low,
@@ -60,15 +67,16 @@ def inside(
         far = (wanted < _UNDERFLOW) & (wanted > -np.inf) & np.isfinite(point)
         if far.any():
             found = np.where(far, _far_out(distribution, point, wanted, is_above), found)
-        # Where even the log of the tail overflows, all of it lies at its start.
-        sheer = (wanted == -np.inf) & (within == -np.inf) & np.isfinite(point + distribution.peak)
-        found = np.where(sheer, point, found)
+        # Where even the log of the tail overflows, all its probability lies at the nearer end.
+        at_end = (wanted == -np.inf) & (within == -np.inf) & np.isfinite(point + distribution.peak)
+        found = np.where(at_end, point, found)
     return np.clip(distribution.transform.from_linear(found), lower, upper)
 
 
 def at_score(distribution: Distribution, z: Array) -> Array:
-    """The quantile that has one normal score (1), even where its probability underflows."""
-    above, wanted = bool(z[0] > 0), special.log_ndtr(-np.abs(z))
+    """The quantile with the normal score z, of shape (1,), even if its probability underflows."""
+    above = bool(z[0] > 0)
+    wanted = special.log_ndtr(-np.abs(z))
     found = distribution.quantile(np.exp(np.maximum(wanted, _UNDERFLOW)), above)
     if wanted[0] < _UNDERFLOW:
         far = _far_out(distribution, found, wanted, above)
@@ -85,16 +93,16 @@ def _far_out(distribution: Distribution, point: Array, wanted: Array, above: boo
 
 
 def log_sudden_rate(distribution: Distribution, age: Array) -> Array:
-    """The log hazard of Y, where it is so high that what life remains is exponential. Else NaN.
+    """The log hazard of Y at ages so high that the remaining life is exponential, else NaN.
 
-    There the remaining life is lost in the rounding of the age, and the log tail may overflow.
+    At such an age the remaining life is lost in the rounding of the age, and the log tail may
+    overflow.
     """
-    transform = distribution.transform
-    value = transform.to_linear(age)
+    value = distribution.transform.to_linear(age)
     log_sf, slope = distribution.log_tail(value, True)
     rate = np.where(log_sf == -np.inf, np.inf, -slope)
     sudden = (log_sf < -_SUDDEN) & np.isfinite(value + distribution.peak)
-    if transform.positive:  # over so short a life, Y must be linear in its log too
+    if distribution.transform.positive:  # the life must also be so short that log Y is linear
         return np.where(sudden & (rate > _SUDDEN), np.log(rate) - value, np.nan)
     return np.where(sudden, np.log(rate), np.nan)
 
@@ -105,5 +113,5 @@ def probit(log_cdf: Array, log_sf: Array) -> Array:
 
 
 def median(distribution: Distribution) -> Array:
-    """Of ``g(Y)``. It is infinite or NaN for a row whose distribution has run away."""
+    """The median of ``g(Y)``. It is infinite or NaN for a row whose location has diverged."""
     return distribution.quantile(np.full(1, 0.5))

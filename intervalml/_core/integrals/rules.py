@@ -1,7 +1,12 @@
 """Quadrature that measures its own error, and refines each integral as far as it needs.
 
+For many positive functions f of a standard normal effect u, whose density is phi, it finds::
+
+    log(integral of f(u) phi(u) du)
+
 A smooth integrand that vanishes at both ends takes the trapezoid rule, whose error falls
-exponentially. One with a cliff or a corner takes Clenshaw-Curtis panels, which are halved in turn.
+exponentially. One with a corner or a cliff, which is a nearly vertical fall, takes Clenshaw-Curtis
+panels. Those are halved until each is accurate.
 """
 
 from __future__ import annotations
@@ -15,24 +20,28 @@ from .locating import Integrand, ends, peaks
 
 TOLERANCE = 3e-8  # of one integral, relative
 
-# A Hessian is what is left when the rows' information on an effect is taken from itself, so it
-# has the integral's error times that information. Where that is large, the tolerance is finer.
+# The Hessian of a marginal likelihood is a difference of two terms, each about as large as the
+# rows' information on the effect. Its error is the integral's times that information, so the
+# tolerance is made finer where the information is large.
 _HESSIAN_ERROR = 3e-6
 _ROUNDING = 1e-14
-_FINEST_PANELS = 1e-9  # their true errors are far smaller, and their measured ones meet rounding
-_MARGIN = 5.0  # in the log: each end is this much lower than the tolerance, beside the peak
-_DEEPEST = 26.0  # drop for which the first grid is fine enough
-_NEAR_PEAK = 0.3  # of its width: the peak only centres the search for the ends
-_INTERVALS = 24  # of the first grid, which gives a normal shape to 1e-18
-_GRIDS = 2  # each twice as fine as the last, before panels take over
+# The finest tolerance for panels. Below it their measured errors are rounding, and their true
+# errors are far smaller.
+_FINEST_PANELS = 1e-9
+_MARGIN = 5.0  # at each end, the log has fallen from the mode by this more than -log(tolerance)
+_DEEPEST = 26.0  # the greatest fall in the log for which the first grid is fine enough
+_NEAR_PEAK = 0.3  # the mode's tolerance, in peak widths: it only centres the search for the ends
+_INTERVALS = 24  # of the first grid, which integrates a normal density to 1e-18
+_GRIDS = 2  # so many are tried, each twice as fine as the last, before panels take over
 _PERIOD = 2.5  # in grid steps: the shortest wave whose amplitude the grid gives whatever its phase
 _EDGE = 1e-7  # an outermost point with more of the integral than this may stand beside a cliff
 _NORMAL_RANGE = 7.0  # sds, beyond which the effect's own density is under 1e-10
 _SPACING = 0.7  # of the narrowest peak: a grid this fine cannot step over one
 _FIRST_PANELS = 4
 _PANEL_SLACK = 10  # a panel's error is measured by a rule of half its order, which errs far more
-# A cliff keeps a panel or two rough. Rounding keeps them all so, and they would double without end.
-_MOST_ROUGH = 256  # of one integral, beyond its first panels
+# An integral is given up if it has so many more inaccurate panels than it began with. A cliff
+# leaves only one or two, but rounding error leaves them all, and they would double without end.
+_MOST_ROUGH = 256
 _HALVINGS = 45  # by then a panel is as narrow as rounding allows
 
 
@@ -50,29 +59,31 @@ class Integrals(NamedTuple):
 
 
 def integrate(integrand: Integrand, tolerance: float = TOLERANCE) -> Integrals:
-    """Call it with NumPy's floating-point warnings off."""
-    top = peaks(integrand, _NEAR_PEAK)
-    own = np.clip(_HESSIAN_ERROR * np.nan_to_num(integrand.finest) ** 2, _ROUNDING, tolerance)
-    drops = _MARGIN - np.log(own)
-    low, high = ends(integrand, top, drops)
+    """The logs of the integrals, and their nodes. Keep NumPy's floating-point warnings off."""
+    mode = peaks(integrand, _NEAR_PEAK)
+    allowed = np.clip(_HESSIAN_ERROR * np.nan_to_num(integrand.finest) ** 2, _ROUNDING, tolerance)
+    drops = _MARGIN - np.log(allowed)
+    low, high = ends(integrand, mode, drops)
     doublings = (drops > _DEEPEST).astype(int)
-    if not integrand.log_concave:  # there may be other peaks
+    if not integrand.log_concave:  # there may be other modes, so cover the normal's range
         low, high = np.minimum(low, -_NORMAL_RANGE), np.maximum(high, _NORMAL_RANGE)
         needed = np.nan_to_num((high - low) / (_SPACING * _INTERVALS * integrand.finest))
         doublings = np.maximum(doublings, np.ceil(np.log2(np.clip(needed, 1, 2**12))).astype(int))
-    found = Integrals(np.where(top.height == -np.inf, -np.inf, np.nan), [])
-    left, corners = np.isfinite(top.height), integrand.corners()
-    for level in range(doublings.max(initial=0) + _GRIDS if corners is None else 0):
-        at = np.flatnonzero(left & (doublings <= level) & (level < doublings + _GRIDS))
+    found = Integrals(np.where(mode.height == -np.inf, -np.inf, np.nan), [])
+    pending = np.isfinite(mode.height)
+    corners = integrand.corners()
+    for doubling in range(doublings.max(initial=0) + _GRIDS if corners is None else 0):
+        at = np.flatnonzero(pending & (doublings <= doubling) & (doubling < doublings + _GRIDS))
         if len(at):
             some = integrand if len(at) == len(integrand) else integrand.take(at)
-            nodes, total, error = _trapezoid(some, low[at], high[at], _INTERVALS << level)
-            good = error < own[at]
-            found.log[at[good]], left[at[good]] = total[good], False
+            nodes, total, error = _trapezoid(some, low[at], high[at], _INTERVALS << doubling)
+            good = error < allowed[at]
+            found.log[at[good]] = total[good]
+            pending[at] = ~good
             found.nodes.append(Nodes(at[good], *(each[:, good] for each in nodes)))
-    if left.any():
-        panels = _first_panels(left, low, high, _FIRST_PANELS << doublings, corners)
-        _by_panels(integrand, panels, np.maximum(own, min(tolerance, _FINEST_PANELS)), found)
+    if pending.any():
+        panels = _first_panels(pending, low, high, _FIRST_PANELS << doublings, corners)
+        _by_panels(integrand, panels, np.maximum(allowed, min(tolerance, _FINEST_PANELS)), found)
     return found._replace(nodes=[each for each in found.nodes if len(each.problem)])
 
 
@@ -81,25 +92,28 @@ def _trapezoid(
 ) -> tuple[tuple[Array, Array], Array, Array]:
     """The points and their log parts, the logs of the integrals, and their relative errors.
 
-    The error is the amplitude of the wave that is one step long. Amplitudes fall at least
-    exponentially with frequency, so that of a longer wave, raised to a power, bounds it.
+    The error is the integrand's Fourier amplitude at a period of one step. Amplitudes fall at least
+    exponentially with frequency, so that at a longer period, raised to a power, bounds it.
     """
-    steps, width = np.arange(1.0, intervals), (high - low) / intervals
+    steps = np.arange(1.0, intervals)
+    width = (high - low) / intervals
     points = low + steps[:, None] * width
     log_parts = integrand.log(points) + np.log(width)
-    top = log_parts.max(axis=0)
-    parts = np.exp(log_parts - top)
-    total, phase = parts.sum(axis=0), 2 * np.pi * steps / _PERIOD
+    largest = log_parts.max(axis=0)
+    parts = np.exp(log_parts - largest)
+    total = parts.sum(axis=0)
+    phase = 2 * np.pi * steps / _PERIOD
     amplitude = np.hypot(np.cos(phase) @ parts, np.sin(phase) @ parts) / total
     has_cliff = np.maximum(parts[0], parts[-1]) > _EDGE * total
-    return (points, log_parts), top + np.log(total), np.where(has_cliff, 1, amplitude**_PERIOD)
+    return (points, log_parts), largest + np.log(total), np.where(has_cliff, 1, amplitude**_PERIOD)
 
 
 def _clenshaw_curtis(intervals: int) -> Array:
     """The weights on (0, 1), for an even number of intervals."""
-    angles, orders = np.pi * np.arange(intervals + 1) / intervals, np.arange(2, intervals + 1, 2)
+    orders = np.arange(2, intervals + 1, 2)
+    angles = np.outer(np.pi * np.arange(intervals + 1) / intervals, orders)
     series = np.where(orders == intervals, 1, 2) / (orders**2 - 1)
-    weights = (1 - np.cos(np.outer(angles, orders)) @ series) / intervals
+    weights = (1 - np.cos(angles) @ series) / intervals
     weights[[0, -1]] /= 2
     return weights
 
@@ -115,9 +129,8 @@ def _first_panels(
     wanted: Array, low: Array, high: Array, counts: Array, corners: tuple[Array, Array] | None
 ) -> Panels:
     """So many equal panels for each wanted problem, cut again at its corners."""
-    at = np.flatnonzero(wanted)
-    problem, place = spread(counts[at] + 1)
-    problem = at[problem]
+    run, place = spread(counts[wanted] + 1)
+    problem = np.flatnonzero(wanted)[run]
     cuts = low[problem] + (high - low)[problem] * place / counts[problem]
     if corners is not None:
         owner, corner = corners
@@ -136,23 +149,24 @@ def spread(counts: Array) -> tuple[Array, Array]:
 
 
 def _by_panels(integrand: Integrand, panels: Panels, tolerance: Array, found: Integrals) -> None:
-    """Add their integrals and nodes to those found."""
+    """Integrate by halving panels, and write the results into ``found``."""
     problem, low, high = panels
-    own, settled = np.unique(problem), np.full(len(integrand), -np.inf)
+    accepted = np.full(len(integrand), -np.inf)  # the log of the sum of the accepted panels
     most = np.bincount(problem, minlength=len(integrand)) + _MOST_ROUGH
     is_lost = np.zeros(len(integrand), bool)
     for _ in range(_HALVINGS):
         points = low + _PLACES * (high - low)
         values = integrand.take(problem).log(points) + np.log(high - low)
-        top = np.maximum(values.max(axis=0), np.finfo(float).min)
-        heights = np.exp(values - top)
+        largest = np.maximum(values.max(axis=0), np.finfo(float).min)
+        heights = np.exp(values - largest)
         fine, coarse = _FINE @ heights, _COARSE @ heights[::2]
-        log_fine, total = top + np.log(fine), settled.copy()
+        log_fine = largest + np.log(fine)
+        total = accepted.copy()
         np.logaddexp.at(total, problem, log_fine)
-        error = np.abs(fine - coarse) * np.exp(top - total[problem])
+        error = np.abs(fine - coarse) * np.exp(largest - total[problem])
         rough = error > _PANEL_SLACK * tolerance[problem]
         good = ~rough
-        np.logaddexp.at(settled, problem[good], log_fine[good])
+        np.logaddexp.at(accepted, problem[good], log_fine[good])
         log_parts = values[:, good] + np.log(_FINE)[:, None]
         found.nodes.append(Nodes(problem[good], points[:, good], log_parts))
         is_lost |= np.bincount(problem[rough], minlength=len(integrand)) > most
@@ -165,5 +179,5 @@ def _by_panels(integrand: Integrand, panels: Panels, tolerance: Array, found: In
         )
         if not len(problem):
             break
-    settled[problem] = settled[is_lost] = np.nan
-    found.log[own] = settled[own]
+    accepted[problem] = accepted[is_lost] = np.nan
+    found.log[panels[0]] = accepted[panels[0]]

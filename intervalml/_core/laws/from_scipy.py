@@ -1,4 +1,8 @@
-"""A user's own law."""
+"""A user's own law, from a ``scipy.stats`` distribution.
+
+Scipy gives the log density, the tails and the quantiles. The derivatives are five-point finite
+differences, and the moment generating function is found by quadrature.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +14,10 @@ from scipy import integrate
 from ..arrays import Array
 from .standard import Curve, Law
 
-_ONE_SD = (0.16, 0.84)  # the quantiles that a normal has one sd out, and that every law has
+_ONE_SD = (0.16, 0.84)  # a normal has these quantiles one sd out. Unlike an sd, they always exist
 _MODE_STEPS = 5  # of Newton's method from the best percentile, enough for every digit
 _FAR = np.array([100.0, 200.0])  # sds above the mode, where a tail has taken its final form
-_SAME_SLOPE = 0.05  # a log density whose slope changes by less between them is a line
+_SAME_SLOPE = 0.05  # a log density is linear if its slope changes by less between those points
 _STEP = 2e-3  # sds, for five-point differences: about the sixth root of the rounding error
 _STEP_DOUBLES = 20  # sds out. The step grows with z, as the log density's rounding error does
 _MGF_ERROR = 1e-12  # relative. Limits take differences of the integral, so it must be fine
@@ -22,7 +26,7 @@ _MGF_ERROR = 1e-12  # relative. Limits take differences of the integral, so it m
 class FromScipy(Law):
     """A user's law, given as a continuous ``scipy.stats`` distribution."""
 
-    log_concave = False  # not known to be
+    log_concave = False  # because it is not known to be so
 
     def __init__(self, distribution: Any) -> None:
         if tuple(distribution.support()) != (-np.inf, np.inf):
@@ -32,8 +36,7 @@ class FromScipy(Law):
             )
         self.distribution = distribution
         self.mean = float(distribution.mean())
-        low, high = distribution.ppf(_ONE_SD)
-        self.sd = float(high - low) / 2
+        self.sd = float(np.ptp(distribution.ppf(_ONE_SD))) / 2
         grid = distribution.ppf(np.linspace(0.01, 0.99, 99))
         self.mode = float(grid[np.argmax(distribution.logpdf(grid))])
         for _ in range(_MODE_STEPS):

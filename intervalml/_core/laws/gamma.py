@@ -1,8 +1,18 @@
-"""The laws of the logarithm of a gamma and of a generalised gamma variable."""
+"""The laws of the logarithm of a generalised gamma and of a gamma variable.
+
+In Prentice's (1974) form, ``Z = log(Q^2 G) / Q``, where G is gamma with the shape ``k = 1 / Q^2``::
+
+    log f(z) = log|Q| + k log k - log Gamma(k) + k (Q z - exp(Q z))
+
+Q = 1 is the smallest extreme value law, Q = -1 the largest, and the limit at Q = 0 the normal. The
+tails are incomplete gamma functions of ``x = k exp(Q z)``. Near Q = 0 these formulas cancel, so
+series take their place.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,13 +20,13 @@ from numpy.polynomial.polynomial import polyval
 from scipy import special
 
 from ..arrays import Array
-from .standard import HALF_LOG_2PI, Curve, LargestExtreme, Law, Normal, SmallestExtreme
+from .standard import HALF_LOG_2PI, Curve, LargestExtreme, Law, Normal, SmallestExtreme, mirrored
 
 _TINY = 1e-280  # a number so near the least float that it is about to lose digits
 _OVERFLOW = 300  # beyond this size of Q z, the square of exp(Q z) is about to overflow
-_MOSTLY = 0.9  # a tail this large has lost a digit of the other, which is then computed itself
+_MOSTLY = 0.9  # 1 minus a tail this large has lost a digit, so the other tail is computed directly
 _NEWTON_STEPS = 4  # from a quantile that is right to first order in Q, enough for every digit
-_VARIANCES = 1e-10, 1e4  # of log Y: the range in which a first shape is clear of its limit
+_VARIANCES = 1e-10, 1e4  # bounds on the variance of log Y that keep a starting shape from its limit
 # How far from 0 each series below is right to the last digit, or nearly so.
 _TEMME_REACH, _STIRLING_REACH, _EXCESS_REACH = 0.15, 0.1, 0.2
 _NEAR_NORMAL = 0.02  # below this size of Q, the incomplete gamma function loses digits
@@ -31,7 +41,7 @@ _EXCESS = 1 / special.factorial(np.arange(2, 13))
 
 
 def _stirling(x: Array) -> Array:
-    """What Stirling's formula leaves of log Gamma(1 / x)."""
+    """The remainder of Stirling's formula for log Gamma(1 / x)."""
     k = 1 / np.maximum(x, _STIRLING_REACH)
     direct = special.gammaln(k) - (k - 0.5) * np.log(k) + k - HALF_LOG_2PI
     return np.where(x > _STIRLING_REACH, direct, x * polyval(x * x, _STIRLING))
@@ -39,7 +49,8 @@ def _stirling(x: Array) -> Array:
 
 def _excess(u: Array) -> Array:
     """(exp(u) - 1 - u) / u^2."""
-    found, small = (np.expm1(u) - u) / (u * u), np.abs(u) < _EXCESS_REACH
+    found = (np.expm1(u) - u) / (u * u)
+    small = np.abs(u) < _EXCESS_REACH
     found[small] = polyval(u[small], _EXCESS)
     return found
 
@@ -87,14 +98,14 @@ class Prentice(_Shaped):
         value = np.where(upper, small, np.log1p(-np.exp(small)))
         first = -np.exp(log_density - value)
         second = np.where(first == 0, 0, first * (slope - first))
-        outer, rest = far & upper, rest[upper[far]]
+        outer = far & upper
+        rest = rest[upper[far]]
         first[outer] = slope[outer] / (1 + rest)
         second[outer] = first[outer] ** 2 * rest
         return value, first, second
 
     def below(self, z: Array) -> Curve:
-        value, first, second = Prentice(-self.shape).above(-z)
-        return value, -first, second
+        return mirrored(Prentice(-self.shape).above, z)
 
     def ppf(self, p: Array) -> Array:
         return -Prentice(-self.shape).isf(p)
@@ -106,7 +117,8 @@ class Prentice(_Shaped):
         inside = (p > 0) & (p < 1)
         for sign, inverse in (1, special.gammainccinv), (-1, special.gammaincinv):
             at = inside & (sign * q >= _NEAR_NORMAL)
-            k, log_below = q[at] ** -2.0, np.log1p(-p[at]) if sign > 0 else np.log(p[at])
+            k = q[at] ** -2.0
+            log_below = np.log1p(-p[at]) if sign > 0 else np.log(p[at])
             x = inverse(k, p[at])
             log_x = np.where(x > _TINY, np.log(x), (log_below + special.gammaln(k + 1)) / k)
             z[at] = (log_x - np.log(k)) / q[at]
@@ -119,9 +131,9 @@ class Prentice(_Shaped):
 
     def log_mgf(self, scale: Array) -> Array:
         t = np.atleast_1d(scale * self.shape)
-        u, square = np.log1p(t), self.shape**2
+        u = np.log1p(t)
         main = scale**2 * (1 + t) * _excess(-u) / special.exprel(u) ** 2
-        value = main - u / 2 + _stirling(square / (1 + t)) - _stirling(square)
+        value = main - u / 2 + _stirling(self.shape**2 / (1 + t)) - _stirling(self.shape**2)
         return np.where(t > -1, value, np.inf).reshape(np.broadcast(scale, self.shape).shape)
 
     def variance(self) -> Array:
@@ -133,24 +145,25 @@ class Prentice(_Shaped):
 
 
 def _smaller_tail(z: Array, q: Array) -> tuple[Array, Array, Array]:
-    """The log of the smaller tail, whether that is the upper one, and where it is out of reach."""
+    """The log of the smaller tail, whether that is the upper one, and where it underflows."""
     u = q * z
-    tail, upper = np.full(z.shape, np.nan), z > 0
+    tail = np.full(z.shape, np.nan)
     near = (np.abs(q) < _NEAR_NORMAL) & (np.abs(u) < _TEMME_REACH)
     k = 1 / (q * q)
     x = k * np.exp(u)
     for function, above_x in (special.gammaincc, True), (special.gammainc, False):
         at = ~near & ((u > 0) == above_x)
         tail[at] = function(k[at], x[at])
-    upper = np.where(near, upper, (u > 0) == (q > 0))
+    upper = np.where(near, z > 0, (u > 0) == (q > 0))
     far = ~near & ~((tail > _TINY) & (x > _TINY))
     flip = ~far & (tail > _MOSTLY)  # a skewed law has most of its mass on the side of x = 0
     tail[flip], upper[flip] = special.gammaincc(k[flip], x[flip]), ~upper[flip]
     small = np.log(tail)
     if near.any():
-        root, size = z[near] * np.sqrt(2 * _excess(u[near])), q[near]
-        orders = [size ** (2 * j + 1) * polyval(size * root, c) for j, c in enumerate(_TEMME)]
-        series = np.sum(orders, axis=0)
+        root = z[near] * np.sqrt(2 * _excess(u[near]))
+        series = sum(
+            q[near] ** (2 * j + 1) * polyval(q[near] * root, c) for j, c in enumerate(_TEMME)
+        )
         log_tail, slope, _ = Normal().above(np.abs(root))
         small[near] = log_tail + np.log1p(slope * np.where(root > 0, -series, series))
     return small, upper, far
@@ -170,15 +183,14 @@ class LogGamma(_Shaped):
     def includes(self, other: Law) -> bool:
         return type(other) in (LogGamma, SmallestExtreme)
 
-    def _standard(self) -> tuple[Prentice, Array]:
-        """The law, and the Q, for which this variable is Q times Prentice's."""
-        q = np.exp(-self.shape / 2)
-        return Prentice(q), q
+    @cached_property
+    def _q(self) -> Array:
+        """This variable is Q times Prentice's, for ``Q = 1 / sqrt(k)``."""
+        return np.exp(-self.shape / 2)
 
     def _stretched(self, curve: Callable[[Prentice, Array], Curve], z: Array) -> Curve:
-        law, q = self._standard()
-        value, first, second = curve(law, z / q)
-        return value, first / q, second / (q * q)
+        value, first, second = curve(Prentice(self._q), z / self._q)
+        return value, first / self._q, second / (self._q * self._q)
 
     def density(self, z: Array) -> Curve:
         value, first, second = self._stretched(Prentice.density, z)
@@ -191,16 +203,13 @@ class LogGamma(_Shaped):
         return self._stretched(Prentice.below, z)
 
     def ppf(self, p: Array) -> Array:
-        law, q = self._standard()
-        return q * law.ppf(p)
+        return self._q * Prentice(self._q).ppf(p)
 
     def isf(self, p: Array) -> Array:
-        law, q = self._standard()
-        return q * law.isf(p)
+        return self._q * Prentice(self._q).isf(p)
 
     def log_mgf(self, scale: Array) -> Array:
-        law, q = self._standard()
-        return law.log_mgf(q * scale)
+        return Prentice(self._q).log_mgf(self._q * scale)
 
     def variance(self) -> Array:
         return special.polygamma(1, np.exp(self.shape))

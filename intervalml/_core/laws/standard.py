@@ -1,4 +1,15 @@
-"""Standard laws: the distribution of Z in ``g(Y) = location + scale * Z``."""
+"""Standard laws: the distribution of Z in ``g(Y) = location + scale * Z``.
+
+A law gives its log density and both log tails, each with two derivatives by z. Their densities
+are::
+
+    Normal             exp(-z^2 / 2) / sqrt(2 pi)
+    Logistic           exp(z) / (1 + exp(z))^2
+    Laplace            exp(-|z|) / 2
+    SmallestExtreme    exp(z - exp(z))
+    LargestExtreme     exp(-z - exp(-z))
+    StudentT           (1 + z^2 / df)^(-(df + 1) / 2) / (sqrt(df) B(1/2, df / 2))
+"""
 
 from __future__ import annotations
 
@@ -30,11 +41,11 @@ class Law:
     sd: float = 1.0
     mode: float = 0.0
     mgf_limit: float = np.inf  # E exp(scale * Z) is finite for scales below this
-    log_concave = True  # if not, there may be several peaks, and the search has several starts
+    log_concave = True  # if not, there may be several maxima, and the search has several starts
     has_corners = False  # the log density has a corner
     steep = 0  # +1 or -1: the side on which the log tail falls exponentially
     shape_name: str | None = None
-    shape_limit = np.inf  # a shape of this size has run off
+    shape_limit = np.inf  # a shape of this size is taken to have diverged
 
     def density(self, z: Array) -> Curve:
         """The log density."""
@@ -50,8 +61,7 @@ class Law:
 
     def below(self, z: Array) -> Curve:
         """The log of P(Z <= z)."""
-        value, first, second = self.above(-z)
-        return value, -first, second
+        return mirrored(self.above, z)
 
     def ppf(self, p: Array) -> Array:
         """The z that has the probability p below it."""
@@ -86,9 +96,9 @@ class Law:
 
     def includes(self, other: Law) -> bool:
         """Whether the other law is this one, or a special case of it."""
-        same = ("mean", "sd", "df")
         return type(other) is type(self) and all(
-            str(getattr(self, name, None)) == str(getattr(other, name, None)) for name in same
+            str(getattr(self, name, None)) == str(getattr(other, name, None))
+            for name in ("mean", "sd", "df")
         )
 
     def smoothed(self, width: float) -> Law:
@@ -135,8 +145,7 @@ class Logistic(Law):
 
     def above(self, z: Array) -> Curve:
         odds = np.exp(-np.abs(z))
-        value = -np.maximum(z, 0) - np.log1p(odds)
-        return value, -special.expit(z), -odds / (1 + odds) ** 2
+        return -np.maximum(z, 0) - np.log1p(odds), -special.expit(z), -odds / (1 + odds) ** 2
 
     def ppf(self, p: Array) -> Array:
         return special.logit(p)
@@ -167,18 +176,19 @@ class Laplace(Law):
         return np.where(scale < 1, -np.log1p(-(scale**2)), np.inf)
 
     def smoothed(self, width: float) -> Law:
-        return _BlurredLaplace(width)
+        return _SmoothedLaplace(width)
 
 
-class _BlurredLaplace(Law):
-    """A Laplace variable plus a much narrower one: still log-concave, but with no corner."""
+class _SmoothedLaplace(Law):
+    """A Laplace variable plus another of the scale ``width``: log-concave, with no corner."""
 
     def __init__(self, width: float) -> None:
         self.width = width
         self.log_constant = np.log(2 * (1 - width**2))
 
     def density(self, z: Array) -> Curve:
-        size, rate = np.abs(z), 1 / self.width - 1
+        size = np.abs(z)
+        rate = 1 / self.width - 1
         dip = self.width * np.exp(-rate * size)
         ratio = rate * dip / (1 - dip)
         value = np.log1p(-dip) - size - self.log_constant
@@ -231,13 +241,13 @@ class LargestExtreme(Law):
     _mirror = SmallestExtreme()
 
     def density(self, z: Array) -> Curve:
-        return _mirrored(self._mirror.density, z)
+        return mirrored(self._mirror.density, z)
 
     def above(self, z: Array) -> Curve:
-        return _mirrored(self._mirror.below, z)
+        return mirrored(self._mirror.below, z)
 
     def below(self, z: Array) -> Curve:
-        return _mirrored(self._mirror.above, z)
+        return mirrored(self._mirror.above, z)
 
     def ppf(self, p: Array) -> Array:
         return -self._mirror.isf(p)
@@ -249,7 +259,8 @@ class LargestExtreme(Law):
         return np.where(scale < 1, special.gammaln(1 - scale), np.inf)
 
 
-def _mirrored(curve: Callable[[Array], Curve], z: Array) -> Curve:
+def mirrored(curve: Callable[[Array], Curve], z: Array) -> Curve:
+    """``curve(-z)``, with its derivatives by z."""
     value, first, second = curve(-z)
     return value, -first, second
 
@@ -276,7 +287,7 @@ class StudentT(Law):
         outer = special.stdtr(self.df, -np.abs(z))
         value = np.where(z > 0, np.log(outer), np.log1p(-outer))
         lost = (z > 0) & (outer < _UNDERFLOW)
-        if lost.any():  # underflow, as with a large df far out: the tail is density / hazard
+        if lost.any():  # where the tail underflows, it is the density over the hazard
             far = z[lost]
             ratio = far / self.df * special.hyp2f1(1, 0.5, self.df / 2 + 1, -self.df / far**2)
             value[lost] = self.density(far)[0] + np.log(ratio * (1 + self.df / far**2))
