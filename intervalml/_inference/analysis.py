@@ -1,4 +1,9 @@
-"""What limits are computed from: one fit, or several independent ones side by side."""
+"""What confidence limits are computed from: one fit, or several independent ones.
+
+For independent fits, theta is the concatenation of theirs, the log-likelihood is the sum, and the
+covariance is block diagonal. So every method of limits serves a sum of variables as it does one
+fit.
+"""
 
 from __future__ import annotations
 
@@ -24,6 +29,11 @@ class Analysis(NamedTuple):
     likelihood: Callable[[], RowLikelihood]  # called only when needed: the data may be gone
     label: str  # of the family
 
+    @property
+    def can_simulate(self) -> bool:
+        """There is no simulator for ranges with random effects."""
+        return not self.data.tally.studies or self.data.grouping is None
+
 
 class Combined:
     """One analysis, or several independent ones with their thetas side by side."""
@@ -44,17 +54,18 @@ class Combined:
 
     @property
     def default_method(self) -> str:
-        fit, data, *_ = self.analyses[0]
+        if self.robust:
+            return "wald"
+        first, *others = self.analyses
+        fit = first.fit
         spread_is_fitted = len(fit.solution.theta) > fit.basis.n_coef
-        calibrate = len(self.analyses) == 1 and data.tally.studies and spread_is_fitted
-        calibrate = calibrate and data.grouping is None
-        if self.robust or calibrate:
-            return "wald" if self.robust else "calibrated"
+        if first.data.tally.studies and spread_is_fitted and not others and first.can_simulate:
+            return "calibrated"
         nothing_failed = len(self.theta) == self.free.size == 1 and fit.model.hazard_power
         return "exact" if nothing_failed else "profile"
 
     def check_method(self, method: str | None) -> None:
-        """Raise if a method cannot serve this theta."""
+        """Raise if the method cannot serve these fits. Here every method can."""
 
     def need_likelihood_ratio(self) -> None:
         if self.robust:
@@ -69,8 +80,9 @@ class Combined:
 
     @cached_property
     def restarts(self) -> Array:
-        """Each fit's, with the rest of theta at its estimate."""
-        found, start = [], 0
+        """Other values of theta to maximise from: each fit's, with the rest at the estimate."""
+        found = []
+        start = 0
         for analysis in self.analyses:
             own = analysis.fit.restarts(analysis.likelihood())
             found.append(np.tile(self.theta, (len(own), 1)))

@@ -1,4 +1,12 @@
-"""What changing a variable does, on average over the fitted rows: contrasts and margins."""
+"""Contrasts and marginal effects: what changing a variable does to a quantity.
+
+With q a quantity, x the covariates of the fitted rows and w their weights, which sum to 1::
+
+    average contrast    sum(w * q(x with some values set)) - sum(w * q(x with others)), or a ratio
+    marginal effect     sum(w * (q(x + h) - q(x - h)) / (2 h))
+
+`slopes` chooses each row's step h. Both are `Contrasts`, so every method of limits applies to them.
+"""
 
 from __future__ import annotations
 
@@ -26,8 +34,9 @@ from .quantities import conditional, questions
 from .quantities.conditional import Conditions
 from .quantities.contrasts import Contrasts, Total, contrast
 
-Build = Callable[[Predictors, Conditions], Quantities]  # some quantities of each row, row by row
-# A contrast holds two designs, so a margin's is made whenever it is needed, and is not kept.
+# Makes some quantities for each row, with those of one row together.
+Build = Callable[[Predictors, Conditions], Quantities]
+# Makes a margin's contrast. That holds two design matrices, so it is made on demand and not kept.
 Margin = Callable[[], Contrasts]
 
 MARGINS: dict[str, Build] = {
@@ -39,7 +48,7 @@ MARGINS: dict[str, Build] = {
 
 
 def estimate(combined: Combined, contrasts: Contrasts, request: Request) -> estimates.Estimates:
-    """As for any quantity, except where a mean is infinite or may be."""
+    """Estimates and limits of contrasts. There are no limits where a side may be infinite."""
     method = request.method or combined.default_method
     with np.errstate(all="ignore"):
         every = np.arange(len(contrasts))
@@ -52,8 +61,9 @@ def estimate(combined: Combined, contrasts: Contrasts, request: Request) -> esti
             "so it has no limits. Contrast a restricted mean, a probability or a lower quantile."
         )
     if unbounded:
-        found = estimates.estimate(combined, contrasts, Request(method="wald"))
-        found.table[:, 2:], found = (-np.inf, np.inf), found._replace(method=method)
+        wald = estimates.estimate(combined, contrasts, Request(method="wald"))
+        found = wald._replace(method=method)
+        found.table[:, 2:] = -np.inf, np.inf
     else:
         found = estimates.estimate(combined, contrasts, request)
     found.table[~np.isfinite(sides).all(axis=0)] = np.nan
@@ -61,21 +71,25 @@ def estimate(combined: Combined, contrasts: Contrasts, request: Request) -> esti
 
 
 def _may_be_infinite(combined: Combined, contrasts: Contrasts, request: Request) -> bool:
-    """Whether the confidence region reaches a wall, where a difference has no meaning."""
+    """Whether a side of a difference is infinite anywhere in the confidence region."""
     root = np.array([max(map(abs, request.roots.values()))])
     for total in contrasts.totals if contrasts.operation == "difference" else ():
-        for wall in total.parts.infinite_beyond:
-            value, gradient, _ = wall.derivatives(combined.theta[None], np.arange(len(wall)), False)
+        for boundary in total.parts.infinite_beyond:
+            every = np.arange(len(boundary))
+            value, gradient, _ = boundary.derivatives(combined.theta[None], every, False)
             nearest = np.array([np.nan_to_num(value, nan=-np.inf).argmax()])
             if value[nearest] == np.inf:
                 return True
-            if gradient[nearest].any() and Profiler.of(combined).limits(wall, nearest, root) >= 0:
+            can_move = gradient[nearest].any()
+            if can_move and Profiler.of(combined).limits(boundary, nearest, root) >= 0:
                 return True
     return False
 
 
 def row_by_row(first: Quantities, second: Quantities, size: int, ratio: bool) -> Contrasts:
-    members, weight = np.arange(len(first))[:, None], np.ones(1)
+    """The contrast of each first quantity with its second, with no averaging."""
+    members = np.arange(len(first))[:, None]
+    weight = np.ones(1)
     return contrast(Total(first, members, weight), Total(second, members, weight), size, ratio)
 
 
@@ -87,7 +101,7 @@ def averaged(
     weights: Array,
     ratio: bool = False,
 ) -> Contrasts:
-    """The contrast of two weighted sums over rows. Rows that are alike are worked out once."""
+    """The contrast of two weighted sums over rows. Identical rows are evaluated once."""
     first, second = (_total(fit, build, each, conditions, weights) for each in sides)
     return contrast(first, second, len(fit.solution.theta), ratio)
 
@@ -103,7 +117,7 @@ def _total(
 
 @dataclass(frozen=True)
 class Margins:
-    """A slope for each number, and a change from the reference for each level of a factor."""
+    """A slope for each numeric variable, and a change from the reference for each factor level."""
 
     fit: Fit
     fitted: FittedRows
@@ -117,7 +131,7 @@ class Margins:
         numbers = [name for name, found in levels.items() if found is None]
         base = {x: self.fitted.from_amounts(x, self._mean(x)) for x in numbers if self.at_means}
 
-        @lru_cache(maxsize=1)  # a factor's levels come one after another, and share it
+        @lru_cache(maxsize=1)  # a factor's levels come in turn, and share their reference
         def reference(name: Any, value: Any) -> Total:
             return self._total({**base, name: value})
 
@@ -133,14 +147,14 @@ class Margins:
                 yield label, partial(change, name, level.value, found[0].value)
 
     def _mean(self, name: Any) -> Array:
-        """The same for each row."""
+        """The weighted mean of a variable, repeated for each row."""
         amounts = self.fitted.amounts(name)
         known = ~np.isnan(amounts)
         mean = np.average(amounts[known], weights=self.fitted.shares[known])
         return np.full(len(amounts), mean)
 
     def _covariates(self, values: Mapping[Any, Any]) -> Covariates:
-        """At the means, a factor's columns are its levels' shares."""
+        """The covariates with some variables set, or with ``at_means`` their one mean row."""
         found = self.fitted.changed(values)
         if not self.at_means:
             return found
@@ -149,11 +163,13 @@ class Margins:
 
     def _total(self, values: Mapping[Any, Any], factor: Array | float = 1.0) -> Total:
         """The mean over the rows, each times its ``factor``, with some variables set."""
-        conditions, weights = self.conditions, self.fitted.shares * factor
+        conditions = self.conditions
+        weights = self.fitted.shares * factor
         if self.at_means:
             if any((each != each[0]).any() for each in conditions):
                 raise ValueError('The limits differ by row, so at="mean" needs left= and right=.')
-            conditions, weights = conditions.take(np.arange(1)), np.ravel(factor)[:1]
+            conditions = conditions.take(np.arange(1))
+            weights = np.ravel(factor)[:1]
         return _total(self.fit, self.build, self._covariates(values), conditions, weights)
 
     def _difference(self, first: Total, second: Total) -> Contrasts:

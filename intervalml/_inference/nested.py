@@ -1,4 +1,9 @@
-"""Smaller models on the same rows: the null model, and likelihood-ratio tests."""
+"""Likelihood-ratio tests of smaller models on the same rows.
+
+With l1 and l0 the maximised log-likelihoods of a model and a submodel, the deviance ``2 (l1 - l0)``
+is chi-square in large samples. Its degrees of freedom are the number of parameters that the
+submodel lacks. A submodel on the boundary of the parameters needs `boundary_pvalue`.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +21,7 @@ from .._core.rows import Rows
 from .._errors import DataError, warn
 from .analysis import Analysis
 
-_SPANNED = 1e-6  # the share of a column's length left unexplained that is put down to rounding
+_SPANNED = 1e-6  # a residual below this share of a column's norm is put down to rounding
 
 
 class Submodel(NamedTuple):
@@ -71,10 +76,18 @@ def loglike_without(analysis: Analysis, block: str) -> float:
 
 
 def anova(analysis: Analysis) -> pd.DataFrame:
-    """Add the terms in survreg's order: by degree, then as written, strata among them."""
-    data, basis, llf = analysis.data, analysis.fit.basis, analysis.fit.solution.loglike
-    formula, names, constant = data.formula, data.names, data.constant
-    steps: list[tuple[tuple[int, int], str, list[int] | None]] = []  # None adds the scale's design
+    """The sequential analysis of deviance.
+
+    Terms are added in survreg's order: by degree, then as written, with strata among them.
+    """
+    data = analysis.data
+    basis = analysis.fit.basis
+    llf = analysis.fit.solution.loglike
+    formula = data.formula
+    names = data.names
+    constant = data.constant
+    # A step is a sort key, a name and the columns that it adds. None adds the scale's design.
+    steps: list[tuple[tuple[int, int], str, list[int] | None]] = []
     if formula is None:
         steps = [((1, at), name, [at]) for at, name in enumerate(names.exog) if at != constant]
     else:
@@ -88,23 +101,23 @@ def anova(analysis: Analysis) -> pd.DataFrame:
     steps.sort(key=lambda step: step[0])
     columns = [] if constant is None else [constant]
     scale: list[int] | None = None if strata is None else []
-    # Where a factor's columns stand in for the intercept, the first row has the intercept.
+    # If the first term is a factor whose columns span the intercept, the null model has one too.
     first = next((added for _, _, added in steps if added), [])
     implied = constant is None and basis.has_constant
     implied = implied and _likelihood(analysis, Submodel(first, None)).basis.has_constant
     models = [Submodel(None if implied else columns, scale)]
     for _, _, added in steps:
-        columns, scale = (columns, None) if added is None else (columns + added, scale)
+        if added is None:
+            scale = None
+        else:
+            columns = columns + added
         models.append(Submodel(columns if columns or not implied else None, scale))
     loglike = np.array([*(highest(analysis, model) for model in models[:-1]), llf])
-    size = np.array(
-        [
-            (1 if c is None else len(np.arange(basis.n_coef)[c]))
-            + (basis.n_scale if s is None else 1)
-            for c, s in models
-        ]
-    )
-    df, deviance = np.diff(size, prepend=np.nan), 2 * np.diff(loglike, prepend=np.nan)
+    n_coef = [1 if x.columns is None else len(np.arange(basis.n_coef)[x.columns]) for x in models]
+    n_scale = [basis.n_scale if x.scale_columns is None else 1 for x in models]
+    size = np.add(n_coef, n_scale)
+    df = np.diff(size, prepend=np.nan)
+    deviance = 2 * np.diff(loglike, prepend=np.nan)
     return pd.DataFrame(
         {"df": df, "deviance": deviance, "llf": loglike, "pvalue": chi2_pvalue(deviance, df)},
         index=["NULL", *(name for _, name, _ in steps)],
@@ -115,7 +128,7 @@ NOT_NESTED = "The restricted model is not a special case of this one. Compare th
 
 
 def check_rows(larger: Rows, smaller: Rows, has_log_scale: bool) -> None:
-    """Refuse two models that are not of the same rows, or of which neither holds the other."""
+    """Refuse two models unless they are of the same rows, and the smaller is nested."""
     for name in "lower", "upper", "weights", "window", "count":
         ours, theirs = getattr(larger, name), getattr(smaller, name)
         if name == "weights":
@@ -126,20 +139,21 @@ def check_rows(larger: Rows, smaller: Rows, has_log_scale: bool) -> None:
                 "rows). Drop the rows with missing values first and refit both, or use anova()."
             )
     offsets = [np.zeros(len(larger)) if x.offset is None else x.offset for x in (larger, smaller)]
-    inside = _within(np.column_stack([smaller.exog, offsets[1] - offsets[0]]), larger.exog)
+    is_nested = _within(np.column_stack([smaller.exog, offsets[1] - offsets[0]]), larger.exog)
     ones = np.ones((len(larger), 1))
     scales = [ones if x.exog_scale is None else x.exog_scale for x in (smaller, larger)]
     if has_log_scale:
-        inside &= _within(*scales)
+        is_nested &= _within(*scales)
     if smaller.groups is not None and larger.groups is not None:
-        levels = [pd.factorize(each)[0] for each in larger.groups.T]
+        groupings = [pd.factorize(each)[0] for each in larger.groups.T]
         for each in smaller.groups.T:
-            inside &= any(np.array_equal(pd.factorize(each)[0], level) for level in levels)
+            is_nested &= any(np.array_equal(pd.factorize(each)[0], codes) for codes in groupings)
     if smaller.exog_cure is not None:
-        inside &= _within(smaller.exog_cure, ones if larger.exog_cure is None else larger.exog_cure)
+        cure_design = ones if larger.exog_cure is None else larger.exog_cure
+        is_nested &= _within(smaller.exog_cure, cure_design)
     if smaller.slope is not None and larger.slope is not None:
-        inside &= _within(smaller.slope[:, None], np.column_stack([ones, larger.slope]))
-    if not inside:
+        is_nested &= _within(smaller.slope[:, None], np.column_stack([ones, larger.slope]))
+    if not is_nested:
         raise ValueError(NOT_NESTED)
 
 
@@ -148,7 +162,7 @@ def _within(columns: Array, design: Array) -> bool:
 
 
 def spanned(columns: Array, design: Array) -> Array:
-    """Whether each column (n x m) is a combination of the design's, which may be dependent."""
+    """Whether each column (n x m) is in the span of the design, which need not have full rank."""
     axes = linalg.orth(design / np.linalg.norm(design, axis=0))
-    left = np.linalg.norm(columns - axes @ (axes.T @ columns), axis=0)
-    return left <= _SPANNED * np.linalg.norm(columns, axis=0)
+    residual = np.linalg.norm(columns - axes @ (axes.T @ columns), axis=0)
+    return residual <= _SPANNED * np.linalg.norm(columns, axis=0)

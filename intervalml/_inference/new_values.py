@@ -1,7 +1,13 @@
 """Limits for values that are yet to be seen: tolerance and prediction intervals.
 
-An interval runs between fitted quantiles, at the normal scores -z and z. Simulation finds the z at
-which it keeps its promise although the fit errs. The likelihood methods bound each side by itself.
+An interval runs between the fitted quantiles that have the normal scores -z and z. Let m be the
+probability that the true distribution puts outside it, which is random because the fit is. Then z
+is calibrated, over draws of the estimate, so that::
+
+    tolerance interval     P(m <= 1 - coverage) = 1 - alpha
+    prediction interval    E[(1 - m) ** k]      = 1 - alpha, for k new values
+
+The methods that make no draws bound each side separately, by a confidence limit of a quantile.
 """
 
 from __future__ import annotations
@@ -33,12 +39,12 @@ from .simulation import replicates
 from .simulation.simulators import Simulator, simulator
 
 _REPS = 4096  # a 95% tolerance factor of 8 normal values then errs by about 1%
-_DRAWN = ("calibrated", "bootstrap", "wald", "wald-linear")  # methods that have draws of theta
-_WIDEST = 1e4  # a normal score past which an interval is taken to have no end
+_DRAWN = ("calibrated", "bootstrap", "wald", "wald-linear")  # methods that make draws of theta
+_WIDEST = 1e4  # a normal score beyond this means that the interval is unbounded
 
 Limits = Estimates  # whose table has only the lower and the upper limit
-# How far an interval falls short of its promise, from its content under each draw, as the share
-# that it leaves out.
+# Takes the probability m that an interval leaves out under each draw. The result is positive if the
+# interval is too narrow for its confidence, and negative if it is too wide.
 Shortfall = Callable[[Array], float]
 
 
@@ -49,8 +55,7 @@ def default_method(combined: Combined) -> str:
             'Pass method="wald" or "bootstrap" to choose.'
         )
     usual = combined.default_method
-    data = combined.analyses[0].data
-    can_simulate = not (isinstance(combined, WithModes) or (data.grouping and data.tally.studies))
+    can_simulate = combined.analyses[0].can_simulate and not isinstance(combined, WithModes)
     return "calibrated" if usual == "profile" and can_simulate else usual
 
 
@@ -66,7 +71,7 @@ def tolerance(combined: Combined, rows: Predictors, coverage: float, request: Re
 
     if request.side == "two-sided" and request.method in _DRAWN:
         return _by_draws(combined, rows, request, shortfall, bound)
-    return _side_by_side(rows, request, bound)
+    return _from_one_sided(rows, request, bound)
 
 
 def prediction(combined: Combined, rows: Predictors, k: int, request: Request) -> Limits:
@@ -79,16 +84,19 @@ def prediction(combined: Combined, rows: Predictors, k: int, request: Request) -
         return _likelihood_bound(combined, rows, k, one_side)
 
     if request.method not in _DRAWN:
-        return _side_by_side(rows, request, bound)
-    apart = request.side == "two-sided" and k == 1  # one value's misses are even on both sides
-    risk = partial(shortfall, alpha=request.alpha / (1 + apart))
-    return _by_draws(combined, rows, request, risk, bound, apart)
+        return _from_one_sided(rows, request, bound)
+    # The interval for one new value has equal tails, so each end is calibrated at alpha / 2.
+    equal_tails = request.side == "two-sided" and k == 1
+    risk = partial(shortfall, alpha=request.alpha / (1 + equal_tails))
+    return _by_draws(combined, rows, request, risk, bound, equal_tails)
 
 
-Bound = Callable[[Predictors, Request, int], Limits]  # one side's limit, when there are so many
+# Gives the limit on one side. The integer is the number of sides that the interval has.
+Bound = Callable[[Predictors, Request, int], Limits]
 
 
-def _side_by_side(rows: Predictors, request: Request, bound: Bound) -> Limits:
+def _from_one_sided(rows: Predictors, request: Request, bound: Bound) -> Limits:
+    """An interval from one-sided bounds. Two sides take alpha / 2 each."""
     if request.side != "two-sided":
         return bound(rows, request, 1)
     lower, upper = (
@@ -110,27 +118,29 @@ def _by_draws(
     request: Request,
     shortfall: Shortfall,
     bound: Bound,
-    apart: bool = False,
+    equal_tails: bool = False,
 ) -> Limits:
-    """The draws stand for estimates, and the fit for the truth. ``apart`` gives each end a z."""
+    """Calibrate z, with the fit as the truth and the draws as its estimates.
+
+    With ``equal_tails``, each end has a z of its own.
+    """
     found = _no_limits(rows)
-    runs_away = (
-        np.count_nonzero(combined.runaway.predictor_drifts(rows.linear_predictors), axis=1) > 0
-    )
-    by_profile = np.column_stack([runs_away & (not combined.robust)] * 2)
+    diverges = (combined.runaway.predictor_drifts(rows.linear_predictors) != 0).any(axis=1)
+    by_profile = np.column_stack([diverges & (not combined.robust)] * 2)
     if by_profile.any():
         warn("A row whose estimate is not finite, or whose cured share is 0, has profile limits.")
         profile = Request(request.alpha, request.side, "profile")
-        found[runs_away] = _side_by_side(rows.take(np.flatnonzero(runs_away)), profile, bound).table
-    if runs_away.all():
+        found[diverges] = _from_one_sided(rows.take(np.flatnonzero(diverges)), profile, bound).table
+    if diverges.all():
         return Limits(found, str(request.method), {}, by_profile)
     thetas, notes = _draws(combined, request)
     with np.errstate(all="ignore"):
-        for at in progress(np.flatnonzero(~runs_away).tolist(), "Calibrating"):
+        for at in progress(np.flatnonzero(~diverges).tolist(), "Calibrating"):
             row = rows.take(np.array([at]))
-            fitted, drawn = at_theta(row, combined.theta), at_theta(row, thetas)
-            for ends in [[end] for end in request.roots] if apart else [list(request.roots)]:
-                z = _score(drawn, fitted, ends, shortfall)
+            fitted = at_theta(row, combined.theta)
+            drawn = at_theta(row, thetas)
+            for ends in [[end] for end in request.roots] if equal_tails else [list(request.roots)]:
+                z = _calibrated_z(drawn, fitted, ends, shortfall)
                 found[at, ends] = [_end(fitted, end, z)[0] for end in ends]
     return Limits(found, str(request.method), notes, by_profile)
 
@@ -140,7 +150,7 @@ def _end(estimated: Distribution, end: int, z: float) -> Array:
     return at_score(estimated, np.full(1, z if end else -z))
 
 
-def _score(
+def _calibrated_z(
     estimated: Distribution, true: Distribution, ends: list[int], shortfall: Shortfall
 ) -> float:
     """The z at which the shortfall is 0. One of the distributions has a row for each draw."""
@@ -170,7 +180,7 @@ def _draws(combined: Combined, request: Request) -> tuple[Array, dict[str, Any]]
     reps = request.simulation(_REPS)[1]
     if request.method == "bootstrap":
         return bootstrap.resample(combined, reps, request.rng, request.executor)
-    if request.method != "calibrated":  # Wald's normal law, at evenly spread points
+    if request.method != "calibrated":  # Wald: Sobol points of the normal approximation
         engine = qmc.Sobol(len(combined.theta), seed=replicates.generator(request.rng))
         points = special.ndtri(engine.random_base2((reps - 1).bit_length()) + 2.0**-31)
         variances, axes = np.linalg.eigh(combined.covariance)
@@ -193,34 +203,37 @@ def _refitted(fit: Fit, restarts: Array, source: Simulator, batch: replicates.Ba
 def _exact_bound(
     combined: Combined, rows: Predictors, request: Request, shortfall: Shortfall
 ) -> Limits:
-    """The risk is averaged over the chi-square limits of theta, at evenly spread levels."""
-    found, (end,) = _no_limits(rows), request.roots
-    levels = (np.arange(16 * _REPS) + 0.5) / (16 * _REPS)
+    """A prediction bound that averages the risk over the chi-square confidence distribution."""
+    found = _no_limits(rows)
+    (end,) = request.roots
+    confidences = (np.arange(16 * _REPS) + 0.5) / (16 * _REPS)
     with np.errstate(all="ignore"):
-        thetas = exact.thetas_at(combined, request, levels, from_below=end == 0)[:, None]
+        thetas = exact.thetas_at(combined, request, confidences, from_below=end == 0)[:, None]
         for at in range(len(rows) * np.isfinite(thetas).all()):
             row = rows.take(np.array([at]))
             fitted = at_theta(row, exact.reference(combined, request))
-            z = _score(fitted, at_theta(row, thetas), [end], shortfall)
+            z = _calibrated_z(fitted, at_theta(row, thetas), [end], shortfall)
             found[at, end] = _end(fitted, end, z)[0]
     return Limits(found, "exact", {})
 
 
 def _likelihood_bound(combined: Combined, rows: Predictors, k: int, request: Request) -> Limits:
-    """The farthest quantile limit, where two normal scores together reach the cut.
+    """A prediction bound: the most extreme limit of a quantile for which ``r^2 + z^2 = c^2``.
 
-    One is the likelihood root of the fit, and the other the score of the farthest new value.
+    Here r is the signed likelihood root of that limit, z is the normal score of the most extreme of
+    the k new values, and c is the critical value. The search is over an angle, whose sine is r / c.
     """
-    found, ((end, root),) = _no_limits(rows), request.roots.items()
+    found = _no_limits(rows)
+    ((end, root),) = request.roots.items()
     outward = 1 if end else -1
-    stand_ins: dict[float, bool] = {}  # by the value of each limit that was tried
+    stand_ins: dict[float, bool] = {}  # for each limit tried, whether the profile stood in
 
     def limit(angle: float, row: Predictors) -> float:
-        inner = special.log_ndtr(outward * root * np.cos(angle)) / k
-        p = np.exp(inner) if end else -np.expm1(inner)
-        level = replace(request, alpha=special.ndtr(-outward * root * np.sin(angle)))
+        log_p = special.log_ndtr(outward * root * np.cos(angle)) / k
+        p = np.exp(log_p) if end else -np.expm1(log_p)
+        at_angle = replace(request, alpha=special.ndtr(-outward * root * np.sin(angle)))
         quantile = catalogue.quantile(row, np.array([p]))
-        each = estimate(combined, quantile, level)
+        each = estimate(combined, quantile, at_angle)
         stand_ins[each.table[0, 2 + end]] = each.stand_ins()[0, end]
         return float(each.table[0, 2 + end])
 
@@ -228,12 +241,12 @@ def _likelihood_bound(combined: Combined, rows: Predictors, k: int, request: Req
         row = rows.take(np.array([at]))
         found[at, end] = limit(np.pi / 2, row)
         if np.isfinite(found[at, end]):
-            farthest = optimize.minimize_scalar(
+            extreme = optimize.minimize_scalar(
                 lambda angle, row=row: -outward * np.sign(outward * root) * limit(angle, row),
                 bounds=(0, np.pi / 2),
                 method="bounded",
-                options={"xatol": 1e-2},  # the top is level, so its height is far more exact
+                options={"xatol": 1e-2},  # the limit's error is of second order in the angle's
             )
-            found[at, end] = -outward * np.sign(outward * root) * farthest.fun
+            found[at, end] = -outward * np.sign(outward * root) * extreme.fun
     by_profile = np.array([[stand_ins.get(x, False)] * 2 for x in found[:, end]], bool)
     return Limits(found, str(request.method), {}, by_profile)

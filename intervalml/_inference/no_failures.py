@@ -1,4 +1,12 @@
-"""A life test in which nothing failed. With a known shape it still bounds the life from below."""
+"""A life test in which nothing failed. With a known shape, it still bounds the life from below.
+
+If ``Y ** k`` is exponential with the mean ``exp(k * mu)``, survivors to the times t have::
+
+    log-likelihood = -sum(t ** k) * exp(-k * mu)
+
+That is minus the expected number of failures. It rises to 0 as mu goes to infinity, so there is no
+maximum. The fit is a point far along that path, from which `limits.exact` finds the bound.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +20,7 @@ from .._core.search.outcomes import Solution
 from .._input.model_data import ModelData
 from .._input.observations.checked import Observations
 
-_LEFT_OVER = 1e-16  # the expected failures at the point that stands for an endless life
+_LEFT_OVER = 1e-16  # the expected number of failures at the theta that stands for infinity
 
 
 def is_life_test(kind: Model, basis: Basis, data: ModelData) -> bool:
@@ -31,14 +39,15 @@ def _only_right_censored(observations: Observations) -> bool:
 
 
 def exposure(likelihood: RowLikelihood) -> float:
-    """With no failures, how many are expected at a theta of 0: minus the log-likelihood."""
+    """The expected number of failures at a theta of 0, for data that have none."""
     with np.errstate(all="ignore"):
         return float(-likelihood.derivatives(np.zeros((1, 1)))[0][0])
 
 
 def solution(kind: Model, likelihood: RowLikelihood, data: ModelData) -> Solution | None:
-    """The fit of a life test with no failures, whose one term runs away. Otherwise None."""
-    basis, power = likelihood.basis, kind.hazard_power
+    """The fit of a life test with no failures, whose intercept diverges. Otherwise None."""
+    basis = likelihood.basis
+    power = kind.hazard_power
     if power is None or data.tally.kinds[EXACT] or not is_life_test(kind, basis, data):
         return None
     expected = exposure(likelihood)

@@ -1,4 +1,8 @@
-"""Predictions in the forms that statsmodels and scipy use."""
+"""Predictions in the form that statsmodels uses.
+
+`choose` turns the arguments of ``predict`` into quantities. `Prediction` finds their Wald limits on
+the working scale and maps them back, so that a probability's limits stay between 0 and 1.
+"""
 
 from __future__ import annotations
 
@@ -27,11 +31,8 @@ def choose(predictors: Predictors, which: str, p: Any, t: Any) -> tuple[Quantiti
     if which == "mean":
         return catalogue.mean(predictors), None
     if which in ("linear", "response"):
-        return catalogue.own(
-            predictors,
-            "location",
-            link_of(predictors.transform) if which == "response" else IDENTITY,
-        ), None
+        link = link_of(predictors.transform) if which == "response" else IDENTITY
+        return catalogue.own(predictors, "location", link), None
     given = np.asarray(0.5 if which == "median" else p if needed == "p" else t, dtype=float)
     several = given.ravel() if given.ndim else None
     if needed == "t":
@@ -49,7 +50,8 @@ class Prediction(PredictionResultsBase):
     """Predictions whose Wald limits stay within the possible range."""
 
     def __init__(self, fit: Combined, quantities: Quantities, row_labels: Any) -> None:
-        self._quantities, self._which = quantities, np.arange(len(quantities))
+        self._quantities = quantities
+        self._which = np.arange(len(quantities))
         with np.errstate(all="ignore"):
             limit, self._value, self._se = limiting_delta(quantities, fit.runaway, fit.covariance)
             se = natural_se(quantities, self._value, self._se)

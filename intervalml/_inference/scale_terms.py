@@ -1,4 +1,9 @@
-"""The terms of the location that the scale depends on too, whose time ratios are not common."""
+"""The terms of the location whose variables the scale depends on too.
+
+The exponential of a coefficient is a time ratio at every quantile only if its variable leaves the
+scale unchanged. Otherwise the ratio differs between quantiles, and the tables of ratios must say
+so.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +37,7 @@ def also_in_scale(data: ModelData) -> list[str]:
 
 
 def _repeated_in_scale(data: ModelData) -> list[str]:
-    """Arrays have no variables, so look for columns that the scale's design spans."""
+    """For a model made from arrays: the columns that the scale's design spans."""
     names = data.names
     if not isinstance(data.shards, InMemory):
         return [name for name in names.exog if names.labelled and name in names.exog_scale]

@@ -1,4 +1,9 @@
-"""What users ask of a fit: parameters, quantiles, probabilities, means and their own functions."""
+"""The basic quantities of a fit: parameters, quantiles, probabilities, hazards and means.
+
+Each function returns `Quantities`: functions of theta on a working scale that has no ends, such as
+the log or the probit, with a link back to the reported scale. A model's closed form, its
+``shortcut``, is used where there is one. Otherwise the value comes from the fitted distribution.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +28,9 @@ from ..._core.quantity import (
 from ..fit import Fit
 
 _TINY = 1e-290  # a number that is about to lose digits to underflow
-_FARTHEST = 1e300  # by which all have failed who ever will
+_FARTHEST = 1e300  # a time by which every susceptible unit has failed
+_FAR_DOWN = 600.0  # this far below its peak, the log of Y is about as low as a float allows
+_ROUNDING = 1e-12  # the log of a power is 0 if it is smaller than this
 
 
 def check_probabilities(p: Array) -> None:
@@ -41,12 +48,12 @@ def has_cure(rows: Predictors) -> bool:
 
 
 def short_of_never(rows: Predictors, t: Array) -> Array:
-    """The cured lie at infinity, but have not failed by then."""
+    """Make an infinite t finite, so that F(t) leaves out the cured, whose value is infinite."""
     return np.minimum(t, _FARTHEST) if has_cure(rows) else t
 
 
 def crossed(rows: Predictors, arguments: Array) -> tuple[Predictors, Array]:
-    """Every row with every argument, the arguments changing fastest."""
+    """Pair every row with every argument, the arguments changing fastest."""
     if len(arguments) == 1:
         return rows, arguments.repeat(len(rows))
     return rows.take(np.arange(len(rows)).repeat(len(arguments))), np.tile(arguments, len(rows))
@@ -100,7 +107,10 @@ def hazard(rows: Predictors, t: Array) -> Quantities:
     linear = transform.to_linear(t)
 
     def log_hazard(each: Distribution, at: Array) -> Array:
-        """log f - log S cancels where S is tiny, and the slope of log S underflows where f is."""
+        """The hazard is minus the slope of log S. Where that underflows, it is f / S.
+
+        The slope is preferred because ``log f - log S`` cancels where S is tiny.
+        """
         log_sf, slope = each.log_tail(linear[at], above=True)
         if not (is_tiny := -slope < _TINY).any():
             return np.log(-slope)
@@ -110,10 +120,10 @@ def hazard(rows: Predictors, t: Array) -> Quantities:
 
 
 def hazard_at_zero(rows: Predictors, theta: Array) -> Quantities:
-    """The limit from above, for a positive Y.
+    """The limit of the hazard as t falls to 0, for a positive Y.
 
-    F(t) starts as some power of t. The hazard starts at 0 if that is over 1, and at infinity if it
-    is under 1. So the working scale is minus the log of the power, and the link is a step.
+    Near 0, F(t) is proportional to ``t ** a``. The limit is 0 if a > 1, and infinite if a < 1. So
+    the working scale is ``-log a``, and the link is a step function.
     """
 
     def minus_log_power(each: Distribution, _: Array) -> Array:
@@ -123,7 +133,8 @@ def hazard_at_zero(rows: Predictors, theta: Array) -> Quantities:
     found = of_distribution(rows, minus_log_power, _STEP)
     with np.errstate(all="ignore"):
         value, gradient, _ = found.derivatives(theta[None], np.arange(len(rows)), False)
-    if (np.abs(value) < _ROUNDING).all() and not gradient.any():  # as in the exponential
+    # If a is fixed at 1, as in the exponential, the limit is positive and finite.
+    if (np.abs(value) < _ROUNDING).all() and not gradient.any():
         return hazard(rows, np.array([np.exp(-_FAR_DOWN)]))
     return found
 
@@ -133,11 +144,10 @@ def _step(x: Array, _: Array) -> Array:
 
 
 _STEP = Link(_step, _step, EXP.work, EXP.range)
-_FAR_DOWN = 600.0  # in the log of Y: about as far as a float can go
-_ROUNDING = 1e-12
 
 
 def textbook(rows: Predictors, definitions: Sequence[Any]) -> Quantities:
+    """The family's parameters as textbooks define them, for each row."""
     rows, which = crossed(rows, np.arange(len(definitions)))
     return own(rows, "textbook", [definitions[at] for at in which])
 
@@ -147,8 +157,9 @@ def parameters(fit: Fit, chosen: Any = slice(None), link: Link = IDENTITY) -> Qu
 
 
 def function(fit: Fit, func: Callable[[Array], Any]) -> Quantities:
-    """A user's function of the parameters, or each element of its result."""
-    basis, params = fit.basis, fit.params
+    """A user's function of the parameters, with a quantity for each element of its result."""
+    basis = fit.basis
+    params = fit.params
 
     def call(values: Array) -> Array:
         try:
@@ -158,31 +169,33 @@ def function(fit: Fit, func: Callable[[Array], Any]) -> Quantities:
 
     estimate = np.asarray(func(params.copy()), dtype=float).ravel()
     size = len(estimate)
-    spread = np.sqrt(fit.solution.covariance.diagonal() + (fit.solution.free**2).sum(axis=1))
-    # Each step is a share of the standard error with the other parameters held.
-    steps = 1e-3 / np.linalg.norm(basis.inverse / spread[:, None], axis=0)
+    se = np.sqrt(fit.solution.covariance.diagonal() + (fit.solution.free**2).sum(axis=1))
+    # Each step is a thousandth of the standard error with the other parameters fixed.
+    steps = 1e-3 / np.linalg.norm(basis.inverse / se[:, None], axis=0)
     used = np.arange(len(params))
-    if len(used) > 8:  # second differences grow with the square of the number of inputs
+    # The cost of second differences grows with the square of the number of parameters, so leave out
+    # those that do not change the result.
+    if len(used) > 8:
         nudges = np.diag(3e3 * steps)
         with np.errstate(all="ignore"):
-            moved = [any((call(params + s * x) != estimate).any() for s in (1, -1)) for x in nudges]
-        used = used[moved] if any(moved) else used[:1]
+            moves = [any((call(params + s * x) != estimate).any() for s in (1, -1)) for x in nudges]
+        used = used[moves] if any(moves) else used[:1]
 
-    def evaluate(inputs: Array, which: Array) -> Array:
-        points = np.tile(params, (len(inputs), 1))
-        points[:, used] = inputs
+    def evaluate(eta: Array, which: Array) -> Array:
+        points = np.tile(params, (len(eta), 1))
+        points[:, used] = eta
         return np.array([call(point)[at] for point, at in zip(points, which, strict=True)])
 
-    inputs = [
+    linear_predictors = [
         LinearPredictor(
             slice(None), np.tile(basis.matrix[at], (size, 1)), np.full(size, basis.origin[at])
         )
         for at in used
     ]
     return Quantities(
-        inputs,
+        linear_predictors,
         evaluate,
         bounded=True,
         opaque=True,
-        differences=lambda u, _: np.maximum(steps[used], 1e-11 * np.abs(u)),
+        differences=lambda eta, _: np.maximum(steps[used], 1e-11 * np.abs(eta)),
     )

@@ -1,4 +1,13 @@
-"""Quantities of a unit that has reached some age, and of values that are clipped to limits."""
+"""Quantities given survival to some age, and means of values that are clipped to limits.
+
+With S the survival function, H = -log S the cumulative hazard, and a the age (``given``)::
+
+    S(t | Y > a)      = exp(-(H(t) - H(a)))
+    quantile p        = the t at which H(t) - H(a) = -log(1 - p)
+    clipped mean      = E[min(max(Y, left), right) | Y > a]
+
+Probabilities are kept in logs, because S(a) may underflow.
+"""
 
 from __future__ import annotations
 
@@ -15,12 +24,12 @@ from ..._core.distributions.protocol import Distribution, Predictors, of_distrib
 from ..._core.quantity import IDENTITY, PROBIT, Link, Quantities, between
 from . import catalogue
 
-_LEAST_LOG = -700.0  # of a probability that does not underflow
-_RARE = -40.0  # below this log, a probability equals its cumulative hazard to the last digit
+_LEAST_LOG = -700.0  # about the least log of a probability that does not underflow
+_RARE = -40.0  # a probability with a log below this equals its cumulative hazard to the last digit
 
 
 class Conditions(NamedTuple):
-    """For each row: the age that it has reached, and the limits that clip it. Each may be open."""
+    """For each row, the age reached and the limits that clip Y. An absent one is infinite."""
 
     given: Array
     left: Array
@@ -34,8 +43,8 @@ class Conditions(NamedTuple):
         return Conditions(*(each[at] for each in self))
 
 
-def _of_hazard(sign: float) -> Link:
-    """The link of F(t) from the log of the cumulative hazard, or with -1 that of S(t)."""
+def _link_from_log_hazard(sign: float) -> Link:
+    """The link from ``sign * log H`` to F(t) if the sign is 1, and to S(t) if it is -1."""
 
     def report(x: Array, _: Array) -> Array:
         hazard = np.exp(sign * x)
@@ -51,7 +60,8 @@ def _of_hazard(sign: float) -> Link:
 
 def probability(rows: Predictors, t: Array, given: Array, above: bool) -> Quantities:
     """F(t) or S(t) among survivors, with one t and one age for each row."""
-    sign, t = -1.0 if above else 1.0, np.maximum(t, given)
+    sign = -1.0 if above else 1.0
+    t = np.maximum(t, given)
 
     def log_hazard_since(each: Distribution, at: Array) -> Array:
         _, failed, survived = split(each, given[at], t[at])
@@ -59,20 +69,23 @@ def probability(rows: Predictors, t: Array, given: Array, above: bool) -> Quanti
         failed, survived = failed - reached, survived - reached
         hazard = np.where(failed < survived, -np.log1p(-np.exp(failed)), -survived)
         found = np.where(failed < _RARE, failed, np.log(hazard))
-        # A sudden end is certain if the log tail overflows, unless no time has passed.
+        # If H(a) overflows, failure is immediate, so it is certain by any t after a.
         found = np.where(log_sudden_rate(each, given[at]) == np.inf, np.inf, found)
         return sign * np.where(t[at] == given[at], -np.inf, found)
 
-    def dual(at: int, level: float) -> Quantities:
-        return _excess_of_z(rows, at, given[at], t[at], np.exp(sign * level), -sign)
+    def constraint(at: int, value: float) -> Quantities:
+        return _excess_of_z(rows, at, given[at], t[at], np.exp(sign * value), -sign)
 
     return of_distribution(
-        rows, log_hazard_since, _of_hazard(sign), constraint=dual if _may_be_level(rows) else None
+        rows,
+        log_hazard_since,
+        _link_from_log_hazard(sign),
+        constraint=constraint if _may_be_flat(rows) else None,
     )
 
 
 def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:
-    """Its working scale is the log of the remaining life."""
+    """Quantiles among survivors. The working scale is the log of the remaining life."""
     start, end = np.maximum(given, rows.transform.floor), np.full(len(p), np.inf)
     link = between(start, end)
 
@@ -82,36 +95,43 @@ def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:
         found = np.where(np.isnan(log_rate), found, np.log(-np.log1p(-p[at])) - log_rate)
         return np.select([p[at] == 0, p[at] == 1], [-np.inf, np.inf], found)
 
-    def wall(each: Distribution, at: Array) -> Array:
-        """The logit of the cured among the survivors, less that of 1 - p."""
+    def boundary(each: Distribution, at: Array) -> Array:
+        """The logit of the cured share of the survivors, less that of 1 - p.
+
+        The quantile is infinite where this is 0 or more.
+        """
         susceptible, logit = cast(tuple[Distribution, Array], each.never_fails())
         return logit - log_tails(susceptible, start[at])[1] + special.logit(p[at])
 
-    def dual(at: int, level: float) -> Quantities:
-        t = link.report(np.array([level]), np.array([at]))
+    def constraint(at: int, value: float) -> Quantities:
+        t = link.report(np.array([value]), np.array([at]))
         return _excess_of_z(rows, at, given[at], t[0], hazard=-np.log1p(-p[at]))
 
-    infinite_beyond = [of_distribution(rows, wall, IDENTITY)] if catalogue.has_cure(rows) else []
+    boundaries = [of_distribution(rows, boundary, IDENTITY)] if catalogue.has_cure(rows) else []
     return of_distribution(
         rows,
         log_remaining,
         link,
-        infinite_beyond=infinite_beyond,
-        constraint=dual if _may_be_level(rows) else None,
+        infinite_beyond=boundaries,
+        constraint=constraint if _may_be_flat(rows) else None,
     )
 
 
-def _may_be_level(rows: Predictors) -> bool:
-    """Whether F can have a level stretch, as a spline can. Its plain quantiles then have a dual."""
+def _may_be_flat(rows: Predictors) -> bool:
+    """Whether F can be flat over an interval, as a spline's can.
+
+    The quantiles of such a model can jump, so the profiler fixes them through a ``constraint``.
+    """
     return catalogue.quantile(rows, np.array([0.5])).constraint is not None
 
 
 def _excess_of_z(
     rows: Predictors, at: int, given: float, t: float, hazard: float, sign: float = 1.0
 ) -> Quantities:
-    """One row's standardised t, less the z at which ``H(z) = H(given) + hazard``, times a sign.
+    """``sign * (z(t) - z)`` for one row, where z solves ``H(z) = H(given) + hazard``.
 
-    It is nearly linear in theta, even where the distribution is level between the age and t.
+    Here z(t) is the standardised t. The result is 0 when ``H(t) - H(given)`` equals ``hazard``, and
+    it is nearly linear in theta even where F is flat between the age and t.
     """
     linear = rows.transform.to_linear(np.array([t]))
 
@@ -125,7 +145,8 @@ def _excess_of_z(
 def mean(rows: Predictors, conditions: Conditions) -> Quantities:
     """The mean of the clipped value among survivors.
 
-    Its distances from the two ends of its range are summed apart, so that neither loses its digits.
+    With (low, high) its range, the working scale is ``log(mean - low) - log(high - mean)``, without
+    the term of an infinite end. Each distance is summed by itself, so that neither loses digits.
     """
     given, left, high = conditions
     given = np.maximum(given, rows.transform.floor)
@@ -138,17 +159,19 @@ def mean(rows: Predictors, conditions: Conditions) -> Quantities:
         below = split(each, given[at], start)[1]
         _, within, above = split(each, start, end)
         reached = np.logaddexp(below, np.logaddexp(within, above))
-        middle, log_width = mean_within(each, start, end), np.log(end - start)
-        from_low = np.logaddexp(_times(within, np.log(middle - start)), _times(above, log_width))
-        from_high = np.logaddexp(_times(within, np.log(end - middle)), _times(below, log_width))
-        found = np.where(has_low[at], from_low, reached) - np.where(
-            has_high[at], from_high, reached
-        )
+        inner_mean = mean_within(each, start, end)
+        log_width = np.log(end - start)
+        from_low = _log_product(within, np.log(inner_mean - start))
+        from_low = np.logaddexp(from_low, _log_product(above, log_width))
+        from_high = _log_product(within, np.log(end - inner_mean))
+        from_high = np.logaddexp(from_high, _log_product(below, log_width))
+        found = np.where(has_low[at], from_low, reached)
+        found = found - np.where(has_high[at], from_high, reached)
         if has_age:
             log_rate = log_sudden_rate(each, given[at])
-            sudden = _exponential_mean(log_rate, start - given[at], end - start)
-            found = np.where(np.isnan(log_rate), found, sudden)
-        return np.select([start == end, has_low[at] | has_high[at]], [np.inf, found], middle)
+            exponential = _exponential_mean(log_rate, start - given[at], end - start)
+            found = np.where(np.isnan(log_rate), found, exponential)
+        return np.select([start == end, has_low[at] | has_high[at]], [np.inf, found], inner_mean)
 
     infinite_beyond: Sequence[Quantities] = (
         () if has_high.any() else catalogue.mean(rows).infinite_beyond
@@ -157,26 +180,28 @@ def mean(rows: Predictors, conditions: Conditions) -> Quantities:
 
 
 def _exponential_mean(log_rate: Array, wait: Array, width: Array) -> Array:
-    """The working scale of `mean`, for an exponential life and limits that start after a wait."""
+    """`mean` on its working scale, for an exponential life clipped to (wait, wait + width)."""
     rate = np.exp(log_rate)
     from_low = np.log(-np.expm1(-rate * width)) - log_rate - np.where(wait > 0, rate * wait, 0)
     return from_low - np.where(width < np.inf, np.log(width - np.exp(from_low)), 0)
 
 
-def _times(log_probability: Array, log_distance: Array) -> Array:
-    """What cannot happen adds nothing, however far away it is."""
+def _log_product(log_probability: Array, log_distance: Array) -> Array:
+    """The log of a probability times a distance, where 0 times infinity is 0."""
     return np.where(log_probability == -np.inf, -np.inf, log_probability + log_distance)
 
 
 def mean_between(rows: Predictors, left: Array, right: Array) -> Quantities:
-    """The mean of the values that lie within the limits."""
+    """The truncated mean, ``E[Y | left < Y <= right]``."""
     left = np.maximum(left, rows.transform.floor)
     return of_distribution(rows, lambda each, at: mean_within(each, left[at], right[at]), IDENTITY)
 
 
 def share_between(rows: Predictors, left: Array, right: Array) -> Quantities:
-    def score(each: Distribution, at: Array) -> Array:
+    """``P(left < Y <= right)``, whose working scale is the probit."""
+
+    def normal_score(each: Distribution, at: Array) -> Array:
         below, within, above = split(each, left[at], right[at])
         return probit(within, np.logaddexp(below, above))
 
-    return of_distribution(rows, score, PROBIT)
+    return of_distribution(rows, normal_score, PROBIT)

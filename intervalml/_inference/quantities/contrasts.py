@@ -1,7 +1,15 @@
 """The difference or the ratio of two weighted sums of quantities: contrasts and margins.
 
-The sums may run over all fitted rows, which is too many inputs to take differences in. So their
-derivatives come from those of each row, by the chain rule.
+Each sum is ``T = sum(w * q)``, over quantities q on their reported scale with weights w. The
+working scale of a contrast of T1 with T2 is::
+
+    difference      arctanh((T1 - T2) / width), or T1 - T2 if the width is infinite
+    ratio           log(T1 / T2), or with a finite width the log ratio of the odds T / (width - T)
+    signed ratio    T1 / T2, for sums that can be negative
+
+``width`` bounds the size of a difference: it is 1 for probabilities. A sum may run over all the
+fitted rows, whose linear predictors are too many for finite differences. So its derivatives come
+from those of each row, by the chain rule.
 """
 
 from __future__ import annotations
@@ -19,12 +27,14 @@ from ..._progress import progress
 from ..runaway import Runaway
 
 _CELLS = 1_000_000  # elements of the rows' derivatives that are held at once
-_ARRIVED = 1e-6  # on the working scale: a search leaves a row far nearer to a finite limit
+# A quantity this near its limit, on the working scale, has converged to it. A search leaves it far
+# nearer than this to any finite limit.
+_CONVERGED = 1e-6
 _STEP = 1e-5  # for a link's second derivative: about the cube root of the rounding error
 
 
 class Total(NamedTuple):
-    """Contrast i sums ``weights`` (m) times the reported values of ``parts[members[i]]`` (m)."""
+    """Weighted sums: sum i is ``weights`` (m) times the reported ``parts[members[i]]`` (m)."""
 
     parts: Quantities
     members: Array
@@ -39,15 +49,16 @@ class Total(NamedTuple):
     def limit(self, runaway: Runaway) -> Array:
         return runaway.values(self.parts)[self.members] @ self.weights
 
-    def moves(self, runaway: Runaway) -> Array:
-        """Whether each sum has a row that runs away. A share that runs to 0 moves no median."""
+    def diverges(self, runaway: Runaway) -> Array:
+        """Whether each sum has a term that still changes as theta diverges.
+
+        A linear predictor may diverge and the term not, as a median when a cured share tends to 0.
+        """
         every = np.arange(len(self.parts))
-        drifts = (
-            np.count_nonzero(runaway.predictor_drifts(self.parts.linear_predictors), axis=1) > 0
-        )
+        drifts = (runaway.predictor_drifts(self.parts.linear_predictors) != 0).any(axis=1)
         values = self.parts.value(runaway.theta[None], every)
-        has_arrived = np.abs(runaway.limits(self.parts, values) - values) < _ARRIVED
-        return np.asarray((drifts & ~has_arrived)[self.members].any(axis=1))
+        has_converged = np.abs(runaway.limits(self.parts, values) - values) < _CONVERGED
+        return np.asarray((drifts & ~has_converged)[self.members].any(axis=1))
 
     def _sum(
         self,
@@ -56,10 +67,12 @@ class Total(NamedTuple):
         of_rows: Callable[[Array, Array], list[Array]],
         curved: bool = False,
     ) -> list[Array]:
-        """Add up what ``of_rows(thetas, parts' numbers)`` gives, a batch of rows at a time."""
-        theta, size = np.broadcast_to(theta, (len(which), theta.shape[1])), len(self.weights)
+        """The weighted sums of ``of_rows(thetas, positions in parts)``, a batch at a time."""
+        theta = np.broadcast_to(theta, (len(which), theta.shape[1]))
+        size = len(self.weights)
         width = max(theta.shape[1], 10)
-        step, totals = max(1, _CELLS // (width * (width if curved else 10))), list[Array]()
+        step = max(1, _CELLS // (width * (width if curved else 10)))
+        totals: list[Array] = []
         for start in progress(range(0, max(len(which) * size, 1), step), "Averaging"):
             owner, row = np.divmod(np.arange(start, min(start + step, len(which) * size)), size)
             found = of_rows(theta[owner], self.members[which[owner], row])
@@ -75,7 +88,8 @@ class Total(NamedTuple):
     def _reported_derivatives(self, theta: Array, at: Array, curved: bool) -> list[Array]:
         parts = self.parts
         value, gradient, hessian = parts.derivatives(theta, at, curved)
-        slope, certain = parts.slope(value, at), np.isinf(value)  # as S(0) is
+        slope = parts.slope(value, at)
+        certain = np.isinf(value)  # at an end of its range, like S(0), so its derivatives are 0
         gradient[certain] = slope[certain] = 0
         found = [parts.report(value, at), gradient * slope[:, None]]
         if not curved:
@@ -94,10 +108,7 @@ Operation = Literal["difference", "ratio", "signed ratio"]
 
 
 def _combine(operation: Operation, width: Array, first: Array, second: Array) -> Array:
-    """On the working scale. A difference stays within ``width`` of 0, where that is finite.
-
-    A ratio with a finite width is one of odds, x / (width - x).
-    """
+    """The contrast of two sums on its working scale."""
     if operation == "ratio":
         return np.log(first / second) - np.log1p(-first / width) + np.log1p(-second / width)
     if operation == "signed ratio":
@@ -106,7 +117,7 @@ def _combine(operation: Operation, width: Array, first: Array, second: Array) ->
 
 
 def _partials(operation: Operation, width: Array, first: Array, second: Array) -> list[list[Array]]:
-    """The derivatives of `_combine`: by each sum, and then the two rows of its Hessian."""
+    """The gradient of `_combine` by the two sums, and then the two rows of its Hessian."""
     zero = np.zeros_like(first)
     if operation == "ratio":
         rest, other_rest = width - first, width - second
@@ -140,7 +151,7 @@ def _difference_link(width: Array) -> Link:
 
 @dataclass(frozen=True, kw_only=True)
 class Contrasts(Quantities):
-    """Quantities whose inputs are theta itself. Make them with `contrast`."""
+    """Quantities whose linear predictors are the elements of theta. Make them with `contrast`."""
 
     totals: tuple[Total, Total]
     operation: Operation
@@ -162,18 +173,20 @@ class Contrasts(Quantities):
         return _combine(*point), gradient, hessian
 
     def limits(self, runaway: Runaway) -> tuple[Array, Array]:
-        """Each one's limit on the working scale, and whether it has a part that runs away."""
+        """Each one's working value as theta diverges, and whether any of its terms diverges."""
         first, second = self.totals
         limits = _combine(self.operation, self.width, first.limit(runaway), second.limit(runaway))
-        return limits, first.moves(runaway) | second.moves(runaway)
+        return limits, first.diverges(runaway) | second.diverges(runaway)
 
 
 def contrast(first: Total, second: Total, size: int, ratio: bool = False) -> Contrasts:
-    """The first less the second, or over it, as a function of a theta of some size."""
-    (low, high), (other_low, other_high) = _range(first), _range(second)
+    """The first sum less the second, or over it. ``size`` is the length of theta."""
+    low, high = _range(first)
+    other_low, other_high = _range(second)
     width = np.maximum(high - other_low, other_high - low)
     width[~(width > 0)] = np.inf
-    totals, is_positive = (first, second), (low >= 0).all() and (other_low >= 0).all()
+    totals = first, second
+    is_positive = (low >= 0).all() and (other_low >= 0).all()
     if ratio:
         operation: Operation = "ratio" if is_positive else "signed ratio"
         return _contrasts(totals, size, operation, np.full(len(width), np.inf))
@@ -189,7 +202,8 @@ def _contrasts(
     def function(theta: Array, which: Array) -> Array:
         return _combine(operation, width[which], *(x.value(theta, which) for x in totals))
 
-    ones, zeros = np.ones((len(width), 1)), np.zeros(len(width))
+    ones = np.ones((len(width), 1))
+    zeros = np.zeros(len(width))
     return Contrasts(
         [LinearPredictor(slice(at, at + 1), ones, zeros) for at in range(size)],
         function,
@@ -202,7 +216,7 @@ def _contrasts(
 
 
 def _range(total: Total) -> tuple[Array, Array]:
-    """The least and the most that each sum can be. Its weights are positive."""
+    """The lower and the upper bound of each sum, whose weights must be positive."""
     every = np.arange(len(total.parts))
     with np.errstate(all="ignore"):
         low, high = (total.parts.report(np.full(len(every), x), every) for x in (-np.inf, np.inf))

@@ -1,4 +1,8 @@
-"""A quantity by its name, under the conditions that go with it."""
+"""Quantities by the names that users give them, such as "sf" or "rmst".
+
+`FORMS` says which argument and conditions each name takes. `ask` uses the plain quantity where no
+condition has any effect, because that is quicker and may have a closed form.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,7 @@ from .conditional import Conditions
 
 class Form(NamedTuple):
     argument: str | None  # the name of its one argument
-    conditions: tuple[str, ...]  # those that it takes
+    conditions: tuple[str, ...]  # the fields of `Conditions` that apply to it
 
 
 FORMS = {
@@ -30,7 +34,10 @@ FORMS = {
 
 
 def ask(name: str, rows: Predictors, arguments: Array, conditions: Conditions) -> Quantities:
-    """Every row with every argument, the arguments changing fastest. A mean's one is ignored."""
+    """The quantity for every row with every argument, the arguments changing fastest.
+
+    A quantity that takes no argument, such as the mean, is given one, which it ignores.
+    """
     conditions = conditions.take(np.arange(len(rows)).repeat(len(arguments)))
     has_age = (conditions.given > rows.transform.floor).any()
     if name == "cure_fraction":
@@ -56,6 +63,6 @@ def ask(name: str, rows: Predictors, arguments: Array, conditions: Conditions) -
     if (conditions.left > conditions.right).any():
         raise ValueError("The left limit is above the right limit. Swap them.")
     is_clipped = (conditions.left > rows.transform.floor) | (conditions.right < np.inf)
-    return (
-        conditional.mean(rows, conditions) if has_age or is_clipped.any() else catalogue.mean(rows)
-    )
+    if has_age or is_clipped.any():
+        return conditional.mean(rows, conditions)
+    return catalogue.mean(rows)
