@@ -1,4 +1,9 @@
-"""The scheme that a simulation uses: the stated one, or else a guess that the data bear out."""
+"""Choosing the observation scheme that a simulation uses.
+
+A simulated sample must be censored and rounded as the real one was. The user may state how. If not,
+the first of the `guesses` that passes the check in `resemblance` is used, and if none passes, the
+error shows how to state a scheme.
+"""
 
 from __future__ import annotations
 
@@ -16,22 +21,21 @@ from .guesses import guesses
 from .resemblance import difference
 from .schemes import Limits, Scheme
 
-_MOST_SHOWN = 12  # cuts in a message
+_MOST_SHOWN = 12  # the most cuts that an error message lists
 
 
 class UnknownScheme(DataError):
-    """No scheme was stated, and none that was guessed gives rows like the real ones."""
+    """No scheme was stated, and no guessed one gives rows like the real ones."""
 
 
 def choose(observations: Observations, transform: Transform, stated: Any = None) -> Scheme:
     if isinstance(stated, Scheme):  # chosen already
         return stated
     with np.errstate(all="ignore"):
-        scheme = (
-            _infer(observations, transform)
-            if stated is None
-            else _read(observations, transform, stated)
-        )
+        if stated is None:
+            scheme = _infer(observations, transform)
+        else:
+            scheme = _read(observations, transform, stated)
     truncated = observations.rows.window is not None
     return replace(scheme, name=scheme.name + ", truncated") if truncated else scheme
 
@@ -51,9 +55,10 @@ def _infer(observations: Observations, transform: Transform) -> Scheme:
 
 
 def _example(observations: Observations, transform: Transform) -> str:
-    """A scheme for data like these: their outermost limits, and their bounds as common cuts."""
+    """The text of a scheme for these data: their outermost limits, and their bounds as cuts."""
     rows = observations.rows.take(observations.times_counted > 0)
-    kind, parts = kinds(rows.lower, rows.upper, transform.positive), []
+    kind = kinds(rows.lower, rows.upper, transform.positive)
+    parts = []
     if (kind == INTERVAL).sum() > (kind == EXACT).sum():
         bounds = np.r_[rows.lower, rows.upper]
         cuts = np.unique(bounds[(bounds > transform.floor) & (bounds < np.inf)])
@@ -72,12 +77,14 @@ def _read(observations: Observations, transform: Transform, stated: Any) -> Sche
     if not isinstance(stated, Mapping):
         raise TypeError('scheme is a dict, such as {"cuts": [10, 20, 40]} or {"left": 0.2}.')
     check_keywords(stated, ["cuts", "step", "left", "right", "failures"])
-    table, counts = observations.door, observations.times_counted
+    table = observations.door
+    counts = observations.times_counted
     left, right, step = (
         table.numbers(table.option(stated.get(name, np.nan), name), name)
         for name in ("left", "right", "step")
     )
-    left, right, step = np.fmax(left, -np.inf), np.fmin(right, np.inf), np.nan_to_num(step)
+    left, right = np.fmax(left, -np.inf), np.fmin(right, np.inf)  # a missing limit is no limit
+    step = np.nan_to_num(step)
     table.refuse(left > right, "The scheme's left limit is above its right", "Correct them.")
     table.refuse(step < 0, "The scheme's step is negative", "Use 0 for no rounding.")
     origin = step[0] / 2 if step[0] and (step == step[0]).all() else None

@@ -1,4 +1,8 @@
-"""Simulated samples as tables."""
+"""Simulated samples as the tables that ``simulate`` returns.
+
+A sample has the form of the real data: bounds with the labels of the real rows, with a count if
+those were counted, or the order statistics of each study.
+"""
 
 from __future__ import annotations
 
@@ -20,13 +24,14 @@ from . import replicates, simulators
 def data_sets(
     fit: Fit, observations: Observations, size: int, scheme: Any, rng: Any
 ) -> list[pd.DataFrame]:
-    rng, counted = replicates.generator(rng, repeatable=False), observations.counts is not None
+    rng = replicates.generator(rng, repeatable=False)
+    counted = observations.counts is not None
     simulator = simulators.simulator(fit, observations, scheme, merge=counted)
     n_rows = min(simulator.size, int(observations.times_counted.sum()))
     check_reps("size", size, 1, each=3 * n_rows)  # two bounds and a label
-    statistics = (
-        None if observations.studies is None else simulators.order_statistics(fit, observations)[1]
-    )
+    statistics = None
+    if observations.studies is not None:
+        statistics = simulators.order_statistics(fit, observations)[1]
     found = []
     with np.errstate(all="ignore"):
         for _ in progress(range(size), "Simulating"):
@@ -38,9 +43,8 @@ def data_sets(
                 lower = np.maximum(rows.lower.ravel(), fit.transform.floor)
                 frame = pd.DataFrame({"lower": lower, "upper": rows.upper.ravel()}, at)
                 if counted:
-                    frame = _merge(
-                        frame, observations, None if rows.weights is None else rows.weights[0]
-                    )
+                    counts = None if rows.weights is None else rows.weights[0]
+                    frame = _merge(frame, observations, counts)
                 frame.index = observations.index[frame.index]
             frame.attrs["scheme"] = simulator.name
             found.append(frame)
@@ -48,17 +52,19 @@ def data_sets(
 
 
 def _merge(frame: pd.DataFrame, observations: Observations, counts: Array | None) -> pd.DataFrame:
+    """One counted row for all that have the same bounds, covariates, window, group and weight."""
     rows = observations.rows
-    alike = patterns(
+    pattern = patterns(
         covariate_patterns(rows)[0], rows.window, rows.groups, observations.sampling_weights
     )[0]
-    keys = alike[frame.index], frame["lower"].to_numpy(), frame["upper"].to_numpy()
+    keys = pattern[frame.index], frame["lower"].to_numpy(), frame["upper"].to_numpy()
     codes, first = patterns(*keys)
     frame = frame.assign(count=np.bincount(codes, counts).astype(np.int64)[codes])
     return frame.iloc[first[np.lexsort([key[first] for key in keys[::-1]])]].query("count > 0")
 
 
 def _studies(observations: Observations, values: Array) -> pd.DataFrame:
+    """A row for each study, whose statistics are named if all are quartiles or extremes."""
     assert observations.studies is not None
     at = simulators.repeat_units(observations)
     studies = observations.studies.take(at)

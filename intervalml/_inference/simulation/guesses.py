@@ -1,4 +1,12 @@
-"""Guesses at the scheme by which some rows were observed."""
+"""Guesses at the scheme by which some rows were observed.
+
+There are two readings. Each unit was inspected once (current-status data), or it was watched
+between a left and a right limit and seen exactly or in a cell. A censored row shows its limit. The
+limits of other rows are drawn from the reverse Kaplan-Meier estimate, which treats a limit as the
+event.
+
+Throughout, a row's ``point`` is one number for it: its value, its limit, or its interval's middle.
+"""
 
 from __future__ import annotations
 
@@ -17,29 +25,37 @@ from ..._input.observations.patterns import covariate_patterns
 from .schemes import CERTAIN, Limits, Scheme
 from .visits import Visits
 
-_MOST_GROUPS = 50
-_MOST_EARLY = 3  # left-censored rows for each interval; any more are limits of the exact rows
-_SAME_LIMIT = 1e-6  # relative: a cell's middle and a limit were matched in single precision
-_FEW_CLOSED = 0.15  # the share of exact and interval rows that current-status data may hold
-# Pairs whose left limit is the later, for each whose right one is. Inspections give 1 or more on
-# average, and first periods nearly 0.
+_MOST_GROUPS = 50  # the most patterns of covariates that can each have their own limits
+# With more left-censored rows than this for each interval, they show a limit of the exact rows, and
+# not first visits.
+_MOST_EARLY = 3
+_SAME_LIMIT = 1e-6  # relative, because cells' middles are matched to limits in single precision
+_FEW_CLOSED = 0.15  # the largest share of exact and interval rows in current-status data
+# Among pairs of a left- and a right-censored row, the odds that the left limit is the later. They
+# are 1 or more on average for inspections, and nearly 0 for the first periods of a table of
+# returns.
 _LATER = 0.5
 
 
 def guesses(observations: Observations, transform: Transform) -> Iterator[Scheme]:
     """The schemes that may have given the rows, the likeliest first."""
-    rows, counts = observations.rows, observations.times_counted
-    lower, upper, kind = rows.lower, rows.upper, kinds(rows.lower, rows.upper, transform.positive)
+    rows = observations.rows
+    counts = observations.times_counted
+    lower, upper = rows.lower, rows.upper
+    kind = kinds(rows.lower, rows.upper, transform.positive)
     below, above = kind == LEFT, (kind == RIGHT) | (kind == UNKNOWN)
     point = np.where(below, upper, np.where(above, np.maximum(lower, transform.floor), lower))
     point = np.where(kind == INTERVAL, (lower + upper) / 2, point)
-    n_closed, used = counts[~(below | above)].sum(), counts > 0
+    n_closed = counts[~(below | above)].sum()
+    used = counts > 0
     inspected = partial(_inspected_once, observations, transform, point, kind)
     watched = partial(_watched, observations, transform, point, kind)
-    mingled = point[below & used].max(initial=-np.inf) >= point[above & used].min(initial=np.inf)
+    last_left = point[below & used].max(initial=-np.inf)
+    first_right = point[above & used].min(initial=np.inf)
+    limits_overlap = last_left >= first_right
     if not n_closed:
         readings = [inspected]
-    elif not mingled or n_closed > _FEW_CLOSED * counts.sum():
+    elif not limits_overlap or n_closed > _FEW_CLOSED * counts.sum():
         readings = [watched]
     elif _are_inspections(point, below, above, counts):
         readings = [inspected, watched]
@@ -64,8 +80,9 @@ def _are_inspections(point: Array, below: Array, above: Array, counts: Array) ->
 def _inspected_once(
     observations: Observations, transform: Transform, point: Array, kind: Array
 ) -> Scheme:
-    """Current-status data. The few units that were seen more closely stay so, within its span."""
-    rows, counts = observations.rows, observations.times_counted
+    """Current-status data. The few exact or interval rows stay so, within the data's span."""
+    rows = observations.rows
+    counts = observations.times_counted
     span = span_of(rows, counts, transform)
     one_sided = (kind != EXACT) & (kind != INTERVAL)
     left = Limits(-np.where(one_sided, point, span[0]))
@@ -77,9 +94,9 @@ def _inspected_once(
 def _within_follow_up(
     scheme: Scheme, kind: Array, counts: Array, span: tuple[float, float]
 ) -> Scheme:
-    """Where most units are censored on one side, none is watched beyond the data on that side.
+    """If most units are censored on one side, end every limit on that side at the data's end.
 
-    If the last bound is a failure, its unit shows no limit. With none at all, it would fail in
+    When the last bound is a failure, its unit shows no limit. Left without one, it would fail in
     every sample, and far beyond the data.
     """
     if counts[kind == RIGHT].sum() > counts.sum() / 2:
@@ -90,7 +107,7 @@ def _within_follow_up(
 
 
 def span_of(rows: Rows, counts: Array, transform: Transform) -> tuple[float, float]:
-    """The least and the greatest of the bounds that are no open end."""
+    """The least and the greatest finite bound of the rows that are counted."""
     bounds = np.r_[rows.lower[counts > 0], rows.upper[counts > 0]]
     bounds = bounds[(bounds > transform.floor) & (bounds < np.inf)]
     return bounds.min(initial=np.inf), bounds.max(initial=-np.inf)
@@ -105,8 +122,10 @@ def covariate_groups(rows: Rows, counts: Array) -> list[Array]:
 
 def _watched(observations: Observations, transform: Transform, point: Array, kind: Array) -> Scheme:
     """Each unit is seen exactly, or in cells, between limits that do not depend on its value."""
-    rows, counts = observations.rows, observations.times_counted
-    lower, upper, used = rows.lower, rows.upper, counts > 0
+    rows = observations.rows
+    counts = observations.times_counted
+    lower, upper = rows.lower, rows.upper
+    used = counts > 0
     below, above = kind == LEFT, (kind == RIGHT) | (kind == UNKNOWN)
     cells = _regular(lower, upper, kind, counts, transform.positive)
     cells = cells or _irregular(lower, upper, point, kind, counts)
@@ -121,14 +140,15 @@ def _watched(observations: Observations, transform: Transform, point: Array, kin
     groups = covariate_groups(rows, counts)
     start, end = rows.window_ends
     stops = () if rows.window is not None else _stops(point, kind, counts, groups)
-    # A unit that is censored on the other side may never have come near its limit on this one, as
-    # a young lot has not reached the end of its first period. So it is not at risk of showing it.
+    # A unit that is censored on one side may never have come near its limit on the other, as a
+    # young lot has not reached the end of its first period. So it is left out of that limit's risk
+    # set.
     left = _limits(-point, below, -end, counts * ~above, groups)
     right = _limits(point, above & (not stops), start, counts * ~below, groups)
     followed = (point - start)[used].max()
     is_hidden = followed < np.inf and np.isnan(right.known).any()
     is_from_entry = is_hidden and np.allclose((point - start)[above & used], followed, 1e-9, 0)
-    if is_from_entry:  # each was followed for as long
+    if is_from_entry:  # every unit was followed for the same time after its entry
         right = Limits(np.where(above, point, start + followed))
     for side, censored, limits in ("left", below, left), ("right", above & (not stops), right):
         end_cell = "cuts" in cells and (limits.known == limits.known[0]).all()
@@ -147,13 +167,16 @@ def _watched(observations: Observations, transform: Transform, point: Array, kin
 def _limits_as_visits(
     scheme: Scheme, rows: Rows, point: Array, kind: Array, counts: Array
 ) -> Scheme:
-    """Among visits, a censored row shows a first or a last visit, which the steps then supply.
+    """With irregular visits, take a censored row's limit as its first or last visit.
 
-    A limit drawn apart from the visits would be one visit more, and would cut an interval short.
+    `Visits` then supplies such limits. One that was drawn separately would be an extra visit, and
+    would cut an interval short.
     """
     if scheme.visits is None or not scheme.visits.are_wide or scheme.overlap:
         return scheme
-    left, right, below, interval = scheme.left, scheme.right, kind == LEFT, kind == INTERVAL
+    left, right = scheme.left, scheme.right
+    below = kind == LEFT
+    interval = kind == INTERVAL
     # A limit stays if it is known, and no interval reaches past it.
     first = not (left.known >= -rows.lower)[interval & (counts > 0)].all()
     last = not (right.known >= rows.upper)[interval & (counts > 0)].all()
@@ -173,7 +196,8 @@ def straddled(rows: Rows, transform: Transform) -> tuple[Array, Array]:
     lower, upper = rows.lower[kind == INTERVAL], rows.upper[kind == INTERVAL]
     if not len(lower):
         return lower, upper
-    ends, middles = np.r_[lower, upper].astype("f4"), ((lower + upper) / 2).astype("f4")
+    ends = np.r_[lower, upper].astype("f4")
+    middles = ((lower + upper) / 2).astype("f4")
     left, right = (
         x[np.isin(x.astype("f4"), middles) & ~np.isin(x.astype("f4"), ends)]
         for x in (np.unique(rows.upper[kind == LEFT]), np.unique(rows.lower[kind == RIGHT]))
@@ -182,9 +206,10 @@ def straddled(rows: Rows, transform: Transform) -> tuple[Array, Array]:
 
 
 def trimmed(rows: Rows, limits: tuple[Array, Array]) -> Rows:
-    """Where "0.5" overlaps "<0.5", Turnbull's estimate would put all non-detects into the overlap.
+    """Cut the cells whose middle is one of the left or the right ``limits`` at that limit.
 
-    So cut such cells at the left and the right ``limits``, which are their middles.
+    Otherwise, where "0.5" overlaps "<0.5", Turnbull's estimate would put all non-detects into the
+    overlap.
     """
     lower, upper = rows.lower, rows.upper
     middle = (lower + upper) / 2
@@ -198,8 +223,13 @@ def trimmed(rows: Rows, limits: tuple[Array, Array]) -> Rows:
 def _regular(
     lower: Array, upper: Array, kind: Array, counts: Array, positive: bool
 ) -> dict[str, Any]:
-    """The common cells that values between their limits fall into, if there are any."""
-    size, interval = len(kind), kind == INTERVAL
+    """The fields of a `Scheme` whose cells are common to all units. It is empty if none are.
+
+    The cells have one width, in the value or in its log, or else form a grid with no overlaps that
+    covers at least half of its span.
+    """
+    size = len(kind)
+    interval = kind == INTERVAL
     if not counts[interval].any() or counts[kind == EXACT].any():
         return {}
     low, high = np.unique(np.column_stack([lower[interval], upper[interval]]), axis=0).T
@@ -211,9 +241,11 @@ def _regular(
             name = "rounded in the logarithm" if logarithmic else "rounded"
             steps = {"step": Limits(np.full(size, step)), "logarithmic": bool(logarithmic)}
             return {"name": name, "origin": float(a[0]), **steps}
-    gaps, fuzz, (a, b) = low[1:] - high[:-1], 1e-6 * (high - low).min(), scales[-1]
-    if (gaps > -fuzz).all() and (b - a).sum() >= 0.5 * (b[-1] - a[0]):
-        cuts = np.unique(np.r_[low[0], high, low[1:][gaps > fuzz]])
+    gaps = low[1:] - high[:-1]
+    rounding = 1e-6 * (high - low).min()
+    a, b = scales[-1]
+    if (gaps > -rounding).all() and (b - a).sum() >= 0.5 * (b[-1] - a[0]):
+        cuts = np.unique(np.r_[low[0], high, low[1:][gaps > rounding]])
         return {"name": "a common grid", "step": Limits(np.zeros(size)), "cuts": cuts}
     return {}
 
@@ -226,8 +258,13 @@ def _irregular(
     counts: Array,
     open_ends: tuple[bool, bool] = (False, False),
 ) -> dict[str, Any]:
-    """An exact row stays exact. A censored one is exact as often as the others are."""
-    interval, exact = (kind == INTERVAL) & (counts > 0), kind == EXACT
+    """The fields of a `Scheme` with irregular visits.
+
+    An exact row stays exact, and an interval is visited. A censored unit is seen exactly with the
+    probability that the others are.
+    """
+    interval = (kind == INTERVAL) & (counts > 0)
+    exact = kind == EXACT
     if not interval.any():
         return {"name": "exact", "step": Limits(np.zeros(len(kind)))}
     visited = interval | ((kind == LEFT) & open_ends[0])
@@ -243,7 +280,10 @@ def _irregular(
 def _stops(
     point: Array, kind: Array, counts: Array, groups: list[Array]
 ) -> tuple[tuple[Array, int], ...]:
-    """Tests in which every survivor is censored at the last failure."""
+    """The life tests with Type II censoring: each one's members and its number of failures.
+
+    In such a test, every survivor is censored at the last failure.
+    """
     for tests in [counts > 0], groups:
         stops = []
         for members in tests:
@@ -264,26 +304,39 @@ def _limits(
     """One limit for all where the data allow it. Otherwise each group has its own."""
     if not censored.any():
         return Limits(np.full(len(point), np.inf))
-    pooled = _draw_like(point, censored, entry, counts, [counts >= 0])
+    pooled = _reverse_kaplan_meier(point, censored, entry, counts, [counts >= 0])
     fixed = not np.isnan(pooled.known[counts > 0]).any()
-    return pooled if fixed or not groups else _draw_like(point, censored, entry, counts, groups)
+    if fixed or not groups:
+        return pooled
+    return _reverse_kaplan_meier(point, censored, entry, counts, groups)
 
 
-def _draw_like(
+def _reverse_kaplan_meier(
     point: Array, shown: Array, entry: Array, counts: Array, groups: list[Array]
 ) -> Limits:
-    """Kaplan-Meier for limits: a unit that does not show its own has one at or past its point."""
-    known, reached = np.where(shown, point, np.nan), np.zeros(len(point))
-    hazards, values, total = [], [], 0.0
+    """The reverse Kaplan-Meier estimate of the limits, in each group.
+
+    A unit that does not show its limit is censored for it: the limit is at or past the unit's
+    point. The groups' cumulative hazards are laid end to end, so that one sorted search serves them
+    all.
+    """
+    known = np.where(shown, point, np.nan)
+    reached = np.zeros(len(point))
+    hazards = []
+    values = []
+    total = 0.0
     for members in groups:
-        seen, other = members & shown & (counts > 0), members & ~shown
+        seen = members & shown & (counts > 0)
+        other = members & ~shown
         times, position = np.unique(point[seen], return_inverse=True)
         ending = np.bincount(position, counts[seen], len(times))
         staying = _beyond(point, members, counts, times) - _beyond(entry, members, counts, times)
         with np.errstate(divide="ignore", invalid="ignore"):
             steps = np.log1p(ending / np.where(staying > 1e-9 * ending, staying, 0))
-        steps, times = np.minimum(np.append(steps, np.inf), CERTAIN), np.append(times, np.inf)
-        hazard, first = total + steps.cumsum(), times.searchsorted(np.fmin(point[other], np.inf))
+        steps = np.minimum(np.append(steps, np.inf), CERTAIN)
+        times = np.append(times, np.inf)
+        hazard = total + steps.cumsum()
+        first = times.searchsorted(np.fmin(point[other], np.inf))
         reached[other] = np.append(total, hazard)[first]
         known[other] = np.where(steps[first] == CERTAIN, times[first], np.nan)
         hazards.append(hazard)
@@ -295,5 +348,5 @@ def _draw_like(
 def _beyond(values: Array, members: Array, counts: Array, times: Array) -> Array:
     """The count of the members whose value is above each time."""
     order = values[members].argsort()
-    from_top = np.append(counts[members][order][::-1].cumsum()[::-1], 0)
-    return from_top[values[members][order].searchsorted(times, "right")]
+    count_above = np.append(counts[members][order][::-1].cumsum()[::-1], 0)
+    return count_above[values[members][order].searchsorted(times, "right")]

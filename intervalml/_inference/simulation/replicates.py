@@ -1,4 +1,9 @@
-"""Replicates in batches: seeding them, and fitting a whole batch at once."""
+"""Replicates in batches: seeding them, and fitting a whole batch at once.
+
+A replicate is one simulated or reweighted sample. A batch has its own random stream, so results do
+not depend on which worker runs it. Newton's method fits all its replicates together, from the real
+estimate, and marks those that have no maximum.
+"""
 
 from __future__ import annotations
 
@@ -19,15 +24,17 @@ from .simulators import Simulator
 SEED = 20_190_201  # so that a report gives the same limits each time it is run
 MAXITER = 60
 _CELLS = 200_000  # rows times replicates in one batch
-_FEW_UNIFORMS = 64  # up to so many in a replicate, Sobol's even points give far steadier tails
-_ABSOLUTE_GAIN = 1e-5  # of log-likelihood: leaving it unclimbed cannot move a cut visibly
-_REFIT = 1e-11  # the loosest relative gain for a replicate's top, from which its roots are measured
-_AT_TOP = 1e-7  # a climb that still promises more than this has found no top
+_FEW_UNIFORMS = 64  # a replicate of at most so many uniforms uses Sobol points, for steadier tails
+_ABSOLUTE_ERROR = 1e-5  # in a log-likelihood, too small to move a critical value visibly
+# The loosest relative tolerance of a replicate's maximum. It is strict because the likelihood roots
+# are measured from there.
+_REFIT = 1e-11
+_AT_MAXIMUM = 1e-7  # a point is no maximum if Newton's method predicts a greater increase than this
 _RADIUS = 2.0  # of the first step from a restart. A longer one can land on the plateau again
-_CERTAIN = 1e-8  # a log-likelihood this near 0 has made every row certain
-_RUN_OFF = 15  # a change in a log scale or a shape, three millionfold, that no real top lies at
-_LEVEL = 1e-6  # a curvature, by a step, of a direction in which the likelihood is level
-_INVOLVED = 1e-2  # a scale's or shape's share in such a direction that is more than rounding
+_CERTAIN = 1e-8  # a log-likelihood this near 0 gives every row the probability 1
+_DIVERGED = 15  # a log scale or shape that moves this far, three millionfold, has diverged
+_FLAT = 1e-6  # the likelihood is flat in a direction whose curvature, by a step, is below this
+_INVOLVED = 1e-2  # a scale's or shape's component of a flat direction is rounding if below this
 
 
 def generator(rng: Any, repeatable: bool = True) -> np.random.Generator:
@@ -37,7 +44,7 @@ def generator(rng: Any, repeatable: bool = True) -> np.random.Generator:
 
 
 class Batch(NamedTuple):
-    """Some replicates. What they hold does not depend on where or when they are made."""
+    """Some replicates. Their values do not depend on where or when they are drawn."""
 
     start: int
     size: int
@@ -49,12 +56,13 @@ class Batch(NamedTuple):
 
     def draw(self, simulators: Sequence[Simulator]) -> list[Rows]:
         """The replicates of each simulator."""
-        rng, ends = self.rng, np.cumsum([each.uniforms for each in simulators])
+        rng = self.rng
+        ends = np.cumsum([each.uniforms for each in simulators])
         if 0 < ends[-1] <= _FEW_UNIFORMS:
             engine = qmc.Sobol(int(ends[-1]), seed=self.seed)
             count = max(1, self.start + self.size - 1).bit_length()
             points = engine.random_base2(count)[self.start : self.start + self.size]
-            points += 2.0**-31  # half their spacing, so that none is 0
+            points += 2.0**-31  # half the spacing of Sobol points, so that none is 0
         else:
             points = uniforms(rng, self.size, ends[-1])
         shares = np.split(points, ends[:-1], axis=1)
@@ -62,13 +70,14 @@ class Batch(NamedTuple):
 
 
 def uniforms(rng: np.random.Generator, *shape: int) -> Array:
-    """Never 0 or 1."""
+    """Uniform numbers that are never 0 or 1."""
     return np.maximum(rng.random(shape), 2.0**-54)
 
 
 def batches(reps: int, n_rows: int, rng: Any) -> list[Batch]:
     """So many replicates of ``n_rows`` each, in batches that share one seed."""
-    seed, step = int(generator(rng).integers(2**62)), max(1, _CELLS // n_rows)
+    seed = int(generator(rng).integers(2**62))
+    step = max(1, _CELLS // n_rows)
     return [Batch(start, min(step, reps - start), seed) for start in range(0, reps, step)]
 
 
@@ -79,9 +88,9 @@ class Refit(NamedTuple):
 
 
 def tolerance(fits: Sequence[Fit], loosest: float) -> float:
-    """A tolerance is relative, so a vast log-likelihood needs a finer one."""
+    """The relative tolerance that keeps the log-likelihood's absolute error negligible."""
     size = 1 + sum(abs(fit.solution.loglike) for fit in fits)
-    return min(max(_ABSOLUTE_GAIN / size, TOLERANCE), loosest)
+    return min(max(_ABSOLUTE_ERROR / size, TOLERANCE), loosest)
 
 
 def refit(fits: Sequence[Fit], replicates: Sequence[Rows], size: int, restarts: Array) -> Refit:
@@ -91,36 +100,38 @@ def refit(fits: Sequence[Fit], replicates: Sequence[Rows], size: int, restarts: 
     ends on one is fitted from each row of ``restarts`` too.
     """
     parts = [x.likelihood_of(rows) for rows, x in zip(replicates, fits, strict=True)]
-    likelihood, theta = join(parts), np.concatenate([fit.solution.theta for fit in fits])
-    gain = tolerance(fits, _REFIT)
-    best = maximise(likelihood, np.tile(theta, (size, 1)), MAXITER, gain)
-    none, is_level = _examine(likelihood, best, theta)
-    is_level |= likelihood.has_corners and any(fit.solution.free.size for fit in fits)
-    at = np.flatnonzero(is_level & ~none)
+    likelihood = join(parts)
+    theta = np.concatenate([fit.solution.theta for fit in fits])
+    precision = tolerance(fits, _REFIT)
+    best = maximise(likelihood, np.tile(theta, (size, 1)), MAXITER, precision)
+    no_maximum, is_flat = _examine(likelihood, best, theta)
+    is_flat |= likelihood.has_corners and any(fit.solution.free.size for fit in fits)
+    at = np.flatnonzero(is_flat & ~no_maximum)
     if not (len(at) and len(restarts)):
-        return Refit(likelihood, best, none)
+        return Refit(likelihood, best, no_maximum)
     for start in restarts:
-        again = maximise(likelihood, np.tile(start, (len(at), 1)), MAXITER, gain, _RADIUS, at)
-        is_higher = (again.value > best.value[at] + _AT_TOP) & again.within(_AT_TOP)
+        again = maximise(likelihood, np.tile(start, (len(at), 1)), MAXITER, precision, _RADIUS, at)
+        is_higher = (again.value > best.value[at] + _AT_MAXIMUM) & again.within(_AT_MAXIMUM)
         for kept, found in zip(best[:-1], again[:-1], strict=True):
             kept[at[is_higher]] = found[is_higher]
     return Refit(likelihood, best, _examine(likelihood, best, theta)[0])
 
 
 def _examine(likelihood: Likelihood, best: Optimum, theta: Array) -> tuple[Array, Array]:
-    """Whether each replicate has no maximum, and whether it is level in some direction."""
-    spread = np.isfinite(likelihood.steps.longest)  # the scales and shapes
-    none = ~best.within(_AT_TOP) | (np.abs(best.value) < _CERTAIN)
-    none |= (np.abs(best.theta - theta)[:, spread] > _RUN_OFF).any(axis=1)
-    is_level = np.zeros(len(none), bool)
+    """Whether each replicate has no maximum, and whether its likelihood is flat in a direction."""
+    is_scale_or_shape = np.isfinite(likelihood.steps.longest)
+    no_maximum = ~best.within(_AT_MAXIMUM) | (np.abs(best.value) < _CERTAIN)
+    no_maximum |= (np.abs(best.theta - theta)[:, is_scale_or_shape] > _DIVERGED).any(axis=1)
+    is_flat = np.zeros(len(no_maximum), bool)
     if not likelihood.has_corners:
-        # A level direction among the coefficients alone is separation, which a fit allows.
+        # A flat direction among the coefficients alone is separation, which a fit allows.
         information = -best.hessian
-        # The determinant over this is below the least curvature, and is far quicker to find.
+        # det / trace ** (k - 1) is a lower bound on the least eigenvalue, and far quicker to find.
         volume = np.trace(information, 0, 1, 2) ** (len(theta) - 1)
-        doubtful = ~none & ~(np.linalg.det(information) > _LEVEL * volume)
-        curvature, axes = np.linalg.eigh(information[doubtful])
-        level = (curvature < _LEVEL)[:, None, :]
-        none[doubtful] = (np.abs(axes[:, spread] * level) > _INVOLVED).any(axis=(1, 2))
-        is_level[doubtful] = level.any(axis=(1, 2))
-    return none, is_level
+        may_be_flat = ~no_maximum & ~(np.linalg.det(information) > _FLAT * volume)
+        curvature, axes = np.linalg.eigh(information[may_be_flat])
+        flat = (curvature < _FLAT)[:, None, :]
+        is_involved = np.abs(axes[:, is_scale_or_shape] * flat) > _INVOLVED
+        no_maximum[may_be_flat] = is_involved.any(axis=(1, 2))
+        is_flat[may_be_flat] = flat.any(axis=(1, 2))
+    return no_maximum, is_flat

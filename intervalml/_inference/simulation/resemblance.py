@@ -1,7 +1,15 @@
 """Whether a scheme gives rows like the real ones, in their mix of kinds and their range.
 
-The values come from Turnbull's estimate, and not from the fit. So a family that fits badly cannot
-be taken for a wrong scheme, and every fit of the same rows gets the same verdict.
+For each kind of row, let O be the real count and E its mean under the scheme. They differ if::
+
+    2 |sqrt(E) - sqrt(O)| > 3    and    max(E, O) > 1.5 min(E, O)
+
+The first is a test of a Poisson count, whose square root has a standard error of 1/2. Both are
+needed: chance moves a small count by a large factor, and a sound scheme's approximations move a
+large one by many standard errors.
+
+The simulated values come from Turnbull's estimate, and not from the fit. So a family that fits
+badly cannot be taken for a wrong scheme, and every fit of the same rows gets the same verdict.
 """
 
 from __future__ import annotations
@@ -19,7 +27,7 @@ from . import turnbull
 from .guesses import covariate_groups, span_of, straddled, trimmed
 from .schemes import Scheme
 
-_BEYOND = UNKNOWN  # rows of that kind are not counted, so its place is for those out of range
+_BEYOND = UNKNOWN  # this kind is not counted, so its slot is reused for rows out of range
 _NAMES = {
     EXACT: "exact",
     INTERVAL: "interval-censored",
@@ -30,23 +38,23 @@ _NAMES = {
 _DRAWS = 1024  # for each kind of real row: a count then errs by some 5%, however rare its kind
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples, modulo 1, pair units with values evenly
 _PRECISION = 1e-4  # of Turnbull's estimate, which is far below the error of the draws
-# A count differs only if it does so in both ways. Chance moves a small count by a large factor,
-# and a sound scheme's approximations move a large one by many standard errors.
-_ERRORS = 3.0  # standard errors of a Poisson count, whose square root has one of 1/2
-_FACTOR = 1.5
+_ERRORS = 3.0  # the standard errors by which two counts must differ
+_FACTOR = 1.5  # the ratio by which they must differ too
 _OUTSIDE = 0.5  # of the data's range: a new sample often goes a little past the old, but not so far
 
 
 def difference(scheme: Scheme, observations: Observations, transform: Transform) -> str | None:
-    """In words, how the scheme's rows differ from the real ones. It is None if they are alike."""
-    rows, counts = observations.rows, observations.times_counted
+    """In words, how the scheme's rows differ from the real ones. It is None if they do not."""
+    rows = observations.rows
+    counts = observations.times_counted
     kind = kinds(rows.lower, rows.upper, transform.positive)
     if _is_self_consistent(scheme, np.bincount(kind, counts, len(_NAMES))):
         return None
     counts = counts * (kind != UNKNOWN)
     span = np.array(span_of(rows, counts, transform))
     real = _tally(rows, counts, span, transform)
-    # Limits may be those of all the rows, or differ between groups whose values differ too.
+    # Try all the rows together. If that fails, try each group of covariates by itself, because the
+    # limits may differ between groups whose values differ too.
     expected = _expected(scheme, rows, counts, span, transform)
     groups = covariate_groups(rows, counts) if _excess(expected, real).any() else []
     if groups:
@@ -63,10 +71,10 @@ def difference(scheme: Scheme, observations: Observations, transform: Transform)
 
 
 def _is_self_consistent(scheme: Scheme, real: Array) -> bool:
-    """Whether Turnbull's estimate is bound to give back the real counts, with no need to try.
+    """Whether self-consistency makes Turnbull's estimate reproduce the real counts.
 
-    It is so for current-status data, and where only one side is censored and Kaplan-Meier's
-    estimate gives its limits.
+    It does for current-status data, and where only one side is censored and its limits come from
+    the reverse Kaplan-Meier estimate. No simulation is then needed.
     """
     if not real[EXACT] + real[INTERVAL]:
         return True
@@ -91,7 +99,8 @@ def _tally(rows: Rows, counts: Array, span: Array, transform: Transform) -> Arra
     """The count of each kind, and of the rows that lie far outside the span."""
     lower, upper = rows.seen_bounds()
     kind = kinds(lower, upper, transform.positive)
-    if rows.window is not None:  # a first interval is then the same whether or not entry closes it
+    # With delayed entry, a first interval is the same whether its lower bound is open or the entry.
+    if rows.window is not None:
         kind[kind == LEFT] = INTERVAL
     found = np.bincount(kind, counts, len(_NAMES))
     low, high = _widened(span, _OUTSIDE, transform)
@@ -103,28 +112,30 @@ def _expected(
     scheme: Scheme, rows: Rows, counts: Array, span: Array, transform: Transform
 ) -> Array:
     """The mean `_tally` of simulated samples of the units that are counted."""
-    found, used = np.zeros(len(_NAMES)), counts > 0
+    found = np.zeros(len(_NAMES))
+    used = counts > 0
     if not used.any():
         return found
-    law = _Nonparametric(trimmed(rows, straddled(rows, transform)), counts, span, transform)
-    # Probabilities that are even in their logit reach the rarest failures.
+    estimate = _Nonparametric(trimmed(rows, straddled(rows, transform)), counts, span, transform)
+    # Probabilities that are evenly spaced in their logit reach the rarest failures.
     logits = np.linspace(-1, 1, _DRAWS) * np.log(100 * counts.sum())
-    chances = special.softmax(special.log_expit(logits) + special.log_expit(-logits))
-    kind, rng = kinds(rows.lower, rows.upper, transform.positive), np.random.default_rng(0)
+    weights = special.softmax(special.log_expit(logits) + special.log_expit(-logits))
+    kind = kinds(rows.lower, rows.upper, transform.positive)
+    rng = np.random.default_rng(0)
     for each in np.unique(kind[used]):
         members = used & (kind == each)
-        at = _spread(rows, counts, members)
+        at = _even_sample(rows, counts, members)
         units = rows.take(at)
-        y = law.within(*units.window_ends, special.expit(logits))
+        y = estimate.within(*units.window_ends, special.expit(logits))
         drawn = np.vstack(scheme.observe(y[None], scheme.setting(at, 1, rng), rng))
         # Truncation may leave the estimate with no mass for a unit, which then stays as it is.
         lower, upper = np.where(np.isnan(y), [units.lower, units.upper], drawn)
         units = replace(units, lower=lower, upper=upper)
-        found += _tally(units, chances * counts[members].sum(), span, transform)
+        found += _tally(units, weights * counts[members].sum(), span, transform)
     return found
 
 
-def _spread(rows: Rows, counts: Array, members: Array) -> Array:
+def _even_sample(rows: Rows, counts: Array, members: Array) -> Array:
     """The positions of `_DRAWS` units, chosen evenly whatever the order and counts of the rows."""
     at = np.flatnonzero(members)
     at = at[np.lexsort([rows.upper[at], rows.lower[at]])]
@@ -140,7 +151,8 @@ class _Nonparametric:
 
     def __init__(self, rows: Rows, counts: Array, span: Array, transform: Transform) -> None:
         found = turnbull.estimate(rows.lower, rows.upper, counts, rows.window, _PRECISION)
-        self.ends, self.cdf = found.upper, np.r_[0, found.cdf]
+        self.ends = found.upper
+        self.cdf = np.r_[0, found.cdf]
         self.cells = np.clip([found.lower, found.upper], *span)
         least, most = _widened(span, 2 * _OUTSIDE, transform)
         # A cell that ends outside the span does so at a truncation limit.
@@ -151,9 +163,10 @@ class _Nonparametric:
 
     def within(self, start: Array, end: Array, u: Array) -> Array:
         """The quantiles, given each truncation window. They are NaN where that has no mass."""
-        below, top = (self.cdf[self.ends.searchsorted(x, "right")] for x in (start, end))
-        p = below + u * (top - below)
+        below, up_to_end = (self.cdf[self.ends.searchsorted(x, "right")] for x in (start, end))
+        p = below + u * (up_to_end - below)
         cell = self.cdf[1:-1].searchsorted(p)
         share = (p - self.cdf[cell]) / np.diff(self.cdf)[cell]
         lower, upper = self.cells[:, cell]
-        return np.where(top > below, np.clip(lower + share * (upper - lower), start, end), np.nan)
+        y = np.clip(lower + share * (upper - lower), start, end)
+        return np.where(up_to_end > below, y, np.nan)

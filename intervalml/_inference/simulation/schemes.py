@@ -1,4 +1,14 @@
-"""How values were observed: the limits that censor them, and the cells that they fall into."""
+"""How values were observed: the limits that censor them, and the cells that they fall into.
+
+A `Scheme` turns a value y into bounds::
+
+    (-inf, left]             if y <= left
+    (right, inf)             if y > right
+    the cell that holds y    otherwise, which is y itself for a unit that is seen exactly
+
+Cells come from rounding, from a common grid, or from irregular visits. A `Setting` has the limits
+and cells of particular units, with those that the data do not show drawn at random.
+"""
 
 from __future__ import annotations
 
@@ -14,22 +24,24 @@ CERTAIN = 50.0  # a step in a cumulative hazard that no draw passes
 
 
 class Limits(NamedTuple):
-    """Each unit's upper limit. Where it does not show, it is drawn from those that do."""
+    """Each unit's right limit. One that is hidden is drawn from an estimate of their hazard."""
 
     known: Array  # NaN where it is drawn
     reached: Array | None = None  # the cumulative hazard that the unit's limit is known to pass
-    hazard: Array | None = None
+    hazard: Array | None = None  # the limits' cumulative hazard at each of ``values``
     values: Array | None = None
 
     def draw(self, at: Array, size: int, rng: np.random.Generator) -> Array:
-        """For some units, in each of ``size`` replicates if any is random."""
+        """The limits of the units ``at``: ``size`` replicates of them, or one if none is hidden."""
         hidden = np.isnan(self.known[at]).sum()
         return self.after(at, rng.exponential(size=(size, hidden))) if hidden else self.known[at]
 
     def after(self, at: Array, extra: Array) -> Array:
-        """Replicates x units: each hidden limit is where so much more hazard has built up.
+        """Limits (replicates x units), with each hidden one ``extra`` further in hazard.
 
-        ``extra`` is replicates x hidden limits, or broadcasts to that.
+        A hidden limit lies where the cumulative hazard is ``reached + extra``, so standard
+        exponential numbers give draws of it. ``extra`` is replicates x hidden limits, or broadcasts
+        to that.
         """
         found = np.tile(self.known[at], (len(extra), 1))
         hidden = np.isnan(found[0])
@@ -66,10 +78,10 @@ class Scheme:
     origin: Any = None  # of the cells; None rounds to multiples of each unit's step
     logarithmic: bool = False  # the cells are equal in the logarithm
     cuts: Array | None = None  # a common grid, in place of the steps
-    visits: Visits | None = None  # likewise, for the units whose step is not 0
-    own: Array | None = None  # 2 x n: where each unit's visits start from
+    visits: Visits | None = None  # irregular cells, for the units whose step is not 0
+    own: Array | None = None  # 2 x n: each unit's real interval, from which its visits go on
     overlap: bool = False  # a cell may reach past a limit, as "0.5" does past "<0.5"
-    stops: tuple[tuple[Array, int], ...] = ()  # units whose test ends at so many failures
+    stops: tuple[tuple[Array, int], ...] = ()  # each Type II test's units and number of failures
 
     def setting(self, at: Array, size: int, rng: np.random.Generator) -> Setting:
         left, right, step = (x.draw(at, size, rng) for x in (self.left, self.right, self.step))
@@ -77,7 +89,7 @@ class Scheme:
         return Setting(-left, right, step, start, end)
 
     def even_settings(self, at: Array, size: int) -> tuple[Array, Array, Setting]:
-        """Settings with no draws: for each, its unit and its share of that unit.
+        """Settings at fixed quantiles, in place of draws: each one's unit, weight and setting.
 
         A unit with a hidden limit has ``size`` of them, at evenly spaced quantiles.
         """
@@ -91,11 +103,8 @@ class Scheme:
             each.after(at, extra)[(turn + lag) % size, unit] for lag, each in enumerate(limits)
         )
         start, end = np.zeros((2, len(unit))) if self.own is None else self.own[:, at[unit]]
-        return (
-            at[unit],
-            np.where(hidden[unit], 1 / size, 1),
-            Setting(-left, right, step, start, end),
-        )
+        weights = np.where(hidden[unit], 1 / size, 1)
+        return at[unit], weights, Setting(-left, right, step, start, end)
 
     def observe(
         self, y: Array, setting: Setting, rng: np.random.Generator | None = None
@@ -104,11 +113,12 @@ class Scheme:
         left, right, step, start, end = setting
         lower = upper = y
         if self.cuts is not None:
-            edges, cell = np.r_[-np.inf, self.cuts, np.inf], self.cuts.searchsorted(y)
+            edges = np.r_[-np.inf, self.cuts, np.inf]
+            cell = self.cuts.searchsorted(y)
             lower, upper = edges[cell], edges[cell + 1]
         elif self.visits is not None:
             lower, upper = np.where(step > 0, self.visits.around(y, start, end, rng), y)
-            # A first or a last visit comes before any limit that lies further out.
+            # A first or a last visit takes the place of any limit that lies further out.
             left = np.maximum(left, np.where(lower == -np.inf, upper, -np.inf))
             right = np.minimum(right, np.where(upper == np.inf, lower, np.inf))
         elif step.any():
@@ -130,9 +140,8 @@ class Scheme:
         if self.cuts is not None or self.origin is None:
             return self.cuts
         step = self.step.known[0]
-        ends = (
-            (np.log([low, high]) if self.logarithmic else np.r_[low, high]) - self.origin
-        ) / step
+        ends = np.log([low, high]) if self.logarithmic else np.r_[low, high]
+        ends = (ends - self.origin) / step
         if not ends[1] - ends[0] < most:
             return None
         cuts = self.origin + step * np.arange(np.floor(ends[0] + 1e-6), ends[1] + 1 - 1e-6)

@@ -1,4 +1,9 @@
-"""New samples from a fit, observed as the real one was."""
+"""New samples from a fit, observed as the real one was.
+
+A value is the fitted quantile of a uniform number, within the unit's truncation window, and the
+observation scheme turns it into bounds. Two cases have quicker ways. Many units with the same
+covariates and limits are drawn as multinomial counts, and a study's range as order statistics.
+"""
 
 from __future__ import annotations
 
@@ -21,21 +26,22 @@ from ..fit import Fit
 from .choosing import choose
 from .schemes import Scheme, Setting
 
-_SHARES = 16  # into which a counted row is split, where each of its units has a limit of its own
+_SHARES = 16  # a counted row with hidden limits is split into so many parts, each with one draw
 
 
 class Simulator(NamedTuple):
     name: str  # of the observation scheme
     size: int  # about how many rows a replicate has
-    uniforms: int  # that a replicate is made from
-    # From replicates x uniforms: the samples, and the real row that each of their units is like.
+    uniforms: int  # how many uniform numbers a replicate is made from
+    # Takes uniforms (replicates x uniforms). It returns the samples, and for each of their units
+    # the position of the real row that it copies.
     draw: Callable[[Array, np.random.Generator], tuple[Rows, Array]]
 
 
 def simulator(
     fit: Fit, observations: Observations, stated: Any = None, merge: bool = True
 ) -> Simulator:
-    """With ``merge``, units that are alike are drawn as counts wherever that is less work."""
+    """With ``merge``, identical units are drawn as counts wherever that is less work."""
     counts = observations.times_counted
     if (counts != np.round(counts)).any():
         raise ValueError("Simulation needs whole counts, and some weights are fractions.")
@@ -74,7 +80,7 @@ def blank_units(rows: Rows, at: Array) -> Rows:
 
 
 def finite(y: Array, transform: Transform) -> Array:
-    """A draw that overflows or underflows would be taken for an open end."""
+    """Clip draws, because one that overflows or underflows would be taken for an open end."""
     return np.clip(y, 1e-300 if transform.positive else -1e300, 1e300)
 
 
@@ -92,20 +98,21 @@ def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulat
     longest = bounds[bounds < np.inf].max()
 
     def draw(uniforms: Array, rng: np.random.Generator) -> tuple[Rows, Array]:
-        whole, fitted = rows.window is None, population
-        if n_effects:  # each replicate has new ones
-            normals, uniforms = special.ndtri(uniforms[:, :n_effects]), uniforms[:, n_effects:]
+        fitted = population
+        if n_effects:  # each replicate has new random effects
+            normals = special.ndtri(uniforms[:, :n_effects])
+            uniforms = uniforms[:, n_effects:]
             kind = random_effects.kind_of(fit)
             shifts = kind.new_shifts(fit.basis, fit.solution.theta, rows, normals)
             fitted = random_effects.shifted(fit, rows, shifts)
-        y = (
-            probabilities.quantile(fitted, uniforms)
-            if whole
-            else inside(fitted, *rows.window_ends, uniforms)
-        )
-        never, y = y == np.inf, finite(y, fit.transform)
+        if rows.window is None:
+            y = probabilities.quantile(fitted, uniforms)
+        else:
+            y = inside(fitted, *rows.window_ends, uniforms)
+        never = y == np.inf
+        y = finite(y, fit.transform)
         setting = scheme.setting(at, len(y), rng)
-        if can_be_cured:  # such a unit is seen to last as long as any was followed
+        if can_be_cured:  # a cured unit with no limit is censored at the longest follow-up
             unlimited = never & (setting.right == np.inf)
             setting = setting._replace(right=np.where(unlimited, longest, setting.right))
             y = np.where(never, setting.right + np.abs(setting.right) + 1, y)
@@ -128,19 +135,22 @@ class _Cohorts:
     """
 
     def __init__(self, fit: Fit, observations: Observations, scheme: Scheme) -> None:
-        self.fit, self.rows, self.scheme = fit, observations.rows, scheme
+        self.fit = fit
+        self.rows = observations.rows
+        self.scheme = scheme
         counts = observations.times_counted.astype(np.int64)
         hidden = np.isnan([x.known for x in (scheme.left, scheme.right, scheme.step)]).any(axis=0)
         shares = np.minimum(counts, np.where(hidden, _SHARES, 1))
         self.at = np.arange(len(counts)).repeat(shares)
         number = np.arange(len(self.at)) - (shares.cumsum() - shares)[self.at]
         self.counts = (counts[self.at] + number) // shares[self.at]
-        self.alike = patterns(covariate_patterns(self.rows)[0], self.rows.window)[0]
+        self.pattern = patterns(covariate_patterns(self.rows)[0], self.rows.window)[0]
 
     def simulator(self) -> Simulator:
         at, counts, setting = self._cohorts(np.random.default_rng(0))
         rows = blank_units(self.rows, at)
-        fitted, (start, end) = self.fit.distributions(rows), rows.window_ends
+        fitted = self.fit.distributions(rows)
+        start, end = rows.window_ends
         rare = np.full(len(at), 1e-4 / counts.sum())
         low = np.maximum(inside(fitted, start, end, rare), setting.left)
         high = inside(fitted, start, end, 1 - rare, rare)
@@ -155,7 +165,7 @@ class _Cohorts:
 
     def _cohorts(self, rng: np.random.Generator) -> tuple[Array, Array, Setting]:
         setting = [each.ravel() for each in self.scheme.setting(self.at, 1, rng)]
-        codes, first = patterns(self.alike[self.at], *setting)
+        codes, first = patterns(self.pattern[self.at], *setting)
         counts = np.bincount(codes, self.counts).astype(np.int64)
         return self.at[first], counts, Setting(*(each[first] for each in setting))
 
@@ -165,14 +175,14 @@ class _Cohorts:
         edges = np.clip(cuts[:, None], setting.left, setting.right)
         edges = np.vstack([np.full(len(rows), -np.inf), edges, np.full(len(rows), np.inf)])
         seen = np.clip(edges, *rows.window_ends)
-        mass = split(self.fit.distributions(rows), seen[:-1], seen[1:])[1]
-        return edges.T, special.softmax(mass, axis=0).T
+        log_mass = split(self.fit.distributions(rows), seen[:-1], seen[1:])[1]
+        return edges.T, special.softmax(log_mass, axis=0).T
 
     def draw(self, uniforms: Array, rng: np.random.Generator) -> tuple[Rows, Array]:
         at, counts, setting = self._cohorts(rng)
         rows = blank_units(self.rows, at)
-        edges, chances = self._cells(rows, setting)
-        drawn = rng.multinomial(counts, chances, (len(uniforms), len(at)))
+        edges, cell_probabilities = self._cells(rows, setting)
+        drawn = rng.multinomial(counts, cell_probabilities, (len(uniforms), len(at)))
         kept: Any = drawn.any(axis=0)
         if self.cuts is None:
             kept[:, 1] = False
@@ -180,8 +190,10 @@ class _Cohorts:
         lower, upper = edges[:, :-1].copy(), edges[:, 1:].copy()
         if self.cuts is not None and self.scheme.overlap:
             lower[:, 2:-1] = upper[:, 1:-2] = self.cuts
-        lower, upper, weights = lower[kept], upper[kept], drawn[:, kept]
-        if self.cuts is None:  # as many slots as the fullest replicate needs; spare ones weigh 0
+        lower, upper = lower[kept], upper[kept]
+        weights = drawn[:, kept]
+        if self.cuts is None:
+            # Make as many rows as the fullest replicate needs. In the others, spare rows weigh 0.
             most = drawn[:, :, 1].max(axis=0)
             slot = np.arange(len(at)).repeat(most)
             filled = np.arange(len(slot)) - (most.cumsum() - most)[slot] < drawn[:, slot, 1]
@@ -194,7 +206,8 @@ class _Cohorts:
                 np.hstack([np.tile(x, (len(y), 1)), more])
                 for x, more in zip((lower, upper), ends, strict=True)
             )
-            owner, weights = np.r_[owner, slot], np.hstack([weights, filled])
+            owner = np.r_[owner, slot]
+            weights = np.hstack([weights, filled])
         rows = replace(rows.take(owner), lower=lower, upper=upper, weights=weights.astype(float))
         return rows, at[owner]
 
@@ -202,13 +215,16 @@ class _Cohorts:
 def order_statistics(
     fit: Fit, observations: Observations
 ) -> tuple[Simulator, Callable[[Array], Array]]:
-    """Draw the ranks that are needed from their gamma spacings, at a cost that n does not change.
+    """Draw only the order statistics that were reported, at a cost that does not grow with n.
 
-    A fractional rank is interpolated between its neighbours, as a sample's quantile is.
+    The uniform order statistic of rank r is ``G(r) / G(n + 1)``, where G has independent gamma
+    increments whose shapes are the gaps between ranks. A fractional rank is interpolated between
+    its neighbours, as a sample's quantile is. The second result gives the statistics from uniforms.
     """
     assert observations.studies is not None
     at = repeat_units(observations)
-    studies, rows = observations.studies.take(at), blank_units(observations.rows, at)
+    studies = observations.studies.take(at)
+    rows = blank_units(observations.rows, at)
     fitted = fit.distributions(rows).take(np.arange(len(at))[:, None])
     ranks = np.where(
         np.isnan(studies.ranks), np.nanmax(studies.ranks, axis=1, keepdims=True), studies.ranks
@@ -229,7 +245,8 @@ def order_statistics(
             probabilities.quantile(fitted, above, True),
         )
         values = y[..., ::2] + (studies.ranks % 1) * (y[..., 1::2] - y[..., ::2])
-        step, origin = studies.step[:, None], studies.values[:, :1]
+        step = studies.step[:, None]
+        origin = studies.values[:, :1]
         return np.where(step > 0, origin + step * np.round((values - origin) / step), values)
 
     def draw(uniforms: Array, _: np.random.Generator) -> tuple[Rows, Array]:

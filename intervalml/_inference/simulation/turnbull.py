@@ -1,7 +1,11 @@
-"""Turnbull's nonparametric maximum-likelihood estimate, on arrays.
+"""Turnbull's (1976) nonparametric maximum-likelihood estimate, on arrays.
 
-Mass can lie only in certain cells. A row's interval is a span of those, and so is its truncation
-window, which has a negative weight.
+It is the distribution P that maximises, over rows with the weights w::
+
+    sum(w * (log P(lower, upper] - log P(truncation window)))
+
+Mass can lie only in certain cells, the innermost intervals. A row's interval is a span of those
+cells. So is its window, with the weight -w. `hazards` does the maximising.
 """
 
 from __future__ import annotations
@@ -27,21 +31,23 @@ class Estimate(NamedTuple):
     sf: Array
     loglike: float
     converged: bool
-    cut_short: bool  # it reaches 1 where nobody else is at risk, though later rows exist
-    spans: Spans  # of these cells, the last one aside
+    cut_short: bool  # the cdf reaches 1 at a gap in the risk set, although later rows exist
+    spans: Spans  # of all these cells but the last
     hazard: Array
-    mirrored: bool
+    mirrored: bool  # the rows are right-truncated, so the spans and hazards run from the right
 
     def logit_errors(self) -> Array:
         """Standard errors of the logit of ``cdf[:-1]``, from the observed information."""
-        spans, hazard = self.spans, self.hazard
-        size, bend = len(hazard), spans.curves(hazard)[1]
+        spans = self.spans
+        hazard = self.hazard
+        size = len(hazard)
+        curvature = spans.derivatives(hazard)[1]
         if (spans.stop - spans.start == 1).all():  # Greenwood's formula
-            variance = np.cumsum(1 / np.bincount(spans.start, bend, size))
+            variance = np.cumsum(1 / np.bincount(spans.start, curvature, size))
         elif size > _MOST_DENSE:
             raise ValueError(f"Bands are for up to {_MOST_DENSE} steps, and there are {size}.")
         else:
-            variance = np.linalg.inv(spans.matrix(bend)).diagonal()
+            variance = np.linalg.inv(spans.information(curvature)).diagonal()
         errors = np.sqrt(variance) / -np.expm1(-np.cumsum(hazard))
         return errors[::-1] if self.mirrored else errors
 
@@ -55,23 +61,25 @@ def estimate(
 ) -> Estimate:
     """Equal bounds are an exact value. ``window`` is n x 2, as in ``Rows``."""
     weights = np.ones(len(lower)) if weights is None else weights
-    used, weights = weights > 0, weights[weights > 0]
+    used = weights > 0
+    weights = weights[weights > 0]
     if window is None:
         window = np.broadcast_to([-np.inf, np.inf], (len(lower), 2))
     start, end = window[used].T
     ends = np.array([start, np.maximum(lower[used], start), np.minimum(upper[used], end), end])
-    # Ranks, doubled so that an exact value can start just below itself.
+    # Work on ranks, doubled so that an exact value can start just below itself.
     values, keys = np.unique(ends, return_inverse=True)
     # Two bins' common end may differ by rounding, as 0.6 + 0.05 and 0.7 - 0.05 do.
     new = np.r_[True, ~np.isclose(values[1:], values[:-1], _SAME_END, 0)]
-    values, keys = values[new], 2 * new.cumsum()[keys].reshape(ends.shape) - 1
+    values = values[new]
+    keys = 2 * new.cumsum()[keys].reshape(ends.shape) - 1
     keys[1] -= keys[1] == keys[2]
     keys[0] = np.minimum(keys[0], keys[1])
-    top = 2 * len(values)
+    last_key = 2 * len(values)
     mirrored = bool(start.max() <= ends[1].min() and end.min() < ends[2].max())
     with np.errstate(all="ignore"):
         low, high, hazard, spans, converged = _solve(
-            top - keys[::-1] if mirrored else keys, weights, top + 1, tolerance
+            last_key - keys[::-1] if mirrored else keys, weights, last_key + 1, tolerance
         )
         loglike = spans.value(hazard[np.isfinite(hazard)])
     last = int(np.isinf(hazard).argmax())
@@ -80,12 +88,14 @@ def estimate(
     within = spans.stop <= last
     spans = Spans(spans.start[within], spans.stop[within], spans.weight[within], spans.at_risk)
     spans = spans.among(kept[np.isfinite(hazard)])
-    levels, low, high = hazard[kept].cumsum(), low[kept], high[kept]
-    cdf, sf = -np.expm1(-levels), np.exp(-levels)
+    cumulative = hazard[kept].cumsum()
+    low, high = low[kept], high[kept]
+    cdf, sf = -np.expm1(-cumulative), np.exp(-cumulative)
     if mirrored:
-        low, high = top - high[::-1], top - low[::-1]
+        low, high = last_key - high[::-1], last_key - low[::-1]
         cdf, sf = np.r_[sf[:-1][::-1], 1], np.r_[cdf[:-1][::-1], 0]
-    bounds, finite = (values[low // 2], values[high // 2]), hazard[kept][:-1]
+    bounds = values[low // 2], values[high // 2]
+    finite = hazard[kept][:-1]
     return Estimate(*bounds, cdf, sf, loglike, converged, cut_short, spans, finite, mirrored)
 
 
@@ -112,8 +122,8 @@ def _solve(
         ins, outs = (np.bincount(x, counted, len(low) + 1) for x in (first, past))
         return (outs - ins)[::-1].cumsum()[-2::-1]
 
-    # A cell takes all that is left if nobody is known to outlive it, and no closed window would
-    # count it against a row. Spans over such a cell are certain.
+    # A cell's hazard is infinite if no row is known to outlive it and no closed window has it
+    # beyond its row's interval. A span over such a cell has the probability 1, and drops out.
     finite = between(entry, start) + between(stop, np.where(end < len(low), end, stop)) > 0
     rank, barriers = (np.concatenate([[0], x.cumsum()]) for x in (finite, ~finite))
     at_risk = np.maximum(between(entry, start, weights)[finite], 0)

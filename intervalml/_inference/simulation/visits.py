@@ -1,11 +1,12 @@
-"""Irregular intervals for simulated values: each unit's own, continued by the others'.
+"""Irregular intervals for simulated values: each unit's own, continued by those of the others.
 
-From its own interval a unit steps towards its value. Each step is that of a real row which starts
-about where the last one ended. So ends fall where the real ones do, be they scheduled visits or
-the edges of written digits, and a unit's schedule does not depend on its value.
+From its own interval, a unit steps towards its simulated value. Each step copies a real row that
+starts about where the last step ended. So ends fall where the real ones do, whether they are
+scheduled visits or the edges of written digits, and a unit's schedule does not depend on its value.
 
-An interval is seen only if it catches its unit's value, so each row stands for as many steps as
-one over the chance of that. A censored row is a step too: the one from a last visit to infinity.
+An interval is seen only if it holds its unit's value, so the rows are a biased sample of steps.
+Each has the weight ``1 / P(lower < Y <= upper)``, which undoes that. A censored row is a step too:
+the one from a last visit to infinity.
 """
 
 from __future__ import annotations
@@ -14,21 +15,26 @@ import numpy as np
 
 from ..._core.arrays import Array
 
-_MOST_STEPS = 40  # past so many, intervals are narrow, and it does not matter how they are reached
-_WIDE = 2 / _MOST_STEPS  # the chance of an interval, if a walk is to cross the data with ease
-_NEAR = 0.25  # of the local width: steps that start so near are pooled, but no two scheduled dates
-_SAME = 0.3  # of its own width: a step that starts so near keeps its end, and any other its width
-_MARGIN = 1.001  # so that rounding cannot leave out the nearest step
+_MOST_STEPS = 40  # if more are needed the intervals are narrow, and a regular grid will do
+_WIDE = 2 / _MOST_STEPS  # intervals with more probability than this cross the data in few steps
+# Steps that start within this share of the local width are pooled. It is small enough to keep two
+# scheduled dates apart.
+_NEAR = 0.25
+# A copied step keeps its end if it starts within this share of its width from the last end.
+# Otherwise it keeps its width.
+_SAME = 0.3
+_MARGIN = 1.001  # widens the search, so that rounding cannot leave out the nearest step
 _MIDDLE = 0.5 + 1e-6  # off centre, so that rounding cannot choose between two equal halves
-_SWEEPS = 5  # of self-consistency: the first few find the shape, and later ones only roughen it
+_SWEEPS = 5  # of Turnbull's iteration. The first few find the shape, and later ones add noise
 
 
 class Visits:
-    """The steps that some rows show.
+    """The steps between visits that some rows show.
 
-    All rows tell where values lie, and closed intervals are steps. ``open_ends`` says whether
-    rows that reach to minus infinity, and to infinity, are steps too. One that reaches to infinity
-    may be of a unit that was watched all the time, and is so as often as the others are exact.
+    All rows inform the distribution of the values, and closed intervals are steps. ``open_ends``
+    says whether left-censored rows, and right-censored rows, are steps too. A right-censored unit
+    may instead have been watched continuously, so its weight is multiplied by the share of the
+    other units that were visited.
     """
 
     def __init__(
@@ -39,10 +45,11 @@ class Visits:
         open_ends: tuple[bool, bool] = (False, False),
     ) -> None:
         lower, upper, counts = (each[counts > 0] for each in (lower, upper, counts))
-        chances, exact = _chances(lower, upper, counts), lower == upper
+        probabilities = _probabilities(lower, upper, counts)
+        exact = lower == upper
         closed = np.isfinite(upper - lower) & ~exact
         # In a small sample even a narrow interval holds a large share, so count the steps too.
-        are_likely = np.average(chances[closed] > _WIDE, weights=counts[closed]) > 0.5
+        are_likely = np.average(probabilities[closed] > _WIDE, weights=counts[closed]) > 0.5
         self.are_wide = bool(
             are_likely and _steps_across(lower[closed], upper[closed]) < _MOST_STEPS
         )
@@ -50,20 +57,21 @@ class Visits:
         down = closed | (open_ends[0] & np.isfinite(upper) & (lower == -np.inf))
         up = closed | (open_ends[1] & np.isfinite(lower) & (upper == np.inf))
         visited = counts[down].sum() / counts[down | exact].sum()
-        weights = np.where(down, 1, visited) * counts / chances
+        weights = np.where(down, 1, visited) * counts / probabilities
         self.up = _Steps(lower[up], upper[up], weights[up])
         self.down = _Steps(-upper[down], -lower[down], weights[down])
 
     def around(
         self, y: Array, start: Array, end: Array, rng: np.random.Generator | None
     ) -> tuple[Array, Array]:
-        """The interval that holds each value, for a unit that has the interval given.
+        """The interval that holds each value, for a unit whose real interval is (start, end].
 
-        ``y`` and both results are replicates x units; ``start`` and ``end`` broadcast to that.
-        With no ``rng`` each step is the middle one of those that could be drawn.
+        ``y`` and both results are replicates x units; ``start`` and ``end`` broadcast to that. With
+        no ``rng``, each step is the median of those that could be drawn.
         """
         lower, upper = (np.broadcast_to(x, y.shape).copy() for x in (start, end))
-        above, below = y > upper, y <= lower
+        above = y > upper
+        below = y <= lower
         lower[above], upper[above] = self.up.reach(y[above], lower[above], upper[above], rng)
         found = self.down.reach(-y[below], -upper[below], -lower[below], rng)
         upper[below], lower[below] = -found[0], -found[1]
@@ -77,21 +85,22 @@ def _steps_across(lower: Array, upper: Array) -> float:
     return (2 * np.diff(lower[order]) / (widths[1:] + widths[:-1])).sum()
 
 
-def _chances(lower: Array, upper: Array, counts: Array) -> Array:
-    """For each row, about what share of all values lies in it, whatever their family.
+def _probabilities(lower: Array, upper: Array, counts: Array) -> Array:
+    """A rough nonparametric estimate of the probability of each row's interval.
 
     This is Turnbull's iteration, stopped early. Each distinct end is a cell, and so is each gap.
     """
     ends, ranks = np.unique(np.r_[lower, upper], return_inverse=True)
     first, past = 2 * ranks.reshape(2, -1) + 1
-    first, size = first - (lower == upper), 2 * len(ends)
+    first = first - (lower == upper)
+    size = 2 * len(ends)
     mass = np.ones(size)
     for _ in range(_SWEEPS + 1):
         cdf = np.r_[0, mass.cumsum()] / mass.sum()
-        chances = cdf[past] - cdf[first]
-        starting, ending = (np.bincount(x, counts / chances, size) for x in (first, past))
+        probabilities = cdf[past] - cdf[first]
+        starting, ending = (np.bincount(x, counts / probabilities, size) for x in (first, past))
         mass *= (starting - ending).cumsum()
-    return chances
+    return probabilities
 
 
 class _Steps:
@@ -99,7 +108,9 @@ class _Steps:
 
     def __init__(self, start: Array, end: Array, weights: Array) -> None:
         order = np.lexsort([end, start])
-        self.start, self.end, self.width = start[order], end[order], (end - start)[order]
+        self.start = start[order]
+        self.end = end[order]
+        self.width = (end - start)[order]
         self.total = np.r_[0, weights[order].cumsum()]
         self.between = (self.start[1:] + self.start[:-1]) / 2
         closed = self.end < np.inf
@@ -108,10 +119,11 @@ class _Steps:
     def reach(
         self, y: Array, start: Array, end: Array, rng: np.random.Generator | None
     ) -> tuple[Array, Array]:
-        """Move each interval on, in place, until it holds its value. All are of one length."""
+        """Step each interval upwards, in place, until it holds its value y."""
         at = np.arange(len(y))
         for _ in range(_MOST_STEPS):
-            here, nearest = end[at], self.between.searchsorted(end[at])
+            here = end[at]
+            nearest = self.between.searchsorted(end[at])
             near = np.maximum(_NEAR * self.local_width[nearest], np.abs(self.start[nearest] - here))
             low, high = (
                 self.total[self.start.searchsorted(here + x * near)] for x in (-_MARGIN, _MARGIN)
@@ -124,7 +136,8 @@ class _Steps:
             if not len(at):
                 return start, end
         row = self.between.searchsorted(y[at])
-        origin, width = self.start[row], self.local_width[row]
+        origin = self.start[row]
+        width = self.local_width[row]
         cell = np.ceil((y[at] - origin) / width)
         is_past_last = (self.end[row] == np.inf) & (y[at] > origin)
         start[at] = np.where(is_past_last, origin, origin + (cell - 1) * width)
