@@ -101,7 +101,7 @@ def test_reading_loads_nothing_that_fits(code):
 def test_a_plain_fit_loads_little_more_than_its_base_class(code):
     loaded = loaded_by(code, after="import statsmodels.base.model")
     unused = {"charset_normalizer", "dask", "matplotlib", "openpyxl", "tqdm"}
-    unused |= {"statsmodels.api", "intervalml._classes.reporting", "intervalml._report.page"}
+    unused |= {"statsmodels.api", "intervalml._reporting.page", "intervalml._report.page"}
     assert "intervalml.models" in loaded
     assert not loaded & unused
 

@@ -28,6 +28,7 @@ from .._input.from_formula import read_formula
 from .._input.model_data import ModelData
 from .._input.observations.checked import Support
 from .._input.observations.options import Options
+from .._parts import parts_of
 from .._report.text import failures
 from .model_statsmodels import StatsmodelsModel
 from .results import IntervalResults
@@ -140,14 +141,7 @@ class IntervalRegression(StatsmodelsModel):
         self._family = Family(law, self.positive, self._read_scale(scale, endog))
         self._data = endog
         self._basis = None
-        if endog.names.exog_scale and self._family.scale is not None:
-            why = "The gamma's one shape" if self._shape_is_scale else "A fixed scale"
-            raise ValueError(f"{why} cannot also have strata or covariates.")
-        if law.has_corners and endog.grouping is not None and len(endog.grouping.terms) > 1:
-            raise ValueError(
-                "With the Laplace's corner there can be one random intercept, but no slope or "
-                "nested groups. The logistic has like tails."
-            )
+        self._parts = parts_of(self._family, endog)
 
     @classmethod
     def _support(cls) -> Support:
@@ -365,7 +359,8 @@ class IntervalRegression(StatsmodelsModel):
             problems.append((failures.NOTHING_FAILED, SeparationWarning))
         elif solution.free.size:
             loose = np.array(names)[fit.undetermined(fit.basis.matrix)].tolist()
-            if loose != ["Cure[Intercept]"]:  # that is a share of 0, which the summary notes
+            legal = {name for part in self._parts for name in part.may_run_away}
+            if not (loose and legal.issuperset(loose)):
                 problems.append((failures.separation(loose), SeparationWarning))
         if not solution.converged:
             problems.append((failures.unconverged(solution.iterations), ConvergenceWarning))
@@ -386,7 +381,11 @@ class IntervalRegression(StatsmodelsModel):
         return IntervalResults(self, data, fit, cov_type, messages, n_clusters)
 
     def _no_maximum(self, error: NoMaximum) -> NoMaximumError:
-        return failures.no_maximum(error, self._data, self._likelihood.basis, self.exog_names)
+        can_fix = self._baseline.can_fix_scale
+        fix = failures.FIX_THE_SCALE if can_fix else None
+        of_parts = {key: why for part in self._parts for key, why in part.no_maximum(fix).items()}
+        basis = self._likelihood.basis
+        return failures.no_maximum(error, self._data, basis, self.exog_names, can_fix, of_parts)
 
     def _completed(self, start: Any) -> Array:
         """Starting values, with our own for the parameters after the coefficients if need be."""

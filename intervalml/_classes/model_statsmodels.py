@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
@@ -23,6 +23,8 @@ from .._core.shards import InMemory
 from .._inference import prediction
 from .._input.model_data import ModelData, distinct_rows
 from .._input.observations.bounds import of_studies
+from .._parts.protocol import Baseline, Part
+from .._report.additions import Traits, merged
 from .._report.text import failures
 from .._saving import states
 
@@ -37,6 +39,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
     _family: Family
     _data: ModelData
     _basis: Basis | None  # that of a saved fit, whose theta must keep its meaning
+    _parts: tuple[Part, ...] = ()
 
     @property
     def _core_model(self) -> Model:
@@ -82,18 +85,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
     @property
     def exog_names(self) -> list[str]:
         """The names of all the parameters."""
-        names, formula = self._data.names, self._data.formula
-        if formula is not None and formula.strata is not None:
-            scales = [f"Log(scale)[{level}]" for level in names.exog_scale]
-        else:
-            terms = names.exog_scale or ["Intercept"] * (self._family.scale is None)
-            scales = [
-                "Log(scale)" + (f":{x}" if x not in ("Intercept", "const") else "") for x in terms
-            ]
-        shape = self._family.law.shape_name
-        cure = [f"Cure[{name}]" for name in names.exog_cure]
-        effects = [] if self._data.grouping is None else self._data.grouping.param_names
-        return [*names.exog, *scales, *([shape] if shape else []), *effects, *cure]
+        return [*self._data.names.exog, *(name for part in self._parts for name in part.names)]
 
     @property
     def formula(self) -> str | None:
@@ -213,12 +205,12 @@ class StatsmodelsModel(GenericLikelihoodModel):
         return {"scale": None if self._fixed_scale else self._family.scale}
 
     @property
-    def _has_scale(self) -> bool:
-        return True
+    def _baseline(self) -> Baseline:
+        return cast(Baseline, self._parts[0])
 
     @property
-    def _shape_is_scale(self) -> bool:
-        return self._fixed_scale is not None and self._family.n_shape > 0
+    def _traits(self) -> Traits:
+        return merged(Traits, (part.traits for part in self._parts))
 
     def _live_state(self) -> dict[str, Any]:
         """What a copy needs, as against a saved fit, which has no functions and no table."""

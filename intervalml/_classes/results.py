@@ -16,16 +16,17 @@ from .._inference.limits.request import Request
 from .._inference.limits.sandwich import count_clusters
 from .._inference.simulation.data_sets import data_sets
 from .._input.tables.sizes import check_reps
+from .._report.questions import Questions
 from .._report.text.summary import Summary
+from .._reporting.overview import summary_of
 from .._saving import states
 from .inspection import inspectable
 from .model_statsmodels import StatsmodelsModel
-from .overview import summary_of
 from .results_parts.checks import CheckingResults
 from .results_parts.groups import GroupedResults
 from .results_parts.questions import QuestioningResults
 from .results_parts.ratios import RatioResults
-from .wanted import Wanted
+from .view import view_of
 
 
 @inspectable
@@ -75,7 +76,7 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         """
         check_choice("style", style, ["survreg", "statsmodels"])
         ci = ci or ("wald" if style == "statsmodels" else None)
-        return summary_of(self, style, None if ci is None else Request(alpha, method=ci))
+        return summary_of(view_of(self), style, None if ci is None else Request(alpha, method=ci))
 
     def _repr_html_(self) -> str:
         """A notebook shows a fit as its table."""
@@ -191,6 +192,7 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         """Test a special case of this model, fitted to the same rows.
 
         If it has fewer random effects or no cured share, the p-value allows for the boundary at 0.
+        It may not lack both.
 
         Returns
         -------
@@ -211,29 +213,20 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         df = self.df_modelwc - restricted.df_modelwc
         if df <= 0:
             raise ValueError("The restricted model must have fewer parameters than this one.")
+        fitted, smaller = view_of(self), view_of(restricted)
         nested.check_rows(
-            self._data.observations.rows,
-            restricted._data.observations.rows,
+            fitted.baseline.with_implied_columns(self._data.observations.rows),
+            smaller.baseline.with_implied_columns(restricted._data.observations.rows),
             restricted._fit.model.has_log_scale,
         )
         statistic = max(2 * (self.llf - restricted.llf), 0.0)
-        cure, has_offset = (
-            self._data.names.exog_cure,
-            self._data.observations.rows.offset is not None,
-        )
-        if has_offset and self.model._has_scale != restricted.model._has_scale:
-            raise ValueError(nested.NOT_NESTED)  # a spline's offset is on another scale
-        adds_cure = bool(cure) and not restricted._data.names.exog_cure
-        if adds_cure and len(cure) > 1:
+        n_boundaries = sum(part.is_at_boundary_in(fitted, smaller) for part in fitted.parts)
+        if n_boundaries > 1:
             raise ValueError(
-                "With no cured share its covariates mean nothing. Test cure=True first."
+                "The restricted model lacks both random effects and the cured share, and the test "
+                "allows for only one boundary. Test them one at a time."
             )
-        if adds_cure:
-            column = self._data.observations.rows.exog_cure
-            # The share reaches 0 in every row only if its one column keeps to one sign.
-            if column is not None and not ((column > 0).all() or (column < 0).all()):
-                raise ValueError(nested.NOT_NESTED)
-        if adds_cure or self._n_loadings > restricted._n_loadings:
+        if n_boundaries:
             return statistic, nested.boundary_pvalue(statistic, df), df
         return statistic, float(nested.chi2_pvalue(statistic, df)), df
 
@@ -266,9 +259,9 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         ...     res.report(pathlib.Path(folder, "memo.html"), quantiles=[0.1, 0.5])
         """
         arguments = {"quantiles": quantiles, "cdf": cdf, "exog": exog, **options}
-        from .reporting import write_report  # deferred: few fits write a page
+        from .._reporting.page import write_report  # deferred: few fits write a page
 
-        write_report(self, path, Wanted.of(**arguments), arguments=arguments)
+        write_report(view_of(self), path, Questions.of(**arguments), arguments=arguments)
 
     def bootstrap(
         self,
@@ -308,7 +301,7 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         """
         fit, reps = self._fit, check_reps("nrep", nrep, 2)
         found = fit.basis.to_params(bootstrap.resample(self._combined, reps, rng, executor)[0])
-        sds = slice(self.df_modelwc - min(self._n_loadings, 2), None)  # whose signs are arbitrary
+        sds = np.isin(self.model.exog_names, self.model._traits.sds)  # whose signs are arbitrary
         found[:, sds] = np.abs(found[:, sds])
         found[:, fit.undetermined(fit.basis.matrix)] = np.nan
         if store:
@@ -359,6 +352,6 @@ def _restored(model: StatsmodelsModel, results: states.Results | None) -> Any:
     res = IntervalResults(model, data, fit, results.cov_type, results.warnings, n_clusters)
     if results.llnull is not None:
         res.llnull = results.llnull
-    if results.llf_without_effects is not None:
-        res._llf_without_effects = results.llf_without_effects
+    if results.llfs_without:
+        res._llf_without = dict(zip(res._tested_blocks, results.llfs_without, strict=True))
     return res

@@ -13,10 +13,10 @@ from .._core.laws.spline import Spline
 from .._core.search.outcomes import NoMaximum, Reason
 from .._diagnostics import knots as default_knots
 from .._errors import DataError, NoMaximumError, check_choice, check_count, collect
+from .._parts import spline
 from .model import IntervalRegression
 
 _LAWS = {"hazard": standard.SmallestExtreme, "odds": standard.Logistic, "normal": standard.Normal}
-_TITLES = {"hazard": "proportional hazards", "odds": "proportional odds", "normal": "probit"}
 _MOST_DF = 50  # far more than any sample settles
 
 
@@ -28,7 +28,8 @@ class SplineModel(IntervalRegression):
     Parameters
     ----------
     endog, exog, **options
-        Those of `IntervalRegression`, but for the scale's, groups and a cured share.
+        Those of `IntervalRegression`, but for a fixed ``scale``. Strata or scale covariates divide
+        the link by a scale, which is 1 in the first stratum or where the covariates are 0.
     link : {"hazard", "odds", "normal"}
         Proportional hazards, proportional odds or probit.
     df : int, optional
@@ -67,21 +68,11 @@ class SplineModel(IntervalRegression):
         check_choice("link", link, _LAWS)
         self.link, self.law = link, _LAWS[link]()
         super().__init__(endog, exog, **options)
-        data = self._data
-        others = {
-            "a fixed scale": self._family.scale,
-            "strata or scale covariates": data.names.exog_scale,
-            "random effects": data.grouping,
-            "a cured share": data.names.exog_cure,
-        }
-        for name, given in others.items():
-            if given:
-                raise ValueError(
-                    f'A spline does not go with {name}. Use a family such as "weibull".'
-                )
         if df is not None and check_count("df", df, 1) > _MOST_DF:
             raise ValueError(f"df may be at most {_MOST_DF}, not {df}.")
         self.knots = self._placed(int(df or 3)) if knots is None else _read_knots(knots, df)
+        self._spline = spline.Spline(self._family, self._data, link, self.knots)
+        self._parts = self._spline, *self._parts[1:]  # in the place of the family's part
 
     def _placed(self, df: int) -> Any:
         bounds, shares = default_knots.candidates(self._data)
@@ -126,18 +117,13 @@ class SplineModel(IntervalRegression):
         return SplineBaseline(self._family, Spline(tuple(np.log(self.knots).tolist())))
 
     @property
-    def exog_names(self) -> list[str]:
-        """The coefficients' names, and then those of the spline's rises from knot to knot."""
-        return [*self._data.names.exog, *(f"Spline[{at}]" for at in range(1, len(self.knots)))]
+    def _reference_column(self) -> int | None:
+        """The column of the scale's design that has no parameter, if there is one."""
+        return spline.reference_column(self._data)
 
     @property
     def _title(self) -> str:
-        knots = ", ".join(f"{x:.4g}" for x in self.knots)
-        return f"Spline, {_TITLES[self.link]}, with knots at {knots}"
-
-    @property
-    def _has_scale(self) -> bool:
-        return False
+        return self._spline.title
 
     @property
     def _settings(self) -> dict[str, Any]:

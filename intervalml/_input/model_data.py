@@ -65,11 +65,6 @@ class ModelData:
         )
         tally = total(shards.map(count, support.positive))
         if options.cure:
-            if grouping is not None or tally.studies:
-                raise ValueError(
-                    f"A cured share does not go with {'random effects' if grouping else 'ranges'}. "
-                    "Leave one of them out."
-                )
             design = None if formula is None else formula.cure
             names = replace(names, exog_cure=["Intercept"] if design is None else design.names)
         if formula is not None:

@@ -30,20 +30,29 @@ class Results(NamedTuple):
     cov_type: str
     warnings: list[str]
     llnull: float | None
-    llf_without_effects: float | None
+    llfs_without: list[float]  # each part that the summary tests, in order. Empty if not yet known
     n_clusters: int | None
 
 
-# In a file, in order.
-_RESULTS_KEYS = (
-    "solution",
-    "sandwich",
-    "cov_type",
-    "warnings",
-    "llnull",
-    "llf_without_effects",
-    "n_clusters",
-)
+def _by_key(results: Results) -> State:
+    """The first smaller model has the same key, whether it lacks effects or a cured share."""
+    llfs = results.llfs_without
+    return {
+        "solution": results.solution,
+        "sandwich": results.sandwich,
+        "cov_type": results.cov_type,
+        "warnings": results.warnings,
+        "llnull": results.llnull,
+        "llf_without_effects": llfs[0] if llfs else None,
+        "n_clusters": results.n_clusters,
+        **({"llf_without_cure": llfs[1]} if len(llfs) > 1 else {}),
+    }
+
+
+def _from_keys(saved: State) -> Results:
+    first = (saved[key] for key in ("solution", "sandwich", "cov_type", "warnings", "llnull"))
+    llfs = (saved.get(key) for key in ("llf_without_effects", "llf_without_cure"))
+    return Results._make([*first, [x for x in llfs if x is not None], saved["n_clusters"]])
 
 
 def opens(tag: str) -> Callable[[T], T]:
@@ -68,7 +77,7 @@ def reduce_model(
     data = data.with_covariates_alone()
     state = {"family": family, "settings": settings, "data": encode(data), "basis": encode(basis)}
     if results is not None:
-        state["results"] = encode(dict(zip(_RESULTS_KEYS, results, strict=True)))
+        state["results"] = encode(_by_key(results))
     return restore, ({"version": VERSION, **state},)
 
 
@@ -86,7 +95,7 @@ def restore(state: State) -> Any:
     model = cls(decode(state["data"]), **state["settings"])
     model._basis = decode(state["basis"])
     saved = decode(state.get("results"))
-    return _MAKERS["model"](model, saved and Results(*(saved[key] for key in _RESULTS_KEYS)))
+    return _MAKERS["model"](model, saved and _from_keys(saved))
 
 
 restore.__module__, restore.__qualname__ = "intervalml", "_restore"

@@ -11,9 +11,11 @@ import pandas as pd
 import patsy
 from scipy import special
 
-from .._classes.families import attempts
 from .._classes.spline_model import SplineModel
+from .._classes.view import view_of
 from .._errors import warn
+from .._parts.protocol import Fitted
+from .._reporting.attempts import attempts
 from ..models import DISTRIBUTIONS, StudentTModel, model_class
 
 _COLUMNS = ["llf", "n_params", "aic", "aicc", "bic", "weight", "reason"]
@@ -73,16 +75,17 @@ def compare(
     }
     options["eval_env"] = patsy.EvalEnvironment.capture(options.get("eval_env", 0), reference=1)
 
-    def fit(make: Any) -> Any:
-        return make(formula, data, **options).fit()
+    def fit(make: Any) -> Fitted:
+        return view_of(make(formula, data, **options).fit())
 
     rows: dict[Any, dict[str, Any]] = {}
     errors, messages = [], {}
-    for name, res, caught, reason, error in attempts(makers, fit):
-        if res is None:
+    for name, fitted, caught, reason, error in attempts(makers, fit):
+        if fitted is None:
             errors += [] if error is None else [error]
             rows[name] = {"reason": reason}
             continue
+        res = fitted.results
         size, spare = res.df_modelwc, res.nobs - res.df_modelwc - 1
         aicc = res.aic + 2 * size * (size + 1) / spare if spare > 0 else np.nan
         rows[name] = dict(
@@ -94,9 +97,9 @@ def compare(
     for message, category in messages.items():
         warn(message, category)
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="dist"), _COLUMNS)
-    fitted = table["aic"].notna()
-    if fitted.any():
-        table.loc[fitted, "weight"] = special.softmax(-table["aic"][fitted].to_numpy() / 2)
+    has_aic = table["aic"].notna()
+    if has_aic.any():
+        table.loc[has_aic, "weight"] = special.softmax(-table["aic"][has_aic].to_numpy() / 2)
     return table.sort_values("aic", kind="stable")
 
 

@@ -22,6 +22,7 @@ from .._input import group_traits
 from .._input.observations.options import Options
 from .._input.tables.table import Table
 from .._report.text import estimate_tables
+from .._reporting.answering import in_batch
 from .group_job import GroupedTable, Job, Share
 
 _ROWS = 60_000  # in a batch: enough to spread its overhead. It takes 30 MB for a few questions
@@ -42,11 +43,11 @@ class Answers(NamedTuple):
 
 def plan(job: Job, rows: GroupedTable, group: Array) -> list[Array]:
     """The groups of each batch. ``group`` has each row's."""
-    methods = {job.limits["method"], job.wanted.options.get("method") or "profile"}
+    methods = {job.limits["method"], job.questions.options.get("method") or "profile"}
     has_own_fit = job.model.fit is not IntervalRegression.fit
-    if has_own_fit or _has_arrays(job.wanted.options.get("scheme")):
+    if has_own_fit or _has_arrays(job.questions.options.get("scheme")):
         return []
-    if not (methods <= set(METHODS) and job.wanted.suits_batches):
+    if not (methods <= set(METHODS) and job.questions.suits_batches):
         return []
     with collect():
         classes = group_traits.classes(job.terms, rows.table, group, len(rows.sizes))
@@ -110,17 +111,17 @@ def _answers(job: Job, model: IntervalRegression, group: Array) -> Answers | Non
     observations = data.observations
     kept = observations.door.positions
     sizes = np.bincount(group if kept is None else group[kept])
-    fit, wanted = kind.fit_batch(observations.rows, sizes), job.wanted.for_batch(data)
-    if fit is None or wanted is None:
+    fit, questions = kind.fit_batch(observations.rows, sizes), job.questions.for_batch(data)
+    if fit is None or questions is None:
         return None
     analysis = BatchAnalysis(fit, observations, sizes, job.robust)
     terms = model.exog_names
     found = [analysis.estimate(fit.parameters(), make_request(job.limits))]
-    for quantities, records in wanted.batch_questions(data, fit):
+    for quantities, records in in_batch(model._parts, data, fit, questions):
         if not records:
             return None
         terms += map(estimate_tables.label, records)
-        found.append(analysis.estimate(quantities, make_request(wanted.options)))
+        found.append(analysis.estimate(quantities, make_request(questions.options)))
     numbers = np.concatenate([each.table for each in found], axis=1)
     methods = [each.method for each in found for _ in range(each.table.shape[1])]
     easy = ~np.isnan(numbers).any(axis=(1, 2))

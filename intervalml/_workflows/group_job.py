@@ -11,7 +11,7 @@ import numpy as np
 
 from .._classes.model import IntervalRegression
 from .._classes.results import IntervalResults
-from .._classes.wanted import Record, Wanted
+from .._classes.view import view_of
 from .._core.arrays import Array
 from .._core.batches.runs import ranges
 from .._core.shards import InMemory
@@ -21,7 +21,10 @@ from .._input import from_formula
 from .._input.formula.terms import Terms
 from .._input.observations.options import Options
 from .._input.tables.table import Table
+from .._parts.protocol import Fitted
+from .._report.questions import Questions, Record
 from .._report.text import estimate_tables
+from .._reporting.answering import one_by_one
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
 COLUMNS = ["term", *NUMBERS, "method", "nobs", "reason", "warnings"]
@@ -91,7 +94,7 @@ class Job:
     settings: dict[str, Any]
     robust: bool
     limits: dict[str, Any]  # of the parameters
-    wanted: Wanted
+    questions: Questions
 
     def make_model(self, table: Table, options: Options) -> IntervalRegression:
         support = self.model._support()
@@ -133,16 +136,18 @@ class Job:
 
         with trying(""):
             res = self.fit(table, options)
+            fitted = view_of(res)
             with trying("parameters"):
-                rows += self._parameters(res)
-            for name, ask in self.wanted.at(res).questions():
+                rows += self._parameters(fitted)
+            questions = self.questions.at(res, fitted.data)
+            for name, ask in one_by_one(questions):
                 with trying(name):
-                    rows += [_row(record) for record in ask(res)]
+                    rows += [_row(record) for record in ask(fitted, questions)]
         return res, rows, list(failures.values())
 
-    def _parameters(self, res: IntervalResults) -> list[list[Any]]:
-        found = res._parameters(make_request(self.limits))
-        rows = zip(res.model.exog_names, found.table.tolist(), found.methods, strict=True)
+    def _parameters(self, fitted: Fitted) -> list[list[Any]]:
+        found = fitted.parameters(make_request(self.limits))
+        rows = zip(fitted.names, found.table.tolist(), found.methods, strict=True)
         return [[name, *numbers, method] for name, numbers, method in rows]
 
 

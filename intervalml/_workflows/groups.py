@@ -13,7 +13,6 @@ import patsy
 from .. import _parallel
 from .._classes.model import IntervalRegression
 from .._classes.results import IntervalResults
-from .._classes.wanted import Wanted
 from .._core.arrays import Array
 from .._errors import collect
 from .._inference.limits.request import ONLY_WITH, Request, make_request
@@ -23,6 +22,7 @@ from .._input.expressions.binding import Scope
 from .._input.observations.options import Options
 from .._input.tables.table import Table
 from .._progress import progress
+from .._report.questions import Questions
 from .._saving import states
 from ..models import model_class
 from . import group_batches
@@ -165,7 +165,7 @@ def fit_groups(
     """
     names = patsy.EvalEnvironment.capture(options.pop("eval_env", 0), reference=1).namespace
     limits, of_params = _limits(options, ci)
-    wanted = Wanted(quantiles, cdf, mean, exog, limits, **Wanted.take(options))
+    questions = Questions(quantiles, cdf, mean, exog, limits, **Questions.take(options))
     scope = Scope(from_formula.table_of(data, options.pop("subset", None), names), names, data)
     scale_formula = options.pop("scale_formula", None)
     by_row, settings = Options.split(options)
@@ -174,7 +174,7 @@ def fit_groups(
     # What the whole column shows of its coding holds in groups that are too small to show it.
     evidence = terms.response.survey(table.whole())
     terms.marks = terms.marks_in(table)
-    job = Job(formula, terms, evidence, model_class(dist), settings, robust, of_params, wanted)
+    job = Job(formula, terms, evidence, model_class(dist), settings, robust, of_params, questions)
     columns, group = _split(table, by if isinstance(by, list | tuple) else [by])
     rows = GroupedTable(table.owned(), by_row.by_position(table), group)
     batches = _in_batches(job, rows, group, executor)

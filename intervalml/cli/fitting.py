@@ -5,15 +5,18 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import patsy
 
 from .. import _writing, datasets
-from .._classes.wanted import Wanted
+from .._classes.view import view_of
 from .._errors import suggest
 from .._input.files import reading
+from .._report.questions import Questions
+from .._reporting.answering import answer
 from .._workflows.compare import compare
 from .._workflows.groups import fit_groups
 from ..models import survreg
@@ -80,20 +83,21 @@ def fit(arguments: argparse.Namespace, caught: Collection[str]) -> str:
     if arguments.report:
         _check_report(arguments)
     formula, data, options = _read(arguments)
-    wanted = questions.read(arguments, data)
+    asked = questions.read(arguments, data)
     if arguments.by:
-        return _fit_groups(arguments, formula, data, wanted, options)
+        return _fit_groups(arguments, formula, data, asked, options)
     res = survreg(formula, data, arguments.dist, arguments.robust, **options)
-    wanted = wanted.at(res)
-    records = wanted.records(res)
+    fitted = view_of(res)
+    asked = asked.at(res, fitted.data)
+    records = answer(fitted, asked)
     messages = [with_flags(each) for each in caught]
-    res._warnings = [with_flags(each) for each in res._warnings]
+    fitted = replace(fitted, warnings=[with_flags(each) for each in fitted.warnings])
     if arguments.report:
-        from .._classes.reporting import write_report  # deferred: few fits write a page
+        from .._reporting.page import write_report  # deferred: few fits write a page
 
-        write_report(res, arguments.report, wanted, records, messages, command=arguments.line)
+        write_report(fitted, arguments.report, asked, records, messages, command=arguments.line)
     return output.fit(
-        res, arguments.dist, records, wanted.options, arguments.ci, messages, arguments.format
+        fitted, arguments.dist, asked, records, arguments.ci, messages, arguments.format
     )
 
 
@@ -107,9 +111,13 @@ def _check_report(arguments: argparse.Namespace) -> None:
 
 
 def _fit_groups(
-    arguments: argparse.Namespace, formula: str, data: Any, wanted: Wanted, options: dict[str, Any]
+    arguments: argparse.Namespace,
+    formula: str,
+    data: Any,
+    asked: Questions,
+    options: dict[str, Any],
 ) -> str:
-    options.update(wanted.options, **Wanted.take(dict(vars(wanted))))
+    options.update(asked.options, **Questions.take(dict(vars(asked))))
     options.update(ci=arguments.ci or "wald", robust=arguments.robust)
     return _table(
         fit_groups(formula, data, arguments.by, arguments.dist, **options).table, arguments

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import json
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._classes.overview import cure_of, groups_of, summary_of
-from .._classes.results import IntervalResults
-from .._classes.wanted import Wanted
 from .._inference.limits.request import for_other_limits
+from .._parts.protocol import Fitted
+from .._report.questions import Questions, Record
 from .._report.text import estimate_tables, exports
 from .._report.text.summary import counts_by_kind
+from .._reporting.answering import answer
+from .._reporting.overview import summary_of
 from .._version import __version__
 
 
@@ -35,37 +37,43 @@ def _strict(value: Any) -> Any:
 
 
 def fit(
-    res: IntervalResults,
+    fitted: Fitted,
     dist: str,
-    records: list[dict[str, Any]],
-    options: dict[str, Any],
+    questions: Questions,
+    records: list[Record],
     ci: str | None,
     warnings: list[str],
     form: str,
 ) -> str:
-    table = summary_of(res, "survreg", None if ci is None else for_other_limits(options, ci))
+    data, options = fitted.data, questions.options
+    table = summary_of(fitted, "survreg", None if ci is None else for_other_limits(options, ci))
     frame = table.as_frame()
     if form == "json":
-        found = {"version": __version__, "formula": res.model.formula, "dist": dist}
-        found.update({name: getattr(res, name) for name in _STATISTICS})
+        found = {
+            "version": __version__,
+            "formula": data.formula and data.formula.text,
+            "dist": dist,
+        }
+        found.update({name: getattr(fitted.results, name) for name in _STATISTICS})
         limits = frame[["lower", "upper"]].T.to_dict("list") if ci else None
-        scale = res.scale if np.ndim(res.scale) == 0 else None
+        scale = fitted.baseline.scale(fitted.fit, data)
         columns = {"params": frame["Value"], "bse": frame.iloc[:, 1], "pvalues": frame["p"]}
         rest = {name: column.to_dict() for name, column in columns.items()}
         rest.update(
             conf_int=limits,
-            scale=scale,
-            observations=counts_by_kind(res._data.tally),
-            missing=res._data.tally.missing,
-            notes=res._data.notes,
+            scale=None if np.ndim(scale) else scale,
+            observations=counts_by_kind(data.tally),
+            missing=data.tally.missing,
+            notes=data.notes,
         )
         rest.update(
             alpha=options["alpha"], side=options["side"], estimates=records, warnings=warnings
         )
-        rest.update(_cure_or_spline(res))
-        if res._n_clusters:
-            rest["clusters"] = res._n_clusters
-        return to_json({**found, **rest, **_random_effects(res, records, options)})
+        for part in fitted.parts:
+            rest.update(part.exported(fitted, partial(_answers, fitted, questions, records)))
+        if fitted.n_clusters:
+            rest["clusters"] = fitted.n_clusters
+        return to_json({**found, **rest})
     if form == "csv":
         terms = zip(frame.index, _wide(frame), table._methods, strict=True)
         rows = [[name, *numbers, method] for name, numbers, method in terms]
@@ -101,31 +109,13 @@ def fit(
 _STATISTICS = ("nobs", "llf", "llnull", "llr_pvalue", "aic", "bic", "converged", "cov_type")
 
 
-def _cure_or_spline(res: IntervalResults) -> dict[str, Any]:
-    cure = cure_of(res)
-    if cure is not None:
-        return {"cure": cure._asdict()}
-    if res.model._has_scale:
-        return {}
-    return {"spline": {"link": res.model.link, "knots": res.model.knots.tolist()}}
-
-
-def _random_effects(
-    res: IntervalResults, records: list[dict[str, Any]], options: dict[str, Any]
-) -> dict[str, Any]:
-    groups = groups_of(res)
-    if groups is None:
-        return {}
-    if not any(x["quantity"] == "component" for x in records):
-        records = Wanted(components=True, options=options).records(res)
-
-    def by_name(quantity: str) -> dict[str, Any]:
-        own = (x for x in records if x["quantity"] == quantity)
-        return {x["variable"]: {name: x[name] for name in estimate_tables.COLUMNS[3:]} for x in own}
-
-    test = {name: getattr(groups, name) for name in ("statistic", "df", "pvalue")}
-    found = {"components": by_name("component"), "icc": by_name("icc"), "test": test}
-    return {"random_effects": {"groups": groups.counts, **found}}
+def _answers(
+    fitted: Fitted, questions: Questions, records: list[Record], **asked: Any
+) -> list[Record]:
+    """Records that hold the answers to some questions: those at hand, if they do."""
+    if all(getattr(questions, name) == value for name, value in asked.items()):
+        return records
+    return answer(fitted, Questions(options=questions.options, **asked))
 
 
 def _wide(frame: pd.DataFrame) -> list[list[float]]:

@@ -10,17 +10,18 @@ from typing import Any
 
 import pandas as pd
 
-from .._classes.wanted import RowsFromLevels, Wanted, cure_columns
 from .._errors import suggest
 from .._input.model_data import ModelData
 from .._input.tables.table import Table
+from .._parts.cured import share_columns
+from .._report.questions import FromData, FromLevels, Questions
 from .._report.text.estimate_tables import covariates_label
 from .messages import with_flags
 
 _MOST_LEVELS = 50
 
 
-def read(arguments: argparse.Namespace, data: pd.DataFrame) -> Wanted:
+def read(arguments: argparse.Namespace, data: pd.DataFrame) -> Questions:
     """Its ``exog`` is a function of the fit, if the answers need one."""
     limits = {name: getattr(arguments, name) for name in ("alpha", "side", "method")}
     limits.update({"stopped": arguments.stopped} if arguments.stopped else {})
@@ -28,23 +29,25 @@ def read(arguments: argparse.Namespace, data: pd.DataFrame) -> Wanted:
     if any(len(values) > 1 for values in (versus or {}).values()):
         raise ValueError("--versus takes one value for each covariate. Repeat --at instead.")
     try:
-        wanted = Wanted(**{**Wanted.take(dict(vars(arguments))), "versus": versus}, options=limits)
+        questions = Questions(
+            **{**Questions.take(dict(vars(arguments))), "versus": versus}, options=limits
+        )
     except ValueError as error:
         raise ValueError(re.sub(r"(\w+)=", r"--\1", with_flags(str(error)))) from None
-    if arguments.at and not wanted.needs_rows:
+    if arguments.at and not questions.needs_rows:
         raise ValueError("--at goes with an estimate, such as --quantile, --cdf or --mean.")
-    if arguments.level and not (wanted.needs_rows or arguments.margins or arguments.report):
+    if arguments.level and not (questions.needs_rows or arguments.margins or arguments.report):
         raise ValueError("--level goes with an estimate, such as --quantile, --cdf or --mean.")
-    uses_whom = wanted.needs_rows and not wanted.is_only_of_share
+    uses_whom = questions.needs_rows and not questions.is_only_of_share
     if arguments.susceptible and not (uses_whom or arguments.margins or arguments.report):
         raise ValueError("--susceptible goes with an estimate, such as --quantile or --mean.")
-    if not wanted.needs_rows:
-        return wanted
-    if wanted.is_only_of_share and not wanted.average:
-        return replace(wanted, exog=lambda res: _for_share(arguments, res._data, data))
-    needed = list(versus or {}) if wanted.average else None
+    if not questions.needs_rows:
+        return questions
+    if questions.is_only_of_share and not questions.average:
+        return replace(questions, exog=FromData(lambda fitted: _for_share(arguments, fitted, data)))
+    needed = list(versus or {}) if questions.average else None
     return replace(
-        wanted, exog=RowsFromLevels(lambda fitted: _grid(arguments, fitted, data, needed))
+        questions, exog=FromLevels(lambda fitted: _grid(arguments, fitted, data, needed))
     )
 
 
@@ -55,7 +58,7 @@ def _for_share(
     assert fitted.formula is not None
     if arguments.versus:
         return _grid(arguments, fitted, data, None)
-    grid = _grid(arguments, fitted, data, cure_columns(fitted))
+    grid = _grid(arguments, fitted, data, share_columns(fitted))
     if grid is None:
         return None
     first = data.loc[fitted.observations.index[0]]

@@ -148,8 +148,6 @@ def test_many_rows_start_from_a_subsample(rng):
 @pytest.mark.parametrize(
     ("right", "options", "error", "message"),
     [
-        ("x + (1 | arm)", {"cure": True}, ValueError, "random effects"),
-        ("x", {"cure": True, "dist": "spline"}, ValueError, "cured share"),
         ("x", {"cure": "~ arm"}, TypeError, "cure_formula"),
         ("x", {"cure_formula": "y ~ arm"}, ValueError, "plain terms"),
         ("x", {"cure_formula": "~ arm + I(2 * arm)"}, iml.DataError, "of the cured share"),

@@ -194,8 +194,6 @@ def test_too_many_knots_names_a_df_that_works():
     ("right", "options", "message"),
     [
         ("x", {"scale": 1}, "fixed scale"),
-        ("x + strata(x > 0)", {}, "strata"),
-        ("x + (1 | I(x > 0))", {}, "random effects"),
         ("0 + x", {}, "intercept"),
         ("x", {"knots": [3, 2]}, "rising"),
         ("x", {"knots": KNOTS, "df": 2}, "Leave df out"),

@@ -18,10 +18,10 @@ from matplotlib import rcParams, style
 from scipy import stats
 
 import intervalml as iml
-from intervalml._classes.reporting import checks
 from intervalml._inference.limits.estimates import Estimates
 from intervalml._report.page import forest, pictures, words
 from intervalml._report.page.contents import Effects, Finding, Limits
+from intervalml._reporting.page import checks
 from intervalml.cli import main
 
 from ..support import BOUNDS, close

@@ -13,7 +13,7 @@ import pytest
 
 import intervalml as iml
 from intervalml import _writing
-from intervalml._classes.reporting import answers
+from intervalml._reporting.page import answers
 from intervalml.cli import fitting, main
 
 from ..support import BOUNDS

@@ -213,10 +213,7 @@ class CheckingResults(EstimatingResults):
         >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
         >>> figure = res.plot_probability(bands=True)
         """
-        request = None if alpha is None else Request(alpha, method=method)
-        return probability_plots.draw(
-            self._analysis, ax, True, request, bands, other and other._analysis, _asked(quantiles)
-        )
+        return self._plot(ax, True, alpha, method, bands, other, quantiles)
 
     def plot_cdf(
         self,
@@ -236,9 +233,23 @@ class CheckingResults(EstimatingResults):
         >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
         >>> figure = res.plot_cdf()
         """
+        return self._plot(ax, False, alpha, method, bands, other, quantiles)
+
+    def _plot(
+        self,
+        ax: Any,
+        paper: bool,
+        alpha: float | None,
+        method: str | None,
+        bands: bool,
+        other: CheckingResults | None,
+        quantiles: Any,
+    ) -> Figure:
         request = None if alpha is None else Request(alpha, method=method)
+        overlaid = None if other is None else (other._analysis, other.model._traits)
+        traits, asked = self.model._traits, _asked(quantiles)
         return probability_plots.draw(
-            self._analysis, ax, False, request, bands, other and other._analysis, _asked(quantiles)
+            self._analysis, traits, ax, paper, request, bands, overlaid, asked
         )
 
     def plot_hazard(
@@ -265,7 +276,7 @@ class CheckingResults(EstimatingResults):
         >>> figure = res.plot_hazard()
         """
         stated = {name: options.pop(name) for name in ROW_OPTIONS if name in options}
-        rows, labels = self._cases(exog, stated)
+        rows, labels = self._cases(exog, dict(stated))
         t = hazard_plots.values(self._analysis, t, len(labels))
         method = options.get("method") or probability_plots.method_for_curves(self._analysis)
         request = make_request({**options, "method": method})
@@ -322,4 +333,4 @@ class CheckingResults(EstimatingResults):
         >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
         >>> figure = res.plot_residuals(against="treatment")
         """
-        return residual_plots.draw(self._analysis, ax, kind, against, rng)
+        return residual_plots.draw(self._analysis, self.model._traits, ax, kind, against, rng)

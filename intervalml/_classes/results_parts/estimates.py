@@ -16,12 +16,14 @@ from ..._inference.analysis import Combined
 from ..._inference.limits import estimates
 from ..._inference.limits.request import Request, make_request
 from ..._inference.quantities import catalogue
+from ..._inference.quantities.asking import NewRows, Question, crossed_index, numbers, table_of
 from ..._inference.quantities.conditional import Conditions
 from ..._input.model_data import ROW_OPTIONS
 from ..._input.tables.table import Table
+from ..._parts import mixed
+from ..._parts.protocol import parameters
 from ..._report.plots import likelihood_plots
 from ..profile import Profile
-from .asking import NewRows, Question, crossed_index, numbers, table_of
 from .standard import StatsmodelsResults
 
 if TYPE_CHECKING:
@@ -44,7 +46,7 @@ class EstimatingResults(StatsmodelsResults):
         is_own = fitted and exog is None and groups is None and not set(rows) - {"transform"}
         found, index = data.fitted_covariates() if is_own else data.covariates(exog, **rows)
         if level == "group":
-            self._need_grouping()
+            mixed.need_grouping(self._data)
             if exog is None and np.ndim(groups) and len(found.exog) == 1:
                 found = found.take(np.zeros(len(groups), int))
             own = data.observations.rows.groups
@@ -61,7 +63,8 @@ class EstimatingResults(StatsmodelsResults):
         if rows.sets is None:
             return self._fit_at(rows.level, rows.susceptible).predictors(rows.covariates)
         others = None if beside is None else beside.sets
-        return random_effects.in_groups(self._fit, self._modes, rows.covariates, rows.sets, others)
+        fit = self._fit_at(None, rows.susceptible)
+        return random_effects.in_groups(fit, self._modes, rows.covariates, rows.sets, others)
 
     def _predictors(self, exog: Any, fitted: bool = False, **rows: Any) -> tuple[Predictors, Any]:
         """New rows and their labels."""
@@ -95,11 +98,8 @@ class EstimatingResults(StatsmodelsResults):
         return estimates.estimate(self._combined_for(rows), quantities, request).frame(index)
 
     def _parameters(self, request: Request) -> estimates.Estimates:
-        fit, others = self._fit, slice(self.df_modelwc - self._n_loadings)
-        parts = [catalogue.parameters(fit, others)]
-        if self._n_loadings:
-            parts.append(random_effects.kind_of(fit).components(fit.basis, fit.solution, True))
-        return estimates.stacked([estimates.estimate(self._combined, x, request) for x in parts])
+        runs = parameters(self.model._parts, self._fit, range(self.df_modelwc))
+        return estimates.stacked([estimates.estimate(self._combined, x, request) for x in runs])
 
     def conf_int(
         self, alpha: float = 0.05, method: str = "wald", side: str = "two-sided", **options: Any
@@ -345,11 +345,8 @@ class EstimatingResults(StatsmodelsResults):
             quantities = catalogue.function(self._fit, func)
         else:
             at = self._position(param or 0)
-            name, quantities = self.model.exog_names[at], catalogue.parameters(self._fit, [at])
-            loading = at - self.df_modelwc
-            if -loading <= self._n_loadings:
-                kind = random_effects.kind_of(self._fit)
-                quantities = kind.components(self._fit.basis, self._fit.solution, True, [loading])
+            name = self.model.exog_names[at]
+            (quantities,) = parameters(self.model._parts, self._fit, [at])
         return Profile(combined, quantities, name, self.model._label)
 
     def plot_contour(
@@ -387,6 +384,5 @@ class EstimatingResults(StatsmodelsResults):
         if len(set(pair)) != 2:
             raise ValueError("A contour needs two different parameters. For one, use profile().")
         quantities = catalogue.parameters(self._fit, pair)
-        return likelihood_plots.contour(
-            self._combined, quantities, [names[at] for at in pair], kind, levels, ax
-        )
+        labels, sds = [names[at] for at in pair], self.model._traits.sds
+        return likelihood_plots.contour(self._combined, quantities, labels, sds, kind, levels, ax)

@@ -9,11 +9,11 @@ import pandas as pd
 
 from ..._core.rows import Covariates
 from ..._errors import check_choice
-from ..._inference import random_effects
 from ..._inference.limits import estimates
 from ..._inference.limits.request import Request, make_request
+from ..._inference.quantities.asking import crossed_index, take_stated
+from ..._parts import mixed
 from ..._report.plots import effect_plots
-from .asking import crossed_index, take_stated
 from .estimates import EstimatingResults
 
 if TYPE_CHECKING:
@@ -39,23 +39,16 @@ class GroupedResults(EstimatingResults):
                               estimate   se  lower  upper   method
         sd(Intercept | part)      1.37  0.5   0.75   3.39  profile
         """
-        names, fit = self._need_grouping().component_names, self._fit
-        quantities = random_effects.kind_of(fit).components(fit.basis, fit.solution, False)
+        names, fit = mixed.need_grouping(self._data).component_names, self._fit
+        quantities = fit.part("effects").components(fit.basis, fit.solution, False)
         found = estimates.estimate(self._combined, quantities, make_request(options))
         return found.frame(pd.Index(names))
-
-    @property
-    def _has_variance(self) -> bool:
-        return bool(np.isfinite(self.model._family.law.variance()))
-
-    @property
-    def _icc_varies(self) -> bool:
-        return self._need_grouping().slope is not None or bool(self._data.names.exog_scale)
 
     def icc(self, exog: Any = None, **options: Any) -> pd.DataFrame:
         """The share of the variance of ``g(Y)`` that lies between groups.
 
         It is the correlation of two rows of one group. Nested groups have a row for each level.
+        With a spline it is on the scale of the link, and with a cured share among the susceptible.
 
         Parameters
         ----------
@@ -72,15 +65,15 @@ class GroupedResults(EstimatingResults):
               estimate    se  lower  upper   method
         part      0.95  0.05   0.66   0.99  profile
         """
-        grouping, fit = self._need_grouping(), self._fit
+        grouping, fit = mixed.need_grouping(self._data), self._fit
         rows = take_stated(options, ("transform", "offset", "exog_scale"))
-        if not self._has_variance:
+        if not mixed.has_variance(self.model._family):
             raise ValueError("This law has no variance to share. Use variance_components().")
-        if exog is None and not self._icc_varies:
+        if exog is None and not mixed.icc_varies(self._data):
             covariates, index = Covariates(np.zeros((1, fit.basis.n_coef))), None
         else:
             covariates, index = self._data.covariates(exog, **rows)
-        quantities = random_effects.kind_of(fit).shares(fit.basis, fit.solution, covariates)
+        quantities = fit.part("effects").shares(fit.basis, fit.solution, covariates)
         index = crossed_index(index, pd.Index(grouping.names), len(quantities), exog is None)
         return estimates.estimate(self._combined, quantities, make_request(options)).frame(index)
 
@@ -90,9 +83,7 @@ class GroupedResults(EstimatingResults):
 
         Nested groups have a row for each of the lower level, which repeats its upper one's effect.
         """
-        if self._data.grouping is None:
-            raise AttributeError("This fit has no random effects. Add a term such as (1 | g).")
-        grouping = self._data.grouping
+        grouping = mixed.need_grouping(self._data, AttributeError)
         names = ["Intercept"] if grouping.slope is None else ["Intercept", grouping.slope]
         names = grouping.terms if len(grouping.names) > 1 else names
         return pd.DataFrame(self._modes.effects, grouping.index, names, copy=True)
@@ -117,7 +108,8 @@ class GroupedResults(EstimatingResults):
         >>> data = {"y": [9.8, 10.1, 12.0, 12.4, 8.1, 8.6, 10.9, 10.4], "part": list("aabbccdd")}
         >>> figure = iml.survreg("y ~ (1 | part)", data, "normal").plot_random_effects()
         """
-        grouping, names, modes = self._need_grouping(), list(self.random_effects), self._modes
+        grouping = mixed.need_grouping(self._data)
+        names, modes = list(self.random_effects), self._modes
         check_choice("term", term or names[0], names)
         at, labels = names.index(term or names[0]), grouping.labels
         by_theta = modes.by_theta[:, at]
@@ -128,11 +120,10 @@ class GroupedResults(EstimatingResults):
             sets = np.unique(modes.parent, return_index=True)[1]
             labels = labels.loc[:, (labels.groupby(modes.parent).nunique() == 1).all()]
         texts = [":".join(map(_label, row)) for row in labels.iloc[sets].itertuples(index=False)]
-        scale = ", on the log scale" * self._fit.transform.positive
         caterpillar = effect_plots.Caterpillar(
             ":".join(map(str, labels)),
             texts,
-            f"{names[at]}{scale}, with {100 * (1 - alpha):g}% limits",
+            f"{self.model._traits.on_axis(names[at])}, with {100 * (1 - alpha):g}% limits",
             modes.effects[sets, at],
             half[sets],
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..._choices import LEVELS
 from ..._core.arrays import Array
 from ..._core.rows import Covariates
 from ..._diagnostics import imputation
@@ -17,13 +18,14 @@ from ..._inference import effects, new_values
 from ..._inference.fit import Fit
 from ..._inference.limits import estimates
 from ..._inference.limits.request import make_request
-from ..._inference.quantities import catalogue, questions
+from ..._inference.quantities import asking, catalogue, questions
 from ..._input.fitted_rows import FittedRows
 from ..._input.model_data import ROW_OPTIONS
 from ..._input.tables.table import Table
+from ..._parts import cured
+from ..._parts.protocol import conditions as conditions_of
 from ..._report.plots import effect_plots
 from ..._report.text import estimate_tables
-from . import asking
 from .estimates import EstimatingResults
 from .margins import Margins
 
@@ -48,8 +50,10 @@ class QuestioningResults(EstimatingResults):
         0      0.67  0.12   0.42   0.87  profile
         """
         formula = self._data.formula
-        if not self._data.names.exog_cure:
-            raise ValueError("This fit has no cured share. Fit it with cure=True.")
+        cured.need_share(self._data)
+        # The share is the same in every group.
+        check_choice("level", options.pop("level", None) or "population", LEVELS)
+        options.pop("groups", None)
         design = None if formula is None else formula.cure
         has_arrays = exog is not None and set(options) & set(ROW_OPTIONS)
         if has_arrays or (exog is None) != (design is None):
@@ -58,8 +62,12 @@ class QuestioningResults(EstimatingResults):
         if formula is not None and design is not None:  # the other covariates do not matter
             table = Table.of(exog)
             shares, index = formula.of_cure_alone().encode(table).exog, table.index
-        anywhere = Covariates(np.zeros((len(shares), self._fit.basis.n_coef)), exog_cure=shares)
-        found = catalogue.own(self._fit.predictors(anywhere), "cure fraction")
+        size, n_scales = len(shares), len(self._data.names.exog_scale)
+        exog_scale = np.zeros((size, n_scales)) if n_scales else None
+        anywhere = Covariates(
+            np.zeros((size, self._fit.basis.n_coef)), exog_scale, exog_cure=shares
+        )
+        found = catalogue.own(self._fit.without("effects").predictors(anywhere), "cure fraction")
         return estimates.estimate(self._combined, found, make_request(options)).frame(index)
 
     def contrast(
@@ -331,6 +339,7 @@ class QuestioningResults(EstimatingResults):
         check_choice("quantity", quantity, questions.FORMS)
         args = (0.5,) if quantity == "quantile" and not args and "p" not in options else args
         question, fitted = asking.Question.of(quantity, args, options), FittedRows.of(self._data)
+        whom = conditions_of(self.model._parts, options)
         fit = self._fit_at(options.pop("level", None), options.pop("susceptible", None))
         request, levels = make_request(options), fitted.levels(column, dummy=True)
         if levels is None:
@@ -354,10 +363,8 @@ class QuestioningResults(EstimatingResults):
             for x in question.arguments.tolist()
         ]
         note = f"{estimate_tables.level(options)} ({found.label})"
-        if fit is not self._fit:
-            note += (
-                ", for the susceptible" if self._data.names.exog_cure else ", in a typical group"
-            )
+        note += ", for the susceptible" * ("susceptible" in whom)
+        note += ", in a typical group" * (whom.get("level") == "typical")
         note += f", at {estimate_tables.covariates_label(others)}" if others else ""
         title = names[0] if len(names) == 1 else _AXES.get(quantity, quantity)
         curves = dict(zip(names, table, strict=True))

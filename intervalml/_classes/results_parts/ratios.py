@@ -14,6 +14,7 @@ from ..._errors import listing, warn
 from ..._inference.limits import estimates
 from ..._inference.limits.request import make_request
 from ..._inference.quantities import catalogue
+from ..._inference.quantities.asking import take_stated
 from ..._inference.scale_terms import also_in_scale
 from .standard import StatsmodelsResults
 
@@ -28,6 +29,10 @@ class RatioResults(StatsmodelsResults):
             raise ValueError("Ratios need a reference level. Fit the model with an intercept.")
         found = estimates.estimate(self._combined, build(chosen), make_request(options))
         return found.frame(pd.Index([names[at] for at in chosen]))
+
+    def _check_ratio(self, name: str, options: dict[str, Any]) -> None:
+        for part in self.model._parts:
+            part.check_ratio(name, options)
 
     def time_ratios(self, **options: Any) -> pd.DataFrame:
         """The factor by which a unit of each term multiplies ``exp(location)``: ``exp(coef)``.
@@ -48,16 +53,11 @@ class RatioResults(StatsmodelsResults):
         upper       0.778
         Name: treatment[T.radiotherapy + chemotherapy], dtype: float64
         """
-        if not self.model._has_scale:
-            raise ValueError(
-                'Under a spline each quantile has its own ratio. Use contrast("quantile").'
-            )
-        if not self._fit.transform.positive:
-            raise ValueError("Under this family the coefficients are differences, not ratios.")
+        self._check_ratio("time ratio", options)
         found = self._ratios(lambda chosen: catalogue.parameters(self._fit, chosen, EXP), options)
         shared = [name for name in also_in_scale(self._data) if name in found.index]
         if shared:
-            law = self.model._family.law.at(self._fit.params[self._fit.basis.scale.stop :][:1])
+            law = self.model._family.law.at(self._fit.params[self._fit.span("shape")])
             with np.errstate(all="ignore"):
                 share = float(np.exp(law.below(np.zeros(1))[0][0]))
             warn(
@@ -112,18 +112,11 @@ class RatioResults(StatsmodelsResults):
         )
 
     def _of_a_unit(self, name: str, refusal: str, options: dict[str, Any]) -> pd.DataFrame:
-        fit = self._fit_at(None, options.pop("susceptible", None))
-        if options.pop("level", "typical") == "population" and self._data.grouping is not None:
-            raise ValueError(
-                f"The {name} holds within a group, not in the population. Leave level out."
-            )
+        self._check_ratio(name, take_stated(options, ("level", "susceptible")))
+        fit = self._fit_at("typical", susceptible=True)
 
         def build(chosen: list[int]) -> Quantities:
             units = Covariates(np.eye(fit.basis.n_coef)[chosen])
-            if self._data.names.exog_cure and fit is self._fit:
-                raise ValueError(
-                    f"With a cured share, the {name} holds only with susceptible=True."
-                )
             found = None if self._data.names.exog_scale else fit.predictors(units).shortcut(name)
             if found is None:
                 raise ValueError(refusal)

@@ -18,16 +18,15 @@ from statsmodels.stats.contrast import ContrastResults
 from ... import _writing
 from ..._choices import LEVELS
 from ..._core.arrays import Array
-from ..._core.distributions.location_scale import LocationScale
 from ..._core.kinds.group_effects import Modes
 from ..._core.shards import InMemory
 from ..._errors import check_choice
-from ..._inference import nested, random_effects
+from ..._inference import nested
 from ..._inference.analysis import Analysis, Combined
 from ..._inference.fit import Fit
 from ..._inference.limits.sandwich import meat
 from ..._input.model_data import ModelData
-from ..._input.observations.grouping import Grouping
+from ..._parts import mixed
 from ..._saving import states
 from ..model_statsmodels import StatsmodelsModel
 
@@ -74,38 +73,31 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     def _combined(self) -> Combined:
         return Combined([self._analysis])
 
-    def _need_grouping(self) -> Grouping:
-        if self._data.grouping is None:
-            raise ValueError("This fit has no random effects. Add a term such as (1 | g).")
-        return self._data.grouping
-
     def _fit_at(self, level: str | None, susceptible: bool | None = None) -> Fit:
-        """For the distributions of the population, a typical group, or those not cured."""
+        """For the distributions of the population or a typical group, or of their susceptible."""
         check_choice("level", level or "population", LEVELS)
         if level == "group":
-            self._need_grouping()
+            mixed.need_grouping(self._data)
             raise ValueError(
                 'level="group" needs rows that name groups. Here use "population" or "typical".'
             )
-        is_typical = level == "typical" if self._data.grouping is not None else susceptible
-        return random_effects.typical(self._fit) if is_typical else self._fit
+        fit = self._fit.without("effects") if level == "typical" else self._fit
+        return fit.without("cure") if susceptible else fit
 
     @cached_property
     def _modes(self) -> Modes:
         fit, rows = self._fit, self._data.observations.rows
         with np.errstate(all="ignore"):
-            return random_effects.kind_of(fit).modes(fit.likelihood_of(rows), fit.solution.theta)
-
-    @cached_property
-    def _llf_without_effects(self) -> float | None:
-        """Or without its cured share."""
-        is_plain = self._data.grouping is None and not self._data.names.exog_cure
-        block = "cure" if self._data.grouping is None else "effects"
-        return None if is_plain else nested.loglike_without(self._analysis, block)
+            return fit.part("effects").modes(fit.likelihood_of(rows), fit.solution.theta)
 
     @property
-    def _n_loadings(self) -> int:
-        return 0 if self._data.grouping is None else len(self._data.grouping.param_names)
+    def _tested_blocks(self) -> list[str]:
+        return [part.block for part in self.model._parts if part.is_tested]
+
+    @cached_property
+    def _llf_without(self) -> dict[str, float]:
+        """By block: the log-likelihood of the model that lacks that one part."""
+        return {x: nested.loglike_without(self._analysis, x) for x in self._tested_blocks}
 
     def _label(self, values: Array, columns: Any = None) -> Any:
         if not self._data.names.labelled:
@@ -130,7 +122,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     @cached_property
     def params(self) -> Any:
-        """The coefficients, the log scale unless it is fixed, any shape, and any effects' sds.
+        """The coefficients, and then those of any spline, scale, shape, effects and cured share.
 
         They are finite even where a term runs away. `summary` gives such a term's limit.
         """
@@ -140,20 +132,10 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     def scale(self) -> Any:
         """survreg's scale: a number, one for each stratum, or with covariates one for each row.
 
-        A spline has none, and gives NaN.
+        A spline has none, and gives NaN. With strata or scale covariates, a spline's scale is 1 in
+        the first stratum, or where the covariates are 0.
         """
-        fit, data = self._fit, self._data
-        if not self.model._has_scale:
-            return np.nan
-        if not data.names.exog_scale:
-            return self.model._family.scale or float(np.exp(fit.params[fit.basis.n_coef]))
-        if data.formula is not None and data.formula.strata is not None:
-            return pd.Series(np.exp(fit.limiting_params[fit.basis.scale]), data.names.exog_scale)
-        covariates, index = data.fitted_covariates()
-        fitted = fit.limiting(random_effects.typical(fit).predictors(covariates))
-        assert isinstance(fitted, LocationScale)
-        scales = fitted.scale
-        return scales if index is None else pd.Series(scales, index)
+        return self.model._baseline.scale(self._fit, self._data)
 
     def _errors(self, covariance: Array) -> Array:
         matrix = self._fit.basis.matrix
@@ -170,12 +152,19 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     def _tvalues(self) -> Array:
         errors = self._bse
         usable = np.isfinite(errors) & (errors > 0)
-        usable[len(usable) - self._n_loadings :] = False  # 0 is the end of an sd's range
+        usable[self._fit.span("effects")] = False  # 0 is the end of an sd's range
         return self._fit.params / np.where(usable, errors, np.nan)
 
     @property
     def _pvalues(self) -> Array:
         return 2 * special.ndtr(-np.abs(self._tvalues))
+
+    def _wald_columns(self) -> dict[str, Array]:
+        errors = {"Std. Error": self._bse}
+        if self.cov_type != "nonrobust":
+            naive = self._errors(self._fit.solution.covariance)
+            errors = {"Std. Err": self._bse, "(Naive SE)": naive}
+        return {**errors, "z": self._tvalues, "p": self._pvalues}
 
     @cached_property
     def bse(self) -> Any:
@@ -362,7 +351,9 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     def remove_data(self) -> None:
         """Drop the rows. Predictions, Wald inference and the summary still work."""
-        self.llnull, self._llf_without_effects = self.llnull, self._llf_without_effects
+        # These need the rows, so they are worked out now and kept.
+        self.llnull = self.llnull
+        self._llf_without = self._llf_without
         self._data = replace(self._data, shards=None)
         self.model = self.model._with(self._data, self._fit.basis)
 
@@ -411,8 +402,14 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         in_memory = isinstance(self._data.shards, InMemory)
         llnull = vars(self).get("llnull") if in_memory else self.llnull
         fit, model = self._fit, self.model
-        others = llnull, vars(self).get("_llf_without_effects")
+        llfs = list(vars(self).get("_llf_without", {}).values())
         results = states.Results(
-            fit.solution, fit.sandwich, self.cov_type, self._warnings, *others, self._n_clusters
+            fit.solution,
+            fit.sandwich,
+            self.cov_type,
+            self._warnings,
+            llnull,
+            llfs,
+            self._n_clusters,
         )
         return states.reduce_model(type(model), model._settings, self._data, fit.basis, results)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..text.summary import Overview, Summary
@@ -33,6 +34,7 @@ class Answers(NamedTuple):
     were_asked: bool  # and not chosen by us, for want of a question
     notes: list[str]
     pictures: list[Picture]
+    explanations: Sequence[str] = ()  # that the model's parts give
 
 
 class Effects(NamedTuple):
@@ -43,19 +45,17 @@ class Effects(NamedTuple):
     pictures: list[Picture]
     are_latent: bool = False  # as Tobit's are: on a value that may pass the limits of censoring
     interact: bool = False
-    of: str = "values"  # or "susceptible", or the link of a spline
+    name: str = "effect"  # such as "hazard ratio"
+    meaning: str = ""  # of one of some size
+    whose: str = ""  # follows "the values"
 
 
-class Variation(NamedTuple):
-    """That between groups, of a fit with random effects."""
+class Section(NamedTuple):
+    """One that a part of the model adds."""
 
-    components: list[Finding]  # in the order of `Grouping.component_names`
-    shares: list[Finding]  # the icc of each level of groups, if there is one
-    where: str  # the covariates that the shares are at, if they depend on any
-    is_logarithmic: bool
-    limits: Limits
-    notes: list[str]
-    pictures: list[Picture]
+    heading: str
+    brief: str  # for the top of the page
+    body: list[str]  # as HTML
 
 
 class FitTests(NamedTuple):
@@ -91,7 +91,7 @@ class Page(NamedTuple):
     warnings: list[str]
     answers: Answers
     effects: Effects | None  # None without covariates
-    variation: Variation | None  # None without random effects
+    sections: list[Section]
     checks: list[Picture]
     tests: FitTests
     families: Families

@@ -84,7 +84,7 @@ def forest(effects: Effects) -> Html:
     head = [
         "",
         tag("svg", *labels, aria_hidden="true"),
-        words.effect_name(effects).capitalize(),
+        effects.name.capitalize(),
         f"{words.confidence(effects.limits)} limits",
     ]
     rows = (

@@ -3,25 +3,37 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._input.observations.grouping import Grouping
 from ..text.estimate_tables import groups_label
 from . import words
-from .contents import Page, Variation
-from .markup import Html, figures, paragraph, table, tag
+from .contents import Finding, Limits, Picture, Section
+from .markup import figures, paragraph, table, tag
 
 _DIGITS = words.EFFECT_DIGITS
+# By the scale of the location: what varies, and a note that says so.
+_VALUES = {"": "values", "log": "logarithms", "link's": "values on the link's scale"}
+_NOTES = {"log": "These are of the values' logarithms.", "link's": "These are on the link's scale."}
 
 
-def counted(grouping: Grouping | None) -> str:
-    if grouping is None:
-        return ""
-    each = (
-        f"{n:,} {groups_label(x)}" for x, n in zip(grouping.names, grouping.counts, strict=True)
-    )
-    return f"The values come in {', divided into '.join(each)}. All limits allow for that."
+class Variation(NamedTuple):
+    """The variation between groups."""
+
+    grouping: Grouping
+    statistic: float  # of the test against no random effects, like the next two
+    df: int
+    pvalue: float
+    components: list[Finding]  # in the order of `Grouping.component_names`
+    shares: list[Finding]  # the icc of each level of groups, if there is one
+    where: str  # the covariates that the shares are at, if they depend on any
+    axis: str  # as in `Traits`
+    is_robust: bool  # the limits are from a sandwich
+    limits: Limits
+    notes: list[str]
+    pictures: list[Picture]
 
 
 def _percent(share: float) -> str:
@@ -30,20 +42,15 @@ def _percent(share: float) -> str:
     return f"{100 * share:.{0 if share in (0, 1) or 0.01 <= share <= 0.99 else 2}f}%"
 
 
-def _test(page: Page) -> str:
-    test = page.fit.groups
-    assert test is not None
+def _test(test: Variation) -> str:
     if test.pvalue <= words.LEVEL_OF_TESTS:
         return f"The groups differ by more than chance ({words.pvalue(test.pvalue)})."
     return f"The data do not show that the groups differ ({words.pvalue(test.pvalue)})."
 
 
-def brief(page: Page) -> list[str]:
-    variation, grouping = page.variation, page.fit.data.grouping
-    if variation is None or grouping is None:
-        return []
-    found = [_test(page)]
-    variance = "the variance" + " of the logarithms" * variation.is_logarithmic
+def _brief(variation: Variation, grouping: Grouping) -> str:
+    found = [_test(variation)]
+    variance = "the variance" + f" of the {_VALUES[variation.axis]}" * bool(variation.axis)
     for share in variation.shares[-1:]:  # of all the effects, as the test is
         opening = f"At {variation.where}, differences" if variation.where else "Differences"
         found.append(
@@ -51,7 +58,7 @@ def brief(page: Page) -> list[str]:
             f"{_percent(share.estimate)} of {variance} ({_percent(share.lower)} to "
             f"{_percent(share.upper)}, with {words.confidence(variation.limits)} confidence)."
         )
-    return [" ".join(found)]
+    return " ".join(found)
 
 
 def _labels(grouping: Grouping) -> list[str]:
@@ -85,31 +92,30 @@ def _meaning(variation: Variation, grouping: Grouping) -> str:
             return "The first is best fitted by 0, but its upper limit is plausible too."
         return "The first is best fitted by 0, where this method sets no upper limit."
     within = words.number(sd.estimate, _DIGITS)
-    if variation.is_logarithmic:
+    if variation.axis == "log":
         with np.errstate(over="ignore"):
             within = f"a factor of {words.number(np.exp(sd.estimate), _DIGITS)}"
     where = f", where {grouping.slope} is 0" * (grouping.slope is not None)
     return f"By the first, about two groups in three lie within {within} of a typical one{where}."
 
 
-def section(page: Page) -> list[Html]:
-    variation, grouping, test = page.variation, page.fit.data.grouping, page.fit.groups
-    if variation is None or grouping is None or test is None:
-        return []
+def section(variation: Variation) -> Section:
+    grouping, df = variation.grouping, variation.df
     last = "last " * (len(variation.shares) > 1)
-    pair = f"{'logarithms' if variation.is_logarithmic else 'values'} of one group"
+    pair = f"{_VALUES[variation.axis]} of one group"
     pair += ", both at those covariates" * bool(variation.where)
     notes = [
-        "These are of the values' logarithms." * variation.is_logarithmic,
+        _NOTES.get(variation.axis, ""),
         _meaning(variation, grouping),
         f"The {last}share is also the correlation of two {pair}." * bool(variation.shares),
         "It includes the share before it." * (len(variation.shares) > 1),
-        f"The test is of the likelihood ratio against no group effects: {test.statistic:.2f}, on a "
-        f"mixture of {test.df - 1} and {test.df} degrees of freedom.",
-        "With two effects it is conservative." * (test.df > 1),
-        "Unlike the limits, it rests on the family." * (page.fit.cov_type != "nonrobust"),
+        f"The test is of the likelihood ratio against no group effects: {variation.statistic:.2f}, "
+        f"on a mixture of {df - 1} and {df} degrees of freedom.",
+        "With two effects it is conservative." * (df > 1),
+        "Unlike the limits, it rests on the family." * variation.is_robust,
         *words.methods(variation.limits),
         *variation.notes,
     ]
-    text = paragraph([_test(page)], "lead"), table(_grid(variation, grouping))
-    return [tag("div", *text, paragraph(notes, "note"), kind="whole"), figures(variation.pictures)]
+    text = paragraph([_test(variation)], "lead"), table(_grid(variation, grouping))
+    whole = tag("div", *text, paragraph(notes, "note"), kind="whole")
+    return Section("Groups", _brief(variation, grouping), [whole, figures(variation.pictures)])

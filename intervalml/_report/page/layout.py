@@ -5,17 +5,13 @@ from __future__ import annotations
 import math
 import platform
 from importlib import metadata
-from typing import Any
-
-import pandas as pd
 
 from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
-from ..._errors import listing
 from ..._version import __version__
 from ..plots.probability_plots import response_name
 from ..text import estimate_tables, summary
 from ..text.summary import Overview
-from . import groups, words
+from . import words
 from .contents import Answers, Effects, Families, Page
 from .forest import forest
 from .markup import Html, bullets, figures, lines, paragraph, table, tag
@@ -48,19 +44,19 @@ def document(page: Page) -> bytes:
     data = page.fit.data
     response = response_name(data.names.response)
     title = f"{page.family} model" + f" of {response}" * (response not in ("Value", "y"))
-    title += ", with a cured share" * (page.fit.cure is not None)
+    title = page.fit.traits.titled(title)
     parts = [
         tag(
             "header",
             tag("h1", title),
             tag("p", tag("code", data.formula.text)) if data.formula else "",
         ),
-        tag("aside", tag("h2", "In brief"), bullets(words.brief(page, groups.brief(page)))),
+        tag("aside", tag("h2", "In brief"), bullets(words.brief(page))),
         _warnings(page.warnings),
         _section("Data", _data(page)),
         _section("Answers", _answers(page.answers, page.fit)) if page.answers.records else "",
         "" if page.effects is None else _section("Effects", _effects(page.effects)),
-        "" if page.variation is None else _section("Groups", *groups.section(page)),
+        *(_section(each.heading, *each.body) for each in page.sections),
         _section("Checks", figures(page.checks), _tests(page), _families(page.families)),
         _section("The fitted model", _model(page)),
         _section("To reproduce this page", _source(page)),
@@ -117,7 +113,7 @@ def _data(page: Page) -> Html:
     clusters = summary.clusters_label(page.fit)
     notes = [
         *data.notes,
-        groups.counted(data.grouping),
+        *page.fit.description.of_data,
         f"Left out for a missing value: {words.count(tally.missing, 'row')}." * bool(tally.missing),
         "A measured value counts to the precision that it was given with." * bool(tally.rounded),
         "No number is put in the place of a censored value: only its limit is used."
@@ -140,7 +136,6 @@ def _answers(answers: Answers, fit: Overview) -> Html:
     records, limits = answers.records, answers.limits
     kind = "limits" if limits.side == "two-sided" else f"{limits.side} bound"
     grid = [["", "Estimate", f"{words.confidence(limits)} {kind}"]]
-    has_cure = fit.cure is not None
     for record in records:
         finding = words.finding_of(record)
         estimate = "" if math.isnan(finding.estimate) else words.numbers(finding)[0]
@@ -148,20 +143,12 @@ def _answers(answers: Answers, fit: Overview) -> Html:
         if finding.estimate == math.inf:
             estimate, ends = words.endless(record), ends * (finding.lower < math.inf)
         grid.append([finding.label, tag("b", estimate), ends])
-    subject = "fit" if has_cure else "whole distribution"
-    is_endless = has_cure and any(_share_explains(x, limits.side) for x in records)
-    otherwise = [
-        f"“{estimate_tables.label(x)}”"
-        for x in records
-        if x["estimate"] == math.inf and x.get("is_cured") is False
-    ]
+    subject = "whole distribution" if all(x["quantity"] == "quantile" for x in records) else "fit"
     notes = [
         f"No estimate was asked for, so these describe the {subject}." * (not answers.were_asked),
         *words.glossary(records),
-        "Where a share never fails, the mean is infinite, and a quantile above the share that does "
-        "fail is never reached." * is_endless,
-        f"A cured share is not what makes {listing(otherwise, 2)} infinite." * bool(otherwise),
-        *summary.cure_notes(fit.cure, limits.alpha, limits.side),
+        *answers.explanations,
+        *fit.description.caveats_at(limits.alpha, limits.side),
         *words.methods(limits),
         *dict.fromkeys(note for x in records for note in estimate_tables.simulation_notes(x)),
         *answers.notes,
@@ -171,15 +158,6 @@ def _answers(answers: Answers, fit: Overview) -> Html:
     if len(grid) <= _SHORT and any(each.png for each in answers.pictures):
         return tag("div", text, figures(answers.pictures), kind="beside whole")
     return lines([text, figures(answers.pictures)])
-
-
-def _share_explains(record: dict[str, Any], side: str) -> bool:
-    """Whether a cured share bears on an infinite answer, or on a finite one's infinite limit."""
-    if record["estimate"] == math.inf:
-        return record.get("is_cured", False)
-    can_be_infinite = record["quantity"] in ("quantile", "mean", "tolerance", "prediction")
-    is_open = side != "lower" and record["upper"] == math.inf
-    return can_be_infinite and is_open and not record.get("susceptible")
 
 
 def _effects(effects: Effects) -> Html:
@@ -245,22 +223,6 @@ def _families(families: Families) -> Html:
     return _together(len(grid), heading, lead, table(grid, "families"), paragraph(notes, "note"))
 
 
-def _spread(fit: Overview) -> str:
-    if fit.spline is not None:
-        return "Each Spline term is the rise from one knot to the next. There is no scale."
-    if fit.shape is not None:
-        return f"The shape is {fit.shape:.3g}."
-    if fit.scale is None:
-        return "The scale varies with covariates."
-    if isinstance(fit.scale, pd.Series):
-        each = (
-            f"{'not determined' if math.isnan(scale) else f'{scale:.3g}'} for {stratum}"
-            for stratum, scale in fit.scale.items()
-        )
-        return f"The scale is {'; '.join(each)}."
-    return f"The scale is {'fixed at ' * fit.is_fixed}{fit.scale:.3g}."
-
-
 def _likelihood(fit: Overview) -> str:
     found = f"The log-likelihood is {fit.llf:.1f}"
     if math.isnan(fit.llr_pvalue) or fit.cov_type != "nonrobust":
@@ -276,11 +238,10 @@ def _model(page: Page) -> Html:
     fit, grid = page.fit, page.table._grid
     notes = [
         f"The table has the layout of R's survreg, with limits. {fit.title}.",
-        *summary.slope_notes(fit.data),
-        _spread(fit),
-        *summary.spline_notes(fit.spline),
-        *summary.boundary_notes(fit),
-        "The Cure terms are of the logit of the cured share." * (fit.cure is not None),
+        *fit.description.definitions,
+        fit.description.scale,
+        *fit.description.boundaries,
+        *fit.description.glossary,
         _likelihood(fit),
         "The standard errors are sandwich (robust) errors." * (fit.cov_type != "nonrobust"),
         *page.table_notes,

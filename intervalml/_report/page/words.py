@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._errors import listing
 from ..text import estimate_tables
-from ..text.summary import Overview, cure_notes, few_clusters_notes
+from ..text.summary import Overview, few_clusters_notes
 from .contents import Effects, Families, Finding, FitTests, Limits, Page
 
 DIGITS, EFFECT_DIGITS = 4, 3  # significant ones. An answer has as many as the command prints
@@ -42,27 +42,11 @@ _FAMILIES = {
     "Log Laplace": "Log-Laplace",
 }
 
-# By what the effects are of: their name, and what a size of one means.
-_EFFECTS = {
-    "hazard": ("hazard ratio", "a ratio of 2 doubles the rate of failure at every time"),
-    "odds": ("odds ratio", "a ratio of 2 doubles the odds of failure by any time"),
-    "normal": (
-        "difference",
-        "a difference of 1 lowers the normal score of F(t) by 1 at every time",
-    ),
-}
-
-
-def effect_name(effects: Effects) -> str:
-    usual = "ratio" if effects.are_ratios else "difference"
-    return _EFFECTS[effects.of][0] if effects.of in _EFFECTS else usual
-
 
 def effect_meaning(effects: Effects) -> str:
-    meaning = "a ratio of 2 doubles" if effects.are_ratios else "a difference adds to"
-    meaning += " the values" + " of the susceptible" * (effects.of == "susceptible")
-    meaning = _EFFECTS[effects.of][1] if effects.of in _EFFECTS else meaning
-    return f"Other things being equal, {meaning}, and {int(effects.are_ratios)} is no effect."
+    return (
+        f"Other things being equal, {effects.meaning}, and {int(effects.are_ratios)} is no effect."
+    )
 
 
 def endless(record: dict[str, Any]) -> str:
@@ -171,9 +155,10 @@ def glossary(records: list[dict[str, Any]]) -> list[str]:
 
 def _whose_values(record: dict[str, Any]) -> str:
     """It is "" for those of the whole population."""
+    is_of_group = record.get("level", "population") != "population"
     if record.get("susceptible"):
-        return "the susceptible's values"
-    return "the group's values" * (record.get("level", "population") != "population")
+        return "the susceptible's values" + " in the group" * is_of_group
+    return "the group's values" * is_of_group
 
 
 def sentences(message: str) -> list[str]:
@@ -256,7 +241,7 @@ def rivals(families: Families) -> list[str]:
 
 def _clear_effects(effects: Effects, fit: Overview) -> str:
     clear = [each for each in effects.findings if is_clear(each, effects)]
-    level, kind = confidence(effects.limits), effect_name(effects)
+    level, kind = confidence(effects.limits), effects.name
     if not clear:
         # Two levels may differ from each other, though neither does from the reference.
         matter = fit.cov_type == "nonrobust" and fit.llr_pvalue <= effects.limits.alpha
@@ -269,7 +254,7 @@ def _clear_effects(effects: Effects, fit: Overview) -> str:
     named = [f"{x.label} ({kind} {size})" for x, size in zip(clear, sizes, strict=False)]
     named += [f"and {len(clear) - _MOST_IN_BRIEF} more"] * (len(clear) > _MOST_IN_BRIEF)
     on = " on the underlying value" * effects.are_latent
-    on += " on the values of the susceptible" * (effects.of == "susceptible")
+    on += f" on the values{effects.whose}" * bool(effects.whose)
     return f"Clear effect{'s' * (len(clear) > 1)}{on}, at {level} confidence: {'; '.join(named)}."
 
 
@@ -285,7 +270,7 @@ def _answer(record: dict[str, Any], limits: Limits) -> str:
     return f"{estimate} ({ends})" if has_estimate(finding) else ends
 
 
-def brief(page: Page, of_groups: list[str]) -> list[str]:
+def brief(page: Page) -> list[str]:
     """What to read if one reads nothing else."""
     found, limits, records = [], page.answers.limits, page.answers.records
     for record in records[:_MOST_IN_BRIEF]:
@@ -295,13 +280,15 @@ def brief(page: Page, of_groups: list[str]) -> list[str]:
         found.append(f"{label}: {_answer(record, limits)}.")
     if len(records) > _MOST_IN_BRIEF:
         found[-1] += f" Below: {count(len(records) - _MOST_IN_BRIEF, 'more answer')}."
-    found += cure_notes(page.fit.cure, limits.alpha, limits.side) + few_clusters_notes(page.fit)
+    found += page.fit.description.caveats_at(limits.alpha, limits.side) + few_clusters_notes(
+        page.fit
+    )
     if page.effects is not None and page.effects.findings:
         caveat = " Some effects depend on other covariates: see below."
         found.append(_clear_effects(page.effects, page.fit) + caveat * page.effects.interact)
     return [
         *found,
-        *of_groups,
+        *(each.brief for each in page.sections),
         verdict(page.tests, page.family),
         *filter(None, [" ".join(rivals(page.families))]),
     ]

@@ -11,6 +11,7 @@ from ..._core.quantity import link_of
 from ..._inference.analysis import Analysis
 from ..._inference.quantities import catalogue
 from ..._inference.runaway import Runaway
+from ..additions import Traits
 from .figures import axes, finished, literal, plain_log_axis, probability_axis
 from .probability_plots import response_name, span
 
@@ -26,7 +27,9 @@ class Curve(NamedTuple):
     records: list[dict[str, Any]]  # of its quantiles and of F(t)
 
 
-def draw(analysis: Analysis, runaway: Runaway, curves: list[Curve], side: str, ax: Any) -> Any:
+def draw(
+    analysis: Analysis, traits: Traits, runaway: Runaway, curves: list[Curve], side: str, ax: Any
+) -> Any:
     fit, ax = analysis.fit, axes(ax)
     marks = [
         [_mark(record, side) for record in curve.records if record["lower"] < record["upper"]]
@@ -35,7 +38,7 @@ def draw(analysis: Analysis, runaway: Runaway, curves: list[Curve], side: str, a
     every = np.array([mark for own in marks for mark in own]).reshape(-1, 2, 3)
     with np.errstate(all="ignore"):
         bodies = [runaway.values(catalogue.quantile(curve.row, _BODY)) for curve in curves]
-        if analysis.data.names.exog_cure:  # where nearly all are cured, the whole body is infinite
+        if traits.levels_off:  # where nearly all are cured, the whole body is infinite
             bodies += [
                 runaway.values(catalogue.own(curve.row, "location", link_of(fit.transform)))
                 for curve in curves

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -96,8 +97,15 @@ def profile(
 
 
 def contour(
-    combined: Combined, quantities: Quantities, names: list[str], kind: str, levels: Any, ax: Any
+    combined: Combined,
+    quantities: Quantities,
+    names: list[str],
+    sds: Sequence[str],
+    kind: str,
+    levels: Any,
+    ax: Any,
 ) -> Any:
+    """The parameters that ``sds`` names are drawn only above 0, as their signs mean nothing."""
     default = [0.5, 0.8, 0.95, 0.99] if kind == "confidence" else [0.01, 0.1, 0.2, 0.5, 0.8]
     levels = np.unique(default if levels is None else levels)
     if not ((levels > 0) & (levels < 1)).all():
@@ -108,8 +116,6 @@ def contour(
         r: f"{100 * x:g}%" if kind == "confidence" else f"{x:g}"
         for r, x in zip(roots, levels, strict=True)
     }
-    grouping = combined.analyses[0].data.grouping
-    sds = [] if grouping is None else grouping.param_names[-2:]  # whose signs mean nothing
     spans = [_span(combined, quantities, at, roots.max() * 1.08) for at in (0, 1)]
     spans = [(max(a, 0) if x in sds else a, b) for x, (a, b) in zip(names, spans, strict=True)]
     x, y, heights = _surface(combined, quantities, spans, roots.max() * 1.08)

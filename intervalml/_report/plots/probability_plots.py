@@ -14,17 +14,18 @@ from ..._core.arrays import Array
 from ..._core.distributions import probabilities
 from ..._core.distributions.probabilities import log_tails, split
 from ..._core.distributions.protocol import Distribution
-from ..._core.kinds.spline import SplineBaseline
 from ..._core.laws.transform import Transform
 from ..._core.rows import Rows
 from ..._core.shards import InMemory
 from ..._diagnostics import npmle
 from ..._inference.analysis import Analysis, Combined
+from ..._inference.fit import Fit
 from ..._inference.limits import estimates
 from ..._inference.limits.request import Request
 from ..._inference.quantities import catalogue
 from ..._input.observations.patterns import covariate_patterns
 from ..._input.observations.studies import Studies
+from ..additions import Traits
 from ..text import estimate_tables
 from .figures import axes, finished, literal, plain_log_axis, probability_axis
 
@@ -251,25 +252,31 @@ def _check_other(analysis: Analysis, other: Analysis, groups: list[_Group]) -> N
         raise ValueError("The other fit has more covariates. Plot it, with this one as other=.")
 
 
+def has_further_parameters(fit: Fit) -> bool:
+    """Whether there are any besides those of the location and the scale."""
+    return len(fit.params) > fit.basis.n_coef + len(fit.params[fit.span("scale")])
+
+
 def method_for_curves(analysis: Analysis) -> str:
-    """Parameters after the scale make a profile at each point of each curve slow."""
+    """Further parameters make a profile at each point of each curve slow."""
     fit, data = analysis.fit, analysis.data
     is_small = isinstance(data.shards, InMemory) and len(data.observations.rows) <= _PROFILED
-    has_more = fit.basis.scale.stop < len(fit.solution.theta)
+    has_more = has_further_parameters(fit)
     return "profile" if is_small and fit.sandwich is None and not has_more else "wald"
 
 
 def draw(
     analysis: Analysis,
+    traits: Traits,
     ax: Any,
     paper: bool,
     request: Request | None,
     bands: bool = False,
-    other: Analysis | None = None,
+    other: tuple[Analysis, Traits] | None = None,
     asked: Asked | None = None,
 ) -> Any:
     tally = analysis.data.tally
-    if bands and (tally.sampled or tally.clustered or analysis.data.grouping):
+    if bands and (tally.sampled or tally.clustered or traits.has_dependent_rows):
         raise ValueError(
             "The nonparametric band is for independent observations, with no sampling weights, "
             "clusters or random effects. Leave bands= out: the fit's pointwise limits do allow "
@@ -278,7 +285,7 @@ def draw(
     with np.errstate(all="ignore"):
         groups = list(_groups(analysis))
         if other is not None:
-            _check_other(analysis, other, groups)
+            _check_other(analysis, other[0], groups)
         request = request and replace(request, method=request.method or method_for_curves(analysis))
         alpha = (request or Request()).alpha
         ax, single = axes(ax), len(groups) == 1
@@ -305,7 +312,7 @@ def draw(
             elif not (single and len(x) and np.ptp(x)) and (paper or len(x) < 2):
                 further = probabilities.quantile(group.fitted, reach)
                 # A curve that levels off may never get there, and a low one only far out.
-                if analysis.data.names.exog_cure or not (paper or _is_near(further, every).all()):
+                if traits.levels_off or not (paper or _is_near(further, every).all()):
                     further = every
                 x = np.r_[x, further]
             if asked is not None and not runs_away:
@@ -315,7 +322,7 @@ def draw(
             fitted = np.exp(log_tails(group.fitted, t)[0])
             if runs_away and group.row is not None:
                 fitted = _curve(analysis, group.row, t, None)
-            ax.plot(t, fitted, color=colour, label=_fit_label(analysis) if single else None)
+            ax.plot(t, fitted, color=colour, label=_fit_label(analysis, traits) if single else None)
             top = np.nanmax(np.r_[top, y, fitted])
             if request is not None and group.row is not None:
                 kind = "limits" if request.side == "two-sided" else f"{request.side} bounds"
@@ -324,12 +331,12 @@ def draw(
                 ax.fill_between(t[::4], *limits, color=colour, alpha=0.12, linewidth=0, label=label)
                 top = np.nanmax(np.r_[top, np.minimum(limits[1], _HEADROOM * top)])
             if other is not None and group.row is not None:
-                label = _fit_label(other) if group is groups[-1] else None
+                label = _fit_label(*other) if group is groups[-1] else None
                 look = {"color": "black" if single else colour, "linestyle": "--", "label": label}
-                (line,) = ax.plot(t, _curve(other, group.row, t, None), **look)
+                (line,) = ax.plot(t, _curve(other[0], group.row, t, None), **look)
                 top = np.nanmax(np.r_[top, line.get_ydata()])
         law = groups[0].fitted.standard()
-        _finish(ax, analysis, law if paper else None, heights, groups[0].row is None)
+        _finish(ax, analysis, traits, law if paper else None, heights, groups[0].row is None)
         if not (paper or bands) and 0 < top < _LOW:
             ax.set_ylim(0, _MARGIN * top)
     return finished(ax)
@@ -347,8 +354,8 @@ def _is_near(x: Array, data: Array, reach: float = NEAR) -> Array:
     return np.abs(x - np.clip(x, data.min(), data.max())) <= reach * np.ptp(data)
 
 
-def _fit_label(analysis: Analysis) -> str:
-    return f"{analysis.label} fit" + ", with a cured share" * bool(analysis.data.names.exog_cure)
+def _fit_label(analysis: Analysis, traits: Traits) -> str:
+    return traits.titled(f"{analysis.label} fit")
 
 
 def _reached(group: _Group, asked: Asked, data: Array) -> tuple[Array, Array]:
@@ -370,7 +377,12 @@ def span(transform: Transform, x: Array, paper: bool) -> Array:
 
 
 def _finish(
-    ax: Any, analysis: Analysis, law: Distribution | None, y: Array, standardised: bool
+    ax: Any,
+    analysis: Analysis,
+    traits: Traits,
+    law: Distribution | None,
+    y: Array,
+    standardised: bool,
 ) -> None:
     name = response_name(analysis.data.names.response)
     ax.set_xlabel("Standardised residual" if standardised else literal(name))
@@ -380,11 +392,7 @@ def _finish(
         # Halfway to 0 and to 1, unless the data all lie in one tail.
         ends = np.clip([y.min() / 2, 1 - (1 - y.max()) / 2], *_inward(y.min(), y.max()))
         probability_axis(ax, law, *ends)
-        # Normal effects or a cured share take a population out of its family, and off its paper.
-        is_mixture = analysis.data.grouping is not None or analysis.data.names.exog_cure
-        paper = "normal" if is_mixture else analysis.label
-        paper = "the link's" if isinstance(analysis.fit.model, SplineBaseline) else paper
-        ax.set_ylabel(f"Cumulative probability ({paper} paper)")
+        ax.set_ylabel(f"Cumulative probability ({traits.paper or analysis.label} paper)")
     ax.margins(x=0)
     ax.grid(alpha=0.25)
     ax.legend(loc="upper left" if law is not None else "lower right", fontsize="small")

@@ -13,7 +13,7 @@ from ..._core.distributions.probabilities import median
 from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, kinds
 from ..._diagnostics import residuals
 from ..._inference.analysis import Analysis
-from ..._inference.random_effects import typical
+from ..additions import Traits
 from .figures import axes, finished, level_axis, literal, plain_log_axis
 
 # A triangle points to where the value lies.
@@ -27,7 +27,9 @@ _MOST_ADDED = 2000  # marks beyond one for each row. With more units, a mark sta
 _LARGEST = 3.0  # the most that a mark is wider than the smallest
 
 
-def draw(analysis: Analysis, ax: Any, kind: str | None, against: Any, rng: Any) -> Any:
+def draw(
+    analysis: Analysis, traits: Traits, ax: Any, kind: str | None, against: Any, rng: Any
+) -> Any:
     fit, observations = analysis.fit, analysis.data.observations
     kind = kind or ("quantile" if observations.studies is None else "deviance")
     counts, rows = observations.times_counted, observations.rows
@@ -44,7 +46,7 @@ def draw(analysis: Analysis, ax: Any, kind: str | None, against: Any, rng: Any) 
         raise ValueError(f"{kind} has several columns. Plot those of residuals() yourself.")
     if np.isnan(y).all():
         raise ValueError("Every row depends on a term that runs away, so none has a residual.")
-    across = _across(analysis, against, at)
+    across = _across(analysis, traits, against, at)
     if across is None:
         units = counts[at] / n_marks[at]
         across = _Across(units.cumsum() - (units + 1) / 2, "Position in the data")
@@ -80,7 +82,7 @@ class _Across(NamedTuple):
     levels: list[str] | None = None  # of a factor, whose x are 0, 1, 2, ...
 
 
-def _across(analysis: Analysis, against: Any, at: Array) -> _Across | None:
+def _across(analysis: Analysis, traits: Traits, against: Any, at: Array) -> _Across | None:
     """For the rows at some positions. It is None if they all have one fitted median."""
     fit, observations = analysis.fit, analysis.data.observations
     if against is not None:
@@ -90,15 +92,15 @@ def _across(analysis: Analysis, against: Any, at: Array) -> _Across | None:
             return _Across(column.to_numpy(None if column.dtype.kind == "M" else float), label)
         codes, levels = pd.factorize(column.astype(str), use_na_sentinel=False)
         return _Across(codes, label, levels=list(map(str, levels)))
-    has_cure, rows = bool(analysis.data.names.exog_cure), observations.rows
-    fit = typical(fit) if has_cure else fit  # the population's median may be infinite
+    rows = observations.rows
+    fit = fit.without("cure")  # the population's median may be infinite
     with np.errstate(all="ignore"):
         settled = fit.is_settled(rows)[at]
         medians = fit.transform.from_linear(median(fit.distributions(rows)))[at]
     x = np.where(settled, medians, np.nan)
     if not (settled.any() and np.isfinite(x[settled]).all() and np.ptp(x[settled])):
         return None
-    return _Across(x, "Fitted median" + " of the susceptible" * has_cure, fit.transform.positive)
+    return _Across(x, f"Fitted median{traits.whose}", fit.transform.positive)
 
 
 def _series(analysis: Analysis) -> list[tuple[Array, str, str]]:

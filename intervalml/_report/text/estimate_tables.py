@@ -55,9 +55,8 @@ _CONDITIONS = {"left": "clipped below at", "right": "clipped above at", "given":
 
 
 def whose(record: dict[str, Any]) -> str:
-    if record.get("susceptible"):
-        return " among the susceptible"
-    return LEVELS.get(record.get("level", ""), "")
+    among = " among the susceptible" if record.get("susceptible") else ""
+    return among + LEVELS.get(record.get("level", ""), "")
 
 
 def label(record: dict[str, Any]) -> str:

@@ -11,6 +11,7 @@ from ..._errors import DataError, NoMaximumError, listing
 from ..._inference.runaway import undetermined
 from ..._input.model_data import ModelData
 
+FIX_THE_SCALE = "Fix the scale with scale=, at a value known from other data"
 NOTHING_FAILED = (
     "Nothing failed, so the life has no finite estimate. The data still bound it from below: ask "
     'for an estimate such as quantile(0.1, side="lower"), whose limit is then exact.'
@@ -33,10 +34,17 @@ def collinear(error: Collinear, data: ModelData) -> DataError:
     )
 
 
-def no_maximum(error: NoMaximum, data: ModelData, basis: Basis, names: list[str]) -> NoMaximumError:
-    kinds = data.tally.kinds
-    fix = "Fix the scale with scale=, at a value known from other data"
-    if not basis.n_scale:  # as in the gamma, whose spread is its shape
+def no_maximum(
+    error: NoMaximum,
+    data: ModelData,
+    basis: Basis,
+    names: list[str],
+    can_fix_scale: bool,
+    of_parts: dict[Reason, str],
+) -> NoMaximumError:
+    """``of_parts`` has the text of the reasons that only some part of the model can give."""
+    kinds, fix = data.tally.kinds, FIX_THE_SCALE
+    if not can_fix_scale:  # as in the gamma, whose spread is its shape
         fix = "Use the exponential, or a family whose scale can be fixed with scale="
     two_sided = kinds[EXACT] or kinds[INTERVAL] or data.tally.studies
     one_way = not (two_sided or (kinds[LEFT] and kinds[RIGHT]))
@@ -51,6 +59,8 @@ def no_maximum(error: NoMaximum, data: ModelData, basis: Basis, names: list[str]
                 " For that bound on a life, fit an exponential, or a Weibull with scale= at 1 over "
                 "its known shape, with no covariates."
             )
+    elif error.reason in of_parts:
+        why = of_parts[error.reason]
     elif error.reason is Reason.LINE:
         what = "one value lies in" if data.only_row is not None else "a line passes through"
         why = (
@@ -71,26 +81,6 @@ def no_maximum(error: NoMaximum, data: ModelData, basis: Basis, names: list[str]
         why = (
             "it keeps rising as the mean of some rows, all exact zeros, goes to 0. Give each as an "
             "interval from 0 to the smallest value that could have been recorded."
-        )
-    elif error.reason is Reason.SHAPE:
-        why = (
-            f"it is level or still rising as {names[basis.scale.stop]} runs off, so the data do "
-            "not settle the shape. Try a simpler distribution, such as the Weibull or the "
-            "lognormal."
-        )
-    elif error.reason is Reason.GROUPS:
-        why = (
-            "the data do not settle the spread within groups and that between them, as when each "
-            "group has one row, or its rows do not differ, or a slope's variable is constant in "
-            "each. Use fewer random effects, or cluster() in their place."
-        )
-        if basis.n_scale and data.grouping is not None and data.grouping.slope is None:
-            why += f" Or {fix[0].lower()}{fix[1:]}."
-    elif error.reason is Reason.CURE:
-        why = (
-            "the data do not settle the distribution of those who fail apart from the share that "
-            "never does, as when the failures are few or lie in one or two intervals. "
-            f"{fix + ', use' if basis.n_scale else 'Use'} fewer terms, or no cured share."
         )
     elif error.reason is Reason.NARROW:
         why = (

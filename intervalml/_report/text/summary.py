@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from statsmodels.iolib import summary as base
 from statsmodels.iolib.table import SimpleTable
 
@@ -18,6 +17,7 @@ from ..._inference.limits.estimates import Estimates
 from ..._inference.limits.request import Request
 from ..._input.model_data import ModelData
 from ..._input.observations.tally import Tally
+from ..additions import Description, Traits
 from . import estimate_tables, exports, rformat
 from .exports import Grid
 
@@ -27,41 +27,14 @@ _ENOUGH_CLUSTERS = 40
 _KINDS = ("exact", "right-censored", "left-censored", "interval-censored", "with no bound")
 
 
-class Groups(NamedTuple):
-    """Of a fit with random effects. The test is against none."""
-
-    counts: dict[str, int]
-    components: dict[str, float]
-    statistic: float
-    df: int
-    pvalue: float
-
-
-class Cure(NamedTuple):
-    """Of a fit with a cured share."""
-
-    share: float | None  # None where it has covariates
-    statistic: float  # the likelihood ratio's, against no cured share. NaN where that is no test
-
-
-class Baseline(NamedTuple):
-    """Of a spline."""
-
-    level_near: list[float]  # the values where it stops rising
-
-
 class Overview(NamedTuple):
     """All that a summary says of a fit."""
 
     class_name: str
     title: str  # of the distribution
     data: ModelData
-    scale_positions: slice  # among the parameters
     names: list[str]  # of the parameters
     columns: dict[str, Array]  # by parameter: the value, its errors, z and p
-    scale: Any  # a number, or one for each stratum; None where covariates or a shape decide it
-    is_fixed: bool
-    shape: float | None  # where it takes the place of the scale
     cov_type: str
     n_clusters: int | None  # of the sandwich. An older saved fit without its rows does not know
     warnings: list[str]
@@ -75,9 +48,8 @@ class Overview(NamedTuple):
     df_resid: float
     mle_retvals: dict[str, Any]
     small_sample_method: str | None  # the one to advise, if the sample is small
-    groups: Groups | None
-    cure: Cure | None
-    spline: Baseline | None
+    traits: Traits
+    description: Description
 
 
 class Summary(base.Summary):
@@ -172,9 +144,7 @@ def summarise(
     notes = describe(fit, request or Request())
     methods = [""] * len(fit.names) if found is None else found.methods
     if ci not in ("adjusted", "calibrated") and fit.small_sample_method:
-        why = "The sample is small"
-        if fit.groups is not None:
-            why = "With few groups or rows, the effects' sds are understated"
+        why = fit.description.small_sample or "The sample is small"
         notes.append(f"{why}: for better limits, use the {fit.small_sample_method} method.")
     if request is not None and found is not None:
         alpha = request.alpha
@@ -201,98 +171,8 @@ def summarise(
 
 
 def _labels(fit: Overview) -> list[str]:
-    labels = ["(Intercept)" if name == "Intercept" else name for name in fit.names]
-    formula = fit.data.formula
-    if formula is not None and formula.strata is not None:
-        labels[fit.scale_positions] = formula.strata.labels(named=True)
-    return labels
-
-
-def _scale_lines(fit: Overview) -> list[str]:
-    formula = fit.data.formula
-    if fit.spline is not None:
-        return []
-    if fit.shape is not None:
-        return [f"Shape= {rformat.number(fit.shape, 3)}"]
-    if fit.is_fixed:
-        return [f"Scale fixed at {rformat.number(fit.scale, 3)}"]
-    if formula is not None and formula.strata is not None:
-        grid = [["", *formula.strata.labels(named=True)], ["", *rformat.column(fit.scale, 3)]]
-        return ["Scale:", *(line[1:] for line in exports.text_table(grid).splitlines())]
-    if fit.data.names.exog_scale:
-        return ["Scale varies with covariates"]
-    return [f"Scale= {rformat.number(fit.scale, 3)}"]
-
-
-def _group_lines(groups: Groups | None) -> list[str]:
-    if groups is None:
-        return []
-    counts = ", ".join(
-        f"{n} {estimate_tables.groups_label(name)}" for name, n in groups.counts.items()
-    )
-    values = {
-        x: "NA" if np.isnan(y) else rformat.number(y, 3) for x, y in groups.components.items()
-    }
-    accuracy = "exact in large samples" if groups.df == 1 else "conservative for two effects"
-    lines = [
-        f"Random effects, for {counts}:",
-        *(f"  {name}= {value}" for name, value in values.items()),
-        f"  Against none: Chisq= {rformat.number(round(groups.statistic, 2), 7)}, "
-        f"p= {rformat.number(groups.pvalue, 2)}",
-        f"  (on a mixture of {groups.df - 1} and {groups.df} degrees of freedom: {accuracy})",
-    ]
-    return ["", *map(exports.one_line, lines)]
-
-
-def _cure_lines(cure: Cure | None) -> list[str]:
-    if cure is None:
-        return []
-    if cure.share is None:
-        return ["Cured share varies with covariates"]
-    return [f"Cured share= {rformat.number(cure.share, 3)}"]
-
-
-def cure_notes(cure: Cure | None, alpha: float, side: str) -> list[str]:
-    """The limits' level decides whether the share's profile reaches 0."""
-    if cure is None:
-        return []
-    if not cure.statistic < special.ndtri(alpha / 2 if side == "two-sided" else alpha) ** 2:
-        return []
-    return [
-        f"The data do not settle the cured share: its lower {100 * (1 - alpha):g}% profile limit "
-        "is 0. Only long follow-up of survivors tells a cured share from a long tail."
-    ]
-
-
-def spline_notes(spline: Baseline | None) -> list[str]:
-    if spline is None or not spline.level_near:
-        return []
-    places = " and ".join(f"{x:.3g}" for x in spline.level_near)
-    return [
-        f"The best rising spline has a level stretch near {places}, where the hazard is all but 0. "
-        "The maximum is then on a boundary."
-    ]
-
-
-def slope_notes(data: ModelData) -> list[str]:
-    if data.grouping is None or data.grouping.slope is None:
-        return []
-    return [
-        'The intercept\'s sd is the root sum of squares of a "shared" part, which moves with the '
-        'slope, and its "own".'
-    ]
-
-
-def boundary_notes(fit: Overview) -> list[str]:
-    values = {} if fit.groups is None else fit.groups.components
-    if fit.cure is not None and fit.cure.share is not None:
-        values = {**values, "the cured share": fit.cure.share}
-    profile = " Profile limits still hold." * (fit.cov_type == "nonrobust")  # a sandwich has none
-    return [
-        f"The maximum is on a boundary, where {name} is {value:g}.{profile}"
-        for name, value in values.items()
-        if value == 0 or (name.startswith("cor") and abs(value) == 1)
-    ]
+    labels = {"Intercept": "(Intercept)", **dict(fit.description.labels)}
+    return [labels.get(name, name) for name in fit.names]
 
 
 def clusters_label(fit: Overview) -> str:
@@ -313,7 +193,8 @@ def few_clusters_notes(fit: Overview) -> list[str]:
 
 def footer(fit: Overview) -> list[str]:
     llf, llnull = (rformat.number(round(value, 1), 7) for value in (fit.llf, fit.llnull))
-    spread = [*_scale_lines(fit), *_cure_lines(fit.cure), *_group_lines(fit.groups)]
+    text = fit.description
+    spread = [*text.scale_lines, *text.lines, *[""] * bool(text.paragraph), *text.paragraph]
     lines = [
         *spread,
         *[""] * bool(spread),
@@ -326,7 +207,7 @@ def footer(fit: Overview) -> list[str]:
             f"\tChisq= {chisq} on {fit.df_model} degrees of freedom, "
             f"p= {rformat.number(fit.llr_pvalue, 2)}"
         )
-    if fit.cov_type != "nonrobust" and fit.groups is None:
+    if fit.cov_type != "nonrobust" and not fit.traits.has_dependent_rows:
         lines.append("(Loglikelihood assumes independent observations)")
     lines.append(f"Number of Newton-Raphson Iterations: {fit.mle_retvals['iterations']}")
     missing = fit.data.tally.missing
@@ -349,8 +230,8 @@ def describe(fit: Overview, request: Request) -> list[str]:
     counts = ", ".join(f"{n:.12g} {kind}" for kind, n in counts_by_kind(tally).items())
     notes = [f"Observations: {counts}.", *map(exports.one_line, fit.data.notes)]
     notes += [] if fit.data.formula is None else fit.data.formula.notes
-    notes += slope_notes(fit.data) + boundary_notes(fit)
-    notes += cure_notes(fit.cure, request.alpha, request.side) + spline_notes(fit.spline)
+    notes += [*fit.description.definitions, *fit.description.boundaries]
+    notes += fit.description.caveats_at(request.alpha, request.side)
     if tally.truncated:
         notes.append("The likelihood allows for truncation.")
     if tally.sampled:
@@ -384,7 +265,5 @@ def _use_statsmodels_layout(summary: Summary, fit: Overview, alpha: float) -> No
     summary.tables, summary._text = usual.tables, usual.as_text()
     summary._grid = [[str(cell.data).strip() for cell in row] for row in usual.tables[1]]
     summary._footer = [f"{name} {value}" for name, (value,) in left + right]
-    summary._notes[:0] = [line.strip() for line in _group_lines(fit.groups)[1:]]
-    summary._notes[:0] = _cure_lines(fit.cure)
-    if fit.spline is not None:  # the exports have no title, and only it has the link and knots
-        summary._heading.append(fit.title)
+    summary._notes[:0] = [*fit.description.lines, *map(str.strip, fit.description.paragraph)]
+    summary._heading += fit.description.heading

@@ -6,28 +6,28 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from .._errors import collect
+from .._parts.protocol import Fitted
 from .._progress import progress
 
 
 class Attempt(NamedTuple):
     name: Any
-    res: Any  # None unless the fit converged
+    fitted: Fitted | None  # None unless the fit converged
     warnings: dict[str, type[Warning]]
     reason: str = ""  # why there is no fit
     error: ValueError | None = None
 
 
-def attempts(classes: Mapping[Any, Any], fit: Callable[[Any], Any]) -> Iterator[Attempt]:
+def attempts(classes: Mapping[Any, Any], fit: Callable[[Any], Fitted]) -> Iterator[Attempt]:
     """One at a time, so that only one fit's rows need be in memory."""
     for name, cls in progress(list(classes.items()), "Fitting"):
         try:
             with collect() as caught:
-                res = fit(cls)
+                fitted = fit(cls)
         except ValueError as error:
             yield Attempt(name, None, {}, str(error), error)
             continue
-        yield (
-            Attempt(name, res, caught)
-            if res.converged
-            else Attempt(name, None, {}, res._warnings[-1])
-        )
+        if fitted.results.converged:
+            yield Attempt(name, fitted, caught)
+        else:
+            yield Attempt(name, None, {}, fitted.warnings[-1])

@@ -21,12 +21,12 @@ from ..._inference.scale_terms import also_in_scale
 from ..._input.formula.design import Term
 from ..._input.formula.fitted import Formula
 from ..._input.model_data import ModelData
+from ..._parts.protocol import Fitted, conditions
+from ..._report.additions import OwnQuantity
 from ..._report.page.contents import Effects, Finding, Limits, Picture
 from ..._report.page.pictures import picture
-from ..._report.text.estimate_tables import LEVELS, by_method, cell
-from ..results_parts.estimates import EstimatingResults
-from ..results_parts.questions import QuestioningResults
-from ..wanted import Wanted, cure_columns
+from ..._report.questions import Questions
+from ..._report.text.estimate_tables import by_method, cell, whose
 from . import methods
 
 _MOST_EFFECTS = 30  # about a sheet of paper
@@ -41,19 +41,19 @@ class Comparison(NamedTuple):
     weights: Array  # of those columns
 
 
-def gather(res: QuestioningResults, wanted: Wanted) -> Effects | None:
-    data = res._data
+def gather(fitted: Fitted, questions: Questions) -> Effects | None:
+    data = fitted.data
     if data.only_row is not None and not data.names.exog_scale:
         return None
-    compared, notes = comparisons(res)
+    compared, notes = comparisons(fitted)
 
     def find(request: Request) -> tuple[list[Finding], Limits]:
         # The side is that of the question. An effect may lie either way.
         request = replace(request, side="two-sided")
-        found, used = findings(res, compared, request)
+        found, used = findings(fitted, compared, request)
         return found, Limits(request.alpha, request.side, used)
 
-    found, limits = methods.for_parameters(res, wanted.options, find)
+    found, limits = methods.for_parameters(fitted, questions.options, find)
     shared = also_in_scale(data)
     if shared and found:
         notes.append(
@@ -66,67 +66,64 @@ def gather(res: QuestioningResults, wanted: Wanted) -> Effects | None:
             "These are effects on the underlying value, which may pass the limits of censoring."
             + " Those on the amount that is observed are smaller." * (not shared)
         )
-    if found and data.grouping is not None:
-        kind = "ratio" if res._fit.transform.positive else "difference"
-        notes.append(f"Each {kind} is within a group, or between groups that are otherwise alike.")
-        if data.grouping.slope is not None:
-            notes.append(
-                f"The effect of {data.grouping.slope} may differ from group to group, and this is "
-                "that of a typical one."
-            )
-    if found and data.names.exog_cure:
-        notes.append("These are effects on when the susceptible fail, not on how many are cured.")
+    if found:
+        notes += fitted.description.of_effects
     if not found and not notes:
         notes.append("No covariate has a coefficient in the location.")
     terms = [] if data.formula is None else data.formula.location.terms
     interact = any(len(term.factors) > 1 for term in terms)
-    of = "susceptible" if data.names.exog_cure else "values"
-    of, pictures = of if res.model._has_scale else res.model.link, _pictures(res, wanted)
-    return Effects(found, _are_ratios(res), limits, notes, pictures, are_latent, interact, of)
+    effect = fitted.baseline.effect
+    return Effects(
+        found,
+        effect.is_ratio,
+        limits,
+        notes,
+        _pictures(fitted, questions),
+        are_latent,
+        interact,
+        effect.name,
+        effect.meaning.format(whose=fitted.traits.whose),
+        fitted.traits.whose,
+    )
 
 
-def _are_ratios(res: EstimatingResults) -> bool:
-    return bool(res._fit.transform.positive if res.model._has_scale else res.model.link != "normal")
-
-
-def _of_params(res: EstimatingResults, compared: list[Comparison]) -> Array:
-    weights = np.zeros((len(compared), res.df_modelwc))
+def _of_params(fitted: Fitted, compared: list[Comparison]) -> Array:
+    weights = np.zeros((len(compared), fitted.results.df_modelwc))
     for row, each in zip(weights, compared, strict=True):
         row[each.columns] = each.weights
     return weights
 
 
 def findings(
-    res: EstimatingResults, compared: list[Comparison], request: Request
+    fitted: Fitted, compared: list[Comparison], request: Request
 ) -> tuple[list[Finding], dict[str, list[str]]]:
-    """With their labels by the method that made their limits."""
+    """The effects, and their labels by the method that made their limits."""
     if not compared:
         return [], {}
-    basis, weights = res._fit.basis, _of_params(res, compared)
-    link = EXP if _are_ratios(res) else IDENTITY
-    if link is EXP and not res.model._has_scale:  # larger values are a lower hazard, or lower odds
-        weights = -weights
+    basis, effect = fitted.fit.basis, fitted.baseline.effect
+    weights = effect.sign * _of_params(fitted, compared)
+    link = EXP if effect.is_ratio else IDENTITY
     quantities = linear(weights @ basis.matrix, weights @ basis.origin, link)
-    estimated = estimates.estimate(res._combined, quantities, request)
+    estimated = estimates.estimate(fitted.combined, quantities, request)
     labels, table = [each.label for each in compared], estimated.table[:, [0, 2, 3]].tolist()
     found = [Finding(label, *row) for label, row in zip(labels, table, strict=True)]
     return found, by_method(labels, estimated.methods)
 
 
-def comparisons(res: EstimatingResults) -> tuple[list[Comparison], list[str]]:
+def comparisons(fitted: Fitted) -> tuple[list[Comparison], list[str]]:
     """Those that mean something on their own, and notes on the rest."""
-    data, notes = res._data, list[str]()
+    data, notes = fitted.data, list[str]()
     if data.formula is not None:
         found = list(_of_formula(data, data.formula, notes))
-    elif data.constant is None and res._fit.basis.has_constant:
+    elif data.constant is None and fitted.fit.basis.has_constant:
         return [], ["The design has no intercept, and so no reference to compare with."]
     else:
         columns = [at for at in range(len(data.names.exog)) if at != data.constant]
         found = [_per_step(data, at) for at in columns]
     if len(found) > _MOST_EFFECTS:
-        weights = _of_params(res, found)
-        errors = np.sqrt((weights @ np.asarray(res.cov_params()) * weights).sum(axis=1))
-        clearest = np.argsort(-np.abs(weights @ res._fit.params) / errors)[:_MOST_EFFECTS]
+        weights = _of_params(fitted, found)
+        errors = np.sqrt((weights @ np.asarray(fitted.results.cov_params()) * weights).sum(axis=1))
+        clearest = np.argsort(-np.abs(weights @ fitted.fit.params) / errors)[:_MOST_EFFECTS]
         notes.append(
             f"These are the {_MOST_EFFECTS} clearest of {len(found)} effects, and so some stand "
             "out by chance. The model's table has every term."
@@ -207,71 +204,78 @@ def _per_step(data: ModelData, at: int) -> Comparison:
     return Comparison(label, slice(at, at + 1), np.array([step]))
 
 
-def _main_columns(res: EstimatingResults, formula: Formula) -> list[Any]:
+def _main_columns(fitted: Fitted, formula: Formula) -> list[Any]:
     """The covariates by their clearest coefficient. Those of the scale alone come last."""
     design, strength = formula.location, dict.fromkeys(formula.columns, 0.0)
-    z = np.nan_to_num(np.abs(np.asarray(res.tvalues)), nan=np.inf)
+    z = np.nan_to_num(np.abs(np.asarray(fitted.results.tvalues)), nan=np.inf)
     for term, span in zip(design.terms, design.slices(), strict=True):
         for column in (x for factor in term.factors for x in _columns(formula, factor)):
             strength[column] = max(strength[column], z[span].max(initial=0))
     return sorted(strength, key=lambda column: -strength[column])
 
 
-def _plotted(res: EstimatingResults, wanted: Wanted) -> tuple[str, list[Any], dict[str, float]]:
+def _plotted(fitted: Fitted, questions: Questions) -> tuple[str, list[Any], dict[str, float]]:
     """What is drawn along each covariate: in words, and as the arguments of ``plot_effect``."""
-    if np.size(wanted.quantiles):
-        p = np.ravel(wanted.quantiles)[0]
+    if np.size(questions.quantiles):
+        p = np.ravel(questions.quantiles)[0]
         return "median" if p == 0.5 else f"{p:g} quantile", ["quantile", p], {}
-    if np.size(wanted.cdf):
-        t = np.ravel(wanted.cdf)[0]
+    if np.size(questions.cdf):
+        t = np.ravel(questions.cdf)[0]
         return f"share at or below {t:g}", ["cdf", t], {}
-    limits = res._data.observations.limits if isinstance(res._data.shards, InMemory) else None
+    limits = fitted.data.observations.limits if isinstance(fitted.data.shards, InMemory) else None
     if limits is not None and (limits == limits[0]).all():  # Tobit's
         ends = zip(("left", "right"), limits[0].tolist(), strict=True)
         return "mean observed amount", ["mean"], {name: x for name, x in ends if math.isfinite(x)}
     return "median", ["quantile", 0.5], {}
 
 
-def _pictures(res: QuestioningResults, wanted: Wanted) -> list[Picture]:
-    formula = res._data.formula
+def _pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
+    formula = fitted.data.formula
     if formula is None:
         return [Picture("A fit from arrays has no named covariates to plot.", None)]
-    columns, (what, arguments, clipping) = _main_columns(res, formula), _plotted(res, wanted)
-    level = "population" if wanted.level in (None, "population") else "typical"
+    columns, (what, arguments, clipping) = (
+        _main_columns(fitted, formula),
+        _plotted(fitted, questions),
+    )
+    level = "population" if questions.level in (None, "population") else "typical"
     # Unless a question says otherwise, a median is of the susceptible, since theirs is finite.
-    is_asked = np.size(wanted.quantiles) or np.size(wanted.cdf) or wanted.susceptible is not None
-    susceptible = bool(res._data.names.exog_cure and (wanted.susceptible or not is_asked))
+    is_asked = (
+        np.size(questions.quantiles) or np.size(questions.cdf) or questions.susceptible is not None
+    )
+    susceptible = fitted.traits.levels_off and bool(questions.susceptible or not is_asked)
     # The plot's title, which ends the caption, names a typical group or the susceptible itself.
-    among = LEVELS[level] * (res._data.grouping is not None and level == "population")
-    of_share = cure_columns(res._data)
-    located = {x for name in formula.location.variables for x in _columns(formula, name)}
-    if susceptible:  # they are the same whatever the share
-        columns = [x for x in columns if x in located or x not in of_share]
+    among = whose(conditions(fitted.parts, {})) * (level == "population")
+    own_quantities = fitted.traits.quantities
+    if susceptible:  # their distribution is the same whatever the share
+        located = {x for name in formula.location.variables for x in _columns(formula, name)}
+        elsewhere = {x for own in own_quantities for x in own.columns} - located
+        columns = [x for x in columns if x not in elsewhere]
 
-    def plot(column: Any, is_share: bool, request: Request) -> Picture:
+    def plot(column: Any, own: OwnQuantity | None, request: Request) -> Picture:
         options = vars(replace(request, side="two-sided")).copy()
-        options |= {} if is_share else {**clipping, "level": level, "susceptible": susceptible}
-        name, asked = ("cured share", ["cure_fraction"]) if is_share else (what, arguments)
+        options |= {} if own else {**clipping, "level": level, "susceptible": susceptible}
+        name, asked = (own.label, [own.quantity]) if own else (what, arguments)
         # A share's profile is quick, and Wald's limits for it mislead near 0.
-        if wanted.options.get("method") is None and not (is_share and request.method == "profile"):
-            options["method"] = methods.for_curves(res, request.method)
+        if questions.options.get("method") is None and not (own and request.method == "profile"):
+            options["method"] = methods.for_curves(fitted, request.method)
 
         def draw(ax: Any) -> None:
-            res.plot_effect(column, *asked, ax=ax, **options)
+            fitted.results.plot_effect(column, *asked, ax=ax, **options)
             ax.set_ylabel(name[0].upper() + name[1:])
             ax.tick_params("x", labelsize="small")
 
-        caption = f"The {name}{among * (not is_share)} by {column}, with"
+        caption = f"The {name}{among * (not own)} by {column}, with"
         return picture("The plot of an effect", caption, draw)
 
     found = [
-        methods.for_parameters(res, wanted.options, partial(plot, column, is_share))
-        for is_share, chosen in ((True, of_share), (False, columns))
-        for column in chosen[:_MOST_PLOTS]
+        methods.for_parameters(fitted, questions.options, partial(plot, column, own))
+        for own in (*own_quantities, None)
+        for column in (own.columns if own else columns)[:_MOST_PLOTS]
     ]
-    if of_share[_MOST_PLOTS:] and any(each.png for each in found):
-        rest = listing(of_share[_MOST_PLOTS:], 8)
-        found.append(Picture(f"The cured share is not plotted by {rest}.", None))
+    for own in own_quantities:
+        if own.columns[_MOST_PLOTS:] and any(each.png for each in found):
+            rest = listing(own.columns[_MOST_PLOTS:], 8)
+            found.append(Picture(f"The {own.label} is not plotted by {rest}.", None))
     if columns[_MOST_PLOTS:] and any(each.png for each in found):
         rest = listing(columns[_MOST_PLOTS:], 8)
         found.append(

@@ -10,24 +10,22 @@ import pandas as pd
 
 from ..._inference.limits.request import Request
 from ..._input.fitted_rows import FittedRows
+from ..._parts import mixed
+from ..._parts.protocol import Fitted
 from ..._report.page import words
-from ..._report.page.contents import Finding, Limits, Picture, Variation
+from ..._report.page.contents import Finding, Limits, Picture, Section
+from ..._report.page.groups import Variation, section
 from ..._report.page.pictures import picture
+from ..._report.questions import Questions
 from ..._report.text.estimate_tables import by_method, covariates_label, groups_label
-from ..results_parts.estimates import EstimatingResults
-from ..results_parts.groups import GroupedResults
-from ..wanted import Wanted
 from . import methods
 
 
-def gather(res: EstimatingResults, wanted: Wanted) -> Variation | None:
-    if res._data.grouping is None:
-        return None
-    assert isinstance(res, GroupedResults)
-    request = methods.for_parameters(res, wanted.options, partial(replace, side="two-sided"))
-    frames, notes = [res.variance_components(**vars(request))], []
+def gather(fitted: Fitted, questions: Questions) -> Section:
+    request = methods.for_parameters(fitted, questions.options, partial(replace, side="two-sided"))
+    frames, notes = [fitted.results.variance_components(**vars(request))], []
     try:
-        frame, where = _shares(res, request)
+        frame, where = _shares(fitted, request)
         shares = _findings(frame)
         frames.append(frame.rename(index="icc({})".format))
     except ValueError as error:
@@ -35,43 +33,56 @@ def gather(res: EstimatingResults, wanted: Wanted) -> Variation | None:
         notes.append(f"The share between groups is not given. {words.without_advice(str(error))}")
     components, used = _findings(frames[0]), pd.concat([each["method"] for each in frames])
     limits = Limits(request.alpha, request.side, by_method(used.index, used))
-    if res._data.shards is not None:
-        named = wanted.options.get("method")
+    if fitted.data.shards is not None:
+        named = questions.options.get("method")
         notes += dict.fromkeys(
-            x for each in limits.methods for x in methods.caveats(res, named, each)
+            x for each in limits.methods for x in methods.caveats(fitted, named, each)
         )
-    is_log, pictures = res._fit.transform.positive, _pictures(res, components, request.alpha)
-    return Variation(components, shares, where, is_log, limits, notes, pictures)
+    if fitted.traits.whose:
+        notes.insert(0, f"All of this is about the values{fitted.traits.whose}.")
+    variation = Variation(
+        mixed.need_grouping(fitted.data),
+        *mixed.effects_test(fitted),
+        components,
+        shares,
+        where,
+        fitted.traits.axis,
+        fitted.results.cov_type != "nonrobust",
+        limits,
+        notes,
+        _pictures(fitted, components, request.alpha),
+    )
+    return section(variation)
 
 
 def _findings(frame: pd.DataFrame) -> list[Finding]:
     return [Finding(*row) for row in frame[["estimate", "lower", "upper"]].itertuples(name=None)]
 
 
-def _shares(res: GroupedResults, request: Request) -> tuple[pd.DataFrame, str]:
+def _shares(fitted: Fitted, request: Request) -> tuple[pd.DataFrame, str]:
     """At typical covariates, if they matter."""
-    if not res._icc_varies:
-        return res.icc(**vars(request)), ""
-    if res._data.extras:
+    if not mixed.icc_varies(fitted.data):
+        return fitted.results.icc(**vars(request)), ""
+    if fitted.data.extras:
         raise ValueError("It varies from row to row.")
-    fitted = FittedRows.of(res._data)
-    typical = {name: fitted.typical(name) for name in fitted.columns}
-    frame = res.icc(pd.DataFrame([typical]), **vars(request))
+    rows = FittedRows.of(fitted.data)
+    typical = {name: rows.typical(name) for name in rows.columns}
+    frame = fitted.results.icc(pd.DataFrame([typical]), **vars(request))
     return frame.droplevel(0), covariates_label(typical)
 
 
-def _pictures(res: GroupedResults, components: list[Finding], alpha: float) -> list[Picture]:
-    if res._data.shards is None:
+def _pictures(fitted: Fitted, components: list[Finding], alpha: float) -> list[Picture]:
+    if fitted.data.shards is None:
         return [
             Picture("The groups are not plotted, as the data were removed from this fit.", None)
         ]
-    grouping, found = res._need_grouping(), []
+    grouping, found = mixed.need_grouping(fitted.data), []
 
     def draw(term: str, label: str, ax: Any) -> None:
-        res.plot_random_effects(term, alpha=alpha, ax=ax)
-        ax.set_xlabel(label + ", on the log scale" * res._fit.transform.positive)
+        fitted.results.plot_random_effects(term, alpha=alpha, ax=ax)
+        ax.set_xlabel(fitted.traits.on_axis(label))
 
-    for at, term in enumerate(res.random_effects):
+    for at, term in enumerate(fitted.results.random_effects):
         is_slope = at == 1 and grouping.slope is not None
         what = f"slope of {grouping.slope}" if is_slope else "level"
         name = groups_label(grouping.names[0 if is_slope else at], "group")

@@ -13,9 +13,9 @@ from ..._core.arrays import Array
 from ..._core.distributions.protocol import Predictors
 from ..._core.quantity import Quantities
 from ..._core.rows import Covariates
-from ..._inference.quantities import questions
-from ..._inference.quantities.conditional import Conditions
 from ..._input.tables.table import Table, is_foreign, is_labelled
+from . import questions
+from .conditional import Conditions
 
 
 def numbers(values: Any) -> Array:

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..._input.tables.table import Table, from_foreign
+from ..._parts.protocol import Fitted
 from ..._registry import families
 from ..._report.page.contents import Source
-from ..results_parts.estimates import EstimatingResults
 
 _WIDTH = 84  # characters that fit across a sheet of paper
 _MOST_VALUES = 60  # in an argument that is written out
@@ -27,8 +27,8 @@ def of_command(command: Sequence[str]) -> Source:
     return Source(shlex.join(command), notes)
 
 
-def of_call(res: EstimatingResults, path: Any, arguments: dict[str, Any]) -> Source:
-    data = res._data
+def of_call(fitted: Fitted, path: Any, arguments: dict[str, Any]) -> Source:
+    data = fitted.data
     variables = dict[str, str]()
     file_name = Path(path).name if isinstance(path, str | os.PathLike) else "report.html"
     given = [repr(file_name)]  # its folder is nobody else's business
@@ -45,7 +45,7 @@ def of_call(res: EstimatingResults, path: Any, arguments: dict[str, Any]) -> Sou
             text = "rng" if name == "rng" else f"asked_{name}"
             variables[text] = f"the {name} of the report, as it was given"
         given.append(f"{name}={text}")
-    fitting = _fitting(res, variables)
+    fitting = _fitting(fitted, variables)
     text = "\n".join(["import intervalml as iml", "", *fitting, _call("res.report", given)])
     notes = ["In Python" + ", where data is the table that was fitted" * bool(data.formula) + "."]
     if variables:
@@ -63,12 +63,12 @@ def of_call(res: EstimatingResults, path: Any, arguments: dict[str, Any]) -> Sou
     return Source(text, notes)
 
 
-def _fitting(res: EstimatingResults, variables: dict[str, str]) -> list[str]:
+def _fitting(fitted: Fitted, variables: dict[str, str]) -> list[str]:
     """The lines that make ``res``. What they take for granted is added to ``variables``."""
-    data, cls = res._data, type(res.model)
+    data, cls = fitted.data, fitted.model_class
     options = dict(data.spelt or ({} if data.formula else {"exog": "exog"}))
     groups = options.pop("clusters", None)
-    settings = {name: repr(x) for name, x in res.model._settings.items() if x is not None}
+    settings = {name: repr(x) for name, x in fitted.settings.items() if x is not None}
     if re.search(r"\bscale\s*=", data.names.response):  # Range() states it
         settings.pop("scale", None)
     keywords = [f"{name}={text}" for name, text in {**options, **settings}.items()]
@@ -92,9 +92,11 @@ def _fitting(res: EstimatingResults, variables: dict[str, str]) -> list[str]:
         elif name == "truncation":
             ends = re.findall(r"(?<!')\btruncated_(?:below|above)", text)
             variables.update(dict.fromkeys(ends, "the array of those limits"))
-    how = [] if res.converged else [f"maxiter={res.mle_retvals['iterations']}"]
-    if res.cov_type != "nonrobust":
-        how.append(f"cov_type={res.cov_type!r}")
+    how = (
+        [] if fitted.results.converged else [f"maxiter={fitted.results.mle_retvals['iterations']}"]
+    )
+    if fitted.results.cov_type != "nonrobust":
+        how.append(f"cov_type={fitted.results.cov_type!r}")
     how += [] if groups is None else [f"cov_kwds={{'groups': {groups}}}"]
     return [making, _call("res = model.fit", how)]
 

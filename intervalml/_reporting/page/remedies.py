@@ -2,35 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from ..._choices import LINKS
-from ..._core.rows import RIGHT
+from ..._input.model_data import ModelData
+from ..._parts import cured
+from ..._parts.protocol import Fitted, Maker
 from ..._registry import families
 from ..._report.page.words import CLEARLY_WORSE
-from ..families import attempts
-from ..results_parts.estimates import EstimatingResults
+from ..attempts import attempts
 from . import methods
 
 _CURE = "cure"
 
 
-def advice(res: EstimatingResults) -> str:
+def advice(fitted: Fitted) -> str:
     """It fits those that apply to these rows, so that what it advises is known to help."""
-    data, model = res._data, res.model
-    if data.names.exog_cure or not model._has_scale:
+    if not fitted.baseline.can_be_mended:
         return ""
-    makers: dict[str, Any] = {}
-    if data.tally.kinds[RIGHT]:
-        cured = replace(data, names=replace(data.names, exog_cure=["Intercept"]))
-        makers[_CURE] = partial(model._with, cured, None)
-    if res._fit.transform.positive and data.observations.rows.offset is None:
-        links = LINKS[:1] if methods.is_laborious(res) else LINKS
-        makers |= {link: partial(families()["spline"], data, link=link) for link in links}
-    tried = attempts(makers, lambda make: make().fit())
-    gains = {each.name: res.aic - each.res.aic for each in tried if each.res is not None}
+    data, with_a_share = fitted.data, cured.with_a_share(fitted.data)
+    models: dict[str, tuple[Maker, ModelData]] = {}
+    if with_a_share is not None:
+        models[_CURE] = fitted.maker, with_a_share
+    if fitted.fit.transform.positive and data.observations.rows.offset is None:
+        links = LINKS[:1] if methods.is_laborious(fitted) else LINKS
+        models |= {link: (partial(families()["spline"], link=link), data) for link in links}
+    tried = attempts(models, lambda model: fitted.refit(model[0], model[1], "nonrobust"))
+    gains = {x.name: fitted.results.aic - x.fitted.results.aic for x in tried if x.fitted}
     if not gains:
         return ""
     best = max(gains, key=gains.__getitem__)

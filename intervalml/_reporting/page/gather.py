@@ -11,21 +11,22 @@ from ..._errors import check_keywords, collect
 from ..._inference.limits.request import Request
 from ..._input.model_data import ROW_OPTIONS
 from ..._input.observations.checked import Observations
+from ..._parts.protocol import Fitted
 from ..._report.page import layout, words
 from ..._report.page.contents import Limits, Page
+from ..._report.questions import Questions
 from ..._report.text import estimate_tables
 from ..._report.text.summary import summarise
 from ..overview import overview_of
-from ..results_parts.estimates import EstimatingResults
-from ..results_parts.questions import QuestioningResults
-from ..wanted import Wanted
 from . import answers, checks, effects, groups, methods, remedies, rivals, source
+
+_SECTIONS = {"Groups": groups.gather}  # those that a part may ask for
 
 
 def write_report(
-    res: QuestioningResults,
+    fitted: Fitted,
     path: Any,
-    wanted: Wanted,
+    questions: Questions,
     records: Any = None,
     earlier: Sequence[str] = (),
     *,
@@ -37,48 +38,49 @@ def write_report(
     ``command`` is the command line that asked for the page. Without one, ``arguments`` are those
     of the call of ``report``.
     """
-    check_keywords(wanted.options, [*Request.__dataclass_fields__, *ROW_OPTIONS])
+    check_keywords(questions.options, [*Request.__dataclass_fields__, *ROW_OPTIONS])
     _writing.check_destination(path)
     with collect() as caught:
-        censored_at = _censored_at(res)
-        wanted, answered = answers.gather(res, wanted, records)
-        found_effects = effects.gather(res, wanted)
-        overview = overview_of(res)
-        variation = groups.gather(res, wanted)
+        censored_at = _censored_at(fitted)
+        questions, answered = answers.gather(fitted, questions, records)
+        found_effects = effects.gather(fitted, questions)
+        overview = overview_of(fitted)
+        sections = [_SECTIONS[name](fitted, questions) for name in fitted.traits.sections]
         request, limits = methods.for_parameters(
-            res, wanted.options, lambda request: (request, res._parameters(request))
+            fitted, questions.options, lambda request: (request, fitted.parameters(request))
         )
         used = estimate_tables.by_method(overview.names, limits.methods)
         table_notes = [
             *words.methods(Limits(request.alpha, request.side, used)),
             *estimate_tables.simulation_notes(limits.notes),
         ]
-        pictures, tests = checks.pictures(res, wanted), checks.tests(res, wanted.options)
+        pictures = checks.pictures(fitted, questions)
+        tests = checks.tests(fitted, questions.options)
         if words.has_failed(tests):
-            tests = tests._replace(remedy=remedies.advice(res))
-        families = rivals.gather(res, wanted, answered, found_effects)
+            tests = tests._replace(remedy=remedies.advice(fitted))
+        families = rivals.gather(fitted, questions, answered, found_effects)
     page = Page(
-        words.family(res.model._label),
+        words.family(fitted.analysis.label),
         overview,
         censored_at,
-        [*earlier, *res._warnings, *caught],
+        [*earlier, *fitted.warnings, *caught],
         answered,
         found_effects,
-        variation,
+        sections,
         pictures,
         tests,
         families,
         summarise(overview, "survreg", request, limits),
         table_notes,
-        source.of_command(command) if command else source.of_call(res, path, arguments or {}),
+        source.of_command(command) if command else source.of_call(fitted, path, arguments or {}),
     )
     _writing.write(path, layout.document(page))
 
 
-def _censored_at(res: EstimatingResults) -> dict[int, tuple[float, float]]:
-    if res._data.shards is None or res._data.tally.studies:
+def _censored_at(fitted: Fitted) -> dict[int, tuple[float, float]]:
+    if fitted.data.shards is None or fitted.data.tally.studies:
         return {}
-    parts = res._data.shards.map(_outer_limits, res._fit.transform.positive)
+    parts = fitted.data.shards.map(_outer_limits, fitted.fit.transform.positive)
     ends = {kind: [x for part in parts for x in part[kind]] for kind in (LEFT, RIGHT)}
     return {kind: (min(each), max(each)) for kind, each in ends.items() if each}
 

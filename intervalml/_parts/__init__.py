@@ -1,0 +1,18 @@
+"""The parts of a model, as users meet them: their names, their refusals and their text.
+
+A model has a tuple of parts in the order of their parameters: a baseline, and then its wrappers.
+"""
+
+from __future__ import annotations
+
+from .._core.laws.family import Family
+from .._input.model_data import ModelData
+from .cured import Cured
+from .location_scale import LocationScale
+from .mixed import Mixed
+from .protocol import Part
+
+
+def parts_of(family: Family, data: ModelData) -> tuple[Part, ...]:
+    """Each part raises a ValueError if it cannot go with these data or this family."""
+    return tuple(cls(family, data) for cls in (LocationScale, Mixed, Cured) if cls.applies(data))

@@ -1,0 +1,44 @@
+"""A fit's results as the plain record that the summary is written from."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._inference.limits.adjusted import small_sample_method
+from .._inference.limits.request import Request
+from .._parts.protocol import Fitted
+from .._report.text.summary import Overview, Summary, summarise
+
+
+def summary_of(fitted: Fitted, style: str, request: Request | None) -> Summary:
+    found = None if request is None else fitted.parameters(request)
+    return summarise(overview_of(fitted), style, request, found)
+
+
+def overview_of(fitted: Fitted) -> Overview:
+    res, wald = fitted.results, fitted.wald_columns()
+    on_boundary = fitted.fit.on_boundary
+    if on_boundary.any():
+        wald = {name: np.where(on_boundary, np.nan, column) for name, column in wald.items()}
+    return Overview(
+        class_name=fitted.model_class.__name__,
+        title=fitted.title,
+        data=fitted.data,
+        names=fitted.names,
+        columns={"Value": fitted.fit.limiting_params, **wald},
+        cov_type=res.cov_type,
+        n_clusters=fitted.n_clusters,
+        warnings=fitted.warnings,
+        llf=res.llf,
+        llnull=res.llnull,
+        llr=res.llr,
+        llr_pvalue=res.llr_pvalue,
+        aic=res.aic,
+        bic=res.bic,
+        df_model=res.df_model,
+        df_resid=res.df_resid,
+        mle_retvals=res.mle_retvals,
+        small_sample_method=small_sample_method(fitted.combined),
+        traits=fitted.traits,
+        description=fitted.description,
+    )

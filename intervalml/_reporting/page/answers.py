@@ -1,0 +1,111 @@
+"""The estimates that were asked for, and their plot."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._core.shards import InMemory
+from ..._inference.limits.request import for_other_limits
+from ..._inference.random_effects import combined_for
+from ..._input.model_data import ROW_OPTIONS
+from ..._parts.protocol import Fitted
+from ..._report.page.contents import Answers, Limits, Picture
+from ..._report.page.pictures import picture
+from ..._report.plots import answer_plots, probability_plots
+from ..._report.questions import Questions
+from ..._report.text import estimate_tables
+from . import methods
+
+USUAL_QUANTILES = 0.1, 0.5, 0.9
+_MOST_CURVES = 6
+
+
+def gather(fitted: Fitted, questions: Questions, at_hand: Any) -> tuple[Questions, Answers]:
+    """The questions and their answers. If none were asked, it chooses some usual ones."""
+    named, were_asked = questions.options.get("method"), bool(questions)
+    original = questions
+    is_one_distribution = fitted.data.only_row is not None and not fitted.data.extras
+    is_one_distribution &= questions.level != "group"
+    if not were_asked and (is_one_distribution or questions.exog is not None):
+        questions = replace(questions, quantiles=USUAL_QUANTILES)
+    for part in fitted.parts:
+        questions = part.complete(fitted, questions, were_asked)
+
+    def find(method: str | None) -> list[dict[str, Any]]:
+        is_at_hand = at_hand is not None and questions is original and method == named
+        return at_hand if is_at_hand else methods.records_by(fitted, questions, method)
+
+    records = methods.by_best_method(fitted, named, find)
+    request = for_other_limits(questions.options, named)
+    used = estimate_tables.by_method(
+        map(estimate_tables.label, records), (record["method"] for record in records)
+    )
+    limits = Limits(request.alpha, request.side, used)
+    if not records:
+        return questions, Answers([], limits, False, [], [])
+    caveats = dict.fromkeys(note for each in used for note in methods.caveats(fitted, named, each))
+    notes = [*caveats, *_extrapolation(fitted, records)]
+    records = [dict(record) for record in records]  # the parts may mark them
+    explanations = [x for part in fitted.parts for x in part.explain(fitted, questions, records)]
+    pictures = _pictures(fitted, questions, records)
+    return questions, Answers(records, limits, were_asked, notes, pictures, explanations)
+
+
+def _on_the_curve(records: list[dict[str, Any]], quantity: str) -> list[dict[str, Any]]:
+    """A conditional estimate, or a contrast, is no point of the distribution function."""
+    plain = (x for x in records if x.get("given") is None and "versus" not in x)
+    return [x for x in plain if x["quantity"] == quantity]
+
+
+def _extrapolation(fitted: Fitted, records: list[dict[str, Any]]) -> list[str]:
+    if not isinstance(fitted.data.shards, InMemory):
+        return []
+    observations, floor = fitted.data.observations, fitted.fit.transform.floor
+    rows = observations.rows.take(observations.times_counted > 0)
+    bounds = np.r_[rows.lower, rows.upper]
+    bounds = bounds[(bounds > floor) & (bounds < np.inf)]
+    values = [x["estimate"] for x in _on_the_curve(records, "quantile")]
+    values += [x["at"] for x in records if x["quantity"] in ("cdf", "sf", "hazard", "rmst")]
+    values = [x for x in values if floor < x < np.inf]
+    if not (len(bounds) and any(x < bounds.min() or x > bounds.max() for x in values)):
+        return []
+    return [
+        f"The data's values and limits run from {bounds.min():.4g} to {bounds.max():.4g}. An "
+        "answer beyond them rests on the family's shape, which the data cannot check there."
+    ]
+
+
+def _pictures(fitted: Fitted, questions: Questions, records: list[dict[str, Any]]) -> list[Picture]:
+    kinds = [_on_the_curve(records, name) for name in ("quantile", "cdf")]
+    if not any(x["lower"] < x["upper"] for kind in kinds for x in kind):
+        return []
+    options = {name: x for name, x in questions.options.items() if name in ROW_OPTIONS}
+    rows = fitted.predictors(
+        questions.exog, level=questions.level, susceptible=questions.susceptible, **options
+    )
+    runaway = combined_for(fitted.analysis, rows).runaway
+    # A case that the data have keeps the colour that the checks give it.
+    in_memory = isinstance(fitted.data.shards, InMemory)
+    known = probability_plots.group_labels(fitted.analysis) if in_memory else []
+    curves = []
+    for row in range(min(len(rows), _MOST_CURVES)):
+        # Each kind of record runs through the rows of covariates in turn.
+        own = [x for kind in kinds for x in kind[_share(row, len(rows), len(kind))]]
+        label = estimate_tables.covariates_label(own[0]["where"])
+        colour = known.index(label) if label in known else len(known) + row
+        curves.append(answer_plots.Curve(label, colour, rows.take(np.array([row])), own))
+    level = estimate_tables.whose(curves[0].records[0])
+    caption = f"The fitted distribution{level}. Dots are the answers, and bars their limits."
+    caption += f" Only the first {_MOST_CURVES} cases are drawn." * (len(rows) > _MOST_CURVES)
+    side = questions.options.get("side", "two-sided")
+    draw = partial(answer_plots.draw, fitted.analysis, fitted.traits, runaway, curves, side)
+    return [picture("The fitted distribution", caption, draw)]
+
+
+def _share(row: int, n_rows: int, n_records: int) -> slice:
+    each = n_records // n_rows
+    return slice(row * each, (row + 1) * each)
