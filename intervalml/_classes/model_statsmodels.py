@@ -210,7 +210,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
 
     @property
     def _traits(self) -> Traits:
-        return merged(Traits, (part.traits for part in self._parts))
+        return merged(Traits, [part.traits for part in self._parts])
 
     def _live_state(self) -> dict[str, Any]:
         """What a copy needs, as against a saved fit, which has no functions and no table."""

@@ -99,7 +99,8 @@ class Cured(Part):
         return statistic if can_be_zero and fitted.results.cov_type == "nonrobust" else np.nan
 
     def describe(self, fitted: Fitted) -> Description:
-        share, line = self._share(fitted), "Cured share varies with covariates"
+        share = self._share(fitted)
+        line = "Cured share varies with covariates"
         if share is not None:
             line = f"Cured share= {rformat.number(share, 3)}"
         return Description(
@@ -145,7 +146,8 @@ class Cured(Part):
 
     def complete(self, fitted: Fitted, questions: Questions, were_asked: bool) -> Questions:
         """The share is always given. For want of covariates, it is at its factors' levels."""
-        data, columns = fitted.data, share_columns(fitted.data)
+        data = fitted.data
+        columns = share_columns(fitted.data)
         # The quantiles that the page chooses may be infinite in the whole population.
         if questions and not were_asked and questions.susceptible is None:
             questions = replace(questions, susceptible=True)
@@ -171,7 +173,8 @@ class Cured(Part):
     def explain(self, fitted: Fitted, questions: Questions, records: list[Record]) -> list[str]:
         if not questions.susceptible and any(map(_is_infinite, records)):
             _mark_causes(fitted, questions, records)
-        side, notes = questions.options.get("side", "two-sided"), []
+        side = questions.options.get("side", "two-sided")
+        notes = []
         if any(_share_explains(record, side) for record in records):
             notes.append(
                 "Where a share never fails, the mean is infinite, and a quantile above the share "

@@ -38,7 +38,8 @@ def varying_scale(fit: Fit, data: ModelData, columns: list[int]) -> Any:
         covariates, index = data.fitted_covariates()
         assert covariates.exog_scale is not None
         design = covariates.exog_scale
-    design, span = design[:, columns], fit.span("scale")
+    design = design[:, columns]
+    span = fit.span("scale")
     logs = design @ fit.params[span]
     if fit.solution.free.size:
         logs += fit.runaway.drifts(design @ fit.basis.matrix[span])
@@ -51,7 +52,8 @@ def describe_varying_scale(fitted: Fitted) -> Description:
         return Description(
             scale_lines=["Scale varies with covariates"], scale="The scale varies with covariates."
         )
-    labels, scales = strata.labels(named=True), fitted.baseline.scale(fitted.fit, fitted.data)
+    labels = strata.labels(named=True)
+    scales = fitted.baseline.scale(fitted.fit, fitted.data)
     table = exports.text_table([["", *labels], ["", *rformat.column(scales, 3)]])
     each = (
         f"{'not determined' if math.isnan(scale) else f'{scale:.3g}'} for {stratum}"
@@ -110,7 +112,8 @@ class LocationScale(Baseline):
             shape = float(np.exp(fit.params[fit.span("shape").start]))
             line = f"Shape= {rformat.number(shape, 3)}"
             return Description(scale_lines=[line], scale=f"The shape is {shape:.3g}.")
-        scale, is_fixed = self.scale(fit, fitted.data), self.family.scale is not None
+        scale = self.scale(fit, fitted.data)
+        is_fixed = self.family.scale is not None
         line = f"{'Scale fixed at' if is_fixed else 'Scale='} {rformat.number(scale, 3)}"
         sentence = f"The scale is {'fixed at ' * is_fixed}{scale:.3g}."
         return Description(scale_lines=[line], scale=sentence)

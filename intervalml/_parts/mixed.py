@@ -45,15 +45,18 @@ def icc_varies(data: ModelData) -> bool:
 
 
 def _components(fitted: Fitted) -> dict[str, float]:
-    fit, names = fitted.fit, need_grouping(fitted.data).component_names
+    fit = fitted.fit
+    names = need_grouping(fitted.data).component_names
     quantities = fit.part("effects").components(fit.basis, fit.solution, False)
     return dict(zip(names, prediction.values(quantities, fit.solution.theta).tolist(), strict=True))
 
 
 def effects_test(fitted: Fitted) -> EffectsTest:
-    grouping, statistic = need_grouping(fitted.data), fitted.likelihood_ratio("effects")
+    grouping = need_grouping(fitted.data)
+    statistic = fitted.likelihood_ratio("effects")
     sds = list(_components(fitted).values())[: len(grouping.terms)]
-    statistic, df = statistic if any(sds) else 0.0, len(grouping.param_names)
+    statistic = statistic if any(sds) else 0.0
+    df = len(grouping.param_names)
     return EffectsTest(statistic, df, nested.boundary_pvalue(statistic, df))
 
 
@@ -96,7 +99,8 @@ class Mixed(Part):
         return dict(zip(self.grouping.names, self.grouping.counts, strict=True))
 
     def describe(self, fitted: Fitted) -> Description:
-        slope, components = self.grouping.slope, _components(fitted)
+        slope = self.grouping.slope
+        components = _components(fitted)
         counts = (f"{n:,} {groups_label(name)}" for name, n in self._counts.items())
         kind = "ratio" if fitted.baseline.effect.is_ratio else "difference"
         of_effects = [f"Each {kind} is within a group, or between groups that are otherwise alike."]

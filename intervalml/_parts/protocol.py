@@ -49,7 +49,7 @@ class Part:
 
     @property
     def names(self) -> list[str]:
-        """Of its parameters."""
+        """The names of its parameters."""
         return []
 
     @property
@@ -214,7 +214,7 @@ class Fitted:
 
     @cached_property
     def description(self) -> Description:
-        return merged(Description, (part.describe(self) for part in self.parts))
+        return merged(Description, [part.describe(self) for part in self.parts])
 
     def likelihood_ratio(self, block: str) -> float:
         """The statistic against the model that lacks only this block's part."""

@@ -86,10 +86,8 @@ class Spline(Baseline):
                 f"The design of the scale spans a constant, which a spline has already. {advice}"
             )
         for at in self._scale_columns if len(design) else ():
-            name, low, high = (
-                self.data.names.exog_scale[at],
-                *np.percentile(design[:, at], [0, 100]),
-            )
+            name = self.data.names.exog_scale[at]
+            low, high = design[:, at].min(), design[:, at].max()
             if high > low and max(low, -high) > _FARTHEST * (high - low):
                 centre = round((low + high) / 2, -math.floor(math.log10(high - low)))
                 centred = f"{name} {'-' if centre > 0 else '+'} {abs(centre):.12g}"
@@ -110,7 +108,8 @@ class Spline(Baseline):
     def title(self) -> str:
         knots = ", ".join(f"{x:.4g}" for x in self.knots)
         # Where the scale varies, neither hazards nor odds are proportional.
-        form = f"{self.link} link" if self._scale_columns else _TITLES[self.link]
+        varies = self._scale_columns and self.link in _RATIOS
+        form = f"{self.link} link" if varies else _TITLES[self.link]
         return f"Spline, {form}, with knots at {knots}"
 
     @property
@@ -129,9 +128,11 @@ class Spline(Baseline):
         return varying_scale(fit, data, self._scale_columns) if self._scale_columns else np.nan
 
     def describe(self, fitted: Fitted) -> Description:
-        fit, found = fitted.fit, Description(scale="There is no scale.")
+        fit = fitted.fit
+        found = Description(scale="There is no scale.")
         if self._scale_columns:
-            strata, where = strata_of(self.data), "where its covariates are 0"
+            strata = strata_of(self.data)
+            where = "where its covariates are 0"
             if strata is not None:
                 where = f"in the first stratum ({strata.labels(named=True)[0]})"
             note = f"The scale is relative to the spline: it is 1 {where}."
@@ -180,7 +181,8 @@ class Spline(Baseline):
         lacks_constant = self._scale_columns and reference_column(self.data) is None
         if of_answers and not (lacks_constant or any(fitted.data.need_shards().map(_has_offset))):
             return None
-        own, make = len(self.knots) - 1, partial(fitted.model_class, link=self.link)
+        own = len(self.knots) - 1
+        make = partial(fitted.model_class, link=self.link)
         return {
             f"Spline of {df} df" if df > 1 else _LINES[self.link]: partial(make, df=df)
             for df in sorted({1, max(own - 1, 1), own + 1} - {own})

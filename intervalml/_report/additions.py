@@ -5,7 +5,7 @@ Each part fills in the fields that concern it, and `merged` makes one record of 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
@@ -71,8 +71,10 @@ class Description(NamedTuple):
 T = TypeVar("T", Traits, Description)
 
 
-def merged(kind: type[T], records: Iterable[T]) -> T:
+def merged(kind: type[T], records: Sequence[T]) -> T:
     """Sequences are joined in order. Of a text or a flag, the last one that is set holds."""
+    if len(records) == 1:
+        return records[0]
     return kind._make(reduce(_joined, values) for values in zip(kind(), *records, strict=True))
 
 

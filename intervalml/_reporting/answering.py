@@ -28,12 +28,14 @@ Ask = Callable[[Fitted, Questions], Iterator[Record]]
 def in_batch(
     parts: Sequence[Part], data: ModelData, fit: BatchFit, questions: Questions
 ) -> Iterator[tuple[Quantities, list[Record]]]:
-    """Each question's quantities in each member in turn, and one member's blank records."""
+    """For each question: its quantities for all the batch's fits, and one fit's blank records."""
     if not questions.arguments:
         return
     covariates, _ = data.covariates(questions.exog)
-    size, predictors = len(covariates.exog), fit.predictors(covariates)
-    wheres, row_of_each = _wheres(questions, data, size), np.tile(np.arange(size), len(fit))
+    size = len(covariates.exog)
+    predictors = fit.predictors(covariates)
+    wheres = _wheres(questions, data, size)
+    row_of_each = np.tile(np.arange(size), len(fit))
     for name, arguments in questions.arguments.items():
         stated = _stated(parts, data, questions, FORMS[name].conditions)
         question = Question(name, arguments, stated)
@@ -86,10 +88,8 @@ def _stated(
     cured.check_susceptible(data, questions.susceptible)
     if questions.level == "group":
         mixed.need_grouping(data)
-    given = {
-        name: getattr(questions, name) for name in names if getattr(questions, name) is not None
-    }
-    return given | conditions(parts, vars(questions))
+    asked = vars(questions)
+    return {x: asked[x] for x in names if asked[x] is not None} | conditions(parts, asked)
 
 
 def _estimates(name: str, fitted: Fitted, questions: Questions) -> Iterator[Record]:
@@ -103,7 +103,8 @@ def _estimates(name: str, fitted: Fitted, questions: Questions) -> Iterator[Reco
 
 def _shares(fitted: Fitted, questions: Questions) -> Iterator[Record]:
     """The cured share, once for each pattern of its own covariates."""
-    res, own = fitted.results, cured.share_columns(fitted.data)
+    res = fitted.results
+    own = cured.share_columns(fitted.data)
     if not own:
         return _records(
             "cure_fraction", [np.nan], [{}], res.cure_fraction(**_limits(questions)), {}
@@ -117,7 +118,8 @@ def _shares(fitted: Fitted, questions: Questions) -> Iterator[Record]:
 def _contrasts(name: str, fitted: Fitted, questions: Questions) -> Iterator[Record]:
     if questions.exog is None or len(Table.of(questions.versus)) != 1:
         raise ValueError("A contrast needs exog=, and one value for each column of versus=.")
-    exog, (versus,) = _frame(questions.exog), _frame(questions.versus).to_dict("records")
+    exog = _frame(questions.exog)
+    (versus,) = _frame(questions.versus).to_dict("records")
     known = fitted.data.columns_at(questions.level)
     for column in versus:
         check_choice("column of versus", column, known)
@@ -158,8 +160,9 @@ def _margins(which: str, fitted: Fitted, questions: Questions) -> Iterator[Recor
 
 
 def _components(fitted: Fitted, questions: Questions) -> Iterator[Record]:
-    """With the icc, where it is the same for all rows."""
-    res, limits = fitted.results, _limits(questions)
+    """The variance components, and the icc if it is the same for all rows."""
+    res = fitted.results
+    limits = _limits(questions)
     yield from _by_variable("component", res.variance_components(**limits), {})
     if mixed.has_variance(fitted.baseline.family) and not mixed.icc_varies(fitted.data):
         yield from _by_variable("icc", res.icc(**limits), {})
@@ -195,7 +198,7 @@ def _by_variable(quantity: str, frame: pd.DataFrame, more: dict[str, Any]) -> It
 def _records(
     quantity: str, arguments: Any, wheres: list[Any], frame: pd.DataFrame, more: dict[str, Any]
 ) -> Iterator[Record]:
-    """The frame has a row for each of the wheres, and within that for each argument."""
+    """The frame has a row for each set of covariates, and within that for each argument."""
     blank = dict.fromkeys(["estimate", "se", "lower", "upper"], np.nan)
     for at, row in enumerate(frame.to_dict("records")):
         where, argument = divmod(at, len(arguments))

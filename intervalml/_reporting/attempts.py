@@ -19,7 +19,7 @@ class Attempt(NamedTuple):
 
 
 def attempts(classes: Mapping[Any, Any], fit: Callable[[Any], Fitted]) -> Iterator[Attempt]:
-    """One at a time, so that only one fit's rows need be in memory."""
+    """Fit them one at a time, so that only one fit's rows need be in memory."""
     for name, cls in progress(list(classes.items()), "Fitting"):
         try:
             with collect() as caught:

@@ -16,7 +16,8 @@ def summary_of(fitted: Fitted, style: str, request: Request | None) -> Summary:
 
 
 def overview_of(fitted: Fitted) -> Overview:
-    res, wald = fitted.results, fitted.wald_columns()
+    res = fitted.results
+    wald = fitted.wald_columns()
     on_boundary = fitted.fit.on_boundary
     if on_boundary.any():
         wald = {name: np.where(on_boundary, np.nan, column) for name, column in wald.items()}

@@ -22,7 +22,7 @@ from ..._inference.quantities import asking, catalogue, questions
 from ..._input.fitted_rows import FittedRows
 from ..._input.model_data import ROW_OPTIONS
 from ..._input.tables.table import Table
-from ..._parts import cured
+from ..._parts import cured, mixed
 from ..._parts.protocol import conditions as conditions_of
 from ..._report.plots import effect_plots
 from ..._report.text import estimate_tables
@@ -51,9 +51,11 @@ class QuestioningResults(EstimatingResults):
         """
         formula = self._data.formula
         cured.need_share(self._data)
-        # The share is the same in every group.
-        check_choice("level", options.pop("level", None) or "population", LEVELS)
-        options.pop("groups", None)
+        level = options.pop("level", None)  # the share is the same at every level
+        check_choice("level", level or "population", LEVELS)
+        if level == "group":
+            mixed.need_grouping(self._data)
+            options.pop("groups", None)
         design = None if formula is None else formula.cure
         has_arrays = exog is not None and set(options) & set(ROW_OPTIONS)
         if has_arrays or (exog is None) != (design is None):

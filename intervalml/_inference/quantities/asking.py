@@ -42,7 +42,7 @@ class Question:
 
     @classmethod
     def of(cls, quantity: str, args: tuple[Any, ...], options: dict[str, Any]) -> Question:
-        """It takes what is its own out of the options."""
+        """It removes the quantity's argument and conditions from ``options``."""
         argument, conditions = questions.FORMS[quantity]
         args += (options.pop(argument),) if argument in options else ()
         if len(args) != (argument is not None):
@@ -61,7 +61,7 @@ class Question:
         return questions.ask(self.quantity, rows, self.arguments, conditions)
 
     def index(self, rows: pd.Index | None, size: int, alone: bool = False) -> pd.Index | None:
-        """Of so many answers. ``alone`` says that there is one row, and that it has no label."""
+        """The index of ``size`` answers. ``alone`` means that there is one row, with no label."""
         name = questions.FORMS[self.quantity].argument
         if name is None:
             return rows
@@ -69,7 +69,7 @@ class Question:
 
 
 def take_stated(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    """Take some options out, and give those that are not None."""
+    """Remove the named options, and return those of them that are not None."""
     taken = {name: options.pop(name, None) for name in names}
     return {name: value for name, value in taken.items() if value is not None}
 
@@ -87,7 +87,7 @@ def crossed_index(rows: pd.Index | None, inner: pd.Index, size: int, alone: bool
 
 
 def table_of(exog: Any, size: int) -> Table:
-    """So many new rows, with the labels and columns that a condition may refer to."""
+    """A table of ``size`` new rows, with the labels and columns that a condition may refer to."""
     if isinstance(exog, Mapping | pd.DataFrame) or is_foreign(exog):
         return Table.of(exog)
     is_column = is_labelled(exog) and len(exog) == size
@@ -95,7 +95,7 @@ def table_of(exog: Any, size: int) -> Table:
 
 
 def read_conditions(stated: dict[str, Any], table: Table) -> Conditions:
-    """Each is a number, a column's name, or a value for each row of the table."""
+    """Each condition is a number, a column's name, or a value for each row of the table."""
     found = Conditions.none(len(table))._asdict()
     for name, value in stated.items():
         value = value[0] if isinstance(value, list) and len(value) == 1 else value

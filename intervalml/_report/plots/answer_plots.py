@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.arrays import Array
 from ..._core.distributions.protocol import Predictors, at_theta
 from ..._core.quantity import link_of
 from ..._inference.analysis import Analysis
@@ -16,6 +17,7 @@ from .figures import axes, finished, literal, plain_log_axis, probability_axis
 from .probability_plots import response_name, span
 
 _BODY = np.array([0.02, 0.98])  # the share of each distribution that is always shown
+_FAR_OUT = 1e100  # a value of Y at which F has levelled off
 _BAR = {"linewidth": 4, "alpha": 0.4, "solid_capstyle": "butt"}
 _WIDE = 40  # the ratio of a positive axis' ends beyond which it is logarithmic
 
@@ -39,10 +41,7 @@ def draw(
     with np.errstate(all="ignore"):
         bodies = [runaway.values(catalogue.quantile(curve.row, _BODY)) for curve in curves]
         if traits.levels_off:  # where nearly all are cured, the whole body is infinite
-            bodies += [
-                runaway.values(catalogue.own(curve.row, "location", link_of(fit.transform)))
-                for curve in curves
-            ]
+            bodies += [_within_rise(curve.row, runaway) for curve in curves]
         x = np.concatenate([every[:, 0].ravel(), *bodies])
         x = x[np.isfinite(x) & (x > fit.transform.floor)]
         if not (len(x) and np.ptp(x)):
@@ -82,3 +81,12 @@ def _mark(record: dict[str, Any], side: str) -> list[list[float]]:
     ends = ("lower", "upper") if side == "two-sided" else ("estimate", side)
     found, fixed = [record[x] for x in ("estimate", *ends)], [record["at"]] * 3
     return [found, fixed] if record["quantity"] == "quantile" else [fixed, found]
+
+
+def _within_rise(row: Predictors, runaway: Runaway) -> Array:
+    """Values of Y at which a curve that levels off is still rising."""
+    location = row.shortcut("location", link_of(row.transform))
+    if location is not None:
+        return runaway.values(location)
+    (plateau,) = runaway.values(catalogue.probability(row, np.array([_FAR_OUT])))
+    return runaway.values(catalogue.quantile(row, np.nan_to_num(plateau) * _BODY))

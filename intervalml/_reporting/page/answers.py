@@ -26,7 +26,8 @@ _MOST_CURVES = 6
 
 def gather(fitted: Fitted, questions: Questions, at_hand: Any) -> tuple[Questions, Answers]:
     """The questions and their answers. If none were asked, it chooses some usual ones."""
-    named, were_asked = questions.options.get("method"), bool(questions)
+    named = questions.options.get("method")
+    were_asked = bool(questions)
     original = questions
     is_one_distribution = fitted.data.only_row is not None and not fitted.data.extras
     is_one_distribution &= questions.level != "group"
@@ -56,7 +57,7 @@ def gather(fitted: Fitted, questions: Questions, at_hand: Any) -> tuple[Question
 
 
 def _on_the_curve(records: list[dict[str, Any]], quantity: str) -> list[dict[str, Any]]:
-    """A conditional estimate, or a contrast, is no point of the distribution function."""
+    """The records that are points of F(t). Conditional estimates and contrasts are not."""
     plain = (x for x in records if x.get("given") is None and "versus" not in x)
     return [x for x in plain if x["quantity"] == quantity]
 
@@ -64,7 +65,8 @@ def _on_the_curve(records: list[dict[str, Any]], quantity: str) -> list[dict[str
 def _extrapolation(fitted: Fitted, records: list[dict[str, Any]]) -> list[str]:
     if not isinstance(fitted.data.shards, InMemory):
         return []
-    observations, floor = fitted.data.observations, fitted.fit.transform.floor
+    observations = fitted.data.observations
+    floor = fitted.fit.transform.floor
     rows = observations.rows.take(observations.times_counted > 0)
     bounds = np.r_[rows.lower, rows.upper]
     bounds = bounds[(bounds > floor) & (bounds < np.inf)]
@@ -88,7 +90,7 @@ def _pictures(fitted: Fitted, questions: Questions, records: list[dict[str, Any]
         questions.exog, level=questions.level, susceptible=questions.susceptible, **options
     )
     runaway = combined_for(fitted.analysis, rows).runaway
-    # A case that the data have keeps the colour that the checks give it.
+    # Covariates that occur in the data keep the colour that they have in the checks' plots.
     in_memory = isinstance(fitted.data.shards, InMemory)
     known = probability_plots.group_labels(fitted.analysis) if in_memory else []
     curves = []

@@ -47,7 +47,7 @@ def pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
     why = _obstacle(fitted)
     if why is not None:
         return [Picture(f"The data are not plotted against the fit, because {why}.", None)]
-    # The plots' own default is quick at many points, which some methods are not.
+    # A method that is slow at many points gives way to the plots' own default.
     named = questions.options.get("method")
     is_slow = named == "adjusted" or (fitted.traits.has_dependent_rows and named == "calibrated")
     request = for_other_limits(questions.options, None if is_slow else named)
@@ -87,13 +87,16 @@ def pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
 
 
 def tests(fitted: Fitted, options: dict[str, Any]) -> FitTests:
-    why, tally = _obstacle(fitted), fitted.data.tally
+    why = _obstacle(fitted)
+    tally = fitted.data.tally
     if why is not None:
         return FitTests({}, [f"That is because {why}."])
     if fitted.description.untested:
         return FitTests({}, [fitted.description.untested])
-    observations, notes = fitted.data.observations, []
-    rows, rng = observations.rows, options.get("rng")
+    observations = fitted.data.observations
+    notes = []
+    rows = observations.rows
+    rng = options.get("rng")
     is_table = len(rows) <= _MOST_BINS and (rows.lower < rows.upper).all()
     reps = _REPS if is_table or tally.nobs <= _FULLY_TESTED else _FEWER_REPS
     is_whole = (observations.times_counted % 1 == 0).all()

@@ -48,7 +48,7 @@ def gather(fitted: Fitted, questions: Questions) -> Effects | None:
     compared, notes = comparisons(fitted)
 
     def find(request: Request) -> tuple[list[Finding], Limits]:
-        # The side is that of the question. An effect may lie either way.
+        # A one-sided request applies to the answers only, since an effect may lie either way.
         request = replace(request, side="two-sided")
         found, used = findings(fitted, compared, request)
         return found, Limits(request.alpha, request.side, used)
@@ -100,19 +100,22 @@ def findings(
     """The effects, and their labels by the method that made their limits."""
     if not compared:
         return [], {}
-    basis, effect = fitted.fit.basis, fitted.baseline.effect
+    basis = fitted.fit.basis
+    effect = fitted.baseline.effect
     weights = effect.sign * _of_params(fitted, compared)
     link = EXP if effect.is_ratio else IDENTITY
     quantities = linear(weights @ basis.matrix, weights @ basis.origin, link)
     estimated = estimates.estimate(fitted.combined, quantities, request)
-    labels, table = [each.label for each in compared], estimated.table[:, [0, 2, 3]].tolist()
+    labels = [each.label for each in compared]
+    table = estimated.table[:, [0, 2, 3]].tolist()
     found = [Finding(label, *row) for label, row in zip(labels, table, strict=True)]
     return found, by_method(labels, estimated.methods)
 
 
 def comparisons(fitted: Fitted) -> tuple[list[Comparison], list[str]]:
-    """Those that mean something on their own, and notes on the rest."""
-    data, notes = fitted.data, list[str]()
+    """The comparisons that can be read on their own, and notes on the other terms."""
+    data = fitted.data
+    notes = list[str]()
     if data.formula is not None:
         found = list(_of_formula(data, data.formula, notes))
     elif data.constant is None and fitted.fit.basis.has_constant:
@@ -170,7 +173,7 @@ def _columns(formula: Formula, factor: str) -> list[Any]:
 
 
 def _against_reference(formula: Formula, term: Term, span: slice) -> Iterator[Comparison]:
-    """Each level against one other, however the factor is coded."""
+    """Compare each level with the reference level, however the factor is coded."""
     levels = formula.location.variables[term.name].levels or []
     codes = {term.name: np.arange(len(levels))}
     coded = np.vstack([part.columns(codes) for part in term.parts]).T
@@ -187,8 +190,9 @@ def _against_reference(formula: Formula, term: Term, span: slice) -> Iterator[Co
 
 
 def _per_step(data: ModelData, at: int) -> Comparison:
-    """A power of ten up to two standard deviations, so that the effects can share an axis."""
-    name, step = data.names.exog[at].strip("`"), 1.0
+    """The step is the largest power of ten within two sds, so that effects can share an axis."""
+    name = data.names.exog[at].strip("`")
+    step = 1.0
     label = f"{name}, per 1 more"
     if isinstance(data.shards, InMemory):
         counts = data.observations.times_counted
@@ -205,8 +209,9 @@ def _per_step(data: ModelData, at: int) -> Comparison:
 
 
 def _main_columns(fitted: Fitted, formula: Formula) -> list[Any]:
-    """The covariates by their clearest coefficient. Those of the scale alone come last."""
-    design, strength = formula.location, dict.fromkeys(formula.columns, 0.0)
+    """The covariates, by their largest Wald statistic. Those of the scale alone come last."""
+    design = formula.location
+    strength = dict.fromkeys(formula.columns, 0.0)
     z = np.nan_to_num(np.abs(np.asarray(fitted.results.tvalues)), nan=np.inf)
     for term, span in zip(design.terms, design.slices(), strict=True):
         for column in (x for factor in term.factors for x in _columns(formula, factor)):
@@ -233,10 +238,8 @@ def _pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
     formula = fitted.data.formula
     if formula is None:
         return [Picture("A fit from arrays has no named covariates to plot.", None)]
-    columns, (what, arguments, clipping) = (
-        _main_columns(fitted, formula),
-        _plotted(fitted, questions),
-    )
+    columns = _main_columns(fitted, formula)
+    (what, arguments, clipping) = _plotted(fitted, questions)
     level = "population" if questions.level in (None, "population") else "typical"
     # Unless a question says otherwise, a median is of the susceptible, since theirs is finite.
     is_asked = (

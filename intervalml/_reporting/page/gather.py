@@ -33,7 +33,7 @@ def write_report(
     command: Sequence[str] | None = None,
     arguments: dict[str, Any] | None = None,
 ) -> None:
-    """The estimates may be given if they are at hand, and so may warnings from reading the data.
+    """Write the page. ``records`` are answers already found, and ``earlier`` are past warnings.
 
     ``command`` is the command line that asked for the page. Without one, ``arguments`` are those
     of the call of ``report``.
@@ -86,8 +86,10 @@ def _censored_at(fitted: Fitted) -> dict[int, tuple[float, float]]:
 
 
 def _outer_limits(observations: Observations, positive: bool) -> dict[int, list[float]]:
-    rows, found = observations.rows, {}
-    codes, counted = kinds(rows.lower, rows.upper, positive), observations.times_counted > 0
+    rows = observations.rows
+    found = {}
+    codes = kinds(rows.lower, rows.upper, positive)
+    counted = observations.times_counted > 0
     for kind, bounds in (LEFT, rows.upper), (RIGHT, rows.lower):
         limits = bounds[(codes == kind) & counted]
         found[kind] = [limits.min(), limits.max()] if len(limits) else []

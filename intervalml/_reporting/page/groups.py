@@ -23,7 +23,8 @@ from . import methods
 
 def gather(fitted: Fitted, questions: Questions) -> Section:
     request = methods.for_parameters(fitted, questions.options, partial(replace, side="two-sided"))
-    frames, notes = [fitted.results.variance_components(**vars(request))], []
+    frames = [fitted.results.variance_components(**vars(request))]
+    notes = []
     try:
         frame, where = _shares(fitted, request)
         shares = _findings(frame)
@@ -31,7 +32,8 @@ def gather(fitted: Fitted, questions: Questions) -> Section:
     except ValueError as error:
         shares, where = [], ""
         notes.append(f"The share between groups is not given. {words.without_advice(str(error))}")
-    components, used = _findings(frames[0]), pd.concat([each["method"] for each in frames])
+    components = _findings(frames[0])
+    used = pd.concat([each["method"] for each in frames])
     limits = Limits(request.alpha, request.side, by_method(used.index, used))
     if fitted.data.shards is not None:
         named = questions.options.get("method")
@@ -60,7 +62,7 @@ def _findings(frame: pd.DataFrame) -> list[Finding]:
 
 
 def _shares(fitted: Fitted, request: Request) -> tuple[pd.DataFrame, str]:
-    """At typical covariates, if they matter."""
+    """The icc, and the typical covariates that it is given at if it depends on any."""
     if not mixed.icc_varies(fitted.data):
         return fitted.results.icc(**vars(request)), ""
     if fitted.data.extras:
@@ -76,7 +78,8 @@ def _pictures(fitted: Fitted, components: list[Finding], alpha: float) -> list[P
         return [
             Picture("The groups are not plotted, as the data were removed from this fit.", None)
         ]
-    grouping, found = mixed.need_grouping(fitted.data), []
+    grouping = mixed.need_grouping(fitted.data)
+    found = []
 
     def draw(term: str, label: str, ax: Any) -> None:
         fitted.results.plot_random_effects(term, alpha=alpha, ax=ax)

@@ -20,10 +20,10 @@ from ..answering import answer
 
 T = TypeVar("T")
 
-# Beyond these, a profile of every parameter takes long. With so many rows it is Wald's interval.
+# Beyond these sizes, profiling every parameter is slow. With so many rows, Wald's limits agree.
 _MOST_PROFILED_ROWS = 20_000
 _MOST_PROFILED_PARAMETERS = 40
-# Random effects make each row the work of many. Few groups need the profile, so it goes further.
+# Random effects multiply the work for each row. The limit is higher, as few groups need a profile.
 _MOST_PROFILED_WORK = 500_000
 _NEW_VALUES = "tolerance", "prediction"  # their default is made for small samples already
 
@@ -39,7 +39,7 @@ def is_laborious(fitted: Fitted) -> bool:
 
 
 def for_rivals(fitted: Fitted, questions: Questions) -> str | None:
-    """Random effects may leave time for a fit's own profiles and simulations, but not for more."""
+    """The rivals' method: Wald's, where random effects make profiles or simulations too slow."""
     data = fitted.data
     if not fitted.traits.has_dependent_rows:
         return None
@@ -65,7 +65,7 @@ def by_best_method(fitted: Fitted, named: str | None, find: Callable[[Any], T]) 
         return find("wald")
     if named is not None:
         return find(named)
-    # A plot shows an error in its own place, so the scheme is tried first.
+    # A plot catches its own errors, so the scheme must be checked before the method is tried.
     if small_sample_method(fitted.combined) == "adjusted" and not _unknown_scheme(fitted):
         try:
             return find("adjusted")
@@ -88,7 +88,7 @@ def for_parameters(fitted: Fitted, options: dict[str, Any], find: Callable[[Requ
 
 def for_curves(fitted: Fitted, method: str | None) -> str | None:
     """A curve has limits at dozens of points, so the slowest methods give way to quicker ones."""
-    # With further parameters, such as a shape, beside the scale, the likelihood is flat.
+    # A scale and a further parameter, such as a shape, trade off and flatten the likelihood.
     is_flat = fitted.fit.has("scale") and has_further_parameters(fitted.fit)
     if is_flat or fitted.traits.is_slow:
         return "wald"

@@ -17,10 +17,11 @@ _CURE = "cure"
 
 
 def advice(fitted: Fitted) -> str:
-    """It fits those that apply to these rows, so that what it advises is known to help."""
+    """Fit each remedy that applies, with the model's other parts, and advise the best one."""
     if not fitted.baseline.can_be_mended:
         return ""
-    data, with_a_share = fitted.data, cured.with_a_share(fitted.data)
+    data = fitted.data
+    with_a_share = cured.with_a_share(fitted.data)
     models: dict[str, tuple[Maker, ModelData]] = {}
     if with_a_share is not None:
         models[_CURE] = fitted.maker, with_a_share

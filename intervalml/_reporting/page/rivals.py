@@ -31,7 +31,7 @@ _LABELS = {
 
 
 def usual_families(fitted: Fitted) -> list[str]:
-    """All share the fit's range of values, and so can share its checked rows."""
+    """They all have the same support as the fit, and so can reuse its checked rows."""
     tally = fitted.data.tally
     if not fitted.fit.transform.positive:
         return ["normal", "logistic", "t"]
@@ -54,7 +54,8 @@ def gather(
     fitted: Fitted, questions: Questions, answers: Answers, own_effects: Effects | None
 ) -> Families:
     """Compare the answers. If there are none, compare the effects."""
-    data, label = fitted.data, words.family(fitted.analysis.label)
+    data = fitted.data
+    label = words.family(fitted.analysis.label)
     if data.shards is None:
         return Families([], ["That needs the data, which were removed from this fit."])
     if fitted.fit.transform.positive and any(data.shards.map(_has_exact_zero)):
@@ -63,9 +64,11 @@ def gather(
     if not own and own_effects is not None:
         own, limits = own_effects.findings, own_effects.limits
     notes = [f"Only the first {_MOST_FINDINGS} are compared."] * (len(own) > _MOST_FINDINGS)
-    own, named = own[:_MOST_FINDINGS], questions.options.get("method")
-    if named == "exact":  # it is for a known scale
-        named, questions = None, replace(questions, options={**questions.options, "stopped": None})
+    own = own[:_MOST_FINDINGS]
+    named = questions.options.get("method")
+    if named == "exact":  # that method needs a known scale, which the rivals lack
+        named = None
+        questions = replace(questions, options={**questions.options, "stopped": None})
     quick = named or methods.for_rivals(fitted, questions)
     shown = {each.label for each in own}
     own_methods = {method for method, labels in limits.methods.items() if shown & set(labels)}

@@ -31,7 +31,7 @@ def of_call(fitted: Fitted, path: Any, arguments: dict[str, Any]) -> Source:
     data = fitted.data
     variables = dict[str, str]()
     file_name = Path(path).name if isinstance(path, str | os.PathLike) else "report.html"
-    given = [repr(file_name)]  # its folder is nobody else's business
+    given = [repr(file_name)]  # the folder is left out, as the page may be shared
     for name, value in arguments.items():
         if value is None or name == "executor" or (isinstance(value, tuple) and not value):
             continue
@@ -65,7 +65,8 @@ def of_call(fitted: Fitted, path: Any, arguments: dict[str, Any]) -> Source:
 
 def _fitting(fitted: Fitted, variables: dict[str, str]) -> list[str]:
     """The lines that make ``res``. What they take for granted is added to ``variables``."""
-    data, cls = fitted.data, fitted.model_class
+    data = fitted.data
+    cls = fitted.model_class
     options = dict(data.spelt or ({} if data.formula else {"exog": "exog"}))
     groups = options.pop("clusters", None)
     settings = {name: repr(x) for name, x in fitted.settings.items() if x is not None}
@@ -74,7 +75,8 @@ def _fitting(fitted: Fitted, variables: dict[str, str]) -> list[str]:
     keywords = [f"{name}={text}" for name, text in {**options, **settings}.items()]
     maker = f"iml.{cls.__name__}"
     if cls not in families().values():
-        maker, variables[cls.__name__] = cls.__name__, "the family's class"
+        maker = cls.__name__
+        variables[cls.__name__] = "the family's class"
     if data.formula is not None:
         making = _call(
             f"model = {maker}.from_formula", [repr(data.formula.text), "data", *keywords]
