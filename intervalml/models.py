@@ -12,8 +12,8 @@ from ._choices import SHORT_NAMES
 from ._classes.model import IntervalRegression
 from ._classes.results import IntervalResults
 from ._classes.spline_model import SplineModel
-from ._core.distributions.shortcuts import Textbook
 from ._core.laws import gamma, standard
+from ._core.models.location_scale.predictors import Textbook
 from ._core.search.newton import MAXITER
 from ._errors import check_choice
 from ._registry import FAMILIES

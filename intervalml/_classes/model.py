@@ -16,8 +16,9 @@ from .._core.laws.family import Family
 from .._core.laws.from_scipy import FromScipy
 from .._core.laws.standard import Law, Normal
 from .._core.likelihoods.protocol import Likelihood
+from .._core.outcomes import NoMaximum
 from .._core.search.newton import MAXITER
-from .._core.search.outcomes import NoMaximum
+from .._core.search.solve import solve
 from .._errors import NoMaximumError, SeparationWarning, check_choice, warn
 from .._inference import no_failures
 from .._inference.fit import Fit
@@ -345,15 +346,15 @@ class IntervalRegression(StatsmodelsModel):
         start = None if start_params is None else self._theta(start_params)
         if method != "newton":
             with np.errstate(all="ignore"):
-                start = self._core_model.first_guesses(likelihood)[0] if start is None else start
+                start = likelihood.model.starts(likelihood)[0] if start is None else start
             start = _scipy_search(likelihood, start, _SCIPY_METHODS[method], maxiter)
         plain = cov_type == "nonrobust"
-        nothing_failed = no_failures.solution(self._core_model, likelihood, data) if plain else None
+        nothing_failed = no_failures.solution(likelihood.model, likelihood, data) if plain else None
         try:
-            solution = nothing_failed or self._core_model.solve(likelihood, start, maxiter)
+            solution = nothing_failed or solve(likelihood, start, maxiter)
         except NoMaximum as error:
             raise self._no_maximum(error) from None
-        fit = Fit(self._core_model, likelihood.basis, solution)
+        fit = Fit(likelihood.model, likelihood.basis, solution)
         problems: list[tuple[str, type[Warning]]] = []
         if nothing_failed:
             problems.append((failures.NOTHING_FAILED, SeparationWarning))
@@ -389,14 +390,13 @@ class IntervalRegression(StatsmodelsModel):
 
     def _completed(self, start: Any) -> Array:
         """Starting values, with our own for the parameters after the coefficients if need be."""
-        start, basis = np.ravel(start).astype(float), self._likelihood.basis
-        if len(start) != basis.n_coef:
+        start = np.ravel(start).astype(float)
+        likelihood = self._likelihood
+        if len(start) != likelihood.basis.n_coef:
             return start
         with np.errstate(all="ignore"):
-            return np.r_[
-                start,
-                basis.to_params(self._core_model.first_guesses(self._likelihood)[0])[len(start) :],
-            ]
+            own = likelihood.basis.to_params(likelihood.model.starts(likelihood)[0])
+        return np.r_[start, own[len(start) :]]
 
     def _covariance_plan(self, cov_type: str, keywords: dict[str, Any]) -> tuple[ModelData, str]:
         if str(cov_type).lower() in _OTHER_SANDWICHES:

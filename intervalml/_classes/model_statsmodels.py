@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import copy
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, ClassVar, cast
 
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .._core.arrays import Array
-from .._core.distributions.shortcuts import Textbook
-from .._core.kinds.cure import CuredShare
-from .._core.kinds.grouped import RandomEffects
-from .._core.kinds.independent import IndependentLocationScale
-from .._core.kinds.protocol import Model
 from .._core.laws.family import Family
-from .._core.likelihoods.basis import Basis, Collinear
-from .._core.likelihoods.loadings import Structure
-from .._core.likelihoods.protocol import RowLikelihood
+from .._core.likelihoods.data import Data
+from .._core.model import Model, RowLikelihood
+from .._core.models.location_scale.predictors import Textbook
+from .._core.outcomes import Collinear
+from .._core.parameters import Basis
 from .._core.shards import InMemory
 from .._inference import prediction
 from .._input.model_data import ModelData, distinct_rows
@@ -43,17 +40,15 @@ class StatsmodelsModel(GenericLikelihoodModel):
 
     @property
     def _core_model(self) -> Model:
-        within, grouping = IndependentLocationScale(self._family), self._data.grouping
-        if grouping is None:
-            return CuredShare(within) if self._data.names.exog_cure else within
-        return RandomEffects(within, Structure(len(grouping.param_names)))
+        """The baseline, with each wrapper around it. The last parameters are the innermost."""
+        baseline, *wrappers = self._parts
+        return reduce(lambda inner, part: part.core(inner), wrappers[::-1], baseline.core(None))
 
     @cached_property
     def _likelihood(self) -> RowLikelihood:
+        rows = Data(self._data.need_shards().apply(distinct_rows))
         try:
-            return self._core_model.likelihood(
-                self._data.need_shards().apply(distinct_rows), self._basis
-            )
+            return self._core_model.likelihood(rows, self._basis)
         except Collinear as error:
             raise failures.collinear(error, self._data) from None
 
@@ -123,7 +118,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
     def _by_row(self, params: Any) -> tuple[Array, Array]:
         rows, basis = self._data.observations.rows, self._likelihood.basis
         with np.errstate(all="ignore"):
-            values, scores = self._core_model.likelihood(InMemory([rows]), basis).unit_scores(
+            values, scores = self._core_model.likelihood(Data(InMemory([rows])), basis).unit_scores(
                 self._theta(params)
             )
         if rows.weights is not None:

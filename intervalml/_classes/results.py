@@ -166,7 +166,7 @@ class IntervalResults(QuestioningResults, RatioResults, GroupedResults, Checking
         fitted = at_theta(
             predictors, runaway.theta, runaway.predictor_drifts(predictors.linear_predictors)
         )
-        return self._fit.model.as_scipy(fitted.take(0) if single else fitted)
+        return (fitted.take(0) if single else fitted).as_scipy()
 
     def anova(self) -> pd.DataFrame:
         """Likelihood-ratio tests of the terms, added in turn on the same rows.

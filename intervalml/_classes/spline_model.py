@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.kinds.protocol import Model
-from .._core.kinds.spline import SplineBaseline
 from .._core.laws import standard
-from .._core.laws.spline import Spline
-from .._core.search.outcomes import NoMaximum, Reason
+from .._core.outcomes import NoMaximum, Reason
+from .._core.search.solve import solve
 from .._diagnostics import knots as default_knots
 from .._errors import DataError, NoMaximumError, check_choice, check_count, collect
 from .._parts import spline
@@ -93,7 +91,7 @@ class SplineModel(IntervalRegression):
             smaller = type(self)(self._data, link=self.link, df=fewer)
             try:
                 with collect():
-                    smaller._core_model.solve(smaller._likelihood, None, 200)
+                    solve(smaller._likelihood)
             except NoMaximum:
                 continue
             advice = f"The largest that the data can bear is df={fewer}"
@@ -111,15 +109,6 @@ class SplineModel(IntervalRegression):
         if not self._likelihood.basis.has_constant:
             raise DataError("A spline needs an intercept. Add a constant to the design.")
         return super().fit(*arguments, **options)
-
-    @property
-    def _core_model(self) -> Model:
-        return SplineBaseline(self._family, Spline(tuple(np.log(self.knots).tolist())))
-
-    @property
-    def _reference_column(self) -> int | None:
-        """The column of the scale's design that has no parameter, if there is one."""
-        return spline.reference_column(self._data)
 
     @property
     def _title(self) -> str:

@@ -1,1 +1,1 @@
-"""Arrays only, with no pandas or statsmodels. The seams are the ``protocol`` modules."""
+"""The mathematics, on arrays alone, with no pandas or statsmodels. Start reading at `model`."""

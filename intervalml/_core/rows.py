@@ -158,7 +158,7 @@ def joined(parts: Sequence[Rows]) -> Rows:
     return Rows(**{name: np.concatenate(x) for name, x in columns.items() if x[0] is not None})
 
 
-def chunks(rows: Rows, size: int) -> list[Rows]:
+def runs_of(rows: Rows, size: int) -> list[Rows]:
     """Runs of at most so many units."""
     if len(rows) <= size:
         return [rows]

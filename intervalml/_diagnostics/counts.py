@@ -11,6 +11,7 @@ from scipy import special
 from .._core.arrays import Array
 from .._core.distributions.probabilities import split
 from .._core.rows import UNKNOWN, Rows, kinds
+from .._core.search.highest import highest
 from .._errors import DataError, name_rows
 from .._inference.fit import Fit
 from .._inference.simulation.choosing import UnknownScheme, choose
@@ -206,7 +207,7 @@ def chi_square(fit: Fit, bins: Bins) -> dict[str, tuple[float, float]]:
     rows = replace(bins.rows.take(owner), lower=lower, upper=upper, weights=counts)
     with np.errstate(all="ignore"):
         if bins.coarser or len(counts) < np.count_nonzero(expected):
-            theta = fit.model.climb(fit.likelihood_of(rows), theta).theta[0]
+            theta = highest(fit.likelihood_of(rows), theta).theta
         fitted = totals[owner] * np.exp(row_probabilities(fit.distributions(rows, theta), rows)[1])
     return {
         "pearson": (((counts - fitted) ** 2 / fitted).sum(), df),

@@ -10,7 +10,7 @@ from .._core.arrays import Array
 from .._core.distributions.averages import mean_within
 from .._core.distributions.probabilities import inside
 from .._core.distributions.protocol import at_theta
-from .._core.rows import Rows, chunks
+from .._core.rows import Rows, runs_of
 from .._errors import SeparationWarning, name_rows, warn
 from .._inference import random_effects
 from .._inference.fit import Fit
@@ -52,7 +52,7 @@ def conditional_mean(fit: Fit, observations: Observations) -> Array:
         codes, first = patterns(*rows.seen_bounds(), *rows.covariates)
         with np.errstate(all="ignore"):
             means = [
-                _means(fit, x) for x in progress(chunks(rows.take(first), _CHUNK), "Averaging")
+                _means(fit, x) for x in progress(runs_of(rows.take(first), _CHUNK), "Averaging")
             ]
         found[at] = np.concatenate(means)[codes]
     return np.where(_unsettled(fit, observations), np.nan, found)
@@ -64,9 +64,9 @@ def _means(fit: Fit, rows: Rows) -> Array:
 
 def _means_within_groups(fit: Fit, rows: Rows, wanted: Array) -> Array:
     """Each wanted row's mean given its effects, averaged over what its group says of those."""
-    found, kind = np.zeros(len(rows)), random_effects.kind_of(fit)
+    found = np.zeros(len(rows))
     with np.errstate(all="ignore"):
-        mixtures = kind.mixtures(fit.likelihood_of(rows), fit.solution.theta, wanted)
+        mixtures = fit.part("effects").mixtures(fit.likelihood_of(rows), fit.solution.theta, wanted)
         for at, shifts, chances in progress(mixtures, "Averaging"):
             own = rows.take(at)
             means = mean_within(random_effects.shifted(fit, own, shifts), *own.seen_bounds())
@@ -90,7 +90,7 @@ def impute(fit: Fit, observations: Observations, m: int, rng: Any) -> Array:
             if grouped is None:
                 drawn = at_theta(predictors, thetas[column])
             else:
-                shifts = random_effects.kind_of(fit).draw_shifts(grouped, thetas[column], rng)
+                shifts = fit.part("effects").draw_shifts(grouped, thetas[column], rng)
                 drawn = random_effects.shifted(fit, rows, shifts[at], thetas[column])
             found[column, at] = inside(drawn, lower, upper, shares)
     found[:, _unsettled(fit, observations)] = np.nan

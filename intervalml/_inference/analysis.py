@@ -15,7 +15,8 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.likelihoods.joint import block_diagonal, join
-from .._core.likelihoods.protocol import Likelihood, RowLikelihood
+from .._core.likelihoods.protocol import Likelihood
+from .._core.model import RowLikelihood
 from .._input.model_data import ModelData
 from .fit import Fit
 from .runaway import Runaway

@@ -10,19 +10,19 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.distributions.protocol import Distribution, Predictors, at_theta
-from .._core.kinds.protocol import Model
 from .._core.laws.transform import Transform
-from .._core.likelihoods.basis import Basis
-from .._core.likelihoods.protocol import RowLikelihood
+from .._core.likelihoods.data import Data
+from .._core.model import Model, RowLikelihood
+from .._core.outcomes import Solution
+from .._core.parameters import Basis
 from .._core.rows import Covariates, Rows
-from .._core.search.outcomes import Solution
 from .._core.search.restarts import restarts
 from .._core.shards import InMemory
 from .runaway import Runaway, undetermined
 
 _QUARTILES = np.array([[0.25], [0.75]])
-_SAME = 1e-9  # the change in one, from the end of a search to its limit, that is no change
-_VAST = 1e5  # the standard error, in data spreads, that stands for infinity in a matrix
+_SAME = 1e-9  # A quartile that changes by less, from the end of a search to its limit, has settled.
+_VAST = 1e5  # In a matrix, a standard error of so many spreads of the data stands for infinity.
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Fit:
     model: Model
     basis: Basis
     solution: Solution
-    sandwich: Array | None = field(default=None, repr=False)  # the robust covariance of theta
+    sandwich: Array | None = field(default=None, repr=False)  # The robust covariance of theta.
 
     @property
     def transform(self) -> Transform:
@@ -38,46 +38,31 @@ class Fit:
 
     def span(self, block: str) -> slice:
         """Where a named block lies among the parameters. It is empty if the model has none."""
-        size, stop = len(self.solution.theta), self.basis.scale.stop
-        name = type(self.model).__name__
-        n_shape = getattr(getattr(self.model.typical, "family", None), "n_shape", 0)
-        if block in ("coef", "scale", "shape"):
-            spans = {"coef": self.basis.coef, "scale": self.basis.scale}
-            return spans.get(block, slice(stop, stop + n_shape))
-        own = {"spline": "SplineBaseline", "effects": "RandomEffects", "cure": "CuredShare"}[block]
-        return slice(stop + n_shape if name == own else size, size)
+        return self.basis.span(block)
 
     def has(self, block: str) -> bool:
-        span = self.span(block)
-        return span.stop > span.start
+        return self.basis.size(block) > 0
 
     def part(self, block: str) -> Any:
-        """The part of the model that has a block."""
-        return self.model
+        """The part of the model that adds a block."""
+        return self.model.part(block)
 
     def without(self, block: str) -> Fit:
         """For the distributions of a typical group ("effects"), or of the susceptible ("cure")."""
-        return replace(self, model=self.model.typical) if self.has(block) else self
+        return replace(self, model=self.model.without(block))
 
     @property
     def on_boundary(self) -> Array:
         """Which parameters are at an end of their range, where their errors are not normal."""
-        found = np.zeros(len(self.params), bool)
-        effects, cure, spline = map(self.span, ("effects", "cure", "spline"))
-        found[effects] = self.params[effects] == 0
-        found[cure] = self.undetermined(self.basis.matrix[cure])
-        if self.has("spline"):
-            rises = self.params[spline]
-            found[spline] = (self.part("spline").least_slopes(rises)[1] < 3e-4) & (rises < 0.01)
-        return found
+        return self.basis.on_boundary(self.solution.theta, self.undetermined(self.basis.matrix))
 
     def likelihood_of(self, rows: Rows) -> RowLikelihood:
         """The likelihood of other rows, or of replicates of them, in this fit's theta."""
-        return self.model.likelihood(InMemory([rows]), self.basis).around(self.solution.theta)
+        return self.model.likelihood(Data(InMemory([rows])), self.basis).around(self.solution.theta)
 
     def restarts(self, likelihood: RowLikelihood) -> Array:
-        """Rows of theta that may lead to other peaks of the likelihood, or of a resample's."""
-        return restarts(likelihood, self.solution, self.model.first_guesses)
+        """Rows of theta that may lead to other maxima of the likelihood, or of a resample's."""
+        return restarts(likelihood, self.solution)
 
     def predictors(self, covariates: Covariates) -> Predictors:
         return self.model.predictors(self.basis, covariates)
@@ -103,7 +88,7 @@ class Fit:
             np.count_nonzero(self.runaway.predictor_drifts(predictors.linear_predictors), axis=1)
             == 0
         )
-        if not settled.all():  # a cured share that runs to 0 leaves a proper one
+        if not settled.all():  # A cured share that runs to 0 leaves a proper one.
             rest = predictors.take(np.flatnonzero(~settled))
             with np.errstate(all="ignore"):
                 now, limit = (
@@ -135,8 +120,9 @@ class Fit:
 
     @cached_property
     def runaway(self) -> Runaway:
-        theta, free, gains = self.solution.theta, self.solution.free, self.solution.gains
-        return Runaway(theta, free, np.empty((0, free.shape[1])) if gains is None else gains)
+        solution = self.solution
+        gains = np.empty((0, solution.free.shape[1])) if solution.gains is None else solution.gains
+        return Runaway(solution.theta, solution.free, gains)
 
     @property
     def limiting_params(self) -> Array:

@@ -16,8 +16,10 @@ from scipy import linalg, special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
-from .._core.likelihoods.protocol import RowLikelihood
+from .._core.likelihoods.data import Data
+from .._core.model import RowLikelihood
 from .._core.rows import Rows
+from .._core.search.highest import highest as highest_point
 from .._errors import DataError, warn
 from .analysis import Analysis
 
@@ -31,18 +33,20 @@ class Submodel(NamedTuple):
 
 def highest(analysis: Analysis, submodel: Submodel) -> float:
     """A submodel's greatest log-likelihood, which need not be attained."""
-    smaller = _likelihood(analysis, submodel)
+    return _highest(_likelihood(analysis, submodel))
+
+
+def _highest(smaller: RowLikelihood) -> float:
     with np.errstate(all="ignore"):
-        best = analysis.fit.model.climb(smaller)
-        if not best.converged[0]:
-            warn("A smaller model did not converge, so its test is unreliable.", ConvergenceWarning)
-        return float(
-            smaller.derivatives(best.theta)[0][0] if smaller.has_corners else best.value[0]
-        )
+        best = highest_point(smaller)
+    if not best.converged:
+        warn("A smaller model did not converge, so its test is unreliable.", ConvergenceWarning)
+    return float(best.loglike)
 
 
 def _likelihood(analysis: Analysis, submodel: Submodel) -> RowLikelihood:
-    return analysis.fit.model.likelihood(analysis.likelihood().parts.apply(_restrict, submodel))
+    rows = analysis.likelihood().data.parts.apply(_restrict, submodel)
+    return analysis.fit.model.likelihood(Data(rows))
 
 
 def _restrict(rows: Rows, submodel: Submodel) -> Rows:
@@ -112,10 +116,9 @@ def anova(analysis: Analysis) -> pd.DataFrame:
         else:
             columns = columns + added
         models.append(Submodel(columns if columns or not implied else None, scale))
-    loglike = np.array([*(highest(analysis, model) for model in models[:-1]), llf])
-    n_coef = [1 if x.columns is None else len(np.arange(basis.n_coef)[x.columns]) for x in models]
-    n_scale = [basis.n_scale if x.scale_columns is None else 1 for x in models]
-    size = np.add(n_coef, n_scale)
+    smaller = (_likelihood(analysis, model) for model in models[:-1])
+    found = [(_highest(each), len(each.basis.origin)) for each in smaller]
+    loglike, size = np.transpose([*found, (llf, len(basis.origin))])
     df = np.diff(size, prepend=np.nan)
     deviance = 2 * np.diff(loglike, prepend=np.nan)
     return pd.DataFrame(

@@ -12,11 +12,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.kinds.protocol import Model
-from .._core.likelihoods.basis import Basis
-from .._core.likelihoods.protocol import RowLikelihood
+from .._core.model import Model, RowLikelihood
+from .._core.outcomes import Solution
+from .._core.parameters import Basis
 from .._core.rows import EXACT, RIGHT, UNKNOWN, Rows, kinds
-from .._core.search.outcomes import Solution
 from .._input.model_data import ModelData
 from .._input.observations.checked import Observations
 

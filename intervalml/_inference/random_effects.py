@@ -1,40 +1,32 @@
-"""What a fit with random effects adds: its levels of prediction, and its test of the effects."""
+"""The distributions of rows in known groups, at the modes of those groups' effects.
+
+A mode is a function of theta, and has an error of its own. To find limits, theta is lengthened by
+a few standard normal variables that stand for those errors, and their log density is added to the
+log-likelihood.
+"""
 
 from __future__ import annotations
-
-from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from .._core.arrays import Array, Derivatives
 from .._core.distributions.protocol import Distribution, Predictors, at_theta
-from .._core.kinds.group_effects import Modes
-from .._core.kinds.protocol import GroupedKind
 from .._core.likelihoods.joint import block_diagonal, join
 from .._core.likelihoods.protocol import Likelihood
 from .._core.likelihoods.steps import Steps
+from .._core.models.mixed.posterior import Modes
 from .._core.quantity import LinearPredictor
 from .._core.rows import Covariates, Rows
 from .analysis import Analysis, Combined
 from .fit import Fit
 
-_ERRORS = 4  # standard normal errors of modes: of a group and of its set, for each of two rows
-
-
-def kind_of(fit: Fit) -> GroupedKind:
-    return cast(GroupedKind, fit.model)
-
-
-def typical(fit: Fit) -> Fit:
-    """The fit of a group with no effects, or of those not cured, for its distributions alone."""
-    return replace(fit, model=fit.model.typical)
+_ERRORS = 4  # A group and its set have one error each, and a contrast has two rows.
 
 
 def shifted(fit: Fit, rows: Rows, shifts: Array, theta: Array | None = None) -> Distribution:
     """The rows' distributions, given what their effects add."""
     offset = shifts if rows.offset is None else shifts + rows.offset
-    predictors = typical(fit).predictors(rows.covariates._replace(offset=offset))
+    predictors = fit.without("effects").predictors(rows.covariates._replace(offset=offset))
     return at_theta(predictors, fit.solution.theta if theta is None else theta)
 
 
@@ -46,7 +38,8 @@ def in_groups(
     A mode is taken as linear in theta, plus its own error (Booth and Hobert, 1998). ``beside`` has
     the sets of rows that these are compared with, whose errors are theirs only where the sets are.
     """
-    theta, design = fit.solution.theta, kind_of(fit).effects_design(covariates)[:, None, :]
+    theta = fit.solution.theta
+    design = fit.part("effects").effects_design(covariates)[:, None, :]
     by_theta, errors = ((design @ each[sets])[:, 0] for each in (modes.by_theta, modes.errors))
     is_other = np.zeros(errors.shape, bool)
     if beside is not None:
@@ -54,11 +47,12 @@ def in_groups(
     weights = np.hstack([by_theta, errors * ~is_other, errors * is_other])
     base = (design[:, 0] * modes.effects[sets]).sum(axis=1) - by_theta @ theta
     shift = LinearPredictor(slice(0, len(theta) + _ERRORS), weights, base)
-    return kind_of(fit).shifted(fit.basis, covariates, shift)
+    return fit.part("effects").shifted(fit.basis, covariates, shift)
 
 
 class _StandardNormal(Likelihood):
-    steps, n_rows = Steps.plain(_ERRORS), _ERRORS
+    steps = Steps.plain(_ERRORS)
+    n_rows = _ERRORS
 
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
         return -(theta**2).sum(axis=1) / 2, -theta, np.tile(-np.eye(_ERRORS), (len(theta), 1, 1))

@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._core.model import Model
+from .._core.models.cured.model import CuredShare
+from .._core.outcomes import Reason
 from .._core.rows import RIGHT
-from .._core.search.outcomes import Reason
 from .._core.shards import InMemory
 from .._errors import listing
 from .._inference import nested
@@ -66,6 +68,9 @@ class Cured(Part):
     def __post_init__(self) -> None:
         if self.data.tally.studies:
             raise ValueError("A cured share does not go with ranges. Leave one of them out.")
+
+    def core(self, inner: Any) -> Model:
+        return CuredShare(inner)
 
     @property
     def names(self) -> list[str]:

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.search.outcomes import Reason
+from .._core.model import Model
+from .._core.models.location_scale.model import LocationScaleModel
+from .._core.outcomes import Reason
 from .._inference.fit import Fit
 from .._input.formula.fitted import Strata
 from .._input.model_data import ModelData
@@ -78,6 +80,9 @@ class LocationScale(Baseline):
     def _shape_is_scale(self) -> bool:
         """The gamma's scale is only nominal, and its shape sets its spread."""
         return self.family.law.shape_name == "Log(shape)"
+
+    def core(self, inner: Any) -> Model:
+        return LocationScaleModel(self.family)
 
     @property
     def names(self) -> list[str]:

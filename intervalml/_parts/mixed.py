@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.laws.family import Family
+from .._core.model import Model
+from .._core.models.mixed.loadings import Structure
+from .._core.models.mixed.model import RandomEffects
+from .._core.outcomes import Reason
 from .._core.quantity import Quantities
-from .._core.search.outcomes import Reason
 from .._inference import nested, prediction
 from .._inference.fit import Fit
 from .._inference.limits.adjusted import small_sample_method
@@ -78,6 +81,9 @@ class Mixed(Part):
     @property
     def grouping(self) -> Grouping:
         return need_grouping(self.data)
+
+    def core(self, inner: Any) -> Model:
+        return RandomEffects(inner, Structure(len(self.names)))
 
     @property
     def names(self) -> list[str]:

@@ -13,9 +13,10 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.distributions.protocol import Predictors
 from .._core.laws.family import Family
+from .._core.model import Model
+from .._core.outcomes import Reason
 from .._core.quantity import Quantities
 from .._core.rows import Rows
-from .._core.search.outcomes import Reason
 from .._inference.analysis import Analysis, Combined
 from .._inference.fit import Fit
 from .._inference.limits.estimates import Estimates
@@ -46,6 +47,10 @@ class Part:
 
     def __post_init__(self) -> None:
         """Refuse a family or data that this part does not go with."""
+
+    def core(self, inner: Any) -> Model:
+        """Its mathematics, around that of the parts inside it. A baseline has none inside it."""
+        raise NotImplementedError
 
     @property
     def names(self) -> list[str]:

@@ -11,8 +11,11 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.model import Model
+from .._core.models.spline import curve
+from .._core.models.spline.model import SplineBaseline
+from .._core.outcomes import Reason
 from .._core.rows import Rows
-from .._core.search.outcomes import Reason
 from .._core.shards import InMemory
 from .._errors import DataError
 from .._inference import nested
@@ -97,6 +100,13 @@ class Spline(Baseline):
                     "spline is the baseline where the scale's covariates are 0. "
                     + ("Centre its variables." if ":" in name else advice)
                 )
+
+    def core(self, inner: Any) -> Model:
+        return SplineBaseline(
+            self.family,
+            curve.Spline(tuple(np.log(self.knots).tolist())),
+            reference_column(self.data),
+        )
 
     @property
     def names(self) -> list[str]:

@@ -16,9 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core.likelihoods.basis import Basis
+from .._core.model import Model
+from .._core.outcomes import Solution
+from .._core.parameters import Basis, in_order
 from .._core.rows import Rows
-from .._core.search.outcomes import Solution
 from .._core.shards import InMemory, Shards
 from .._errors import warn
 from .._input.expressions import transforms
@@ -44,13 +45,36 @@ class Layout(NamedTuple):
     attributes: dict[str, str]  # by their key in a file
 
 
+class SavedBasis(NamedTuple):
+    """A `Basis` without its blocks, which its model makes again from the widths of its designs."""
+
+    n_coef: int
+    n_scale: int
+    matrix: Any
+    origin: Any
+    constant: Any
+    has_constant: bool
+    spread: float
+    magnitude: float
+
+    @classmethod
+    def of(cls, basis: Basis) -> SavedBasis:
+        return cls._make(getattr(basis, name) for name in cls._fields)
+
+    def restored(self, model: Model, names: Names) -> Basis:
+        widths = {"coef": self.n_coef, "scale": self.n_scale, "cure": len(names.exog_cure)}
+        return Basis(in_order(model.blocks(widths)), *self[2:])
+
+
 def _layout(kind: type, same: str, **renamed: str) -> Layout:
     """``same`` lists the keys that an attribute of the same name holds."""
     return Layout(kind, {**{key: key for key in same.split()}, **renamed})
 
 
 RECORDS = {
-    "basis": _layout(Basis, "matrix origin n_coef n_scale constant has_constant spread magnitude"),
+    "basis": _layout(
+        SavedBasis, "matrix origin n_coef n_scale constant has_constant spread magnitude"
+    ),
     "data": _layout(
         ModelData,
         "names formula tally constant extras only_row warnings spelt grouping notes",

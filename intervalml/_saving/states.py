@@ -10,12 +10,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from .._core.arrays import Array
-from .._core.likelihoods.basis import Basis
-from .._core.search.outcomes import Solution
+from .._core.outcomes import Solution
+from .._core.parameters import Basis
 from .._input.model_data import ModelData
 from .._registry import families
 from .migrations import VERSION, upgrade
-from .records import State, decode, encode
+from .records import SavedBasis, State, decode, encode
 
 T = TypeVar("T", bound=Callable[..., Any])
 
@@ -75,7 +75,8 @@ def reduce_model(
     """What ``__reduce__`` returns for a model or a fit. ``cls(data, **settings)`` is the model."""
     family = next((name for name, own in families().items() if own is cls), cls)
     data = data.with_covariates_alone()
-    state = {"family": family, "settings": settings, "data": encode(data), "basis": encode(basis)}
+    saved = None if basis is None else SavedBasis.of(basis)
+    state = {"family": family, "settings": settings, "data": encode(data), "basis": encode(saved)}
     if results is not None:
         state["results"] = encode(_by_key(results))
     return restore, ({"version": VERSION, **state},)
@@ -93,7 +94,8 @@ def restore(state: State) -> Any:
         return _MAKERS[state["other"]](*decode(state["arguments"]))
     cls = families()[state["family"]] if isinstance(state["family"], str) else state["family"]
     model = cls(decode(state["data"]), **state["settings"])
-    model._basis = decode(state["basis"])
+    basis = decode(state["basis"])
+    model._basis = None if basis is None else basis.restored(model._core_model, model._data.names)
     saved = decode(state.get("results"))
     return _MAKERS["model"](model, saved and _from_keys(saved))
 

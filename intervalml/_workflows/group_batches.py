@@ -14,7 +14,7 @@ import numpy as np
 
 from .._classes.model import IntervalRegression
 from .._core.arrays import Array
-from .._core.batches.fit import MOST_ROWS
+from .._core.batches.fit import MOST_ROWS, fit_batch
 from .._errors import collect
 from .._inference.batches.analysis import METHODS, BatchAnalysis
 from .._inference.limits.request import make_request
@@ -107,11 +107,12 @@ def _read(
 
 
 def _answers(job: Job, model: IntervalRegression, group: Array) -> Answers | None:
-    data, kind = model._data, model._core_model
+    data = model._data
     observations = data.observations
     kept = observations.door.positions
     sizes = np.bincount(group if kept is None else group[kept])
-    fit, questions = kind.fit_batch(observations.rows, sizes), job.questions.for_batch(data)
+    fit = fit_batch(observations.rows, sizes, model._core_model)
+    questions = job.questions.for_batch(data)
     if fit is None or questions is None:
         return None
     analysis = BatchAnalysis(fit, observations, sizes, job.robust)

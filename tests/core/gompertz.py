@@ -11,14 +11,14 @@ from scipy import special
 
 import intervalml as iml
 from intervalml._core.distributions.protocol import Distribution, Predictors
-from intervalml._core.kinds.protocol import Model
+from intervalml._core.independent import IndependentRows
 from intervalml._core.laws.transform import Transform
-from intervalml._core.likelihoods.basis import Basis
-from intervalml._core.likelihoods.protocol import RowLikelihood
-from intervalml._core.likelihoods.steps import Steps
+from intervalml._core.likelihoods.chunks import ALL, linear_predictor
+from intervalml._core.model import Model
+from intervalml._core.parameters import Basis, Block
 from intervalml._core.quantity import LinearPredictor
-from intervalml._core.search.newton import MAXITER, maximise
-from intervalml._core.search.outcomes import Solution
+from intervalml._core.rows import EXACT, INTERVAL, LEFT, RIGHT
+from intervalml._core.sums import Terms
 
 LOG = Transform(positive=True)
 STEP = 1e-5  # for differences
@@ -29,44 +29,25 @@ def cumulative_hazard(y, linear, log_growth):
     return np.exp(-linear - log_growth) * np.expm1(np.exp(log_growth) * y)
 
 
-class GompertzLikelihood(RowLikelihood):
-    def __init__(self, parts, basis):
-        (self.rows,) = parts.map(lambda rows: rows)
-        p = self.rows.exog.shape[1]
-        self.parts, self.n_rows, self.steps = parts, len(self.rows), Steps.plain(p + 1)
-        identity = np.eye(p + 1)  # theta is the parameters themselves
-        self.basis = basis or Basis(identity, np.zeros(p + 1), p, 0, identity[0], True, 1.0, 1.0)
-
-    def by_row(self, theta, members):
-        """The log-likelihoods (b x n)."""
-        lower, upper = (replicates(x, members) for x in (self.rows.lower, self.rows.upper))
-        lower, is_open = np.maximum(lower, 0), np.isinf(upper)
-        at = theta[:, :-1] @ self.rows.exog.T, theta[:, -1:]
-        before, after = (cumulative_hazard(y, *at) for y in (lower, np.where(is_open, 0, upper)))
-        log_hazard, log_share = np.exp(at[1]) * lower - at[0], np.log(-np.expm1(before - after))
-        return np.where(lower == upper, log_hazard, np.where(is_open, 0, log_share)) - before
-
-    def scores(self, theta, members):
-        """Their gradients (b x n x k)."""
-        steps = 1j * IMAGINARY_STEP * np.eye(theta.shape[1])
-        return np.stack([self.by_row(theta + x, members).imag for x in steps], -1) / IMAGINARY_STEP
-
-    def derivatives(self, theta, members=None):
-        weights = replicates(self.rows.weights_or_ones, members)
-
-        def gradient(point):
-            return (self.scores(point, members) * weights[..., None]).sum(axis=1)
-
-        changes = [gradient(theta + x) - gradient(theta - x) for x in STEP * np.eye(theta.shape[1])]
-        value = (self.by_row(theta, members) * weights).sum(axis=1)
-        return value, gradient(theta), np.stack(changes, axis=1) / (2 * STEP)
-
-    def unit_scores(self, theta):
-        return self.by_row(theta[None], None)[0], self.scores(theta[None], None)[0]
+def log_probability(pieces, linear, log_growth):
+    """The pieces are on the scale of log Y."""
+    bound, kind = np.exp(pieces.y), pieces.kind
+    lower = np.where(kind == LEFT, 0, bound)
+    upper = np.where(kind == INTERVAL, bound * np.exp(pieces.width), bound)
+    before, after = (cumulative_hazard(y, linear, log_growth) for y in (lower, upper))
+    log_hazard = np.exp(log_growth) * lower - linear
+    log_share = np.log(-np.expm1(before - after))
+    return np.where(kind == EXACT, log_hazard, np.where(kind == RIGHT, 0, log_share)) - before
 
 
-def replicates(values, members):
-    return values[members] if values.ndim == 2 and members is not None else values
+def slope(pieces, eta, at):
+    moved = [x + 1j * IMAGINARY_STEP * (j == at) for j, x in enumerate(eta)]
+    return log_probability(pieces, *moved).imag / IMAGINARY_STEP
+
+
+def curvature(pieces, eta, one, other):
+    up, down = ([x + step * (j == other) for j, x in enumerate(eta)] for step in (STEP, -STEP))
+    return (slope(pieces, up, one) - slope(pieces, down, one)) / (2 * STEP)
 
 
 @dataclass(frozen=True)
@@ -81,9 +62,6 @@ class Gompertz(Distribution):
     @property
     def peak(self):
         return self.quantile(0.5)  # there is no corner
-
-    def take(self, at):
-        return Gompertz(self.linear[..., at], self.log_growth[..., at])
 
     def standardised(self, value):
         return np.log(cumulative_hazard(np.exp(value), self.linear, self.log_growth))
@@ -126,13 +104,11 @@ class GompertzPredictors(Predictors):
 
     @property
     def linear_predictors(self):
-        (n, p), zero = self.exog.shape, np.zeros(len(self))
+        n, p = self.exog.shape
+        zero = np.zeros(n)
         return LinearPredictor(slice(0, p), self.exog, zero), LinearPredictor(
             slice(p, p + 1), np.ones((n, 1)), zero
         )
-
-    def __len__(self):
-        return len(self.exog)
 
     def take(self, at):
         return GompertzPredictors(self.exog[at])
@@ -148,35 +124,46 @@ class GompertzPredictors(Predictors):
 
 
 @dataclass(frozen=True)
-class GompertzKind(Model):
-    transform = LOG
+class GompertzBaseline(Model):
+    """A row model with two linear predictors. The log of the growth has the block of a scale."""
 
-    def likelihood(self, parts, basis=None):
-        return GompertzLikelihood(parts, basis)
+    transform = LOG
+    has_corners = False
+
+    def blocks(self, widths):
+        return [Block("coef", widths["coef"]), Block("scale", 1)]
+
+    def choose_basis(self, data):
+        """Theta is the parameters themselves."""
+        (p,) = data.parts.map(lambda rows: rows.exog.shape[1])
+        identity = np.eye(p + 1)
+        blocks = tuple(self.blocks({"coef": p}))
+        return Basis(blocks, identity, np.zeros(p + 1), identity[0], True, 1.0, 1.0)
+
+    def likelihood(self, data, basis=None):
+        return IndependentRows(self, data, basis)
+
+    def with_predictors(self, chunk, rows, basis):
+        return chunk.extended(linear_predictor(basis, "scale", None, len(chunk.unit)))
+
+    def terms(self, pieces, eta, by=ALL):
+        every = range(min(by, len(eta)))
+        first = [slope(pieces, eta, j) for j in every]
+        second = [[curvature(pieces, eta, j, h) for h in range(j + 1)] for j in every]
+        return Terms(log_probability(pieces, *eta), first, second)
+
+    def starts(self, likelihood):
+        return np.zeros((1, len(likelihood.basis.origin)))
 
     def predictors(self, basis, covariates):
         return GompertzPredictors(covariates.exog)
-
-    def first_guesses(self, likelihood):
-        return np.zeros((1, len(likelihood.basis.origin)))
-
-    def climb(self, likelihood, start=None, maxiter=MAXITER):
-        starts = self.first_guesses(likelihood) if start is None else start[None]
-        return maximise(likelihood, starts, maxiter)
-
-    def solve(self, likelihood, start, maxiter):
-        with np.errstate(all="ignore"):
-            theta, value, _, hessian, converged, iterations = self.climb(likelihood, start, maxiter)
-        free = np.empty((theta.shape[1], 0))
-        covariance = np.linalg.inv(-hessian[0])
-        return Solution(theta[0], float(value[0]), covariance, free, bool(converged[0]), iterations)
 
 
 class GompertzModel(iml.IntervalRegression):
     """It has no family, so whatever reaches around the seams for one fails."""
 
     positive = True
-    _core_model = GompertzKind()
+    _core_model = GompertzBaseline()
 
     def __init__(self, data):
         self._data, self._basis = data, None

@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import intervalml as iml
-from intervalml._core.likelihoods.independent import IndependentRows
+from intervalml._core.independent import IndependentRows
 
 from ..support import BOUNDS, close, triple
 

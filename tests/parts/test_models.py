@@ -36,12 +36,12 @@ def spline(formula, data, **options):
 def test_a_splines_scale_has_no_constant(data, right, scale_formula, reference, names):
     model = spline(f"y ~ {right}", data, scale_formula=scale_formula)
     assert model.exog_names == RISES + names
-    assert model._reference_column == reference
+    assert model._core_model.reference == reference
 
 
 def test_the_constant_of_an_array_may_be_any_column(data):
     model = iml.SplineModel(data.y, exog_scale=np.c_[data.x, np.ones(90)], df=1)
-    assert model._reference_column == 1
+    assert model._core_model.reference == 1
     assert model.exog_names[1:] == ["Spline[1]", "Log(scale):x1"]
 
 
@@ -57,7 +57,7 @@ def test_a_splines_scale_may_not_span_a_constant(data):
     dummies = pd.get_dummies(data.g, dtype=float)
     with pytest.raises(iml.DataError, match="out of exog_scale"):
         iml.SplineModel(data.y, exog_scale=dummies)
-    assert iml.SplineModel(data.y, exog_scale=dummies[["b", "c"]])._reference_column is None
+    assert iml.SplineModel(data.y, exog_scale=dummies[["b", "c"]])._core_model.reference is None
 
 
 @pytest.mark.parametrize("term", ["year", "np.log(year)", "I(-year)"])

@@ -18,7 +18,7 @@ from statsmodels.stats.contrast import ContrastResults
 from ... import _writing
 from ..._choices import LEVELS
 from ..._core.arrays import Array
-from ..._core.kinds.group_effects import Modes
+from ..._core.models.mixed.posterior import Modes
 from ..._core.shards import InMemory
 from ..._errors import check_choice
 from ..._inference import nested

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..laws.family import Family
-from ..likelihoods.basis import CONSTANT, Basis
+from ..models.location_scale.basis import CONSTANT, blocks
+from ..parameters import Basis
 from ..rows import INTERVAL
-from .runs import RunBlock
+from .runs import RunChunk
 
 # The share of a column's length, or the response's, that the columns before it leave unexplained.
 # With less, rounding would show in the estimates, or the member is collinear or fits exactly.
@@ -27,9 +28,10 @@ class Bases:
     has_constant: Array
     spread: Array
     magnitude: Array
-    is_sound: Array  # the columns and the response are clearly distinct
+    is_sound: Array  # Whether the columns and the response are clearly distinct.
     n_coef: int
     n_scale: int
+    n_shape: int
 
     def take(self, members: Array) -> Bases:
         arrays = {name: x[members] for name, x in vars(self).items() if np.ndim(x)}
@@ -37,31 +39,33 @@ class Bases:
 
     def __getitem__(self, at: int) -> Basis:
         return Basis(
+            tuple(blocks(self.n_coef, self.n_scale, self.n_shape)),
             self.matrix[at],
             self.origin[at],
-            self.n_coef,
-            self.n_scale,
             self.constant[at],
             bool(self.has_constant[at]),
             float(self.spread[at]),
             float(self.magnitude[at]),
         )
 
-    def express(self, block: RunBlock) -> RunBlock:
-        """A block that is in the rows' own coordinates, in these."""
-        spread, y, x = block.runs.spread, block.y.copy(), np.zeros(block.x.shape)
-        for at, column in enumerate(block.x):
+    def express(self, chunk: RunChunk) -> RunChunk:
+        """A chunk that is in the rows' own coordinates, in these."""
+        spread = chunk.runs.spread
+        y = chunk.y.copy()
+        x = np.zeros(chunk.x.shape)
+        for at, column in enumerate(chunk.x):
             y -= spread(self.origin[:, at]) * column
             x[at:] += spread(self.matrix[:, at, at : self.n_coef].T) * column
-        return replace(block, y=y, x=x)
+        return replace(chunk, y=y, x=x)
 
 
-def make_bases(block: RunBlock, family: Family) -> Bases:
-    """From a block in the rows' own coordinates, by modified Gram-Schmidt."""
-    runs, p = block.runs, len(block.x)
-    root = np.ones(len(block.y)) if block.weight is None else np.sqrt(np.maximum(block.weight, 0))
-    middle = np.where(block.kind == INTERVAL, block.y + 0.5 * block.width, block.y)
-    columns = np.vstack([block.x * root, root, middle * root])
+def make_bases(chunk: RunChunk, family: Family) -> Bases:
+    """From a chunk in the rows' own coordinates, by modified Gram-Schmidt."""
+    runs = chunk.runs
+    p = len(chunk.x)
+    root = np.ones(len(chunk.y)) if chunk.weight is None else np.sqrt(np.maximum(chunk.weight, 0))
+    middle = np.where(chunk.kind == INTERVAL, chunk.y + 0.5 * chunk.width, chunk.y)
+    columns = np.vstack([chunk.x * root, root, middle * root])
     lengths = np.sqrt(runs.total(columns * columns))
     # QR's R factor of [design, 1, response], as far as the design's rows.
     triangle = np.zeros((p, p + 2, runs.n_members))
@@ -69,7 +73,8 @@ def make_bases(block: RunBlock, family: Family) -> Bases:
         products = runs.total(columns[at:] * columns[at])
         triangle[at, at:] = products / np.sqrt(products[0])
         columns[at + 1 :] -= runs.spread(products[1:] / products[0]) * columns[at]
-    ones, (ones_left, response_left) = lengths[p], np.sqrt(runs.total(columns[p:] ** 2))
+    ones = lengths[p]
+    ones_left, response_left = np.sqrt(runs.total(columns[p:] ** 2))
     is_sound = (_DISTINCT * lengths[:p] < triangle.diagonal().T).all(axis=0)
     is_sound &= response_left > _DISTINCT * lengths[-1]
 
@@ -80,9 +85,11 @@ def make_bases(block: RunBlock, family: Family) -> Bases:
     origin, constant = np.zeros((2, runs.n_members, size))
     matrix[:, :p, :p] = (inverse * ones).transpose(2, 0, 1)
     origin[:, :p] = (inverse * triangle[:, -1]).sum(axis=1).T
-    constant[:, :p], constant[:, p : p + n_scale] = (triangle[:, p] / ones).T, 1.0
-    has_constant, spreads = ones_left < CONSTANT * ones, (response_left / ones, lengths[-1] / ones)
-    return Bases(matrix, origin, constant, has_constant, *spreads, is_sound, p, n_scale)
+    constant[:, :p] = (triangle[:, p] / ones).T
+    constant[:, p : p + n_scale] = 1.0
+    spreads = response_left / ones, lengths[-1] / ones
+    sizes = p, n_scale, family.n_shape
+    return Bases(matrix, origin, constant, ones_left < CONSTANT * ones, *spreads, is_sound, *sizes)
 
 
 def _invert(triangles: Array) -> Array:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..laws.family import Family
-from ..likelihoods.blocks import Block
-from ..likelihoods.row_terms import Places, row_terms
+from ..likelihoods.chunks import ALL, Places
+from ..models.location_scale import standard_terms as slots
+from ..models.location_scale.one_scale import OneScale
 from ..rows import UNKNOWN, Rows
 
 
@@ -52,7 +53,7 @@ class Runs:
 
     def spread(self, values: Array) -> Array:
         """From one value for each member, along the last axis, to one for each piece."""
-        return values.take(self.owner, axis=-1, mode="wrap")  # that mode checks no bounds
+        return values.take(self.owner, axis=-1, mode="wrap")  # That mode checks no bounds.
 
     def total(self, values: Array, add: np.ufunc = np.add, empty: float = 0.0) -> Array:
         """From one value for each piece, along the last axis, to each member's sum."""
@@ -67,44 +68,49 @@ class Runs:
 
 
 @dataclass(frozen=True)
-class RunBlock(Block):
-    """A block in which each row of theta has only its own member's pieces. It has one scale.
+class RunChunk(OneScale):
+    """A chunk in which each row of theta has only its own member's pieces.
 
     So terms have no axis for the values of theta: they are slots x n.
     """
 
     runs: Runs
 
-    def for_members(self, members: Array) -> RunBlock:
+    def for_members(self, members: Array) -> RunChunk:
         runs, at = self.runs.take(members)
         y, width, kind, x, unit = (
             each.take(at, axis=-1, mode="wrap")
             for each in (self.y, self.width, self.kind, self.x, self.unit)
         )
         weight = None if self.weight is None else self.weight[at]
-        return RunBlock(y, width, kind, weight, x, None, unit, runs.places, runs)
+        return RunChunk(y, width, kind, runs.places, weight, unit, x, (), runs)
 
-    def terms(self, family: Family, theta: Array) -> tuple[Array, Array]:
-        spread, precision = self.runs.spread, self.precision(family, theta)
-        z, own_precision = self.y.copy(), spread(precision[:, 0])
+    def standard_terms(self, family: Family, theta: Array, precision: Array) -> Array:
+        spread = self.runs.spread
+        z = self.y.copy()
         for coef, column in zip(theta.T, self.x, strict=False):
             z -= spread(coef) * column
-        z *= own_precision
+        precision = spread(precision[:, 0])
+        z *= precision
         shape = spread(theta[:, -1]) if family.n_shape else None
-        return row_terms(family.law, z, self.width * own_precision, self.places, shape), precision
+        return slots.standard_terms(family.law, z, self.width * precision, self.places, shape)
 
-    def piece_scores(self, family: Family, theta: Array) -> tuple[Array, Array]:
-        """As `scores`, each piece at its own member's row of theta."""
-        terms, precision = self.terms(family, theta)
-        return self._scores(terms, self.runs.spread(precision[:, 0]), family)
+    def piece_scores(self, family: Family, theta: Array) -> Array:
+        """Each piece's weighted gradient, and below that its log-likelihood (k + 1 x n)."""
+        precision = self.precision(family, theta)
+        standard = self.standard_terms(family, theta, precision)
+        value, first, _ = slots.by_predictors(standard, self.runs.spread(precision[:, 0]), ALL)
+        by_location, by_scale, *by_shape = first
+        rows = by_location * self.x, *[by_scale] * (family.scale is None), *by_shape, value
+        return np.vstack(rows) * (1 if self.weight is None else self.weight)
 
-    def _total(self, terms: Array) -> Array:
-        return self.runs.total(terms)
+    def total(self, values: Array) -> Array:
+        return self.runs.total(values)
 
-    def _times_design(self, terms: Array) -> Array:
+    def by_design(self, terms: Array) -> Array:
         return self.runs.total(terms[:, None] * self.x).transpose(0, 2, 1)
 
-    def _between_designs(self, term: Array) -> Array:
+    def between_designs(self, term: Array) -> Array:
         size = len(self.x)
         found = np.empty((self.runs.n_members, size, size))
         for at, column in enumerate(self.x):
@@ -113,7 +119,7 @@ class RunBlock(Block):
         return found
 
 
-def make_run_block(rows: Rows, sizes: Array, family: Family) -> RunBlock:
+def make_run_chunk(rows: Rows, sizes: Array, family: Family) -> RunChunk:
     """Of members that have so many of the rows each, in the rows' own coordinates."""
     y, width, kind, weight, unit = rows.pieces(family.positive)
     unit = np.arange(len(rows))[unit]
@@ -125,8 +131,9 @@ def make_run_block(rows: Rows, sizes: Array, family: Family) -> RunBlock:
     kinds = np.flatnonzero(lengths[:UNKNOWN].any(axis=1))
     runs = Runs(kinds, lengths[kinds])
     order = kind.argsort(kind="stable")[: runs.lengths.sum()]
-    if rows.window is not None:  # whose pieces come after those of all the intervals
+    if rows.window is not None:  # The windows come after all of the intervals.
         order = order[run[order].argsort(kind="stable")]
-    unit, weight = unit[order], None if weight is None else weight[order]
+    unit = unit[order]
+    weight = None if weight is None else weight[order]
     x = rows.exog.T.take(unit, axis=1)
-    return RunBlock(y[order], width[order], kind[order], weight, x, None, unit, runs.places, runs)
+    return RunChunk(y[order], width[order], kind[order], runs.places, weight, unit, x, (), runs)

@@ -1,9 +1,12 @@
-"""The fitted-distribution seam: all that quantities, simulation and plots know of a model."""
+"""All that quantities, simulation and plots know of a model: its fitted distribution."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
 from typing import Any, Protocol
+
+import numpy as np
 
 from ..arrays import Array
 from ..laws.transform import Transform
@@ -13,8 +16,8 @@ from ..quantity import LinearPredictor, Link, Quantities
 class Distribution(Protocol):
     """The distribution of ``g(Y)`` in each of some rows, which run along the last axis.
 
-    Arguments broadcast against the rows. Call the methods with NumPy's floating-point warnings off.
-    `probabilities` has what follows from these on the scale of Y, draws among them.
+    It is a dataclass. Arguments broadcast against the rows. Call the methods with NumPy's
+    floating-point warnings off. `probabilities` has what follows from these on the scale of Y.
     """
 
     @property
@@ -26,9 +29,7 @@ class Distribution(Protocol):
 
     @property
     def peak(self) -> Array:
-        """The one value at which the density may have a corner."""
-
-    def take(self, at: Any) -> Distribution: ...
+        """A value near the mode, and the only one at which the density may have a corner."""
 
     def log_tail(self, value: Array, above: bool) -> tuple[Array, Array]:
         """The log of the probability above a value or not above it, and that log's slope."""
@@ -41,6 +42,12 @@ class Distribution(Protocol):
     def moment(self, order: float) -> Array:
         """The mean of Y to a power, which is 1 unless Y is positive. It need not be finite."""
 
+    def standardised(self, value: Array) -> Array:
+        """Values on a scale where all rows have the distribution `standard`."""
+
+    def standard(self) -> Distribution:
+        """One row on the whole line, whose quantiles also rule the model's probability paper."""
+
     def closed_mean(self, lower: Array, upper: Array) -> Array | None:
         """The mean of Y within intervals, by a formula if there is one. NaN leaves a row out."""
         return None
@@ -49,42 +56,68 @@ class Distribution(Protocol):
         """If a share is infinite: the distribution of the rest, and the logit of that share."""
         return None
 
-    def standardised(self, value: Array) -> Array:
-        """Values on a scale where all rows have the distribution `standard`."""
+    def as_scipy(self) -> Any:
+        """The distribution of Y, as a frozen one of ``scipy.stats``."""
+        raise ValueError("This kind of model has no scipy distribution.")
 
-    def standard(self) -> Distribution:
-        """One row on the whole line, whose quantiles also rule the model's probability paper."""
+    def take(self, at: Any) -> Any:
+        return self.map_arrays(lambda each: each[..., at])
+
+    def map_arrays(self, function: Callable[[Array], Array]) -> Any:
+        """With a function applied to each array, in this and in any distribution inside it."""
+
+        def apply(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(apply, value))
+            if isinstance(value, np.ndarray | np.generic):
+                return function(np.asarray(value))
+            return value.map_arrays(function) if hasattr(value, "map_arrays") else value
+
+        own: Any = self
+        return replace(own, **{x.name: apply(getattr(own, x.name)) for x in fields(own)})
+
+    @property
+    def innermost(self) -> Any:
+        """The distribution inside all of the wrappers."""
+        return self
+
+    def map_innermost(self, function: Callable[[Any], Distribution]) -> Distribution:
+        """The same wrappers, around a function of the innermost distribution."""
+        return function(self)
 
 
 class Predictors(Protocol):
-    """Some rows' distributions as functions of theta, through a few inputs linear in it."""
+    """Some rows' distributions as functions of theta, through a few linear predictors."""
 
     @property
     def transform(self) -> Transform: ...
 
     @property
-    def linear_predictors(self) -> Sequence[LinearPredictor]: ...
+    def linear_predictors(self) -> Sequence[LinearPredictor]:
+        """The location comes first."""
 
-    def __len__(self) -> int: ...
+    def __len__(self) -> int:
+        return len(self.linear_predictors[0].base)
+
+    def with_linear(self, linear_predictors: Sequence[LinearPredictor]) -> Predictors:
+        """The same rows with other linear predictors."""
 
     def take(self, at: Array) -> Predictors: ...
 
-    def distribution(self, inputs: Sequence[Array] | Array, which: Any = ...) -> Distribution:
-        """From the values of each input, for the rows ``which``."""
+    def distribution(self, eta: Sequence[Array] | Array, which: Any = ...) -> Distribution:
+        """From the values of each linear predictor, for the rows ``which``."""
 
-    def differences(self, inputs: Array, which: Array) -> Array:
-        """For inputs (n x d), a change in each that is small but well above rounding."""
+    def differences(self, eta: Array, which: Array) -> Array:
+        """For their values (n x d), a change in each that is small but well above rounding."""
 
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
         """A quantity of the catalogue in a quicker or more exact form, if there is one."""
 
 
 def at_theta(predictors: Predictors, theta: Array, drifts: Any = None) -> Distribution:
-    """The distributions at one theta or at each row of several. ``drifts`` adds to each input."""
-    inputs = [
-        base + theta[..., span] @ weights.T for span, weights, base in predictors.linear_predictors
-    ]
-    return predictors.distribution(inputs if drifts is None else inputs + drifts.T)
+    """The distributions at one theta or at each row of several. ``drifts`` is added to eta."""
+    eta = [base + theta[..., span] @ x.T for span, x, base in predictors.linear_predictors]
+    return predictors.distribution(eta if drifts is None else eta + drifts.T)
 
 
 def of_distribution(
@@ -96,7 +129,7 @@ def of_distribution(
     """One quantity for each row: ``function(distributions, their rows)``, on the working scale."""
     return Quantities(
         predictors.linear_predictors,
-        lambda inputs, at: function(predictors.distribution(inputs.T, at), at),
+        lambda eta, at: function(predictors.distribution(eta.T, at), at),
         link,
         differences=predictors.differences,
         **options,

@@ -23,6 +23,6 @@ class Family:
         return Transform(self.positive)
 
     @property
-    def has_one_peak(self) -> bool:
-        """Whether the likelihood of rows with one scale and no truncation has only one."""
+    def has_one_maximum(self) -> bool:
+        """Whether the likelihood of rows with one scale and no truncation has one maximum."""
         return self.law.log_concave and len(self.law.first_shapes(1.0)) == 1

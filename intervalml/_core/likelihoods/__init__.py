@@ -1,5 +1,1 @@
-"""The likelihood seam, and the likelihood of independent location-scale rows.
-
-`protocol`, `steps`, `joint` and the `Basis` record serve any kind of model. `independent` adds up
-`blocks`, which add up `row_terms`.
-"""
+"""What every likelihood is made of, whatever its model: its data, its steps and any penalty."""

@@ -50,7 +50,8 @@ class Joint(Likelihood):
         return Joint([part.smoothed(width) for part in self.parts])
 
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
-        value, gradient = np.zeros(len(theta)), np.empty_like(theta)
+        value = np.zeros(len(theta))
+        gradient = np.empty_like(theta)
         hessian = np.zeros((*theta.shape, theta.shape[1]))
         for part, span in zip(self.parts, self.spans, strict=True):
             own, gradient[:, span], hessian[:, span, span] = part.derivatives(

@@ -1,12 +1,10 @@
-"""The likelihood seam: all that Newton, the profiler and the sandwich know of a model."""
+"""All that Newton's method and the profiler know of a model: its log-likelihood ``l(theta)``."""
 
 from __future__ import annotations
 
 from typing import Protocol
 
 from ..arrays import Array, Derivatives
-from ..shards import Shards
-from .basis import Basis
 from .steps import Steps
 
 
@@ -17,8 +15,8 @@ class Likelihood(Protocol):
     """
 
     steps: Steps
-    n_rows: int  # a measure of the work in one evaluation
-    noise: float = 0.0  # how far a value may be off, apart from rounding, as an integral is
+    n_rows: int  # This measures the work in one evaluation.
+    noise: float = 0.0  # A value may be off by this much apart from rounding, as an integral is.
 
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
         """Value (b), gradient (b x k) and Hessian (b x k x k) at each row of theta (b x k).
@@ -28,7 +26,7 @@ class Likelihood(Protocol):
 
     @property
     def has_corners(self) -> bool:
-        """Whether the surface has corners, so that it must be climbed through `smoothed` ones."""
+        """Whether it has corners, and so must be maximised by way of `smoothed` versions."""
         return False
 
     def smoothed(self, width: float) -> Likelihood:
@@ -43,22 +41,3 @@ class Likelihood(Protocol):
     def move(self, theta: Array, step: Array, members: Array) -> Array:
         """The theta (b x k) at the end of each step (b x k)."""
         return self.steps.move(theta, step)
-
-
-class RowLikelihood(Likelihood, Protocol):
-    """The likelihood of one data set."""
-
-    parts: Shards  # of `Rows`
-    basis: Basis
-
-    @property
-    def has_one_peak(self) -> bool:
-        """Whether a search from any start ends at the same maximum, with a quantity held too."""
-        return False
-
-    def around(self, theta: Array) -> RowLikelihood:
-        """In the form that is best climbed near some estimate."""
-        return self
-
-    def unit_scores(self, theta: Array) -> tuple[Array, Array]:
-        """Each independent unit's log-likelihood (n) and gradient (n x k), without its weight."""

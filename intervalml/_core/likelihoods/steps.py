@@ -1,39 +1,52 @@
 """Local coordinates around a point, in which Newton's method behaves well.
 
 Coefficients are measured in scales. With one scale, steps follow straight lines in
-``(coefficients / scale, 1 / scale)``, where a log-concave law has a concave log-likelihood.
+``(coefficients / scale, 1 / scale)``, where a log-concave law has a concave log-likelihood
+(Olsen, 1978; Burridge, 1981).
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from ..parameters import Basis
 
-_LEAST_PRECISION = 0.05  # the share of 1 / scale that a step must leave, to keep that positive
+_LEAST_PRECISION = 0.05  # A step leaves at least this share of 1 / scale, to keep it positive.
 
 
 @dataclass(frozen=True)
 class Steps:
     """For a theta of length k. Methods take b of them (b x k), with a step or gradient for each."""
 
-    log_unit: Array  # k x k. theta @ log_unit + log_fixed is the log of each coordinate's unit
+    log_unit: Array  # k x k. The log of each coordinate's unit is theta @ log_unit + log_fixed.
     log_fixed: Array
-    longest: Array  # the longest step in each coordinate that cannot overflow a scale
-    scaled_by: tuple[tuple[slice, int], ...]  # coefficients, and where their one log scale is
-    keeps_planes: bool  # a quantity that is `flat` has level sets that are planes in the steps
+    longest: Array  # The longest step in each coordinate that cannot overflow a scale.
+    scaled_by: tuple[tuple[slice, int], ...]  # Some coefficients, and where their one log scale is.
+    keeps_planes: bool  # A `planar` quantity is constant on planes in these coordinates too.
 
     @classmethod
     def plain(cls, size: int) -> Steps:
         """Steps in theta itself, for a likelihood that knows no better coordinates."""
         return cls(np.zeros((size, size)), np.zeros(size), np.full(size, np.inf), (), False)
 
+    @classmethod
+    def of_blocks(cls, basis: Basis, in_scales: Sequence[str] = ()) -> Steps:
+        """Steps that measure some blocks in scales, or in a typical one if the scale varies."""
+        size = len(basis.origin)
+        log_unit = np.zeros((size, size))
+        for name in in_scales:
+            log_unit[basis.scale, basis.span(name)] = basis.constant[basis.scale, None]
+        longest = basis.by_parameter([block.longest_step for block in basis.blocks])
+        return cls(log_unit, np.zeros(size), longest, (), False)
+
     def units(self, theta: Array) -> Array:
         """How far a short step of 1 moves each coordinate."""
-        log_units = theta.dot(self.log_unit)  # which has half the overhead of the @ sign
+        log_units = theta.dot(self.log_unit)  # This has half the overhead of the @ sign.
         return np.exp(log_units + self.log_fixed if self._has_fixed else log_units)
 
     @cached_property
@@ -44,10 +57,9 @@ class Steps:
         """Turn derivatives by theta into derivatives by a step. Both arrays are overwritten."""
         units = self.units(theta)
         for coef, scale in self.scaled_by:
-            mixed, own = hessian[:, scale, coef], hessian[:, scale, scale]
-            mixed += gradient[:, coef]
-            hessian[:, coef, scale] = mixed
-            own += gradient[:, scale]
+            hessian[:, scale, coef] += gradient[:, coef]
+            hessian[:, coef, scale] = hessian[:, scale, coef]
+            hessian[:, scale, scale] += gradient[:, scale]
         gradient *= units
         hessian *= units[:, None, :]
         hessian *= units[:, :, None]
@@ -69,7 +81,7 @@ class Steps:
         """The theta at the end of each step."""
         change = step * self.units(theta)
         for coef, scale in self.scaled_by:
-            shrink, of_coef = np.maximum(1.0 - step[:, scale], _LEAST_PRECISION), change[:, coef]
-            of_coef /= shrink[:, None]
+            shrink = np.maximum(1.0 - step[:, scale], _LEAST_PRECISION)
+            change[:, coef] /= shrink[:, None]
             change[:, scale] = -np.log(shrink)
         return theta + change

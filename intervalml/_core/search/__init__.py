@@ -1,5 +1,1 @@
-"""Newton's method, its starts, and whether a maximum exists.
-
-`newton`, `outcomes` and `cones` serve any kind of model. `maximum`, `starts`, `existence` and
-`corners` are for independent location-scale rows.
-"""
+"""The search for a maximum, which is the same for every model. Start reading at `solve`."""

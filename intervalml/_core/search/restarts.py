@@ -1,25 +1,24 @@
-"""Where else to start, when a likelihood that may have several peaks is maximised once more.
+"""Where else to start, when a likelihood that may have several maxima is maximised once more.
 
 A profile or a refit that only sets out from the estimate stays on the estimate's own branch.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..arrays import Array
-from ..likelihoods.protocol import Likelihood, RowLikelihood
+from ..likelihoods.protocol import Likelihood
+from ..model import RowLikelihood
+from ..outcomes import Solution
 from .newton import SMOOTHING_WIDTHS
-from .outcomes import Solution
 
 # Another branch would have to lie behind a valley this many standard errors away. A likelihood
 # that is still quadratic there has lost 8, which is four times the cut of a 95% interval.
 _FAR = 4.0
-_QUADRATIC = 1.5  # the factor within which the loss must be that of the quadratic
-_STEEP = 4.0  # a point that has lost so many times that loss is beside no other branch
-_MOST_PROBES = 6  # that become starts, so that the work does not grow with the parameters
+_QUADRATIC = 1.5  # The loss must be within this factor of the quadratic's.
+_STEEP = 4.0  # A point that has lost so many times the quadratic's loss is beside no other branch.
+_MOST_PROBES = 6  # Only so many become starts, so that the work does not grow with the parameters.
 
 
 def loglikes(likelihood: Likelihood, theta: Array) -> Array:
@@ -40,27 +39,24 @@ def wald_limits(
     return theta + np.vstack([moves, -moves])
 
 
-def restarts(
-    likelihood: RowLikelihood, solution: Solution, first_guesses: Callable[[RowLikelihood], Array]
-) -> Array:
+def restarts(likelihood: RowLikelihood, solution: Solution) -> Array:
     """Rows of theta: the model's own starts, and far points where the likelihood is flattest.
 
-    There are none if it has one peak, or if it is quadratic far beyond any confidence region.
+    There are none if it has one maximum, or if it is quadratic far beyond any confidence region.
     """
-    theta, n_coef = solution.theta, likelihood.basis.n_coef
-    none = np.empty((0, len(theta)))
-    if likelihood.has_one_peak:
-        return none
-    # The locations alone make no second peak, unless they are all that there is.
-    chosen = slice(n_coef if n_coef < len(theta) else 0, None)
+    theta = solution.theta
+    if likelihood.has_one_maximum:
+        return np.empty((0, len(theta)))
+    # The coefficients alone make no second maximum, unless they are all that there is.
+    chosen = ~likelihood.basis.mask(["coef"])
+    chosen |= not chosen.any()
     with np.errstate(all="ignore"):
         probes = wald_limits(theta, solution.covariance, _FAR, chosen)
-        losses = solution.loglike - loglikes(likelihood, probes)
-        ratios = losses / (_FAR**2 / 2)
+        ratios = (solution.loglike - loglikes(likelihood, probes)) / (_FAR**2 / 2)
         is_quadratic = ((ratios > 1 / _QUADRATIC) & (ratios < _QUADRATIC)).all()
-        # An sd on its boundary is exactly 0. Every quantity is then level in it, however it rises.
-        is_inside = not solution.free.size and theta[chosen].all()
-        if is_quadratic and is_inside and len(probes) == 2 * len(theta[chosen]):
-            return none
+        # On a boundary, a quantity has no slope in the block's parameters, however it then rises.
+        is_inside = not (solution.free.size or likelihood.basis.is_near_boundary(theta))
+        if is_quadratic and is_inside and len(probes) == 2 * chosen.sum():
+            return np.empty((0, len(theta)))
         flattest = [at for at in ratios.argsort()[:_MOST_PROBES] if ratios[at] < _STEEP]
-        return np.vstack([first_guesses(likelihood), probes[flattest]])
+        return np.vstack([likelihood.model.starts(likelihood), probes[flattest]])

@@ -56,8 +56,7 @@ def _null_space(fit: Fit, totals: Array) -> Array:
     if not (np.isfinite(bread).all() and np.isfinite(totals).all()):
         return np.empty((len(bread), 0))
     # A runaway term has no score, and nor has an sd of 0, however many clusters there are.
-    at_zero = fit.params == 0
-    at_zero[: len(at_zero) - getattr(fit.model, "n_loadings", 0)] = False
+    at_zero = fit.on_boundary & (fit.params == 0)
     without_score = np.vstack([free.T, fit.basis.matrix[at_zero]])
     rest = linalg.null_space(without_score) if without_score.size else np.eye(len(bread))
     variances, axes = np.linalg.eigh(rest.T @ bread @ rest)

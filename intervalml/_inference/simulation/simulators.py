@@ -56,9 +56,7 @@ def simulator(
         return order_statistics(fit, observations)[0]
     scheme = choose(observations, fit.transform, stated)
     with np.errstate(all="ignore"):
-        unlimited = (
-            _can_be_cured(fit, observations.rows) and not (scheme.right.known < np.inf).all()
-        )
+        unlimited = fit.has("cure") and not (scheme.right.known < np.inf).all()
         if merge and not (scheme.stops or has_effects or unlimited) and counts.sum() > 64:
             counted = _Cohorts(fit, observations, scheme).simulator()
             if counted.size < counts.sum() / 2:
@@ -84,16 +82,12 @@ def finite(y: Array, transform: Transform) -> Array:
     return np.clip(y, 1e-300 if transform.positive else -1e300, 1e300)
 
 
-def _can_be_cured(fit: Fit, rows: Rows) -> bool:
-    return fit.model.typical is not fit.model and rows.groups is None
-
-
 def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulator:
     at = repeat_units(observations)
     rows = blank_units(observations.rows, at)
     n_effects = 0 if rows.groups is None else int((rows.groups.max(axis=0) + 1).sum())
     n_effects *= 1 + (rows.slope is not None)
-    population, can_be_cured = fit.distributions(rows), _can_be_cured(fit, rows)
+    population = fit.distributions(rows)
     bounds = np.r_[observations.rows.lower, observations.rows.upper]
     longest = bounds[bounds < np.inf].max()
 
@@ -102,8 +96,7 @@ def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulat
         if n_effects:  # each replicate has new random effects
             normals = special.ndtri(uniforms[:, :n_effects])
             uniforms = uniforms[:, n_effects:]
-            kind = random_effects.kind_of(fit)
-            shifts = kind.new_shifts(fit.basis, fit.solution.theta, rows, normals)
+            shifts = fit.part("effects").new_shifts(fit.basis, fit.solution.theta, rows, normals)
             fitted = random_effects.shifted(fit, rows, shifts)
         if rows.window is None:
             y = probabilities.quantile(fitted, uniforms)
@@ -112,7 +105,7 @@ def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulat
         never = y == np.inf
         y = finite(y, fit.transform)
         setting = scheme.setting(at, len(y), rng)
-        if can_be_cured:  # a cured unit with no limit is censored at the longest follow-up
+        if fit.has("cure"):  # a cured unit with no limit is censored at the longest follow-up
             unlimited = never & (setting.right == np.inf)
             setting = setting._replace(right=np.where(unlimited, longest, setting.right))
             y = np.where(never, setting.right + np.abs(setting.right) + 1, y)

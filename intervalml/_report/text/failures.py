@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.likelihoods.basis import Basis, Collinear
+from ..._core.outcomes import Collinear, NoMaximum, Reason
+from ..._core.parameters import Basis
 from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
-from ..._core.search.outcomes import NoMaximum, Reason
 from ..._errors import DataError, NoMaximumError, listing
 from ..._inference.runaway import undetermined
 from ..._input.model_data import ModelData

@@ -1,0 +1,231 @@
+"""A model, and its likelihood of some rows.
+
+A row's distribution is ``F(y) = Law((g(y) - location) / scale)``. The location and the log scale
+are *linear predictors*: linear functions of theta, each with its own design. A `Model` gives each
+row's log-likelihood with its derivatives by those, and `sums` has the chain rule that does the
+rest. A model also gives its fitted distribution, and answers the questions of `search.solve`.
+
+A model is made of *parts*, which are in `models`. The innermost is a baseline: location-scale, or
+a spline. Each other part is a wrapper, which makes a new model from any model inside it.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from .arrays import Array, Derivatives
+from .distributions.protocol import Predictors
+from .laws.family import Family
+from .laws.transform import Transform
+from .likelihoods.chunks import Chunk, RowModel
+from .likelihoods.data import Data
+from .likelihoods.penalty import Penalty
+from .likelihoods.protocol import Likelihood
+from .likelihoods.steps import Steps
+from .outcomes import Candidate, Separation, Solution
+from .parameters import Basis, Block
+from .rows import Covariates, Rows
+from .shards import Shards
+
+T = TypeVar("T")
+
+
+class Model(RowModel):
+    """It holds no data. A method with no body must be written, and the rest are defaults."""
+
+    name: ClassVar[str] = ""  # That of the block of parameters which this part adds.
+    has_one_maximum: ClassVar[bool] = False  # It can have just one, given a suitable law and rows.
+    first_radius: ClassVar[float] = 10.0  # The longest first step of a search, in scales.
+    most_iterations: ClassVar[int] = (
+        1000  # Unless the user asks for more than usual, it stops here.
+    )
+
+    family: Family
+
+    # The parts and their parameters.
+
+    @property
+    def transform(self) -> Transform:
+        return self.family.transform
+
+    def part(self, name: str) -> Any:
+        """The part that adds a named block, or None."""
+        return self if name == self.name else None
+
+    def without(self, name: str) -> Model:
+        """Without the wrapper that adds a named block."""
+        return self
+
+    def blocks(self, widths: Mapping[str, int]) -> list[Block]:
+        """Its blocks, given the numbers of columns of the designs by the names of their blocks."""
+        raise NotImplementedError
+
+    def choose_basis(self, data: Data) -> Basis:
+        raise NotImplementedError
+
+    # The likelihood. The other half of it is `RowModel.terms`.
+
+    def likelihood(self, data: Data, basis: Basis | None = None) -> RowLikelihood:
+        """Without a basis, it chooses one that suits the data."""
+        raise NotImplementedError
+
+    def with_predictors(self, chunk: Chunk, rows: Rows, basis: Basis) -> Chunk:
+        """From some rows' pieces with their location, to those with every linear predictor."""
+        raise NotImplementedError
+
+    def steps(self, basis: Basis, data: Data) -> Steps:
+        """The local coordinates in which Newton's method behaves best."""
+        return Steps.of_blocks(basis)
+
+    @property
+    def has_corners(self) -> bool:
+        """Whether the density has a corner."""
+        return self.family.law.has_corners
+
+    @property
+    def is_log_concave(self) -> bool:
+        """Whether each row's log-likelihood is concave in its location."""
+        return self.has_one_maximum and self.family.law.log_concave
+
+    def smoothed(self, width: float) -> Model:
+        """With that corner rounded off over so many scales."""
+        return self
+
+    # The search.
+
+    def starts(self, likelihood: RowLikelihood) -> Array:
+        """Rows of theta from which to maximise."""
+        raise NotImplementedError
+
+    def narrowed(self, basis: Basis, theta: Array, factor: float) -> tuple[Array, float]:
+        """Theta with the spread of ``g(Y)`` times a factor, and the factor of the location."""
+        raise NotImplementedError
+
+    def check_rows(self, likelihood: RowLikelihood) -> None:
+        """Raise `NoMaximum` if it is plain before any search that there is none."""
+
+    def refined(self, likelihood: RowLikelihood, end: Candidate) -> Candidate:
+        """The end of a search, after any last steps that only this model needs."""
+        return end
+
+    def information(self, likelihood: RowLikelihood, end: Candidate, curved: bool) -> Array | None:
+        """What stands for the observed information, where a corner makes that useless."""
+        return None
+
+    def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:
+        """The directions in which estimates run away. It raises `NoMaximum` if too many do."""
+        return Separation(np.empty((len(end.theta), 0)), np.empty((0, len(end.theta))))
+
+    def check_spread(self, likelihood: RowLikelihood, end: Candidate) -> None:
+        """Raise `NoMaximum` if a scale or a shape has run to an end of its range."""
+
+    def falls_along(self, likelihood: RowLikelihood, end: Candidate, direction: Array) -> bool:
+        """Whether the likelihood does fall in a direction in which it has no curvature."""
+        return False
+
+    # The fit.
+
+    def predictors(self, basis: Basis, covariates: Covariates) -> Predictors:
+        """The distributions of rows with these covariates, as functions of theta."""
+        raise NotImplementedError
+
+    def includes(self, other: Model) -> bool:
+        """Whether, with the same designs, the other is this or a special case of it."""
+        return other == self
+
+    @property
+    def has_log_scale(self) -> bool:
+        """Whether a larger model needs a design for its scale that can give this one's."""
+        return True
+
+    @property
+    def hazard_power(self) -> float | None:
+        """The k, if it is known, for which Y ** k is exponential."""
+        return None
+
+    def residuals(self, basis: Basis, solution: Solution, rows: Rows, name: str) -> Array:
+        """Those of survreg's residuals that depend on the likelihood's form, for each row."""
+        raise ValueError(f'This kind of model has no {name} residual. Use kind="quantile".')
+
+
+class RowLikelihood(Likelihood):
+    """A model's log-likelihood of some rows, or of each replicate of them, less any penalty."""
+
+    def __init__(self, model: Model, data: Data, basis: Basis | None = None) -> None:
+        self.model = model
+        self.data = data
+        self.basis = basis or model.choose_basis(data)
+        self.steps = model.steps(self.basis, data)
+        self.n_rows = data.n_rows
+        self.penalty: Penalty | None = None
+        for block in self.basis.blocks:
+            if (inequalities := block.inequalities) is not None:
+                self.penalty = Penalty(self.basis.span(block.name), inequalities, data.total_weight)
+        self.memo: dict[Hashable, Any] = {}
+
+    @cached_property
+    def chunks(self) -> Shards:
+        """A list of `Chunk` for each part of the data."""
+        raise NotImplementedError
+
+    def unpenalised(self, theta: Array, members: Array | None = None) -> Derivatives:
+        raise NotImplementedError
+
+    def unit_scores(self, theta: Array) -> tuple[Array, Array]:
+        """Each independent unit's log-likelihood (n) and gradient (n x k), without its weight."""
+        raise NotImplementedError
+
+    def subsample(self) -> RowLikelihood | None:
+        """That of a few of the units, if they are so many that this saves time."""
+        raise NotImplementedError
+
+    def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
+        found = self.unpenalised(theta, members)
+        if self.penalty is not None:
+            self.penalty.subtract(theta, found)
+        return found
+
+    @property
+    def has_one_maximum(self) -> bool:
+        """Whether a search from any start ends at the same maximum, with a quantity fixed too."""
+        is_simple = self.data.one_scale and not self.data.truncated
+        return self.model.has_one_maximum and is_simple and self.model.family.has_one_maximum
+
+    @property
+    def has_corners(self) -> bool:
+        return self.penalty is not None and self.penalty.has_corners
+
+    def smoothed(self, width: float) -> RowLikelihood:
+        return self if self.penalty is None else self.changed(penalty=self.penalty.smoothed(width))
+
+    def around(self, theta: Array) -> RowLikelihood:
+        """In the form that is best maximised near some estimate."""
+        return self if self.penalty is None else self.changed(penalty=self.penalty.around(theta))
+
+    def changed(self, **attributes: Any) -> RowLikelihood:
+        """A copy with some other attributes, which shares the chunks."""
+        twin = copy.copy(self)
+        vars(twin).update({"chunks": self.chunks, **attributes})
+        return twin
+
+    def without(self, name: str) -> RowLikelihood:
+        """That of the model without the wrapper which adds a block, in a theta without it."""
+        if name not in self.memo:
+            smaller = self.model.without(name)
+            self.memo[name] = smaller.likelihood(self.data, self.basis.without(name))
+        return self.memo[name]
+
+    def of_part(self, part: Model) -> RowLikelihood:
+        """That of a part of the model, without the wrappers around it."""
+        return self if self.model == part else self.without(self.model.name).of_part(part)
+
+    def remembered(self, function: Callable[[RowLikelihood], T]) -> T:
+        """A function of this likelihood, which is worked out only once."""
+        if function not in self.memo:
+            self.memo[function] = function(self)
+        return self.memo[function]

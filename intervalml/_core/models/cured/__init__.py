@@ -1,0 +1,1 @@
+"""A share that never fails: a wrapper that mixes any model with "never". Start at `model`."""

@@ -1,0 +1,1 @@
+"""survreg's model: ``g(Y) = location + scale * Z``. Start reading at `model`."""

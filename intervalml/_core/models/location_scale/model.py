@@ -1,0 +1,176 @@
+"""survreg's model: ``g(Y) = x'beta + offset + scale * Z``, where ``log scale = w'gamma``.
+
+``Z`` has a standard law, which may have a shape, and ``g`` is the identity or the logarithm. With
+``z = (g(y) - location) / scale``, a row ``(a, b]`` adds ``log(Law(z_b) - Law(z_a))`` to the
+log-likelihood, and an exact value adds its log density (Kalbfleisch and Prentice, 2002, chapter 3).
+The linear predictors are the location, the log scale and any shape.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...independent import IndependentRows
+from ...laws.family import Family
+from ...laws.standard import SmallestExtreme
+from ...likelihoods.chunks import ALL, CHUNK, Chunk, Intervals, linear_predictor
+from ...likelihoods.data import Data
+from ...likelihoods.steps import Steps
+from ...model import Model, RowLikelihood
+from ...outcomes import Candidate, NoMaximum, Reason, Separation, Solution
+from ...parameters import Basis, Block
+from ...rows import Covariates, Rows, runs_of
+from ...search.highest import moved_to
+from ...search.solve import solve
+from ...sums import Terms
+from . import basis as bases
+from . import corners, existence, starts
+from .one_scale import OneScale
+from .predictors import LocationScalePredictors
+from .residuals import survreg_residuals
+from .standard_terms import row_terms
+
+_RESIDUAL_ROWS = 4 * CHUNK  # So many at a time spread a search's overhead, in bounded memory.
+_MOVES = 1e-6  # A direction of length 1 that moves a log scale by less does so only by rounding.
+
+
+@dataclass(frozen=True)
+class LocationScaleModel(Model):
+    family: Family
+
+    name = "scale"
+    has_one_maximum = True
+
+    def blocks(self, widths: Mapping[str, int]) -> list[Block]:
+        return bases.blocks(widths["coef"], widths["scale"], self.family.n_shape)
+
+    def choose_basis(self, data: Data) -> Basis:
+        return bases.choose(data, self.family)
+
+    def likelihood(self, data: Data, basis: Basis | None = None) -> RowLikelihood:
+        return IndependentRows(self, data, basis)
+
+    def with_predictors(self, chunk: Chunk, rows: Rows, basis: Basis) -> Chunk:
+        size = len(chunk.unit)
+        design = None if rows.exog_scale is None else rows.exog_scale[chunk.unit]
+        own = [linear_predictor(basis, "scale", design, size, np.log(self.family.scale or 1.0))]
+        if self.family.n_shape:
+            own.append(linear_predictor(basis, "shape", None, size))
+        chunk = chunk.extended(*own)
+        return OneScale(**vars(chunk)) if design is None else chunk
+
+    def terms(self, pieces: Intervals, eta: Sequence[Array], by: int = ALL) -> Terms:
+        return row_terms(self.family.law, pieces, eta, by)
+
+    def steps(self, basis: Basis, data: Data) -> Steps:
+        return steps_in_scales(basis, self.family, data.one_scale)
+
+    def smoothed(self, width: float) -> Model:
+        return LocationScaleModel(replace(self.family, law=self.family.law.smoothed(width)))
+
+    def starts(self, likelihood: RowLikelihood) -> Array:
+        return starts.starts(likelihood)
+
+    def narrowed(self, basis: Basis, theta: Array, factor: float) -> tuple[Array, float]:
+        theta = theta.copy()
+        theta[basis.scale] += basis.constant[basis.scale] * np.log(factor)
+        if not basis.n_scale:  # The variance of a gamma's log is about 1 / shape.
+            theta[basis.span("shape")] -= 2 * np.log(factor)
+        return theta, 1.0
+
+    def check_rows(self, likelihood: RowLikelihood) -> None:
+        basis = likelihood.basis
+        if likelihood.model != self:  # A wrapper cannot make up for what the rows lack.
+            likelihood.of_part(self).remembered(solve)
+        elif basis.has_constant and existence.is_censored_one_way(likelihood):
+            raise NoMaximum(Reason.LINE if len(basis.origin) > basis.n_coef else Reason.SEPARATED)
+
+    def refined(self, likelihood: RowLikelihood, end: Candidate) -> Candidate:
+        is_laplace = likelihood.has_corners and likelihood.has_one_maximum
+        if not (is_laplace and likelihood.basis.n_scale and end.converged):
+            return end
+        theta = corners.sharpen(likelihood, end.theta)
+        return end if theta is end.theta else moved_to(likelihood, end, theta)
+
+    def information(self, likelihood: RowLikelihood, end: Candidate, curved: bool) -> Array | None:
+        # Between its corners a likelihood can be flat, as it is at the median of an even sample.
+        is_useless = likelihood.has_corners or (self.has_corners and not curved)
+        return corners.information(likelihood, end.theta) if is_useless else None
+
+    def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:
+        if likelihood.model != self:  # Terms run away inside a wrapper just as they do without it.
+            return inherited(likelihood.of_part(self), likelihood.basis)
+        if self.family.positive and self.family.scale == 1:
+            existence.check_zeros(likelihood, end.theta)
+        if end.is_regular:
+            return super().separation(likelihood, end)
+        return existence.separation(likelihood, end.theta)
+
+    def check_spread(self, likelihood: RowLikelihood, end: Candidate) -> None:
+        existence.check_shape(likelihood, end.theta)
+        if end.finished and self.family.scale is None:
+            existence.check_scale(likelihood, end)
+
+    def predictors(self, basis: Basis, covariates: Covariates) -> LocationScalePredictors:
+        return LocationScalePredictors.of(self.family, basis, covariates)
+
+    def includes(self, other: Model) -> bool:
+        if not isinstance(other, LocationScaleModel):
+            return False
+        larger, smaller = self.family, other.family
+        if larger.positive != smaller.positive or not larger.law.includes(smaller.law):
+            return False
+        # The gamma's scale is only nominal, and its spread is free.
+        frees_spread = smaller.n_shape and type(larger.law) is not type(smaller.law)
+        return larger.scale is None or (larger.scale == smaller.scale and not frees_spread)
+
+    @property
+    def has_log_scale(self) -> bool:
+        # A scale fixed at 1 has a log of 0, which any design can give.
+        return self.family.scale != 1 or self.family.n_shape > 0
+
+    @property
+    def hazard_power(self) -> float | None:
+        family = self.family
+        is_weibull = family.positive and isinstance(family.law, SmallestExtreme)
+        return 1 / family.scale if is_weibull and family.scale else None
+
+    def residuals(self, basis: Basis, solution: Solution, rows: Rows, name: str) -> Array:
+        if name in ("working", "ldresp") and self.has_corners:
+            raise ValueError(
+                f"The {name} residual needs a curvature, which the Laplace density lacks. Use "
+                'kind="deviance" or "ldcase".'
+            )
+        runs = runs_of(rows, _RESIDUAL_ROWS)
+        return np.concatenate([survreg_residuals(self, basis, solution, x, name) for x in runs])
+
+
+def steps_in_scales(basis: Basis, family: Family, one_scale: bool) -> Steps:
+    """With one scale they follow lines in ``(coefficients / scale, 1 / scale)``."""
+    steps = Steps.of_blocks(basis, ["coef"])
+    if family.scale is not None:
+        steps.log_fixed[basis.coef] = np.log(family.scale)
+    scaled_by = ((basis.coef, basis.scale.start),) if one_scale and basis.n_scale else ()
+    return Steps(steps.log_unit, steps.log_fixed, steps.longest, scaled_by, one_scale)
+
+
+def inherited(plain: RowLikelihood, basis: Basis, dropped: int | None = None) -> Separation:
+    """A plain model's separation, in the theta of a larger model with the same designs.
+
+    The larger model may have dropped one parameter of the scale, which then must not run away.
+    """
+    solution = plain.remembered(solve)
+    in_params = plain.basis.matrix @ solution.free
+    of_scale = in_params[plain.basis.scale]
+    directions = np.zeros((len(basis.origin), solution.free.shape[1]))
+    directions[basis.coef] = in_params[plain.basis.coef]
+    directions[basis.scale] = of_scale if dropped is None else np.delete(of_scale, dropped, axis=0)
+    free = basis.inverse @ directions
+    if dropped is not None and (np.abs(of_scale[dropped]) > _MOVES).any():
+        raise NoMaximum(Reason.RIDGE, free)
+    gains = np.empty((0, free.shape[1])) if solution.gains is None else solution.gains
+    return Separation(free, gains @ np.linalg.pinv(free) if free.size else free.T)

@@ -1,0 +1,1 @@
+"""Random effects: a wrapper that integrates any model over a group. Start at `model`."""

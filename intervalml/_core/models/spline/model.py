@@ -1,0 +1,227 @@
+"""A flexible baseline: ``z = (s(log t) - x'beta - offset) / exp(w'gamma)`` has a standard law.
+
+``s`` is a rising natural cubic spline (Royston and Parmar, 2002). Its size stands for the scale, so
+``w`` has no constant. With no ``w``, z is linear in theta, and a log-concave law gives a concave
+log-likelihood.
+
+A row ``(a, b]`` is then a location-scale row that starts at 0, with three linear predictors::
+
+    location = x'beta + offset - s(log a),    log scale = w'gamma,    width = s(log b) - s(log a)
+
+For an exact value the width is the Jacobian, ``s'(log t) / t``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...independent import IndependentRows
+from ...laws.family import Family
+from ...likelihoods.chunks import ALL, Chunk, Intervals, linear_predictor
+from ...likelihoods.data import Data
+from ...likelihoods.penalty import LEAST
+from ...likelihoods.steps import Steps
+from ...model import Model, RowLikelihood
+from ...outcomes import Candidate, Collinear, Reason, Separation
+from ...parameters import Basis, Block, in_order
+from ...quantity import LinearPredictor
+from ...rows import EXACT, INTERVAL, Covariates, Rows
+from ...search.highest import highest
+from ...search.solve import solve
+from ...sums import Terms
+from ..location_scale import basis as bases
+from ..location_scale.model import LocationScaleModel, inherited
+from ..location_scale.predictors import LocationScalePredictors
+from ..location_scale.standard_terms import row_terms
+from .curve import Spline
+from .distribution import SplinePredictors
+
+_NARROW = 1e-5  # Across less than this in log t, the slope gives a rise better than a difference.
+_LONGEST_STEP = 5.0  # A rise is in units of z, where this is most of any law's range.
+_FLAT = 1.5 * LEAST  # A slope a little above the least that the penalty allows is flat.
+# A cubic that is flat somewhere between two knots still rises a little. Below this, such a rise
+# counts as 0: it holds under 0.4% of the values, as no link's law has a density above 0.4.
+_NO_RISE = 0.01
+
+
+@dataclass(frozen=True)
+class Rises(Block):
+    """Their boundary is where the spline stops rising somewhere."""
+
+    spline: Spline = field(kw_only=True)
+
+    reason = Reason.KNOTS
+
+    @property
+    def inequalities(self) -> Array:
+        return self.spline.checked_slopes.reshape(-1, self.size)
+
+    def on_boundary(self, params: Array, runs_away: Array) -> Array:
+        return ((self.spline.checked_slopes @ params).min(axis=0) < _FLAT) & (params < _NO_RISE)
+
+
+@dataclass(frozen=True)
+class SplineBaseline(Model):
+    family: Family  # This is the model with one degree of freedom: the *line*.
+    spline: Spline
+    reference: int | None = None  # This column of the scale's design is left out of w.
+
+    name = "spline"
+    has_one_maximum = True
+
+    def blocks(self, widths: Mapping[str, int]) -> list[Block]:
+        rises = Rises(self.name, self.spline.df, _LONGEST_STEP, spline=self.spline)
+        return [*bases.blocks(widths["coef"], widths["scale"], 0), rises]
+
+    def _w(self, rows: Rows | Covariates) -> Array:
+        design = np.empty((len(rows.exog), 0)) if rows.exog_scale is None else rows.exog_scale
+        if self.reference is None or not design.shape[1]:
+            return design
+        return np.delete(design, self.reference, axis=1)
+
+    def _line(self, data: Data) -> RowLikelihood:
+        """The likelihood of the line, but for any offset. The constant of its scale comes last."""
+        if self not in data.memo:
+            rows = Data(data.parts.apply(self._rows_of_line))
+            data.memo[self] = LocationScaleModel(self.family).likelihood(rows)
+        return data.memo[self]
+
+    def _rows_of_line(self, rows: Rows) -> Rows:
+        w = self._w(rows)
+        design = np.column_stack([w, np.ones(len(w))]) if w.shape[1] else None
+        return replace(rows, offset=None, exog_scale=design)
+
+    def choose_basis(self, data: Data) -> Basis:
+        try:
+            line = self._line(data).basis
+        except Collinear as error:
+            raise self._renumbered(error, data) if error.part == "scale" else error from None
+        blocks = self.blocks({"coef": line.n_coef, "scale": line.n_scale - 1})
+        size = sum(block.size for block in blocks)
+        origin, constant = np.zeros((2, size))
+        basis = Basis(in_order(blocks), np.eye(size), origin, constant, line.has_constant, 1.0, 1.0)
+        basis.matrix_of("coef")[:] = line.matrix_of("coef")
+        constant[basis.coef] = line.constant[line.coef]
+        # The line's design starts with w, so its basis starts with that of w.
+        basis.matrix_of("scale")[:] = line.matrix_of("scale")[:-1, :-1]
+        constant[basis.scale] = line.constant[line.scale][:-1]
+        return basis
+
+    def _renumbered(self, error: Collinear, data: Data) -> Collinear:
+        """From the columns of the line's scale to those of the user's design."""
+        width = max(data.parts.map(lambda rows: rows.exog_scale.shape[1]))
+        order = [*(at for at in range(width) if at != self.reference), self.reference]
+        named = (order[at] for at in error.columns)
+        return Collinear(sorted(at for at in named if at is not None), error.part)
+
+    def likelihood(self, data: Data, basis: Basis | None = None) -> RowLikelihood:
+        return IndependentRows(self, data, basis)
+
+    def with_predictors(self, chunk: Chunk, rows: Rows, basis: Basis) -> Chunk:
+        spline = self.spline
+        offset = np.zeros(1) if rows.offset is None else rows.offset[chunk.unit]
+        start = chunk.y + offset
+        is_interval = chunk.kind == INTERVAL
+        width = np.where(is_interval | (chunk.kind == EXACT), chunk.width, 0)
+        at_start = spline.columns(start)
+        by_slope = spline.slopes(start + is_interval * width / 2) * width[..., None]
+        is_wide = (is_interval & (width > _NARROW))[..., None]
+        across = np.where(is_wide, spline.columns(start + width) - at_start, by_slope)
+        x = np.broadcast_to(chunk.x.T, (*start.shape, basis.n_coef))
+        design = np.concatenate([x, -at_start], axis=-1)
+        linear_predictors = (
+            LinearPredictor(slice(basis.span(self.name).stop), _by_column(design), offset),
+            linear_predictor(basis, "scale", self._w(rows)[chunk.unit], len(chunk.unit)),
+            LinearPredictor(basis.span(self.name), _by_column(across), np.zeros(1)),
+        )
+        return replace(chunk, y=np.zeros(start.shape), linear_predictors=linear_predictors)
+
+    def terms(self, pieces: Intervals, eta: Sequence[Array], by: int = ALL) -> Terms:
+        """Those by the width follow from the others, by Euler's theorem.
+
+        Multiplying the location, the width and the scale alike leaves a probability as it is, so
+        ``location * dl/dlocation + width * dl/dwidth + dl/dlog scale = 0``.
+        """
+        location, log_scale, width = eta
+        width = np.where((pieces.kind == EXACT) | (pieces.kind == INTERVAL), width, 1)
+        stretched = Intervals(pieces.y, width, pieces.kind, pieces.places)
+        terms = row_terms(self.family.law, stretched, [location, log_scale], by)
+        if by <= 1:
+            return terms
+        _, (by_location, by_scale), ((location_twice,), (both, scale_twice)) = terms
+        factor = -1 / width
+        by_width = (location * by_location + by_scale) * factor
+        and_location = (location * location_twice + by_location + both) * factor
+        and_scale = (location * both + scale_twice) * factor
+        twice = (location * and_location + and_scale + by_width) * factor
+        return terms.extended(by_width, [and_location, and_scale, twice])
+
+    def steps(self, basis: Basis, data: Data) -> Steps:
+        return Steps.of_blocks(basis, ["coef", self.name])
+
+    def starts(self, likelihood: RowLikelihood) -> Array:
+        """The best line, and with truncation also the best spline without it.
+
+        Truncation takes away concavity. From the line there may then be a way up to a low ridge,
+        on which nearly all units fail before they enter.
+        """
+        basis = likelihood.basis
+        line = self._line(likelihood.data)
+        params = line.basis.to_params(line.remembered(highest).theta)
+        *gamma, log_scale = params[line.basis.scale]
+        precision = np.exp(-log_scale)
+        rises = np.diff(self.spline.knots) * precision
+        theta = basis.to_theta(np.r_[params[line.basis.coef] * precision, rises, gamma])
+        theta[basis.coef] -= basis.constant[basis.coef] * self.spline.knots[0] * precision
+        if not likelihood.data.truncated:
+            return theta[None]
+        untruncated = Data(likelihood.data.parts.apply(_without_window))
+        return np.array([theta, highest(self.likelihood(untruncated, basis)).theta])
+
+    def narrowed(self, basis: Basis, theta: Array, factor: float) -> tuple[Array, float]:
+        return np.where(basis.mask(["coef", self.name]), theta / factor, theta), 1 / factor
+
+    def check_rows(self, likelihood: RowLikelihood) -> None:
+        self._line(likelihood.data).remembered(solve)
+
+    def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:
+        """Terms run away under a spline just as they do under a line."""
+        return inherited(self._line(likelihood.data), likelihood.basis, dropped=-1)
+
+    def predictors(self, basis: Basis, covariates: Covariates) -> SplinePredictors:
+        size = len(covariates.exog)
+        on_the_line = replace(self.family, positive=False)
+        covariates = covariates._replace(exog_scale=self._w(covariates))
+        span = basis.span(self.name)
+        rises = (
+            LinearPredictor(slice(at, at + 1), np.ones((size, 1)), np.zeros(size))
+            for at in range(span.start, span.stop)
+        )
+        inner = LocationScalePredictors.of(on_the_line, basis, covariates)
+        return SplinePredictors(inner, tuple(rises), self.spline)
+
+    def flat_points(self, rises: Array) -> Array:
+        """The values of Y near which the spline has stopped rising."""
+        slopes = self.spline.checked_slopes @ rises
+        flattest = self.spline.checkpoints[slopes.argmin(axis=0), np.arange(len(rises))]
+        return np.exp(np.unique(flattest[slopes.min(axis=0) < _FLAT]))
+
+    def includes(self, other: Model) -> bool:
+        """A line, or a spline whose knots are among these."""
+        if not isinstance(other, SplineBaseline):
+            return LocationScaleModel(self.family).includes(other)
+        has_knots = other.spline.df == 1 or set(other.spline.knots) <= set(self.spline.knots)
+        return has_knots and self.family.law.includes(other.family.law)
+
+
+def _without_window(rows: Rows) -> Rows:
+    return replace(rows, window=None)
+
+
+def _by_column(design: Array) -> Array:
+    """With each column whole in memory, which speeds the sums."""
+    return np.ascontiguousarray(design.swapaxes(-1, -2)).swapaxes(-1, -2)

@@ -1,0 +1,182 @@
+"""The parameters as named blocks, and the coordinates in which they are searched for.
+
+Users see ``params``. The core works in ``theta``, where the data's units and origins cannot
+matter::
+
+    params = origin + matrix @ theta
+
+The matrix is block diagonal, so both vectors divide into the same blocks. Code finds a parameter
+by the name of its block, and never by counting positions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .arrays import SMALL, Array
+from .outcomes import Reason
+
+ORDER = ("coef", "spline", "scale", "shape", "effects", "cure")  # A saved fit depends on it.
+
+_ROUNDING = 1e-12  # A residual below this share of a typical value is an exact fit.
+
+
+@dataclass(frozen=True)
+class Block:
+    """Parameters that have one role. A block whose range has a boundary is a subclass."""
+
+    name: str
+    size: int
+    longest_step: float = np.inf  # A longer step in one of them could overflow a scale.
+    may_run_away: bool = False  # Whether a fit is still of use when one of them is infinite.
+
+    # Why there is no maximum, if the likelihood is flat in a direction that moves this block.
+    reason: ClassVar[Reason] = Reason.RIDGE
+
+    def vanishing_point(self, constant: Array) -> Array | None:
+        """The block's theta at which its part drops out of the model, if there is one.
+
+        ``constant`` is the block's theta that comes nearest to a linear predictor of 1.
+        """
+        return None
+
+    def is_near_boundary(self, theta: Array) -> bool:
+        """Whether a search that ends at this theta of the block may be bound for the boundary."""
+        return False
+
+    def on_boundary(self, params: Array, runs_away: Array) -> Array:
+        """Whether each of the block's estimates is at an end of its range."""
+        return np.zeros(self.size, bool)
+
+    @property
+    def inequalities(self) -> Array | None:
+        """The rows ``a`` for which ``a @ theta`` must be positive, if the block has any."""
+        return None
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The blocks of a model's parameters, and the linear map from theta to them."""
+
+    blocks: tuple[Block, ...]  # They are in the order of `ORDER`.
+    matrix: Array  # It is upper triangular.
+    origin: Array
+    constant: Array  # The theta that comes nearest to making each linear predictor 1 in every row.
+    has_constant: bool  # Whether the design of the location spans a constant.
+    spread: float  # The sd of the response about its least-squares fit.
+    magnitude: float  # The size of the response itself, which sets the size of rounding errors.
+
+    @cached_property
+    def _spans(self) -> dict[str, slice]:
+        sizes = {block.name: block.size for block in self.blocks}
+        spans = {}
+        start = 0
+        for name in ORDER:
+            spans[name] = slice(start, start + sizes.get(name, 0))
+            start = spans[name].stop
+        return spans
+
+    def span(self, name: str) -> slice:
+        """Where a block lies in theta and in params. It is empty if the model has no such block."""
+        return self._spans[name]
+
+    def size(self, name: str) -> int:
+        return self._spans[name].stop - self._spans[name].start
+
+    def mask(self, names: Iterable[str]) -> Array:
+        """Whether each parameter is in one of some blocks."""
+        names = set(names)
+        return self.by_parameter([block.name in names for block in self.blocks])
+
+    def by_parameter(self, values: list[bool] | list[float]) -> Array:
+        """From one value for each block to one for each parameter."""
+        return np.array(values).repeat([block.size for block in self.blocks])
+
+    def matrix_of(self, name: str) -> Array:
+        """A design times this matrix is the design of the block's theta."""
+        return self.matrix[self.span(name), self.span(name)]
+
+    @property
+    def coef(self) -> slice:
+        return self._spans["coef"]
+
+    @property
+    def scale(self) -> slice:
+        return self._spans["scale"]
+
+    @property
+    def n_coef(self) -> int:
+        return self.size("coef")
+
+    @property
+    def n_scale(self) -> int:
+        return self.size("scale")
+
+    @property
+    def fits_exactly(self) -> bool:
+        """Whether the least-squares line leaves nothing but rounding."""
+        return self.spread <= _ROUNDING * self.magnitude
+
+    def with_block(self, block: Block, matrix: Array, constant: Array) -> Basis:
+        """With one more block, whose origin is 0."""
+        span = slice(self.span(block.name).start, self.span(block.name).start + block.size)
+        zeros = np.zeros(block.size)
+        whole = self.inserted(block.name, self.inserted(block.name, self.matrix, zeros).T, zeros).T
+        whole[span, span] = matrix
+        return replace(
+            self,
+            blocks=in_order([*self.blocks, block]),
+            matrix=whole,
+            origin=self.inserted(block.name, self.origin, zeros),
+            constant=self.inserted(block.name, self.constant, constant),
+        )
+
+    def without(self, name: str) -> Basis:
+        kept = ~self.mask([name])
+        return replace(
+            self,
+            blocks=tuple(block for block in self.blocks if block.name != name),
+            matrix=self.matrix[np.ix_(kept, kept)],
+            origin=self.origin[kept],
+            constant=self.constant[kept],
+        )
+
+    def inserted(self, name: str, theta: Array, values: Array) -> Array:
+        """From a theta that lacks a block, along the last axis, to one with these values in it."""
+        start = self.span(name).start
+        values = np.broadcast_to(values, (*theta.shape[:-1], values.shape[-1]))
+        return np.concatenate([theta[..., :start], values, theta[..., start:]], axis=-1)
+
+    def is_near_boundary(self, theta: Array) -> bool:
+        return any(block.is_near_boundary(theta[self.span(block.name)]) for block in self.blocks)
+
+    def on_boundary(self, theta: Array, runs_away: Array) -> Array:
+        """Whether each estimate is at an end of its range, where its error is not normal."""
+        params = self.to_params(theta)
+        spans = ((block, self.span(block.name)) for block in self.blocks)
+        return np.concatenate([block.on_boundary(params[at], runs_away[at]) for block, at in spans])
+
+    def to_params(self, theta: Array) -> Array:
+        return self.origin + theta @ self.matrix.T
+
+    def to_theta(self, params: Array) -> Array:
+        return (params - self.origin) @ self.inverse.T
+
+    @cached_property
+    def inverse(self) -> Array:
+        return invert_triangle(self.matrix)
+
+
+def in_order(blocks: Iterable[Block]) -> tuple[Block, ...]:
+    return tuple(sorted(blocks, key=lambda block: ORDER.index(block.name)))
+
+
+def invert_triangle(triangle: Array) -> Array:
+    """The inverse of an upper triangular matrix."""
+    return lapack.dtrtri(triangle)[0] if 0 < triangle.size < SMALL else np.linalg.inv(triangle)

@@ -1,0 +1,160 @@
+"""The highest point of a model's likelihood, whether or not it is a maximum.
+
+Newton's method runs from each of the model's starts, or with many rows from the maxima of a
+subsample. A wrapper's parameters have a boundary at which it drops out of the model: an sd of 0,
+or a cured share of 0. The maximum of the smaller model is the highest point on that boundary, and
+is taken unless some point inside is higher.
+
+Call these functions with NumPy's floating-point warnings off.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..model import RowLikelihood
+from ..outcomes import Candidate
+from .newton import MAXITER, SMOOTHING_WIDTHS, TOLERANCE, Optimum, maximise
+
+_TIE = 1e-8  # Log-likelihoods of ordinary size that differ by less than this are equal.
+_PREFERENCE = 1e-7  # A search that converged is preferred to one that ended this much higher.
+_SURE = 15  # A subsample with one maximum that takes more iterations is running away.
+_RIVAL = 10.0  # A subsample's maximum this near to its highest may be the highest for all the rows.
+_DISTINCT = 3  # This many decimals of the log-likelihood tell two maxima apart.
+_PATIENCE = 40  # From a subsample's maximum, more iterations show that it was a poor start.
+_MANY_ROWS = 50_000  # With more rows than this, the Hessian is right to six digits a step sooner.
+_MANY_ROWS_TOLERANCE = 100 * TOLERANCE  # This saves that step.
+_SHARP = SMOOTHING_WIDTHS[2:]  # A wider smoothing merges the maxima at neighbouring corners.
+_ARRIVED = 1e-4  # A search that ends this near to a boundary has only stopped short of it.
+
+# An information's eigenvalue below this, for a step of about one scale, counts as 0. A search that
+# has converged on a ridge leaves about so much. The error of a quadrature leaves more.
+_FLAT, _FLAT_WITH_NOISE = 1e-7, 1e-5
+
+
+def flat_curvature(likelihood: RowLikelihood | None = None) -> float:
+    """The curvature below which the data do not determine a direction."""
+    return _FLAT_WITH_NOISE if likelihood is not None and likelihood.noise else _FLAT
+
+
+def highest(
+    likelihood: RowLikelihood, start: Array | None = None, maxiter: int = MAXITER
+) -> Candidate:
+    """From a given start, it looks elsewhere only if that search does not converge."""
+    model = likelihood.model
+    is_patient = maxiter >= min(MAXITER, model.most_iterations)
+    maxiter = maxiter if maxiter > MAXITER else min(maxiter, model.most_iterations)
+    ends = None if start is None else search_from(likelihood, start[None], maxiter)
+    if ends is None or (is_patient and not ends.converged[0]):
+        start = None
+        ends = _local_maxima(likelihood, maxiter)
+    best = best_of(likelihood, ends)
+    best = model.refined(likelihood, best._replace(finished=best.converged or is_patient))
+    for block in likelihood.basis.blocks:
+        span = likelihood.basis.span(block.name)
+        point = block.vanishing_point(likelihood.basis.constant[span])
+        if point is not None and (start is None or block.is_near_boundary(best.theta[span])):
+            smaller = likelihood.without(block.name).remembered(highest)
+            theta = likelihood.basis.inserted(block.name, smaller.theta, point)
+            converged = best.finished and smaller.converged
+            there = best._replace(theta=theta, loglike=smaller.loglike, converged=converged)
+            best = boundary_or_inside(likelihood, there, best, span)
+    return best
+
+
+def boundary_or_inside(
+    likelihood: RowLikelihood, boundary: Candidate, inside: Candidate, span: slice
+) -> Candidate:
+    """A point at which a block is on its boundary, unless the search has found a higher one.
+
+    A maximum just inside gains less than the error of a quadrature. It shows only in that the
+    likelihood curves upwards from the boundary towards it.
+    """
+    loglike = boundary.loglike
+    if not loglike > np.nan_to_num(inside.loglike, nan=-np.inf) - tie(likelihood, loglike):
+        return inside
+    found = moved_to(likelihood, boundary, boundary.theta)
+    direction = (inside.theta - boundary.theta)[span]
+    is_apart = inside.converged and np.abs(direction).max() > _ARRIVED
+    rise = -direction @ found.information[span, span] @ direction
+    curves_up = rise > flat_curvature(likelihood) * direction @ direction
+    if is_apart and curves_up and not likelihood.model.has_corners:
+        return inside
+    return found._replace(loglike=loglike)
+
+
+def search_from(
+    likelihood: RowLikelihood, starts: Array, maxiter: int = MAXITER, tolerance: float = TOLERANCE
+) -> Optimum:
+    """Newton's method from each start. Any penalty is stiffened by stages, while it binds."""
+    radius = likelihood.model.first_radius
+    if likelihood.penalty is None:
+        return maximise(likelihood, starts, maxiter, tolerance, radius)
+    iterations = 0
+    for penalty in likelihood.penalty.stages():
+        ends = maximise(likelihood.changed(penalty=penalty), starts, maxiter, tolerance, radius)
+        starts = ends.theta
+        iterations += ends.iterations
+        if not penalty.binds(starts):
+            break
+    return ends._replace(iterations=iterations)
+
+
+def _local_maxima(likelihood: RowLikelihood, maxiter: int) -> Optimum:
+    """Where the search ends from each start."""
+    few = likelihood.subsample()
+    starts = np.empty(0) if few is None else _guides(few)
+    if len(starts):
+        patience = maxiter if likelihood.has_corners else min(maxiter, _PATIENCE)
+        tolerance = _MANY_ROWS_TOLERANCE if likelihood.n_rows > _MANY_ROWS else TOLERANCE
+        ends = search_from(likelihood, starts, patience, tolerance)
+        if ends.converged.any() or all(map(likelihood.basis.is_near_boundary, ends.theta)):
+            return ends
+    starts = likelihood.model.starts(likelihood)
+    ends = search_from(likelihood, starts, maxiter)
+    if len(starts) > 1 and likelihood.data.truncated and likelihood.model.has_corners:
+        # Truncation makes the likelihood convex between its corners, so each can be a maximum.
+        sharp = maximise(likelihood, starts[1:], maxiter, widths=_SHARP)
+        both = (np.concatenate(each) for each in zip(ends[:-1], sharp[:-1], strict=True))
+        ends = Optimum._make([*both, ends.iterations])
+    return ends
+
+
+def _guides(few: RowLikelihood) -> Array:
+    """Starts for all the rows: the highest maxima of a subsample that lie off every boundary."""
+    ends = _local_maxima(few, min(MAXITER, few.model.most_iterations))
+    is_inside = ~np.array([few.basis.is_near_boundary(theta) for theta in ends.theta])
+    if not is_inside.any():  # More rows may put it just inside, and the last start lies there.
+        return few.model.starts(few)[-1:]
+    is_sure = ends.iterations <= _SURE or not few.has_one_maximum
+    at = np.flatnonzero(is_inside & ends.converged & is_sure)
+    at = at[ends.value[at] > ends.value[at].max(initial=-np.inf) - _RIVAL]
+    return ends.theta[at[np.unique(ends.value[at].round(_DISTINCT), return_index=True)[1]]]
+
+
+def best_of(likelihood: RowLikelihood, ends: Optimum) -> Candidate:
+    """The first of the highest ends."""
+    at = 0
+    if len(ends.value) > 1:
+        merit = np.nan_to_num(ends.value, nan=-np.inf) + _PREFERENCE * ends.converged
+        at = int((merit >= merit.max() - tie(likelihood, merit.max())).argmax())
+    theta = ends.theta[at]
+    converged = bool(ends.converged[at])
+    end = Candidate(theta, ends.value[at], -ends.hessian[at], converged, True, ends.iterations)
+    if likelihood.penalty is not None and likelihood.penalty.binds(theta[None]):
+        return moved_to(likelihood, end, theta)  # Errors do not take the boundary as known.
+    if likelihood.has_corners:  # The search has only seen them rounded off.
+        return end._replace(loglike=likelihood.unpenalised(theta[None])[0][0])
+    return end
+
+
+def moved_to(likelihood: RowLikelihood, end: Candidate, theta: Array) -> Candidate:
+    """The candidate at another theta, with no penalty in its value or its information."""
+    (value,), _, (hessian,) = likelihood.changed(penalty=None).local(theta[None], np.zeros(1, int))
+    return end._replace(theta=theta, loglike=value, information=-hessian)
+
+
+def tie(likelihood: RowLikelihood, loglike: float) -> float:
+    """The rounding of a log-likelihood grows with its size, and a quadrature adds its own error."""
+    return _TIE * (1 + abs(loglike) / 1e3) + likelihood.noise

@@ -1,0 +1,102 @@
+"""The chain rule, from each row's derivatives by its linear predictors to derivatives by theta.
+
+Row i adds ``l_i(eta_i1, ..., eta_id)`` to the log-likelihood. Each linear predictor is
+``eta_j = X_j theta + base_j``, with its own design ``X_j``. So the gradient and the Hessian are::
+
+    sum over j of        X_j' (dl / deta_j)
+    sum over j and h of  X_j' diag(d2l / deta_j deta_h) X_h
+
+as for any regression with several linear predictors (Yee and Wild, 1996). Shapes are given for b
+values of theta, each of length k, and n rows. A design is n x m, or b x n x m if it differs from
+one simulated sample to the next.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .quantity import LinearPredictor
+
+_MANY_COLUMNS = 30  # From here on, a symmetric product saves more time than its square root costs.
+
+
+class Terms(NamedTuple):
+    """Each row's log-likelihood, and its derivatives by the first few linear predictors."""
+
+    value: Array
+    first: Sequence[Array] = ()
+    second: Sequence[Sequence[Array]] = ()  # ``second[j][h]`` is by predictors j and h, for h <= j.
+
+    def map(self, function: Callable[..., Array], *others: Terms) -> Terms:
+        """A function of each array in turn, and of the same array of any others."""
+        values, firsts, seconds = zip(self, *others, strict=True)
+        second = [list(map(function, *rows)) for rows in zip(*seconds, strict=True)]
+        return Terms(function(*values), list(map(function, *firsts)), second)
+
+    def zeroed(self, where: Array) -> Terms:
+        """With 0 in some rows, which have no weight and whose terms may have overflowed."""
+        return self.map(lambda each: np.where(where, 0, each)) if where.any() else self
+
+    def extended(self, first: Array, second: Sequence[Array]) -> Terms:
+        """With one more predictor. ``second`` is by that and each predictor, ending in itself."""
+        return Terms(self.value, [*self.first, first], [*self.second, second])
+
+
+def evaluate(linear_predictors: Sequence[LinearPredictor], theta: Array) -> list[Array]:
+    """Each linear predictor's values (b x n) at each row of theta (b x k)."""
+    return [
+        base + _times(theta[:, span], design.swapaxes(-1, -2))
+        for span, design, base in linear_predictors
+    ]
+
+
+def chain_rule(
+    terms: Terms, linear_predictors: Sequence[LinearPredictor], size: int
+) -> tuple[Array, Array]:
+    """The gradient (b x k) and the Hessian (b x k x k) of the sum of weighted terms (b x n)."""
+    gradient = np.zeros((len(terms.value), size))
+    hessian = np.zeros((len(terms.value), size, size))
+    # A predictor with no columns, such as a fixed log scale, does not depend on theta.
+    varying = [(j, x.span, x.weights) for j, x in enumerate(linear_predictors) if x.weights.size]
+    for count, (j, span, design) in enumerate(varying):
+        gradient[:, span] += _times(terms.first[j], design)
+        hessian[:, span, span] += cross(design, terms.second[j][j], design)
+        for h, other_span, other_design in varying[:count]:
+            between = cross(design, terms.second[j][h], other_design)
+            hessian[:, span, other_span] += between
+            hessian[:, other_span, span] += between.swapaxes(1, 2)
+    return gradient, hessian
+
+
+def scores(
+    terms: Terms,
+    linear_predictors: Sequence[LinearPredictor],
+    size: int,
+    total: Callable[[Array], Array],
+) -> Array:
+    """The gradient of each unit of rows, along a new first axis. ``total`` sums rows by unit."""
+    found = np.zeros((size, *total(terms.value).shape))
+    for first, (span, design, _) in zip(terms.first, linear_predictors, strict=True):
+        for score, column in zip(found[span], design.T, strict=True):
+            if column.any():
+                score += total(first * column)
+    return found
+
+
+def cross(left: Array, weight: Array, right: Array) -> Array:
+    """``left' diag(w) right`` (b x p x q) for each row w of the weights (b x n)."""
+    if len(weight) != 1 or left.ndim + right.ndim > 4:
+        return (left.swapaxes(-1, -2) * weight[:, None, :]) @ right
+    if left is right and left.shape[1] > _MANY_COLUMNS and weight.max(initial=0) == 0:
+        root = left.T * np.sqrt(-weight)
+        return -(root @ root.T)[None]  # BLAS does a symmetric product in half the work.
+    return (left.T * weight).dot(right)[None]
+
+
+def _times(rows: Array, matrix: Array) -> Array:
+    """Each of b row vectors times one matrix, or times its own of b matrices."""
+    return rows.dot(matrix) if matrix.ndim == 2 else (rows[:, None] @ matrix)[:, 0]
