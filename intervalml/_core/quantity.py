@@ -1,9 +1,19 @@
-"""Scalar functions of theta, with the derivatives that their confidence limits need."""
+"""Scalar functions of theta, with the derivatives that their confidence limits need.
+
+A quantity depends on theta only through a few linear predictors, such as a row's location and log
+scale::
+
+    u        = base + weights @ theta
+    g(theta) = function(u)                     on the working scale, where limits are found
+    reported = link.report(g(theta) + shift)
+
+The derivatives of g by theta follow from those of ``function`` by the chain rule.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -13,17 +23,18 @@ from scipy import special
 from .arrays import Array
 from .laws.transform import Transform
 
-Function = Callable[[Array, Array], Array]  # of inputs (... x d) and each one's quantity's number
-DIFFERENCE_STEP = 5e-5  # for second differences: about the fourth root of the rounding error
+# Its arguments are the linear predictors u (... x d), and the number of each row's quantity.
+Function = Callable[[Array, Array], Array]
+DIFFERENCE_STEP = 5e-5  # Second differences are best at about the fourth root of rounding error.
 
 
 class Link(NamedTuple):
-    """A rising map from a quantity's working scale, which has no ends, to the reported one."""
+    """An increasing map from the working scale, which is the whole line, to the reported scale."""
 
     report: Function
-    slope: Function
-    work: Function
-    range: tuple[float, float]
+    slope: Function  # the derivative of ``report``
+    work: Function  # the inverse of ``report``
+    range: tuple[float, float]  # on the reported scale
 
 
 IDENTITY = Link(lambda x, _: x, lambda x, _: np.ones_like(x), lambda x, _: x, (-np.inf, np.inf))
@@ -47,15 +58,15 @@ class LinearPredictor(NamedTuple):
 
 
 class BoundaryPart(NamedTuple):
-    """Part of the boundary of the parameters: where one or two linear quantities are 0."""
+    """Part of the parameter space's boundary: where the linear functions ``held`` are all 0."""
 
     held: Quantities
-    start: Array  # a theta to climb from
+    start: Array  # a theta from which to maximise on it
     sign: float  # if not 0, a point counts only if the quantity has this sign there
 
 
 class Boundary(NamedTuple):
-    """Of quantities whose range has ends that a finite theta attains, as an sd attains 0."""
+    """Where quantities attain the ends of their ranges at a finite theta, as an sd attains 0."""
 
     parts: list[list[list[BoundaryPart]]]  # by quantity, and then for its lower and its upper end
     inside: Array  # a theta beside the estimate, at which no quantity is at an end
@@ -63,36 +74,35 @@ class Boundary(NamedTuple):
 
 @dataclass(frozen=True)
 class Quantities:
-    """Several of one form. Each is a function of a few inputs that are linear in theta."""
+    """Several quantities of one form, such as quantiles. ``which`` picks some by their numbers."""
 
     linear_predictors: Sequence[LinearPredictor]
     function: Function
     link: Link = IDENTITY
-    shift: Array | float = 0.0  # added to the function; kept apart so that it costs no digits
-    gradient: Function | None = None  # by the inputs; None takes differences
-    differences: Function | None = None  # a small change in each input, for differences
-    planar: bool = False  # its level sets are planes in (coefficients / scale, 1 / scale)
-    bounded: bool = False  # its range may have ends, which are not known
-    opaque: bool = False  # a user's function, whose inputs may run off together and cancel
-    # Where it is the lesser of two smooth functions: their blends, for quantities and shares.
+    shift: Array | float = 0.0  # It is kept out of the function so that it costs no digits.
+    gradient: Function | None = None  # The gradient by u. If it is None, differences are used.
+    differences: Function | None = None  # The step in each u for finite differences.
+    planar: bool = False  # Fixing g is a linear constraint in (coefficients / scale, 1 / scale).
+    bounded: bool = False  # The range of g may have finite ends, which are not known.
+    opaque: bool = False  # It is a user's function, in which several infinite u may cancel.
+    # If g = min(g0, g1) for smooth g0 and g1, ``blend(which, w)`` is (1 - w) g0 + w g1.
     blend: Callable[[Array, Array], Quantities] | None = None
-    infinite_beyond: Sequence[Quantities] = field(
-        default=()
-    )  # it is infinite where one of these reaches 0
+    # g is infinite wherever one of these functions of theta is 0 or more.
+    infinite_beyond: Sequence[Quantities] = ()
     boundary: Boundary | None = None
-    # Of a quantity and a level: a simpler one that rises with the level, and is 0 where they meet.
+    # If g can jump, ``constraint(which, psi)`` is a smooth function with the sign of psi - g.
     constraint: Callable[[int, float], Quantities] | None = None
-    # Where it can level off towards 0: others of the same sign, which do not.
+    # If g can flatten out towards 0, these have the same sign as g but do not flatten out.
     same_sign: Quantities | None = None
 
     def __len__(self) -> int:
         return len(self.linear_predictors[0].base)
 
     def predictor_values(self, theta: Array, which: Array) -> Array:
-        inputs = np.empty((len(which), len(self.linear_predictors)))
+        u = np.empty((len(which), len(self.linear_predictors)))
         for at, (span, weights, base) in enumerate(self.linear_predictors):
-            inputs[:, at] = base[which] + (weights[which] * theta[:, span]).sum(axis=1)
-        return inputs
+            u[:, at] = base[which] + (weights[which] * theta[:, span]).sum(axis=1)
+        return u
 
     def jacobian(self, which: Array, size: int) -> Array:
         jacobian = np.zeros((len(which), len(self.linear_predictors), size))
@@ -105,37 +115,37 @@ class Quantities:
 
     def derivatives(self, theta: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
         """Value, gradient and, if asked for, Hessian by theta. Otherwise the Hessian is 0."""
-        inputs, size = self.predictor_values(theta, which), theta.shape[1]
+        u = self.predictor_values(theta, which)
+        size = theta.shape[1]
         jacobian = self.jacobian(which, size)
         if self.gradient is not None and not curved:
-            value, first = self.function(inputs, which), self.gradient(inputs, which)
+            value, first = self.function(u, which), self.gradient(u, which)
         else:
-            value, first, second = self.by_differences(inputs, which, curved)
+            value, first, second = self.by_differences(u, which, curved)
         gradient = (first[:, None, :] @ jacobian)[:, 0]
         if not curved:
             return value, gradient, np.broadcast_to(0.0, (len(which), size, size))
         return value, gradient, jacobian.transpose(0, 2, 1) @ second @ jacobian
 
-    def by_differences(
-        self, inputs: Array, which: Array, curved: bool
-    ) -> tuple[Array, Array, Array]:
+    def by_differences(self, u: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
+        """The function, with its gradient and Hessian by u from finite differences."""
         assert self.differences is not None
-        live = [at for at, each in enumerate(self.linear_predictors) if each.weights.size]
-        steps = self.differences(inputs, which)
-        stencil, rows, columns = _stencil(len(self.linear_predictors), tuple(live), curved)
-        points = (inputs + stencil[:, None, :] * steps).reshape(-1, inputs.shape[1])
+        varying = [at for at, each in enumerate(self.linear_predictors) if each.weights.size]
+        steps = self.differences(u, which)
+        stencil, rows, columns = _stencil(len(self.linear_predictors), tuple(varying), curved)
+        points = (u + stencil[:, None, :] * steps).reshape(-1, u.shape[1])
         values = self.function(points, np.tile(which, len(stencil))).reshape(len(stencil), -1).T
-        here, up, down, both = np.split(values, [1, 1 + len(live), 1 + 2 * len(live)], axis=1)
-        steps, live_at = steps[:, live], np.array(live, int)
-        first, second = np.zeros_like(inputs), np.zeros((*inputs.shape, inputs.shape[1]))
-        first[:, live] = (up - down) / (2 * steps)
+        here, up, down, both = np.split(values, [1, 1 + len(varying), 1 + 2 * len(varying)], axis=1)
+        steps = steps[:, varying]
+        first, second = np.zeros_like(u), np.zeros((*u.shape, u.shape[1]))
+        first[:, varying] = (up - down) / (2 * steps)
         if curved:
-            second[:, live, live] = (up + down - 2 * here) / steps**2
+            second[:, varying, varying] = (up + down - 2 * here) / steps**2
             mixed = (
                 (both - up[:, rows] - up[:, columns] + here) / steps[:, rows] / steps[:, columns]
             )
-            second[:, live_at[rows], live_at[columns]] = mixed
-            second[:, live_at[columns], live_at[rows]] = mixed
+            i, j = np.array(varying, int)[np.array([rows, columns])]
+            second[:, i, j] = second[:, j, i] = mixed
         return here[:, 0], first, second
 
     def _shift(self, which: Array) -> Array | float:
@@ -152,9 +162,10 @@ class Quantities:
 
 
 @cache
-def _stencil(size: int, live: tuple[int, ...], curved: bool) -> tuple[Array, Array, Array]:
-    axes = np.eye(size)[list(live)]
-    rows, columns = np.triu_indices(len(live) if curved else 0, 1)
+def _stencil(size: int, varying: tuple[int, ...], curved: bool) -> tuple[Array, Array, Array]:
+    """Offsets in u: none, up and down in each that varies, and up in each pair (rows, columns)."""
+    axes = np.eye(size)[list(varying)]
+    rows, columns = np.triu_indices(len(varying) if curved else 0, 1)
     return np.vstack([np.zeros(size), axes, -axes, axes[rows] + axes[columns]]), rows, columns
 
 
@@ -179,7 +190,7 @@ PROBIT = Link(
 
 
 def between(low: Array, high: Array) -> Link:
-    """For quantities that each have a range: the logit within two ends, or the log from one."""
+    """For quantities that each have a range: a logit between two ends, or a log from one."""
 
     def by_ends(at: Array, both: Array, below: Array, above: Array, neither: Array) -> Array:
         has_low, has_high = np.isfinite(low[at]), np.isfinite(high[at])

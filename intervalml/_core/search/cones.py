@@ -1,6 +1,8 @@
-"""Cones of vectors: all the sums of some rows with weights of 0 or more.
+"""Convex cones: the sets ``{w @ A: w >= 0}``, for a matrix A of generating rows (m x d).
 
-A cone is given by those rows (m x d), and vectors are rows too (n x d).
+A vector v is in the cone if non-negative least squares, ``min |v - w @ A|`` over ``w >= 0``, leaves
+no residual. Otherwise the residual is normal to a plane that separates v from the cone. Vectors are
+rows too (n x d).
 """
 
 from __future__ import annotations
@@ -10,8 +12,9 @@ from scipy import optimize
 
 from ..arrays import Array
 
-_INSIDE = 1e-6  # a unit vector's distance from a cone that is put down to error in the directions
-_PATIENCE = 30  # iterations per row and column. scipy's default gives up on nearly parallel rows
+_INSIDE = 1e-6  # A unit vector this near a cone is in it, since the rows have errors of their own.
+# scipy's default number of iterations is too few for nearly parallel rows.
+_MAXITER_PER_ROW_AND_COLUMN = 30
 
 
 def unit_rows(vectors: Array) -> Array:
@@ -24,36 +27,40 @@ def edges(vectors: Array) -> Array:
     pending = unit_rows(vectors)
     kept = pending[:0]
     while len(pending):
-        used, miss = _nearest(kept, pending[0])
-        if np.linalg.norm(miss) <= _INSIDE:
+        used, residual = _project(kept, pending[0])
+        if np.linalg.norm(residual) <= _INSIDE:
             pending = pending[1:][~_spanned(used, pending[1:])]
         else:
-            farthest = int((pending @ miss).argmax())
-            kept, pending = np.vstack([kept, pending[farthest]]), np.delete(pending, farthest, 0)
+            farthest = int((pending @ residual).argmax())
+            kept = np.vstack([kept, pending[farthest]])
+            pending = np.delete(pending, farthest, 0)
     return kept
 
 
 def contains(cone: Array, vectors: Array) -> Array:
-    """Whether each vector is in the cone. One search settles all the vectors that are alike."""
+    """Whether each vector is in the cone. One projection can decide many vectors."""
     vectors = unit_rows(vectors)
-    inside, pending = np.zeros(len(vectors), bool), np.arange(len(vectors))
+    inside = np.zeros(len(vectors), bool)
+    pending = np.arange(len(vectors))
     while len(pending):
-        used, miss = _nearest(cone, vectors[pending[0]])
-        distance = np.linalg.norm(miss)
+        used, residual = _project(cone, vectors[pending[0]])
+        distance = np.linalg.norm(residual)
         if distance <= _INSIDE:
-            settled = _spanned(used, vectors[pending])
-            inside[pending[settled]] = inside[pending[0]] = True
-        else:  # the miss is normal to a plane that has the whole cone behind it
-            settled = vectors[pending] @ miss > _INSIDE * distance
-        pending = pending[1:][~settled[1:]]
+            decided = _spanned(used, vectors[pending])
+            inside[pending[decided]] = inside[pending[0]] = True
+        else:  # Any vector on the residual's side of the separating plane is outside too.
+            decided = vectors[pending] @ residual > _INSIDE * distance
+        pending = pending[1:][~decided[1:]]
     return inside
 
 
-def _nearest(cone: Array, vector: Array) -> tuple[Array, Array]:
-    """The rows that make up the cone's nearest point, and the way from there to the vector."""
+def _project(cone: Array, vector: Array) -> tuple[Array, Array]:
+    """Project a vector onto the cone. It gives the rows with weights above 0, and the residual."""
     if not len(cone):
         return cone, vector
-    weights = optimize.nnls(cone.T, vector, maxiter=_PATIENCE * sum(cone.shape))[0]
+    weights = optimize.nnls(cone.T, vector, maxiter=_MAXITER_PER_ROW_AND_COLUMN * sum(cone.shape))[
+        0
+    ]
     return cone[weights > 0], vector - weights @ cone
 
 

@@ -1,7 +1,18 @@
 """The optimiser: Newton's method in a trust region, on a batch of problems at once.
 
-Shapes are given for b problems, each with k parameters. Lengths are in the objective's own steps,
-where 1 is about a scale.
+With U the gradient and J minus the Hessian (for a log-likelihood, the score and the observed
+information)::
+
+    step      = inverse(J) U
+    decrement = U' inverse(J) U      twice the gain that the step predicts
+
+The search stops when the decrement is negligible. If J is not positive definite, or the step is
+longer than the trust radius, the step along each eigenvector of J uses the eigenvalue's absolute
+value and is clipped to that radius. A step that lowers the value is undone, and the radius shrinks.
+An objective with corners is smoothed, and maximised again at ever smaller smoothing widths.
+
+Shapes are given for b problems, each with k parameters. Steps and derivatives are in the
+objective's local coordinates, where 1 is about a scale.
 """
 
 from __future__ import annotations
@@ -14,73 +25,75 @@ from scipy.linalg import lapack
 
 from ..arrays import SMALL, Array
 
-MAXITER = 200  # an ordinary fit takes under 10, and a term that runs away some 40
-TOLERANCE = 1e-15  # on the gain that a Newton step promises, relative to the value
-_NOISE = 1e-11  # of a value, likewise
-_WITHIN_NOISE = 1e-4  # a gain that is this share of a value's own error is no gain
-_CURVED = 1e-7  # the least ratio of two pivots that is safe to divide by
-_MINUTE = 1e-5  # a step that is safe to take unchecked: the value changes by about its square
+MAXITER = 200  # An ordinary fit takes under 10, and a coefficient that tends to infinity about 40.
+TOLERANCE = 1e-15  # The search stops at this Newton decrement, relative to the value.
+_ROUNDING = 1e-11  # Rounding can give a value this relative error.
+_WITHIN_NOISE = 1e-4  # A decrement that is this share of a value's own error is negligible.
+_LEAST_PIVOT = 1e-7  # A smaller pivot, relative to the largest, is not safe to divide by.
+_TINY_STEP = 1e-5  # This step is safe to take unchecked: the value changes by about its square.
 
-_RADIUS = 10.0  # of the first trust region, in scales, or in blurs where there are corners
-_GROWTH = 3  # after a step that gains, the region is at least so many times its length
-_RETREAT = 4  # after one that loses, the region is so many times shorter than it
+_RADIUS = 10.0  # The first trust region is so many scales, or smoothing widths if there are any.
+_GROWTH = 3  # After a step that succeeds, the radius is at least so many times its length.
+_SHRINKAGE = 4  # After a step that fails, the radius is its length divided by this.
 
-_SADDLE = 1e-7  # a curvature of the wrong sign, beside the largest, that is more than rounding
-_PUSH = 0.1  # the length of a step off a saddle, which has no slope to follow
-_LEVEL = 1e-15  # a curvature, beside the largest, that is only rounding
-_LEAST_CURVATURE = 1e-100  # so that a wholly level surface is not divided by 0
+# An eigenvalue of the information that is below minus this share of the largest marks a saddle.
+_SADDLE = 1e-7
+_SADDLE_STEP = 0.1  # A saddle has no gradient to follow, so it is left by a step of this length.
+_FLAT = 1e-15  # An eigenvalue below this share of the largest is only rounding error.
+_LEAST_EIGENVALUE = 1e-100  # This avoids a division by 0 where the objective is wholly flat.
 
-# The widths to which corners are rounded off in turn. Each optimum is a close start for the next.
+# Corners are smoothed over each of these widths in turn. Each maximum is a good start for the next.
 SMOOTHING_WIDTHS = (0.3, 0.05, 1e-2, 2e-3, 3e-4, 3e-5, 1e-6, 1e-8)
-_TOLERANCE_PER_BLUR = 1e-8  # an optimum that is only a start need not be found to the last digit
+_TOLERANCE_PER_WIDTH = 1e-8  # A maximum that is only a start need not be found to the last digit.
 
-# One elimination for the whole batch is quicker than a LAPACK call for each problem, given
-_PROBLEMS_PER_PARAMETER = 4  # at least so many problems
-_FEW_PARAMETERS = 12  # of at most this size
+# One elimination for a whole batch is quicker than a LAPACK call for each problem, if there are at
+# least so many problems for each parameter, and at most so many parameters.
+_PROBLEMS_PER_PARAMETER = 4
+_FEW_PARAMETERS = 12
 
 
 class Objective(Protocol):
-    """What can be climbed: a likelihood, or one with some quantities held."""
+    """A function to maximise: a log-likelihood, perhaps under constraints."""
 
     def local(self, theta: Array, members: Array) -> tuple[Array, Array, Array]:
-        """Value, gradient and Hessian by a step from each theta. Members number the problems."""
+        """Value, gradient and Hessian in local coordinates. ``members`` numbers the problems."""
 
     def move(self, theta: Array, step: Array, members: Array) -> Array: ...
 
     @property
     def has_corners(self) -> bool:
-        """Whether the surface has corners."""
+        """Whether the gradient has jumps, so that `smoothed` objectives must be maximised."""
 
     def smoothed(self, width: float) -> Objective: ...
 
     @property
     def noise(self) -> float:
-        """How far a value may be off, apart from rounding."""
+        """The error of a value apart from rounding, such as that of a numerical integral."""
 
 
 class _Step(NamedTuple):
     step: Array  # b x k: uphill, and within the trust region
     length: Array  # b
-    minute: Array  # b x k: the part of Newton's step that needs no check
-    gain: Array  # b: twice what Newton's full step promises
+    tiny: Array  # b x k: the part of Newton's step that is short enough to take unchecked
+    decrement: Array  # b
 
 
 class Optimum(NamedTuple):
-    """Where each problem's climb ended."""
+    """Where each problem's search ended."""
 
     theta: Array  # b x k
     value: Array
-    gradient: Array  # by a step, like the Hessian
+    gradient: Array  # in local coordinates, like the Hessian
     hessian: Array
     converged: Array
     iterations: int
 
     def within(self, margin: float) -> Array:
-        """Whether each value is this near its top, which on an endless ridge is never reached."""
+        """Whether each value is within a margin of its supremum, which may not be attained."""
         near = self.converged.copy()
         rest = ~near & _finite(self.value, self.hessian)
         if rest.any():
-            near[rest] = _step(self.gradient[rest], self.hessian[rest], np.inf).gain < margin
+            near[rest] = _step(self.gradient[rest], self.hessian[rest], np.inf).decrement < margin
         return near
 
 
@@ -93,194 +106,213 @@ def maximise(
     members: Array | None = None,
     widths: tuple[float, ...] = SMOOTHING_WIDTHS,
 ) -> Optimum:
-    """Climb from each row of ``start`` (b x k), in the problems that ``members`` numbers.
+    """Maximise from each row of ``start`` (b x k), in the problems that ``members`` numbers.
 
     Call with NumPy's floating-point warnings off.
     """
     members = np.arange(len(start)) if members is None else members
     if not objective.has_corners:
-        return _climb(objective, start, members, maxiter, tolerance, radius)
-    # Round the corners off less and less. The optimum ends up moving linearly with the blur.
-    theta, iterations = start, 0
+        return _maximise_smooth(objective, start, members, maxiter, tolerance, radius)
+    iterations = 0
     path: list[Array] = []
-    for stage, blur in enumerate(widths):
-        if stage > 1:
-            share = (blur - widths[stage - 1]) / (widths[stage - 1] - widths[stage - 2])
-            theta = path[-1] + share * (path[-1] - path[-2])
-            theta = objective.move(theta, 0 * theta, members)  # onto any constraint
-        loose = (
-            tolerance
-            if blur == SMOOTHING_WIDTHS[-1]
-            else max(tolerance, _TOLERANCE_PER_BLUR * blur)
+    for stage, width in enumerate(widths):
+        theta = path[-1] if path else start
+        if stage > 1:  # At small widths the maximum is linear in the width, so extrapolate.
+            share = (width - widths[stage - 1]) / (widths[stage - 1] - widths[stage - 2])
+            theta = theta + share * (theta - path[-2])
+            theta = objective.move(theta, 0 * theta, members)  # This restores any constraint.
+        rough = 0.0 if width == SMOOTHING_WIDTHS[-1] else _TOLERANCE_PER_WIDTH * width
+        best = _maximise_smooth(
+            objective.smoothed(width),
+            theta,
+            members,
+            maxiter,
+            max(tolerance, rough),
+            _RADIUS * width,
         )
-        best = _climb(objective.smoothed(blur), theta, members, maxiter, loose, _RADIUS * blur)
-        theta, iterations = best.theta, iterations + best.iterations
-        path.append(theta)
+        iterations += best.iterations
+        path.append(best.theta)
     return best._replace(iterations=iterations)
 
 
-def _climb(
+def _maximise_smooth(
     objective: Objective,
     start: Array,
-    numbers: Array,
+    members: Array,
     maxiter: int,
     tolerance: float,
-    radius: float,
+    first_radius: float,
 ) -> Optimum:
-    """`maximise` for a smooth objective, which knows the problems by their ``numbers``.
+    """`maximise` for a smooth objective.
 
-    ``state`` holds the problems that are still climbing, and ``members`` their rows in ``start``.
+    ``state`` has the problems that have not yet stopped, and ``active`` their rows in ``start``.
     """
-    members = np.arange(len(start))
     theta = start.copy()
-    value, gradient, hessian = objective.local(theta, numbers)
+    value, gradient, hessian = objective.local(theta, members)
     best = Optimum(theta, value, gradient, hessian, np.zeros(len(start), bool), 0)
     if not theta.size:
         return best._replace(converged=np.isfinite(value))
     usable = _finite(value, hessian)
     if len(start) == 1 and usable[0]:
-        return _climb_alone(objective, best, numbers, maxiter, tolerance, radius)
-    reach, promised = np.full(len(start), radius), np.full(len(start), np.inf)
-    state = [members, theta, value, gradient, hessian, reach, promised]
+        return _maximise_one(objective, best, members, maxiter, tolerance, first_radius)
+    radius = np.full(len(start), first_radius)
+    last_decrement = np.full(len(start), np.inf)
+    state = [np.arange(len(start)), theta, value, gradient, hessian, radius, last_decrement]
     if not _all(usable):
         state = [each[usable] for each in state]
-    iteration, noise = 0, objective.noise
+    noise = objective.noise
+    iteration = 0
     while len(state[0]):
-        members, theta, value, gradient, hessian, reach, promised = state
-        step, length, last, gain = _step(gradient, hessian, reach)
-        done = _is_done(value, gain, promised, tolerance, noise)
+        active, theta, value, gradient, hessian, radius, last_decrement = state
+        step, length, tiny, decrement = _step(gradient, hessian, radius)
+        done = _has_converged(value, decrement, last_decrement, tolerance, noise)
         stop = done if iteration < maxiter else np.ones_like(done)
         n_stopped = np.count_nonzero(stop)
-        if n_stopped == len(start):  # all together: nothing to gather
+        if n_stopped == len(start):  # All stop together, so there are no results to gather.
             return Optimum(
-                objective.move(theta, last, numbers), value, gradient, hessian, done, iteration
+                objective.move(theta, tiny, members), value, gradient, hessian, done, iteration
             )
         if n_stopped:
             # The last step is too small to be worth a new value and Hessian.
-            at = members[stop]
-            best.theta[at] = objective.move(theta[stop], last[stop], numbers[at])
-            best.value[at], best.gradient[at] = value[stop], gradient[stop]
-            best.hessian[at], best.converged[at] = hessian[stop], done[stop]
+            at = active[stop]
+            best.theta[at] = objective.move(theta[stop], tiny[stop], members[at])
+            best.value[at] = value[stop]
+            best.gradient[at] = gradient[stop]
+            best.hessian[at] = hessian[stop]
+            best.converged[at] = done[stop]
             if n_stopped == len(stop):
                 break
-            members, theta, value, gradient, hessian, reach, step, length, gain = (
-                each[~stop] for each in (*state[:-1], step, length, gain)
+            active, theta, value, gradient, hessian, radius, step, length, decrement = (
+                each[~stop] for each in (*state[:-1], step, length, decrement)
             )
-        at = numbers[members]
+        at = members[active]
         trial = objective.move(theta, step, at)
         new_value, new_gradient, new_hessian = objective.local(trial, at)
-        reach = np.maximum(reach, _GROWTH * length)
+        radius = np.maximum(radius, _GROWTH * length)
         better = _finite(new_value, new_hessian) & _is_no_lower(new_value, value, noise)
         if not _all(better):
             worse = ~better
             trial[worse], new_value[worse] = theta[worse], value[worse]
             new_gradient[worse], new_hessian[worse] = gradient[worse], hessian[worse]
-            reach[worse] = length[worse] / _RETREAT
-        state = [members, trial, new_value, new_gradient, new_hessian, reach, gain]
+            radius[worse] = length[worse] / _SHRINKAGE
+        state = [active, trial, new_value, new_gradient, new_hessian, radius, decrement]
         iteration += 1
     return best._replace(iterations=iteration)
 
 
-def _climb_alone(
+def _maximise_one(
     objective: Objective,
     start: Optimum,
-    number: Array,
+    members: Array,
     maxiter: int,
     tolerance: float,
-    reach: float,
+    radius: float,
 ) -> Optimum:
-    """`_climb` for one problem, by the same rules. Floats are far quicker than arrays of one."""
+    """The same iteration for a single problem, on floats, which are far quicker than arrays."""
     theta, value, gradient, hessian = start[:4]
-    iteration, noise, promised = 0, objective.noise, math.inf
+    noise = objective.noise
+    last_decrement = math.inf
+    iteration = 0
     while True:
-        step = _plain_step(gradient, -hessian)
-        gain, length = float(step[0].dot(gradient[0])), max(map(abs, step[0].tolist()))
-        last = step if length < _MINUTE else None
-        if not (length < reach and math.isfinite(gain)):
-            step, lengths, last, gains = _step(gradient, hessian, reach)
-            gain, length = gains.item(), lengths.item()
-        done = _is_done(value.item(), gain, promised, tolerance, noise)
+        step = _newton_step(gradient, -hessian)
+        decrement = float(step[0].dot(gradient[0]))
+        length = max(map(abs, step[0].tolist()))
+        tiny = step if length < _TINY_STEP else None
+        if not (length < radius and math.isfinite(decrement)):
+            step, lengths, tiny, decrements = _step(gradient, hessian, radius)
+            length, decrement = lengths.item(), decrements.item()
+        done = _has_converged(value.item(), decrement, last_decrement, tolerance, noise)
         if done or iteration >= maxiter:
-            theta = objective.move(theta, 0 * step if last is None else last, number)
+            theta = objective.move(theta, 0 * step if tiny is None else tiny, members)
             return Optimum(theta, value, gradient, hessian, np.array([done]), iteration)
-        trial = objective.move(theta, step, number)
-        found = objective.local(trial, number)
-        height = found[0].item()
-        if math.isfinite(height + found[2].sum()) and _is_no_lower(height, value.item(), noise):
-            theta, (value, gradient, hessian) = trial, found
-            reach = max(reach, _GROWTH * length)
+        trial = objective.move(theta, step, members)
+        new_value, new_gradient, new_hessian = objective.local(trial, members)
+        new = new_value.item()
+        if math.isfinite(new + new_hessian.sum()) and _is_no_lower(new, value.item(), noise):
+            theta, value, gradient, hessian = trial, new_value, new_gradient, new_hessian
+            radius = max(radius, _GROWTH * length)
         else:
-            reach = length / _RETREAT
-        iteration, promised = iteration + 1, gain
+            radius = length / _SHRINKAGE
+        last_decrement = decrement
+        iteration += 1
 
 
-def _is_done(value: Any, gain: Any, promised: Any, tolerance: float, noise: float) -> Any:
-    """Of floats or arrays. A gain that has stopped falling need only be within the noise."""
-    size, has_stalled = 1 + abs(value), gain >= promised
-    done = (gain <= tolerance * size) | (has_stalled & (gain <= _NOISE * size))
-    if noise:  # the gradient is then off too, so the gain need never fall to rounding
-        done |= (gain <= _WITHIN_NOISE * noise) | (has_stalled & (gain <= noise))
+def _has_converged(
+    value: Any, decrement: Any, previous: Any, tolerance: float, noise: float
+) -> Any:
+    """A decrement that has stopped falling need only be within the error of the value."""
+    size = 1 + abs(value)
+    has_stalled = decrement >= previous
+    done = (decrement <= tolerance * size) | (has_stalled & (decrement <= _ROUNDING * size))
+    if noise:  # The gradient is then inexact too, so the decrement may never fall to rounding.
+        done |= (decrement <= _WITHIN_NOISE * noise) | (has_stalled & (decrement <= noise))
     return done
 
 
 def _is_no_lower(new_value: Any, value: Any, noise: float) -> Any:
-    return new_value >= value - _NOISE * (1 + abs(value)) - noise
+    return new_value >= value - _ROUNDING * (1 + abs(value)) - noise
 
 
-def _step(gradient: Array, hessian: Array, reach: Any) -> _Step:
-    """From gradients (b x k), Hessians (b x k x k) and the regions' radii (b, or one for all)."""
-    step = _plain_step(gradient, -hessian)
-    length, gain = np.abs(step).max(axis=1), (step * gradient).sum(axis=1)
-    last, plain = step * (length < _MINUTE)[:, None], length < reach
-    if _all(plain):
-        return _Step(step, length, last, gain)
-    # Otherwise go along each of the Hessian's axes, as far as is safe.
-    rest = ~plain
-    curvature, axes = np.linalg.eigh(-hessian[rest])
-    slope, size = (gradient[rest, None, :] @ axes)[:, 0], np.abs(curvature)
+def _step(gradient: Array, hessian: Array, radius: Any) -> _Step:
+    """From gradients (b x k), Hessians (b x k x k) and trust radii (b, or one for all)."""
+    step = _newton_step(gradient, -hessian)
+    length = np.abs(step).max(axis=1)
+    tiny = step * (length < _TINY_STEP)[:, None]
+    decrement = (step * gradient).sum(axis=1)
+    is_inside = length < radius
+    if _all(is_inside):
+        return _Step(step, length, tiny, decrement)
+    # Where Newton's step is too long or does not exist, take it along each eigenvector separately.
+    rest = ~is_inside
+    eigenvalues, axes = np.linalg.eigh(-hessian[rest])
+    slope = (gradient[rest, None, :] @ axes)[:, 0]
+    size = np.abs(eigenvalues)
     largest = size.max(axis=1, keepdims=True)
-    push = np.where(curvature < -_SADDLE * (1 + largest), _PUSH * size, 0)
-    slope += np.copysign(push, slope)
-    newton = slope / np.maximum(size, _LEVEL * largest + _LEAST_CURVATURE)
-    bound = np.broadcast_to(reach, len(rest))[rest, None]
-    safe = np.clip(newton, -bound, bound)
-    step[rest], last[rest] = (
-        (axes @ each[:, :, None])[:, :, 0] for each in (safe, newton * (np.abs(newton) < _MINUTE))
+    off_saddle = np.where(eigenvalues < -_SADDLE * (1 + largest), _SADDLE_STEP * size, 0)
+    slope += np.copysign(off_saddle, slope)
+    newton = slope / np.maximum(size, _FLAT * largest + _LEAST_EIGENVALUE)
+    bound = np.broadcast_to(radius, len(rest))[rest, None]
+    clipped = np.clip(newton, -bound, bound)
+    step[rest], tiny[rest] = (
+        (axes @ x[:, :, None])[:, :, 0] for x in (clipped, newton * (np.abs(newton) < _TINY_STEP))
     )
-    length[rest], gain[rest] = np.abs(safe).max(axis=1), (newton * slope).sum(axis=1)
-    return _Step(step, length, last, gain)
+    length[rest] = np.abs(clipped).max(axis=1)
+    decrement[rest] = (newton * slope).sum(axis=1)
+    return _Step(step, length, tiny, decrement)
 
 
-def _plain_step(gradient: Array, information: Array) -> Array:
-    """Newton's step (b x k) by Cholesky's method, or NaN unless the surface is clearly curved."""
+def _newton_step(gradient: Array, information: Array) -> Array:
+    """Newton's step (b x k), or NaN unless the information is clearly positive definite."""
     size = gradient.shape[1]
     if len(gradient) < _PROBLEMS_PER_PARAMETER * size or size > _FEW_PARAMETERS:
         step = np.empty(gradient.shape)
         for at in range(len(step)):
             factor, solved, failed = _cholesky_solve(information[at], gradient[at])
             pivots = factor.diagonal().tolist()
-            is_curved = not failed and min(pivots) ** 2 > _CURVED * max(pivots) ** 2
-            step[at] = solved if is_curved else np.nan
+            is_definite = not failed and min(pivots) ** 2 > _LEAST_PIVOT * max(pivots) ** 2
+            step[at] = solved if is_definite else np.nan
         return step
     # For many small problems, eliminate in all of them at once.
     work = np.concatenate([information, gradient[:, :, None]], axis=2).transpose(1, 2, 0).copy()
     for row in range(size - 1):
         below = slice(row + 1, None)
         work[below, below] -= work[below, row, None] / work[row, row] * work[row, below]
-    pivots, step = np.diagonal(work), work[:, -1]
+    pivots = np.diagonal(work)
+    step = work[:, -1]
     for row in reversed(range(size)):
         step[row] /= work[row, row]
         step[:row] -= work[:row, row] * step[row]
-    curved = pivots.min(axis=1) > _CURVED * np.abs(pivots).max(axis=1)
-    return np.where(curved, step, np.nan).T
+    is_definite = pivots.min(axis=1) > _LEAST_PIVOT * np.abs(pivots).max(axis=1)
+    return np.where(is_definite, step, np.nan).T
 
 
 def whiten(information: Array) -> tuple[Array, Array]:
-    """Axes (b x k x k) in which each information is the identity, and whether it is positive.
+    """For each information J, axes A with ``A' J A = I``, and whether J is positive definite.
 
-    In one that is not, a curvature of the wrong sign counts by its size.
+    J and A are b x k x k. A negative eigenvalue is replaced by its absolute value.
     """
-    size, rest = information.shape[1], np.ones(len(information), bool)
+    size = information.shape[1]
+    rest = np.ones(len(information), bool)
     axes = np.empty(information.shape)
     if len(information) >= _PROBLEMS_PER_PARAMETER * size**2 and size <= _FEW_PARAMETERS:
         # For many small problems, eliminate in all of them at once.
@@ -294,12 +326,12 @@ def whiten(information: Array) -> tuple[Array, Array]:
             inverse[below] -= share * inverse[row]
         pivots = work[range(size), range(size)]
         axes = (inverse / np.sqrt(pivots)[:, None]).T
-        rest = ~(pivots.min(axis=0) > _CURVED * np.abs(pivots).max(axis=0))
+        rest = ~(pivots.min(axis=0) > _LEAST_PIVOT * np.abs(pivots).max(axis=0))
     is_positive = ~rest
     if rest.any():
-        curvature, own = np.linalg.eigh(information[rest])
-        axes[rest] = own / np.sqrt(np.abs(curvature))[:, None, :]
-        is_positive[rest] = curvature[:, 0] > 0
+        eigenvalues, vectors = np.linalg.eigh(information[rest])
+        axes[rest] = vectors / np.sqrt(np.abs(eigenvalues))[:, None, :]
+        is_positive[rest] = eigenvalues[:, 0] > 0
     return axes, is_positive
 
 
@@ -323,7 +355,7 @@ def _cholesky_solve(matrix: Array, right: Array) -> tuple[Array, Array, bool]:
 
 
 def _all(mask: Array) -> bool:
-    return np.count_nonzero(mask) == mask.size  # far quicker than all() on a few elements
+    return np.count_nonzero(mask) == mask.size  # On a few elements, all() is far slower.
 
 
 def _finite(value: Array, hessian: Array) -> Array:

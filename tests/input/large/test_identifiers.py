@@ -34,7 +34,7 @@ def valves():
     ],
 )
 def test_an_identifier_is_named_before_any_search(valves, monkeypatch, right, options, part):
-    monkeypatch.setattr(newton, "_climb", None)
+    monkeypatch.setattr(newton, "_maximise_smooth", None)
     repeated = valves.loc[valves.index.repeat(3)]
     for data, counts in (valves, {}), (valves, {"weights": "n"}), (repeated, {}):
         with pytest.raises(iml.NoMaximumError, match=f"40 distinct rows has its own {part}.*tag"):
