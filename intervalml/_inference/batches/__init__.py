@@ -1,4 +1,5 @@
-"""Estimates and limits for every member of a batch at once.
+"""Estimates and limits for a batch of many small fits at once. Each fit is a *member* of the batch.
 
-Whatever is not plain is given as NaN, and that member is then left to be fitted by itself.
+Only Wald's method and Newton's method for profile limits are batched. Any result that needs more,
+or that would come with a warning, is NaN, and that member is then fitted by itself.
 """

@@ -17,7 +17,7 @@ from ..limits.adjusted_root import AdjustedRoot
 from ..limits.estimates import Estimates
 from ..limits.request import Request
 from ..limits.wald import natural_se
-from .peaks import Peaks
+from .maxima import BatchMaximum
 from .regression import RegressionOfBatch
 
 WALD_METHODS = ("wald", "wald-linear")
@@ -25,12 +25,14 @@ METHODS = (*WALD_METHODS, "profile", "adjusted")
 
 
 class BatchAnalysis:
-    """The whole batch's members have ``sizes`` of the observations each."""
+    """``observations`` has each member's rows in turn, and ``sizes`` says how many each has."""
 
     def __init__(
         self, fit: BatchFit, observations: Observations, sizes: Array, robust: bool
     ) -> None:
-        self.fit, self.observations, self.sizes = fit, observations, sizes
+        self.fit = fit
+        self.observations = observations
+        self.sizes = sizes
         self.robust = robust or observations.sampling_weights is not None
         self._regressions: dict[int, RegressionOfBatch] = {}
 
@@ -46,60 +48,64 @@ class BatchAnalysis:
 
     @cached_property
     def _covariance(self) -> Array:
-        bread, observations = self.fit.covariance, self.observations
+        """Each member's inverse information, or its sandwich (see `limits.sandwich`)."""
+        bread = self.fit.covariance
         if not self.robust:
             return bread
-        weighted = self.fit.likelihood.row_scores(self.fit.theta, len(observations.rows))
-        counts = observations.times_counted  # these count once, and sampling weights twice
+        weighted = self.fit.likelihood.row_scores(self.fit.theta, len(self.observations.rows))
+        # A sampling weight enters the meat squared, but a count enters only once.
+        counts = self.observations.times_counted
         scores = weighted / np.where(counts > 0, counts, 1)[:, None]
         meat = [self._totals(weighted * each[:, None]) for each in scores.T]
         return bread @ np.stack(meat, axis=1) @ bread
 
     def estimate(self, quantities: Quantities, request: Request) -> Estimates:
-        """Of so many quantities of each member in turn. The table is members x quantities x 4."""
+        """The quantities are in order of member, and the table is members x quantities x 4."""
         method = request.method or ("wald" if self.robust else "profile")
-        peaks, every = Peaks(self.fit, len(quantities) // len(self.fit)), np.arange(len(quantities))
-        ends, roots = list(request.roots), np.array(list(request.roots.values()))
+        maximum = BatchMaximum(self.fit, len(quantities) // len(self.fit))
+        every = np.arange(len(quantities))
+        ends = list(request.roots)
+        roots = np.array(list(request.roots.values()))
         table = np.empty((len(quantities), 4))
         with np.errstate(all="ignore"):
-            members, theta, *_ = peaks.tops(every)
+            members, theta, *_ = maximum.maxima(every)
             value, gradient, _ = quantities.derivatives(theta, every, curved=False)
             se = np.sqrt(np.einsum("bi,bij,bj->b", gradient, self._covariance[members], gradient))
-            is_plain = np.isfinite(value + se) & (se > 0)
+            is_regular = np.isfinite(value + se) & (se > 0)
             limits = np.full((len(quantities), 2), [-np.inf, np.inf])
             limits[:, ends] = value[:, None] + roots * se[:, None]
             if method not in WALD_METHODS:
-                which = np.flatnonzero(is_plain & (not self.robust))
+                which = np.flatnonzero(is_regular & (not self.robust))
                 sought = quantities, which.repeat(len(ends)), np.tile(roots, len(which))
-                levels = (
-                    peaks.limits(*sought)
+                psi = (
+                    maximum.limits(*sought)
                     if method == "profile"
-                    else self._adjusted(peaks, *sought, request.scheme)
+                    else self._adjusted(maximum, *sought, request.scheme)
                 )
                 limits[:, ends] = np.nan
-                limits[which[:, None], ends] = levels.reshape(-1, len(ends))
+                limits[which[:, None], ends] = psi.reshape(-1, len(ends))
             table[:, 0] = quantities.report(value, every)
             table[:, 1] = natural_se(quantities, value, se)
             table[:, 2:] = quantities.report(limits.ravel(), every.repeat(2)).reshape(-1, 2)
             if method == "wald-linear":
                 table[:, [2 + end for end in ends]] = table[:, :1] + roots * table[:, 1:2]
-        table[~(is_plain & peaks.is_plain[members]) | np.isnan(limits).any(axis=1)] = np.nan
-        return Estimates(table.reshape(len(self.fit), peaks.each, 4), method, {})
+        table[~(is_regular & maximum.is_regular[members]) | np.isnan(limits).any(axis=1)] = np.nan
+        return Estimates(table.reshape(len(self.fit), maximum.per_member, 4), method, {})
 
     def _adjusted(
-        self, peaks: Peaks, quantities: Quantities, which: Array, roots: Array, scheme: Any
+        self, maximum: BatchMaximum, quantities: Quantities, which: Array, roots: Array, scheme: Any
     ) -> Array:
         if id(scheme) not in self._regressions:
             self._regressions[id(scheme)] = RegressionOfBatch(
                 self.fit, self._samples(scheme), scheme
             )
-        root = AdjustedRoot(peaks, quantities, self._regressions[id(scheme)])
-        levels = adjusted.search(root, which, roots)
-        return np.where(np.isinf(levels), np.nan, levels)  # such a limit comes with a warning
+        root = AdjustedRoot(maximum, quantities, self._regressions[id(scheme)])
+        psi = adjusted.search(root, which, roots)
+        return np.where(np.isinf(psi), np.nan, psi)  # An infinite limit needs a warning.
 
     def _samples(self, scheme: Any) -> list[Observations]:
-        """Each member's. Only a stated scheme can name a column, and so needs the table."""
-        whole, ends = self.observations, self.sizes.cumsum()[self.fit.members]
-        whole = replace(whole, table=None) if scheme is None else whole
+        """Each member's observations. Only a stated scheme can name a column of their table."""
+        whole = replace(self.observations, table=None) if scheme is None else self.observations
+        ends = self.sizes.cumsum()[self.fit.members]
         spans = zip((ends - self.sizes[self.fit.members]).tolist(), ends.tolist(), strict=True)
         return [whole.take(slice(*each)) for each in spans]

@@ -1,4 +1,8 @@
-"""What the adjusted root needs of each member of a batch."""
+"""``inverse(i) [S, q]`` of the adjusted root (see `adjusted_root`), for each member of a batch.
+
+i, S and q are covariances with the score at the estimate. Each is a weighted sum over the outcomes
+that the member's rows could have had under its fitted distribution.
+"""
 
 from __future__ import annotations
 
@@ -18,11 +22,13 @@ from ..simulation.covariances import combination, score_weights
 from ..simulation.outcomes import Cohorts, Outcomes
 from ..simulation.schemes import Setting
 
-_MARGIN = 100  # times the least information, so that rounding cannot decide whether it is enough
+# A member needs so many times the least information that a single fit does, so that rounding cannot
+# make a batch accept what a single fit refuses.
+_MARGIN = 100
 
 
 class RegressionOfBatch:
-    """A `Regression`. Each member has its own scheme of observation. Keep NumPy's warnings off."""
+    """A `Regression` with a scheme of observation for each member. Keep NumPy's warnings off."""
 
     def __init__(self, fit: BatchFit, samples: list[Observations], stated: Any) -> None:
         bases, family = fit.likelihood.bases, fit.likelihood.family
@@ -38,39 +44,42 @@ class RegressionOfBatch:
         combine = combination(np.add.reduceat(surviving, sizes.cumsum() - sizes))
         expected = np.nan_to_num(combine @ sums[..., :-1], posinf=0, neginf=0)
         is_informative = whiten(expected - _MARGIN * INFORMATIVE * self.observed)[1]
-        self._top, self._regress = sums[..., -1], np.full(combine.shape, np.nan)
+        self._loglike_sums = sums[..., -1]
+        self._regress = np.full(combine.shape, np.nan)
         self._regress[is_informative] = np.linalg.solve(
             expected[is_informative], combine[is_informative]
         )
 
     def at(self, theta: Array, members: Array) -> Array:
         sums = self._likelihood.weighted_sums(theta, members, self._weights)
-        sums[..., -1] = self._top[members] - sums[..., -1]
+        sums[..., -1] = self._loglike_sums[members] - sums[..., -1]
         return self._regress[members] @ sums
 
 
 def _outcomes(fit: BatchFit, cohorts: list[Cohorts]) -> tuple[Outcomes, Array]:
-    """One member's after another's, and how many each has."""
-    alike: dict[Any, list[int]] = {}
+    """Each member's possible outcomes in turn, and how many each has."""
+    # Members whose schemes have the same form are worked out together.
+    by_form: dict[Any, list[int]] = {}
     for member, each in enumerate(cohorts):
         scheme = each.scheme
         has_own = scheme.cuts is not None or scheme.visits is not None or scheme.stops
         cells = scheme.origin is None, scheme.logarithmic, scheme.overlap
-        alike.setdefault(member if has_own else cells, []).append(member)
+        by_form.setdefault(member if has_own else cells, []).append(member)
     parts, owners = [], []
-    for members in alike.values():
+    for members in by_form.values():
         together = _joined_cohorts([cohorts[at] for at in members])
         owner = np.repeat(members, [len(cohorts[at].counts) for at in members])
         fitted = fit.distributions(together.units, owner)
         parts.append(together.outcomes(fitted, together.later(fitted)))
         owners.append(owner[parts[-1].cohort])
     owner = np.concatenate(owners)
-    order, (rows, *others) = owner.argsort(kind="stable"), _joined_outcomes(parts)
+    order = owner.argsort(kind="stable")
+    rows, *others = _joined_outcomes(parts)
     return Outcomes(rows.take(order), *(x[order] for x in others)), np.bincount(owner)
 
 
 def _joined_cohorts(parts: list[Cohorts]) -> Cohorts:
-    """Of schemes that differ only in their limits, and in the widths and origins of their cells."""
+    """Join cohorts whose schemes differ only in limits, and in cells' widths and origins."""
     if len(parts) == 1:
         return parts[0]
     schemes, units, counts, settings, tests = zip(*parts, strict=True)
@@ -82,7 +91,7 @@ def _joined_cohorts(parts: list[Cohorts]) -> Cohorts:
 
 
 def _joined_outcomes(parts: list[Outcomes]) -> Outcomes:
-    """A part that has fewer tests than another gets empty columns."""
+    """Join outcomes. A part with fewer life tests than another is padded with columns of 0."""
     rows, cohorts, chances, expected, *_ = zip(*parts, strict=True)
     firsts = np.cumsum([0, *(each[-1] + 1 for each in cohorts[:-1])])
     cohort = np.concatenate([each + first for each, first in zip(cohorts, firsts, strict=True)])

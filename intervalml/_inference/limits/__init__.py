@@ -1,5 +1,5 @@
-"""Confidence limits. A method is named in `request`, chosen in `estimates`, and has a module.
+"""Confidence limits. Each method has a module, and `estimates` calls the one that is requested.
 
-`peak`, `constrained` and `profile_walk` are parts of the `profiler`, and `adjusted_root` is one of
-`adjusted`. `sandwich` is a covariance, not a method.
+`profiling` holds the parts of `profiler`, and `adjusted_root` is a part of `adjusted`. `sandwich`
+is a covariance, not a method.
 """

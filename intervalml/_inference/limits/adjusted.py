@@ -1,7 +1,7 @@
-"""Limits from the adjusted likelihood root r*, and when to use them.
+"""Limits from the adjusted likelihood root r* (see `adjusted_root`), and when to use them.
 
-The profiler finds the point that has a given plain root r, so the search here is for the r at
-which r* is the normal quantile.
+A limit is the psi at which ``r*(psi) = z``, the normal critical value. The profiler can find the
+psi that has any given unadjusted root r. So the equation is solved for r, starting from ``r = z``.
 """
 
 from __future__ import annotations
@@ -22,15 +22,17 @@ from .adjusted_root import AdjustedRoot, Points, RegressionOfFits, is_positive
 from .profiler import Profiler
 from .request import Request
 
-_SMALL = 10  # observations for each parameter, up to which the study finds the profile wanting
-_FEW_GROUPS = 30  # with random effects. At 30 the study finds that it covers 0.93
-_STATIONARY = 1e-4  # in standard errors: how far from the estimate a smooth peak may seem to be
-_SETTLED = 2e-3  # a change of root so small that a straight line takes it, with an error near 1e-4
-_SLOPES = 0.2, 5.0  # of r* by r, which is near 1: a secant beyond these would overshoot or crawl
-_LONGEST = 1.5  # change of root in one round, beyond which the last point is no start for the next
-_ROUNDS = 30  # three are usual, but a jump in r* takes bisection
-_RETREATS = 4  # halvings of a step that went beyond the profile's reach
-_NUMBERS = 200_000  # limits times the size of a Hessian in one batch, which bounds the memory
+# In the coverage study, profile limits are too narrow with up to so many observations for each
+# parameter. With random effects, they cover 0.93 at so many groups.
+_SMALL = 10
+_FEW_GROUPS = 30
+_STATIONARY = 1e-4  # At a smooth maximum, Newton's step is shorter than so many standard errors.
+_TOLERANCE = 2e-3  # A smaller change in r is made by linear extrapolation, with an error near 1e-4.
+_SLOPES = 0.2, 5.0  # The slope of r* by r is near 1. A secant beyond these overshoots or crawls.
+_LONGEST_STEP = 1.5  # After a greater change in r, the last point is a poor start for the next.
+_MAXITER = 30  # Three iterations are usual, but a jump in r* needs bisection.
+_MOST_HALVINGS = 4  # A step to an r that the profile does not attain is halved at most so often.
+_MOST_ELEMENTS = 200_000  # The Hessians of one batch have about so many, which bounds the memory.
 
 
 def is_small(combined: Combined) -> bool:
@@ -40,7 +42,7 @@ def is_small(combined: Combined) -> bool:
     for fit, data, *_ in combined.analyses:
         if data.grouping is not None and data.grouping.counts[0] < _FEW_GROUPS:
             return True
-        # Rows that are censored alike say little.
+        # Rows that are censored on the more common side carry little information.
         informative = data.tally.nobs - max(data.tally.kinds[LEFT], data.tally.kinds[RIGHT])
         if informative <= _SMALL * len(fit.solution.theta):
             return True
@@ -101,7 +103,7 @@ def obstacle(combined: Combined) -> str | None:
 def limits(
     combined: Combined, quantities: Quantities, which: Array, request: Request
 ) -> tuple[Array, dict[str, Any]]:
-    """Each quantity's levels in turn, which are NaN if they cannot be adjusted, and notes."""
+    """Each quantity's limits in turn, which are NaN if they cannot be adjusted, and notes."""
     reason = obstacle(combined)
     if reason is None and quantities.blend is not None:
         reason = 'this quantity has a corner. Use method="calibrated".'
@@ -109,25 +111,26 @@ def limits(
         raise ValueError(f'method="adjusted" does not apply: {reason}')
     profiler = Profiler.of(combined)
     regression = RegressionOfFits(combined, request.schemes(len(combined.analyses)))
-    ends = list(request.roots.values())
+    critical = list(request.roots.values())
     root = AdjustedRoot(profiler, quantities, regression)
-    levels = search(root, which.repeat(len(ends)), np.tile(ends, len(which)))
-    profiler.warn_if_beaten()
-    if np.isinf(levels).any():
+    psi = search(root, which.repeat(len(critical)), np.tile(critical, len(which)))
+    profiler.warn_if_exceeded()
+    if np.isinf(psi).any():
         warn(
             "The likelihood levels off before the adjusted root reaches its cut, so a limit is "
             'the end of the range, though the profile has one. Try method="calibrated".'
         )
-    return levels, {"scheme": regression.scheme}
+    return psi, {"scheme": regression.scheme}
 
 
-def search(root: AdjustedRoot, which: Array, wanted: Array) -> Array:
-    """The level of each quantity at which r* is as wanted."""
-    levels, size = np.empty(len(which)), max(2, _NUMBERS // (10 + root.peak.theta.shape[-1]) ** 2)
+def search(root: AdjustedRoot, which: Array, critical: Array) -> Array:
+    """The psi of each quantity at which r* equals its critical value."""
+    psi = np.empty(len(which))
+    size = max(2, _MOST_ELEMENTS // (10 + root.maximum.theta.shape[-1]) ** 2)
     for start in progress(range(0, len(which), size), "Adjusting"):
         some = slice(start, start + size)
-        levels[some] = _Search(root, which[some], wanted[some]).run()
-    return levels
+        psi[some] = _Search(root, which[some], critical[some]).run()
+    return psi
 
 
 def warn_unadjusted(count: int) -> None:
@@ -141,56 +144,65 @@ def warn_unadjusted(count: int) -> None:
 
 
 class _Search:
-    """For the plain roots r at which r* is as wanted, by the secant method within a bracket.
+    """Solves ``r*(r) = critical`` by the secant method, within a bracket.
 
     Each array has a row for each limit, and ``at`` picks some of those.
     """
 
-    def __init__(self, root: AdjustedRoot, which: Array, wanted: Array) -> None:
-        self.root, self.which, self.wanted, size = root, which, wanted, len(which)
-        self.r, self.levels = wanted.copy(), np.full(size, np.nan)
+    def __init__(self, root: AdjustedRoot, which: Array, critical: Array) -> None:
+        size = len(which)
+        self.root = root
+        self.which = which
+        self.critical = critical
+        self.r = critical.copy()
+        self.psi = np.full(size, np.nan)
         self.low, self.high = np.full(size, -np.inf), np.full(size, np.inf)
-        # The last point that was reached, which is at first the peak, where r* is not known.
-        self.last_r, self.last_miss = np.zeros(size), np.full(size, np.nan)
-        self.last_theta = root.peak.tops(which).theta * np.ones((size, 1))
-        self.heading = np.full(self.last_theta.shape, np.nan)  # theta's rate of change with r
-        self.retreats = np.zeros(size, int)
+        # The last point that was reached is at first the estimate, where r* is not known.
+        self.last_r = np.zeros(size)
+        self.last_error = np.full(size, np.nan)  # r* less the critical value
+        self.last_theta = root.maximum.maxima(which).theta * np.ones((size, 1))
+        self.dtheta_dr = np.full(self.last_theta.shape, np.nan)
+        self.halvings = np.zeros(size, int)
 
     def run(self) -> Array:
-        """The levels. One is infinite if its profile levels off first, and NaN if it is lost."""
+        """The limits. One is infinite if its profile flattens out first, and NaN on failure."""
         at = np.arange(len(self.which))
-        for _ in range(_ROUNDS):
-            start = self.last_theta[at] + (self.r - self.last_r)[at, None] * self.heading[at]
+        for _ in range(_MAXITER):
+            start = self.last_theta[at] + (self.r - self.last_r)[at, None] * self.dtheta_dr[at]
             points = self.root.at(self.which[at], self.r[at], start)
             reached = np.isfinite(points.adjusted)
-            going = self._advance(at[reached], Points(*(each[reached] for each in points)))
+            going = self._secant_step(at[reached], Points(*(each[reached] for each in points)))
             if not reached.all():
-                going = np.r_[going, self._retreat(at[~reached], points.level[~reached])]
+                going = np.r_[going, self._halve_step(at[~reached], points.psi[~reached])]
             at = going
             if not len(at):
                 break
-        return self.levels
+        return self.psi
 
-    def _advance(self, at: Array, points: Points) -> Array:
-        """Choose the next roots from the points of these. It gives the limits that go on."""
-        r, miss = self.r[at], points.adjusted - self.wanted[at]
+    def _secant_step(self, at: Array, points: Points) -> Array:
+        """Choose each next r. It gives the positions of the limits that have not converged."""
+        r = self.r[at]
+        error = points.adjusted - self.critical[at]
         step = r - self.last_r[at]
-        secant = np.clip((miss - self.last_miss[at]) / step, *_SLOPES)
-        self.heading[at] = (points.theta - self.last_theta[at]) / step[:, None]
-        self.last_r[at], self.last_miss[at], self.last_theta[at] = r, miss, points.theta
-        low = self.low[at] = np.where(miss < 0, r, self.low[at])
-        high = self.high[at] = np.where(miss < 0, self.high[at], r)
-        aim = r - np.clip(miss / np.where(np.isnan(secant), 1, secant), -_LONGEST, _LONGEST)
-        self.r[at] = aim = np.where((low <= aim) & (aim <= high), aim, (low + high) / 2)
-        settled = np.abs(aim - r) < _SETTLED
-        self.levels[at[settled]] = (points.level + points.rate * (aim - r))[settled]
-        return at[~settled]
+        secant = np.clip((error - self.last_error[at]) / step, *_SLOPES)
+        self.dtheta_dr[at] = (points.theta - self.last_theta[at]) / step[:, None]
+        self.last_r[at], self.last_error[at], self.last_theta[at] = r, error, points.theta
+        low = self.low[at] = np.where(error < 0, r, self.low[at])
+        high = self.high[at] = np.where(error < 0, self.high[at], r)
+        slope = np.where(np.isnan(secant), 1, secant)
+        next_r = r - np.clip(error / slope, -_LONGEST_STEP, _LONGEST_STEP)
+        next_r = np.where((low <= next_r) & (next_r <= high), next_r, (low + high) / 2)
+        self.r[at] = next_r
+        converged = np.abs(next_r - r) < _TOLERANCE
+        self.psi[at[converged]] = (points.psi + points.dpsi_dr * (next_r - r))[converged]
+        return at[~converged]
 
-    def _retreat(self, at: Array, levels: Array) -> Array:
-        """From roots that have no r*, go halfway back. It gives the limits that go on."""
+    def _halve_step(self, at: Array, psi: Array) -> Array:
+        """Go halfway back from each r that has no r*. It gives the positions to try again."""
         self.r[at] = (self.r[at] + self.last_r[at]) / 2
-        self.retreats[at] += 1
-        has_begun, is_spent = np.isfinite(self.last_miss[at]), self.retreats[at] > _RETREATS
-        endless = has_begun & is_spent & np.isinf(levels)
-        self.levels[at[endless]] = levels[endless]
-        return at[has_begun & ~is_spent]
+        self.halvings[at] += 1
+        has_begun = np.isfinite(self.last_error[at])
+        gives_up = self.halvings[at] > _MOST_HALVINGS
+        unbounded = has_begun & gives_up & np.isinf(psi)
+        self.psi[at[unbounded]] = psi[unbounded]
+        return at[has_begun & ~gives_up]

@@ -1,6 +1,11 @@
 """The fractional-random-weight bootstrap (Rubin, 1981; Xu and others, 2020).
 
-Every observation has some weight in every resample, so a maximum exists whenever the data's does.
+Each resample maximises ``sum_i w_i l_i(theta)``, with an independent standard exponential weight
+``w_i`` for each unit: a cluster, or else a group of the random effects, or else an observation.
+Every unit has some weight in every resample, so a maximum exists whenever the data's does.
+
+The limits are bias-corrected percentiles. With ``p`` the share of resamples below the estimate,
+the limit for the normal critical value z is their quantile at ``Phi(2 inverse(Phi)(p) + z)``.
 """
 
 from __future__ import annotations
@@ -29,22 +34,28 @@ from .request import Request
 
 
 class _Resampler:
-    sizes: Array  # of the groups of observations that share a weight
+    """Draws the weights of one fit's rows, a Gamma variable for each code in ``codes``."""
+
+    sizes: Array  # for each code, how many independent units share it: the shape of its Gamma
 
     def __init__(self, observations: Observations, n_params: int) -> None:
-        rows, counts = observations.rows, observations.times_counted
-        self.rows, self.by = rows, "observation" if observations.studies is None else "study"
+        rows = self.rows = observations.rows
+        counts = observations.times_counted
         self.factor = rows.weights_or_ones
-        if rows.groups is not None and observations.clusters is None:
-            self.by, self.codes = "group", rows.groups[:, 0]
-            self.sizes = np.ones(self.codes.max() + 1)
-        elif observations.clusters is not None:
-            self.by, self.codes = "cluster", pd.factorize(observations.clusters)[0]
+        if observations.clusters is not None:
+            self.by = "cluster"
+            self.codes = pd.factorize(observations.clusters)[0]
             self.sizes = 1.0 * (np.bincount(self.codes, counts) > 0)
+        elif rows.groups is not None:
+            self.by = "group"
+            self.codes = rows.groups[:, 0]
+            self.sizes = np.ones(self.codes.max() + 1)
         else:
+            self.by = "observation" if observations.studies is None else "study"
             sampling = observations.sampling_weights
-            self.factor, self.sizes = np.ones(len(rows)) if sampling is None else sampling, counts
-            if observations.studies is None:  # equal rows share one gamma weight
+            self.factor = np.ones(len(rows)) if sampling is None else sampling
+            self.sizes = counts
+            if observations.studies is None:  # Equal rows share one draw, the sum of their own.
                 ends = rows.lower, rows.upper, rows.window, self.factor
                 codes, first = patterns(covariate_patterns(rows)[0], *ends)
                 self.rows, self.factor = rows.take(first), self.factor[first]
@@ -73,15 +84,19 @@ def resample(
     work = replicates.batches(reps, sum(each.rows.work for each in resamplers), rng)
     task = partial(_thetas, fits, combined.restarts, resamplers)
     found = _parallel.run(task, work, executor, "Resampling")
-    none = sum(count for _, count in found)
-    if none > 0.005 * reps:
+    no_maximum = sum(count for _, count in found)
+    if no_maximum > 0.005 * reps:
         warn(
-            f"{none} of {reps} resamples have no maximum. Each counts at the point where its "
+            f"{no_maximum} of {reps} resamples have no maximum. Each counts at the point where its "
             "search ended, which may understate the uncertainty.",
             ConvergenceWarning,
         )
     name = "random weights by " + " and ".join(dict.fromkeys(each.by for each in resamplers))
-    return np.vstack([x for x, _ in found]), {"scheme": name, "reps": reps, "no_maximum": none}
+    return np.vstack([x for x, _ in found]), {
+        "scheme": name,
+        "reps": reps,
+        "no_maximum": no_maximum,
+    }
 
 
 def _thetas(
@@ -99,13 +114,13 @@ def limits(
     combined: Combined, quantities: Quantities, which: Array, request: Request
 ) -> tuple[Array, dict[str, Any]]:
     """Bias-corrected percentiles, on the working scale."""
-    shares, reps = request.simulation(2048)
+    probabilities, reps = request.simulation(2048)
     thetas, notes = resample(combined, reps, request.rng, request.executor)
-    found = np.empty((len(which), len(shares)))
+    found = np.empty((len(which), len(probabilities)))
     for row, quantity in zip(found, which, strict=True):
         values = quantities.value(thetas, np.full(reps, quantity))
         estimate = quantities.value(combined.theta[None], np.array([quantity]))
         below = ((values < estimate).sum() + (values <= estimate).sum() + 1) / (2 * reps + 2)
-        corrected = special.ndtr(2 * special.ndtri(below) + special.ndtri(shares))
+        corrected = special.ndtr(2 * special.ndtri(below) + special.ndtri(probabilities))
         row[:] = np.quantile(values, corrected, method="inverted_cdf")
     return found, notes

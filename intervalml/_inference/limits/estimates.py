@@ -1,4 +1,8 @@
-"""Estimates with their limits, by any of the methods."""
+"""Estimates with their limits, by any of the methods.
+
+Limits are found on each quantity's working scale, and then mapped to the reported one. Only
+"wald-linear" is ``estimate +- z se`` on the reported scale itself.
+"""
 
 from __future__ import annotations
 
@@ -22,13 +26,13 @@ _COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
 
 class Estimates(NamedTuple):
     table: Array  # estimate, standard error, lower limit and upper limit
-    method: str  # that was asked for
-    notes: dict[str, Any]  # on a simulation
-    by_profile: Array | None = None  # rows x 2: the limits in which the profile stood in for it
+    method: str  # the one that was requested
+    notes: dict[str, Any]  # about any simulation, such as its size
+    by_profile: Array | None = None  # rows x 2: the limits that fell back on the profile method
 
     @property
     def methods(self) -> list[str]:
-        """Of each row. Where its two limits differ in their method, the lower one's is first."""
+        """Each row's method. If its two limits differ in that, the lower one's is first."""
         if self.by_profile is None:
             return [self.method] * len(self.table)
         names = np.where(self.by_profile, "profile", self.method).tolist()
@@ -47,11 +51,12 @@ class Estimates(NamedTuple):
         return frame
 
     def stand_ins(self) -> Array:
+        """Whether each limit (rows x 2) fell back on the profile method."""
         return np.zeros((len(self.table), 2), bool) if self.by_profile is None else self.by_profile
 
 
 def stacked(parts: list[Estimates]) -> Estimates:
-    """One below another. One method was asked of them all."""
+    """Join tables for which the same method was requested, one below another."""
     found = parts[0]._replace(table=np.vstack([each.table for each in parts]))
     if all(each.by_profile is None for each in parts):
         return found
@@ -62,24 +67,25 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
     method = request.method or combined.default_method
     combined.check_method(method)
     notes: dict[str, Any] = {}
-    every, ends = np.arange(len(quantities)), list(request.roots)
+    every = np.arange(len(quantities))
+    ends = list(request.roots)
     roots = np.tile(list(request.roots.values()), (len(quantities), 1))
-    table, by_profile = np.empty((len(quantities), 4)), np.zeros((len(quantities), 2), bool)
+    table = np.empty((len(quantities), 4))
+    by_profile = np.zeros((len(quantities), 2), bool)
     with np.errstate(all="ignore"):
-        limit, value, se = limiting_delta(quantities, combined.runaway, combined.covariance)
-        table[:, 0], table[:, 1] = (
-            quantities.report(limit, every),
-            natural_se(quantities, value, se),
-        )
+        psi_hat, centre, se = limiting_delta(quantities, combined.runaway, combined.covariance)
+        table[:, 0] = quantities.report(psi_hat, every)
+        table[:, 1] = natural_se(quantities, centre, se)
+        # These are Wald's limits, which the other methods overwrite.
         limits = np.full((len(quantities), 2), [-np.inf, np.inf])
-        limits[:, ends] = value[:, None] + roots * se[:, None]
-        if quantities.boundary is not None:  # at an end of its range, Wald's law says nothing
-            limits[np.isinf(value)] = -np.inf, np.inf
-        uncertain = np.flatnonzero(((se != 0) | (quantities.blend is not None)) & ~np.isnan(value))
+        limits[:, ends] = centre[:, None] + roots * se[:, None]
+        if quantities.boundary is not None:  # At an end of the range there is no Wald interval.
+            limits[np.isinf(centre)] = -np.inf, np.inf
+        uncertain = np.flatnonzero(((se != 0) | (quantities.blend is not None)) & ~np.isnan(centre))
         if method == "exact":
             limits[:, ends] = exact.limits(combined, quantities, request)
         elif method in ("profile", "adjusted", "calibrated", "bootstrap"):
-            # A runaway or infinite estimate is no truth to simulate from.
+            # Samples cannot be simulated from an estimate that is infinite or tends to be.
             regular = uncertain[np.isfinite(se[uncertain])]
             if method == "calibrated" and quantities.boundary is not None:
                 roots[uncertain], notes = calibrate_at_limits(
@@ -92,9 +98,10 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
                     warn("An estimate that is not finite has profile limits, not calibrated.")
                     by_profile[np.setdiff1d(uncertain, regular)] = True
             if method == "bootstrap":
-                chosen = uncertain[se[uncertain] != np.inf]  # a runaway term's stay infinite
-                if quantities.boundary is not None and np.isinf(value).any():
-                    chosen = chosen[np.isfinite(value[chosen])]
+                # An estimate that tends to infinity keeps its infinite Wald limits.
+                chosen = uncertain[se[uncertain] != np.inf]
+                if quantities.boundary is not None and np.isinf(centre).any():
+                    chosen = chosen[np.isfinite(centre[chosen])]
                     warn(
                         "Resamples say little of an estimate at the end of its range, so its "
                         'limits are the whole range. Use method="profile".'
@@ -103,28 +110,29 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
                     combined, quantities, chosen, request
                 )
             else:
-                which, cuts = uncertain.repeat(len(ends)), roots[uncertain].ravel()
-                # An estimate that has run off to one side is its own limit on that side.
-                found = limit[which]
-                sought = np.isfinite(se[which]) | (found != np.copysign(np.inf, cuts))
+                which = uncertain.repeat(len(ends))
+                critical = roots[uncertain].ravel()
+                # An estimate that tends to infinity is its own limit on that side.
+                found = psi_hat[which]
+                sought = np.isfinite(se[which]) | (found != np.copysign(np.inf, critical))
                 if method == "adjusted":
-                    levels, notes = adjusted.limits(combined, quantities, regular, request)
+                    psi, notes = adjusted.limits(combined, quantities, regular, request)
                     found = np.full(len(which), np.nan)
-                    found[np.isfinite(se[which])] = levels
+                    found[np.isfinite(se[which])] = psi
                     sought = np.isnan(found)
                     adjusted.warn_unadjusted(int(sought.sum()))
                     by_profile[uncertain[:, None], ends] = sought.reshape(-1, len(ends))
                 found[sought] = Profiler.of(combined).limits(
-                    quantities, which[sought], cuts[sought]
+                    quantities, which[sought], critical[sought]
                 )
                 limits[uncertain[:, None], ends] = found.reshape(-1, len(ends))
         table[:, 2:] = quantities.report(limits.ravel(), every.repeat(2)).reshape(-1, 2)
         if method == "wald-linear":
-            centre = np.where(se == np.inf, 0, table[:, 0])[:, None]
-            table[:, [2 + end for end in ends]] = centre + roots * table[:, 1:2]
+            middle = np.where(se == np.inf, 0, table[:, 0])[:, None]
+            table[:, [2 + end for end in ends]] = middle + roots * table[:, 1:2]
     if not by_profile.any():
         return Estimates(table, method, notes)
-    # A limit at the end of the range is no method's own, so it takes the name of the other.
+    # A limit at an end of the range belongs to no method, so it is labelled as the other limit is.
     is_end = np.isinf(limits)
     by_profile = np.where(is_end & ~is_end[:, ::-1], by_profile[:, ::-1], by_profile)
     if len(ends) == 1:

@@ -1,4 +1,12 @@
-"""Chi-square limits for an exponential life, or a Weibull life of known shape."""
+"""Chi-square limits for an exponential life, or a Weibull life of known shape.
+
+With d failures, a shape m and a characteristic life eta, twice the expected number of failures is::
+
+    2 sum_i (t_i / eta)**m  ~  chi-square with 2 d degrees of freedom
+
+A test that stopped at a set time might have seen one more failure just after it, so its lower limit
+of the life has 2 d + 2 degrees of freedom.
+"""
 
 from __future__ import annotations
 
@@ -14,20 +22,23 @@ from .request import Request
 
 
 def limits(combined: Combined, quantities: Quantities, request: Request) -> Array:
-    """Of quantities that rise or fall with the life, for each of the request's ends."""
-    every, start = np.arange(len(quantities)), reference(combined, request)
+    """The limits of quantities that are monotone in the life, for each of the request's ends."""
+    every = np.arange(len(quantities))
+    start = reference(combined, request)
     unit = combined.analyses[0].fit.basis.constant[0]
     value, gradient, _ = quantities.derivatives(start[None], every, False)
     rising = np.sign(gradient * unit)
-    roots, lower = np.array(list(request.roots.values())), np.array(list(request.roots)) == 0
+    roots = np.array(list(request.roots.values()))
+    lower = np.array(list(request.roots)) == 0
     thetas = thetas_at(combined, request, special.ndtr(rising * roots), (rising > 0) == lower)
-    endless = np.isinf(thetas)
+    is_infinite = np.isinf(thetas)
     found = quantities.value(
-        np.where(endless, start, thetas).reshape(-1, 1), every.repeat(len(roots))
+        np.where(is_infinite, start, thetas).reshape(-1, 1), every.repeat(len(roots))
     )
     limit = combined.runaway.limits(quantities, quantities.value(combined.theta[None], every))
-    found = np.where(endless, limit[:, None], found.reshape(thetas.shape))
-    return np.where(np.isinf(value)[:, None], value[:, None], found)  # certain, as F(0) is
+    found = np.where(is_infinite, limit[:, None], found.reshape(thetas.shape))
+    # A quantity that is infinite on its working scale, as F(0) is, is known exactly.
+    return np.where(np.isinf(value)[:, None], value[:, None], found)
 
 
 def reference(combined: Combined, request: Request) -> Array:
@@ -50,13 +61,12 @@ def reference(combined: Combined, request: Request) -> Array:
 def thetas_at(
     combined: Combined, request: Request, shares: Array, from_below: Array | bool
 ) -> Array:
-    """The limits of theta that have some shares of the confidence on the side of a shorter life.
+    """The quantiles of the life's confidence distribution at ``shares``, as values of theta.
 
-    Twice the expected number of failures is chi-square, with 2 degrees for each failure. A test
-    that stopped at a set time might have seen one more just after it, so a limit of life
-    ``from_below`` has 2 degrees more.
+    ``from_below`` says which of them are lower limits of the life.
     """
-    start, (fit, data, *_) = reference(combined, request)[0], combined.analyses[0]
+    start = reference(combined, request)[0]
+    fit, data, *_ = combined.analyses[0]
     failures = data.tally.kinds[EXACT]
     counted = failures + from_below * (request.stopped == "time" or not failures)
     expected = np.where(counted > 0, special.gammainccinv(counted, shares), 0)

@@ -1,12 +1,44 @@
-"""The profiler: the likelihood maximised with a quantity held, and where that falls to a cut.
+"""Profile-likelihood confidence limits for a quantity ``psi = g(theta)``.
 
-Levels are on a quantity's working scale. A cut is given as the signed root of the likelihood-ratio
-statistic: -1.96 and 1.96 for a 95% interval.
+With ``l`` the log-likelihood and ``theta_hat`` its maximum, the profile log-likelihood, its loss
+and the signed root of the likelihood-ratio statistic are::
+
+    l_p(psi)  = max l(theta)  subject to  g(theta) = psi
+    loss(psi) = l(theta_hat) - l_p(psi)
+    r(psi)    = sign(psi - g(theta_hat)) sqrt(2 loss(psi))
+
+A limit is the psi at which r equals a critical value, ``root``: -1.96 and 1.96 for a 95% interval.
+The *cut* is that critical value as a loss, ``root**2 / 2``. Equivalently, the limits are the least
+and the greatest g over the confidence region ``l(theta_hat) - l(theta) <= cut``. psi is on the
+quantity's working scale, such as the log of a quantile, so an infinite limit stands for an end of
+the reported range. A limit that cannot be found is NaN.
+
+These means of finding a limit are tried in turn. The modules are in `profiling`.
+
+1. Special cases in which no equation need be solved. Wald's limit serves if the sample is so large
+   that rounding hides the cut. A limit is infinite if the region holds a theta at which g is
+   infinite (`Profiler._infinite_limits`) or at an end of its range, as an sd of 0 is (`boundary`).
+2. Newton's method for the limit and the nuisance parameters together (`maximum`). It takes three
+   or four steps, and finds nearly all limits. If l has corners, as exact Laplace rows give it,
+   `corners` takes its place. Both are skipped if theta has *free* directions, which the data do not
+   determine, as when separation sends a coefficient to infinity.
+3. A walk along the profile, with a full maximisation at each psi, until the loss passes the cut or
+   stops rising (`walk`, `trend`). It is slow, but copes with profiles that are flat, jump or are
+   far from quadratic. If g itself can jump, `Profiler._limit_by_constraint` takes its place.
+4. The same walk from another point of the region, if none can start from the estimate.
+
+Steps 2 and 3 follow one local maximum as psi moves. So if l may have several, `branches` then looks
+for a point of the region beyond the limit, and the walk goes on from any that it finds. Wherever l
+is maximised at a fixed psi, `constrained` imposes ``g(theta) = psi``. A g with a corner of its own
+is first replaced by smooth ones (`Profiler._limit_of_minimum`).
+
+Here and in `profiling`, b limits are sought at once: limit i is that of the quantity numbered
+``which[i]``, at the critical value ``roots[i]``. theta has length k.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
@@ -17,109 +49,111 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
-from ..._core.search.newton import SMOOTHING_WIDTHS, maximise
+from ..._core.search.newton import maximise
 from ..._errors import warn
 from ..analysis import Combined
-from .branches import Branches
-from .constrained import Constrained, inverse_curvature, local_quantity
-from .peak import Peak
-from .profile_walk import FULL_CLIMB, ProfileWalk
+from .profiling.boundary import boundary_limit, boundary_losses
+from .profiling.branches import Branches
+from .profiling.constrained import PROFILE_TOLERANCE, Constrained
+from .profiling.corners import limits_with_corners
+from .profiling.maximum import Maximum
+from .profiling.walk import ProfileWalk
 
-_VAST_LOGLIKE = 1e9  # from here on, rounding blurs the cut
-_QUADRATIC = 3e-3  # in steps: within this, a Wald limit errs by a like share of its distance
-_NO_CUT = 100  # a root beyond this is a simulation's word that nothing can be ruled out
-_AT_ROOT = 1e-3  # a point whose root is farther from the one sought is an end, and not a crossing
-_BLENDS, _ZOOMS = 9, 5  # each zoom narrows the shares fourfold, and the least limit is level there
-_BLUR_GAIN = 1e-5  # of the blur: a finer climb would be undone by the next, smaller blur
-_BLUR_REACH = 10  # widths: how far the optimum can move when the blur is lessened
-_BLUR_STEPS = 40  # at one blur. After so many, the walk is the better way
-_SHARP = 1e-6  # a blur that no longer moves a limit's first six digits
-_ROOT_FOUND = 1e-5  # a miss of the root so small that the last correction all but removes it
-_FACE = 1e-9  # the tolerance of a climb whose height is only compared with the cut
-_FAR, _RETREATS = 1e3, 5  # a loss, beside the cut's, from which a start is halved so many times
-_LARGEST_LOG = 710.0  # of a float: a quantile beyond it is reported as infinite anyway
-_MOST_BRANCHES = 5  # that are followed in turn, each farther out. Two are rare
-_INSIDE_WALL = 0.1  # on a wall's scale: far enough inside it for a quantity to be moderate
+# Beyond this size, the rounding error of a log-likelihood is not negligible beside the cut.
+_HUGE_LOGLIKE = 1e9
+# A Wald limit this near the estimate, in local coordinates, has a relative error of about as much.
+_WALD_DISTANCE = 3e-3
+# A simulated critical value above this means that the interval is unbounded.
+_LARGEST_ROOT = 100
+# A limit whose r is farther than this from the critical value is a jump or an end of the range.
+_ROOT_TOLERANCE = 1e-3
+# A limit that is found by bracketing has five decimals on the working scale.
+_PSI_TOLERANCE = 1e-5
+# Each refinement of a grid of blends is four times finer. Five are enough, because the limit is
+# stationary at the best blend.
+_GRID_SIZE = 9
+_REFINEMENTS = 5
+_LARGEST_LOG = 710.0  # A quantile whose log is greater overflows, and is reported as infinite.
+_MOST_BRANCHES = 5  # A limit is moved to a farther branch at most so often. Even twice is rare.
+# Where a function of ``infinite_beyond`` is this far below 0, the quantity is of moderate size.
+_INSIDE_BOUNDARY = 0.1
 
 
 @dataclass
-class Profiler(Peak):
-    restarts: Array = field(kw_only=True)
+class Profiler(Maximum):
+    restarts: Array = field(kw_only=True)  # other thetas from which to maximise, one in each row
 
     @classmethod
     def of(cls, combined: Combined) -> Profiler:
         combined.need_likelihood_ratio()
-        peak = combined.theta, combined.loglike, combined.covariance, combined.free
-        return cls(combined.likelihood(), *peak, restarts=combined.restarts)
+        fit = combined.theta, combined.loglike, combined.covariance, combined.free
+        return cls(combined.likelihood(), *fit, restarts=combined.restarts)
 
     @cached_property
     def _branches(self) -> Branches:
         return Branches(self, self.restarts)
 
+    def limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
+        """The psi (b) at which each r equals its critical value. It warns of any that is NaN."""
+        psi = np.full(len(which), np.nan)
+        with np.errstate(all="ignore"):
+            for batch in self._slices(len(which)):
+                psi[batch] = self._limits(quantities, which[batch], roots[batch])
+        self._warn_of_failures(int(np.isnan(psi).sum()), "limit")
+        return psi
+
+    def points(
+        self, quantities: Quantities, which: Array, roots: Array, guesses: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The psi that `limits` gives, with no warning, and the theta (b x k) that attains each.
+
+        The likelihood must be smooth. A theta is NaN where the loss does not equal the cut.
+        """
+        psi, theta = super().points(quantities, which, roots, guesses)
+        if len(self.restarts):
+            witnesses = self._branches.witnesses(quantities, which, roots, psi)
+            too_narrow = ~np.isnan(witnesses).any(axis=1)
+            psi[too_narrow] = theta[too_narrow] = np.nan
+        for at in np.flatnonzero(np.isnan(psi)):
+            (psi[at],) = self._limits(quantities, which[[at]], roots[[at]])
+            if np.isfinite(psi[at]):
+                point = ProfileWalk(self, quantities, which[at]).walk_to(psi[at])
+                if point and abs(np.sqrt(2 * abs(point.loss)) - abs(roots[at])) < _ROOT_TOLERANCE:
+                    theta[at] = point.theta
+        return psi, theta
+
+    def losses(
+        self, quantities: Quantities, which: Array, psi: Array, quiet: bool = False
+    ) -> Array:
+        """The loss (b) at each psi. ``which`` and ``psi`` are b x 1, or b x 2 for two jointly."""
+        losses = np.full(len(which), np.nan)
+        with np.errstate(all="ignore"):
+            for batch in self._slices(len(which)):
+                losses[batch] = self._losses(quantities, which[batch], psi[batch])
+        self._warn_of_failures(0 if quiet else int(np.isnan(losses).sum()), "value")
+        return np.maximum(losses, 0)
+
     def losses_at(self, quantity: Quantities, values: Any, quiet: bool = False) -> Array:
-        """The log-likelihood that is lost at some values of one quantity, as it is reported."""
+        """The loss at some values of one quantity, which are on the reported scale."""
         values = np.asarray(values, dtype=float)
         which = np.zeros(values.size, int)
         with np.errstate(all="ignore"):
-            levels = quantity.work(values.ravel(), which)
-        losses = np.where(np.isnan(values.ravel()), np.nan, np.inf)  # at or past the range's ends
-        within = np.isfinite(levels)
+            psi = quantity.work(values.ravel(), which)
+        # The loss is infinite outside the range, and at any end of it that no theta attains.
+        losses = np.where(np.isnan(values.ravel()), np.nan, np.inf)
+        within = np.isfinite(psi)
         start = self if quantity.boundary is None else replace(self, theta=quantity.boundary.inside)
-        losses[within] = start.losses(quantity, which[within, None], levels[within, None], quiet)
+        losses[within] = start.losses(quantity, which[within, None], psi[within, None], quiet)
         with np.errstate(all="ignore"):
             for end in (-np.inf, np.inf) if quantity.boundary is not None else ():
                 at_end = values.ravel() == quantity.report(np.full(1, end), np.zeros(1, int))
                 if at_end.any():
-                    losses[at_end] = max(
-                        min(self._face_losses(quantity, 0, end), default=np.inf), 0
-                    )
+                    least = min(boundary_losses(self, quantity, 0, end), default=np.inf)
+                    losses[at_end] = max(least, 0)
         return losses.reshape(values.shape)
 
-    def limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
-        """The level of each quantity at its root. It is infinite if there is none, NaN if lost."""
-        found = np.full(len(which), np.nan)
-        with np.errstate(all="ignore"):
-            for batch in self._slices(len(which)):
-                found[batch] = self._limits(quantities, which[batch], roots[batch])
-        self._tell(int(np.isnan(found).sum()), "limit")
-        return found
-
-    def points(
-        self, quantities: Quantities, which: Array, roots: Array, near: Array | None = None
-    ) -> tuple[Array, Array]:
-        """The levels that `limits` gives, with no warning, and the theta of each (b x k).
-
-        The likelihood must be smooth. A theta is NaN where the profile does not fall to the cut.
-        """
-        levels, theta = super().points(quantities, which, roots, near)
-        if len(self.restarts):
-            witnesses = self._branches.witnesses(quantities, which, roots, levels)
-            is_narrow = ~np.isnan(witnesses).any(axis=1)
-            levels[is_narrow], theta[is_narrow] = np.nan, np.nan
-        for at in np.flatnonzero(np.isnan(levels)):
-            (levels[at],) = self._limits(quantities, which[[at]], roots[[at]])
-            if np.isfinite(levels[at]):
-                point = ProfileWalk(self, quantities, which[at]).reach(levels[at])
-                if point and abs(np.sqrt(2 * abs(point.loss)) - abs(roots[at])) < _AT_ROOT:
-                    theta[at] = point.theta
-        return levels, theta
-
-    def losses(
-        self, quantities: Quantities, which: Array, levels: Array, quiet: bool = False
-    ) -> Array:
-        """The log-likelihood lost (b) by holding the quantities in each row at its levels.
-
-        ``which`` and ``levels`` are b x 1, or b x 2 for a joint region.
-        """
-        found = np.full(len(which), np.nan)
-        with np.errstate(all="ignore"):
-            for batch in self._slices(len(which)):
-                found[batch] = self._losses(quantities, which[batch], levels[batch])
-        self._tell(0 if quiet else int(np.isnan(found).sum()), "value")
-        return np.maximum(found, 0)
-
-    def warn_if_beaten(self) -> None:
-        if self.is_beaten:
+    def warn_if_exceeded(self) -> None:
+        if self.is_exceeded:
             warn(
                 f"Profiling found a log-likelihood higher by {self._excess:.3g} than the fit's, so "
                 "the fit is not the highest peak and its limits are unreliable. Refit with other "
@@ -128,247 +162,219 @@ class Profiler(Peak):
             )
         self._excess = 0.0
 
-    def _tell(self, lost: int, what: str) -> None:
-        self.warn_if_beaten()
-        if lost:
+    def _warn_of_failures(self, count: int, what: str) -> None:
+        self.warn_if_exceeded()
+        if count:
             warn(
-                f"{lost} profile {what}{'s' * (lost > 1)} could not be found, and NaN is given: "
+                f"{count} profile {what}{'s' * (count > 1)} could not be found, and NaN is given: "
                 "the likelihood could not be maximised there, or the function is not smooth and "
                 "finite.",
                 ConvergenceWarning,
             )
 
     def _limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
-        """Each level (b): the outermost at which any branch of the profile meets the cut."""
+        """Each limit (b): the outermost psi at which any branch of the profile meets the cut."""
         if quantities.blend is not None:
-            return np.array(
-                [self._of_lesser(quantities.blend, *x) for x in zip(which, roots, strict=True)]
-            )
-        found = self._nearest_limits(quantities, which, roots)
-        for at in np.flatnonzero(np.isnan(found)):
-            found[at] = self._from_elsewhere(quantities, which[at], roots[at])
-        pending = np.flatnonzero(np.isfinite(found) & (roots != 0))
-        branches = self._branches
-        if quantities.bounded and len(pending):
-            branches = branches.of_function(
-                quantities, which[pending], roots[pending], found[pending]
-            )
-        for _ in range(_MOST_BRANCHES):
-            if not (len(pending) and len(branches.starts)):
-                return found
-            sought = quantities, which[pending], roots[pending]
-            witnesses = branches.witnesses(*sought, found[pending])
-            is_narrow = ~np.isnan(witnesses).any(axis=1)
-            pending = pending[is_narrow]
-            before = found[pending]
-            for at, witness in zip(pending, witnesses[is_narrow], strict=True):
-                found[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], witness)
-            is_end = (found[pending] - before) * roots[pending] <= 0  # of the function's range
-            # A branch that rises above the fit and has no top is a spike, where a scale vanishes
-            # at one value. The limit before it stands, with the warning that the fit was beaten.
-            is_end |= np.isnan(found[pending]) & self.is_beaten
-            found[pending[is_end]] = before[is_end]
-            pending = pending[np.isfinite(found[pending]) & ~is_end]
-        found[pending] = np.nan
-        return found
+            pairs = zip(which, roots, strict=True)
+            return np.array([self._limit_of_minimum(quantities.blend, *pair) for pair in pairs])
+        psi = self._limits_from_estimate(quantities, which, roots)
+        for at in np.flatnonzero(np.isnan(psi)):
+            psi[at] = self._limit_from_elsewhere(quantities, which[at], roots[at])
+        return self._widen_to_other_branches(quantities, which, roots, psi)
 
-    def _from_elsewhere(self, quantities: Quantities, which: int, root: float) -> float:
-        """A limit that cannot be reached from the estimate, as when that has overflowed."""
-        witness, at = self._branches.farthest(quantities, which, root), np.array([which])
+    def _limits_from_estimate(self, quantities: Quantities, which: Array, roots: Array) -> Array:
+        """Each limit (b) on the estimate's own branch. Each step fills in some that are NaN."""
+        # Step 1: the special cases.
+        psi = np.full(len(which), np.nan)
+        if abs(self.loglike) > _HUGE_LOGLIKE:  # So many rows make l very nearly quadratic.
+            points = self.wald_points(quantities, which, roots)
+            distance = np.abs(points - self.theta) / self.likelihood.steps.units(points)
+            near = (distance < _WALD_DISTANCE).all(axis=1)
+            psi[near] = quantities.value(points, which)[near]
+        if quantities.infinite_beyond:
+            psi = np.where(np.isnan(psi), self._infinite_limits(quantities, which, roots), psi)
+        unbounded = np.abs(roots) > _LARGEST_ROOT
+        psi[unbounded] = np.inf * roots[unbounded]
+        if quantities.boundary is not None:
+            for at in np.flatnonzero(~unbounded):
+                psi[at] = boundary_limit(self, quantities, which[at], roots[at])
+
+        # Step 2: Newton's method, which needs a continuous g and no free direction.
+        rest = np.flatnonzero(np.isnan(psi))
+        may_jump = quantities.constraint is not None and self.likelihood.has_corners
+        if len(rest) and not (self.free.size or may_jump):
+            problems = quantities, which[rest], roots[rest]
+            if self.likelihood.has_corners:
+                psi[rest] = limits_with_corners(self, *problems)
+            else:
+                psi[rest] = self.newton(*problems, self.wald_points(*problems))[0]
+
+        # Step 3: a search in psi, for one limit at a time.
+        for at in np.flatnonzero(np.isnan(psi)):
+            if quantities.constraint is not None and not self.free.size:
+                psi[at] = self._limit_by_constraint(quantities, which[at], roots[at])
+            else:
+                psi[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], self.theta)
+        return psi
+
+    def _limit_from_elsewhere(self, quantities: Quantities, which: int, root: float) -> float:
+        """Step 4: walk from another point of the region, as when the estimate has overflowed."""
+        witness = self._branches.farthest_witness(quantities, which, root)
         if witness is None:
             return np.nan
-        level = quantities.value(witness[None], at)
-        if np.isinf(level):
-            return level[0]
+        at = np.array([which])
+        psi = quantities.value(witness[None], at)
+        if np.isinf(psi):
+            return psi[0]
         walk = ProfileWalk(self, quantities, which)
-        found = walk.limit(root, witness)
-        if not np.isnan(found):
-            return found
-        (other,) = self._branches.witnesses(quantities, at, np.array([root]), level)
+        limit = walk.limit(root, witness)
+        if not np.isnan(limit):
+            return limit
+        (other,) = self._branches.witnesses(quantities, at, np.array([root]), psi)
         return np.nan if np.isnan(other).any() else walk.limit(root, other)
 
-    def _nearest_limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
-        """Each level (b) on the estimate's own branch, by the quickest means that settles it."""
-        found = np.full(len(which), np.nan)
-        if abs(self.loglike) > _VAST_LOGLIKE:  # but so many rows make the likelihood quadratic
-            points = self.wald_points(quantities, which, roots)
-            moved = np.abs(points - self.theta) / self.likelihood.steps.units(points)
-            near = (moved < _QUADRATIC).all(axis=1)
-            found[near] = quantities.value(points, which)[near]
-        if (
-            quantities.infinite_beyond
-        ):  # a limit past a wall is infinite, and there is no climbing from there
-            found = np.where(np.isnan(found), self._at_walls(quantities, which, roots), found)
-        vast = np.abs(roots) > _NO_CUT
-        found[vast] = np.inf * roots[vast]
-        for at in np.flatnonzero(~vast) if quantities.boundary is not None else ():
-            found[at] = self._by_boundary(quantities, which[at], roots[at])
-        regular = np.flatnonzero(np.isnan(found))
-        is_leaping = quantities.constraint is not None and self.likelihood.has_corners
-        if len(regular) and not (self.free.size or is_leaping):
-            problems = quantities, which[regular], roots[regular]
-            if self.likelihood.has_corners:
-                found[regular] = self._sharpen(*problems)
-            else:
-                found[regular] = self.newton(*problems, self.wald_points(*problems))[0]
-        for at in np.flatnonzero(np.isnan(found)):
-            if quantities.constraint is not None and not self.free.size:
-                found[at] = self._by_dual(quantities, which[at], roots[at])
-                continue
-            found[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], self.theta)
-        return found
+    def _widen_to_other_branches(
+        self, quantities: Quantities, which: Array, roots: Array, psi: Array
+    ) -> Array:
+        """Move each limit outwards for as long as a point of the region is found beyond it."""
+        pending = np.flatnonzero(np.isfinite(psi) & (roots != 0))
+        branches = self._branches
+        if quantities.bounded and len(pending):
+            branches = branches.extended(quantities, which[pending], roots[pending], psi[pending])
+        for _ in range(_MOST_BRANCHES):
+            if not (len(pending) and len(branches.starts)):
+                return psi
+            witnesses = branches.witnesses(quantities, which[pending], roots[pending], psi[pending])
+            too_narrow = ~np.isnan(witnesses).any(axis=1)
+            pending = pending[too_narrow]
+            before = psi[pending]
+            for at, witness in zip(pending, witnesses[too_narrow], strict=True):
+                psi[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], witness)
+            # A limit that has not moved outwards is at the end of the range of g.
+            is_final = (psi[pending] - before) * roots[pending] <= 0
+            # A branch that rises above the fit and has no maximum is a spike, where a scale tends
+            # to 0 at one observation. The previous limit stands, and `warn_if_exceeded` warns.
+            is_final |= np.isnan(psi[pending]) & self.is_exceeded
+            psi[pending[is_final]] = before[is_final]
+            pending = pending[np.isfinite(psi[pending]) & ~is_final]
+        psi[pending] = np.nan
+        return psi
 
-    def _by_dual(self, quantities: Quantities, which: int, root: float) -> float:
-        """The level at which the dual's limit, on the other side, is 0."""
+    def _limit_by_constraint(self, quantities: Quantities, which: int, root: float) -> float:
+        """The limit of a g that can jump, as a quantile does where a spline is flat.
+
+        ``quantities.constraint`` gives a smooth ``h(theta; psi)`` with the sign of
+        ``psi - g(theta)``. So the upper limit of g is the psi at which the lower limit of h is 0,
+        and the other way round. That psi is bracketed, and then found by Brent's method.
+        """
 
         @cache
-        def miss(level: float) -> float:
+        def limit_of_h(psi: float) -> float:
             assert quantities.constraint is not None
-            dual = quantities.constraint(which, level)
-            return self._limits(dual, np.zeros(1, int), np.array([-root]))[0]
+            h = quantities.constraint(which, psi)
+            return self._limits(h, np.zeros(1, int), np.array([-root]))[0]
 
-        inner, stride = quantities.value(self.theta[None], np.array([which]))[0], np.sign(root)
-        inner = np.clip(inner, -_LARGEST_LOG, _LARGEST_LOG)
-        while (found := miss(inner + stride) * root) < 0:
+        estimate = quantities.value(self.theta[None], np.array([which]))[0]
+        inner = np.clip(estimate, -_LARGEST_LOG, _LARGEST_LOG)
+        stride = np.sign(root)
+        while (overshoot := limit_of_h(inner + stride) * root) < 0:
             inner, stride = inner + stride, 4 * stride
             if inner * np.sign(root) > _LARGEST_LOG:
                 return root * np.inf
-        if not (found >= 0 and miss(inner) * root <= 0):
+        if not (overshoot >= 0 and limit_of_h(inner) * root <= 0):
             return np.nan
-        return optimize.brentq(miss, inner, inner + stride, xtol=_ROOT_FOUND, disp=False)
+        return optimize.brentq(limit_of_h, inner, inner + stride, xtol=_PSI_TOLERANCE, disp=False)
 
-    def _by_boundary(self, quantities: Quantities, which: int, root: float) -> float:
-        """A limit that is an end of the range, or whose estimate is one. Any other is NaN."""
-        assert quantities.boundary is not None
-        end = np.copysign(np.inf, root)
-        estimate = quantities.value(self.theta[None], np.array([which]))[0]
-        if estimate == end or any(
-            x < root**2 / 2 for x in self._face_losses(quantities, which, end)
-        ):
-            return end
-        if np.isfinite(estimate):
-            return np.nan
-        return ProfileWalk(self, quantities, which).limit(root, quantities.boundary.inside)
+    def _limit_of_minimum(
+        self, blend: Callable[[Array, Array], Quantities], which: int, root: float
+    ) -> float:
+        """The limit of ``g = min(g0, g1)``, which has a corner, as the Laplace's log hazard does.
 
-    def _face_losses(self, quantities: Quantities, which: int, end: float) -> Iterator[float]:
-        """The least loss on each part of the boundary where a quantity is at one of its ends."""
-        assert quantities.boundary is not None
-        for held, start, sign in quantities.boundary.parts[which][int(end > 0)]:
-            every = np.arange(len(held))[None]
-            face = Constrained(self.likelihood, held, every, 0.0 * every)
-            best = maximise(face, face.project(start[None], np.zeros(1, int)), tolerance=_FACE)
-            self.note(best.value)
-            if not sign or sign * quantities.value(best.theta, np.array([which]))[0] > 0:
-                yield self.loglike - best.value[0]
-
-    def _of_lesser(self, blend: Any, which: int, root: float) -> float:
-        """A limit of the lesser of two functions is the least such limit of their blends."""
-        shares, least = np.linspace(0, 1, 2 if root < 0 else _BLENDS), np.inf
-        for _ in range(1 if root < 0 else _ZOOMS):
-            quantities, every = blend(np.full(len(shares), which), shares), np.arange(len(shares))
-            limits, gradient, _ = quantities.derivatives(self.theta[None], every, False)
+        The blends ``(1 - w) g0 + w g1`` are smooth, and the limit of g is the least of their limits
+        over w in [0, 1]. A lower limit needs only w = 0 and 1. An upper limit is a minimax problem,
+        and its w is found on ever finer grids.
+        """
+        weights = np.linspace(0, 1, 2 if root < 0 else _GRID_SIZE)
+        least = np.inf
+        for _ in range(1 if root < 0 else _REFINEMENTS):
+            blends = blend(np.full(len(weights), which), weights)
+            # A blend that does not depend on theta is its own limit.
+            limits, gradient, _ = blends.derivatives(
+                self.theta[None], np.arange(len(weights)), False
+            )
             varies = np.flatnonzero(gradient.any(axis=1))
-            limits[varies] = self._limits(quantities, varies, np.full(len(varies), root))
-            at, least = int(limits.argmin()), np.minimum(least, limits.min())
-            before, after = shares[max(at - 1, 0)], shares[min(at + 1, len(shares) - 1)]
-            shares = np.linspace(before, after, _BLENDS)
+            limits[varies] = self._limits(blends, varies, np.full(len(varies), root))
+            least = np.minimum(least, limits.min())
+            best = int(limits.argmin())
+            low, high = weights[max(best - 1, 0)], weights[min(best + 1, len(weights) - 1)]
+            weights = np.linspace(low, high, _GRID_SIZE)
         return least
 
-    def _sharpen(self, quantities: Quantities, which: Array, roots: Array) -> Array:
-        """Where there are corners: correct the levels once each time that the blur is lessened."""
-        members, metric = np.arange(len(which)), self.metric()
-        theta = self.wald_points(quantities, which, roots)
-        for _ in range(_RETREATS):  # a Wald point may lie beyond a constraint
-            loss = (
-                self.loglike - self.likelihood.smoothed(SMOOTHING_WIDTHS[-1]).derivatives(theta)[0]
-            )
-            is_far = ~(loss < _FAR * (1 + roots**2)) | ~np.isfinite(quantities.value(theta, which))
-            if not is_far.any():
-                break
-            theta[is_far] = (theta[is_far] + self.theta) / 2
-        level, change = quantities.value(theta, which), np.zeros(len(which))
-        for blur in (*SMOOTHING_WIDTHS[1:], SMOOTHING_WIDTHS[-1]):
-            likelihood = self.likelihood.smoothed(blur)
-            constrained = Constrained(likelihood, quantities, which[:, None], level[:, None])
-            start = constrained.project(
-                theta, members, np.broadcast_to(metric, (len(which), *metric.shape[-2:]))
-            )
-            tolerance = max(FULL_CLIMB, _BLUR_GAIN * blur)
-            best = maximise(constrained, start, _BLUR_STEPS, tolerance, _BLUR_REACH * blur)
-            theta = best.theta
-            _, gradient, hessian = likelihood.local(theta, members)
-            normal = local_quantity(likelihood, quantities, theta, which, False)[1]
-            metric = inverse_curvature(hessian)
-            pivot = (normal[:, None, :] @ metric)[:, 0]
-            slope = -(pivot * gradient).sum(axis=1) / (pivot * normal).sum(axis=1)
-            value = self.likelihood.derivatives(theta)[0]
-            root = np.sqrt(2 * (self.loglike - value))
-            change = (np.abs(roots) - root) * root / slope
-            level = level + change
-            is_near = np.abs(root - np.abs(roots)) < _ROOT_FOUND
-            settled = best.converged & is_near & (slope * roots > 0)
-            if (blur <= _SHARP and settled.all()) or np.isnan(level).all():
-                break
-        self.note(np.where(best.converged, value, -np.inf))
-        return np.where(settled, level, np.nan)
+    def _infinite_limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
+        """The limits (b) that are infinite or whose estimate is. The rest are NaN.
 
-    def _at_walls(self, quantities: Quantities, which: Array, roots: Array) -> Array:
-        """The levels (b) that a wall decides, and NaN for the rest.
-
-        A limit is infinite if the wall's own reaches it. From an estimate beyond a wall, the walk
-        to a finite limit sets out from just inside.
+        g is infinite where some function ``boundary(theta) >= 0``, as a quantile is when too many
+        are cured. No search can start from there, so the smooth function is profiled instead: the
+        upper limit of g is infinite if that of the function reaches 0.
         """
-        found, is_beyond = np.full(len(which), np.nan), np.zeros(len(which), bool)
-        for wall in quantities.infinite_beyond:
-            value, gradient, _ = wall.derivatives(self.theta[None], which, False)
-            is_beyond |= value >= 0
+        psi = np.full(len(which), np.nan)
+        estimate_is_infinite = np.zeros(len(which), bool)
+        for boundary in quantities.infinite_beyond:
+            value, gradient, _ = boundary.derivatives(self.theta[None], which, False)
+            estimate_is_infinite |= value >= 0
             varies = gradient.any(axis=1) & np.isfinite(value)
-            found[(value >= 0) & ((roots >= 0) | ~varies)] = np.inf
-            some = np.flatnonzero(np.isnan(found) & (roots > 0) & varies)
-            limits = self._limits(wall, which[some], roots[some])
-            found[some[limits >= 0]] = np.inf
-            for at in some[np.isnan(limits)]:  # the walk may have been lost only beyond the wall
-                if ProfileWalk(self, wall, which[at]).loss(0.0) < roots[at] ** 2 / 2:
-                    found[at] = np.inf
-        for at in np.flatnonzero(is_beyond & np.isnan(found)):
-            found[at] = self._from_inside(quantities, which[at], roots[at])
-        return found
+            psi[(value >= 0) & ((roots >= 0) | ~varies)] = np.inf
+            upper = np.flatnonzero(np.isnan(psi) & (roots > 0) & varies)
+            limits = self._limits(boundary, which[upper], roots[upper])
+            psi[upper[limits >= 0]] = np.inf
+            # A walk may have failed only after it passed 0, so the loss at 0 can still decide.
+            for at in upper[np.isnan(limits)]:
+                if ProfileWalk(self, boundary, which[at]).loss(0.0) < roots[at] ** 2 / 2:
+                    psi[at] = np.inf
+        for at in np.flatnonzero(estimate_is_infinite & np.isnan(psi)):
+            psi[at] = self._lower_limit_of_infinite(quantities, which[at], roots[at])
+        return psi
 
-    def _from_inside(self, quantities: Quantities, which: int, root: float) -> float:
-        """The lower limit of an estimate beyond a wall: infinite, unless the data allow inside."""
-        theta, at = self.theta, np.array([which])
-        for wall in quantities.infinite_beyond:
-            if not wall.value(theta[None], at)[0] >= 0:
+    def _lower_limit_of_infinite(self, quantities: Quantities, which: int, root: float) -> float:
+        """The lower limit of an infinite estimate, which is finite if g is anywhere in the region.
+
+        theta is moved, within the region, to just inside each boundary that it is beyond. The walk
+        to the limit starts there.
+        """
+        theta = self.theta
+        at = np.array([which])
+        for boundary in quantities.infinite_beyond:
+            if not boundary.value(theta[None], at)[0] >= 0:
                 continue
-            walk = ProfileWalk(self, wall, which, allowed=root**2 / 2)
-            is_first = theta is self.theta
-            limit = (
-                self._limits(wall, at, np.array([root]))[0] if is_first else walk.limit(root, theta)
-            )
-            if not limit < 0:
-                return np.inf if limit >= 0 else np.nan
-            level = np.array([[max(limit / 2, -_INSIDE_WALL)]])
-            inside = walk.hold(level.item(), walk.point(theta))
-            if is_first and (inside is None or inside.loss > walk.allowed):
-                loss, (theta,) = self._branches.held(wall, at[None], level)
-                inside = walk.point(theta) if loss < walk.allowed else None
+            walk = ProfileWalk(self, boundary, which, acceptable_loss=root**2 / 2)
+            is_estimate = theta is self.theta
+            if is_estimate:
+                lower = self._limits(boundary, at, np.array([root]))[0]
+            else:
+                lower = walk.limit(root, theta)
+            if not lower < 0:
+                return np.inf if lower >= 0 else np.nan
+            target = np.array([[max(lower / 2, -_INSIDE_BOUNDARY)]])
+            inside = walk.maximise_at(target.item(), walk.point(theta))
+            if is_estimate and (inside is None or inside.loss > walk.acceptable_loss):
+                loss, (theta,) = self._branches.least_losses(boundary, at[None], target)
+                inside = walk.point(theta) if loss < walk.acceptable_loss else None
             if inside is None:
                 return np.nan
             theta = inside.theta
         return ProfileWalk(self, quantities, which).limit(root, theta)
 
-    def _losses(self, quantities: Quantities, which: Array, levels: Array) -> Array:
-        constrained, members = (
-            Constrained(self.likelihood, quantities, which, levels),
-            np.arange(len(which)),
-        )
-        metric = np.broadcast_to(self.metric(), (len(which), *self.covariance.shape))
-        start = constrained.project(self.theta[None].repeat(len(which), axis=0), members, metric)
-        best = maximise(constrained, start, tolerance=FULL_CLIMB)
-        self.note(best.value)
-        found = np.where(best.converged, self.loglike - best.value, np.nan)
+    def _losses(self, quantities: Quantities, which: Array, psi: Array) -> Array:
+        """Maximise at each psi directly, or else by a walk. Another branch may then lose less."""
+        constrained = Constrained(self.likelihood, quantities, which, psi)
+        estimates = self.theta[None].repeat(len(which), axis=0)
+        metric = np.broadcast_to(self.local_covariance(), (len(which), *self.covariance.shape))
+        start = constrained.project(estimates, np.arange(len(which)), metric)
+        best = maximise(constrained, start, tolerance=PROFILE_TOLERANCE)
+        self.record_excess(best.value)
+        losses = np.where(best.converged, self.loglike - best.value, np.nan)
         if which.shape[1] == 1:
-            for at in np.flatnonzero(np.isnan(found)):
-                found[at] = ProfileWalk(self, quantities, which[at, 0]).loss(levels[at, 0])
-        least = self._branches.held(quantities, which, levels)[0]
-        return np.where(least < found, least, found)
+            for at in np.flatnonzero(np.isnan(losses)):
+                losses[at] = ProfileWalk(self, quantities, which[at, 0]).loss(psi[at, 0])
+        on_other_branches = self._branches.least_losses(quantities, which, psi)[0]
+        return np.where(on_other_branches < losses, on_other_branches, losses)

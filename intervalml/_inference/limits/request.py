@@ -45,7 +45,7 @@ class Request:
 
     @property
     def roots(self) -> dict[int, float]:
-        """The normal quantile of each limit that is wanted: 0 is the lower, and 1 the upper."""
+        """The normal critical value of each limit that is wanted: 0 is the lower, 1 the upper."""
         root = float(special.ndtri(self.alpha / 2 if self.side == "two-sided" else self.alpha))
         wanted = {"two-sided": (0, 1), "lower": (0,), "upper": (1,)}[self.side]
         return {end: -root if end else root for end in wanted}
@@ -60,7 +60,8 @@ class Request:
 
     def simulation(self, usual_reps: int) -> tuple[Array, int]:
         """The share of a simulation that lies below each limit, and the simulation's size."""
-        shares, reps = special.ndtr(list(self.roots.values())), int(self.reps or usual_reps)
+        shares = special.ndtr(list(self.roots.values()))
+        reps = int(self.reps or usual_reps)
         needed = int(np.ceil(1 / np.minimum(shares, 1 - shares).min() - 1e-6))
         if needed > MAX_REPS:
             raise ValueError(
@@ -79,7 +80,7 @@ def make_request(options: dict[str, Any]) -> Request:
 
 
 def for_other_limits(options: dict[str, Any], method: str | None) -> Request:
-    """What the estimates' options ask of other limits, which may be by another method."""
+    """The same request for another method, without the options that it does not take."""
     asked = {name: options[name] for name in Request.__dataclass_fields__ if name in options}
     own = {name: None for name, needs in ONLY_WITH.items() if method not in needs}
     return Request(**{**asked, **(own if method != asked.get("method") else {}), "method": method})

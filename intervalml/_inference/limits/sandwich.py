@@ -1,4 +1,10 @@
-"""Covariances that do not rely on the model being right."""
+"""The sandwich covariance, which does not rely on the model being right::
+
+    V (sum_c U_c U_c') V
+
+V, the bread, is the inverse of the observed information. The sum is the meat, where ``U_c`` is the
+total score of cluster c. If there are no clusters, each observation is one.
+"""
 
 from __future__ import annotations
 
@@ -41,10 +47,23 @@ def count_clusters(shards: Shards) -> int | None:
 
 
 def _distinct_clusters(observations: Observations) -> set[object] | None:
-    labels, rows = observations.clusters, observations.rows
-    if labels is None and rows.groups is not None:
-        labels = rows.groups[:, 0]
-    return None if labels is None else set(labels[rows.weights_or_ones > 0])
+    labels = _cluster_labels(observations, by_cluster=True)
+    return None if labels is None else set(labels[observations.rows.weights_or_ones > 0])
+
+
+def _cluster_labels(observations: Observations, by_cluster: bool) -> Array | None:
+    """Each row's cluster, or else its group of the random effects. None means independent rows."""
+    clusters = observations.clusters if by_cluster else None
+    if (groups := observations.rows.groups) is None:
+        return clusters
+    if clusters is None:
+        return groups[:, 0]
+    if (pd.Series(clusters).groupby(groups[:, 0]).nunique() > 1).any():
+        raise DataError(
+            "A group of the random effects lies in several clusters. Cluster by the groups, or "
+            "by something that holds them whole."
+        )
+    return clusters
 
 
 def _null_space(fit: Fit, totals: Array) -> Array:
@@ -61,7 +80,7 @@ def _null_space(fit: Fit, totals: Array) -> Array:
     without_score = np.vstack([free.T, fit.basis.matrix[at_zero]])
     rest = linalg.null_space(without_score) if without_score.size else np.eye(len(bread))
     variances, axes = np.linalg.eigh(rest.T @ bread @ rest)
-    root = rest @ axes * np.sqrt(np.abs(variances))  # the model's covariance is root @ root.T
+    root = rest @ axes * np.sqrt(np.abs(variances))  # The model's covariance is root @ root.T.
     scores = (totals - totals.mean(axis=0)) @ root
     ratios, axes = np.linalg.eigh(scores.T @ scores)
     is_noise = ratios <= _NOISE * ratios.max(initial=0)
@@ -76,7 +95,7 @@ def meat(fit: Fit, shards: Shards) -> Array:
 
 
 def _meat(fit: Fit, shards: Shards, by_cluster: bool) -> tuple[Array, Array | None]:
-    """With each cluster's score (G x k), if there are clusters."""
+    """The meat, and each cluster's score (G x k) if there are clusters."""
     parts = shards.map(_meat_of_part, fit, by_cluster)
     if not isinstance(parts[0], pd.DataFrame):
         return np.sum(parts, axis=0), None
@@ -93,16 +112,10 @@ def _meat_of_part(observations: Observations, fit: Fit, by_cluster: bool) -> Arr
     used = weights > 0
     scores[~used] = 0
     weighted = scores * weights[:, None]
-    clusters, groups = observations.clusters if by_cluster else None, observations.rows.groups
-    if groups is not None:  # only whole groups are independent
-        if clusters is not None and (pd.Series(clusters).groupby(groups[:, 0]).nunique() > 1).any():
-            raise DataError(
-                "A group of the random effects lies in several clusters. Cluster by the groups, or "
-                "by something that holds them whole."
-            )
-        clusters = groups[:, 0] if clusters is None else clusters
+    clusters = _cluster_labels(observations, by_cluster)
     if clusters is not None:
         return pd.DataFrame(weighted[used]).groupby(clusters[used], sort=False).sum()
-    if observations.sampling_weights is not None:  # these count twice, and counts once
+    # A sampling weight enters the meat squared, but a count enters only once.
+    if observations.sampling_weights is not None:
         scores *= observations.sampling_weights[:, None]
     return weighted.T @ scores

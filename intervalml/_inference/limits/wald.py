@@ -1,4 +1,8 @@
-"""The delta method."""
+"""The delta method: ``se(g) = sqrt(G V G')``, for g's gradient G and theta's covariance V.
+
+Wald's limits are ``g(theta_hat) +- z se(g)`` on the working scale. The standard error is infinite
+if g changes along a direction that the data do not determine.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ from ..._core.search.restarts import wald_limits
 from ..quantities.contrasts import Contrasts
 from ..runaway import Runaway, undetermined
 
-_AROUND = 4.0  # standard errors, which is beyond the usual limits
+_AROUND = 4.0  # So many standard errors from the estimate is beyond the usual limits.
 
 
 def delta(
@@ -46,25 +50,28 @@ def _stays_infinite(quantities: Quantities, which: Array, theta: Array, covarian
 def limiting_delta(
     quantities: Quantities, runaway: Runaway, covariance: Array
 ) -> tuple[Array, Array, Array]:
-    """Each quantity's limit, the centre of its Wald interval, and its standard error."""
+    """Each quantity's estimate, the centre of its Wald interval, and its standard error.
+
+    If the likelihood is highest at infinity, the estimate is the quantity's limiting value there.
+    """
     values, errors = delta(quantities, runaway.theta, covariance, runaway.free)
     if not runaway.free.size:
         return values, values, errors
     if isinstance(quantities, Contrasts):
         limits, moves = quantities.limits(runaway)
-        # Where both sides run away together, as in a time ratio, the contrast may not.
+        # A ratio, such as a time ratio, can be finite although both of its sides tend to infinity.
         cancels = np.isnan(limits) & np.isfinite(errors) & (errors > 0)
         cancels &= quantities.operation == "ratio"
-        runs = moves & ~cancels & ~np.isnan(values)
-        errors[runs] = np.inf
-        return np.where(runs, limits, values), np.where(runs, 0, values), errors
-    if quantities.boundary is not None:  # it is of the spreads, which do not run away
+        diverges = moves & ~cancels & ~np.isnan(values)
+        errors[diverges] = np.inf
+        return np.where(diverges, limits, values), np.where(diverges, 0, values), errors
+    if quantities.boundary is not None:  # It depends only on spreads, which stay finite.
         return values, values, errors
     limits = runaway.limits(quantities, values)
     # Far out, a gradient can underflow and so hide that its quantity is still moving.
-    lost = np.flatnonzero(~np.isfinite(limits) & ~np.isnan(values))
-    lost = lost[~runaway.constant(quantities, lost) | np.isnan(limits[lost])]
-    errors[lost] = np.inf
+    diverging = np.flatnonzero(~np.isfinite(limits) & ~np.isnan(values))
+    diverging = diverging[~runaway.constant(quantities, diverging) | np.isnan(limits[diverging])]
+    errors[diverging] = np.inf
     return limits, np.where(np.isinf(errors) & ~np.isnan(values), 0, limits), errors
 
 

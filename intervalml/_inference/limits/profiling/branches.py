@@ -1,0 +1,184 @@
+"""The other branches of a profile, which a search from the estimate does not meet.
+
+Under ``g(theta) = psi`` the log-likelihood may have several local maxima. A *branch* is the path of
+one of them as psi moves, and the profile is the highest branch at each psi. Any theta with::
+
+    l(theta_hat) - l(theta) < cut
+
+proves that ``g(theta)`` lies within the limits. It is called a *witness* here, and one at or beyond
+a limit shows that the limit is too narrow. A witness need not be a maximum, so the searches for one
+can be short, and one that fails does no harm.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...._core.quantity import Quantities
+from ...._core.search.newton import maximise
+from ...._core.search.restarts import loglikes, wald_limits
+from .constrained import Constrained
+from .maximum import Maximum
+
+WITNESS_MARGIN = 1e-4  # A loss this far below the cut is not explained by the error of a limit.
+# A search need only get within the cut, which usually takes ten iterations.
+_MAXITER = 25
+_TOLERANCE = 1e-7
+_RADIUS = 1.0  # A longer first step could jump from the start's own branch to the estimate's.
+_VIOLATION = 1e-6  # A relative error in psi that is this small moves no limit visibly.
+_DECIMALS = 3  # Local maxima are distinct if their log-likelihoods differ to so many decimals.
+_SHORT_OF_WALD = 0.75  # A limit within this share of Wald's distance suggests that g flattens out.
+_MOST_PARAMETERS = 4  # Extra starts vary only so many parameters: those that affect g most.
+_JUST_PAST_ZERO = 1e-4  # This log odds ratio is as likely as 0, but its sign is not rounding error.
+# A scale times this is less than most gaps between the bounds of a small sample.
+_SCALE_FACTOR = 0.003
+_SHIFT_MAXITER = 4  # One shift is enough for a quantile, whose log is linear in the locations.
+_HOPELESS_LOSS = 20.0  # From this loss, no search at so small a scale gets within a usual cut.
+# Points are tried at these shares of the way from the estimate to a start, so that some are near.
+_SHARES = 0.5 ** np.arange(8)
+
+
+@dataclass(frozen=True)
+class Branches:
+    maximum: Maximum
+    restarts: Array  # s x k
+
+    @cached_property
+    def starts(self) -> Array:
+        """The restarts, the local maxima that they lead to, and the fit without its free part."""
+        theta, free = self.maximum.theta, self.maximum.free
+        # A coefficient that tends to infinity has no effect on a quantity, such as a difference of
+        # risks, where the fit left it. So one start puts such coefficients back to 0.
+        finite_part = [theta - free @ (theta @ free)] if free.size else []
+        return np.vstack([self.restarts, self._other_maxima(), *finite_part])
+
+    def _other_maxima(self) -> Array:
+        if not len(self.restarts):
+            return self.restarts
+        likelihood = self.maximum.likelihood
+        members = np.zeros(len(self.restarts), int)
+        best = maximise(likelihood, self.restarts, _MAXITER, _TOLERANCE, _RADIUS, members)
+        self.maximum.record_excess(best.value)
+        losses = self.maximum.loglike - best.value
+        distinct, first = np.unique(losses.round(_DECIMALS), return_index=True)
+        return best.theta[first[np.isfinite(distinct) & (distinct != 0)]]
+
+    def _losses(self, theta: Array) -> Array:
+        return self.maximum.loglike - loglikes(self.maximum.likelihood, theta)
+
+    @cached_property
+    def _start_losses(self) -> Array:
+        return self._losses(self.starts)
+
+    def extended(self, quantities: Quantities, which: Array, roots: Array, psi: Array) -> Branches:
+        """With more starts if g flattens out before a limit, since it may rise again elsewhere."""
+        theta, covariance = self.maximum.theta, self.maximum.covariance
+        estimate, gradient, se = self.maximum.wald(quantities, which)
+        is_short = _is_short_of_wald(psi - estimate, roots * se)
+        if not is_short.any():
+            return self
+        influence = np.abs(gradient[is_short] / se[is_short, None]).max(axis=0)
+        chosen = np.argsort(-influence * np.sqrt(covariance.diagonal()))[:_MOST_PARAMETERS]
+        more = wald_limits(theta, covariance, np.abs(roots).max(), chosen)
+        return Branches(self.maximum, np.vstack([self.restarts, more]))
+
+    def least_losses(self, quantities: Quantities, which: Array, psi: Array) -> tuple[Array, Array]:
+        """Maximise at each psi from every start, and give the least loss (b) and its theta (b x k).
+
+        ``which`` and ``psi`` are as in `Constrained`.
+        """
+        maximum = self.maximum
+        size = len(which)
+        n_starts = len(self.starts)
+        if not n_starts:
+            return np.full(size, np.inf), np.full((size, len(maximum.theta)), np.nan)
+        constrained = Constrained(
+            maximum.likelihood, quantities, which.repeat(n_starts, 0), psi.repeat(n_starts, 0)
+        )
+        problems = np.arange(size * n_starts)
+        starts = constrained.project(np.tile(self.starts, (size, 1)), problems)
+        more_starts, more_problems = self._small_scale_starts(constrained)
+        starts = np.vstack([starts, more_starts])
+        problems = np.r_[problems, more_problems]
+        best = maximise(constrained, starts, _MAXITER, _TOLERANCE, _RADIUS, problems)
+        maximum.record_excess(best.value)
+        # Near an sd of 0, its log is so steep that `Constrained` takes any psi to be attained.
+        allowed = _VIOLATION * (1 + np.abs(constrained.psi[problems]).sum(axis=1))
+        feasible = (constrained.violation(best.theta, problems) < allowed) & ~np.isnan(best.value)
+        losses = np.where(feasible, maximum.loglike - best.value, np.inf)
+        order = np.lexsort((losses, problems // n_starts))
+        least = order[np.unique(problems[order] // n_starts, return_index=True)[1]]
+        return losses[least], best.theta[least]
+
+    def _small_scale_starts(self, constrained: Constrained) -> tuple[Array, Array]:
+        """For each psi, the likeliest start with a far smaller scale, and its problem's number.
+
+        If the rows' bounds allow a scale of 0, the likelihood nears a step function of the location
+        there, and each step is a branch. Otherwise no such start is likely, and none is given.
+        """
+        steps = self.maximum.likelihood.steps
+        n_starts = len(self.starts)
+        problems = np.arange(len(constrained.which))
+        if not steps.shift.any():
+            return self.starts[:0], problems[:0]
+        starts = np.tile(steps.rescale(self.starts, _SCALE_FACTOR), (len(problems) // n_starts, 1))
+        locations_only = np.broadcast_to(steps.shift, (len(problems), *steps.shift.shape))
+        starts = constrained.project(starts, problems, locations_only, _SHIFT_MAXITER)
+        losses = self._losses(starts)
+        chosen = losses.reshape(-1, n_starts).argmin(axis=1) + problems[::n_starts]
+        chosen = chosen[losses[chosen] < _HOPELESS_LOSS]
+        return starts[chosen], chosen
+
+    def witnesses(self, quantities: Quantities, which: Array, roots: Array, psi: Array) -> Array:
+        """A witness (b x k) at or beyond each limit psi, or NaN where none is found."""
+        found = np.full((len(which), len(self.maximum.theta)), np.nan)
+        allowed = roots**2 / 2 - WITNESS_MARGIN - self.maximum.likelihood.noise
+        losses, theta = self.least_losses(quantities, which[:, None], psi[:, None])
+        found[losses < allowed] = theta[losses < allowed]
+
+        # A difference of two risks only nears 0 as both vanish, but their odds ratio can cross 1.
+        some = self._may_change_sign(quantities, which, roots, psi)
+        if quantities.same_sign is not None and len(some):
+            own = Branches(self.maximum, self.maximum.theta[None])
+            past_zero = _JUST_PAST_ZERO * np.sign(roots[some, None])
+            losses, theta = own.least_losses(quantities.same_sign, which[some, None], past_zero)
+            found[some[losses < allowed[some]]] = theta[losses < allowed[some]]
+
+        # The confidence region may be in several pieces, each around a local maximum. So a start
+        # can be a witness as it stands, even if no point between it and the limit is one.
+        for start, loss in zip(self.starts, self._start_losses, strict=True):
+            value = quantities.value(np.tile(start, (len(which), 1)), which)
+            is_beyond = (loss < allowed) & ((value - psi) * roots > 0)
+            found[is_beyond] = start
+            psi = np.where(is_beyond, value, psi)
+        return found
+
+    def _may_change_sign(
+        self, quantities: Quantities, which: Array, roots: Array, psi: Array
+    ) -> Array:
+        """The positions of the limits at which g has flattened out on its way towards 0."""
+        some = np.flatnonzero(psi * roots <= 0)
+        if quantities.same_sign is None or not len(some):
+            return some[:0]
+        estimate, _, se = self.maximum.wald(quantities, which[some])
+        return some[_is_short_of_wald(psi[some] - estimate, roots[some] * se)]
+
+    def farthest_witness(self, quantities: Quantities, which: int, root: float) -> Array | None:
+        """The witness with the most extreme g, on some straight lines from the estimate."""
+        theta = self.maximum.theta
+        ends = np.vstack([self.starts, wald_limits(theta, self.maximum.covariance, abs(root))])
+        points = (theta + _SHARES[:, None, None] * (ends - theta)).reshape(-1, len(theta))
+        points = points[self._losses(points) < root**2 / 2]
+        if not len(points):
+            return None
+        outward = np.sign(root) * quantities.value(points, np.full(len(points), which))
+        return points[np.nanargmax(outward)] if (outward > -np.inf).any() else None
+
+
+def _is_short_of_wald(distances: Array, wald_distances: Array) -> Array:
+    """Whether each limit is much nearer to the estimate than Wald's is."""
+    return np.abs(distances) < _SHORT_OF_WALD * np.abs(wald_distances)

@@ -1,0 +1,198 @@
+"""The maximum of the likelihood, and Newton's method from there to a profile limit.
+
+After Venzon and Moolgavkar (1988), a limit and its nuisance parameters are found together, as the
+theta that solves::
+
+    l(theta) = l(theta_hat) - root**2 / 2    and    U(theta) = lambda G(theta)'
+
+U is the score, G the gradient of g as a row, and lambda a Lagrange multiplier. Each iteration
+solves these exactly for a quadratic l and a linear g. With V the inverse information of the
+Lagrangian ``l - lambda g``, and ``target`` the right side of the first equation, the step is::
+
+    V U + t V G',    t = sign(root) sqrt((2 (l - target) + U' V U) / (G V G'))
+
+Steps and derivatives are in the likelihood's *local coordinates* (see `Steps`), where coefficients
+are measured in scales and l is most nearly quadratic.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...._core.likelihoods.protocol import Likelihood
+from ...._core.quantity import Quantities
+from ...._core.search.newton import whiten
+from ...._progress import progress
+from .constrained import is_curved, local_derivatives
+
+# A log-likelihood that exceeds the fit's by more than these is not explained by rounding.
+_ABSOLUTE_EXCESS = 1e-6
+_RELATIVE_EXCESS = 1e-10
+_MAXITER = 20  # Three or four iterations are usual. After so many, the walk is the better method.
+_LONGEST_STEP = 2  # The quadratic approximation is trusted for so many standard errors.
+# The iteration stops at a step of this squared length, in standard errors. The error that is left
+# is of about that size, but larger where the Hessian of g comes from finite differences.
+_TOLERANCE = 1e-6
+_TOLERANCE_IF_CURVED = 1e-8
+# Rounding cannot put 2 l this far below its target, even for a critical value of 0.
+_BELOW_TARGET = 1e-4
+# These multiples of the information about psi at the estimate are added, in turn, to an information
+# that is not positive definite. A point that needs more is not a constrained maximum.
+_ADDED_INFORMATION = 0.5, 5
+_FREE_VARIANCE = 1e8  # This stands in for the infinite variance along a free direction.
+
+
+class Maxima(NamedTuple):
+    """The fit that each of b quantities belongs to. They differ only in a batch of fits."""
+
+    members: Array  # b: the fit's number in its batch
+    theta: Array  # b x k, or 1 x k for all
+    loglike: Array  # b
+    covariance: Array  # b x k x k, in local coordinates
+
+
+@dataclass
+class Maximum:
+    """A likelihood and its maximum. Call the methods with NumPy's floating-point warnings off."""
+
+    likelihood: Likelihood
+    theta: Array
+    loglike: Any
+    covariance: Array
+    free: Array  # the directions of theta that the data do not determine, as columns
+    _excess: Any = 0.0  # the most by which any log-likelihood seen so far exceeds ``loglike``
+
+    _work: ClassVar[int] = 2_000_000  # rows times limits between updates of the progress bar
+
+    def record_excess(self, loglikes: Array, members: Array | None = None) -> None:
+        """Every search reports its log-likelihoods here, in case one is higher than the fit's."""
+        self._excess = max(self._excess, np.fmax.reduce(loglikes) - self.loglike)
+
+    @property
+    def is_exceeded(self) -> Any:
+        """Whether a search has shown that the fit is not the global maximum."""
+        rounding = _ABSOLUTE_EXCESS + _RELATIVE_EXCESS * abs(self.loglike)
+        return self._excess > rounding + self.likelihood.noise
+
+    def local_covariance(self) -> Array:
+        """The covariance of the estimate in local coordinates."""
+        units = self.likelihood.steps.units(self.theta)
+        free = self.free / units[:, None]
+        along_free = _FREE_VARIANCE * free @ free.T * units.max() ** 2
+        return self.covariance / np.outer(units, units) + along_free
+
+    def wald(self, quantities: Quantities, which: Array) -> tuple[Array, Array, Array]:
+        """Each quantity's estimate (b), its gradient by theta (b x k), and its standard error."""
+        value, gradient, _ = quantities.derivatives(self.theta[None], which, False)
+        return value, gradient, np.sqrt((gradient @ self.covariance * gradient).sum(axis=1))
+
+    def maxima(self, which: Array) -> Maxima:
+        covariance = np.broadcast_to(self.local_covariance(), (len(which), *self.covariance.shape))
+        loglike = np.full(len(which), self.loglike)
+        return Maxima(np.zeros(len(which), int), self.theta[None], loglike, covariance)
+
+    def _slices(self, size: int) -> Iterable[slice]:
+        """Split so many limits into runs that are sought together, with a progress bar."""
+        step = max(2, self._work // (self.likelihood.n_rows + self.theta.shape[-1] ** 2))
+        return progress([slice(at, at + step) for at in range(0, size, step)], "Profiling")
+
+    def points(
+        self, quantities: Quantities, which: Array, roots: Array, guesses: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Run `newton` from ``guesses`` (b x k), or from Wald's points where those are NaN."""
+        start = self.wald_points(quantities, which, roots)
+        if guesses is not None:
+            start = np.where(np.isnan(guesses), start, guesses)
+        psi = np.full(len(which), np.nan)
+        theta = np.full(start.shape, np.nan)
+        for some in self._slices(len(which)):
+            psi[some], theta[some] = self.newton(quantities, which[some], roots[some], start[some])
+        return psi, theta
+
+    def wald_points(self, quantities: Quantities, which: Array, roots: Array) -> Array:
+        """The theta (b x k) of each limit if l were quadratic: a step of ``root V G' / se``."""
+        _, theta, _, covariance = self.maxima(which)
+        g_gradient = local_derivatives(self.likelihood, quantities, theta, which, False)[1]
+        step = _times(g_gradient, covariance)
+        step *= (roots / np.sqrt((step * g_gradient).sum(axis=1)))[:, None]
+        return self.likelihood.steps.move(theta, step)
+
+    def newton(
+        self, quantities: Quantities, which: Array, roots: Array, theta: Array
+    ) -> tuple[Array, Array]:
+        """From each start in theta (b x k), the limit (b) and its theta. Failures are NaN."""
+        likelihood = self.likelihood
+        members, _, max_loglike, covariance = self.maxima(which)
+        curved = is_curved(likelihood, quantities)
+        target = max_loglike - roots**2 / 2
+        side = np.sign(roots)
+        psi = np.full(len(which), np.nan)
+        solution = np.full(theta.shape, np.nan)
+        active = np.arange(len(which))
+        for _ in range(_MAXITER):
+            loglike, score, hessian = likelihood.local(theta, members)
+            _, g_gradient, g_hessian = local_derivatives(
+                likelihood, quantities, theta, which, curved
+            )
+            self.record_excess(loglike, members)
+            if curved:
+                hessian -= _constraint_curvature(score, g_gradient, g_hessian, covariance[active])
+            usable = np.isfinite(loglike + hessian.sum(axis=(1, 2)))
+            hessian[~usable] = 0
+            axes, is_concave = whiten(-hessian)
+            # A profile may be convex in psi. Information that is added along G moves no limit.
+            for amount in () if is_concave.all() else _ADDED_INFORMATION:
+                convex = ~is_concave & usable & np.isfinite(g_gradient).all(axis=1)
+                unit = g_gradient[convex]
+                variance = (_times(unit, covariance[active[convex]]) * unit).sum(axis=1)
+                unit /= np.sqrt(variance)[:, None]
+                information = amount * unit[:, :, None] * unit[:, None, :] - hessian[convex]
+                axes[convex], is_concave[convex] = whiten(information)
+
+            # On these axes V is the identity, so the step is U + t G'.
+            score, g_gradient = _times(score, axes), _times(g_gradient, axes)
+            above_target = 2 * (loglike - target) + (score * score).sum(axis=1)
+            t = side * np.sqrt(np.maximum(above_target, 0) / (g_gradient * g_gradient).sum(axis=1))
+            step = score + t[:, None] * g_gradient
+            squared_length = (step * step).sum(axis=1)
+            step /= np.maximum(1, np.sqrt(squared_length) / _LONGEST_STEP)[:, None]
+            theta = likelihood.steps.move(theta, _times(step, axes.transpose(0, 2, 1)))
+
+            done = squared_length < (_TOLERANCE_IF_CURVED if curved else _TOLERANCE)
+            if done.any():
+                # The steps also vanish at a local maximum or a plateau that is below the target.
+                solved = done & is_concave & (above_target > -_BELOW_TARGET)
+                psi[active[solved]] = quantities.value(theta[solved], which[solved])
+                solution[active[solved]] = theta[solved]
+            going = ~done & np.isfinite(squared_length)
+            if not going.all():
+                active, members, theta, which, target, side = (
+                    x[going] for x in (active, members, theta, which, target, side)
+                )
+                if not len(active):
+                    break
+        return psi, solution
+
+
+def _constraint_curvature(
+    score: Array, g_gradient: Array, g_hessian: Array, covariance: Array
+) -> Array:
+    """lambda times the Hessian of g (b x k x k), within the surface on which g is constant.
+
+    The rest of that Hessian depends on the working scale, which cannot affect a limit.
+    """
+    tangent = _times(g_gradient, covariance)  # the change in theta for a unit change in psi
+    tangent /= (tangent * g_gradient).sum(axis=1, keepdims=True)
+    projection = np.eye(score.shape[1]) - tangent[:, :, None] * g_gradient[:, None, :]
+    multiplier = (tangent * score).sum(axis=1)[:, None, None]
+    return multiplier * (projection.transpose(0, 2, 1) @ g_hessian @ projection)
+
+
+def _times(vectors: Array, matrices: Array) -> Array:
+    """Each vector (b x k) times its own matrix (b x k x k)."""
+    return np.einsum("bi,bij->bj", vectors, matrices)

@@ -1,0 +1,352 @@
+"""Following one profile step by step, for the limits that Newton's method alone cannot find.
+
+At each psi the likelihood is maximised in full, from the previous point. The next psi is Newton's
+for ``|r(psi)| = |root|``, within a step that grows fourfold after a success and shrinks fourfold
+after a failure::
+
+    psi += (|root| - |r|) |r| / (d loss / d psi)
+
+The walk ends in one of four ways:
+
+- The loss passes the cut. The limit is then bracketed, and found by Newton's method and bisection.
+- The loss stops rising (see `trend`), and the limit is infinite.
+- g stops changing, and the limit is the end of its range.
+- Too many maximisations fail, and the limit is NaN.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...._core.quantity import Quantities
+from ...._core.search.newton import SMOOTHING_WIDTHS, Optimum, maximise
+from ...runaway import undetermined
+from .branches import WITNESS_MARGIN
+from .constrained import (
+    PROFILE_TOLERANCE,
+    Constrained,
+    RidgePenalised,
+    inverse_information,
+    local_derivatives,
+)
+from .maximum import Maximum
+from .trend import Point, Trend
+
+# The maximisation at one psi.
+_MAXITER = 50  # One that takes longer is better tried again from a nearer point.
+_PLATEAU_TOLERANCE = 1e-10  # On a plateau, any smaller gains would take for ever.
+_SAME_LOGLIKE = 1e-6  # Two maxima, or a loss and the cut, count as equal if they are this close.
+_WIDENING = 4.0  # This much added to a free log scale starts it in reach of its wider maximum.
+
+# The walk to a given psi.
+_MOST_STAGES = 40  # This is enough to shrink a stage a millionfold, and to grow it again.
+_INFINITE_LOSS = 1e4  # The relative likelihood has underflowed to 0 long before this loss.
+
+# The walk to a limit.
+_MOST_STEPS = 200  # Steps grow fourfold, so far fewer than this cross any range.
+_MOST_FAILURES = 40  # Failed maximisations are costly, since each uses all of its iterations.
+_MOST_FAILURES_IF_EXCEEDED = 10  # No limit is reliable once the fit is not the global maximum.
+_SHORTEST_STEP = 1e-10  # Rounding would all but swallow a shorter step.
+_POOR_PROGRESS = 0.1  # A Newton step that gets only this share of the way to the cut was misled.
+
+# g is at a turning point if the step has shrunk to the first of these, and the gradient of g to the
+# second, as a share of its greatest length so far.
+_STALLED_STEP = 1e-6
+_VANISHED_GRADIENT = 1e-4
+_DIGITS = 7  # The walk gets so many digits right of the distance to an end of the range.
+
+# The search within a bracket.
+_BRACKET_MAXITER = 80
+_NEWTON_RUN = 5  # After so many Newton steps in a row, a bisection makes sure that it shrinks.
+_NARROW = 1e-4  # A bracket of this width, relative to the distance gone, has located the limit.
+_ROUGH = 10  # One that is so many times wider, and cannot be shrunk, still gives three digits.
+
+
+@dataclass(frozen=True)
+class ProfileWalk:
+    """Along the profile of the one quantity that is numbered ``which``."""
+
+    maximum: Maximum
+    quantities: Quantities
+    which: int
+    # A point with less than this loss is accepted even if its maximisation has not converged.
+    acceptable_loss: float = -np.inf
+
+    def point(self, theta: Array) -> Point:
+        """Evaluate the loss, its slope and the gradient of g at a theta (k) on the profile."""
+        likelihood = self.maximum.likelihood
+        smooth = likelihood.smoothed(SMOOTHING_WIDTHS[-1]) if likelihood.has_corners else likelihood
+        (loglike,), (score,), hessian = smooth.local(theta[None], np.zeros(1, int))
+        (psi,), (g_gradient,), _ = local_derivatives(
+            likelihood, self.quantities, theta[None], np.array([self.which]), False
+        )
+        largest = np.abs(g_gradient).max()  # The squares of a tiny gradient would underflow.
+        norm = largest * np.linalg.norm(g_gradient / largest)
+        direction = g_gradient / norm
+        (covariance,) = inverse_information(hessian)
+        # The slope is taken along the profile's tangent, where any leftover nuisance score cancels.
+        tangent = covariance @ direction
+        slope = -(score @ tangent) / (direction @ tangent) / norm
+        if likelihood.has_corners:
+            covariance = self.maximum.local_covariance()
+        return Point(theta, psi, self.maximum.loglike - loglike, slope, direction, norm, covariance)
+
+    def maximise_at(self, psi: float, *near: Point) -> Point | None:
+        """The point of the profile at psi, or None if the maximisation fails.
+
+        Each near point is projected onto the constraint in three metrics, and the likeliest result
+        is the start. One metric moves only the locations, since where a scale is nearly 0 no other
+        move stays on the branch.
+        """
+        near = near or (self.point(self.maximum.theta),)
+        if self._free_scales is not None:
+            return self._maximise_with_free_scales(psi, near, self._free_scales)
+        likelihood = self.maximum.likelihood
+        identity = np.eye(len(self.maximum.theta))
+        metrics = [each for x in near for each in (x.covariance, identity, likelihood.steps.shift)]
+        shape = len(metrics), 1
+        constrained = Constrained(
+            likelihood, self.quantities, np.full(shape, self.which), np.full(shape, psi)
+        )
+        members = np.arange(len(metrics))
+        starts = np.repeat([x.theta for x in near], 3, axis=0)
+        starts = constrained.project(starts, members, np.array(metrics))
+        loglikes = np.nan_to_num(constrained.local(starts, members)[0], nan=-np.inf)
+        best = maximise(constrained, starts[[loglikes.argmax()]], _MAXITER, PROFILE_TOLERANCE)
+        return self._best_point(best, psi)
+
+    @cached_property
+    def _free_scales(self) -> Array | None:
+        """The scales' part of the free directions (k x their number), or None if that is 0."""
+        part = self.maximum.free * np.isfinite(self.maximum.likelihood.steps.longest)[:, None]
+        return part if undetermined(np.eye(len(part)), part).any() else None
+
+    def _maximise_with_free_scales(
+        self, psi: float, near: Sequence[Point], scales: Array
+    ) -> Point | None:
+        """A scale that the data leave free fits best either tiny or huge, so both are tried."""
+        maximum = self.maximum
+        steps = maximum.likelihood.steps
+        units = steps.units(maximum.theta)
+        identity = np.eye(len(maximum.theta))
+        wider = scales @ scales.T @ steps.log_unit.sum(axis=1)
+        wide_start = maximum.theta + _WIDENING * wider / (np.linalg.norm(wider) or 1.0)
+        determined_only = maximum.covariance / np.outer(units, units)  # It moves nothing free.
+        pairs = [(x.theta, metric) for x in near for metric in (x.covariance, identity)]
+        pairs += [
+            (near[0].theta, determined_only),
+            (maximum.theta, determined_only),
+            (wide_start, maximum.local_covariance()),
+        ]
+        starts, metrics = (np.array(each) for each in zip(*pairs, strict=True))
+        penalised = RidgePenalised(maximum.likelihood, maximum.theta, scales)
+        shape = len(pairs), 1
+        constrained = Constrained(
+            penalised, self.quantities, np.full(shape, self.which), np.full(shape, psi)
+        )
+        starts = constrained.project(starts, np.arange(len(pairs)), metrics)
+        return self._best_point(maximise(constrained, starts, _MAXITER, _PLATEAU_TOLERANCE), psi)
+
+    def _best_point(self, results: Optimum, psi: float) -> Point | None:
+        """The highest result, if it is a maximum or its loss is acceptable.
+
+        On a ridge that rises for ever no search converges, yet any point within the cut proves that
+        its psi is within the limits.
+        """
+        self.maximum.record_excess(results.value)
+        loglikes = np.nan_to_num(results.value, nan=-np.inf)
+        is_highest = loglikes > loglikes.max() - _SAME_LOGLIKE
+        maxima = np.flatnonzero(is_highest & results.within(_SAME_LOGLIKE))
+        if not (len(maxima) or self.maximum.loglike - loglikes.max() < self.acceptable_loss):
+            return None
+        point = self.point(results.theta[maxima[0] if len(maxima) else loglikes.argmax()])
+        return point._replace(psi=psi, is_maximum=len(maxima) > 0)
+
+    def loss(self, psi: float) -> float:
+        point = self.walk_to(psi)
+        return np.nan if point is None else point.loss
+
+    def walk_to(self, psi: float) -> Point | None:
+        """Go from the estimate to psi in stages. A huge loss on the way is taken as infinite."""
+        point = self.point(self.maximum.theta)
+        share = 0.25  # of the distance that is left
+        for _ in range(_MOST_STAGES):
+            stage = psi if share >= 1 else point.psi + share * (psi - point.psi)
+            reached = self.maximise_at(stage, point)
+            if reached is None:
+                share /= 4
+            elif share >= 1:
+                return reached
+            elif reached.loss > _INFINITE_LOSS:
+                return reached._replace(loss=np.inf)
+            else:
+                point = reached
+                share *= 3
+        return None
+
+    def limit(self, root: float, start: Array) -> float:
+        """The psi at which the loss meets the cut, on the branch of a theta within the region."""
+        walk = replace(self, acceptable_loss=root**2 / 2 - WITNESS_MARGIN)
+        first: Point | None = walk.point(start)
+        if first is not None and start is not self.maximum.theta:
+            first = walk.maximise_at(first.psi, first)
+        if first is None:
+            return np.nan
+        return walk._walk_outwards(root, first) if root else first.psi
+
+    def _walk_outwards(self, root: float, inner: Point) -> float:
+        """Step outwards from ``inner``, which is always the last point within the cut.
+
+        Three numbers set the next step. ``length`` is its length in local coordinates. ``to_cut``
+        is the change in psi that should reach the cut, and limits that length. ``stride`` is a
+        least change in psi, since where a scale is nearly 0 a step of any length barely moves psi.
+        """
+        maximum = self.maximum
+        side = float(np.sign(root))
+        cut = root**2 / 2
+        trend = Trend(maximum, inner, cut, abs(root) * self._se_at_estimate())
+        variance = inner.direction @ maximum.local_covariance() @ inner.direction
+        se = inner.gradient_norm * np.sqrt(variance)
+        to_cut = np.inf if trend.on_plateau else abs(root) * se
+        length = 1.0
+        stride = 0.0
+        origin = inner.psi
+        steepest = inner.gradient_norm
+        failures = 0
+        for _ in range(_MOST_STEPS):
+            # Choose the next psi.
+            length = min(length, to_cut / inner.gradient_norm)
+            psi = self._psi_after(inner, side * length)
+            if self.quantities.bounded:
+                if self._is_end_of_range(inner, psi, side * length, steepest, trend.flat_steps):
+                    return _round_end(side * max(side * inner.psi, side * psi), origin)
+            elif (inner.direction @ maximum.likelihood.steps.shift).any():
+                # g depends on the locations, which can move any distance without overflow.
+                psi = side * max(side * psi, side * inner.psi + min(to_cut, stride))
+
+            # Maximise there.
+            advances = 0 < side * (psi - inner.psi) < np.inf
+            point = self.maximise_at(psi, inner) if advances else None
+            if point is None and maximum.free.size and advances:
+                # A projection can fail on a plateau, but the end of the step itself attains psi.
+                point = self.maximise_at(psi, self.point(self._after(inner, side * length)[0]))
+
+            # After a failure, give up or try a shorter step.
+            has_failed = point is None or not point.is_maximum
+            if has_failed and trend.is_flat_past_plateau:
+                return side * np.inf
+            failures += has_failed and advances
+            if failures > (_MOST_FAILURES_IF_EXCEEDED if maximum.is_exceeded else _MOST_FAILURES):
+                break
+            # An unconverged point that follows a maximum is accepted only on the second try.
+            if point is None or (has_failed and inner.is_maximum and trend.steps_since_failure):
+                if not length > _SHORTEST_STEP:
+                    break
+                length /= 4
+                stride = min(to_cut, stride) / 4
+                trend.steps_since_failure = 0
+                continue
+
+            # Stop if the limit is bracketed, reached or infinite.
+            if point.loss > cut:
+                result = self._search_bracket(inner, point, cut, origin)
+                if not isinstance(result, Point):
+                    return result
+                point, psi = result, result.psi
+            to_cut = side * point.newton_step(cut)
+            if self._is_reported_as_end(psi, side):
+                return side * np.inf
+            if cut - point.loss < _SAME_LOGLIKE and to_cut > 0:
+                return psi + side * to_cut
+            trend.record(inner, point)
+            if trend.is_unbounded:
+                return side * np.inf
+
+            # Accept the point, and lengthen the step.
+            advance = abs(psi - inner.psi)
+            if point.loss - inner.loss < _POOR_PROGRESS * (cut - inner.loss):
+                to_cut = max(to_cut, 2 * advance)
+            to_cut = min(to_cut if to_cut > 0 else np.inf, 3 * abs(psi - origin))
+            inner = point
+            steepest = max(steepest, point.gradient_norm)
+            length *= 4
+            stride = 4 * advance
+        return side * np.inf if trend.was_flat else np.nan
+
+    def _se_at_estimate(self) -> float:
+        """The quantity's standard error at the estimate, or 0 if it has none."""
+        _, _, (se,) = self.maximum.wald(self.quantities, np.array([self.which]))
+        return float(np.nan_to_num(se, posinf=0))
+
+    def _after(self, point: Point, length: float) -> Array:
+        """The theta (1 x k) after a step of some signed length along the gradient of g."""
+        steps = self.maximum.likelihood.steps
+        return steps.move(point.theta[None], steps.shorten(length * point.direction[None]))
+
+    def _psi_after(self, point: Point, length: float) -> float:
+        """g after such a step. A psi that is chosen in this way is surely in the range of g."""
+        return self.quantities.value(self._after(point, length), np.array([self.which]))[0]
+
+    def _is_reported_as_end(self, psi: float, side: float) -> bool:
+        """Whether psi is reported as the end of the range, as when a probability rounds to 1."""
+        here, end = self.quantities.report(np.array([psi, side * np.inf]), np.full(2, self.which))
+        return bool(here == end)
+
+    def _is_end_of_range(
+        self, point: Point, next_psi: float, length: float, steepest: float, flat_steps: int
+    ) -> bool:
+        """Whether g has stopped changing, at a turning point or an asymptote."""
+        norm = point.gradient_norm
+        if abs(length) < _STALLED_STEP:
+            # The walk may have begun at the turning point, so the estimate's gradient counts too.
+            at_estimate = self.point(self.maximum.theta).gradient_norm
+            return norm < _VANISHED_GRADIENT * np.fmax(steepest, at_estimate)
+        # If g changes by more than its gradient predicts, it has crossed a plateau and rises again.
+        is_slowing = norm < steepest and abs(next_psi - point.psi) <= norm * abs(length)
+        return flat_steps > 0 and is_slowing and next_psi == self._psi_after(point, 2 * length)
+
+    def _search_bracket(
+        self, inner: Point, outer: Point, cut: float, origin: float
+    ) -> float | Point:
+        """The limit between a point within the cut and one beyond it.
+
+        The outer point may have fallen onto a lower branch. If the inner point's branch is still
+        within the cut at that psi, the result is a `Point` there, from which the walk goes on.
+        """
+        last = outer
+        for iteration in range(_BRACKET_MAXITER):
+            # The origin may be an estimate that has run far off, so the size of psi counts too.
+            narrow = _NARROW * min(abs(outer.psi - origin), 1 + abs(outer.psi))
+            psi = last.psi + last.newton_step(cut)
+            if abs(last.loss - cut) < _SAME_LOGLIKE:
+                return psi if np.isfinite(psi) else last.psi
+            in_bracket = (psi - inner.psi) * (outer.psi - psi) > 0
+            if last is inner and not in_bracket:
+                again = self.maximise_at(outer.psi, inner)
+                if again is not None and again.loss < cut:
+                    return again
+            # The loss can jump over the cut: where a branch ends, or at a row's bound if the scale
+            # is nearly 0. The bracket then closes on the jump.
+            if abs(outer.psi - inner.psi) < narrow * (_NARROW if in_bracket else 1):
+                return outer.psi
+            if not (in_bracket and iteration % (_NEWTON_RUN + 1) < _NEWTON_RUN):
+                psi = (inner.psi + outer.psi) / 2
+            point = self.maximise_at(psi, inner, outer)
+            point = point or self.maximise_at(inner.psi + (psi - inner.psi) / 4, inner)
+            if point is None:
+                break
+            last = point
+            inner, outer = (inner, point) if point.loss > cut else (point, outer)
+        return outer.psi if abs(outer.psi - inner.psi) < _ROUGH * narrow else np.nan
+
+
+def _round_end(psi: float, origin: float) -> float:
+    """An end of the range of g, rounded to the digits that the walk gets right."""
+    if not np.isfinite(psi - origin):
+        return psi
+    return round(psi, _DIGITS - int(np.floor(np.log10(abs(psi - origin) or 1.0)))) + 0.0
