@@ -80,9 +80,7 @@ def expected(functions, kind, z, width):
 def test_terms(law, kind, width):
     z = np.array([-40, -12.5, -2.2, -0.05, 0.7, 5.1, 17, 40])
     with np.errstate(all="ignore"):
-        found = standard_terms(law, z[None], np.full((1, len(z)), width), [(kind, slice(None))])[
-            :, 0
-        ]
+        found = standard_terms(law, z, np.full(len(z), width), [(kind, slice(None))])
     for at, value in enumerate(z):
         want = np.array(expected(EXACT_LAWS[law], kind, value, width), float)
         close(found[0, at], want[0], 1e-9, 1e-12)

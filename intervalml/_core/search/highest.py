@@ -138,7 +138,7 @@ def best_of(likelihood: RowLikelihood, ends: Optimum) -> Candidate:
     at = 0
     if len(ends.value) > 1:
         merit = np.nan_to_num(ends.value, nan=-np.inf) + _PREFERENCE * ends.converged
-        at = int((merit >= merit.max() - tie(likelihood, merit.max())).argmax())
+        at = int((merit >= merit.max() - _TIE).argmax())
     theta = ends.theta[at]
     converged = bool(ends.converged[at])
     end = Candidate(theta, ends.value[at], -ends.hessian[at], converged, True, ends.iterations)
