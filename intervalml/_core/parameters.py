@@ -12,7 +12,7 @@ by the name of its block, and never by counting positions.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -71,16 +71,13 @@ class Basis:
     has_constant: bool  # Whether the design of the location spans a constant.
     spread: float  # The sd of the response about its least-squares fit.
     magnitude: float  # The size of the response itself, which sets the size of rounding errors.
+    _spans: dict[str, slice] = field(init=False, default_factory=dict)
 
-    @cached_property
-    def _spans(self) -> dict[str, slice]:
+    def __post_init__(self) -> None:
         sizes = {block.name: block.size for block in self.blocks}
-        spans = {}
         start = 0
         for name in ORDER:
-            spans[name] = slice(start, start + sizes.get(name, 0))
-            start = spans[name].stop
-        return spans
+            self._spans[name] = slice(start, start := start + sizes.get(name, 0))
 
     def span(self, name: str) -> slice:
         """Where a block lies in theta and in params. It is empty if the model has no such block."""
@@ -100,7 +97,7 @@ class Basis:
 
     def matrix_of(self, name: str) -> Array:
         """A design times this matrix is the design of the block's theta."""
-        return self.matrix[self.span(name), self.span(name)]
+        return self.matrix[self._spans[name], self._spans[name]]
 
     @property
     def coef(self) -> slice:

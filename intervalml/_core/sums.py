@@ -8,7 +8,7 @@ Row i adds ``l_i(eta_i1, ..., eta_id)`` to the log-likelihood. Each linear predi
 
 as for any regression with several linear predictors (Yee and Wild, 1996). Shapes are given for b
 values of theta, each of length k, and n rows. A design is n x m, or b x n x m if it differs from
-one simulated sample to the next.
+one simulated sample to the next, or 1 x m if it is the same for all rows.
 """
 
 from __future__ import annotations
@@ -61,7 +61,12 @@ def chain_rule(
     gradient = np.zeros((len(terms.value), size))
     hessian = np.zeros((len(terms.value), size, size))
     # A predictor with no columns, such as a fixed log scale, does not depend on theta.
-    varying = [(j, x.span, x.weights) for j, x in enumerate(linear_predictors) if x.weights.size]
+    n_rows = terms.value.shape[-1]
+    varying = [
+        (j, span, design.repeat(n_rows, axis=-2) if design.shape[-2] == 1 else design)
+        for j, (span, design, _) in enumerate(linear_predictors)
+        if design.size
+    ]
     for count, (j, span, design) in enumerate(varying):
         gradient[:, span] += _times(terms.first[j], design)
         hessian[:, span, span] += cross(design, terms.second[j][j], design)

@@ -144,7 +144,7 @@ class GompertzBaseline(Model):
         return IndependentRows(self, data, basis)
 
     def with_predictors(self, chunk, rows, basis):
-        return chunk.extended(linear_predictor(basis, "scale", None, len(chunk.unit)))
+        return chunk.extended(linear_predictor(basis, "scale", None))
 
     def terms(self, pieces, eta, by=ALL):
         every = range(min(by, len(eta)))

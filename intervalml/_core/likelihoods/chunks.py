@@ -54,11 +54,10 @@ class Chunk(Intervals):
     x: Array  # p x n: the design of the coefficients' theta
     linear_predictors: Sequence[LinearPredictor]
 
-    def extended(self, *linear_predictors: LinearPredictor) -> Chunk:
-        every = (*self.linear_predictors, *linear_predictors)
-        return Chunk(
-            self.y, self.width, self.kind, self.places, self.weight, self.unit, self.x, every
-        )
+    def extended(self, *more: LinearPredictor, cls: type[Chunk] | None = None) -> Chunk:
+        """With more linear predictors. It is a plain `Chunk` unless a class is given."""
+        pieces = self.y, self.width, self.kind, self.places, self.weight, self.unit, self.x
+        return (cls or Chunk)(*pieces, (*self.linear_predictors, *more))
 
     def for_members(self, members: Array) -> Chunk:
         """The chunk of some replicates."""
@@ -87,7 +86,8 @@ class Chunk(Intervals):
 
     def eta(self, theta: Array) -> list[Array]:
         """The values (n) of each linear predictor at one theta."""
-        return [each[0] for each in evaluate(self.linear_predictors, theta[None])]
+        values = evaluate(self.linear_predictors, theta[None])
+        return [np.broadcast_to(each[0], self.unit.shape) for each in values]
 
     def sums(self, model: RowModel, theta: Array) -> Derivatives:
         """The weighted log-likelihood (b), its gradient (b x k) and its Hessian (b x k x k)."""
@@ -159,11 +159,15 @@ def make_chunk(
 
 
 def linear_predictor(
-    basis: Basis, name: str, design: Array | None, n_rows: int, base: float = 0.0
+    basis: Basis, name: str, design: Array | None, n_rows: int = 1, base: float = 0.0
 ) -> LinearPredictor:
-    """That of a block's parameters, from its design. No design stands for a constant."""
-    design = np.ones((n_rows, basis.size(name))) if design is None else design
+    """That of a block's parameters, from its design.
+
+    No design stands for a constant. In a chunk, one row of that can stand for all.
+    """
+    matrix = basis.matrix_of(name)
+    # Each column lies whole in memory, which speeds the sums.
     columns = (
-        basis.matrix_of(name).T @ design.T
-    )  # Each lies whole in memory, which speeds the sums.
-    return LinearPredictor(basis.span(name), columns.T, np.full(n_rows, base))
+        matrix.diagonal()[:, None].repeat(n_rows, axis=1) if design is None else matrix.T @ design.T
+    )
+    return LinearPredictor(basis.span(name), columns.T, np.zeros(n_rows) + base)

@@ -7,6 +7,7 @@ Coefficients are measured in scales. With one scale, steps follow straight lines
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,31 +36,37 @@ class Steps:
         return cls(np.zeros((size, size)), np.zeros(size), np.full(size, np.inf), (), False)
 
     @classmethod
-    def of_blocks(cls, basis: Basis, in_scales: Sequence[str] = ()) -> Steps:
-        """Steps that measure some blocks in scales, or in a typical one if the scale varies."""
+    def of_blocks(
+        cls,
+        basis: Basis,
+        in_scales: Sequence[str] = (),
+        unit: float = 1.0,
+        scaled_by: tuple[tuple[slice, int], ...] = (),
+        keeps_planes: bool = False,
+    ) -> Steps:
+        """Some blocks are measured in a typical scale, and the coefficients in a unit too."""
         size = len(basis.origin)
         log_unit = np.zeros((size, size))
         for name in in_scales:
             log_unit[basis.scale, basis.span(name)] = basis.constant[basis.scale, None]
+        log_fixed = np.zeros(size)
+        log_fixed[basis.coef] = math.log(unit)
         longest = basis.by_parameter([block.longest_step for block in basis.blocks])
-        return cls(log_unit, np.zeros(size), longest, (), False)
+        return cls(log_unit, log_fixed, longest, scaled_by, keeps_planes)
 
     def units(self, theta: Array) -> Array:
         """How far a short step of 1 moves each coordinate."""
-        log_units = theta.dot(self.log_unit)  # This has half the overhead of the @ sign.
-        return np.exp(log_units + self.log_fixed if self._has_fixed else log_units)
-
-    @cached_property
-    def _has_fixed(self) -> bool:
-        return bool(np.count_nonzero(self.log_fixed))
+        return np.exp(theta.dot(self.log_unit) + self.log_fixed)
 
     def localise(self, theta: Array, gradient: Array, hessian: Array) -> tuple[Array, Array]:
         """Turn derivatives by theta into derivatives by a step. Both arrays are overwritten."""
         units = self.units(theta)
         for coef, scale in self.scaled_by:
-            hessian[:, scale, coef] += gradient[:, coef]
-            hessian[:, coef, scale] = hessian[:, scale, coef]
-            hessian[:, scale, scale] += gradient[:, scale]
+            # The coefficients lie just before their log scale.
+            span = slice(coef.start, scale + 1)
+            hessian[:, span, scale] = hessian[:, scale, span] = (
+                hessian[:, scale, span] + gradient[:, span]
+            )
         gradient *= units
         hessian *= units[:, None, :]
         hessian *= units[:, :, None]

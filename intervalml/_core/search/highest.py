@@ -75,6 +75,8 @@ def boundary_or_inside(
     if not loglike > np.nan_to_num(inside.loglike, nan=-np.inf) - tie(likelihood, loglike):
         return inside
     found = moved_to(likelihood, boundary, boundary.theta)
+    if not abs(found.loglike - loglike) < tie(likelihood, loglike):
+        return inside  # A design with no constant may not let its part drop out of every row.
     direction = (inside.theta - boundary.theta)[span]
     is_apart = inside.converged and np.abs(direction).max() > _ARRIVED
     rise = -direction @ found.information[span, span] @ direction
@@ -134,11 +136,9 @@ def _guides(few: RowLikelihood) -> Array:
 
 
 def best_of(likelihood: RowLikelihood, ends: Optimum) -> Candidate:
-    """The first of the highest ends."""
-    at = 0
-    if len(ends.value) > 1:
-        merit = np.nan_to_num(ends.value, nan=-np.inf) + _PREFERENCE * ends.converged
-        at = int((merit >= merit.max() - _TIE).argmax())
+    """The highest of the ends."""
+    merit = np.fmax(ends.value + _PREFERENCE * ends.converged, -np.inf)  # NaN counts as lowest.
+    at = merit.argmax()
     theta = ends.theta[at]
     converged = bool(ends.converged[at])
     end = Candidate(theta, ends.value[at], -ends.hessian[at], converged, True, ends.iterations)

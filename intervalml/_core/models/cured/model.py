@@ -71,7 +71,7 @@ class CuredShare(Wrapper):
         return inner.with_block(self.block(len(constant)), matrix, constant)
 
     def with_predictors(self, chunk: Chunk, rows: Rows, basis: Basis) -> Chunk:
-        logit = linear_predictor(basis, self.name, _design(rows)[chunk.unit], len(chunk.unit))
+        logit = linear_predictor(basis, self.name, _design(rows)[chunk.unit])
         return self.inner.with_predictors(chunk, rows, basis).extended(logit)
 
     def terms(self, pieces: Intervals, eta: Sequence[Array], by: int = ALL) -> Terms:

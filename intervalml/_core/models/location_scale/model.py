@@ -8,6 +8,7 @@ The linear predictors are the location, the log scale and any shape.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -55,13 +56,11 @@ class LocationScaleModel(Model):
         return IndependentRows(self, data, basis)
 
     def with_predictors(self, chunk: Chunk, rows: Rows, basis: Basis) -> Chunk:
-        size = len(chunk.unit)
         design = None if rows.exog_scale is None else rows.exog_scale[chunk.unit]
-        own = [linear_predictor(basis, "scale", design, size, np.log(self.family.scale or 1.0))]
+        own = [linear_predictor(basis, "scale", design, base=math.log(self.family.scale or 1))]
         if self.family.n_shape:
-            own.append(linear_predictor(basis, "shape", None, size))
-        chunk = chunk.extended(*own)
-        return OneScale(**vars(chunk)) if design is None else chunk
+            own.append(linear_predictor(basis, "shape", None))
+        return chunk.extended(*own, cls=OneScale if design is None else Chunk)
 
     def terms(self, pieces: Intervals, eta: Sequence[Array], by: int = ALL) -> Terms:
         return row_terms(self.family.law, pieces, eta, by)
@@ -151,11 +150,8 @@ class LocationScaleModel(Model):
 
 def steps_in_scales(basis: Basis, family: Family, one_scale: bool) -> Steps:
     """With one scale they follow lines in ``(coefficients / scale, 1 / scale)``."""
-    steps = Steps.of_blocks(basis, ["coef"])
-    if family.scale is not None:
-        steps.log_fixed[basis.coef] = np.log(family.scale)
     scaled_by = ((basis.coef, basis.scale.start),) if one_scale and basis.n_scale else ()
-    return Steps(steps.log_unit, steps.log_fixed, steps.longest, scaled_by, one_scale)
+    return Steps.of_blocks(basis, ["coef"], family.scale or 1.0, scaled_by, keeps_planes=one_scale)
 
 
 def inherited(plain: RowLikelihood, basis: Basis, dropped: int | None = None) -> Separation:

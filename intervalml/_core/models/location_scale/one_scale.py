@@ -17,6 +17,8 @@ from ...likelihoods.chunks import Chunk
 from ...sums import cross
 from . import standard_terms as slots
 
+_ALONE, _AND_STRETCH, _AND_SHAPE = range(3)  # These are the slots of `SHIFTED_ONCE`.
+
 
 @dataclass(frozen=True)
 class OneScale(Chunk):
@@ -43,21 +45,21 @@ class OneScale(Chunk):
                 terms[:, self.weight == 0] = 0
             terms *= self.weight
         totals = self.total(terms)
-        shift, shift_stretch, *shift_shape = self.by_design(terms[slots.SHIFTED_ONCE]) * precision
+        shifted = self.by_design(terms[slots.SHIFTED_ONCE]) * precision
         p = len(self.x)
         gradient = np.empty(theta.shape)
         hessian = np.empty((*theta.shape, theta.shape[1]))
-        gradient[:, :p] = -shift
+        gradient[:, :p] = -shifted[_ALONE]
         hessian[:, :p, :p] = (
-            self.between_designs(terms[slots.SHIFT_SHIFT]) * precision[..., None] ** 2
+            self.between_designs(terms[slots.SHIFT_SHIFT]) * (precision * precision)[..., None]
         )
         if family.scale is None:
             gradient[:, p] = -totals[slots.STRETCH]
-            hessian[:, p, :p] = hessian[:, :p, p] = shift + shift_stretch
+            hessian[:, p, :p] = hessian[:, :p, p] = shifted[_ALONE] + shifted[_AND_STRETCH]
             hessian[:, p, p] = totals[slots.STRETCH] + totals[slots.STRETCH_STRETCH]
         if family.n_shape:
             gradient[:, -1] = totals[slots.SHAPE]
-            hessian[:, -1, :p] = hessian[:, :p, -1] = -shift_shape[0]
+            hessian[:, -1, :p] = hessian[:, :p, -1] = -shifted[_AND_SHAPE]
             hessian[:, -1, p:-1] = hessian[:, p:-1, -1] = -totals[slots.STRETCH_SHAPE, :, None]
             hessian[:, -1, -1] = totals[slots.SHAPE_SHAPE]
         return self.unless_cancelled(totals[slots.VALUE], terms[slots.VALUE]), gradient, hessian

@@ -107,9 +107,9 @@ def _of_one_bound(terms: Array, z: Array, curve: Curve) -> Array:
 
     Like this one, each function in `_FILL` writes into ``terms`` (6 x z's shape) and returns it.
     """
-    terms[VALUE], terms[SHIFT], terms[SHIFT_SHIFT] = curve
-    np.multiply(z, terms[SHIFT], out=terms[STRETCH])
-    shift_stretch = np.multiply(z, terms[SHIFT_SHIFT], out=terms[SHIFT_STRETCH])
+    terms[VALUE], terms[SHIFT], terms[SHIFT_SHIFT] = _, slope, curvature = curve
+    np.multiply(z, slope, out=terms[STRETCH])
+    shift_stretch = np.multiply(z, curvature, out=terms[SHIFT_STRETCH])
     np.multiply(z, shift_stretch, out=terms[STRETCH_STRETCH])
     return terms
 
@@ -160,7 +160,8 @@ def _difference(terms: Array, z: Array, tail: Curve, z_far: Array, far_tail: Cur
     derivative is that of the log tail, plus ``odds`` times that of the gap. A second derivative
     also loses ``odds * (1 + odds)`` times the product of the gap's two first derivatives.
     """
-    gaps = _of_one_bound(terms, z, tail) - _of_one_bound(np.empty_like(terms), z_far, far_tail)
+    gaps = _of_one_bound(np.empty(terms.shape), z_far, far_tail)
+    np.subtract(_of_one_bound(terms, z, tail), gaps, out=gaps)
     gap = gaps[VALUE]
     if not gap.max() < _WIDE:  # The far tail is nothing, and its terms may have overflowed.
         beyond = gap >= _WIDE

@@ -66,9 +66,7 @@ class RandomEffects(Wrapper):
 
     def steps(self, basis: Basis, data: Data) -> Steps:
         """Coefficients are measured in the whole spread, as the scale within groups may be tiny."""
-        steps = Steps.of_blocks(basis)
-        steps.log_fixed[basis.coef] = np.log(basis.matrix_of(self.name)[0, 0])
-        return steps
+        return Steps.of_blocks(basis, unit=basis.matrix_of(self.name)[0, 0])
 
     def _is_at_corners(self, likelihood: RowLikelihood, end: Candidate) -> bool:
         """Effects smooth a density's corner, unless they are all 0."""

@@ -135,7 +135,7 @@ class SplineBaseline(Model):
         design = np.concatenate([x, -at_start], axis=-1)
         linear_predictors = (
             LinearPredictor(slice(basis.span(self.name).stop), _by_column(design), offset),
-            linear_predictor(basis, "scale", self._w(rows)[chunk.unit], len(chunk.unit)),
+            linear_predictor(basis, "scale", self._w(rows)[chunk.unit] if basis.n_scale else None),
             LinearPredictor(basis.span(self.name), _by_column(across), np.zeros(1)),
         )
         return replace(chunk, y=np.zeros(start.shape), linear_predictors=linear_predictors)
