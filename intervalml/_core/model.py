@@ -1,17 +1,22 @@
 """A model, and its likelihood of some rows.
 
-A row's distribution is ``F(y) = Law((g(y) - location) / scale)``. The location and the log scale
-are *linear predictors*: linear functions of theta, each with its own design. A `Model` gives each
-row's log-likelihood with its derivatives by those, and `sums` has the chain rule that does the
-rest. A model also gives its fitted distribution, and answers the questions of `search.solve`.
+A row's distribution is ``F(y) = Law((g(y) - location) / scale)``, where g transforms the response.
+The location and the log scale are *linear predictors*: linear functions of theta, each with its own
+design. A `Model` gives each row's log-likelihood with its derivatives by those, and `sums` has the
+chain rule that does the rest. A model also gives its fitted distribution, and answers the
+questions of `search.solve`.
 
 A model is made of *parts*, which are in `models`. The innermost is a baseline: location-scale, or
 a spline. Each other part is a wrapper, which makes a new model from any model inside it.
+
+Rows are summed as *pieces*, in *chunks*: `likelihoods.chunks` defines both. A *unit* is as many
+rows as depend on one another: usually one, and with random effects a group.
 """
 
 from __future__ import annotations
 
 import copy
+from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
@@ -20,9 +25,8 @@ import numpy as np
 
 from .arrays import Array, Derivatives
 from .distributions.protocol import Predictors
-from .laws.family import Family
-from .laws.transform import Transform
-from .likelihoods.chunks import Chunk, RowModel
+from .likelihoods import independent
+from .likelihoods.chunks import RowModel
 from .likelihoods.data import Data
 from .likelihoods.penalty import Penalty
 from .likelihoods.protocol import Likelihood
@@ -34,9 +38,11 @@ from .shards import Shards
 
 T = TypeVar("T")
 
+_SHARP = 0.05  # An interval below this fraction of the spread shows a corner, as a value does.
+
 
 class Model(RowModel):
-    """It holds no data. A method with no body must be written, and the rest are defaults."""
+    """It holds no data. The methods that are not abstract are defaults that change nothing."""
 
     name: ClassVar[str] = ""  # That of the block of parameters which this part adds.
     has_one_maximum: ClassVar[bool] = False  # It can have just one, given a suitable law and rows.
@@ -45,13 +51,7 @@ class Model(RowModel):
         1000  # Unless the user asks for more than usual, it stops here.
     )
 
-    family: Family
-
     # The parts and their parameters.
-
-    @property
-    def transform(self) -> Transform:
-        return self.family.transform
 
     def part(self, name: str) -> Any:
         """The part that adds a named block, or None."""
@@ -61,22 +61,19 @@ class Model(RowModel):
         """Without the wrapper that adds a named block."""
         return self
 
+    @abstractmethod
     def blocks(self, widths: Mapping[str, int]) -> list[Block]:
         """Its blocks, given the numbers of columns of the designs by the names of their blocks."""
-        raise NotImplementedError
 
+    @abstractmethod
     def choose_basis(self, data: Data) -> Basis:
-        raise NotImplementedError
+        """Coordinates in which the units and origins of these data cannot matter."""
 
-    # The likelihood. The other half of it is `RowModel.terms`.
+    # The likelihood. The rest of it is the `RowModel`.
 
     def likelihood(self, data: Data, basis: Basis | None = None) -> RowLikelihood:
         """Without a basis, it chooses one that suits the data."""
-        raise NotImplementedError
-
-    def with_predictors(self, chunk: Chunk, rows: Rows, basis: Basis) -> Chunk:
-        """From some rows' pieces with their location, to those with every linear predictor."""
-        raise NotImplementedError
+        return RowLikelihood(self, data, basis)
 
     def steps(self, basis: Basis, data: Data) -> Steps:
         """The local coordinates in which Newton's method behaves best."""
@@ -98,13 +95,13 @@ class Model(RowModel):
 
     # The search.
 
+    @abstractmethod
     def starts(self, likelihood: RowLikelihood) -> Array:
-        """Rows of theta from which to maximise."""
-        raise NotImplementedError
+        """Rows of theta from which to maximise. The last is the nearest to any boundary."""
 
     def narrowed(self, basis: Basis, theta: Array, factor: float) -> tuple[Array, float]:
         """Theta with the spread of ``g(Y)`` times a factor, and the factor of the location."""
-        raise NotImplementedError
+        return theta, 1.0
 
     def check_rows(self, likelihood: RowLikelihood) -> None:
         """Raise `NoMaximum` if it is plain before any search that there is none."""
@@ -130,9 +127,9 @@ class Model(RowModel):
 
     # The fit.
 
+    @abstractmethod
     def predictors(self, basis: Basis, covariates: Covariates) -> Predictors:
         """The distributions of rows with these covariates, as functions of theta."""
-        raise NotImplementedError
 
     def includes(self, other: Model) -> bool:
         """Whether, with the same designs, the other is this or a special case of it."""
@@ -154,7 +151,7 @@ class Model(RowModel):
 
 
 class RowLikelihood(Likelihood):
-    """A model's log-likelihood of some rows, or of each replicate of them, less any penalty."""
+    """A model's log-likelihood of independent rows, or of each replicate of them."""
 
     def __init__(self, model: Model, data: Data, basis: Basis | None = None) -> None:
         self.model = model
@@ -162,27 +159,28 @@ class RowLikelihood(Likelihood):
         self.basis = basis or model.choose_basis(data)
         self.steps = model.steps(self.basis, data)
         self.n_rows = data.n_rows
-        self.penalty: Penalty | None = None
-        for block in self.basis.blocks:
-            if (inequalities := block.inequalities) is not None:
-                self.penalty = Penalty(self.basis.span(block.name), inequalities, data.total_weight)
+        self.penalty = Penalty.of(self.basis, data.total_weight)
         self.memo: dict[Hashable, Any] = {}
 
     @cached_property
     def chunks(self) -> Shards:
-        """A list of `Chunk` for each part of the data."""
-        raise NotImplementedError
+        """A list of chunks for each shard of the data."""
+        return self.data.parts.apply(independent.make_chunks, self.model, self.basis).keep()
 
     def unpenalised(self, theta: Array, members: Array | None = None) -> Derivatives:
-        raise NotImplementedError
+        return independent.add(self.chunks.map(independent.sum_chunks, self.model, theta, members))
 
     def unit_scores(self, theta: Array) -> tuple[Array, Array]:
-        """Each independent unit's log-likelihood (n) and gradient (n x k), without its weight."""
-        raise NotImplementedError
+        """Each row's log-likelihood (n) and gradient (n x k), without its weight."""
+        found = np.hstack(
+            self.data.parts.map(independent.unit_scores, self.model, self.basis, theta)
+        )
+        return found[0], found[1:].T
 
     def subsample(self) -> RowLikelihood | None:
         """That of a few of the units, if they are so many that this saves time."""
-        raise NotImplementedError
+        few = self.data.subsample
+        return None if few is None else self.model.likelihood(few, self.basis)
 
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
         found = self.unpenalised(theta, members)
@@ -196,19 +194,26 @@ class RowLikelihood(Likelihood):
         is_simple = self.data.one_scale and not self.data.truncated
         return self.model.has_one_maximum and is_simple and self.model.family.has_one_maximum
 
+    @cached_property
+    def shows_corner(self) -> bool:
+        """Whether the density has a corner, and some rows are narrow enough to show it."""
+        width = _SHARP * self.basis.spread
+        return self.model.has_corners and any(self.chunks.map(independent.has_sharp_rows, width))
+
     @property
     def has_corners(self) -> bool:
-        return self.penalty is not None and self.penalty.has_corners
+        return self.shows_corner or (self.penalty is not None and self.penalty.has_corners)
 
     def smoothed(self, width: float) -> RowLikelihood:
-        return self if self.penalty is None else self.changed(penalty=self.penalty.smoothed(width))
+        penalty = self.penalty and self.penalty.smoothed(width)
+        return self.changed(model=self.model.smoothed(width), shows_corner=False, penalty=penalty)
 
     def around(self, theta: Array) -> RowLikelihood:
         """In the form that is best maximised near some estimate."""
         return self if self.penalty is None else self.changed(penalty=self.penalty.around(theta))
 
     def changed(self, **attributes: Any) -> RowLikelihood:
-        """A copy with some other attributes, which shares the chunks."""
+        """A copy with some other attributes, which shares the chunks and the memo."""
         twin = copy.copy(self)
         vars(twin).update({"chunks": self.chunks, **attributes})
         return twin

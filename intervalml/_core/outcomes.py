@@ -22,22 +22,18 @@ class Reason(enum.Enum):
     KNOTS = enum.auto()  # A spline has more knots than the data can determine.
 
 
+@dataclass(eq=False)
 class NoMaximum(Exception):
-    """``directions`` are columns along which the likelihood is flat, if that is the reason."""
-
-    def __init__(self, reason: Reason, directions: Array | None = None) -> None:
-        super().__init__(reason, directions)
-        self.reason = reason
-        self.directions = directions
+    reason: Reason
+    directions: Array | None = None  # The columns along which the likelihood is flat, if it is.
 
 
+@dataclass(eq=False)
 class Collinear(Exception):
     """Columns of a design are linearly dependent. The last of them repeats the others."""
 
-    def __init__(self, columns: list[int], part: str) -> None:
-        super().__init__(columns, part)
-        self.columns = columns
-        self.part = part  # "location", "scale" or "cured share"
+    columns: list[int]
+    part: str  # "location", "scale" or "cured share"
 
 
 class Candidate(NamedTuple):
@@ -47,16 +43,22 @@ class Candidate(NamedTuple):
     loglike: float
     information: Array  # k x k, in the units of the likelihood's steps
     converged: bool
-    finished: bool  # It is false if the user's limit on iterations cut the search short.
+    # It converged, or had all the iterations that are usual. If not, the user cut it short, and
+    # where it ended says nothing of whether there is a maximum.
+    finished: bool
     iterations: int
-    is_regular: bool = False  # A quick search that ends where it is curved proves a maximum.
+    is_regular: bool = False  # It converged quickly, and is curved in every direction.
 
 
 class Separation(NamedTuple):
-    """How the likelihood can rise for ever, as it does when a group is all censored one way."""
+    """How the likelihood can rise for ever, as it does when a group is all censored one way.
+
+    Such rows are *separated*. Each has a *gain*: a linear function of theta, such as its location,
+    that must grow without limit for the row's probability to reach 1.
+    """
 
     free: Array  # k x f: the directions of theta that the data do not determine
-    gains: Array  # m x k: linear functions of theta, which must all grow without limit
+    gains: Array  # m x k
 
 
 @dataclass(frozen=True)

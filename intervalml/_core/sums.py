@@ -83,7 +83,7 @@ def scores(
     size: int,
     total: Callable[[Array], Array],
 ) -> Array:
-    """The gradient of each unit of rows, along a new first axis. ``total`` sums rows by unit."""
+    """Each unit's gradient, with the parameters along the first axis. ``total`` sums by unit."""
     found = np.zeros((size, *total(terms.value).shape))
     for first, (span, design, _) in zip(terms.first, linear_predictors, strict=True):
         for score, column in zip(found[span], design.T, strict=True):
@@ -97,7 +97,7 @@ def cross(left: Array, weight: Array, right: Array) -> Array:
     if len(weight) != 1 or left.ndim + right.ndim > 4:
         return (left.swapaxes(-1, -2) * weight[:, None, :]) @ right
     if left is right and left.shape[1] > _MANY_COLUMNS and weight.max(initial=0) == 0:
-        root = left.T * np.sqrt(-weight)
+        root = left.T * np.sqrt(-weight)  # No weight is positive, so this is real.
         return -(root @ root.T)[None]  # BLAS does a symmetric product in half the work.
     return (left.T * weight).dot(right)[None]
 

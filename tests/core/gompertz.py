@@ -11,7 +11,6 @@ from scipy import special
 
 import intervalml as iml
 from intervalml._core.distributions.protocol import Distribution, Predictors
-from intervalml._core.independent import IndependentRows
 from intervalml._core.laws.transform import Transform
 from intervalml._core.likelihoods.chunks import ALL, linear_predictor
 from intervalml._core.model import Model
@@ -140,14 +139,11 @@ class GompertzBaseline(Model):
         blocks = tuple(self.blocks({"coef": p}))
         return Basis(blocks, identity, np.zeros(p + 1), identity[0], True, 1.0, 1.0)
 
-    def likelihood(self, data, basis=None):
-        return IndependentRows(self, data, basis)
-
     def with_predictors(self, chunk, rows, basis):
         return chunk.extended(linear_predictor(basis, "scale", None))
 
-    def terms(self, pieces, eta, by=ALL):
-        every = range(min(by, len(eta)))
+    def terms(self, pieces, eta, n_varied=ALL):
+        every = range(min(n_varied, len(eta)))
         first = [slope(pieces, eta, j) for j in every]
         second = [[curvature(pieces, eta, j, h) for h in range(j + 1)] for j in every]
         return Terms(log_probability(pieces, *eta), first, second)

@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import intervalml as iml
-from intervalml._core.independent import IndependentRows
+from intervalml._core.model import RowLikelihood
 
 from ..support import BOUNDS, close, triple
 
@@ -65,7 +65,7 @@ def test_a_lost_worker_changes_no_number(client, parquet, monkeypatch):
         res = iml.survreg(BOUNDS + "x", parquet[1])
         return [*res.params, *res.bse, res.llf]
 
-    want, passes, derivatives, lost = answers(), [], IndependentRows.derivatives, []
+    want, passes, derivatives, lost = answers(), [], RowLikelihood.derivatives, []
 
     def interrupted(*arguments):
         passes.append(1)
@@ -74,7 +74,7 @@ def test_a_lost_worker_changes_no_number(client, parquet, monkeypatch):
             client.restart_workers(lost)
         return derivatives(*arguments)
 
-    monkeypatch.setattr(IndependentRows, "derivatives", interrupted)
+    monkeypatch.setattr(RowLikelihood, "derivatives", interrupted)
     assert answers() == want
     assert lost[0] not in client.has_what()
 

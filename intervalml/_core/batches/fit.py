@@ -108,7 +108,7 @@ def fit_batch(rows: Rows, sizes: Array, model: Model) -> BatchFit | None:
         information = np.where(best.converged[:, None, None], -best.hessian, 0)
         curvature, axes = np.linalg.eigh(information)
         units = likelihood.steps.units(best.theta)
-        easy = solve.is_curved(curvature) & (np.abs(best.value) < _LARGE_LOGLIKE)
+        easy = solve.has_full_curvature(curvature) & (np.abs(best.value) < _LARGE_LOGLIKE)
         easy &= np.isfinite(units[:, 0]) & (units[:, 0] > _NARROW * bases.spread[members])
     if not easy.any():
         return None

@@ -7,6 +7,7 @@ weight. Shapes are given for b values of theta, n pieces and p coefficients.
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Derivatives
+from ..laws.family import Family
+from ..laws.transform import Transform
 from ..parameters import Basis
 from ..quantity import LinearPredictor
 from ..rows import UNKNOWN, Rows
@@ -38,13 +41,25 @@ class Intervals:
     places: Places
 
 
-class RowModel:
-    def terms(self, pieces: Intervals, eta: Sequence[Array], by: int = ALL) -> Terms:
+class RowModel(ABC):
+    """The log-likelihood of each piece, as a function of a few linear predictors."""
+
+    family: Family
+
+    @property
+    def transform(self) -> Transform:
+        return self.family.transform
+
+    @abstractmethod
+    def with_predictors(self, chunk: Chunk, rows: Rows, basis: Basis) -> Chunk:
+        """From some rows' pieces with their location, to those with every linear predictor."""
+
+    @abstractmethod
+    def terms(self, pieces: Intervals, eta: Sequence[Array], n_varied: int = ALL) -> Terms:
         """Each piece's log probability, given the values ``eta`` of its linear predictors.
 
-        The derivatives are by none of them (0), by the location alone (1), or by `ALL`.
+        It is differentiated by the first ``n_varied`` of them: by none, the location, or `ALL`.
         """
-        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -128,14 +143,14 @@ def kind_slices(kind: Array) -> Places:
 
 
 def make_chunk(
-    rows: Rows, positive: bool, basis: Basis, keep_all: bool = False, space: Array | None = None
+    rows: Rows, model: RowModel, basis: Basis, keep_all: bool = False, space: Array | None = None
 ) -> Chunk:
-    """The rows' pieces, sorted by kind, with the location as their one linear predictor.
+    """The rows' pieces, sorted by kind, with the model's linear predictors.
 
     Pieces that add nothing are left out unless they are kept. ``space`` is a flat array, at least
-    p x n long, whose start the design may use.
+    p x n long, whose start the design may use. Call it with NumPy's floating-point warnings off.
     """
-    y, width, kind, weight, unit = rows.pieces(positive)
+    y, width, kind, weight, unit = rows.pieces(model.transform.positive)
     if rows.weights is not None:
         weight = rows.weights[..., unit] if weight is None else rows.weights[..., unit] * weight
     if y.ndim == 2:  # Each replicate has its own kinds, so no one order suits them all.
@@ -155,7 +170,8 @@ def make_chunk(
     design.take(unit, axis=1, out=x, mode="wrap")  # The default mode would copy through a buffer.
     y -= (rows.exog @ basis.origin[basis.coef])[unit]
     location = LinearPredictor(basis.coef, x.T, np.zeros(1))
-    return Chunk(y, width, kind, places, weight, unit, x, (location,))
+    chunk = Chunk(y, width, kind, places, weight, unit, x, (location,))
+    return model.with_predictors(chunk, rows, basis)
 
 
 def linear_predictor(
@@ -166,8 +182,8 @@ def linear_predictor(
     No design stands for a constant. In a chunk, one row of that can stand for all.
     """
     matrix = basis.matrix_of(name)
-    # Each column lies whole in memory, which speeds the sums.
-    columns = (
-        matrix.diagonal()[:, None].repeat(n_rows, axis=1) if design is None else matrix.T @ design.T
-    )
+    if design is None:
+        columns = matrix.diagonal()[:, None].repeat(n_rows, axis=1)
+    else:  # Each column lies whole in memory, which speeds the sums.
+        columns = matrix.T @ design.T
     return LinearPredictor(basis.span(name), columns.T, np.zeros(n_rows) + base)

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Derivatives
+from ..parameters import Basis
 
 LEAST = (
     2e-4  # It is above 0 so that a curve cannot dip below 0 between the points that are checked.
@@ -35,6 +36,14 @@ class Penalty:
     # Around an estimate where some inequality binds, the whole penalty is as sharp as a corner.
     # It is then left out of the log-likelihood itself, and comes in through `smoothed`.
     has_corners: bool = False
+
+    @classmethod
+    def of(cls, basis: Basis, total_weight: float) -> Penalty | None:
+        """That of the one block which has inequalities, if there is such a block."""
+        for block in basis.blocks:
+            if (inequalities := block.inequalities) is not None:
+                return cls(basis.span(block.name), inequalities, total_weight)
+        return None
 
     def shortfalls(self, theta: Array) -> Array:
         """How far each inequality is from holding, at each row of theta."""

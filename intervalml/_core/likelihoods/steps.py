@@ -62,11 +62,9 @@ class Steps:
         """Turn derivatives by theta into derivatives by a step. Both arrays are overwritten."""
         units = self.units(theta)
         for coef, scale in self.scaled_by:
-            # The coefficients lie just before their log scale.
-            span = slice(coef.start, scale + 1)
-            hessian[:, span, scale] = hessian[:, scale, span] = (
-                hessian[:, scale, span] + gradient[:, span]
-            )
+            span = slice(coef.start, scale + 1)  # The coefficients lie just before their scale.
+            hessian[:, scale, span] += gradient[:, span]
+            hessian[:, coef, scale] = hessian[:, scale, coef]
         gradient *= units
         hessian *= units[:, None, :]
         hessian *= units[:, :, None]

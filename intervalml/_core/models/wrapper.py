@@ -1,7 +1,14 @@
-"""What all wrappers share: each leaves to the model inside it whatever it does not change."""
+"""What all wrappers share: a model, a distribution and predictors, each around another.
+
+A wrapper hands on to the model inside it whatever belongs to the rows: their terms, their corners,
+the checks before a search, separation, and nesting. The rest of the search is the wrapper's own:
+its starts, steps, last refinements, information and checks of the spreads are `Model`'s defaults
+unless it writes them.
+"""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,13 +17,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..distributions.protocol import Distribution, Predictors, of_distribution
-from ..independent import IndependentRows
 from ..laws.transform import Transform
-from ..likelihoods.data import Data
+from ..likelihoods.chunks import ALL, Chunk, Intervals
 from ..model import Model, RowLikelihood
 from ..outcomes import Candidate, Separation
 from ..parameters import Basis, Block
 from ..quantity import DIFFERENCE_STEP, IDENTITY, LinearPredictor, Quantities, link_of
+from ..rows import Rows
+from ..sums import Terms
 
 
 @dataclass(frozen=True)
@@ -28,9 +36,9 @@ class Wrapper(Model):
     def __post_init__(self) -> None:
         object.__setattr__(self, "family", getattr(self.inner, "family", None))
 
+    @abstractmethod
     def block(self, width: int) -> Block:
         """Its own block, given the number of columns in that block's design."""
-        raise NotImplementedError
 
     def blocks(self, widths: Mapping[str, int]) -> list[Block]:
         return [*self.inner.blocks(widths), self.block(widths.get(self.name, 0))]
@@ -45,8 +53,11 @@ class Wrapper(Model):
     def without(self, name: str) -> Model:
         return self.inner if name == self.name else replace(self, inner=self.inner.without(name))
 
-    def likelihood(self, data: Data, basis: Basis | None = None) -> RowLikelihood:
-        return IndependentRows(self, data, basis)
+    def with_predictors(self, chunk: Chunk, rows: Rows, basis: Basis) -> Chunk:
+        return self.inner.with_predictors(chunk, rows, basis)
+
+    def terms(self, pieces: Intervals, eta: Sequence[Array], n_varied: int = ALL) -> Terms:
+        return self.inner.terms(pieces, eta, n_varied)
 
     @property
     def has_corners(self) -> bool:
@@ -98,14 +109,14 @@ class WrappedDistribution(Distribution):
 
 @dataclass(frozen=True)
 class WrappedPredictors(Predictors):
-    """Its linear predictors are those of the rows inside, and then its own."""
+    """Its linear predictors are those of the rows inside, and then one or more of its own."""
 
     inner: Predictors
     own: tuple[LinearPredictor, ...]
 
+    @abstractmethod
     def wrap(self, inner: Distribution, *eta: Array) -> Distribution:
         """Its distribution, from that inside it and the values of its own linear predictors."""
-        raise NotImplementedError
 
     def infinite_beyond(self, name: str, *arguments: Any) -> list[Quantities]:
         """Functions of theta that are 0 or more where this wrapper makes a quantity infinite."""
@@ -141,7 +152,10 @@ class WrappedPredictors(Predictors):
         return steps
 
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
-        """A quantile or a mean is infinite wherever it is inside, and maybe elsewhere too."""
+        """A quantile or a mean, with where it is infinite. Other quantities have no special form.
+
+        It is infinite wherever that of the rows inside is, and wherever this wrapper makes it so.
+        """
         if name not in ("quantile", "mean"):
             return None
         inner = self.inner.shortcut(name, *arguments)
@@ -155,7 +169,7 @@ class WrappedPredictors(Predictors):
         (p,) = arguments
 
         def constraint(at: int, value: float) -> Quantities:
-            """``F(value) - p``, on a scale with no ends. Unlike a quantile, it is always smooth."""
+            """A function with the sign of ``F(value) - p``. Unlike a quantile, it is smooth."""
 
             def excess(each: Distribution, _: Array) -> Array:
                 return each.standardised(np.array(value)) - each.standard().quantile(p[[at]])

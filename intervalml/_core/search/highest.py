@@ -43,14 +43,15 @@ def highest(
 ) -> Candidate:
     """From a given start, it looks elsewhere only if that search does not converge."""
     model = likelihood.model
-    is_patient = maxiter >= min(MAXITER, model.most_iterations)
+    has_usual_limit = maxiter >= min(MAXITER, model.most_iterations)
+    # A limit above the default is honoured. Otherwise the model's own applies too.
     maxiter = maxiter if maxiter > MAXITER else min(maxiter, model.most_iterations)
     ends = None if start is None else search_from(likelihood, start[None], maxiter)
-    if ends is None or (is_patient and not ends.converged[0]):
+    if ends is None or (has_usual_limit and not ends.converged[0]):
         start = None
         ends = _local_maxima(likelihood, maxiter)
     best = best_of(likelihood, ends)
-    best = model.refined(likelihood, best._replace(finished=best.converged or is_patient))
+    best = model.refined(likelihood, best._replace(finished=best.converged or has_usual_limit))
     for block in likelihood.basis.blocks:
         span = likelihood.basis.span(block.name)
         point = block.vanishing_point(likelihood.basis.constant[span])
@@ -127,7 +128,7 @@ def _guides(few: RowLikelihood) -> Array:
     """Starts for all the rows: the highest maxima of a subsample that lie off every boundary."""
     ends = _local_maxima(few, min(MAXITER, few.model.most_iterations))
     is_inside = ~np.array([few.basis.is_near_boundary(theta) for theta in ends.theta])
-    if not is_inside.any():  # More rows may put it just inside, and the last start lies there.
+    if not is_inside.any():  # With all the rows, the maximum may be just inside the boundary.
         return few.model.starts(few)[-1:]
     is_sure = ends.iterations <= _SURE or not few.has_one_maximum
     at = np.flatnonzero(is_inside & ends.converged & is_sure)

@@ -1,10 +1,14 @@
 """From any model's likelihood to its maximum, or to the reason that there is none.
 
 The covariance is the inverse of the observed information ``-d2l / dtheta2`` at the highest point.
-Where that has an eigenvalue of 0, the data do not determine the eigenvector's direction. If the
-direction moves only coefficients, the fit stands: those run away, as they do under separation in a
-logistic regression (Albert and Anderson, 1984), and the covariance is of the other directions. If
-it moves a scale or another spread, there is no maximum.
+A search that converges quickly, to a point where that has no eigenvalue near 0, is *regular*. It
+has found a maximum, and needs no more checks.
+
+Otherwise the likelihood may be flat in some direction. If the direction moves only coefficients of
+the location or of a cured share, it is *free*, and the fit stands: those run away to infinity, as
+they do under separation in a logistic regression (Albert and Anderson, 1984), and the covariance is
+of the other directions. So may the scale of rows whose location has run away. A flat direction that
+moves any other spread is a *ridge*, and there is no maximum.
 """
 
 from __future__ import annotations
@@ -63,7 +67,7 @@ def _solution(likelihood: RowLikelihood, end: Candidate) -> Solution:
         end = end._replace(information=np.zeros_like(end.information))
         units = np.ones_like(units)
     curvature, axes = eigen(end.information)
-    curved = is_curved(curvature, likelihood)
+    curved = has_full_curvature(curvature, likelihood)
     is_quick = end.converged and end.iterations <= QUICK
     end = end._replace(is_regular=curved and is_quick and not likelihood.basis.fits_exactly)
     if (information := model.information(likelihood, end, curved)) is not None:
@@ -85,6 +89,7 @@ def _solution(likelihood: RowLikelihood, end: Candidate) -> Solution:
         axes = axes[:, ~is_flat]
     if free.size:
         free = linalg.orth(free * units[:, None])
+    # Of the gains, it is enough to keep the edges of the cone that they span.
     return Solution(
         end.theta,
         float(end.loglike),
@@ -123,7 +128,7 @@ def _is_flat(curvature: Array, likelihood: RowLikelihood | None, rounding: float
     return curvature < np.maximum(flat_curvature(likelihood), rounding * largest)
 
 
-def is_curved(curvature: Array, likelihood: RowLikelihood | None = None) -> Any:
+def has_full_curvature(curvature: Array, likelihood: RowLikelihood | None = None) -> Any:
     """Whether the information's eigenvalues, along the last axis, rule out a ridge."""
     return ~_is_flat(curvature, likelihood, _NEARLY_ROUNDING).any(axis=-1)
 

@@ -21,7 +21,7 @@ NOTHING_FAILED = (
 def collinear(error: Collinear, data: ModelData) -> DataError:
     names = data.names
     known = {"scale": names.exog_scale, "cured share": names.exog_cure}.get(error.part, names.exog)
-    *others, last = (known[at] for at in error.columns)
+    *others, last = ([*known, "a constant"][at] for at in error.columns)
     where = "" if error.part == "location" else f" of the {error.part}"
     if data.tally.nobs == data.tally.kinds[UNKNOWN]:
         return DataError("No rows are left to fit: none has a bound that says anything.")

@@ -21,9 +21,12 @@ from ...quantity import LinearPredictor, Quantities, between, linear
 from ..location_scale.distribution import standard
 from ..wrapper import WrappedDistribution, WrappedPredictors
 
-_NONE = -25.0  # Below this logit a share is taken as 0, which alone leaves a mean finite.
-# The distance to where the mean is infinite is measured in so many logits. A search that starts a
-# little inside is then so far inside that the share has no slope left to draw it back.
+# Three logits mark the way to a share of 0, and must stay in this order.
+EXTREME = 12.0  # Beyond this on either side, a search may be running to a share of 0 or 1.
+_FINITE_MEAN = -25.0  # Below this the share counts as 0, which alone leaves a mean finite.
+NO_SHARE = -40.0  # This stands for the boundary itself, as its share is lost in the rounding of 1.
+# The profiler looks for a finite mean from up to 0.1 short of where the mean is infinite. In this
+# unit that is 40 logits, where the share has no slope left to draw the search back.
 _COARSE = 400.0
 
 
@@ -56,10 +59,12 @@ class Cured(WrappedDistribution):
         return self.inner.quantile(np.clip(own, 0, 1), above)
 
     def moment(self, order: float) -> Array:
-        return np.where(self.logit < _NONE, self.inner.moment(order), np.inf + 0 * self.logit)
+        return np.where(
+            self.logit < _FINITE_MEAN, self.inner.moment(order), np.inf + 0 * self.logit
+        )
 
     def closed_mean(self, lower: Array, upper: Array) -> Array:
-        endless = (upper == np.inf) & (self.logit >= _NONE)
+        endless = (upper == np.inf) & (self.logit >= _FINITE_MEAN)
         return np.where(endless, np.inf, mean_within(self.inner, lower, upper))
 
     def never_fails(self) -> tuple[Distribution, Array]:
@@ -90,9 +95,9 @@ class CuredPredictors(WrappedPredictors):
 
     def infinite_beyond(self, name: str, *arguments: Any) -> list[Quantities]:
         if name == "mean":
-            return [self._logit(_NONE, _COARSE)]
+            return [self._logit(_FINITE_MEAN, _COARSE)]
         (p,) = arguments
-        least_share = special.logit(np.clip(1 - p, special.expit(_NONE), 1 - 1e-16))
+        least_share = special.logit(np.clip(1 - p, special.expit(_FINITE_MEAN), 1 - 1e-16))
         return [self._logit(np.where(p == 1, -np.inf, least_share))]
 
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:

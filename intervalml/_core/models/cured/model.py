@@ -7,13 +7,15 @@ is open above. If ``l0`` is a row's log-likelihood under the model inside, then 
     l = log(c + (1 - c) exp(l0))    if the row is open above, and otherwise
     l = log(1 - c) + l0
 
+A truncation window's probability has the same form, and its log is subtracted.
+
 The logit is one more linear predictor. Let ``p`` be the probability that the unit is susceptible,
 given its row, which is 1 unless the row is open above. With primes for derivatives by the linear
 predictors of the model inside::
 
-    l' = p l0'                        dl / dlogit = (1 - c) - p
-    l'' = p l0'' + p (1 - p) l0' l0'    d2l / dlogit2 = p (1 - p) - c (1 - c)
-    dl' / dlogit = -p (1 - p) l0'
+    l'  = p l0'                         dl / dlogit   = (1 - c) - p
+    l'' = p l0'' + p (1 - p) l0' l0'    dl' / dlogit  = -p (1 - p) l0'
+                                        d2l / dlogit2 = p (1 - p) - c (1 - c)
 """
 
 from __future__ import annotations
@@ -36,9 +38,7 @@ from ...sums import Terms
 from ..location_scale.basis import whitened_design
 from ..wrapper import Wrapper
 from . import search
-from .distribution import CuredPredictors
-
-_NO_CURE = -40.0  # This logit stands for a share of 0: its share is lost in the rounding of 1.
+from .distribution import EXTREME, NO_SHARE, CuredPredictors
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,10 @@ class Logits(Block):
     reason = Reason.CURE
 
     def vanishing_point(self, constant: Array) -> Array:
-        return _NO_CURE * constant
+        return NO_SHARE * constant
 
     def is_near_boundary(self, theta: Array) -> bool:
-        return bool(np.abs(theta).max() > search.EXTREME)
+        return bool(np.abs(theta).max() > EXTREME)
 
     def on_boundary(self, params: Array, runs_away: Array) -> Array:
         return runs_away
@@ -74,28 +74,28 @@ class CuredShare(Wrapper):
         logit = linear_predictor(basis, self.name, _design(rows)[chunk.unit])
         return self.inner.with_predictors(chunk, rows, basis).extended(logit)
 
-    def terms(self, pieces: Intervals, eta: Sequence[Array], by: int = ALL) -> Terms:
+    def terms(self, pieces: Intervals, eta: Sequence[Array], n_varied: int = ALL) -> Terms:
         *inner_eta, logit = eta
-        inner = self.inner.terms(pieces, inner_eta, by)
-        is_open = (pieces.kind == RIGHT) | (pieces.kind == UNKNOWN)
-        # c / (1 - c) is exp(logit), so both forms of l have log(1 - c) as a term.
-        log_odds = np.where(is_open, np.logaddexp(inner.value, logit), inner.value)
-        value = log_odds + special.log_expit(-logit)
-        if by == 0:
+        inner = self.inner.terms(pieces, inner_eta, n_varied)
+        is_open = (pieces.kind == RIGHT) | (pieces.kind == UNKNOWN)  # The latter has no bounds.
+        # c is (1 - c) exp(logit), so both forms of l have log(1 - c) as a term.
+        rest = np.where(is_open, np.logaddexp(inner.value, logit), inner.value)
+        value = special.log_expit(-logit) + rest
+        if n_varied == 0:
             return Terms(value)
         p = np.where(is_open, special.expit(inner.value - logit), 1)
         inner = inner.zeroed(p == 0)  # Where S0 has underflowed, its derivatives may overflow.
         first = [p * each for each in inner.first]
-        with_logit = [(p - 1) * each for each in first]
+        and_logit = [(p - 1) * each for each in first]
         second = [
-            [p * each - with_logit[j] * inner.first[h] for h, each in enumerate(row)]
+            [p * each - and_logit[j] * inner.first[h] for h, each in enumerate(row)]
             for j, row in enumerate(inner.second)
         ]
-        if by == 1:
+        if n_varied == 1:
             return Terms(value, first, second)
         susceptible = special.expit(-logit)
         logit_twice = p * (1 - p) - susceptible * (1 - susceptible)
-        return Terms(value, first, second).extended(susceptible - p, [*with_logit, logit_twice])
+        return Terms(value, first, second).extended(susceptible - p, [*and_logit, logit_twice])
 
     def steps(self, basis: Basis, data: Data) -> Steps:
         return replace(self.inner.steps(basis, data), keeps_planes=False)
@@ -104,11 +104,11 @@ class CuredShare(Wrapper):
         return search.starts(likelihood)
 
     def check_rows(self, likelihood: RowLikelihood) -> None:
-        """There may be a maximum with a cured share where there is none without it."""
+        """Skip the checks of the model inside, which may lack a maximum where this has one."""
 
     def information(self, likelihood: RowLikelihood, end: Candidate, curved: bool) -> Array | None:
-        is_useless = self.has_corners and likelihood.has_corners
-        return search.outer_products(likelihood, end.theta) if is_useless else None
+        """Exact Laplace rows have no curvature, so the outer product of the scores serves."""
+        return search.outer_products(likelihood, end.theta) if likelihood.shows_corner else None
 
     def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:
         return search.separation(self.inner, likelihood, end)

@@ -23,13 +23,13 @@ from ...outcomes import Candidate, NoMaximum, Reason, Separation
 from ...rows import RIGHT, Rows, kinds
 from ...search.highest import flat_curvature, highest, search_from, tie
 from ..location_scale import existence
+from .distribution import EXTREME
 
-EXTREME = 12.0  # Beyond this logit, a share may be running to 0 or 1.
-# At each start, this share of the survivors is taken to be susceptible. The rest are cured.
+# At each start, this fraction of the survivors is taken to be susceptible. The rest are cured.
 _SUSCEPTIBLE = np.array([1e-6, 0.1, 0.4, 0.7, 0.95])
 _START_ITERATIONS = 8  # A start's fit to the susceptible need only be rough.
 _SHARES = 1e-3, 1 - 1e-9  # A start's share is kept within these, where its logit has a slope.
-_MOVES = 1e-3  # A direction that moves a row by less than this share of its design leaves it be.
+_MOVES = 1e-3  # A direction that moves a row by less than this fraction of its design leaves it be.
 
 
 def starts(likelihood: RowLikelihood) -> Array:
@@ -53,7 +53,10 @@ def _is_survivor(rows: Rows, positive: bool) -> Array:
 
 
 def _susceptible(rows: Rows, positive: bool) -> Rows:
-    """A replicate for each start, in which a survivor counts only for its susceptible share."""
+    """A replicate for each start, in which a survivor counts only as its susceptible fraction.
+
+    Truncation is left out, as a start need only be rough.
+    """
     factors = np.where(_is_survivor(rows, positive), _SUSCEPTIBLE[:, None], 1)
     return replace(rows, weights=rows.weights_or_ones * factors, window=None)
 
@@ -97,9 +100,11 @@ def separation(inner: Model, likelihood: RowLikelihood, end: Candidate) -> Separ
 
 
 def _gains(chunks: list[Chunk], inner: Model, theta: Array, free: Array) -> Array:
-    """The gains of `Separation`, by the distances along the free directions.
+    """The linear predictors that must go to infinity, as functions of the free directions.
 
-    A direction that moves a row which is not yet at an extreme is a ridge, so this raises.
+    Each is signed so that it must rise. A row is *certain* if its probability among the susceptible
+    is all but 1. If a direction moves a row whose probability still depends on it, then it is a
+    ridge and nothing has run away, so this raises.
     """
     found = [np.empty((0, free.shape[1]))]
     for chunk in chunks:

@@ -137,7 +137,7 @@ def _separated_rows(likelihood: RowLikelihood, theta: Array) -> tuple[Array, Arr
 def is_certain(chunk: Chunk, model: Model, eta: list[Array]) -> Array:
     """Whether each piece is one-sided, with a probability of all but 1."""
     with np.errstate(all="ignore"):
-        value = model.terms(chunk, eta, by=0).value
+        value = model.terms(chunk, eta, n_varied=0).value
     return (value > CERTAIN) & ((chunk.kind == LEFT) | (chunk.kind == RIGHT))
 
 

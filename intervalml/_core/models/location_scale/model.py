@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
-from ...independent import IndependentRows
 from ...laws.family import Family
 from ...laws.standard import SmallestExtreme
 from ...likelihoods.chunks import ALL, CHUNK, Chunk, Intervals, linear_predictor
@@ -52,9 +51,6 @@ class LocationScaleModel(Model):
     def choose_basis(self, data: Data) -> Basis:
         return bases.choose(data, self.family)
 
-    def likelihood(self, data: Data, basis: Basis | None = None) -> RowLikelihood:
-        return IndependentRows(self, data, basis)
-
     def with_predictors(self, chunk: Chunk, rows: Rows, basis: Basis) -> Chunk:
         design = None if rows.exog_scale is None else rows.exog_scale[chunk.unit]
         own = [linear_predictor(basis, "scale", design, base=math.log(self.family.scale or 1))]
@@ -62,8 +58,8 @@ class LocationScaleModel(Model):
             own.append(linear_predictor(basis, "shape", None))
         return chunk.extended(*own, cls=OneScale if design is None else Chunk)
 
-    def terms(self, pieces: Intervals, eta: Sequence[Array], by: int = ALL) -> Terms:
-        return row_terms(self.family.law, pieces, eta, by)
+    def terms(self, pieces: Intervals, eta: Sequence[Array], n_varied: int = ALL) -> Terms:
+        return row_terms(self.family.law, pieces, eta, n_varied)
 
     def steps(self, basis: Basis, data: Data) -> Steps:
         return steps_in_scales(basis, self.family, data.one_scale)
@@ -97,7 +93,7 @@ class LocationScaleModel(Model):
 
     def information(self, likelihood: RowLikelihood, end: Candidate, curved: bool) -> Array | None:
         # Between its corners a likelihood can be flat, as it is at the median of an even sample.
-        is_useless = likelihood.has_corners or (self.has_corners and not curved)
+        is_useless = likelihood.shows_corner or (self.has_corners and not curved)
         return corners.information(likelihood, end.theta) if is_useless else None
 
     def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:

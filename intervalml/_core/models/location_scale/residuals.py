@@ -15,8 +15,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...distributions.protocol import at_theta
-from ...independent import chunk_of
-from ...likelihoods.chunks import ALL, LOG_SCALE, Chunk, Intervals, kind_masks
+from ...likelihoods.chunks import ALL, LOG_SCALE, Chunk, Intervals, kind_masks, make_chunk
 from ...model import Model
 from ...outcomes import Solution
 from ...parameters import Basis
@@ -41,7 +40,7 @@ class _Units:
 
     @classmethod
     def of(cls, model: Model, basis: Basis, theta: Array, rows: Rows, scale: Array) -> _Units:
-        chunk = chunk_of(replace(rows, weights=None), model, basis, keep_all=True)
+        chunk = make_chunk(replace(rows, weights=None), model, basis, keep_all=True)
         weight = np.ones(len(chunk.unit)) if chunk.weight is None else chunk.weight
         return cls(model, replace(chunk, weight=weight), chunk.eta(theta), scale)
 
@@ -52,7 +51,7 @@ class _Units:
     def smoothed(self, width: float) -> _Units:
         return replace(self, model=self.model.smoothed(width))
 
-    def terms(self, shift: Array, members: Array, by: int) -> Terms:
+    def terms(self, shift: Array, members: Array, n_varied: int) -> Terms:
         """Those of some units, each with its location raised by its shift."""
         chunk = self.chunk
         position = np.full(len(self.scale), -1)
@@ -62,12 +61,12 @@ class _Units:
         kind = chunk.kind[used]
         y = chunk.y[used] - (shift * self.scale[members])[at]
         pieces = Intervals(y, chunk.width[used], kind, kind_masks(kind))
-        terms = self.model.terms(pieces, [each[used] for each in self.eta], by)
+        terms = self.model.terms(pieces, [each[used] for each in self.eta], n_varied)
         weight = np.asarray(chunk.weight)[used]
         return terms.map(lambda each: np.bincount(at, each * weight, len(members)))
 
     def local(self, theta: Array, members: Array) -> tuple[Array, Array, Array]:
-        value, (first,), ((second,),) = self.terms(theta[:, 0], members, by=1)
+        value, (first,), ((second,),) = self.terms(theta[:, 0], members, n_varied=1)
         scale = self.scale[members]
         return value, (first * scale)[:, None], (second * scale**2)[:, None, None]
 
@@ -93,7 +92,7 @@ class _Units:
         members = np.flatnonzero(counts)
         if len(members):
             shift[members] = maximise(self, shift[members, None], members=members).theta[:, 0]
-            value[members] = self.terms(shift[members], members, by=0).value
+            value[members] = self.terms(shift[members], members, n_varied=0).value
         return shift, value
 
 

@@ -42,23 +42,23 @@ _WIDE = 700  # A wider gap would overflow exp, and the far tail counts for nothi
 _SHAPE_STEP = 2e-4  # A second difference is best at about the fourth root of the rounding error.
 
 
-def row_terms(law: Law, pieces: Intervals, eta: Sequence[Array], by: int) -> Terms:
+def row_terms(law: Law, pieces: Intervals, eta: Sequence[Array], n_varied: int) -> Terms:
     """As in `RowModel`, given the location, the log scale and any shape."""
     location, log_scale, *shape = eta
     precision = np.exp(-log_scale)
     z = (pieces.y - location) * precision
     width = np.broadcast_to(pieces.width * precision, z.shape)
-    if shape and by <= 1:
+    if shape and n_varied <= 1:
         law = law.at(np.broadcast_to(shape.pop(), z.shape))
-    return by_predictors(standard_terms(law, z, width, pieces.places, *shape), precision, by)
+    return by_predictors(standard_terms(law, z, width, pieces.places, *shape), precision, n_varied)
 
 
-def by_predictors(terms: Array, precision: Array, by: int) -> Terms:
+def by_predictors(terms: Array, precision: Array, n_varied: int) -> Terms:
     """From standard terms, by the table above. The precision is 1 / scale."""
     found = Terms(terms[VALUE])
-    if by > 0:
+    if n_varied > 0:
         found = found.extended(terms[SHIFT] * -precision, [terms[SHIFT_SHIFT] * precision**2])
-    if by > 1:
+    if n_varied > 1:
         and_location = (terms[SHIFT] + terms[SHIFT_STRETCH]) * precision
         twice = terms[STRETCH] + terms[STRETCH_STRETCH]
         found = found.extended(-terms[STRETCH], [and_location, twice])

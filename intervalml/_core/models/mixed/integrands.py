@@ -96,11 +96,11 @@ class Sets:
         moved.eta[LOCATION] += self.outer * outer[self.owner]
         return moved
 
-    def terms(self, points: Array, by: int) -> Terms:
+    def terms(self, points: Array, n_varied: int) -> Terms:
         """Each piece's unweighted terms (m x n), at m values of each set's variable (m x P)."""
         location, *others = self.eta
         location = location + points.take(self.owner, axis=1) * self.inner
-        return self.model.terms(self.pieces, [location, *others], by)
+        return self.model.terms(self.pieces, [location, *others], n_varied)
 
     def batches(self, n_points: int) -> Iterator[slice]:
         """Of so many points for each set, runs that are few enough for the processor's cache."""
@@ -116,11 +116,11 @@ class Sets:
     def log(self, points: Array) -> Array:
         found = log_normal(points)
         for some in self.batches(len(points)):
-            found[some] += self.totals(self.terms(points[some], by=0).value)
+            found[some] += self.totals(self.terms(points[some], n_varied=0).value)
         return found
 
     def curve(self, point: Array) -> Curve:
-        value, (first,), ((second,),) = self.terms(point[None], by=1)
+        value, (first,), ((second,),) = self.terms(point[None], n_varied=1)
         by_variable = np.concatenate([value, first * self.inner, second * self.inner**2])
         value, slope, curvature = self.totals(by_variable)
         return value + log_normal(point), slope - point, curvature - 1

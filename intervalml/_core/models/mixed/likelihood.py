@@ -19,9 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array, Derivatives
-from ...independent import chunk_of
 from ...integrals.rules import TOLERANCE, Integrals, integrate
-from ...likelihoods.chunks import ALL, CHUNK, LOCATION, Chunk
+from ...likelihoods.chunks import ALL, CHUNK, LOCATION, Chunk, make_chunk
 from ...likelihoods.data import Data
 from ...model import RowLikelihood
 from ...parameters import Basis
@@ -45,7 +44,7 @@ class Run(NamedTuple):
 
     groups: slice
     numbers: slice  # Those of their sets.
-    chunk: Chunk  # That of the model inside.
+    chunk: Chunk  # Its linear predictors are those of the model inside.
     owner: Array  # Each piece's set, counted within the run.
     loadings: tuple[LinearPredictor, ...]  # The outer and the inner.
 
@@ -76,12 +75,13 @@ class Given(NamedTuple):
 class GroupedRows(RowLikelihood):
     """The rows are all in memory. The independent units are the groups."""
 
+    shows_corner = False  # The integral over the effects smooths it.
+
     def __init__(self, model: Any, data: Data, basis: Basis | None = None) -> None:
         super().__init__(model, data, basis)
         assert isinstance(data.parts, InMemory)
         (self.rows,) = data.parts.parts
         self.structure: Structure = model.structure
-        self.inner = model.inner
         self.n_rows = self.rows.work
         # A set's number rises with its group's.
         self.row_set = np.unique(self.rows.groups[:, -1], return_inverse=True)[1]
@@ -110,7 +110,8 @@ class GroupedRows(RowLikelihood):
         for groups in runs(sizes, self._most_pieces):
             at = np.sort(by_group[ends[groups.start] : ends[groups.stop]])
             rows = self.rows.take(at)
-            chunk = chunk_of(rows, self.inner, self.basis)
+            with np.errstate(all="ignore"):
+                chunk = make_chunk(rows, self.model, self.basis)
             numbers = slice(*self.set_group.searchsorted([groups.start, groups.stop]).tolist())
             slope = None if rows.slope is None else rows.slope[chunk.unit]
             loadings = self.structure.linear_predictors(self.basis, len(chunk.unit), slope)
@@ -135,7 +136,7 @@ class GroupedRows(RowLikelihood):
                 weight = 1.0 if chunk.weight is None else chunk.weight
                 table = chunk.y, chunk.width, weight, inner, outer, *eta
                 owners = owner + n_sets * copies
-                sets = Sets.of(self.inner, len(copies) * n_sets, owners, chunk.kind, *table)
+                sets = Sets.of(self.model, len(copies) * n_sets, owners, chunk.kind, *table)
                 n_groups = groups.stop - groups.start
                 parent = (self.set_group[numbers] - groups.start + n_groups * copies).ravel()
                 yield Batch(some, groups, numbers, sets, parent, linear_predictors)

@@ -68,6 +68,10 @@ class RandomEffects(Wrapper):
         """Coefficients are measured in the whole spread, as the scale within groups may be tiny."""
         return Steps.of_blocks(basis, unit=basis.matrix_of(self.name)[0, 0])
 
+    @property
+    def is_log_concave(self) -> bool:
+        return self.inner.is_log_concave
+
     def _is_at_corners(self, likelihood: RowLikelihood, end: Candidate) -> bool:
         """Effects smooth a density's corner, unless they are all 0."""
         return self.has_corners and not end.theta[likelihood.basis.span(self.name)].any()

@@ -19,15 +19,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...arrays import Array
-from ...independent import IndependentRows
 from ...laws.family import Family
 from ...likelihoods.chunks import ALL, Chunk, Intervals, linear_predictor
 from ...likelihoods.data import Data
 from ...likelihoods.penalty import LEAST
 from ...likelihoods.steps import Steps
 from ...model import Model, RowLikelihood
-from ...outcomes import Candidate, Collinear, Reason, Separation
-from ...parameters import Basis, Block, in_order
+from ...outcomes import Candidate, Reason, Separation
+from ...parameters import Basis, Block
 from ...quantity import LinearPredictor
 from ...rows import EXACT, INTERVAL, Covariates, Rows
 from ...search.highest import highest
@@ -84,42 +83,28 @@ class SplineBaseline(Model):
         return np.delete(design, self.reference, axis=1)
 
     def _line(self, data: Data) -> RowLikelihood:
-        """The likelihood of the line, but for any offset. The constant of its scale comes last."""
+        """The likelihood of the line, but for any offset."""
         if self not in data.memo:
             rows = Data(data.parts.apply(self._rows_of_line))
             data.memo[self] = LocationScaleModel(self.family).likelihood(rows)
         return data.memo[self]
 
     def _rows_of_line(self, rows: Rows) -> Rows:
+        """The design of the line's scale is w, with a constant in the place of the reference."""
         w = self._w(rows)
-        design = np.column_stack([w, np.ones(len(w))]) if w.shape[1] else None
-        return replace(rows, offset=None, exog_scale=design)
+        at = w.shape[1] if self.reference is None else self.reference
+        return replace(rows, offset=None, exog_scale=np.insert(w, at, 1, 1) if w.size else None)
+
+    def _constant_at(self, line: Basis) -> int:
+        return min(line.n_scale - 1, line.n_scale if self.reference is None else self.reference)
 
     def choose_basis(self, data: Data) -> Basis:
-        try:
-            line = self._line(data).basis
-        except Collinear as error:
-            raise self._renumbered(error, data) if error.part == "scale" else error from None
-        blocks = self.blocks({"coef": line.n_coef, "scale": line.n_scale - 1})
-        size = sum(block.size for block in blocks)
-        origin, constant = np.zeros((2, size))
-        basis = Basis(in_order(blocks), np.eye(size), origin, constant, line.has_constant, 1.0, 1.0)
-        basis.matrix_of("coef")[:] = line.matrix_of("coef")
-        constant[basis.coef] = line.constant[line.coef]
-        # The line's design starts with w, so its basis starts with that of w.
-        basis.matrix_of("scale")[:] = line.matrix_of("scale")[:-1, :-1]
-        constant[basis.scale] = line.constant[line.scale][:-1]
-        return basis
-
-    def _renumbered(self, error: Collinear, data: Data) -> Collinear:
-        """From the columns of the line's scale to those of the user's design."""
-        width = max(data.parts.map(lambda rows: rows.exog_scale.shape[1]))
-        order = [*(at for at in range(width) if at != self.reference), self.reference]
-        named = (order[at] for at in error.columns)
-        return Collinear(sorted(at for at in named if at is not None), error.part)
-
-    def likelihood(self, data: Data, basis: Basis | None = None) -> RowLikelihood:
-        return IndependentRows(self, data, basis)
+        line = self._line(data).basis
+        _, scale, _, rises = self.blocks({"coef": line.n_coef, "scale": line.n_scale - 1})
+        basis = replace(line, origin=0 * line.origin, spread=1.0, magnitude=1.0).without("scale")
+        if scale.size:
+            basis = basis.with_block(scale, *bases.whitened_design(data, self._w, "scale"))
+        return basis.with_block(rises, np.eye(rises.size), np.zeros(rises.size))
 
     def with_predictors(self, chunk: Chunk, rows: Rows, basis: Basis) -> Chunk:
         spline = self.spline
@@ -140,7 +125,7 @@ class SplineBaseline(Model):
         )
         return replace(chunk, y=np.zeros(start.shape), linear_predictors=linear_predictors)
 
-    def terms(self, pieces: Intervals, eta: Sequence[Array], by: int = ALL) -> Terms:
+    def terms(self, pieces: Intervals, eta: Sequence[Array], n_varied: int = ALL) -> Terms:
         """Those by the width follow from the others, by Euler's theorem.
 
         Multiplying the location, the width and the scale alike leaves a probability as it is, so
@@ -149,8 +134,8 @@ class SplineBaseline(Model):
         location, log_scale, width = eta
         width = np.where((pieces.kind == EXACT) | (pieces.kind == INTERVAL), width, 1)
         stretched = Intervals(pieces.y, width, pieces.kind, pieces.places)
-        terms = row_terms(self.family.law, stretched, [location, log_scale], by)
-        if by <= 1:
+        terms = row_terms(self.family.law, stretched, [location, log_scale], n_varied)
+        if n_varied <= 1:
             return terms
         _, (by_location, by_scale), ((location_twice,), (both, scale_twice)) = terms
         factor = -1 / width
@@ -172,8 +157,8 @@ class SplineBaseline(Model):
         basis = likelihood.basis
         line = self._line(likelihood.data)
         params = line.basis.to_params(line.remembered(highest).theta)
-        *gamma, log_scale = params[line.basis.scale]
-        precision = np.exp(-log_scale)
+        gamma = params[line.basis.scale].tolist()
+        precision = np.exp(-gamma.pop(self._constant_at(line.basis)))
         rises = np.diff(self.spline.knots) * precision
         theta = basis.to_theta(np.r_[params[line.basis.coef] * precision, rises, gamma])
         theta[basis.coef] -= basis.constant[basis.coef] * self.spline.knots[0] * precision
@@ -190,7 +175,8 @@ class SplineBaseline(Model):
 
     def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:
         """Terms run away under a spline just as they do under a line."""
-        return inherited(self._line(likelihood.data), likelihood.basis, dropped=-1)
+        line = self._line(likelihood.data)
+        return inherited(line, likelihood.basis, dropped=self._constant_at(line.basis))
 
     def predictors(self, basis: Basis, covariates: Covariates) -> SplinePredictors:
         size = len(covariates.exog)
