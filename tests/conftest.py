@@ -12,6 +12,32 @@ pyplot.switch_backend("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# ``pytest -m quick`` runs the tests whose names start with one of these.
+QUICK = (
+    "tests/classes/",
+    "tests/cli/test_cure_and_splines.py",
+    "tests/core/test_composed.py::test_the_likelihood",
+    "tests/core/test_likelihood.py",
+    "tests/core/test_newton.py",
+    "tests/core/test_row_terms.py",
+    "tests/core/test_seams.py",
+    "tests/diagnostics/test_residuals.py",
+    "tests/diagnostics/test_turnbull.py",
+    "tests/inference/test_questions.py",
+    "tests/inference/test_sums.py",
+    "tests/input/files/test_files.py",
+    "tests/input/test_formulas.py",
+    "tests/input/test_reported.py",
+    "tests/parts/test_models.py",
+    "tests/saving/test_saved.py",
+    "tests/workflows/test_random_effects.py",
+)
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.startswith(QUICK):
+        item.add_marker("quick")
+
 
 @pytest.fixture
 def cosmesis():

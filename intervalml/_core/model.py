@@ -165,7 +165,7 @@ class RowLikelihood(Likelihood):
     @cached_property
     def chunks(self) -> Shards:
         """A list of chunks for each shard of the data."""
-        return self.data.parts.apply(independent.make_chunks, self.model, self.basis).keep()
+        return self.data.shards.apply(independent.make_chunks, self.model, self.basis).keep()
 
     def unpenalised(self, theta: Array, members: Array | None = None) -> Derivatives:
         return independent.add(self.chunks.map(independent.sum_chunks, self.model, theta, members))
@@ -173,7 +173,7 @@ class RowLikelihood(Likelihood):
     def unit_scores(self, theta: Array) -> tuple[Array, Array]:
         """Each row's log-likelihood (n) and gradient (n x k), without its weight."""
         found = np.hstack(
-            self.data.parts.map(independent.unit_scores, self.model, self.basis, theta)
+            self.data.shards.map(independent.unit_scores, self.model, self.basis, theta)
         )
         return found[0], found[1:].T
 

@@ -45,7 +45,7 @@ def _highest(smaller: RowLikelihood) -> float:
 
 
 def _likelihood(analysis: Analysis, submodel: Submodel) -> RowLikelihood:
-    rows = analysis.likelihood().data.parts.apply(_restrict, submodel)
+    rows = analysis.likelihood().data.shards.apply(_restrict, submodel)
     return analysis.fit.model.likelihood(Data(rows))
 
 

@@ -134,7 +134,7 @@ class GompertzBaseline(Model):
 
     def choose_basis(self, data):
         """Theta is the parameters themselves."""
-        (p,) = data.parts.map(lambda rows: rows.exog.shape[1])
+        (p,) = data.shards.map(lambda rows: rows.exog.shape[1])
         identity = np.eye(p + 1)
         blocks = tuple(self.blocks({"coef": p}))
         return Basis(blocks, identity, np.zeros(p + 1), identity[0], True, 1.0, 1.0)

@@ -1,4 +1,4 @@
-"""A likelihood's rows, which may be in parts, with the few totals that a search needs."""
+"""A likelihood's rows, which may be in shards, with the few totals that a search needs."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ _LONGEST_STRIDE = 31  # A subsample is cheap by then, and a larger one is a bett
 
 
 class Data:
-    """`Rows` in parts. The models that are fitted to the same rows share one of these."""
+    """`Rows` in shards. The models that are fitted to the same rows share one of these."""
 
-    def __init__(self, parts: Shards) -> None:
-        sizes, widths, weights, varying, truncated = zip(*parts.map(_describe), strict=True)
-        self.parts = parts
+    def __init__(self, shards: Shards) -> None:
+        sizes, widths, weights, varying, truncated = zip(*shards.map(_describe), strict=True)
+        self.shards = shards
         self.n_rows: int = sum(sizes)
         self.total_weight: float = sum(weights)
         self.one_scale = not any(varying)
@@ -41,7 +41,7 @@ class Data:
         if self.n_rows < self.most_needed:
             return None
         stride = min(self.n_rows // self._enough - 1, _LONGEST_STRIDE) | 1
-        return Data(self.parts.apply(_thin, stride).keep())
+        return Data(self.shards.apply(_thin, stride).keep())
 
 
 def _describe(rows: Rows) -> tuple[int, int, float, bool, bool]:

@@ -44,7 +44,7 @@ def solve(
     model = likelihood.model
     mean_weight = likelihood.data.total_weight / max(likelihood.data.n_rows, 1)
     if mean_weight < LIGHT and not model.part("effects"):  # A group's weights set its information.
-        heavier = Data(likelihood.data.parts.apply(_reweighted, 1 / mean_weight))
+        heavier = Data(likelihood.data.shards.apply(_reweighted, 1 / mean_weight))
         found = solve(model.likelihood(heavier, likelihood.basis), start, maxiter)
         covariance = found.covariance / mean_weight
         return replace(found, loglike=found.loglike * mean_weight, covariance=covariance)

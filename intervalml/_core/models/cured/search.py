@@ -35,14 +35,14 @@ _MOVES = 1e-3  # A direction that moves a row by less than this fraction of its 
 def starts(likelihood: RowLikelihood) -> Array:
     """For each division of the survivors: that share, and a fit to the susceptible alone."""
     smaller = likelihood.without("cure")
-    parts = likelihood.data.parts
+    shards = likelihood.data.shards
     positive = likelihood.model.transform.positive
-    susceptible = smaller.model.likelihood(Data(parts.apply(_susceptible, positive)), smaller.basis)
+    susceptible = smaller.model.likelihood(Data(shards.apply(_susceptible, positive)), smaller.basis)
     origins = np.tile(smaller.remembered(highest).theta, (len(_SUSCEPTIBLE), 1))
     # Where nearly all survive, the fit with no cured share is far too wide for those who fail.
     origins[0] = smaller.model.starts(smaller)[0]
     inner = search_from(susceptible, origins, _START_ITERATIONS).theta
-    surviving = sum(parts.map(_weight_of_survivors, positive)) / likelihood.data.total_weight
+    surviving = sum(shards.map(_weight_of_survivors, positive)) / likelihood.data.total_weight
     logits = special.logit(np.clip((1 - _SUSCEPTIBLE) * surviving, *_SHARES))
     constant = likelihood.basis.constant[likelihood.basis.span("cure")]
     return likelihood.basis.inserted("cure", inner, np.outer(logits, constant))
@@ -68,7 +68,7 @@ def _weight_of_survivors(rows: Rows, positive: bool) -> float:
 def outer_products(likelihood: RowLikelihood, theta: Array) -> Array:
     """The sum of the squares of the rows' scores, whose expectation is the information."""
     scores = likelihood.unit_scores(theta)[1] * likelihood.steps.units(theta)
-    weights = np.concatenate(likelihood.data.parts.map(_weights))
+    weights = np.concatenate(likelihood.data.shards.map(_weights))
     return (scores[weights > 0].T * weights[weights > 0]) @ scores[weights > 0]
 
 

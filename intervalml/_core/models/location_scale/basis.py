@@ -54,11 +54,11 @@ def choose(data: Data, family: Family) -> Basis:
 
 
 def _of_all(data: Data, family: Family) -> Basis:
-    parts = data.parts.map(_triangles, family)
+    parts = data.shards.map(_triangles, family)
     basis = _from_triangles([each for part in parts for each in part], family)
     if family.law.log_concave and not family.law.has_corners:
         return basis
-    observations = data.parts.map(_points, family, max(1, data.n_rows // data.most_needed))
+    observations = data.shards.map(_points, family, max(1, data.n_rows // data.most_needed))
     return _resistant(basis, np.vstack(observations), family)
 
 
@@ -213,7 +213,7 @@ def _stack(parts: list[Array]) -> Array:
 
 def whitened_design(data: Data, design: Callable[[Rows], Array], name: str) -> tuple[Array, Array]:
     """As `_whitened`, for another design that a function takes from the rows that have weight."""
-    return _whitened(data.parts.map(_triangle_of_design, design), name)
+    return _whitened(data.shards.map(_triangle_of_design, design), name)
 
 
 def _triangle_of_design(rows: Rows, design: Callable[[Rows], Array]) -> Array:

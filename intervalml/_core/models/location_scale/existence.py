@@ -182,7 +182,7 @@ def _null_space(matrix: Array) -> Array:
 def check_zeros(likelihood: RowLikelihood, theta: Array) -> None:
     """Raise if an exponential's mean has shrunk onto exact zeros, where the density is 1 / mean."""
     coef = likelihood.basis.to_params(theta)[likelihood.basis.coef]
-    lowest_location, lowest_bound = np.min(likelihood.data.parts.map(_at_zeros, coef), axis=0)
+    lowest_location, lowest_bound = np.min(likelihood.data.shards.map(_at_zeros, coef), axis=0)
     if lowest_location < np.log(_ON_ZERO * lowest_bound):
         raise NoMaximum(Reason.ZEROS)
 

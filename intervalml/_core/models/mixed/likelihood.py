@@ -79,8 +79,8 @@ class GroupedRows(RowLikelihood):
 
     def __init__(self, model: Any, data: Data, basis: Basis | None = None) -> None:
         super().__init__(model, data, basis)
-        assert isinstance(data.parts, InMemory)
-        (self.rows,) = data.parts.parts
+        assert isinstance(data.shards, InMemory)
+        (self.rows,) = data.shards.parts
         self.structure: Structure = model.structure
         self.n_rows = self.rows.work
         # A set's number rises with its group's.

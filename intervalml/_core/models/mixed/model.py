@@ -57,7 +57,7 @@ class RandomEffects(Wrapper):
     def choose_basis(self, data: Data) -> Basis:
         inner = self.inner.choose_basis(data)
         unit = max(inner.spread, 0 if self.family.n_shape else self.family.scale or 0) or 1.0
-        (slope,) = data.parts.map(lambda rows: rows.slope)
+        (slope,) = data.shards.map(lambda rows: rows.slope)
         matrix = self.structure.basis_matrix(unit, slope)
         return inner.with_block(self.block(len(matrix)), matrix, np.zeros(len(matrix)))
 

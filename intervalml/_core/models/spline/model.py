@@ -85,7 +85,7 @@ class SplineBaseline(Model):
     def _line(self, data: Data) -> RowLikelihood:
         """The likelihood of the line, but for any offset."""
         if self not in data.memo:
-            rows = Data(data.parts.apply(self._rows_of_line))
+            rows = Data(data.shards.apply(self._rows_of_line))
             data.memo[self] = LocationScaleModel(self.family).likelihood(rows)
         return data.memo[self]
 
@@ -164,7 +164,7 @@ class SplineBaseline(Model):
         theta[basis.coef] -= basis.constant[basis.coef] * self.spline.knots[0] * precision
         if not likelihood.data.truncated:
             return theta[None]
-        untruncated = Data(likelihood.data.parts.apply(_without_window))
+        untruncated = Data(likelihood.data.shards.apply(_without_window))
         return np.array([theta, highest(self.likelihood(untruncated, basis)).theta])
 
     def narrowed(self, basis: Basis, theta: Array, factor: float) -> tuple[Array, float]:
