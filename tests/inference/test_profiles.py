@@ -213,6 +213,16 @@ def test_a_limit_that_cannot_be_found_is_nan(cosmesis):
     close(found[["lower", "upper"]], [res.conf_int(method="profile").iloc[0, 0], np.nan])
 
 
+@pytest.mark.parametrize("end", [4.3, 4.6])
+def test_a_failure_where_the_loss_is_rising_again_is_not_an_infinite_limit(end):
+    """The loss falls towards a second peak at 4, and then rises to meet the cut at 4.66."""
+    y = np.array([-0.2, -0.1, 0, 0.1, 0.2, 3.9, 4, 4.1, 4.3])
+    res = iml.StudentTModel(y, df=0.2).fit()
+    with pytest.warns(ConvergenceWarning, match="could not be found"):
+        found = res.estimate(lambda b: b[0] if b[0] < end else np.nan, alpha=1e-5)
+    assert np.isnan(found["upper"].item())
+
+
 def test_a_better_optimum_is_said():
     y = np.array([-10.2, -10.1, -10, 9, 9.5, 10, 10.3])
     res = iml.StudentTModel(y, df=0.5).fit(start_params=[-10, -1])

@@ -234,6 +234,14 @@ def test_the_bootstrap_and_the_sandwich_go_by_group(rng):
         model.fit(cov_type="cluster", cov_kwds={"groups": np.arange(120) % 7})
 
 
+def test_the_bootstrap_leaves_out_a_group_with_no_weight(rng):
+    data = pd.DataFrame({"g": np.arange(6).repeat(5)})
+    data["y"], data["w"] = 2 * rng.normal(size=6)[data.g] + rng.normal(size=30), 1 * (data.g != 2)
+    weighted = iml.survreg("y ~ (1 | g)", data, "normal", weights="w")
+    without = iml.survreg("y ~ (1 | g)", data[data.w > 0], "normal")
+    close(weighted.bootstrap(20, rng=1)[1], without.bootstrap(20, rng=1)[1], 1e-5)
+
+
 def test_tests_between_models(rng):
     data = sample(rng, "normal", groups=12, slope=1)
     plain, one, two = (fit(data, "x" + x, "normal") for x in ("", "+ (1 | g)", "+ (x | g)"))

@@ -5,10 +5,10 @@ standard normal. Here ``u`` has the sign of ``r``, and::
 
     |u| = |det[q, S N]| / det(i) * sqrt(det j(theta_hat) / det(N' j(theta_psi) N))
 
-``theta_hat`` is the maximum, and ``theta_psi`` the maximum subject to ``g(theta) = psi``. ``i``,
+``theta_hat`` is the maximum, and ``theta_psi`` the maximum subject to ``f(theta) = psi``. ``i``,
 ``S`` and ``q`` are the covariances of the score at ``theta_hat`` with itself, with the score at
 ``theta_psi``, and with ``l(theta_hat) - l(theta_psi)``. ``j`` is the observed information (at
-``theta_psi``, that of the Lagrangian), and the columns of ``N`` span the directions in which g is
+``theta_psi``, that of the Lagrangian), and the columns of ``N`` span the directions in which f is
 constant.
 """
 
@@ -22,7 +22,7 @@ from ..._core.arrays import Array
 from ..._core.quantity import Quantities
 from ..analysis import Combined
 from ..simulation.covariances import ScoreCovariances
-from .profiling.constrained import is_curved, local_derivatives
+from .profiling.constrained import is_nonlinear_constraint, local_derivatives
 from .profiling.maximum import Maximum
 
 # An expected information below this share of the observed one is only rounding error.
@@ -74,7 +74,7 @@ class AdjustedRoot:
     def _correction(self, which: Array, r: Array, theta: Array) -> tuple[Array, Array]:
         """``log(u / r) / r`` at points of the profiles, and the derivative of psi by r.
 
-        N is never formed: a matrix that is bordered by the gradient of g has the determinant of its
+        N is never formed: a matrix that is bordered by the gradient of f has the determinant of its
         part along N, up to a factor that cancels. The correction is NaN where u has the wrong sign,
         or where the point is not a constrained maximum.
         """
@@ -88,19 +88,19 @@ class AdjustedRoot:
         size = theta.shape[1]
         members = self.maximum.maxima(which[at]).members
         _, score, hessian = likelihood.local(theta, members)
-        curved = is_curved(likelihood, quantities)
-        _, g_gradient, g_hessian = local_derivatives(
+        curved = is_nonlinear_constraint(likelihood, quantities)
+        _, f_gradient, f_hessian = local_derivatives(
             likelihood, quantities, theta, which[at], curved
         )
-        length = np.abs(g_gradient).max(axis=1)  # A tiny gradient's squares would underflow.
-        g_gradient, g_hessian = g_gradient / length[:, None], g_hessian / length[:, None, None]
-        multiplier = (score * g_gradient).sum(axis=1) / (g_gradient * g_gradient).sum(axis=1)
+        length = np.abs(f_gradient).max(axis=1)  # A tiny gradient's squares would underflow.
+        f_gradient, f_hessian = f_gradient / length[:, None], f_hessian / length[:, None, None]
+        multiplier = (score * f_gradient).sum(axis=1) / (f_gradient * f_gradient).sum(axis=1)
         regression, information = bordered = np.zeros((2, len(at), size + 1, size + 1))
         regression[:, :-1] = self._regression.at(theta, members)
         # S is put in local coordinates, as j(theta_psi) is.
         regression[:, :-1, :-1] *= likelihood.steps.units(theta)[:, None, :]
-        information[:, :-1, :-1] = multiplier[:, None, None] * g_hessian - hessian
-        regression[:, -1, :-1] = information[:, -1, :-1] = information[:, :-1, -1] = g_gradient
+        information[:, :-1, :-1] = multiplier[:, None, None] * f_hessian - hessian
+        regression[:, -1, :-1] = information[:, -1, :-1] = information[:, :-1, -1] = f_gradient
         signs, logs = np.linalg.slogdet(bordered)
         log_u = logs[0] + (self._log_observed[members] - logs[1]) / 2
         regular = (signs[0] == np.sign(r)) & (signs[1] < 0)

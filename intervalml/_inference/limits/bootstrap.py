@@ -31,6 +31,7 @@ from ..fit import Fit
 from ..simulation import replicates
 from ..simulation.replicates import Batch
 from .request import Request
+from .sandwich import unit_labels
 
 
 class _Resampler:
@@ -42,14 +43,10 @@ class _Resampler:
         rows = self.rows = observations.rows
         counts = observations.times_counted
         self.factor = rows.weights_or_ones
-        if observations.clusters is not None:
-            self.by = "cluster"
-            self.codes = pd.factorize(observations.clusters)[0]
+        if (labels := unit_labels(observations, by_cluster=True)) is not None:
+            self.by = "group" if observations.clusters is None else "cluster"
+            self.codes = labels if self.by == "group" else pd.factorize(labels)[0]
             self.sizes = 1.0 * (np.bincount(self.codes, counts) > 0)
-        elif rows.groups is not None:
-            self.by = "group"
-            self.codes = rows.groups[:, 0]
-            self.sizes = np.ones(self.codes.max() + 1)
         else:
             self.by = "observation" if observations.studies is None else "study"
             sampling = observations.sampling_weights

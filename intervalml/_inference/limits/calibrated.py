@@ -1,7 +1,7 @@
 """Critical values of the signed likelihood root r, by simulation from the fit.
 
 Samples are drawn at the estimate ``theta_hat``, and observed as the data were. In each, with
-``l`` its log-likelihood and ``l_p`` its profile, r is taken at the true ``psi = g(theta_hat)``::
+``l`` its log-likelihood and ``l_p`` its profile, r is taken at the true ``psi = f(theta_hat)``::
 
     r = sign(psi - the sample's estimate) sqrt(2 (max l - l_p(psi)))
 

@@ -1,36 +1,55 @@
-"""Profile-likelihood confidence limits for a quantity ``psi = g(theta)``.
+"""Profile-likelihood confidence limits for a quantity ``psi = f(theta)``.
 
 With ``l`` the log-likelihood and ``theta_hat`` its maximum, the profile log-likelihood, its loss
 and the signed root of the likelihood-ratio statistic are::
 
-    l_p(psi)  = max l(theta)  subject to  g(theta) = psi
+    l_p(psi)  = max l(theta)  subject to  f(theta) = psi
     loss(psi) = l(theta_hat) - l_p(psi)
-    r(psi)    = sign(psi - g(theta_hat)) sqrt(2 loss(psi))
+    r(psi)    = sign(psi - f(theta_hat)) sqrt(2 loss(psi))
 
 A limit is the psi at which r equals a critical value, ``root``: -1.96 and 1.96 for a 95% interval.
 The *cut* is that critical value as a loss, ``root**2 / 2``. Equivalently, the limits are the least
-and the greatest g over the confidence region ``l(theta_hat) - l(theta) <= cut``. psi is on the
+and the greatest f over the confidence region ``l(theta_hat) - l(theta) <= cut``. psi is on the
 quantity's working scale, such as the log of a quantile, so an infinite limit stands for an end of
 the reported range. A limit that cannot be found is NaN.
 
 These means of finding a limit are tried in turn. The modules are in `profiling`.
 
 1. Special cases in which no equation need be solved. Wald's limit serves if the sample is so large
-   that rounding hides the cut. A limit is infinite if the region holds a theta at which g is
-   infinite (`Profiler._infinite_limits`) or at an end of its range, as an sd of 0 is (`boundary`).
+   that rounding hides the cut. A limit is infinite if the region reaches a margin of 0
+   (`Profiler._infinite_limits`) or the boundary (`boundary`).
 2. Newton's method for the limit and the nuisance parameters together (`maximum`). It takes three
    or four steps, and finds nearly all limits. If l has corners, as exact Laplace rows give it,
-   `corners` takes its place. Both are skipped if theta has *free* directions, which the data do not
-   determine, as when separation sends a coefficient to infinity.
+   `corners` takes its place. This step is skipped if there are free directions, or if l has corners
+   and f can jump as well.
 3. A walk along the profile, with a full maximisation at each psi, until the loss passes the cut or
-   stops rising (`walk`, `trend`). It is slow, but copes with profiles that are flat, jump or are
-   far from quadratic. If g itself can jump, `Profiler._limit_by_constraint` takes its place.
-4. The same walk from another point of the region, if none can start from the estimate.
+   stops rising (`walk`, `trend`). It is slow, but copes with profiles that have a plateau, jump or
+   are far from quadratic. If f can jump and there are no free directions, Brent's method takes its
+   place (`Profiler._limit_by_constraint`).
+4. The same walk from another point of the region, for any limit that is still NaN.
 
 Steps 2 and 3 follow one local maximum as psi moves. So if l may have several, `branches` then looks
 for a point of the region beyond the limit, and the walk goes on from any that it finds. Wherever l
-is maximised at a fixed psi, `constrained` imposes ``g(theta) = psi``. A g with a corner of its own
+is maximised at a fixed psi, `constrained` imposes ``f(theta) = psi``. An f with a corner of its own
 is first replaced by smooth ones (`Profiler._limit_of_minimum`).
+
+The range of f can end in three ways, which `Quantities` declares:
+
+- The *boundary* is the set of finite thetas at which the quantity equals an end of its range, as an
+  sd equals 0. psi is infinite there.
+- A *margin* is a smooth function of theta, one of ``infinite_beyond``, such that f is infinite
+  wherever the margin is 0 or more. A quantile has one, since it is infinite if too many are cured.
+- f is ``bounded`` if it may have a least or a greatest value that is not known beforehand, as a
+  contrast or a user's function may. Such an end is at a finite psi, and the walk has to detect it.
+
+The likelihood can be irregular in two ways:
+
+- An estimate *runs away* if l has its supremum at infinity, as under separation. The fit then stops
+  on a *plateau*, where l is constant to rounding. The directions in which theta can move along the
+  plateau are *free*: the data do not determine them.
+- A scale can tend to 0. A censored row is an interval, whose probability then tends to 1 if it
+  holds the location and to 0 if not. So l tends to a step function of the location, which jumps at
+  the rows' bounds. An exact row's density instead grows without limit, and can give l a *spike*.
 
 Here and in `profiling`, b limits are sought at once: limit i is that of the quantity numbered
 ``which[i]``, at the critical value ``roots[i]``. theta has length k.
@@ -61,9 +80,11 @@ from .profiling.walk import ProfileWalk
 
 # Beyond this size, the rounding error of a log-likelihood is not negligible beside the cut.
 _HUGE_LOGLIKE = 1e9
-# A Wald limit this near the estimate, in local coordinates, has a relative error of about as much.
+# A Wald limit this near the estimate, in the local coordinates that `maximum` describes, has a
+# relative error of about as much.
 _WALD_DISTANCE = 3e-3
-# A simulated critical value above this means that the interval is unbounded.
+# `calibrated` finds critical values by simulation, and gives a huge one if too many of its samples
+# fail. One above this means that the limit is infinite.
 _LARGEST_ROOT = 100
 # A limit whose r is farther than this from the critical value is a jump or an end of the range.
 _ROOT_TOLERANCE = 1e-3
@@ -74,14 +95,17 @@ _PSI_TOLERANCE = 1e-5
 _GRID_SIZE = 9
 _REFINEMENTS = 5
 _LARGEST_LOG = 710.0  # A quantile whose log is greater overflows, and is reported as infinite.
-_MOST_BRANCHES = 5  # A limit is moved to a farther branch at most so often. Even twice is rare.
-# Where a function of ``infinite_beyond`` is this far below 0, the quantity is of moderate size.
-_INSIDE_BOUNDARY = 0.1
+# A limit is tested for a farther branch at most so often, and is NaN if every test finds one. It is
+# rare for even two to do so.
+_MOST_BRANCH_TESTS = 5
+# Where a margin is this far below 0, the quantity is finite and of moderate size.
+_INSIDE_MARGIN = 0.1
 
 
 @dataclass
 class Profiler(Maximum):
-    restarts: Array = field(kw_only=True)  # other thetas from which to maximise, one in each row
+    # Thetas (s x k) from which to look for other maxima. s is 0 if the fit expects none.
+    restarts: Array = field(kw_only=True)
 
     @classmethod
     def of(cls, combined: Combined) -> Profiler:
@@ -105,9 +129,14 @@ class Profiler(Maximum):
     def points(
         self, quantities: Quantities, which: Array, roots: Array, guesses: Array | None = None
     ) -> tuple[Array, Array]:
-        """The psi that `limits` gives, with no warning, and the theta (b x k) that attains each.
+        """Each limit (b), with no warning, and the theta (b x k) that attains it.
 
         The likelihood must be smooth. A theta is NaN where the loss does not equal the cut.
+
+        Newton's method comes first here, and its solution stands unless there are ``restarts`` and
+        they show it to be too narrow. Only the other limits are found as in `limits`. So the two
+        methods can differ where a special case of step 1 applies, or where `limits` tries more
+        starts (`Branches.starts`, `Branches.extended`).
         """
         psi, theta = super().points(quantities, which, roots, guesses)
         if len(self.restarts):
@@ -142,14 +171,17 @@ class Profiler(Maximum):
         # The loss is infinite outside the range, and at any end of it that no theta attains.
         losses = np.where(np.isnan(values.ravel()), np.nan, np.inf)
         within = np.isfinite(psi)
+        # An estimate on the boundary has an infinite psi, so the searches start just inside it. The
+        # copy keeps the maximum's log-likelihood, from which every loss is still measured.
         start = self if quantity.boundary is None else replace(self, theta=quantity.boundary.inside)
         losses[within] = start.losses(quantity, which[within, None], psi[within, None], quiet)
         with np.errstate(all="ignore"):
             for end in (-np.inf, np.inf) if quantity.boundary is not None else ():
                 at_end = values.ravel() == quantity.report(np.full(1, end), np.zeros(1, int))
                 if at_end.any():
-                    least = min(boundary_losses(self, quantity, 0, end), default=np.inf)
-                    losses[at_end] = max(least, 0)
+                    least = np.min([np.inf, *boundary_losses(self, quantity, 0, end)])
+                    losses[at_end] = np.maximum(least, 0)
+                    self._warn_of_failures(0 if quiet else int(np.isnan(least)), "value")
         return losses.reshape(values.shape)
 
     def warn_if_exceeded(self) -> None:
@@ -183,8 +215,9 @@ class Profiler(Maximum):
         return self._widen_to_other_branches(quantities, which, roots, psi)
 
     def _limits_from_estimate(self, quantities: Quantities, which: Array, roots: Array) -> Array:
-        """Each limit (b) on the estimate's own branch. Each step fills in some that are NaN."""
-        # Step 1: the special cases.
+        """Each limit (b) on the estimate's own branch. Steps 2 and 3 fill in any that are NaN."""
+        # Step 1: the special cases. A huge critical value overrides the first two. So does the
+        # boundary, even where it gives NaN and leaves the limit to the later steps.
         psi = np.full(len(which), np.nan)
         if abs(self.loglike) > _HUGE_LOGLIKE:  # So many rows make l very nearly quadratic.
             points = self.wald_points(quantities, which, roots)
@@ -193,13 +226,13 @@ class Profiler(Maximum):
             psi[near] = quantities.value(points, which)[near]
         if quantities.infinite_beyond:
             psi = np.where(np.isnan(psi), self._infinite_limits(quantities, which, roots), psi)
-        unbounded = np.abs(roots) > _LARGEST_ROOT
-        psi[unbounded] = np.inf * roots[unbounded]
+        is_huge = np.abs(roots) > _LARGEST_ROOT
+        psi[is_huge] = np.inf * roots[is_huge]
         if quantities.boundary is not None:
-            for at in np.flatnonzero(~unbounded):
+            for at in np.flatnonzero(~is_huge):
                 psi[at] = boundary_limit(self, quantities, which[at], roots[at])
 
-        # Step 2: Newton's method, which needs a continuous g and no free direction.
+        # Step 2: Newton's method, which needs no free direction, and no corner if f can jump.
         rest = np.flatnonzero(np.isnan(psi))
         may_jump = quantities.constraint is not None and self.likelihood.has_corners
         if len(rest) and not (self.free.size or may_jump):
@@ -241,7 +274,7 @@ class Profiler(Maximum):
         branches = self._branches
         if quantities.bounded and len(pending):
             branches = branches.extended(quantities, which[pending], roots[pending], psi[pending])
-        for _ in range(_MOST_BRANCHES):
+        for _ in range(_MOST_BRANCH_TESTS):
             if not (len(pending) and len(branches.starts)):
                 return psi
             witnesses = branches.witnesses(quantities, which[pending], roots[pending], psi[pending])
@@ -250,10 +283,10 @@ class Profiler(Maximum):
             before = psi[pending]
             for at, witness in zip(pending, witnesses[too_narrow], strict=True):
                 psi[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], witness)
-            # A limit that has not moved outwards is at the end of the range of g.
+            # A limit that has not moved outwards is at the end of the range of f.
             is_final = (psi[pending] - before) * roots[pending] <= 0
-            # A branch that rises above the fit and has no maximum is a spike, where a scale tends
-            # to 0 at one observation. The previous limit stands, and `warn_if_exceeded` warns.
+            # A branch that rises above the fit and has no maximum is a spike at an exact row. The
+            # previous limit stands, and `warn_if_exceeded` warns.
             is_final |= np.isnan(psi[pending]) & self.is_exceeded
             psi[pending[is_final]] = before[is_final]
             pending = pending[np.isfinite(psi[pending]) & ~is_final]
@@ -261,11 +294,14 @@ class Profiler(Maximum):
         return psi
 
     def _limit_by_constraint(self, quantities: Quantities, which: int, root: float) -> float:
-        """The limit of a g that can jump, as a quantile does where a spline is flat.
+        """The limit of a f that can jump, as a quantile does where a spline's cdf is constant.
 
         ``quantities.constraint`` gives a smooth ``h(theta; psi)`` with the sign of
-        ``psi - g(theta)``. So the upper limit of g is the psi at which the lower limit of h is 0,
+        ``psi - f(theta)``. So the upper limit of f is the psi at which the lower limit of h is 0,
         and the other way round. That psi is bracketed, and then found by Brent's method.
+
+        Only splines have a ``constraint``, and their psi is the log of a time or of a cumulative
+        hazard, or minus that. The bracket relies on this when it stops at ``_LARGEST_LOG``.
         """
 
         @cache
@@ -288,11 +324,13 @@ class Profiler(Maximum):
     def _limit_of_minimum(
         self, blend: Callable[[Array, Array], Quantities], which: int, root: float
     ) -> float:
-        """The limit of ``g = min(g0, g1)``, which has a corner, as the Laplace's log hazard does.
+        """The limit of ``f = min(f0, f1)``, which has a corner, as the Laplace's log hazard does.
 
-        The blends ``(1 - w) g0 + w g1`` are smooth, and the limit of g is the least of their limits
-        over w in [0, 1]. A lower limit needs only w = 0 and 1. An upper limit is a minimax problem,
-        and its w is found on ever finer grids.
+        The blends ``(1 - w) f0 + w f1`` are smooth, and f is the least of them over w in [0, 1].
+        So its lower limit is the lesser of those at w = 0 and 1. Its upper limit is taken as the
+        least of the blends' upper limits, whose w is found on ever finer grids. By the minimax
+        theorem that is exact if the values of (f0, f1) over the region form a convex set. Otherwise
+        it may be too wide, but it is never too narrow.
         """
         weights = np.linspace(0, 1, 2 if root < 0 else _GRID_SIZE)
         least = np.inf
@@ -313,51 +351,50 @@ class Profiler(Maximum):
     def _infinite_limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
         """The limits (b) that are infinite or whose estimate is. The rest are NaN.
 
-        g is infinite where some function ``boundary(theta) >= 0``, as a quantile is when too many
-        are cured. No search can start from there, so the smooth function is profiled instead: the
-        upper limit of g is infinite if that of the function reaches 0.
+        No search can start where f is infinite, so its margins are profiled instead. The upper
+        limit of f is infinite if that of any margin reaches 0.
         """
         psi = np.full(len(which), np.nan)
         estimate_is_infinite = np.zeros(len(which), bool)
-        for boundary in quantities.infinite_beyond:
-            value, gradient, _ = boundary.derivatives(self.theta[None], which, False)
+        for margin in quantities.infinite_beyond:
+            value, gradient, _ = margin.derivatives(self.theta[None], which, False)
             estimate_is_infinite |= value >= 0
             varies = gradient.any(axis=1) & np.isfinite(value)
             psi[(value >= 0) & ((roots >= 0) | ~varies)] = np.inf
             upper = np.flatnonzero(np.isnan(psi) & (roots > 0) & varies)
-            limits = self._limits(boundary, which[upper], roots[upper])
+            limits = self._limits(margin, which[upper], roots[upper])
             psi[upper[limits >= 0]] = np.inf
             # A walk may have failed only after it passed 0, so the loss at 0 can still decide.
             for at in upper[np.isnan(limits)]:
-                if ProfileWalk(self, boundary, which[at]).loss(0.0) < roots[at] ** 2 / 2:
+                if ProfileWalk(self, margin, which[at]).loss(0.0) < roots[at] ** 2 / 2:
                     psi[at] = np.inf
         for at in np.flatnonzero(estimate_is_infinite & np.isnan(psi)):
             psi[at] = self._lower_limit_of_infinite(quantities, which[at], roots[at])
         return psi
 
     def _lower_limit_of_infinite(self, quantities: Quantities, which: int, root: float) -> float:
-        """The lower limit of an infinite estimate, which is finite if g is anywhere in the region.
+        """The lower limit of an infinite estimate, which is finite if f is anywhere in the region.
 
-        theta is moved, within the region, to just inside each boundary that it is beyond. The walk
-        to the limit starts there.
+        theta is moved, within the region, until each margin that was 0 or more is just below 0. The
+        walk to the limit starts there.
         """
         theta = self.theta
         at = np.array([which])
-        for boundary in quantities.infinite_beyond:
-            if not boundary.value(theta[None], at)[0] >= 0:
+        for margin in quantities.infinite_beyond:
+            if not margin.value(theta[None], at)[0] >= 0:
                 continue
-            walk = ProfileWalk(self, boundary, which, acceptable_loss=root**2 / 2)
+            walk = ProfileWalk(self, margin, which, acceptable_loss=root**2 / 2)
             is_estimate = theta is self.theta
             if is_estimate:
-                lower = self._limits(boundary, at, np.array([root]))[0]
+                lower = self._limits(margin, at, np.array([root]))[0]
             else:
                 lower = walk.limit(root, theta)
             if not lower < 0:
                 return np.inf if lower >= 0 else np.nan
-            target = np.array([[max(lower / 2, -_INSIDE_BOUNDARY)]])
+            target = np.array([[max(lower / 2, -_INSIDE_MARGIN)]])
             inside = walk.maximise_at(target.item(), walk.point(theta))
             if is_estimate and (inside is None or inside.loss > walk.acceptable_loss):
-                loss, (theta,) = self._branches.least_losses(boundary, at[None], target)
+                loss, (theta,) = self._branches.least_losses(margin, at[None], target)
                 inside = walk.point(theta) if loss < walk.acceptable_loss else None
             if inside is None:
                 return np.nan

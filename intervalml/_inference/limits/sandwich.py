@@ -47,12 +47,15 @@ def count_clusters(shards: Shards) -> int | None:
 
 
 def _distinct_clusters(observations: Observations) -> set[object] | None:
-    labels = _cluster_labels(observations, by_cluster=True)
+    labels = unit_labels(observations, by_cluster=True)
     return None if labels is None else set(labels[observations.rows.weights_or_ones > 0])
 
 
-def _cluster_labels(observations: Observations, by_cluster: bool) -> Array | None:
-    """Each row's cluster, or else its group of the random effects. None means independent rows."""
+def unit_labels(observations: Observations, by_cluster: bool) -> Array | None:
+    """Each row's independent unit: its cluster, or else its group of the random effects.
+
+    None means that the rows themselves are independent.
+    """
     clusters = observations.clusters if by_cluster else None
     if (groups := observations.rows.groups) is None:
         return clusters
@@ -111,7 +114,7 @@ def _meat_of_part(observations: Observations, fit: Fit, by_cluster: bool) -> Arr
     used = weights > 0
     scores[~used] = 0
     weighted = scores * weights[:, None]
-    clusters = _cluster_labels(observations, by_cluster)
+    clusters = unit_labels(observations, by_cluster)
     if clusters is not None:
         return pd.DataFrame(weighted[used]).groupby(clusters[used], sort=False).sum()
     # A sampling weight enters the meat squared, but a count enters only once.

@@ -1,7 +1,7 @@
-"""The delta method: ``se(g) = sqrt(G V G')``, for g's gradient G and theta's covariance V.
+"""The delta method: ``se(f) = sqrt(G V G')``, for f's gradient G and theta's covariance V.
 
-Wald's limits are ``g(theta_hat) +- z se(g)`` on the working scale. The standard error is infinite
-if g changes along a direction that the data do not determine.
+Wald's limits are ``f(theta_hat) +- z se(f)`` on the working scale. The standard error is infinite
+if f changes along a direction that the data do not determine.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Limits of a quantity whose range has an end that a finite theta attains, as an sd attains 0.
+"""Limits on the boundary, where a finite theta puts a quantity at an end of its range: an sd of 0.
 
 Such an end is at an infinite psi, which no search in psi reaches. But the thetas that attain it
 form a few linear subspaces, the parts of `Quantities.boundary`, so::
@@ -21,6 +21,7 @@ from .maximum import Maximum
 from .walk import ProfileWalk
 
 _TOLERANCE = 1e-9  # A maximum on the boundary is only compared with the cut, so it can be rough.
+_FINISHED = 1e-4  # A search that could gain no more than this has as good as converged.
 
 
 def boundary_limit(maximum: Maximum, quantities: Quantities, which: int, root: float) -> float:
@@ -28,8 +29,9 @@ def boundary_limit(maximum: Maximum, quantities: Quantities, which: int, root: f
     assert quantities.boundary is not None
     end = np.copysign(np.inf, root)
     estimate = quantities.value(maximum.theta[None], np.array([which]))[0]
-    losses = boundary_losses(maximum, quantities, which, end)
-    if estimate == end or any(loss < root**2 / 2 for loss in losses):
+    cut = root**2 / 2
+    losses = boundary_losses(maximum, quantities, which, end, acceptable_loss=cut)
+    if estimate == end or any(loss < cut for loss in losses):
         return end
     if np.isfinite(estimate):
         return np.nan
@@ -38,15 +40,26 @@ def boundary_limit(maximum: Maximum, quantities: Quantities, which: int, root: f
 
 
 def boundary_losses(
-    maximum: Maximum, quantities: Quantities, which: int, end: float
+    maximum: Maximum,
+    quantities: Quantities,
+    which: int,
+    end: float,
+    acceptable_loss: float = -np.inf,
 ) -> Iterator[float]:
-    """The least loss on each subspace where psi is ``end``. Each is found only when asked for."""
+    """The least loss on each subspace where psi is ``end``. Each is found only when asked for.
+
+    An unfinished search overstates its loss, so it gives NaN unless that loss is acceptable anyway.
+    """
     assert quantities.boundary is not None
-    for constraints, start, sign in quantities.boundary.parts[which][int(end > 0)]:
+    at_lower_end, at_upper_end = quantities.boundary.parts[which]
+    for constraints, start, sign in at_upper_end if end > 0 else at_lower_end:
         every = np.arange(len(constraints))[None]
         subspace = Constrained(maximum.likelihood, constraints, every, np.zeros(every.shape))
         start = subspace.project(start[None], np.zeros(1, int))
         best = maximise(subspace, start, tolerance=_TOLERANCE)
         maximum.record_excess(best.value)
+        # Correlations of -1 and 1 lie in the same subspace. Its ``sign`` says which one is wanted,
+        # and is 0 for a subspace that lies wholly at one end.
         if not sign or sign * quantities.value(best.theta, np.array([which]))[0] > 0:
-            yield maximum.loglike - best.value[0]
+            loss = maximum.loglike - best.value[0]
+            yield loss if loss < acceptable_loss or best.within(_FINISHED)[0] else np.nan

@@ -1,13 +1,18 @@
 """The other branches of a profile, which a search from the estimate does not meet.
 
-Under ``g(theta) = psi`` the log-likelihood may have several local maxima. A *branch* is the path of
+Under ``f(theta) = psi`` the log-likelihood may have several local maxima. A *branch* is the path of
 one of them as psi moves, and the profile is the highest branch at each psi. Any theta with::
 
     l(theta_hat) - l(theta) < cut
 
-proves that ``g(theta)`` lies within the limits. It is called a *witness* here, and one at or beyond
+proves that ``f(theta)`` lies within the limits. It is called a *witness* here, and one at or beyond
 a limit shows that the limit is too narrow. A witness need not be a maximum, so the searches for one
 can be short, and one that fails does no harm.
+
+One kind of branch needs a search of its own. A difference of two risks, or of other positive
+quantities, flattens out towards 0 as both vanish, so a walk never sees it change sign.
+``Quantities.same_sign`` is then their log odds ratio, or log ratio. It has the sign of the
+difference but does not flatten out, so a witness is sought where it is just past 0.
 """
 
 from __future__ import annotations
@@ -24,35 +29,41 @@ from ...._core.search.restarts import loglikes, wald_limits
 from .constrained import Constrained
 from .maximum import Maximum
 
-WITNESS_MARGIN = 1e-4  # A loss this far below the cut is not explained by the error of a limit.
+WITNESS_SLACK = 1e-4  # A loss this far below the cut is not explained by the error of a limit.
 # A search need only get within the cut, which usually takes ten iterations.
 _MAXITER = 25
 _TOLERANCE = 1e-7
 _RADIUS = 1.0  # A longer first step could jump from the start's own branch to the estimate's.
 _VIOLATION = 1e-6  # A relative error in psi that is this small moves no limit visibly.
 _DECIMALS = 3  # Local maxima are distinct if their log-likelihoods differ to so many decimals.
-_SHORT_OF_WALD = 0.75  # A limit within this share of Wald's distance suggests that g flattens out.
-_MOST_PARAMETERS = 4  # Extra starts vary only so many parameters: those that affect g most.
-_JUST_PAST_ZERO = 1e-4  # This log odds ratio is as likely as 0, but its sign is not rounding error.
+# A limit within this fraction of Wald's distance suggests that f flattens out.
+_SHORT_OF_WALD = 0.75
+_MOST_PARAMETERS = 4  # Extra starts vary only so many parameters: those that affect f most.
+# This value of ``same_sign`` is as likely as 0, but its sign is not rounding error.
+_JUST_PAST_ZERO = 1e-4
 # A scale times this is less than most gaps between the bounds of a small sample.
 _SCALE_FACTOR = 0.003
 _SHIFT_MAXITER = 4  # One shift is enough for a quantile, whose log is linear in the locations.
 _HOPELESS_LOSS = 20.0  # From this loss, no search at so small a scale gets within a usual cut.
-# Points are tried at these shares of the way from the estimate to a start, so that some are near.
-_SHARES = 0.5 ** np.arange(8)
+# Points are tried at these fractions of the way from the estimate to a start, so some are near.
+_FRACTIONS = 0.5 ** np.arange(8)
 
 
 @dataclass(frozen=True)
 class Branches:
     maximum: Maximum
-    restarts: Array  # s x k
+    restarts: Array  # s x k: the thetas that the caller suggests, from which `starts` is made
 
     @cached_property
     def starts(self) -> Array:
-        """The restarts, the local maxima that they lead to, and the fit without its free part."""
+        """Every theta from which a witness is sought.
+
+        They are the restarts, the local maxima that those lead to, and the estimate without its
+        part in the free directions.
+        """
         theta, free = self.maximum.theta, self.maximum.free
-        # A coefficient that tends to infinity has no effect on a quantity, such as a difference of
-        # risks, where the fit left it. So one start puts such coefficients back to 0.
+        # Where the fit left it, a coefficient that runs away has no effect on a quantity such as a
+        # probability. So one start puts such coefficients back to 0.
         finite_part = [theta - free @ (theta @ free)] if free.size else []
         return np.vstack([self.restarts, self._other_maxima(), *finite_part])
 
@@ -60,8 +71,8 @@ class Branches:
         if not len(self.restarts):
             return self.restarts
         likelihood = self.maximum.likelihood
-        members = np.zeros(len(self.restarts), int)
-        best = maximise(likelihood, self.restarts, _MAXITER, _TOLERANCE, _RADIUS, members)
+        problems = np.zeros(len(self.restarts), int)
+        best = maximise(likelihood, self.restarts, _MAXITER, _TOLERANCE, _RADIUS, problems)
         self.maximum.record_excess(best.value)
         losses = self.maximum.loglike - best.value
         distinct, first = np.unique(losses.round(_DECIMALS), return_index=True)
@@ -75,7 +86,7 @@ class Branches:
         return self._losses(self.starts)
 
     def extended(self, quantities: Quantities, which: Array, roots: Array, psi: Array) -> Branches:
-        """With more starts if g flattens out before a limit, since it may rise again elsewhere."""
+        """With more starts if f flattens out before a limit, since it may rise again elsewhere."""
         theta, covariance = self.maximum.theta, self.maximum.covariance
         estimate, gradient, se = self.maximum.wald(quantities, which)
         is_short = _is_short_of_wald(psi - estimate, roots * se)
@@ -117,8 +128,9 @@ class Branches:
     def _small_scale_starts(self, constrained: Constrained) -> tuple[Array, Array]:
         """For each psi, the likeliest start with a far smaller scale, and its problem's number.
 
-        If the rows' bounds allow a scale of 0, the likelihood nears a step function of the location
-        there, and each step is a branch. Otherwise no such start is likely, and none is given.
+        Near a scale of 0, l is almost a step function of the location (see `profiler`), and each
+        step is a branch. If the rows rule out so small a scale, no such start is likely, and none
+        is given.
         """
         steps = self.maximum.likelihood.steps
         n_starts = len(self.starts)
@@ -136,11 +148,11 @@ class Branches:
     def witnesses(self, quantities: Quantities, which: Array, roots: Array, psi: Array) -> Array:
         """A witness (b x k) at or beyond each limit psi, or NaN where none is found."""
         found = np.full((len(which), len(self.maximum.theta)), np.nan)
-        allowed = roots**2 / 2 - WITNESS_MARGIN - self.maximum.likelihood.noise
+        allowed = roots**2 / 2 - WITNESS_SLACK - self.maximum.likelihood.noise
         losses, theta = self.least_losses(quantities, which[:, None], psi[:, None])
         found[losses < allowed] = theta[losses < allowed]
 
-        # A difference of two risks only nears 0 as both vanish, but their odds ratio can cross 1.
+        # A difference that has flattened out towards 0 may have the other sign on another branch.
         some = self._may_change_sign(quantities, which, roots, psi)
         if quantities.same_sign is not None and len(some):
             own = Branches(self.maximum, self.maximum.theta[None])
@@ -160,7 +172,7 @@ class Branches:
     def _may_change_sign(
         self, quantities: Quantities, which: Array, roots: Array, psi: Array
     ) -> Array:
-        """The positions of the limits at which g has flattened out on its way towards 0."""
+        """The positions of the limits at which f has flattened out on its way towards 0."""
         some = np.flatnonzero(psi * roots <= 0)
         if quantities.same_sign is None or not len(some):
             return some[:0]
@@ -168,10 +180,10 @@ class Branches:
         return some[_is_short_of_wald(psi[some] - estimate, roots[some] * se)]
 
     def farthest_witness(self, quantities: Quantities, which: int, root: float) -> Array | None:
-        """The witness with the most extreme g, on some straight lines from the estimate."""
+        """The witness with the most extreme f, on some straight lines from the estimate."""
         theta = self.maximum.theta
         ends = np.vstack([self.starts, wald_limits(theta, self.maximum.covariance, abs(root))])
-        points = (theta + _SHARES[:, None, None] * (ends - theta)).reshape(-1, len(theta))
+        points = (theta + _FRACTIONS[:, None, None] * (ends - theta)).reshape(-1, len(theta))
         points = points[self._losses(points) < root**2 / 2]
         if not len(points):
             return None

@@ -1,12 +1,12 @@
-"""The log-likelihood under the constraint ``g(theta) = psi``, as an objective for `maximise`.
+"""The log-likelihood under the constraint ``f(theta) = psi``, as an objective for `maximise`.
 
-With U and H the score and Hessian of l, G the Jacobian of g (a row for each constraint), and H_g
+With U and H the score and Hessian of l, G the Jacobian of f (a row for each constraint), and H_f
 its Hessian, all in local coordinates::
 
     lambda = inverse(G G') G U            the Lagrange multipliers
     P = I - G' inverse(G G') G            the projection onto the constraint's tangent space
     gradient = P U
-    Hessian  = P (H - lambda H_g) P - (I - P)
+    Hessian  = P (H - lambda H_f) P - (I - P)
 
 The last term makes the Hessian invertible, and leaves Newton's step in the tangent space. After
 each step, theta is projected back onto the constraint.
@@ -32,8 +32,8 @@ _FEASIBLE = 1e-6  # A point that is farther away breaks the constraint, and its 
 _NEAR = 1e-7  # From nearer, a full step can fail only through rounding, so it is not damped.
 _ROUNDING = 1e-11  # A projection stops here, since the rest is rounding error.
 
-_LEAST_DAMPING = 1e-9  # If even this share of a step gets no nearer, the projection has failed.
-_MAXITER = 60  # This is enough to damp a projection's step to that share, and to restore it.
+_LEAST_DAMPING = 1e-9  # If even this fraction of a step gets no nearer, the projection has failed.
+_MAXITER = 60  # This is enough to damp a projection's step to that fraction, and to restore it.
 _MAXITER_AFTER_STEP = 8  # If more are needed, it is quicker for `maximise` to shorten its step.
 _LEAST_EIGENVALUE = 1e-10  # One that is less, relative to the largest, would swamp the inverse.
 _TINY = 1e-100  # This keeps the inverse of a zero information finite.
@@ -42,7 +42,7 @@ _TINY = 1e-100  # This keeps the inverse of a zero information finite.
 class RidgePenalised(Likelihood):
     """``l(theta) - _PENALTY |D' (theta - centre)|**2 / 2``, where D is ``directions``.
 
-    Without it, a scale that the data leave free would shrink until rounding hid every other score.
+    Without it, a free scale (see `walk`) would shrink until rounding hid every other score.
     """
 
     def __init__(self, likelihood: Likelihood, centre: Array, directions: Array) -> None:
@@ -72,7 +72,7 @@ class RidgePenalised(Likelihood):
 def local_derivatives(
     likelihood: Likelihood, quantities: Quantities, theta: Array, which: Array, curved: bool
 ) -> Derivatives:
-    """g (b), with its gradient (b x k) and Hessian (b x k x k) in local coordinates.
+    """f (b), with its gradient (b x k) and Hessian (b x k x k) in local coordinates.
 
     The Hessian is 0 unless ``curved``.
     """
@@ -82,17 +82,18 @@ def local_derivatives(
     return value, gradient * likelihood.steps.units(theta), hessian
 
 
-def is_curved(likelihood: Likelihood, quantities: Quantities) -> bool:
-    """Whether ``g(theta) = psi`` may be a nonlinear constraint in local coordinates."""
+def is_nonlinear_constraint(likelihood: Likelihood, quantities: Quantities) -> bool:
+    """Whether ``f(theta) = psi`` may be a nonlinear constraint in local coordinates."""
     return not (quantities.planar and likelihood.steps.keeps_planes)
 
 
 @dataclass(frozen=True)
 class Constrained:
-    """Problem i fixes the quantities ``which[i]`` at ``psi[i]``. ``members`` numbers the problems.
+    """Problem i fixes the quantities ``which[i]`` at ``psi[i]``.
 
-    Both arrays have m columns: 1, or 2 for a joint region. If the likelihood is of many simulated
-    samples, problem i is in sample i.
+    Both arrays have m columns: 1, or 2 for a joint region. A method's ``problems`` (b) says which
+    problem each row of theta belongs to. If the likelihood holds many samples, which it calls its
+    members, problem i is solved in sample i.
     """
 
     likelihood: Likelihood
@@ -111,39 +112,39 @@ class Constrained:
     def smoothed(self, width: float) -> Constrained:
         return replace(self, likelihood=self.likelihood.smoothed(width))
 
-    def _constraints(self, theta: Array, members: Array, curved: bool) -> Derivatives:
-        """``psi - g`` (b x m), and the Jacobian (b x m x k) and Hessians (b x m x k x k) of g.
+    def _constraints(self, theta: Array, problems: Array, curved: bool) -> Derivatives:
+        """``psi - f`` (b x m), and the Jacobian (b x m x k) and Hessians (b x m x k x k) of f.
 
-        Each g is rescaled to have a gradient of length 1, so that ``psi - g`` is a distance.
+        Each f is rescaled to have a gradient of length 1, so that ``psi - f`` is a distance.
         """
-        which = self.which[members]
+        which = self.which[problems]
         points = theta.repeat(which.shape[1], axis=0)
         stacked = local_derivatives(self.likelihood, self.quantities, points, which.ravel(), curved)
-        g, jacobian, g_hessian = (each.reshape(which.shape + each.shape[1:]) for each in stacked)
+        f, jacobian, f_hessian = (each.reshape(which.shape + each.shape[1:]) for each in stacked)
         largest = np.abs(jacobian).max(axis=2)  # The squares of a tiny gradient would underflow.
         length = largest * np.linalg.norm(jacobian / largest[..., None], axis=2)
-        gap = (self.psi[members] - g) / length
-        return gap, jacobian / length[..., None], g_hessian / length[..., None, None]
+        gap = (self.psi[problems] - f) / length
+        return gap, jacobian / length[..., None], f_hessian / length[..., None, None]
 
-    def local(self, theta: Array, members: Array) -> Derivatives:
+    def local(self, theta: Array, problems: Array) -> Derivatives:
         """The log-likelihood, with the projected gradient and Hessian of the Lagrangian."""
-        loglike, score, hessian = self.likelihood.local(theta, members)
-        curved = is_curved(self.likelihood, self.quantities)
-        gap, jacobian, g_hessian = self._constraints(theta, members, curved)
+        loglike, score, hessian = self.likelihood.local(theta, problems)
+        curved = is_nonlinear_constraint(self.likelihood, self.quantities)
+        gap, jacobian, f_hessian = self._constraints(theta, problems, curved)
         to_multipliers = _solve(jacobian @ jacobian.transpose(0, 2, 1), jacobian)
         if curved:
-            hessian -= np.einsum("bmk,bk,bmij->bij", to_multipliers, score, g_hessian)
+            hessian -= np.einsum("bmk,bk,bmij->bij", to_multipliers, score, f_hessian)
         across = jacobian.transpose(0, 2, 1) @ to_multipliers  # I - P
         along = np.eye(theta.shape[1]) - across  # P
         loglike = np.where(np.abs(gap).max(axis=1) < _FEASIBLE, loglike, np.nan)
         return loglike, (along @ score[..., None])[..., 0], along @ hessian @ along - across
 
-    def move(self, theta: Array, step: Array, members: Array) -> Array:
+    def move(self, theta: Array, step: Array, problems: Array) -> Array:
         moved = self.likelihood.steps.move(theta, step)
-        return self.project(moved, members, maxiter=_MAXITER_AFTER_STEP)
+        return self.project(moved, problems, maxiter=_MAXITER_AFTER_STEP)
 
     def project(
-        self, theta: Array, members: Array, metric: Any = None, maxiter: int = _MAXITER
+        self, theta: Array, problems: Array, metric: Any = None, maxiter: int = _MAXITER
     ) -> Array:
         """Move points (b x k) onto the constraint, by damped steps ``M G' inverse(G M G') gap``.
 
@@ -153,8 +154,8 @@ class Constrained:
         theta = theta.copy()
         active = np.arange(len(theta))
         damping = np.ones(len(theta))
-        gap, jacobian, _ = self._constraints(theta, members, False)
-        violation = self.violation(theta, members)
+        gap, jacobian, _ = self._constraints(theta, problems, False)
+        violation = self.violation(theta, problems)
         for _ in range(maxiter):
             distance = np.abs(gap).max(axis=1)
             may_improve = np.where(distance > _NEAR, damping > _LEAST_DAMPING, damping == 1)
@@ -169,7 +170,7 @@ class Constrained:
             lengths = _solve(directions @ jacobian.transpose(0, 2, 1), gap[..., None])
             step = (lengths * directions).sum(axis=1) * damping[:, None]
             trial = self.likelihood.steps.move(theta[active], step)
-            new_violation = self.violation(trial, members[active])
+            new_violation = self.violation(trial, problems[active])
             better = new_violation < violation
             damping = np.where(better, np.minimum(1, 4 * damping), damping / 4)
             damping[~np.isfinite(step).all(axis=1)] = 0  # Damping cannot make a step finite.
@@ -178,15 +179,15 @@ class Constrained:
                 theta[moved] = trial[better]
                 violation[better] = new_violation[better]
                 gap[better], jacobian[better], _ = self._constraints(
-                    theta[moved], members[moved], False
+                    theta[moved], problems[moved], False
                 )
         return theta
 
-    def violation(self, theta: Array, members: Array) -> Array:
-        """The sum of ``|psi - g|`` over each problem's constraints (b), on the working scale."""
-        which = self.which[members]
-        g = self.quantities.value(theta.repeat(which.shape[1], axis=0), which.ravel())
-        return np.abs(self.psi[members] - g.reshape(which.shape)).sum(axis=1)
+    def violation(self, theta: Array, problems: Array) -> Array:
+        """The sum of ``|psi - f|`` over each problem's constraints (b), on the working scale."""
+        which = self.which[problems]
+        f = self.quantities.value(theta.repeat(which.shape[1], axis=0), which.ravel())
+        return np.abs(self.psi[problems] - f.reshape(which.shape)).sum(axis=1)
 
 
 def _solve(matrix: Array, right: Array) -> Array:

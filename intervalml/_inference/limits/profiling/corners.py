@@ -6,8 +6,8 @@ towards ``|r(psi)| = |root|``::
 
     psi += (|root| - |r|) |r| / slope,    slope = -(G V U) / (G V G')
 
-Here U is the score, G the gradient of g and V the inverse information. The slope is that of the
-loss by psi, which is minus the Lagrange multiplier of ``g(theta) = psi``. r is always computed from
+Here U is the score, G the gradient of f and V the inverse information. The slope is that of the
+loss by psi, which is minus the Lagrange multiplier of ``f(theta) = psi``. r is always computed from
 the unsmoothed l.
 """
 
@@ -36,7 +36,7 @@ def limits_with_corners(
     maximum: Maximum, quantities: Quantities, which: Array, roots: Array
 ) -> Array:
     """Each limit (b), or NaN where the iteration does not converge."""
-    members = np.arange(len(which))
+    problems = np.arange(len(which))
     covariance = maximum.local_covariance()
     theta = _starts(maximum, quantities, which, roots)
     psi = quantities.value(theta, which)
@@ -44,16 +44,16 @@ def limits_with_corners(
         smoothed = maximum.likelihood.smoothed(width)
         constrained = Constrained(smoothed, quantities, which[:, None], psi[:, None])
         metric = np.broadcast_to(covariance, (len(which), *covariance.shape[-2:]))
-        start = constrained.project(theta, members, metric)
+        start = constrained.project(theta, problems, metric)
         tolerance = max(PROFILE_TOLERANCE, _TOLERANCE_PER_WIDTH * width)
         best = maximise(constrained, start, _MAXITER, tolerance, _RADIUS_PER_WIDTH * width)
         theta = best.theta
 
-        _, score, hessian = smoothed.local(theta, members)
-        g_gradient = local_derivatives(smoothed, quantities, theta, which, False)[1]
+        _, score, hessian = smoothed.local(theta, problems)
+        f_gradient = local_derivatives(smoothed, quantities, theta, which, False)[1]
         covariance = inverse_information(hessian)
-        tangent = (g_gradient[:, None, :] @ covariance)[:, 0]
-        slope = -(tangent * score).sum(axis=1) / (tangent * g_gradient).sum(axis=1)
+        tangent = (f_gradient[:, None, :] @ covariance)[:, 0]
+        slope = -(tangent * score).sum(axis=1) / (tangent * f_gradient).sum(axis=1)
         loglike = maximum.likelihood.derivatives(theta)[0]
         abs_r = np.sqrt(2 * (maximum.loglike - loglike))
         psi = psi + (np.abs(roots) - abs_r) * abs_r / slope

@@ -5,14 +5,26 @@ theta that solves::
 
     l(theta) = l(theta_hat) - root**2 / 2    and    U(theta) = lambda G(theta)'
 
-U is the score, G the gradient of g as a row, and lambda a Lagrange multiplier. Each iteration
-solves these exactly for a quadratic l and a linear g. With V the inverse information of the
-Lagrangian ``l - lambda g``, and ``target`` the right side of the first equation, the step is::
+U is the score, G the gradient of f as a row, and lambda a Lagrange multiplier. Each iteration
+solves these exactly for a quadratic l and a linear f. With V the inverse information of the
+Lagrangian ``l - lambda f``, and ``target`` the right side of the first equation, the step is::
 
     V U + t V G',    t = sign(root) sqrt((2 (l - target) + U' V U) / (G V G'))
 
-Steps and derivatives are in the likelihood's *local coordinates* (see `Steps`), where coefficients
-are measured in scales and l is most nearly quadratic.
+Here and in the rest of `profiling`, steps and derivatives are in *local coordinates*. These are
+centred on the current theta and measure the location's coefficients in multiples of the scale, so
+that l is nearly quadratic and a step of 1 is moderate whatever the data's units.
+``likelihood.steps`` (a `Steps`) defines them:
+
+- ``move(theta, step)`` is the theta at the end of a step.
+- ``units(theta)`` (k) is the change in each element of theta per unit of a short step. For a
+  coefficient of the location it is the scale.
+- ``log_unit`` (k x k) is the derivative of the log of those units, with a row for each element of
+  theta. So its row sums are a direction in which the scales grow.
+- ``shift`` (k x k) is diagonal, with 1 for the location's coefficients and 0 for the rest. As the
+  metric of a projection, it moves only the locations.
+- ``longest`` (k) is the longest safe step in each coordinate. It is finite only for log scales,
+  shapes and a spline's parameters.
 """
 
 from __future__ import annotations
@@ -28,7 +40,7 @@ from ...._core.likelihoods.protocol import Likelihood
 from ...._core.quantity import Quantities
 from ...._core.search.newton import whiten
 from ...._progress import progress
-from .constrained import is_curved, local_derivatives
+from .constrained import is_nonlinear_constraint, local_derivatives
 
 # A log-likelihood that exceeds the fit's by more than these is not explained by rounding.
 _ABSOLUTE_EXCESS = 1e-6
@@ -36,7 +48,7 @@ _RELATIVE_EXCESS = 1e-10
 _MAXITER = 20  # Three or four iterations are usual. After so many, the walk is the better method.
 _LONGEST_STEP = 2  # The quadratic approximation is trusted for so many standard errors.
 # The iteration stops at a step of this squared length, in standard errors. The error that is left
-# is of about that size, but larger where the Hessian of g comes from finite differences.
+# is of about that size, but larger where the Hessian of f comes from finite differences.
 _TOLERANCE = 1e-6
 _TOLERANCE_IF_CURVED = 1e-8
 # Rounding cannot put 2 l this far below its target, even for a critical value of 0.
@@ -48,9 +60,13 @@ _FREE_VARIANCE = 1e8  # This stands in for the infinite variance along a free di
 
 
 class Maxima(NamedTuple):
-    """The fit that each of b quantities belongs to. They differ only in a batch of fits."""
+    """The fit that each of b quantities belongs to.
 
-    members: Array  # b: the fit's number in its batch
+    A likelihood may hold many samples, its *members*, each with its own fit. A `Maximum` has only
+    member 0, but a `BatchMaximum` has one for each fit in its batch.
+    """
+
+    members: Array  # b: the number of each quantity's member
     theta: Array  # b x k, or 1 x k for all
     loglike: Array  # b
     covariance: Array  # b x k x k, in local coordinates
@@ -64,13 +80,16 @@ class Maximum:
     theta: Array
     loglike: Any
     covariance: Array
-    free: Array  # the directions of theta that the data do not determine, as columns
+    free: Array  # the free directions of theta, as columns
     _excess: Any = 0.0  # the most by which any log-likelihood seen so far exceeds ``loglike``
 
     _work: ClassVar[int] = 2_000_000  # rows times limits between updates of the progress bar
 
     def record_excess(self, loglikes: Array, members: Array | None = None) -> None:
-        """Every search reports its log-likelihoods here, in case one is higher than the fit's."""
+        """Every search reports its log-likelihoods here, in case one is higher than the fit's.
+
+        ``members`` says whose each is, which matters only in a batch (see `Maxima`).
+        """
         self._excess = max(self._excess, np.fmax.reduce(loglikes) - self.loglike)
 
     @property
@@ -117,9 +136,9 @@ class Maximum:
     def wald_points(self, quantities: Quantities, which: Array, roots: Array) -> Array:
         """The theta (b x k) of each limit if l were quadratic: a step of ``root V G' / se``."""
         _, theta, _, covariance = self.maxima(which)
-        g_gradient = local_derivatives(self.likelihood, quantities, theta, which, False)[1]
-        step = _times(g_gradient, covariance)
-        step *= (roots / np.sqrt((step * g_gradient).sum(axis=1)))[:, None]
+        f_gradient = local_derivatives(self.likelihood, quantities, theta, which, False)[1]
+        step = _times(f_gradient, covariance)
+        step *= (roots / np.sqrt((step * f_gradient).sum(axis=1)))[:, None]
         return self.likelihood.steps.move(theta, step)
 
     def newton(
@@ -128,7 +147,7 @@ class Maximum:
         """From each start in theta (b x k), the limit (b) and its theta. Failures are NaN."""
         likelihood = self.likelihood
         members, _, max_loglike, covariance = self.maxima(which)
-        curved = is_curved(likelihood, quantities)
+        curved = is_nonlinear_constraint(likelihood, quantities)
         target = max_loglike - roots**2 / 2
         side = np.sign(roots)
         psi = np.full(len(which), np.nan)
@@ -136,29 +155,29 @@ class Maximum:
         active = np.arange(len(which))
         for _ in range(_MAXITER):
             loglike, score, hessian = likelihood.local(theta, members)
-            _, g_gradient, g_hessian = local_derivatives(
+            _, f_gradient, f_hessian = local_derivatives(
                 likelihood, quantities, theta, which, curved
             )
             self.record_excess(loglike, members)
             if curved:
-                hessian -= _constraint_curvature(score, g_gradient, g_hessian, covariance[active])
+                hessian -= _constraint_curvature(score, f_gradient, f_hessian, covariance[active])
             usable = np.isfinite(loglike + hessian.sum(axis=(1, 2)))
             hessian[~usable] = 0
             axes, is_concave = whiten(-hessian)
             # A profile may be convex in psi. Information that is added along G moves no limit.
             for amount in () if is_concave.all() else _ADDED_INFORMATION:
-                convex = ~is_concave & usable & np.isfinite(g_gradient).all(axis=1)
-                unit = g_gradient[convex]
+                convex = ~is_concave & usable & np.isfinite(f_gradient).all(axis=1)
+                unit = f_gradient[convex]
                 variance = (_times(unit, covariance[active[convex]]) * unit).sum(axis=1)
                 unit /= np.sqrt(variance)[:, None]
                 information = amount * unit[:, :, None] * unit[:, None, :] - hessian[convex]
                 axes[convex], is_concave[convex] = whiten(information)
 
             # On these axes V is the identity, so the step is U + t G'.
-            score, g_gradient = _times(score, axes), _times(g_gradient, axes)
+            score, f_gradient = _times(score, axes), _times(f_gradient, axes)
             above_target = 2 * (loglike - target) + (score * score).sum(axis=1)
-            t = side * np.sqrt(np.maximum(above_target, 0) / (g_gradient * g_gradient).sum(axis=1))
-            step = score + t[:, None] * g_gradient
+            t = side * np.sqrt(np.maximum(above_target, 0) / (f_gradient * f_gradient).sum(axis=1))
+            step = score + t[:, None] * f_gradient
             squared_length = (step * step).sum(axis=1)
             step /= np.maximum(1, np.sqrt(squared_length) / _LONGEST_STEP)[:, None]
             theta = likelihood.steps.move(theta, _times(step, axes.transpose(0, 2, 1)))
@@ -180,17 +199,17 @@ class Maximum:
 
 
 def _constraint_curvature(
-    score: Array, g_gradient: Array, g_hessian: Array, covariance: Array
+    score: Array, f_gradient: Array, f_hessian: Array, covariance: Array
 ) -> Array:
-    """lambda times the Hessian of g (b x k x k), within the surface on which g is constant.
+    """lambda times the Hessian of f (b x k x k), within the surface on which f is constant.
 
     The rest of that Hessian depends on the working scale, which cannot affect a limit.
     """
-    tangent = _times(g_gradient, covariance)  # the change in theta for a unit change in psi
-    tangent /= (tangent * g_gradient).sum(axis=1, keepdims=True)
-    projection = np.eye(score.shape[1]) - tangent[:, :, None] * g_gradient[:, None, :]
+    tangent = _times(f_gradient, covariance)  # the change in theta for a unit change in psi
+    tangent /= (tangent * f_gradient).sum(axis=1, keepdims=True)
+    projection = np.eye(score.shape[1]) - tangent[:, :, None] * f_gradient[:, None, :]
     multiplier = (tangent * score).sum(axis=1)[:, None, None]
-    return multiplier * (projection.transpose(0, 2, 1) @ g_hessian @ projection)
+    return multiplier * (projection.transpose(0, 2, 1) @ f_hessian @ projection)
 
 
 def _times(vectors: Array, matrices: Array) -> Array:
