@@ -11,7 +11,7 @@ Probabilities are kept in logs, because S(a) may underflow.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -153,6 +153,9 @@ def mean(rows: Predictors, conditions: Conditions) -> Quantities:
     low = np.minimum(np.maximum(given, left), high)
     has_low, has_high = np.isfinite(low), np.isfinite(high)
     has_age = (given > rows.transform.floor).any()
+    boundaries = () if has_high.all() else catalogue.mean(rows).infinite_beyond
+    # Any value stands for a range of one point. Beside a boundary, infinity would not be certain.
+    certain = 0.0 if boundaries else np.inf
 
     def working(each: Distribution, at: Array) -> Array:
         start, end = low[at], high[at]
@@ -171,12 +174,17 @@ def mean(rows: Predictors, conditions: Conditions) -> Quantities:
             log_rate = log_sudden_rate(each, given[at])
             exponential = _exponential_mean(log_rate, start - given[at], end - start)
             found = np.where(np.isnan(log_rate), found, exponential)
-        return np.select([start == end, has_low[at] | has_high[at]], [np.inf, found], inner_mean)
+        return np.select([start == end, has_low[at] | has_high[at]], [certain, found], inner_mean)
 
-    infinite_beyond: Sequence[Quantities] = (
-        () if has_high.any() else catalogue.mean(rows).infinite_beyond
-    )
+    infinite_beyond = [_only_for(~has_high, each) for each in boundaries]
     return of_distribution(rows, working, between(low, high), infinite_beyond=infinite_beyond)
+
+
+def _only_for(chosen: Array, boundary: Quantities) -> Quantities:
+    """The boundary of the chosen rows. For the rest it is infinitely far away."""
+    return replace(
+        boundary, function=lambda eta, at: np.where(chosen[at], boundary.function(eta, at), -np.inf)
+    )
 
 
 def _exponential_mean(log_rate: Array, wait: Array, width: Array) -> Array:
