@@ -131,7 +131,7 @@ NOT_NESTED = "The restricted model is not a special case of this one. Compare th
 
 
 def check_rows(larger: Rows, smaller: Rows, has_log_scale: bool) -> None:
-    """Refuse two models unless they are of the same rows, and the smaller is nested."""
+    """Refuse two models unless they are of the same rows, with nested locations and scales."""
     for name in "lower", "upper", "weights", "window", "count":
         ours, theirs = getattr(larger, name), getattr(smaller, name)
         if name == "weights":
@@ -142,25 +142,16 @@ def check_rows(larger: Rows, smaller: Rows, has_log_scale: bool) -> None:
                 "rows). Drop the rows with missing values first and refit both, or use anova()."
             )
     offsets = [np.zeros(len(larger)) if x.offset is None else x.offset for x in (larger, smaller)]
-    is_nested = _within(np.column_stack([smaller.exog, offsets[1] - offsets[0]]), larger.exog)
+    is_nested = within(np.column_stack([smaller.exog, offsets[1] - offsets[0]]), larger.exog)
     ones = np.ones((len(larger), 1))
     scales = [ones if x.exog_scale is None else x.exog_scale for x in (smaller, larger)]
     if has_log_scale:
-        is_nested &= _within(*scales)
-    if smaller.groups is not None and larger.groups is not None:
-        groupings = [pd.factorize(each)[0] for each in larger.groups.T]
-        for each in smaller.groups.T:
-            is_nested &= any(np.array_equal(pd.factorize(each)[0], codes) for codes in groupings)
-    if smaller.exog_cure is not None:
-        cure_design = ones if larger.exog_cure is None else larger.exog_cure
-        is_nested &= _within(smaller.exog_cure, cure_design)
-    if smaller.slope is not None and larger.slope is not None:
-        is_nested &= _within(smaller.slope[:, None], np.column_stack([ones, larger.slope]))
+        is_nested &= within(*scales)
     if not is_nested:
         raise ValueError(NOT_NESTED)
 
 
-def _within(columns: Array, design: Array) -> bool:
+def within(columns: Array, design: Array) -> bool:
     return bool(spanned(columns, design).all())
 
 

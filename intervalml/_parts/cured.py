@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._core.arrays import Array
 from .._core.model import Model
 from .._core.models.cured.model import CuredShare
 from .._core.outcomes import Reason
@@ -137,15 +138,17 @@ class Cured(Part):
             raise ValueError(f"With a cured share, the {name} holds only with susceptible=True.")
 
     def is_at_boundary_in(self, fitted: Fitted, restricted: Fitted) -> bool:
+        design = _design(fitted.data)
         if self.applies(restricted.data):
+            if not nested.within(_design(restricted.data), design):
+                raise ValueError(nested.NOT_NESTED)
             return False
         if len(self.names) > 1:
             raise ValueError(
                 "With no cured share its covariates mean nothing. Test cure=True first."
             )
-        column = fitted.data.observations.rows.exog_cure
         # The share reaches 0 in every row only if its one column keeps to one sign.
-        if column is not None and not ((column > 0).all() or (column < 0).all()):
+        if not ((design > 0).all() or (design < 0).all()):
             raise ValueError(nested.NOT_NESTED)
         return True
 
@@ -193,6 +196,11 @@ class Cured(Part):
         if otherwise:
             notes.append(f"A cured share is not what makes {listing(otherwise, 2)} infinite.")
         return notes
+
+
+def _design(data: ModelData) -> Array:
+    rows = data.observations.rows
+    return np.ones((len(rows), 1)) if rows.exog_cure is None else rows.exog_cure
 
 
 def _unsettled(statistic: float, alpha: float, side: str) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._core.laws.family import Family
 from .._core.model import Model
@@ -13,6 +14,7 @@ from .._core.models.mixed.loadings import Structure
 from .._core.models.mixed.model import RandomEffects
 from .._core.outcomes import Reason
 from .._core.quantity import Quantities
+from .._core.rows import Rows
 from .._inference import nested, prediction
 from .._inference.fit import Fit
 from .._inference.limits.adjusted import small_sample_method
@@ -202,4 +204,23 @@ class Mixed(Part):
 
     def is_at_boundary_in(self, fitted: Fitted, restricted: Fitted) -> bool:
         theirs = restricted.data.grouping
-        return theirs is None or len(theirs.param_names) < len(self.names)
+        if theirs is None:
+            return True
+        if not _includes(fitted.data.observations.rows, restricted.data.observations.rows):
+            raise ValueError(nested.NOT_NESTED)
+        return len(theirs.param_names) < len(self.names)
+
+
+def _includes(larger: Rows, smaller: Rows) -> bool:
+    """Whether the larger model has the smaller one's groups, and its slope if both have one."""
+    assert larger.groups is not None
+    assert smaller.groups is not None
+    ours, theirs = (
+        [pd.factorize(x)[0] for x in each.T] for each in (larger.groups, smaller.groups)
+    )
+    if not all(any(np.array_equal(each, codes) for codes in ours) for each in theirs):
+        return False
+    if smaller.slope is None or larger.slope is None:
+        return True
+    design = np.column_stack([np.ones(len(larger)), larger.slope])
+    return nested.within(smaller.slope[:, None], design)
