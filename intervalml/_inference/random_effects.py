@@ -23,6 +23,13 @@ from .fit import Fit
 _ERRORS = 4  # A group and its set have one error each, and a contrast has two rows.
 
 
+def count(rows: Rows) -> int:
+    """How many random effects the rows have in all."""
+    if rows.groups is None:
+        return 0
+    return int((rows.groups.max(axis=0) + 1).sum()) * (1 + (rows.slope is not None))
+
+
 def shifted(fit: Fit, rows: Rows, shifts: Array, theta: Array | None = None) -> Distribution:
     """The rows' distributions, given what their effects add."""
     offset = shifts if rows.offset is None else shifts + rows.offset

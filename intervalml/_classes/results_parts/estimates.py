@@ -50,11 +50,8 @@ class EstimatingResults(StatsmodelsResults):
             if exog is None and np.ndim(groups) and len(found.exog) == 1:
                 found = found.take(np.zeros(len(groups), int))
             own = data.observations.rows.groups
-            sets = (
-                own[:, -1]
-                if is_own and own is not None
-                else data.sets(exog, groups, len(found.exog))
-            )
+            assert own is not None
+            sets = own[:, -1] if is_own else data.sets(exog, groups, len(found.exog))
         elif groups is not None:
             raise ValueError('groups= goes with level="group".')
         return NewRows(found, level, sets, index, susceptible)

@@ -187,10 +187,6 @@ class Convolution:
     def transform(self) -> Transform:
         return Transform(all(part.transform.positive for part in self.parts))
 
-    @property
-    def has_cure(self) -> bool:
-        return any(map(catalogue.has_cure, self.parts))
-
     def _repeated(self, size: int) -> list[LinearPredictor]:
         """The linear predictors, repeated for ``size`` quantities."""
         return [
@@ -213,7 +209,7 @@ class Convolution:
         """The normal score of P(X + Y <= t)."""
         x, y, logit = _susceptible(*self._distributions(eta))
         z = _normal_score(x, y, t)
-        if not self.has_cure:
+        if (logit == -np.inf).all():
             return z
         log_susceptible = special.log_expit(-logit)
         below, above = (log_susceptible + special.log_ndtr(sign * z) for sign in (1, -1))
@@ -241,7 +237,7 @@ class Convolution:
             lambda eta, at: self.solve(eta, p[at]),
             link_of(self.transform),
             differences=self._differences,
-            infinite_beyond=[boundary] if self.has_cure else [],
+            infinite_beyond=[boundary] if any(map(catalogue.has_cure, self.parts)) else [],
             of=self,
         )
 

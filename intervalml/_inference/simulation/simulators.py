@@ -45,7 +45,7 @@ def simulator(
     counts = observations.times_counted
     if (counts != np.round(counts)).any():
         raise ValueError("Simulation needs whole counts, and some weights are fractions.")
-    has_effects = observations.rows.groups is not None
+    has_effects = random_effects.count(observations.rows) > 0
     if observations.studies is not None:
         if has_effects:
             raise ValueError(
@@ -55,14 +55,23 @@ def simulator(
             raise ValueError("A range's scheme is its ranks and its step. Leave scheme= out.")
         return order_statistics(fit, observations)[0]
     scheme = choose(observations, fit.transform, stated)
+    longest = _longest_follow_up(fit, observations.rows)
     with np.errstate(all="ignore"):
-        unlimited = fit.has("cure") and not (scheme.right.known < np.inf).all()
+        unlimited = longest < np.inf and not (scheme.right.known < np.inf).all()
         if merge and not (scheme.stops or has_effects or unlimited) and counts.sum() > 64:
             counted = _Cohorts(fit, observations, scheme).simulator()
             if counted.size < counts.sum() / 2:
                 observations.check_expansion(counted.size)
                 return counted
-    return _one_by_one(fit, observations, scheme)
+    return _one_by_one(fit, observations, scheme, longest)
+
+
+def _longest_follow_up(fit: Fit, rows: Rows) -> float:
+    """Where a cured unit with no limit is censored. It is infinite if all units fail."""
+    if not fit.has("cure"):
+        return np.inf
+    bounds = np.r_[rows.lower, rows.upper]
+    return float(bounds[bounds < np.inf].max())
 
 
 def repeat_units(observations: Observations) -> Array:
@@ -82,14 +91,11 @@ def finite(y: Array, transform: Transform) -> Array:
     return np.clip(y, 1e-300 if transform.positive else -1e300, 1e300)
 
 
-def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulator:
+def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme, longest: float) -> Simulator:
     at = repeat_units(observations)
     rows = blank_units(observations.rows, at)
-    n_effects = 0 if rows.groups is None else int((rows.groups.max(axis=0) + 1).sum())
-    n_effects *= 1 + (rows.slope is not None)
+    n_effects = random_effects.count(rows)
     population = fit.distributions(rows)
-    bounds = np.r_[observations.rows.lower, observations.rows.upper]
-    longest = bounds[bounds < np.inf].max()
 
     def draw(uniforms: Array, rng: np.random.Generator) -> tuple[Rows, Array]:
         fitted = population
@@ -105,7 +111,7 @@ def _one_by_one(fit: Fit, observations: Observations, scheme: Scheme) -> Simulat
         never = y == np.inf
         y = finite(y, fit.transform)
         setting = scheme.setting(at, len(y), rng)
-        if fit.has("cure"):  # a cured unit with no limit is censored at the longest follow-up
+        if longest < np.inf:
             unlimited = never & (setting.right == np.inf)
             setting = setting._replace(right=np.where(unlimited, longest, setting.right))
             y = np.where(never, setting.right + np.abs(setting.right) + 1, y)
