@@ -109,8 +109,13 @@ class Cured(Part):
         line = "Cured share varies with covariates"
         if share is not None:
             line = f"Cured share= {rformat.number(share, 3)}"
+        in_groups = fitted.traits.has_dependent_rows
         return Description(
             lines=[line],
+            definitions=["The random effects are of the susceptible, and not of the cured share."]
+            * in_groups,
+            of_data=["But whether a unit is cured is taken not to depend on its group."]
+            * in_groups,
             boundaries=[fitted.boundary_note("the cured share", 0)] * (share == 0),
             caveats=[partial(_unsettled, self._statistic(fitted))],
             glossary=["The Cure terms are of the logit of the cured share."],

@@ -130,9 +130,11 @@ class Spline(Baseline):
     def effect(self) -> Effect:
         if self.link in _RATIOS and not self._scale_columns:
             return _RATIOS[self.link]
-        amount = "1 over the scale" if self._scale_columns else "1"
+        name, amount = "difference", "1"
+        if self._scale_columns:
+            name, amount = "difference on the link's scale", "1 over the scale"
         lowered = f"the {_LINKED[self.link]}{{whose}} by {amount}"
-        return Effect("difference", f"a difference of 1 lowers {lowered} at every time", False)
+        return Effect(name, f"a difference of 1 lowers {lowered} at every time", False)
 
     def scale(self, fit: Fit, data: ModelData) -> Any:
         return varying_scale(fit, data, self._scale_columns) if self._scale_columns else np.nan

@@ -29,7 +29,8 @@ class Variation(NamedTuple):
     components: list[Finding]  # in the order of `Grouping.component_names`
     shares: list[Finding]  # the icc of each level of groups, if there is one
     where: str  # the covariates that the shares are at, if they depend on any
-    axis: str  # as in `Traits`
+    axis: str  # as in `Traits`, like the next
+    whose: str
     is_robust: bool  # the limits are from a sandwich
     limits: Limits
     notes: list[str]
@@ -51,6 +52,7 @@ def _test(test: Variation) -> str:
 def _brief(variation: Variation, grouping: Grouping) -> str:
     found = [_test(variation)]
     variance = "the variance" + f" of the {_VALUES[variation.axis]}" * bool(variation.axis)
+    variance += variation.whose
     for share in variation.shares[-1:]:  # of all the effects, as the test is
         opening = f"At {variation.where}, differences" if variation.where else "Differences"
         found.append(

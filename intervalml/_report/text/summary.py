@@ -194,10 +194,9 @@ def few_clusters_notes(fit: Overview) -> list[str]:
 def footer(fit: Overview) -> list[str]:
     llf, llnull = (rformat.number(round(value, 1), 7) for value in (fit.llf, fit.llnull))
     text = fit.description
-    spread = [*text.scale_lines, *text.lines, *[""] * bool(text.paragraph), *text.paragraph]
+    paragraphs = [*text.scale_lines, *text.lines], text.paragraph
     lines = [
-        *spread,
-        *[""] * bool(spread),
+        *(line for each in paragraphs if each for line in (*each, "")),
         fit.title,
         f"Loglik(model)= {llf}   Loglik(intercept only)= {llnull}",
     ]

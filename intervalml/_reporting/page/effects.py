@@ -247,7 +247,7 @@ def _pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
     )
     susceptible = fitted.traits.levels_off and bool(questions.susceptible or not is_asked)
     # The plot's title, which ends the caption, names a typical group or the susceptible itself.
-    among = whose(conditions(fitted.parts, {})) * (level == "population")
+    among = whose(conditions(fitted.parts, {})) * (level == "population" and not susceptible)
     own_quantities = fitted.traits.quantities
     if susceptible:  # their distribution is the same whatever the share
         located = {x for name in formula.location.variables for x in _columns(formula, name)}

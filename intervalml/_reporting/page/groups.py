@@ -49,6 +49,7 @@ def gather(fitted: Fitted, questions: Questions) -> Section:
         shares,
         where,
         fitted.traits.axis,
+        fitted.traits.whose,
         fitted.results.cov_type != "nonrobust",
         limits,
         notes,
