@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._core.arrays import Array
 from .._core.model import Model
 from .._core.models.cured.model import CuredShare
 from .._core.outcomes import Reason
@@ -108,8 +109,13 @@ class Cured(Part):
         line = "Cured share varies with covariates"
         if share is not None:
             line = f"Cured share= {rformat.number(share, 3)}"
+        in_groups = fitted.traits.has_dependent_rows
         return Description(
             lines=[line],
+            definitions=["The random effects are of the susceptible, and not of the cured share."]
+            * in_groups,
+            of_data=["But whether a unit is cured is taken not to depend on its group."]
+            * in_groups,
             boundaries=[fitted.boundary_note("the cured share", 0)] * (share == 0),
             caveats=[partial(_unsettled, self._statistic(fitted))],
             glossary=["The Cure terms are of the logit of the cured share."],
@@ -137,15 +143,17 @@ class Cured(Part):
             raise ValueError(f"With a cured share, the {name} holds only with susceptible=True.")
 
     def is_at_boundary_in(self, fitted: Fitted, restricted: Fitted) -> bool:
+        design = _design(fitted.data)
         if self.applies(restricted.data):
+            if not nested.within(_design(restricted.data), design):
+                raise ValueError(nested.NOT_NESTED)
             return False
         if len(self.names) > 1:
             raise ValueError(
                 "With no cured share its covariates mean nothing. Test cure=True first."
             )
-        column = fitted.data.observations.rows.exog_cure
         # The share reaches 0 in every row only if its one column keeps to one sign.
-        if column is not None and not ((column > 0).all() or (column < 0).all()):
+        if not ((design > 0).all() or (design < 0).all()):
             raise ValueError(nested.NOT_NESTED)
         return True
 
@@ -193,6 +201,11 @@ class Cured(Part):
         if otherwise:
             notes.append(f"A cured share is not what makes {listing(otherwise, 2)} infinite.")
         return notes
+
+
+def _design(data: ModelData) -> Array:
+    rows = data.observations.rows
+    return np.ones((len(rows), 1)) if rows.exog_cure is None else rows.exog_cure
 
 
 def _unsettled(statistic: float, alpha: float, side: str) -> list[str]:
