@@ -3,11 +3,11 @@
 A quantity depends on theta only through a few linear predictors, such as a row's location and log
 scale::
 
-    u        = base + weights @ theta
-    g(theta) = function(u)                     on the working scale, where limits are found
-    reported = link.report(g(theta) + shift)
+    eta      = base + design @ theta
+    f(theta) = function(eta)                   on the working scale, where limits are found
+    reported = link.report(f(theta) + shift)
 
-The derivatives of g by theta follow from those of ``function`` by the chain rule.
+The derivatives of f by theta follow from those of ``function`` by the chain rule.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from scipy import special
 from .arrays import Array
 from .laws.transform import Transform
 
-# Its arguments are the linear predictors u (... x d), and the number of each row's quantity.
+# Its arguments are the linear predictors eta (... x d), and the number of each row's quantity.
 Function = Callable[[Array, Array], Array]
 DIFFERENCE_STEP = 5e-5  # Second differences are best at about the fourth root of rounding error.
 
@@ -47,14 +47,14 @@ EXP = Link(
 
 
 class LinearPredictor(NamedTuple):
-    """One linear function of theta for each quantity: ``base + weights @ theta[span]``."""
+    """One linear function of theta for each row: ``base + design @ theta[span]``."""
 
     span: slice
-    weights: Array
+    design: Array
     base: Array
 
     def take(self, at: Array) -> LinearPredictor:
-        return LinearPredictor(self.span, self.weights[at], self.base[at])
+        return LinearPredictor(self.span, self.design[at], self.base[at])
 
 
 class BoundaryPart(NamedTuple):
@@ -80,34 +80,34 @@ class Quantities:
     function: Function
     link: Link = IDENTITY
     shift: Array | float = 0.0  # It is kept out of the function so that it costs no digits.
-    gradient: Function | None = None  # The gradient by u. If it is None, differences are used.
-    differences: Function | None = None  # The step in each u for finite differences.
-    planar: bool = False  # Fixing g is a linear constraint in (coefficients / scale, 1 / scale).
-    bounded: bool = False  # The range of g may have finite ends, which are not known.
-    opaque: bool = False  # It is a user's function, in which several infinite u may cancel.
-    # If g = min(g0, g1) for smooth g0 and g1, ``blend(which, w)`` is (1 - w) g0 + w g1.
+    gradient: Function | None = None  # The gradient by eta. If it is None, differences are used.
+    differences: Function | None = None  # The step in each eta for finite differences.
+    planar: bool = False  # Fixing f is a linear constraint in (coefficients / scale, 1 / scale).
+    bounded: bool = False  # The range of f may have finite ends, which are not known.
+    opaque: bool = False  # It is a user's function, in which several infinite eta may cancel.
+    # If f = min(f0, f1) for smooth f0 and f1, ``blend(which, w)`` is (1 - w) f0 + w f1.
     blend: Callable[[Array, Array], Quantities] | None = None
-    # g is infinite wherever one of these functions of theta is 0 or more.
+    # f is infinite wherever one of these smooth functions, its *margins*, is 0 or more.
     infinite_beyond: Sequence[Quantities] = ()
     boundary: Boundary | None = None
-    # If g can jump, ``constraint(which, psi)`` is a smooth function with the sign of psi - g.
+    # If f can jump, ``constraint(which, psi)`` is a smooth function with the sign of psi - f.
     constraint: Callable[[int, float], Quantities] | None = None
-    # If g can flatten out towards 0, these have the same sign as g but do not flatten out.
+    # If f can flatten out towards 0, these have the same sign as f but do not flatten out.
     same_sign: Quantities | None = None
 
     def __len__(self) -> int:
         return len(self.linear_predictors[0].base)
 
     def predictor_values(self, theta: Array, which: Array) -> Array:
-        u = np.empty((len(which), len(self.linear_predictors)))
-        for at, (span, weights, base) in enumerate(self.linear_predictors):
-            u[:, at] = base[which] + (weights[which] * theta[:, span]).sum(axis=1)
-        return u
+        eta = np.empty((len(which), len(self.linear_predictors)))
+        for at, (span, design, base) in enumerate(self.linear_predictors):
+            eta[:, at] = base[which] + (design[which] * theta[:, span]).sum(axis=1)
+        return eta
 
     def jacobian(self, which: Array, size: int) -> Array:
         jacobian = np.zeros((len(which), len(self.linear_predictors), size))
-        for at, (span, weights, _) in enumerate(self.linear_predictors):
-            jacobian[:, at, span] = weights[which]
+        for at, (span, design, _) in enumerate(self.linear_predictors):
+            jacobian[:, at, span] = design[which]
         return jacobian
 
     def value(self, theta: Array, which: Array) -> Array:
@@ -115,29 +115,29 @@ class Quantities:
 
     def derivatives(self, theta: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
         """Value, gradient and, if asked for, Hessian by theta. Otherwise the Hessian is 0."""
-        u = self.predictor_values(theta, which)
+        eta = self.predictor_values(theta, which)
         size = theta.shape[1]
         jacobian = self.jacobian(which, size)
         if self.gradient is not None and not curved:
-            value, first = self.function(u, which), self.gradient(u, which)
+            value, first = self.function(eta, which), self.gradient(eta, which)
         else:
-            value, first, second = self.by_differences(u, which, curved)
+            value, first, second = self.by_differences(eta, which, curved)
         gradient = (first[:, None, :] @ jacobian)[:, 0]
         if not curved:
             return value, gradient, np.broadcast_to(0.0, (len(which), size, size))
         return value, gradient, jacobian.transpose(0, 2, 1) @ second @ jacobian
 
-    def by_differences(self, u: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
-        """The function, with its gradient and Hessian by u from finite differences."""
+    def by_differences(self, eta: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
+        """The function, with its gradient and Hessian by eta from finite differences."""
         assert self.differences is not None
-        varying = [at for at, each in enumerate(self.linear_predictors) if each.weights.size]
-        steps = self.differences(u, which)
+        varying = [at for at, each in enumerate(self.linear_predictors) if each.design.size]
+        steps = self.differences(eta, which)
         stencil, rows, columns = _stencil(len(self.linear_predictors), tuple(varying), curved)
-        points = (u + stencil[:, None, :] * steps).reshape(-1, u.shape[1])
+        points = (eta + stencil[:, None, :] * steps).reshape(-1, eta.shape[1])
         values = self.function(points, np.tile(which, len(stencil))).reshape(len(stencil), -1).T
         here, up, down, both = np.split(values, [1, 1 + len(varying), 1 + 2 * len(varying)], axis=1)
         steps = steps[:, varying]
-        first, second = np.zeros_like(u), np.zeros((*u.shape, u.shape[1]))
+        first, second = np.zeros_like(eta), np.zeros((*eta.shape, eta.shape[1]))
         first[:, varying] = (up - down) / (2 * steps)
         if curved:
             second[:, varying, varying] = (up + down - 2 * here) / steps**2
@@ -163,20 +163,20 @@ class Quantities:
 
 @cache
 def _stencil(size: int, varying: tuple[int, ...], curved: bool) -> tuple[Array, Array, Array]:
-    """Offsets in u: none, up and down in each that varies, and up in each pair (rows, columns)."""
+    """Offsets: none, up and down in each eta that varies, and up in each pair (rows, columns)."""
     axes = np.eye(size)[list(varying)]
     rows, columns = np.triu_indices(len(varying) if curved else 0, 1)
     return np.vstack([np.zeros(size), axes, -axes, axes[rows] + axes[columns]]), rows, columns
 
 
-def linear(weights: Array, base: Array, link: Link = IDENTITY, planar: bool = True) -> Quantities:
+def linear(design: Array, base: Array, link: Link = IDENTITY, planar: bool = True) -> Quantities:
     return Quantities(
-        [LinearPredictor(slice(None), weights, np.zeros(len(weights)))],
-        lambda u, _: u[:, 0],
+        [LinearPredictor(slice(None), design, np.zeros(len(design)))],
+        lambda eta, _: eta[:, 0],
         link,
         shift=base,
-        gradient=lambda u, _: np.ones_like(u),
-        differences=lambda u, _: 1 + np.abs(u),
+        gradient=lambda eta, _: np.ones_like(eta),
+        differences=lambda eta, _: 1 + np.abs(eta),
         planar=planar,
     )
 

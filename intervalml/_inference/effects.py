@@ -74,14 +74,14 @@ def _may_be_infinite(combined: Combined, contrasts: Contrasts, request: Request)
     """Whether a side of a difference is infinite anywhere in the confidence region."""
     root = np.array([max(map(abs, request.roots.values()))])
     for total in contrasts.totals if contrasts.operation == "difference" else ():
-        for boundary in total.parts.infinite_beyond:
-            every = np.arange(len(boundary))
-            value, gradient, _ = boundary.derivatives(combined.theta[None], every, False)
+        for margin in total.parts.infinite_beyond:
+            every = np.arange(len(margin))
+            value, gradient, _ = margin.derivatives(combined.theta[None], every, False)
             nearest = np.array([np.nan_to_num(value, nan=-np.inf).argmax()])
             if value[nearest] == np.inf:
                 return True
             can_move = gradient[nearest].any()
-            if can_move and Profiler.of(combined).limits(boundary, nearest, root) >= 0:
+            if can_move and Profiler.of(combined).limits(margin, nearest, root) >= 0:
                 return True
     return False
 

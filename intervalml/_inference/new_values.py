@@ -125,17 +125,19 @@ def _by_draws(
     With ``equal_tails``, each end has a z of its own.
     """
     found = _no_limits(rows)
-    diverges = (combined.runaway.predictor_drifts(rows.linear_predictors) != 0).any(axis=1)
-    by_profile = np.column_stack([diverges & (not combined.robust)] * 2)
+    runs_away = (combined.runaway.predictor_drifts(rows.linear_predictors) != 0).any(axis=1)
+    by_profile = np.column_stack([runs_away & (not combined.robust)] * 2)
     if by_profile.any():
         warn("A row whose estimate is not finite, or whose cured share is 0, has profile limits.")
         profile = Request(request.alpha, request.side, "profile")
-        found[diverges] = _from_one_sided(rows.take(np.flatnonzero(diverges)), profile, bound).table
-    if diverges.all():
+        found[runs_away] = _from_one_sided(
+            rows.take(np.flatnonzero(runs_away)), profile, bound
+        ).table
+    if runs_away.all():
         return Limits(found, str(request.method), {}, by_profile)
     thetas, notes = _draws(combined, request)
     with np.errstate(all="ignore"):
-        for at in progress(np.flatnonzero(~diverges).tolist(), "Calibrating"):
+        for at in progress(np.flatnonzero(~runs_away).tolist(), "Calibrating"):
             row = rows.take(np.array([at]))
             fitted = at_theta(row, combined.theta)
             drawn = at_theta(row, thetas)

@@ -44,7 +44,7 @@ def exposure(likelihood: RowLikelihood) -> float:
 
 
 def solution(kind: Model, likelihood: RowLikelihood, data: ModelData) -> Solution | None:
-    """The fit of a life test with no failures, whose intercept diverges. Otherwise None."""
+    """The fit of a life test with no failures, whose intercept runs away. Otherwise None."""
     basis = likelihood.basis
     power = kind.hazard_power
     if power is None or data.tally.kinds[EXACT] or not is_life_test(kind, basis, data):

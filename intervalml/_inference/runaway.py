@@ -1,4 +1,4 @@
-"""The limits of estimates that diverge, when the likelihood has its supremum at infinity.
+"""The limits of estimates that run away, when the likelihood has its supremum at infinity.
 
 Under separation, theta can move along the columns of ``free`` with no loss of likelihood. Write
 such a move as ``free @ d``. Each row of the matrix G (``gains``) belongs to a separated
@@ -62,7 +62,7 @@ class Runaway:
 
     def predictor_drifts(self, linear_predictors: Sequence[LinearPredictor]) -> Array:
         """The drifts (n x d) of the d linear predictors of n quantities."""
-        return np.column_stack([self.drifts(each.weights, each.span) for each in linear_predictors])
+        return np.column_stack([self.drifts(each.design, each.span) for each in linear_predictors])
 
     def values(self, quantities: Quantities) -> Array:
         """Each quantity's limit, on the scale that is reported."""
@@ -114,7 +114,7 @@ class Runaway:
     def _of_opaque(self, quantities: Quantities, quantity: int, drifts: Array) -> float:
         """The limit of a user's function, if several paths agree on it.
 
-        Its arguments may diverge together and cancel, so their separate drifts do not settle it.
+        Its arguments may run away together and cancel, so their separate drifts do not settle it.
         """
         which = np.array([quantity])
         (value,), gradient, _ = quantities.derivatives(self.theta[None], which, False)

@@ -61,7 +61,7 @@ class BatchFit:
         origin = bases.origin[:, coef] @ exog.T
         origin += 0 if covariates.offset is None else covariates.offset
         return replace(
-            first, own=(location._replace(weights=design), *others), origin=origin.ravel()
+            first, own=(location._replace(design=design), *others), origin=origin.ravel()
         )
 
     def distributions(self, rows: Rows, owner: Array) -> LocationScale:

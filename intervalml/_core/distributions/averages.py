@@ -34,7 +34,7 @@ _ROUNDING = 1e-15  # the relative error of a log tail
 def mean_within(distribution: Distribution, lower: Array, upper: Array) -> Array:
     """The mean of Y given that it lies in an interval, for each row.
 
-    It is NaN if the location has diverged away from the interval. The limit then depends on the
+    It is NaN if the location has run away out of the interval. The limit then depends on the
     tail, and has to be extrapolated.
     """
     peak = distribution.peak

@@ -113,5 +113,5 @@ def probit(log_cdf: Array, log_sf: Array) -> Array:
 
 
 def median(distribution: Distribution) -> Array:
-    """The median of ``g(Y)``. It is infinite or NaN for a row whose location has diverged."""
+    """The median of ``g(Y)``. It is infinite or NaN for a row whose location has run away."""
     return distribution.quantile(np.full(1, 0.5))

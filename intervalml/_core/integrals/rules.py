@@ -37,6 +37,9 @@ _PERIOD = 2.5  # in grid steps: the shortest wave whose amplitude the grid gives
 _EDGE = 1e-7  # an outermost point with more of the integral than this may stand beside a cliff
 _NORMAL_RANGE = 7.0  # sds, beyond which the effect's own density is under 1e-10
 _SPACING = 0.7  # of the narrowest peak: a grid this fine cannot step over one
+_WHOLE_RANGE = 9.5  # sds, which hold all but 1e-13 of an integrand whose mode is within 2 of 0
+_FINE_SPACING = 0.3  # of the narrowest peak, which resolves an extreme-value law's steep side
+_FEW_POINTS = 40_000  # with more in all, the finer grid costs more than the searches would
 _FIRST_PANELS = 4
 _PANEL_SLACK = 10  # a panel's error is measured by a rule of half its order, which errs far more
 # An integral is given up if it has so many more inaccurate panels than it began with. A cliff
@@ -85,6 +88,23 @@ def integrate(integrand: Integrand, tolerance: float = TOLERANCE) -> Integrals:
         panels = _first_panels(pending, low, high, _FIRST_PANELS << doublings, corners)
         _by_panels(integrand, panels, np.maximum(allowed, min(tolerance, _FINEST_PANELS)), found)
     return found._replace(nodes=[each for each in found.nodes if len(each.problem)])
+
+
+def integrate_quickly(integrand: Integrand, tolerance: float) -> Array:
+    """The logs alone. A few smooth integrals first try one grid over the normal's whole range.
+
+    That spares the search for their modes and ends, whose cost hardly falls with their number.
+    """
+    found = np.full(len(integrand), np.nan)
+    intervals = 2 * _WHOLE_RANGE / (_FINE_SPACING * integrand.finest.min())
+    if integrand.corners() is None and intervals * len(integrand) < _FEW_POINTS:
+        end = np.full(len(integrand), _WHOLE_RANGE)
+        (_, log_parts), total, error = _trapezoid(integrand, -end, end, int(intervals))
+        left_out = np.exp(log_parts[[0, -1]].max(axis=0) - total + _MARGIN)
+        found = np.where(error + left_out < tolerance, total, np.nan)
+    if len(rest := np.flatnonzero(np.isnan(found))):
+        found[rest] = integrate(integrand.take(rest), tolerance).log
+    return found
 
 
 def _trapezoid(

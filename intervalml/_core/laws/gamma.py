@@ -140,7 +140,7 @@ class Prentice(_Shaped):
         k = 1 / np.maximum(self.shape**2, np.finfo(float).eps)
         return k * special.polygamma(1, k)
 
-    def mgf_boundary(self, log_scale: Array) -> Array:
+    def mgf_margin(self, log_scale: Array) -> Array:
         return -np.exp(log_scale) * self.shape - 1
 
 

@@ -45,7 +45,7 @@ class Law:
     has_corners = False  # the log density has a corner
     steep = 0  # +1 or -1: the side on which the log tail falls exponentially
     shape_name: str | None = None
-    shape_limit = np.inf  # a shape of this size is taken to have diverged
+    shape_limit = np.inf  # a shape of this size is taken to have run away
 
     def density(self, z: Array) -> Curve:
         """The log density."""
@@ -75,7 +75,7 @@ class Law:
         """The log of E exp(scale * Z), infinite where that does not exist."""
         return np.full_like(scale, np.inf)
 
-    def mgf_boundary(self, log_scale: Array) -> Array:
+    def mgf_margin(self, log_scale: Array) -> Array:
         """A smooth function that is 0 or more where `log_mgf` is infinite."""
         return log_scale - np.log(self.mgf_limit)
 

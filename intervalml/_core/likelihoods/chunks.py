@@ -89,7 +89,7 @@ class Chunk(Intervals):
             kind=kind,
             places=kind_masks(kind),
             linear_predictors=[
-                each._replace(weights=each.weights[members]) if each.weights.ndim == 3 else each
+                each._replace(design=each.design[members]) if each.design.ndim == 3 else each
                 for each in self.linear_predictors
             ],
         )

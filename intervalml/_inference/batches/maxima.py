@@ -54,10 +54,10 @@ class BatchMaximum(Maximum):
         """Each limit (b). It is infinite if the same limit of any ``infinite_beyond`` reaches 0."""
         psi = np.full(len(which), np.inf)
         is_finite = np.ones(len(which), bool)
-        for boundary in quantities.infinite_beyond:
-            limit, gradient, _ = boundary.derivatives(self.maxima(which).theta, which, False)
+        for margin in quantities.infinite_beyond:
+            limit, gradient, _ = margin.derivatives(self.maxima(which).theta, which, False)
             varies = gradient.any(axis=1)
-            limit[varies] = self.points(boundary, which[varies], roots[varies])[0]
+            limit[varies] = self.points(margin, which[varies], roots[varies])[0]
             is_finite &= limit < 0
         psi[is_finite] = self.points(quantities, which[is_finite], roots[is_finite])[0]
         return psi

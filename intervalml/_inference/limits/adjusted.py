@@ -59,12 +59,12 @@ def small_sample_method(combined: Combined) -> str | None:
         return None
     if not obstacle(combined):
         return "adjusted"
-    for _, data, *_ in combined.analyses:
-        tally = data.tally
+    for analysis in combined.analyses:
+        tally = analysis.data.tally
         # A fit to rows that are all censored on one side is at infinity, and so are its samples.
         is_degenerate = max(tally.kinds[LEFT], tally.kinds[RIGHT]) == tally.nobs
-        has_fractions = (data.observations.times_counted % 1).any()
-        if is_degenerate or has_fractions or (data.grouping and tally.studies):
+        has_fractions = (analysis.data.observations.times_counted % 1).any()
+        if is_degenerate or has_fractions or not analysis.can_simulate:
             return None
     return "calibrated"
 

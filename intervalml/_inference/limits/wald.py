@@ -62,16 +62,16 @@ def limiting_delta(
         # A ratio, such as a time ratio, can be finite although both of its sides tend to infinity.
         cancels = np.isnan(limits) & np.isfinite(errors) & (errors > 0)
         cancels &= quantities.operation == "ratio"
-        diverges = moves & ~cancels & ~np.isnan(values)
-        errors[diverges] = np.inf
-        return np.where(diverges, limits, values), np.where(diverges, 0, values), errors
+        runs_away = moves & ~cancels & ~np.isnan(values)
+        errors[runs_away] = np.inf
+        return np.where(runs_away, limits, values), np.where(runs_away, 0, values), errors
     if quantities.boundary is not None:  # It depends only on spreads, which stay finite.
         return values, values, errors
     limits = runaway.limits(quantities, values)
     # Far out, a gradient can underflow and so hide that its quantity is still moving.
-    diverging = np.flatnonzero(~np.isfinite(limits) & ~np.isnan(values))
-    diverging = diverging[~runaway.constant(quantities, diverging) | np.isnan(limits[diverging])]
-    errors[diverging] = np.inf
+    running = np.flatnonzero(~np.isfinite(limits) & ~np.isnan(values))
+    running = running[~runaway.constant(quantities, running) | np.isnan(limits[running])]
+    errors[running] = np.inf
     return limits, np.where(np.isinf(errors) & ~np.isnan(values), 0, limits), errors
 
 

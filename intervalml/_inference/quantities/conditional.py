@@ -95,7 +95,7 @@ def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:
         found = np.where(np.isnan(log_rate), found, np.log(-np.log1p(-p[at])) - log_rate)
         return np.select([p[at] == 0, p[at] == 1], [-np.inf, np.inf], found)
 
-    def boundary(each: Distribution, at: Array) -> Array:
+    def margin(each: Distribution, at: Array) -> Array:
         """The logit of the cured share of the survivors, less that of 1 - p.
 
         The quantile is infinite where this is 0 or more.
@@ -107,12 +107,12 @@ def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:
         t = link.report(np.array([value]), np.array([at]))
         return _excess_of_z(rows, at, given[at], t[0], hazard=-np.log1p(-p[at]))
 
-    boundaries = [of_distribution(rows, boundary, IDENTITY)] if catalogue.has_cure(rows) else []
+    margins = [of_distribution(rows, margin, IDENTITY)] if catalogue.has_cure(rows) else []
     return of_distribution(
         rows,
         log_remaining,
         link,
-        infinite_beyond=boundaries,
+        infinite_beyond=margins,
         constraint=constraint if _may_be_flat(rows) else None,
     )
 
@@ -153,9 +153,9 @@ def mean(rows: Predictors, conditions: Conditions) -> Quantities:
     low = np.minimum(np.maximum(given, left), high)
     has_low, has_high = np.isfinite(low), np.isfinite(high)
     has_age = (given > rows.transform.floor).any()
-    boundaries = () if has_high.all() else catalogue.mean(rows).infinite_beyond
-    # Any value stands for a range of one point. Beside a boundary, infinity would not be certain.
-    certain = 0.0 if boundaries else np.inf
+    margins = () if has_high.all() else catalogue.mean(rows).infinite_beyond
+    # Any value stands for a range of one point. Beside a margin, infinity would not be certain.
+    certain = 0.0 if margins else np.inf
 
     def working(each: Distribution, at: Array) -> Array:
         start, end = low[at], high[at]
@@ -176,14 +176,14 @@ def mean(rows: Predictors, conditions: Conditions) -> Quantities:
             found = np.where(np.isnan(log_rate), found, exponential)
         return np.select([start == end, has_low[at] | has_high[at]], [certain, found], inner_mean)
 
-    infinite_beyond = [_only_for(~has_high, each) for each in boundaries]
+    infinite_beyond = [_only_for(~has_high, each) for each in margins]
     return of_distribution(rows, working, between(low, high), infinite_beyond=infinite_beyond)
 
 
-def _only_for(chosen: Array, boundary: Quantities) -> Quantities:
-    """The boundary of the chosen rows. For the rest it is infinitely far away."""
+def _only_for(chosen: Array, margin: Quantities) -> Quantities:
+    """The margin of the chosen rows. For the rest it is infinitely far away."""
     return replace(
-        boundary, function=lambda eta, at: np.where(chosen[at], boundary.function(eta, at), -np.inf)
+        margin, function=lambda eta, at: np.where(chosen[at], margin.function(eta, at), -np.inf)
     )
 
 

@@ -49,10 +49,10 @@ class Total(NamedTuple):
     def limit(self, runaway: Runaway) -> Array:
         return runaway.values(self.parts)[self.members] @ self.weights
 
-    def diverges(self, runaway: Runaway) -> Array:
-        """Whether each sum has a term that still changes as theta diverges.
+    def runs_away(self, runaway: Runaway) -> Array:
+        """Whether each sum has a term that still changes as theta runs away.
 
-        A linear predictor may diverge and the term not, as a median when a cured share tends to 0.
+        A linear predictor may run away and the term not, as a median when a cured share tends to 0.
         """
         every = np.arange(len(self.parts))
         drifts = (runaway.predictor_drifts(self.parts.linear_predictors) != 0).any(axis=1)
@@ -173,10 +173,10 @@ class Contrasts(Quantities):
         return _combine(*point), gradient, hessian
 
     def limits(self, runaway: Runaway) -> tuple[Array, Array]:
-        """Each one's working value as theta diverges, and whether any of its terms diverges."""
+        """Each one's working value as theta runs away, and whether any of its terms runs away."""
         first, second = self.totals
         limits = _combine(self.operation, self.width, first.limit(runaway), second.limit(runaway))
-        return limits, first.diverges(runaway) | second.diverges(runaway)
+        return limits, first.runs_away(runaway) | second.runs_away(runaway)
 
 
 def contrast(first: Total, second: Total, size: int, ratio: bool = False) -> Contrasts:

@@ -122,12 +122,12 @@ def _normal_score(x: Distribution, y: Distribution, t: Array) -> Array:
             score[at] = (-1 if above else 1) * special.ndtri(tail)
     at = np.flatnonzero(~is_proper & (t > floor) & (t < np.inf))
     if len(at):
-        score[at] = _diverged_normal_score(x.take(at), y.take(at), t[at])
+        score[at] = _runaway_normal_score(x.take(at), y.take(at), t[at])
     return score
 
 
-def _diverged_normal_score(x: Distribution, y: Distribution, t: Array) -> Array:
-    """The normal score where a part's location has diverged.
+def _runaway_normal_score(x: Distribution, y: Distribution, t: Array) -> Array:
+    """The normal score where a part's location has run away.
 
     If a positive part has gone to 0, the sum is the other part. Otherwise the sum is infinite.
     """
@@ -159,7 +159,7 @@ class Convolution:
 
     parts: tuple[Predictors, Predictors]
     linear_predictors: list[LinearPredictor]
-    infinite_beyond: list[Quantities]  # the boundaries beyond which a part's mean is infinite
+    infinite_beyond: list[Quantities]  # the margins beyond which a part's mean is infinite
 
     @classmethod
     def of(cls, parts: list[Predictors], starts: list[int], theta: Array) -> Convolution:
@@ -177,9 +177,9 @@ class Convolution:
             x for at in order for x in _moved(parts[at].linear_predictors, starts[at])
         ]
         infinite_beyond = [
-            replace(boundary, linear_predictors=_moved(boundary.linear_predictors, starts[at]))
+            replace(margin, linear_predictors=_moved(margin.linear_predictors, starts[at]))
             for at in order
-            for boundary in catalogue.mean(parts[at]).infinite_beyond
+            for margin in catalogue.mean(parts[at]).infinite_beyond
         ]
         return cls((parts[narrow], parts[wide]), linear_predictors, infinite_beyond)
 
@@ -227,7 +227,7 @@ class Convolution:
 
     def quantile(self, p: Array) -> Quantities:
         catalogue.check_probabilities(p)
-        boundary = Quantities(
+        margin = Quantities(
             self._repeated(len(p)),
             lambda eta, at: _susceptible(*self._distributions(eta))[2] + special.logit(p[at]),
             differences=self._differences,
@@ -237,7 +237,7 @@ class Convolution:
             lambda eta, at: self.solve(eta, p[at]),
             link_of(self.transform),
             differences=self._differences,
-            infinite_beyond=[boundary] if any(map(catalogue.has_cure, self.parts)) else [],
+            infinite_beyond=[margin] if any(map(catalogue.has_cure, self.parts)) else [],
             of=self,
         )
 
@@ -269,7 +269,7 @@ class Convolution:
             return _normal_score(x.take(at), y.take(at), t) - special.ndtri(p[at])
 
         found = np.where(p == 0, -np.inf, np.where(p == 1, np.inf, np.nan))
-        # A part whose location has diverged is a constant, so the two quantiles add.
+        # A part whose location has run away is a constant, so the two quantiles add.
         is_constant = np.isinf(median(x)) | np.isinf(median(y))
         if is_constant.any():
             total = probabilities.quantile(x, p) + probabilities.quantile(y, p)

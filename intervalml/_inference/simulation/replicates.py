@@ -32,7 +32,7 @@ _REFIT = 1e-11
 _AT_MAXIMUM = 1e-7  # a point is no maximum if Newton's method predicts a greater increase than this
 _RADIUS = 2.0  # of the first step from a restart. A longer one can land on the plateau again
 _CERTAIN = 1e-8  # a log-likelihood this near 0 gives every row the probability 1
-_DIVERGED = 15  # a log scale or shape that moves this far, three millionfold, has diverged
+_RUN_AWAY = 15  # a log scale or shape that moves this far, three millionfold, has run away
 _FLAT = 1e-6  # the likelihood is flat in a direction whose curvature, by a step, is below this
 _INVOLVED = 1e-2  # a scale's or shape's component of a flat direction is rounding if below this
 
@@ -121,7 +121,7 @@ def _examine(likelihood: Likelihood, best: Optimum, theta: Array) -> tuple[Array
     """Whether each replicate has no maximum, and whether its likelihood is flat in a direction."""
     is_scale_or_shape = np.isfinite(likelihood.steps.longest)
     no_maximum = ~best.within(_AT_MAXIMUM) | (np.abs(best.value) < _CERTAIN)
-    no_maximum |= (np.abs(best.theta - theta)[:, is_scale_or_shape] > _DIVERGED).any(axis=1)
+    no_maximum |= (np.abs(best.theta - theta)[:, is_scale_or_shape] > _RUN_AWAY).any(axis=1)
     is_flat = np.zeros(len(no_maximum), bool)
     if not likelihood.has_corners:
         # A flat direction among the coefficients alone is separation, which a fit allows.

@@ -44,7 +44,8 @@ def _span(
 
 
 def _is_costly(combined: Combined) -> bool:
-    return combined.likelihood().n_rows > _COSTLY
+    """Each point is searched for from the estimate, and again from each restart."""
+    return combined.likelihood().n_rows * (1 + len(combined.restarts)) > _COSTLY
 
 
 def _values(combined: Combined, quantities: Quantities, root: float) -> Array:

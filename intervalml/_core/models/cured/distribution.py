@@ -106,6 +106,7 @@ class CuredPredictors(WrappedPredictors):
         if name == "location":
             return self.inner.shortcut(name, *arguments)
         if name == "textbook":
+            self.inner.shortcut(name, *arguments)  # If it refuses too, its advice comes first.
             raise ValueError(
                 "With a cured share the population's distribution is not of the family. For the "
                 "rest, use susceptible=True."

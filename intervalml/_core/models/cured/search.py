@@ -37,7 +37,9 @@ def starts(likelihood: RowLikelihood) -> Array:
     smaller = likelihood.without("cure")
     shards = likelihood.data.shards
     positive = likelihood.model.transform.positive
-    susceptible = smaller.model.likelihood(Data(shards.apply(_susceptible, positive)), smaller.basis)
+    susceptible = smaller.model.likelihood(
+        Data(shards.apply(_susceptible, positive)), smaller.basis
+    )
     origins = np.tile(smaller.remembered(highest).theta, (len(_SUSCEPTIBLE), 1))
     # Where nearly all survive, the fit with no cured share is far too wide for those who fail.
     origins[0] = smaller.model.starts(smaller)[0]

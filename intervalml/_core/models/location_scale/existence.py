@@ -163,7 +163,7 @@ def _anchored_scales(chunks: list[Chunk], free: Array) -> Array:
     spans = []
     for chunk in chunks:
         is_anchored = np.abs(free.T @ chunk.x).max(axis=0) <= _STILL * np.abs(chunk.x).max(axis=0)
-        spans.append(_triangle(chunk.linear_predictors[LOG_SCALE].weights[is_anchored]))
+        spans.append(_triangle(chunk.linear_predictors[LOG_SCALE].design[is_anchored]))
     return np.vstack(spans)
 
 

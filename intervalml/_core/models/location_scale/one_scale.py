@@ -70,5 +70,5 @@ class OneScale(Chunk):
 
     def between_designs(self, term: Array) -> Array:
         """The sums of one term times each product of two columns."""
-        design = self.linear_predictors[0].weights
+        design = self.linear_predictors[0].design
         return cross(design, term, design)

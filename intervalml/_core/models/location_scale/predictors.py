@@ -137,14 +137,14 @@ def _mean(rows: LocationScalePredictors) -> Quantities:
     family = rows.family
     if not family.positive:
         return _at_standard_value(rows, np.full(len(rows), family.law.mean), IDENTITY)
-    boundary = rows.quantities(
-        lambda eta, _: rows.law(eta).mgf_boundary(eta[:, 1]), IDENTITY, planar=not family.n_shape
+    margin = rows.quantities(
+        lambda eta, _: rows.law(eta).mgf_margin(eta[:, 1]), IDENTITY, planar=not family.n_shape
     )
     return rows.quantities(
         lambda eta, _: eta[:, 0] + rows.law(eta).log_mgf(np.exp(eta[:, 1])),
         EXP,
         shift=rows.origin,
-        infinite_beyond=[boundary] if 0 < family.law.mgf_limit < np.inf else [],
+        infinite_beyond=[margin] if 0 < family.law.mgf_limit < np.inf else [],
     )
 
 

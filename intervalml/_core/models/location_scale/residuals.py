@@ -130,7 +130,7 @@ def survreg_residuals(
         "ldresp": [each * fitted.scale for each in (ddg, dsg, *(x[0] for x in by_shape))],
         "ldshape": [dsg, dds, *(x[LOG_SCALE] for x in by_shape)],
     }.get(kind, terms.first)
-    designs = (each.weights for each in predictors.linear_predictors)
+    designs = (each.design for each in predictors.linear_predictors)
     scores = np.hstack([x * change[:, None] for x, change in zip(designs, changes, strict=False)])
     if kind not in ("dfbeta", "dfbetas"):
         return (scores @ solution.covariance * scores).sum(axis=1)

@@ -15,7 +15,7 @@ from scipy import special
 from ...arrays import Array
 from ...distributions.probabilities import probit
 from ...distributions.protocol import Distribution
-from ...integrals.rules import integrate
+from ...integrals.rules import integrate_quickly
 from ...laws.family import Family
 from ...laws.standard import Normal
 from ...likelihoods.chunks import CHUNK, LOCATION, LOG_SCALE
@@ -92,7 +92,7 @@ def _log_integrals(family: Family, z: Array, ratio: Array, shape: Array, kinds: 
         eta = 0, 0, *[shape[some]] * family.n_shape
         table = z[some], 1, 1, ratio[some], 0, *eta
         sets = Sets.of(LocationScaleModel(family), owner.size, owner, kind, *table)
-        found[:, some] = integrate(sets, _TOLERANCE).log.reshape(owner.shape)
+        found[:, some] = integrate_quickly(sets, _TOLERANCE).reshape(owner.shape)
     return np.where(kind == EXACT, found, np.minimum(found, 0))
 
 
@@ -121,11 +121,11 @@ def _standard_quantiles(family: Family, above: bool, p: Array, ratio: Array, sha
 
 @dataclass(frozen=True)
 class MixedPredictors(WrappedPredictors):
-    """Its own linear predictors are each row's outer and inner loading."""
+    """Its own linear predictors are each row's loadings on the one or two normal variables."""
 
     def wrap(self, inner: Distribution, *eta: Array) -> Distribution:
         """The effects act on the location, which is inside any spline or cured share."""
-        sd = np.hypot(*eta)
+        sd = np.linalg.norm(eta, axis=0)
 
         def with_effects(typical: LocationScale) -> Distribution:
             if type(typical.family.law) is Normal:
@@ -136,13 +136,14 @@ class MixedPredictors(WrappedPredictors):
 
     def differences(self, eta: Array, which: Array) -> Array:
         steps = np.full(eta.shape, _STEP)
-        whole_sd = np.hypot(np.exp(eta[:, LOG_SCALE]), np.hypot(*eta.T[-len(self.own) :]))
+        whole_sd = np.hypot.reduce([np.exp(eta[:, LOG_SCALE]), *eta.T[-len(self.own) :]])
         steps[:, LOCATION] *= whole_sd
         steps[:, -len(self.own) :] *= whole_sd[:, None]
         return steps
 
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
         if name == "textbook":
+            self.inner.shortcut(name, *arguments)  # If it refuses too, its advice comes first.
             raise ValueError(
                 "With random effects the population's distribution is not of the family. For the "
                 'parameters within a group, use level="typical".'

@@ -239,7 +239,7 @@ class _Sums:
         self.n_members = batch.members.stop - batch.members.start
         self.n_pieces = len(batch.sets.owner)
         *others, outer, inner = batch.linear_predictors
-        self.has_outer = bool(outer.weights.any())
+        self.has_outer = bool(outer.design.any())
         self.linear_predictors = [*others, inner, *[outer] * self.has_outer]
         self.squares = np.zeros((self.n_members, size, size))
         self.mean_terms: Terms | None = None  # These are by piece.
@@ -300,5 +300,5 @@ def _with_loading(terms: Terms, variable: Array) -> Terms:
 
 def _of_sources(predictor: LinearPredictor, source: Array) -> LinearPredictor:
     """The design of some of a batch's pieces. It may be one for all thetas, or one for each."""
-    design = np.concatenate(predictor.weights) if predictor.weights.ndim == 3 else predictor.weights
-    return predictor._replace(weights=design.T.take(source, axis=1, mode="wrap").T)
+    design = np.concatenate(predictor.design) if predictor.design.ndim == 3 else predictor.design
+    return predictor._replace(design=design.T.take(source, axis=1, mode="wrap").T)

@@ -100,7 +100,8 @@ class RandomEffects(Wrapper):
 
     def predictors(self, basis: Basis, covariates: Covariates) -> MixedPredictors:
         loadings = self.structure.linear_predictors(basis, len(covariates.exog), covariates.slope)
-        return MixedPredictors(self.inner.predictors(basis, covariates), loadings)
+        own = loadings if self.structure.has_outer else loadings[1:]
+        return MixedPredictors(self.inner.predictors(basis, covariates), own)
 
     def includes(self, other: Model) -> bool:
         theirs = other.part(self.name)
@@ -123,9 +124,9 @@ class RandomEffects(Wrapper):
         """Rows given their effects. The shift's span starts at 0, and may go on past theta."""
         typical = self.inner.predictors(basis, covariates)
         location, *others = typical.linear_predictors
-        design = shift.weights.copy()
-        design[:, location.span] += location.weights
-        return typical.with_linear([shift._replace(weights=design), *others])
+        design = shift.design.copy()
+        design[:, location.span] += location.design
+        return typical.with_linear([shift._replace(design=design), *others])
 
     def new_shifts(self, basis: Basis, theta: Array, rows: Rows, normals: Array) -> Array:
         """Replicates x rows, from standard normals: one for each set, and then for each group."""
@@ -148,8 +149,9 @@ class RandomEffects(Wrapper):
 
     def shares(self, basis: Basis, solution: Solution, covariates: Covariates) -> Quantities:
         """For each row and each nesting of groups, the share of the variance between those."""
-        rows = self.predictors(basis, covariates)
-        found = components.shares(self.structure, *(each.weights for each in rows.own))
+        rows = self.inner.predictors(basis, covariates)
+        outer, inner = self.structure.linear_predictors(basis, len(rows), covariates.slope)
+        found = components.shares(self.structure, outer.design, inner.design)
         repeated = rows.take(np.arange(len(rows)).repeat(len(found) // len(rows)))
         _, log_scale, shape, *_ = repeated.linear_predictors
         return components.quantities(found, basis, solution, self.family.law, [log_scale, shape])
