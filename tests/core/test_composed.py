@@ -100,11 +100,11 @@ def test_replicates_are_summed_as_each_would_be_alone(parts, rng):
 @pytest.mark.parametrize("spline", [(), ("spline",)], ids=["family", "spline"])
 def test_a_part_on_its_boundary_leaves_the_fit_without_it(spline, rng):
     """With no survivors the share is 0, and with groups that are copies the sd is 0."""
-    rows = sample(rng, 40, share=0).query("upper < 14")
+    rows = sample(rng, 25, share=0).query("upper < 14")
     copies = pd.concat([rows.assign(g=g) for g in range(4)], ignore_index=True)
     survivors = copies.groupby("g").head(8).assign(lower=14.0, upper=np.inf)
     for data, vanished in [
-        (sample(rng, 120, share=0, sd=0.6).query("upper < 14"), {"cure"}),
+        (sample(rng, 60, 5, share=0, sd=0.6).query("upper < 14"), {"cure"}),
         (pd.concat([copies, survivors]), {"effects"}),
         (copies, {"cure", "effects"}),
     ]:
@@ -116,6 +116,23 @@ def test_a_part_on_its_boundary_leaves_the_fit_without_it(spline, rng):
         table = res.summary().as_frame()
         assert list(table.index[table["Std. Error"].isna()]) == list(res.params.index.drop(names))
         assert (res.cure_fraction().estimate.item() == 0) == ("cure" in vanished)
+
+
+def test_a_group_whose_likelihood_has_two_modes():
+    """Its survivors are cured if the effect is low, and its one failure is early if it is high."""
+    survivors = pd.DataFrame({"lower": 14.0, "upper": np.inf, "x": np.arange(12) % 2})
+    failure = pd.DataFrame({"lower": [1.0], "upper": [1.5], "x": [0]})
+    data = pd.concat([rows.assign(g=g) for rows in (survivors, failure) for g in (0, 1)])
+    model = model_of(data, ("cure", "effects"), "lognormal")
+    for logit in -12.0, -6.0, -3.0, 0.0:
+        at = pd.Series([1.0, 0.0, -1.2, 0.8, logit], model.exog_names)
+        close(model.loglike(at), loglike(at, data, "lognormal", nodes=3001), 0, 1e-6)
+
+
+def test_refusals_advise_only_what_works(rng):
+    res = model_of(sample(rng, 60, 4), ("spline", "cure", "effects"), "lognormal").fit()
+    with pytest.raises(ValueError, match="A spline has no textbook parameters"):
+        res.dist_params({"x": [0]})
 
 
 def test_a_share_with_no_constant_cannot_drop_out(rng):

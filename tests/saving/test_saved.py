@@ -16,7 +16,7 @@ import intervalml as iml
 from intervalml._saving.migrations import VERSION
 
 from ..core.test_likelihood import SechModel
-from ..saved import more
+from ..saved import combined, more
 from ..saved.make import CASES, answers
 from ..support import BOUNDS, close
 
@@ -55,6 +55,16 @@ def test_other_objects_and_old_meanings_open(version):
     for name, want in json.loads((SAVED / f"format{version}-more.json").read_text()).items():
         close(more.answers(saved[name]), want, 1e-6, 1e-9)
         close(more.answers(pickle.loads(pickle.dumps(saved[name]))), want, 1e-6, 1e-9)
+
+
+def test_combined_models_open():
+    fits = pickle.loads((SAVED / "format4-combined.pickle").read_bytes())
+    wanted = json.loads((SAVED / "format4-combined.json").read_text())
+    assert wanted.keys() == combined.CASES.keys()
+    for name, want in wanted.items():
+        same(combined.answers(fits[name]), want)
+    whole = fits["spline-scale-cure-effects"]
+    assert str(fits["without data"].summary()) == str(whole.summary())
 
 
 def test_format_3_kept_its_number_of_clusters_among_its_warnings(complete):

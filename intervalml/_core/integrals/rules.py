@@ -37,6 +37,8 @@ _PERIOD = 2.5  # in grid steps: the shortest wave whose amplitude the grid gives
 _EDGE = 1e-7  # an outermost point with more of the integral than this may stand beside a cliff
 _NORMAL_RANGE = 7.0  # sds, beyond which the effect's own density is under 1e-10
 _SPACING = 0.7  # of the narrowest peak: a grid this fine cannot step over one
+_SCAN_SPACING = 3.0  # of the narrowest peak: some point is then within about 1 of its log height
+_LONGEST_SCAN = 64  # in points, which all the problems pay for
 _WHOLE_RANGE = 9.5  # sds, which hold all but 1e-13 of an integrand whose mode is within 2 of 0
 _FINE_SPACING = 0.3  # of the narrowest peak, which resolves an extreme-value law's steep side
 _FEW_POINTS = 40_000  # with more in all, the finer grid costs more than the searches would
@@ -68,8 +70,8 @@ def integrate(integrand: Integrand, tolerance: float = TOLERANCE) -> Integrals:
     drops = _MARGIN - np.log(allowed)
     low, high = ends(integrand, mode, drops)
     doublings = (drops > _DEEPEST).astype(int)
-    if not integrand.log_concave:  # there may be other modes, so cover the normal's range
-        low, high = np.minimum(low, -_NORMAL_RANGE), np.maximum(high, _NORMAL_RANGE)
+    if not integrand.log_concave:
+        low, high = _with_other_modes(integrand, low, high, mode.height - drops)
         needed = np.nan_to_num((high - low) / (_SPACING * _INTERVALS * integrand.finest))
         doublings = np.maximum(doublings, np.ceil(np.log2(np.clip(needed, 1, 2**12))).astype(int))
     found = Integrals(np.where(mode.height == -np.inf, -np.inf, np.nan), [])
@@ -88,6 +90,25 @@ def integrate(integrand: Integrand, tolerance: float = TOLERANCE) -> Integrals:
         panels = _first_panels(pending, low, high, _FIRST_PANELS << doublings, corners)
         _by_panels(integrand, panels, np.maximum(allowed, min(tolerance, _FINEST_PANELS)), found)
     return found._replace(nodes=[each for each in found.nodes if len(each.problem)])
+
+
+def _with_other_modes(
+    integrand: Integrand, low: Array, high: Array, floor: Array
+) -> tuple[Array, Array]:
+    """Wider ends, which hold each point of the normal's range where the log is above a floor.
+
+    An integrand whose peaks may be too narrow for the scan gets the whole range.
+    """
+    needed = 2 * _NORMAL_RANGE / (_SCAN_SPACING * np.nan_to_num(integrand.finest, nan=1.0))
+    count = int(min(needed.max(), _LONGEST_SCAN)) + 2
+    scan, step = np.linspace(-_NORMAL_RANGE, _NORMAL_RANGE, count, retstep=True)
+    points = scan[:, None].repeat(len(integrand), axis=1)
+    matters = (integrand.log(points) > floor) & ((points < low) | (points > high))
+    matters |= needed > count
+    return (
+        np.minimum(low, np.where(matters, points - step, np.inf).min(axis=0)),
+        np.maximum(high, np.where(matters, points + step, -np.inf).max(axis=0)),
+    )
 
 
 def integrate_quickly(integrand: Integrand, tolerance: float) -> Array:
