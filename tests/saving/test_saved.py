@@ -64,7 +64,8 @@ def test_combined_models_open():
     for name, want in wanted.items():
         same(combined.answers(fits[name]), want)
     whole = fits["spline-scale-cure-effects"]
-    assert str(fits["without data"].summary()) == str(whole.summary())
+    # Only the last note, which advises a simulation, needs the rows.
+    assert str(whole.summary()).startswith(str(fits["without data"].summary()))
 
 
 def test_format_3_kept_its_number_of_clusters_among_its_warnings(complete):
