@@ -47,9 +47,7 @@ class Model(RowModel):
     name: ClassVar[str] = ""  # That of the block of parameters which this part adds.
     has_one_maximum: ClassVar[bool] = False  # It can have just one, given a suitable law and rows.
     first_radius: ClassVar[float] = 10.0  # The longest first step of a search, in scales.
-    most_iterations: ClassVar[int] = (
-        1000  # Unless the user asks for more than usual, it stops here.
-    )
+    most_iterations: ClassVar[int] = 1000  # A limit of its own, unless the user raises the usual.
 
     # The parts and their parameters.
 
@@ -87,7 +85,7 @@ class Model(RowModel):
     @property
     def is_log_concave(self) -> bool:
         """Whether each row's log-likelihood is concave in its location."""
-        return self.has_one_maximum and self.family.law.log_concave
+        return self.family.law.log_concave
 
     def smoothed(self, width: float) -> Model:
         """With that corner rounded off over so many scales."""
@@ -152,6 +150,8 @@ class Model(RowModel):
 
 class RowLikelihood(Likelihood):
     """A model's log-likelihood of independent rows, or of each replicate of them."""
+
+    is_linear_in_weights = True  # Multiplying every weight by a number multiplies it by that.
 
     def __init__(self, model: Model, data: Data, basis: Basis | None = None) -> None:
         self.model = model

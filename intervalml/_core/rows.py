@@ -10,14 +10,15 @@ import numpy as np
 
 from .arrays import Array
 
-EXACT, RIGHT, LEFT, INTERVAL, UNKNOWN = range(5)  # the kinds of interval. The last has no bound
+EXACT, RIGHT, LEFT, INTERVAL, UNKNOWN = range(5)  # The kinds of interval. The last has no bound.
 
-_OPEN_BELOW, _EXACT = np.int8(2), np.int8(4)  # with 1 for an open top, these add up to a code
-_KINDS = np.array([INTERVAL, RIGHT, LEFT, UNKNOWN, EXACT], dtype=np.int8)  # by their codes
-_AS_ZERO = 1e-18  # of the least positive bound: a value that no digit of the fit can tell from 0
+# An interval's code is the sum of these two, where they apply, and of 1 if it is open above.
+_OPEN_BELOW, _EXACT = np.int8(2), np.int8(4)
+_KINDS = np.array([INTERVAL, RIGHT, LEFT, UNKNOWN, EXACT], dtype=np.int8)  # These are by code.
+_AS_ZERO = 1e-18  # No digit of a fit can tell this fraction of the least positive bound from 0.
 
 _BY_UNIT = ("exog", "exog_scale", "offset", "window", "groups", "slope", "exog_cure")  # of `Rows`
-_NODES = 30  # at which a row is evaluated, for each random effect that it has
+_NODES = 30  # A row is evaluated at about so many points for each random effect that it has.
 
 
 class Pieces(NamedTuple):
@@ -129,11 +130,10 @@ def classify(lower: Array, upper: Array, positive: bool) -> tuple[Array, Array, 
     exact = kind == EXACT
     if not positive:
         return anchor, np.where(exact, 1.0, upper - anchor), kind
-    if (
-        np.count_nonzero(anchor) < anchor.size
-    ):  # an exponential's exact 0: its density is that of a minute value
+    # Only an exponential can have an exact 0. Its density there is that of a minute value.
+    if np.count_nonzero(anchor) < anchor.size:
         anchor[anchor == 0] = _AS_ZERO * anchor[anchor > 0].min(initial=1.0)
-    # From the bounds' own difference, so that a very narrow interval keeps its digits.
+    # The width is from the bounds' own difference, so that a very narrow one keeps its digits.
     width = np.where(exact, 1 / anchor, np.log1p((upper - anchor) / anchor))
     return np.log(anchor), width, kind
 

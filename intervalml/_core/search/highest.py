@@ -27,6 +27,7 @@ _MANY_ROWS = 50_000  # With more rows than this, the Hessian is right to six dig
 _MANY_ROWS_TOLERANCE = 100 * TOLERANCE  # This saves that step.
 _SHARP = SMOOTHING_WIDTHS[2:]  # A wider smoothing merges the maxima at neighbouring corners.
 _ARRIVED = 1e-4  # A search that ends this near to a boundary has only stopped short of it.
+_OFF_BOUNDARY = 0.05  # This far from a boundary, the likelihood has a slope to follow.
 
 # An information's eigenvalue below this, for a step of about one scale, counts as 0. A search that
 # has converged on a ridge leaves about so much. The error of a quadrature leaves more.
@@ -82,9 +83,14 @@ def boundary_or_inside(
     is_apart = inside.converged and np.abs(direction).max() > _ARRIVED
     rise = -direction @ found.information[span, span] @ direction
     curves_up = rise > flat_curvature(likelihood) * direction @ direction
-    if is_apart and curves_up and not likelihood.model.has_corners:
+    if likelihood.model.has_corners or not (is_apart and curves_up):
+        return found._replace(loglike=loglike)
+    if inside.loglike > loglike - tie(likelihood, loglike):
         return inside
-    return found._replace(loglike=loglike)
+    # The search ended at a lower maximum, and a higher one lies beside this boundary.
+    start = boundary.theta.copy()
+    start[span] += _OFF_BOUNDARY * direction / np.abs(direction).max()
+    return best_of(likelihood, search_from(likelihood, start[None]))
 
 
 def search_from(

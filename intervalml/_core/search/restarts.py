@@ -55,7 +55,8 @@ def restarts(likelihood: RowLikelihood, solution: Solution) -> Array:
         ratios = (solution.loglike - loglikes(likelihood, probes)) / (_FAR**2 / 2)
         is_quadratic = ((ratios > 1 / _QUADRATIC) & (ratios < _QUADRATIC)).all()
         # On a boundary, a quantity has no slope in the block's parameters, however it then rises.
-        is_inside = not (solution.free.size or likelihood.basis.is_near_boundary(theta))
+        on_boundary = likelihood.basis.on_boundary(theta, np.zeros(len(theta), bool))
+        is_inside = not (solution.free.size or on_boundary.any())
         if is_quadratic and is_inside and len(probes) == 2 * chosen.sum():
             return np.empty((0, len(theta)))
         flattest = [at for at in ratios.argsort()[:_MOST_PROBES] if ratios[at] < _STEEP]

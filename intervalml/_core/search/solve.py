@@ -43,7 +43,7 @@ def solve(
     """Maximise, ask whether the end is a maximum if there is cause, and invert the information."""
     model = likelihood.model
     mean_weight = likelihood.data.total_weight / max(likelihood.data.n_rows, 1)
-    if mean_weight < LIGHT and not model.part("effects"):  # A group's weights set its information.
+    if mean_weight < LIGHT and likelihood.is_linear_in_weights:
         heavier = Data(likelihood.data.shards.apply(_reweighted, 1 / mean_weight))
         found = solve(model.likelihood(heavier, likelihood.basis), start, maxiter)
         covariance = found.covariance / mean_weight

@@ -61,6 +61,7 @@ class Logits(Block):
 class CuredShare(Wrapper):
     name = "cure"
     first_radius = 2.0  # A longer first step can land on the plateau at a share of 0.
+    is_log_concave = False  # A survivor's log-likelihood levels off at log c.
 
     def block(self, width: int) -> Block:
         return Logits(self.name, width, may_run_away=True)

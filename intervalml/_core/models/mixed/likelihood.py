@@ -75,6 +75,7 @@ class Given(NamedTuple):
 class GroupedRows(RowLikelihood):
     """The rows are all in memory. The independent units are the groups."""
 
+    is_linear_in_weights = False  # A weight counts copies of a row within its group.
     shows_corner = False  # The integral over the effects smooths it.
 
     def __init__(self, model: Any, data: Data, basis: Basis | None = None) -> None:
