@@ -78,7 +78,8 @@ def _search(
         middle = (np.maximum(low, point - reach) + np.minimum(high, point + reach)) / 2
         is_safe = (low < point + step) & (point + step < high) & (np.abs(step) < last_step / 2)
         moved = np.where(is_safe, point + step, middle)
-        last_step, point = np.abs(moved - point), moved
+        last_step = np.abs(moved - point)
+        point = moved
         if len(active) < len(at):
             integrand = integrand.take(active)
             at, point, low, high, last_step = (x[active] for x in (at, point, low, high, last_step))
@@ -110,7 +111,9 @@ def ends(integrand: Integrand, mode: Peaks, drops: Array) -> tuple[Array, Array]
     """The points below and above each mode where the log has fallen by about ``drops``."""
     side = np.repeat([-1.0, 1.0], len(integrand))
     both = np.tile(np.arange(len(integrand)), 2)
-    centre, height, wanted = mode.point[both], mode.height[both], drops[both]
+    centre = mode.point[both]
+    height = mode.height[both]
+    wanted = drops[both]
 
     def judge(at: Array, point: Array, curve: Curve) -> tuple[Array, Array, Array]:
         drop = height[at] - curve[0]

@@ -31,7 +31,8 @@ class RegressionOfBatch:
     """A `Regression` with a scheme of observation for each member. Keep NumPy's warnings off."""
 
     def __init__(self, fit: BatchFit, samples: list[Observations], stated: Any) -> None:
-        bases, family = fit.likelihood.bases, fit.likelihood.family
+        bases = fit.likelihood.bases
+        family = fit.likelihood.family
         cohorts = [Cohorts.of(each, family.transform, stated) for each in samples]
         outcomes, sizes = _outcomes(fit, cohorts)
         self._likelihood = BatchLikelihood.of(outcomes.rows, sizes, family, bases)
@@ -65,7 +66,8 @@ def _outcomes(fit: BatchFit, cohorts: list[Cohorts]) -> tuple[Outcomes, Array]:
         has_own = scheme.cuts is not None or scheme.visits is not None or scheme.stops
         cells = scheme.origin is None, scheme.logarithmic, scheme.overlap
         by_form.setdefault(member if has_own else cells, []).append(member)
-    parts, owners = [], []
+    parts = []
+    owners = []
     for members in by_form.values():
         together = _joined_cohorts([cohorts[at] for at in members])
         owner = np.repeat(members, [len(cohorts[at].counts) for at in members])
@@ -99,5 +101,6 @@ def _joined_outcomes(parts: list[Outcomes]) -> Outcomes:
     for part, end in zip(parts, np.cumsum([*map(len, rows)]), strict=True):
         at = slice(end - len(part.rows), end), slice(part.survives.shape[1])
         survives[at], if_longer[at] = part.survives, part.if_longer
-    chance, number = np.concatenate(chances), np.concatenate(expected)
+    chance = np.concatenate(chances)
+    number = np.concatenate(expected)
     return Outcomes(joined(rows), cohort, chance, number, survives, if_longer)

@@ -55,7 +55,8 @@ class _Resampler:
             if observations.studies is None:  # Equal rows share one draw, the sum of their own.
                 ends = rows.lower, rows.upper, rows.window, self.factor
                 codes, first = patterns(covariate_patterns(rows)[0], *ends)
-                self.rows, self.factor = rows.take(first), self.factor[first]
+                self.rows = rows.take(first)
+                self.factor = self.factor[first]
                 self.sizes = np.bincount(codes, counts)
             self.codes = np.arange(len(self.sizes))
         if self.sizes.sum() <= n_params:

@@ -74,7 +74,8 @@ def _null_space(fit: Fit, totals: Array) -> Array:
 
     It is lower still if a term concerns one cluster alone, whose score for that term is then 0.
     """
-    bread, free = fit.solution.covariance, fit.solution.free
+    bread = fit.solution.covariance
+    free = fit.solution.free
     if not (np.isfinite(bread).all() and np.isfinite(totals).all()):
         return np.empty((len(bread), 0))
     # A runaway term has no score, and nor has an sd of 0, however many clusters there are.

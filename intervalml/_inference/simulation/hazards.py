@@ -151,7 +151,8 @@ def _newton(spans: Spans, hazard: Array) -> Array:
         target[kept] += _solve_quadratic(model.among(kept), slope[kept], spans.size[kept])
         if target.min() >= 0:
             break
-        target, kept = np.maximum(target, 0), target > 0
+        kept = target > 0
+        target = np.maximum(target, 0)
     return target
 
 

@@ -61,7 +61,8 @@ class Branches:
         They are the restarts, the local maxima that those lead to, and the estimate without its
         part in the free directions.
         """
-        theta, free = self.maximum.theta, self.maximum.free
+        theta = self.maximum.theta
+        free = self.maximum.free
         # Where the fit left it, a coefficient that runs away has no effect on a quantity such as a
         # probability. So one start puts such coefficients back to 0.
         finite_part = [theta - free @ (theta @ free)] if free.size else []
@@ -87,7 +88,8 @@ class Branches:
 
     def extended(self, quantities: Quantities, which: Array, roots: Array, psi: Array) -> Branches:
         """With more starts if f flattens out before a limit, since it may rise again elsewhere."""
-        theta, covariance = self.maximum.theta, self.maximum.covariance
+        theta = self.maximum.theta
+        covariance = self.maximum.covariance
         estimate, gradient, se = self.maximum.wald(quantities, which)
         is_short = _is_short_of_wald(psi - estimate, roots * se)
         if not is_short.any():

@@ -105,7 +105,8 @@ class Trend:
         self.flat_steps = self.flat_steps + 1 if self._is_flat(previous, point, distance) else 0
         self.steps_since_failure += 1
         if point.loss > self._greatest_loss + _LOSS_ERROR:
-            self._greatest_loss, self._distance_of_rise = point.loss, distance
+            self._greatest_loss = point.loss
+            self._distance_of_rise = distance
 
         moved = np.abs(point.theta - self._first.theta) / self._units
         has_shrunk = (self._steps.units(point.theta) < self._small_units).any()
@@ -115,7 +116,8 @@ class Trend:
         is_past = self.on_plateau and moved.max() > _PROBABLY_PAST_PLATEAU * self._size
         self.is_flat_past_plateau = is_past and self.flat_steps > 1
         if point.is_maximum and point.loss > previous.loss + _CLEAR_RISE:
-            self.has_stopped_rising, self._distance_of_rise = False, distance
+            self.has_stopped_rising = False
+            self._distance_of_rise = distance
         needed = max(self._least_distance, 2 * self._distance_of_rise)
         self.has_stopped_rising |= is_far and distance > needed
 
@@ -127,7 +129,8 @@ class Trend:
         # maximum, a fall shows only that the maximisation has made more progress.
         if point.is_maximum and point.loss > 0:
             change = abs(change)
-        last_slope, self._slope = self._slope, change / advance
+        last_slope = self._slope
+        self._slope = change / advance
         # Far out, rounding can swamp the loss before it is constant, so a falling slope counts too.
         is_negligible = self._slope * distance < _NEGLIGIBLE * (self._cut - point.loss)
         is_falling = self._slope < _FALLING * last_slope and is_negligible

@@ -244,7 +244,9 @@ class ProfileWalk:
 
     def _walk_outwards(self, root: float, inner: Point) -> float:
         """Step outwards from ``inner``, which is always the last point within the cut."""
-        side, cut, origin = float(np.sign(root)), root**2 / 2, inner.psi
+        side = float(np.sign(root))
+        cut = root**2 / 2
+        origin = inner.psi
         trend = Trend(self.maximum, inner, cut, abs(root) * self._se_at_estimate())
         step = _StepSize(np.inf if trend.on_plateau else abs(root) * self._se_at(inner))
         steepest = inner.gradient_norm
@@ -252,7 +254,8 @@ class ProfileWalk:
         for _ in range(_MOST_STEPS):
             # Choose the next psi, and maximise there.
             step.cap(inner)
-            psi, length = self._next_psi(inner, step, side), side * step.length
+            psi = self._next_psi(inner, step, side)
+            length = side * step.length
             if self._is_end_of_range(inner, psi, length, steepest, trend.flat_steps):
                 return _round_end(_outermost(side, inner.psi, psi), origin)
             advances = 0 < side * (psi - inner.psi) < np.inf
@@ -289,7 +292,8 @@ class ProfileWalk:
 
             # Accept the point.
             step.grow(inner, point, to_cut, cut, origin)
-            inner, steepest = point, max(steepest, point.gradient_norm)
+            inner = point
+            steepest = max(steepest, point.gradient_norm)
         return side * np.inf if trend.has_stopped_rising else np.nan
 
     def _next_psi(self, inner: Point, step: _StepSize, side: float) -> float:
