@@ -347,3 +347,28 @@ def test_a_truncated_normal_that_may_be_an_exponential(unit):
     res = iml.NormalModel(y * unit, truncation=(20 * unit, None)).fit()
     assert res.llf - stats.expon.logpdf(y * unit, 20 * unit, (y.mean() - 20) * unit).sum() < CUT
     close(res.conf_int(method="profile").diagonal(), [-inf, inf])
+
+
+def test_a_limit_does_not_depend_on_where_the_fit_lies_in_a_flat_stretch():
+    """Between the corners of the Laplace's bins, the coefficient of level c has no curvature."""
+    edges = np.array([-inf, 0, 0.38, 1.57, 3.45, inf])
+    at = np.array([1, 3, 0, 0, 2, 1, 2, 0, 3, 4, 3, 4])
+    x = [-0.67, -1.24, -2.37, -0.34, -2.19, 0.78, 0.85, -0.1, 0.2, 0.86, 0.56, 1.15]
+    counts = np.array([2, 1, 1, 4, 4, 1, 2, 1, 1, 3, 3, 4])
+    data = pd.DataFrame({"lower": edges[at], "upper": edges[at + 1], "x": x})
+    data = data.assign(g=list("cbacacbaacbb"), n=counts)
+    model = iml.LaplaceModel.from_formula(BOUNDS + "x + g", data, weights="n")
+    res = model.fit()
+    found = []
+    for start in np.linspace(-2.05, -1.9, 40):
+        params = res.params.mask(res.params.index == "g[T.c]", start)
+        found.append(model.fit(params).quantile(0.3, data.head(1)).upper.item())
+    close(np.ptp(found), 0, 0, 1e-5)
+
+    def at_the_limit(rest):
+        scale = np.exp(rest[-1])
+        location = (model.exog[:, 1:] - model.exog[0, 1:]) @ rest[:-1]
+        location += found[0] - scale * stats.laplace.ppf(0.3)
+        return row_loglike("laplace", data.lower, data.upper, location, scale) @ counts
+
+    close(res.llf - search(at_the_limit, res.params[1:].to_numpy(), 4)[0], CUT, 1e-3)

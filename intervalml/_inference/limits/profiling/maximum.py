@@ -53,6 +53,9 @@ _TOLERANCE = 1e-6
 _TOLERANCE_IF_CURVED = 1e-8
 # Rounding cannot put 2 l this far below its target, even for a critical value of 0.
 _BELOW_TARGET = 1e-4
+# Where l is linear in some direction, as between a Laplace's corners, its quadratic approximation
+# has a maximum at a vast height. That swamps the target, and a small step then proves nothing.
+_FAR_ABOVE_TARGET = 1e4
 # These multiples of the information about psi at the estimate are added, in turn, to an information
 # that is not positive definite. A point that needs more is not a constrained maximum.
 _ADDED_INFORMATION = 0.5, 5
@@ -186,6 +189,7 @@ class Maximum:
             if done.any():
                 # The steps also vanish at a local maximum or a plateau that is below the target.
                 solved = done & is_concave & (above_target > -_BELOW_TARGET)
+                solved &= above_target < _FAR_ABOVE_TARGET
                 psi[active[solved]] = quantities.value(theta[solved], which[solved])
                 solution[active[solved]] = theta[solved]
             going = ~done & np.isfinite(squared_length)
