@@ -256,12 +256,13 @@ class _Sums:
             designs = [_of_sources(each, sets.source) for each in self.linear_predictors]
             for some in sets.batches(len(points)):
                 probability = np.exp(log_parts[some] - given.integrals.log[at])
-                terms = _with_loading(sets.terms(points[some], ALL), points[some][:, sets.owner])
+                inner = points[some].take(sets.owner, axis=1)
+                terms = _with_loading(sets.terms(points[some], ALL), inner)
                 if self.has_outer:
                     terms = _with_loading(terms, given.outer[given.parent][at][sets.owner])
-                terms = terms.zeroed((probability < _NEGLIGIBLE_INNER)[:, sets.owner])
+                terms = terms.zeroed((probability < _NEGLIGIBLE_INNER).take(sets.owner, axis=1))
                 weight = probability * mass[at]
-                mean = partial(self._by_source, sets, weight[:, sets.owner] * sets.weight)
+                mean = partial(self._by_source, sets, weight.take(sets.owner, axis=1) * sets.weight)
                 means = terms.map(mean)
                 total = self.mean_terms
                 self.mean_terms = means if total is None else total.map(np.add, means)
@@ -300,6 +301,6 @@ def _with_loading(terms: Terms, variable: Array) -> Terms:
 
 
 def _of_sources(predictor: LinearPredictor, source: Array) -> LinearPredictor:
-    """The design of some of a batch's pieces. It may be one for all thetas, or one for each."""
+    """The design of some of a batch's pieces. It may be one for each theta, or be repeated."""
     design = np.concatenate(predictor.design) if predictor.design.ndim == 3 else predictor.design
-    return predictor._replace(design=design.T.take(source, axis=1, mode="wrap").T)
+    return predictor._replace(design=design.T.take(source % max(len(design), 1), axis=1).T)
