@@ -7,7 +7,7 @@ the tails of Y are those of a positive family.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -20,7 +20,7 @@ from ...distributions.probabilities import split
 from ...distributions.protocol import Distribution
 from ...laws.standard import Logistic, SmallestExtreme
 from ...laws.transform import Transform
-from ...likelihoods.chunks import LOG_SCALE
+from ...likelihoods.chunks import LOCATION, LOG_SCALE
 from ...quantity import EXP, IDENTITY, Quantities
 from ..location_scale.distribution import LocationScale
 from ..location_scale.predictors import LocationScalePredictors
@@ -178,6 +178,34 @@ class SplinePredictors(WrappedPredictors):
         steps[:, -self.spline.df :] *= np.clip(in_rises, 1e-2, 1)[:, None]
         return steps
 
+    def _excess_of_z(self, p: Array, at: int, value: float) -> Quantities:
+        """A quantile's constraint, ``(s(value) - location) / scale - z_p``, with its gradient.
+
+        A search for a limit asks for it thousands of times, so the spline is evaluated only once.
+        """
+        row = self.take(np.array([at]))
+        columns = self.spline.columns(np.array(value))
+        z_p = self.inner.family.law.ppf(p[at])
+
+        def z(eta: Array) -> Array:
+            height = eta[:, -self.spline.df :] @ columns
+            return (height - self.inner.origin[at] - eta[:, LOCATION]) * np.exp(-eta[:, LOG_SCALE])
+
+        def gradient(eta: Array, _: Array) -> Array:
+            precision = np.exp(-eta[:, LOG_SCALE])
+            found = np.zeros(eta.shape)
+            found[:, LOCATION] = -precision
+            found[:, LOG_SCALE] = -z(eta)
+            found[:, -self.spline.df :] = precision[:, None] * columns
+            return found
+
+        return Quantities(
+            row.linear_predictors,
+            lambda eta, _: z(eta) - z_p,
+            gradient=gradient,
+            differences=row.differences,
+        )
+
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
         if name == "textbook":
             raise ValueError("A spline has no textbook parameters. Use params, or quantile().")
@@ -190,4 +218,6 @@ class SplinePredictors(WrappedPredictors):
         found = super().shortcut(name, *arguments)
         if found is not None and name == "mean":
             return replace(found, differences=self._finer_differences)
+        if found is not None and name == "quantile":
+            return replace(found, constraint=partial(self._excess_of_z, *arguments))
         return found
