@@ -198,3 +198,14 @@ def test_a_wrapper_takes_a_row_model_that_it_has_never_met(rng):
         return np.log(np.where(t < 4, density, odds + survival) / (1 + odds)).sum()
 
     close(solution.loglike, search(by_hand, [0.0, 0.0, 0.0])[0])
+
+
+@pytest.mark.parametrize(
+    ("effects", "dist"), [("", "spline"), ("+ (1 | id)", "weibull"), ("+ (1 | id)", "spline")]
+)
+def test_a_stratum_that_says_nothing_of_its_scale_is_named(effects, dist):
+    y = np.exp(np.linspace(0, 2, 12))
+    data = pd.DataFrame({"lower": [*y, *[0.1] * 4], "upper": [*y, *[50] * 4]})
+    data = data.assign(g=["a"] * 12 + ["b"] * 4, id=np.arange(16) % 4)
+    with pytest.raises(iml.NoMaximumError, match=r"rising as Log\(scale\)\[b\] run"):
+        iml.survreg(f"Interval(lower, upper) ~ strata(g) {effects}", data, dist)

@@ -80,7 +80,7 @@ class LocationScaleModel(Model):
     def check_rows(self, likelihood: RowLikelihood) -> None:
         basis = likelihood.basis
         if likelihood.model != self:  # A wrapper cannot make up for what the rows lack.
-            likelihood.of_part(self).remembered(solve)
+            inherited(likelihood.of_part(self), basis)
         elif basis.has_constant and existence.is_censored_one_way(likelihood):
             raise NoMaximum(Reason.LINE if len(basis.origin) > basis.n_coef else Reason.SEPARATED)
 
@@ -154,15 +154,31 @@ def inherited(plain: RowLikelihood, basis: Basis, dropped: int | None = None) ->
     """A plain model's separation, in the theta of a larger model with the same designs.
 
     The larger model may have dropped one parameter of the scale, which then must not run away.
+    If the plain model has no maximum, its flat directions are given in that theta too.
     """
-    solution = plain.remembered(solve)
-    in_params = plain.basis.matrix @ solution.free
-    of_scale = in_params[plain.basis.scale]
-    directions = np.zeros((len(basis.origin), solution.free.shape[1]))
-    directions[basis.coef] = in_params[plain.basis.coef]
-    directions[basis.scale] = of_scale if dropped is None else np.delete(of_scale, dropped, axis=0)
-    free = basis.inverse @ directions
+    try:
+        solution = plain.remembered(solve)
+    except NoMaximum as error:
+        if error.directions is None:
+            raise
+        flat = _embedded(error.directions, plain.basis, basis, dropped)
+        raise NoMaximum(error.reason, flat) from None
+    free = _embedded(solution.free, plain.basis, basis, dropped)
+    of_scale = plain.basis.matrix[plain.basis.scale] @ solution.free
     if dropped is not None and (np.abs(of_scale[dropped]) > _MOVES).any():
         raise NoMaximum(Reason.RIDGE, free)
     gains = np.empty((0, free.shape[1])) if solution.gains is None else solution.gains
     return Separation(free, gains @ np.linalg.pinv(free) if free.size else free.T)
+
+
+def _embedded(directions: Array, plain: Basis, basis: Basis, dropped: int | None) -> Array:
+    """Columns of a plain model's theta, as columns of a larger model's."""
+    in_params = plain.matrix @ directions
+    of_scale = in_params[plain.scale]
+    found = np.zeros((len(basis.origin), directions.shape[1]))
+    found[basis.coef] = in_params[plain.coef]
+    found[basis.span("shape")] = in_params[plain.span("shape")]
+    found[basis.scale] = of_scale if dropped is None else np.delete(of_scale, dropped, axis=0)
+    if dropped is not None and (np.abs(of_scale[dropped]) > _MOVES).any():
+        found[basis.span("spline")] = -of_scale[dropped]  # The rises stand for 1 / that scale.
+    return basis.inverse @ found

@@ -30,7 +30,6 @@ from ...parameters import Basis, Block
 from ...quantity import LinearPredictor
 from ...rows import EXACT, INTERVAL, Covariates, Rows
 from ...search.highest import highest
-from ...search.solve import solve
 from ...sums import Terms
 from ..location_scale import basis as bases
 from ..location_scale.model import LocationScaleModel, inherited
@@ -171,10 +170,13 @@ class SplineBaseline(Model):
         return np.where(basis.mask(["coef", self.name]), theta / factor, theta), 1 / factor
 
     def check_rows(self, likelihood: RowLikelihood) -> None:
-        self._line(likelihood.data).remembered(solve)
+        self._inherited(likelihood)
 
     def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:
         """Terms run away under a spline just as they do under a line."""
+        return self._inherited(likelihood)
+
+    def _inherited(self, likelihood: RowLikelihood) -> Separation:
         line = self._line(likelihood.data)
         return inherited(line, likelihood.basis, dropped=self._constant_at(line.basis))
 
