@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import intervalml as iml
+from intervalml._inference.limits.profiler import Profiler
 
 from ..support import BOUNDS, close, triple
 
@@ -225,3 +226,22 @@ def test_an_early_entry_barely_moves_the_fit():
     # Entry raises the likelihood at the plain estimate by the log chance of lasting so long.
     at_plain = plain.llf - 90 * np.log(plain.sf(0.1).estimate.item())
     assert at_plain <= late.llf < at_plain + 1
+
+
+def test_a_point_of_the_region_stands_in_for_a_constraints_limit_that_fails(monkeypatch):
+    running = [0.37, 0.4, 0.47, 0.72, 0.82, 0.87, 0.93, 0.96, 1.02, 1.64, 1.86, 2.06, 2.52, 2.9]
+    running += [6.66, 7.2, 8.99]
+    failed = [3.43, 4.5, 5.1, 5.86, 6.28, 8.7, 10.16, 15.87]
+    data = pd.DataFrame({"lower": running + [0] * 8, "upper": [inf] * 17 + failed})
+    res = iml.survreg("Interval(lower, upper) ~ 1", data, "spline")
+
+    # Only 8 of the last 11 have failed, so a cdf that stays level below 0.7 is within the cut.
+    limits = Profiler._limits
+
+    def failing_above(self, quantities, which, roots):
+        if quantities.constraint is None and roots[0] < 0:
+            return np.array([np.nan])
+        return limits(self, quantities, which, roots)
+
+    monkeypatch.setattr(Profiler, "_limits", failing_above)
+    assert res.quantile(0.7).upper.item() == inf

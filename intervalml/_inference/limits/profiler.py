@@ -310,14 +310,23 @@ class Profiler(Maximum):
             h = quantities.constraint(which, psi)
             return self._limits(h, np.zeros(1, int), np.array([-root]))[0]
 
+        def is_inside(psi: float) -> bool:
+            """If the limit of h cannot be found, any point of the region with h = 0 will do."""
+            assert quantities.constraint is not None
+            if not np.isnan(limit_of_h(psi)):
+                return limit_of_h(psi) * root < 0
+            cut = root**2 / 2
+            walk = ProfileWalk(self, quantities.constraint(which, psi), 0, acceptable_loss=cut)
+            return walk.loss(0) < cut
+
         estimate = quantities.value(self.theta[None], np.array([which]))[0]
         inner = np.clip(estimate, -_LARGEST_LOG, _LARGEST_LOG)
         stride = np.sign(root)
-        while (overshoot := limit_of_h(inner + stride) * root) < 0:
+        while is_inside(inner + stride):
             inner, stride = inner + stride, 4 * stride
             if inner * np.sign(root) > _LARGEST_LOG:
                 return root * np.inf
-        if not (overshoot >= 0 and limit_of_h(inner) * root <= 0):
+        if not (limit_of_h(inner + stride) * root >= 0 and limit_of_h(inner) * root <= 0):
             return np.nan
         return optimize.brentq(limit_of_h, inner, inner + stride, xtol=_PSI_TOLERANCE, disp=False)
 
