@@ -59,7 +59,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -303,21 +303,19 @@ class Profiler(Maximum):
         Only splines have a ``constraint``, and their psi is the log of a time or of a cumulative
         hazard, or minus that. The bracket relies on this when it stops at ``_LARGEST_LOG``.
         """
+        assert quantities.constraint is not None
+        h = partial(quantities.constraint, which)
 
         @cache
         def limit_of_h(psi: float) -> float:
-            assert quantities.constraint is not None
-            h = quantities.constraint(which, psi)
-            return self._limits(h, np.zeros(1, int), np.array([-root]))[0]
+            return self._limits(h(psi), np.zeros(1, int), np.array([-root]))[0]
 
         def is_inside(psi: float) -> bool:
             """If the limit of h cannot be found, any point of the region with h = 0 will do."""
-            assert quantities.constraint is not None
             if not np.isnan(limit_of_h(psi)):
                 return limit_of_h(psi) * root < 0
             cut = root**2 / 2
-            walk = ProfileWalk(self, quantities.constraint(which, psi), 0, acceptable_loss=cut)
-            return walk.loss(0) < cut
+            return ProfileWalk(self, h(psi), 0, acceptable_loss=cut).loss(0) < cut
 
         estimate = quantities.value(self.theta[None], np.array([which]))[0]
         inner = np.clip(estimate, -_LARGEST_LOG, _LARGEST_LOG)

@@ -9,8 +9,9 @@ The linear predictors are the location, the log scale and any shape.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -35,7 +36,6 @@ from .residuals import survreg_residuals
 from .standard_terms import row_terms
 
 _RESIDUAL_ROWS = 4 * CHUNK  # So many at a time spread a search's overhead, in bounded memory.
-_MOVES = 1e-6  # A direction of length 1 that moves a log scale by less does so only by rounding.
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class LocationScaleModel(Model):
     def check_rows(self, likelihood: RowLikelihood) -> None:
         basis = likelihood.basis
         if likelihood.model != self:  # A wrapper cannot make up for what the rows lack.
-            inherited(likelihood.of_part(self), basis)
+            self._inherited(likelihood)
         elif basis.has_constant and existence.is_censored_one_way(likelihood):
             raise NoMaximum(Reason.LINE if len(basis.origin) > basis.n_coef else Reason.SEPARATED)
 
@@ -98,12 +98,16 @@ class LocationScaleModel(Model):
 
     def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:
         if likelihood.model != self:  # Terms run away inside a wrapper just as they do without it.
-            return inherited(likelihood.of_part(self), likelihood.basis)
+            return self._inherited(likelihood)
         if self.family.positive and self.family.scale == 1:
             existence.check_zeros(likelihood, end.theta)
         if end.is_regular:
             return super().separation(likelihood, end)
         return existence.separation(likelihood, end.theta)
+
+    def _inherited(self, likelihood: RowLikelihood) -> Separation:
+        plain = likelihood.of_part(self)
+        return inherited(plain, partial(_embedded, plain.basis, likelihood.basis))
 
     def check_spread(self, likelihood: RowLikelihood, end: Candidate) -> None:
         existence.check_shape(likelihood, end.theta)
@@ -150,35 +154,27 @@ def steps_in_scales(basis: Basis, family: Family, one_scale: bool) -> Steps:
     return Steps.of_blocks(basis, ["coef"], family.scale or 1.0, scaled_by, keeps_planes=one_scale)
 
 
-def inherited(plain: RowLikelihood, basis: Basis, dropped: int | None = None) -> Separation:
+def inherited(plain: RowLikelihood, embed: Callable[[Array], Array]) -> Separation:
     """A plain model's separation, in the theta of a larger model with the same designs.
 
-    The larger model may have dropped one parameter of the scale, which then must not run away.
-    If the plain model has no maximum, its flat directions are given in that theta too.
+    ``embed`` takes columns of the plain model's theta to columns of the larger model's. If the
+    plain model has no maximum, its flat directions are given in that theta too.
     """
     try:
         solution = plain.remembered(solve)
     except NoMaximum as error:
         if error.directions is None:
             raise
-        flat = _embedded(error.directions, plain.basis, basis, dropped)
-        raise NoMaximum(error.reason, flat) from None
-    free = _embedded(solution.free, plain.basis, basis, dropped)
-    of_scale = plain.basis.matrix[plain.basis.scale] @ solution.free
-    if dropped is not None and (np.abs(of_scale[dropped]) > _MOVES).any():
-        raise NoMaximum(Reason.RIDGE, free)
+        raise NoMaximum(error.reason, embed(error.directions)) from None
+    free = embed(solution.free)
     gains = np.empty((0, free.shape[1])) if solution.gains is None else solution.gains
     return Separation(free, gains @ np.linalg.pinv(free) if free.size else free.T)
 
 
-def _embedded(directions: Array, plain: Basis, basis: Basis, dropped: int | None) -> Array:
-    """Columns of a plain model's theta, as columns of a larger model's."""
+def _embedded(plain: Basis, basis: Basis, directions: Array) -> Array:
+    """Columns of a plain model's theta, as columns of a wrapper's."""
     in_params = plain.matrix @ directions
-    of_scale = in_params[plain.scale]
     found = np.zeros((len(basis.origin), directions.shape[1]))
-    found[basis.coef] = in_params[plain.coef]
-    found[basis.span("shape")] = in_params[plain.span("shape")]
-    found[basis.scale] = of_scale if dropped is None else np.delete(of_scale, dropped, axis=0)
-    if dropped is not None and (np.abs(of_scale[dropped]) > _MOVES).any():
-        found[basis.span("spline")] = -of_scale[dropped]  # The rises stand for 1 / that scale.
+    for block in plain.blocks:
+        found[basis.span(block.name)] = in_params[plain.span(block.name)]
     return basis.inverse @ found

@@ -15,6 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from ...likelihoods.data import Data
 from ...likelihoods.penalty import LEAST
 from ...likelihoods.steps import Steps
 from ...model import Model, RowLikelihood
-from ...outcomes import Candidate, Reason, Separation
+from ...outcomes import Candidate, NoMaximum, Reason, Separation
 from ...parameters import Basis, Block
 from ...quantity import LinearPredictor
 from ...rows import EXACT, INTERVAL, Covariates, Rows
@@ -40,6 +41,7 @@ from .distribution import SplinePredictors
 
 _NARROW = 1e-5  # Across less than this in log t, the slope gives a rise better than a difference.
 _LONGEST_STEP = 5.0  # A rise is in units of z, where this is most of any law's range.
+_MOVES = 1e-6  # A direction of length 1 that moves a log scale by less does so only by rounding.
 _FLAT = 1.5 * LEAST  # A slope a little above the least that the penalty allows is flat.
 # A cubic that is flat somewhere between two knots still rises a little. Below this, such a rise
 # counts as 0: it holds under 0.4% of the values, as no link's law has a density above 0.4.
@@ -178,7 +180,25 @@ class SplineBaseline(Model):
 
     def _inherited(self, likelihood: RowLikelihood) -> Separation:
         line = self._line(likelihood.data)
-        return inherited(line, likelihood.basis, dropped=self._constant_at(line.basis))
+        found = inherited(line, partial(self._embedded, line.basis, likelihood.basis))
+        if found.free[likelihood.basis.span(self.name)].any():  # The rises must not run away.
+            raise NoMaximum(Reason.RIDGE, found.free)
+        return found
+
+    def _embedded(self, line: Basis, basis: Basis, directions: Array) -> Array:
+        """Columns of the line's theta, as columns of the spline's.
+
+        The constant of the line's scale has no parameter here: the rises stand for 1 / that scale.
+        """
+        in_params = line.matrix @ directions
+        of_scale = in_params[line.scale]
+        constant = self._constant_at(line)
+        found = np.zeros((len(basis.origin), directions.shape[1]))
+        found[basis.coef] = in_params[line.coef]
+        found[basis.scale] = np.delete(of_scale, constant, axis=0)
+        if (np.abs(of_scale[constant]) > _MOVES).any():
+            found[basis.span(self.name)] = -of_scale[constant]
+        return basis.inverse @ found
 
     def predictors(self, basis: Basis, covariates: Covariates) -> SplinePredictors:
         size = len(covariates.exog)
