@@ -372,3 +372,19 @@ def test_a_limit_does_not_depend_on_where_the_fit_lies_in_a_flat_stretch():
         return row_loglike("laplace", data.lower, data.upper, location, scale) @ counts
 
     close(res.llf - search(at_the_limit, res.params[1:].to_numpy(), 4)[0], CUT, 1e-3)
+
+
+def test_rounding_at_a_tiny_scale_is_not_taken_for_a_limit():
+    x = np.array([-1.39, 0.5, -0.82, -2.32, -0.02, -0.46, 0.9, -1.43, -0.52, 0.41, 2.31, -0.66])
+    seen = np.array([0.95, 3.29, 3.54, 12.17, 2.46, 1.96, 24.83, 3.89, 1.67, 1.06, 1.49, 4.15])
+    failed = np.array([0, 1, 1, 1, 0, 0, 1, 1, 1, 0, 0, 1], bool)
+    data = {"lower": np.where(failed, -np.inf, seen), "upper": np.where(failed, seen, np.inf)}
+    res = iml.survreg("Interval(lower, upper) ~ x", data | {"x": x}, "logistic", scale_formula="~x")
+
+    # A scale of 1e50 at the first row's x takes its quantile as far down, and is within the cut.
+    z = (seen - 3.6 + 0.85 * x) / np.exp(np.log(1e50) - 125 * (x - x[0]))
+    loglike = stats.logistic.logcdf(np.where(failed, z, -z)).sum()
+    assert res.llf - loglike < stats.chi2.ppf(0.95, 1) / 2
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # It concerns the upper limit.
+        assert res.quantile(0.3, {"x": x[:1]}).lower.item() == -np.inf

@@ -42,6 +42,8 @@ _SHRUNK = 0.5  # A scale below this fraction of its estimate may be tending to 0
 # A walk has passed the stretch where a small scale keeps the loss constant once psi has moved by so
 # many half-widths of Wald's interval.
 _WALD_HALF_WIDTHS = 3
+# So many half-widths out, psi is past every row's bound, and rounding has half of its digits.
+_VASTLY_FAR = 1e8
 # A step shorter than this fraction of the distance gone looks flat whatever the profile does.
 _LEAST_ADVANCE = 1e-3
 # More is asked of a step that was shortened after a failure, as happens near a jump in the loss.
@@ -69,13 +71,15 @@ class Point(NamedTuple):
 class Trend:
     """The evidence, from a walk's steps so far, that its limit is infinite.
 
-    ``is_infinite`` is the test above, and is enough by itself. Two weaker signs count only when a
+    ``is_infinite`` is the test above, and is enough by itself. Three weaker signs count only when a
     failure, which far out is usually due to rounding, stops the walk from going farther:
 
     - ``is_flat_past_plateau``: two steps in a row were flat, and the walk has probably left the
       plateau on which it began.
     - ``has_stopped_rising``: at some far point, the loss had not risen over the last half of the
       distance, and no maximum since then has shown a clear rise.
+    - ``is_level_far_out``: the loss has stopped rising, so far out that only rounding can make it
+      jump over the cut.
     """
 
     def __init__(self, maximum: Maximum, first: Point, cut: float, wald_half_width: float) -> None:
@@ -90,12 +94,14 @@ class Trend:
         # How far an element of theta must move to leave the plateau. It is 0 if there is none.
         self._far = np.minimum(_PAST_PLATEAU * self._size, _MANY_STEPS * steps.longest)
         self._least_distance = 0.0 if self.on_plateau else _WALD_HALF_WIDTHS * wald_half_width
+        self._vast_distance = _VASTLY_FAR * wald_half_width or np.inf
         self._small_units = _SHRUNK * steps.units(maximum.theta)
         self._slope = 0.0
         self._greatest_loss = first.loss
         self._distance_of_rise = 0.0  # where the loss last rose clearly, or to a new height
         self.steps_since_failure = 0  # or since the walk began
         self.flat_steps = 0  # in a row
+        self.is_level_far_out = False
         self.is_infinite = self.is_flat_past_plateau = self.has_stopped_rising = False
 
     def record(self, previous: Point, point: Point) -> None:
@@ -120,6 +126,7 @@ class Trend:
             self._distance_of_rise = distance
         needed = max(self._least_distance, 2 * self._distance_of_rise)
         self.has_stopped_rising |= is_far and distance > needed
+        self.is_level_far_out = self.has_stopped_rising and distance > self._vast_distance
 
     def _is_flat(self, previous: Point, point: Point, distance: float) -> bool:
         """Whether a step is flat. Its slope is kept, to compare with the next step's."""

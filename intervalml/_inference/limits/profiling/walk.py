@@ -15,7 +15,7 @@ It is infinite in these, of which the last three rest on the evidence that `tren
 
 - psi is so extreme that it is reported as the end of the range, as when a probability rounds to 1.
 - The loss is flat far from where the walk began.
-- A maximisation fails where the loss is flat, beyond the plateau on which the walk began.
+- A maximisation fails where the loss is flat, beyond the walk's first plateau or vastly far out.
 - The walk gives up, after too many steps or failures, and the loss had stopped rising.
 
 If it gives up otherwise, or cannot close its bracket, the limit is NaN.
@@ -263,7 +263,7 @@ class ProfileWalk:
 
             # After a failure, stop or try a shorter step.
             if point is None or not point.is_maximum:
-                if trend.is_flat_past_plateau:
+                if trend.is_flat_past_plateau or trend.is_level_far_out:
                     return side * np.inf
                 failures += advances
             if self._has_failed_too_often(failures):
