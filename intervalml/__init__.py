@@ -1,7 +1,8 @@
 """Regression for data known only as intervals.
 
 It fits accelerated failure time (AFT) models, interval regression and Tobit models to censored
-values, with mixture cure models, spline baselines and random effects.
+values, with mixture cure models, spline baselines and random effects. It also has survival curves
+and a Cox-type model that assume no family.
 
 Begin with `survreg`. The manual's page on contributing has a map of the modules.
 """
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from . import cli as cli
     from . import datasets
     from . import models as models
+    from ._classes.curves import Curves, survfit
     from ._classes.model import IntervalRegression
     from ._classes.profile import Profile
     from ._classes.results import IntervalResults
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
         LogNormalModel,
         NormalModel,
         RayleighModel,
+        SemiparametricModel,
         SplineModel,
         StudentTModel,
         WeibullModel,
@@ -50,6 +53,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Curves",
     "DataError",
     "ExponentialModel",
     "ExtremeValueModel",
@@ -69,6 +73,7 @@ __all__ = [
     "NormalModel",
     "Profile",
     "RayleighModel",
+    "SemiparametricModel",
     "SeparationWarning",
     "SplineModel",
     "StudentTModel",
@@ -80,12 +85,14 @@ __all__ = [
     "fit_groups",
     "parse_values",
     "read_table",
+    "survfit",
     "survreg",
     "turnbull",
 ]
 
 _SUBMODULES = "cli", "datasets", "models"
 _HOMES = {  # of the names that `models` does not have
+    "Curves": "_classes.curves",
     "DataError": "_errors",
     "GroupFits": "_workflows.groups",
     "NoMaximumError": "_errors",
@@ -97,6 +104,7 @@ _HOMES = {  # of the names that `models` does not have
     "fit_groups": "_workflows.groups",
     "parse_values": "_input.values.reported",
     "read_table": "_input.files.reading",
+    "survfit": "_classes.curves",
     "turnbull": "_classes.turnbull",
 }
 

@@ -26,6 +26,7 @@ DISTS = (
     "gamma",
     "gengamma",
     "spline",
+    "semiparametric",
 )
 
 # Of families, as R's survreg, flexsurv and fitdistrplus, and Stata's streg, take them.

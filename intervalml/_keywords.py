@@ -67,6 +67,14 @@ class FitOptions(FormulaOptions, total=False):
     eval_env: Annotated[Any, 0]
 
 
+class SurvfitOptions(TypedDict, total=False):
+    subset: Any
+    weights: Any
+    truncation: Any
+    missing: Annotated[str, "drop"]
+    eval_env: Annotated[Any, 0]
+
+
 # Keywords of confidence limits.
 
 
@@ -89,6 +97,16 @@ class MethodOptions(_OfSomeMethods, total=False):
 
 class LimitOptions(_Confidence, MethodOptions):
     pass
+
+
+class CurveOptions(_Confidence):
+    pass
+
+
+class MeanOfCurveOptions(_Confidence, total=False):
+    reps: int | None
+    rng: Any
+    executor: Any
 
 
 # Keywords that describe new rows, and estimates at them.

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._classes.model import IntervalRegression
 from ._classes.results import IntervalResults as IntervalResults
+from ._classes.semiparametric_model import SemiparametricModel
 from ._classes.spline_model import SplineModel
 from ._classes.survreg import model_class as model_class
 from ._classes.survreg import survreg as survreg
@@ -358,5 +359,5 @@ DISTRIBUTIONS: dict[str, type[IntervalRegression]] = {
     "gamma": GammaModel,
     "gengamma": GeneralizedGammaModel,
 }
-MODELS = {**DISTRIBUTIONS, "spline": SplineModel}
+MODELS = {**DISTRIBUTIONS, "spline": SplineModel, "semiparametric": SemiparametricModel}
 FAMILIES.update(MODELS)

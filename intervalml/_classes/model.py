@@ -32,6 +32,7 @@ from .._input.observations.checked import Support
 from .._input.observations.options import Options
 from .._keywords import FormulaOptions, RangeOptions, RankOptions, Unpack
 from .._parts import parts_of
+from .._parts.protocol import Part
 from .._public import CALLER, public
 from .._report.text import failures
 from . import covariance_type
@@ -47,7 +48,11 @@ _SCIPY_METHODS = {
     "powell": "Powell",
 }
 # The options that only some families take.
-ONLY_FOR = {"df": 'dist="t" or "spline"', "link": 'dist="spline"', "knots": 'dist="spline"'}
+ONLY_FOR = {
+    "df": 'dist="t" or "spline"',
+    "link": 'dist="spline" or "semiparametric"',
+    "knots": 'dist="spline"',
+}
 
 
 class IntervalRegression(StatsmodelsModel):
@@ -101,6 +106,7 @@ class IntervalRegression(StatsmodelsModel):
     law: Any = None
     positive: ClassVar[bool] = False
     _allows_zero: ClassVar[bool] = False
+    _results_class: ClassVar[type[IntervalResults]] = IntervalResults
 
     # statsmodels' own constructor is not run: it would drop the rows that have an open end.
     @public
@@ -135,9 +141,12 @@ class IntervalRegression(StatsmodelsModel):
             endog = read_arrays(endog, exog, options, self._support())
         law = self.law if isinstance(self.law, Law) else FromScipy(self.law)
         self._family = Family(law, self.positive, self._read_scale(scale, endog))
-        self._data = endog
+        self._data, self._parts = self._assembled(endog)
         self._basis = None
-        self._parts = parts_of(self._family, endog)
+
+    def _assembled(self, data: ModelData) -> tuple[ModelData, tuple[Part, ...]]:
+        """The data as this kind of model uses them, and its parts."""
+        return data, parts_of(self._family, data)
 
     @classmethod
     def _support(cls) -> Support:
@@ -374,7 +383,8 @@ class IntervalRegression(StatsmodelsModel):
             solution = nothing_failed or solve(likelihood, start, maxiter)
         except NoMaximum as error:
             raise self._no_maximum(error) from None
-        fit = Fit(likelihood.model, likelihood.basis, solution)
+        baselines = likelihood.model.step_functions(likelihood, solution.theta)
+        fit = Fit(likelihood.model, likelihood.basis, solution, baselines=baselines)
         problems: list[tuple[str, type[Warning]]] = []
         if nothing_failed:
             problems.append((failures.NOTHING_FAILED, SeparationWarning))
@@ -399,7 +409,7 @@ class IntervalRegression(StatsmodelsModel):
             outcome = "Converged" if solution.converged else "Stopped"
             print(f"{outcome} after {solution.iterations} iterations at {solution.loglike:.6f}.")
         messages = [*data.warnings, *(message for message, _ in problems)]
-        return IntervalResults(self, data, fit, cov_type, messages, n_clusters)
+        return self._results_class(self, data, fit, cov_type, messages, n_clusters)
 
     def _check_design(self) -> None:
         """Refuse a design that this kind of model cannot use."""

@@ -7,25 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.distributions.protocol import at_theta
 from .._errors import check_choice
-from .._inference import nested, prediction
+from .._inference import nested, proportionality
 from .._inference.fit import Fit
 from .._inference.limits import bootstrap
 from .._inference.limits.request import Request
 from .._inference.limits.sandwich import count_clusters
 from .._inference.simulation.data_sets import data_sets
 from .._input.tables.sizes import check_reps
-from .._keywords import ReportOptions, RowOptions, Unpack
+from .._keywords import ReportOptions, Unpack
 from .._public import public
 from .._report.questions import Questions
 from .._report.text.summary import Summary
 from .._reporting.overview import summary_of
 from .._saving import states
 from .inspection import inspectable
-from .model_statsmodels import StatsmodelsModel
 from .results_parts.checks import CheckingResults
 from .results_parts.groups import GroupedResults
+from .results_parts.predictions import PredictingResults
 from .results_parts.profiles import ProfilingResults
 from .results_parts.questions import QuestioningResults
 from .results_parts.ratios import RatioResults
@@ -35,7 +34,13 @@ from .view import view_of
 
 @inspectable
 class IntervalResults(
-    QuestioningResults, RatioResults, GroupedResults, CheckingResults, ProfilingResults, WaldResults
+    QuestioningResults,
+    PredictingResults,
+    RatioResults,
+    GroupedResults,
+    CheckingResults,
+    ProfilingResults,
+    WaldResults,
 ):
     """A fitted model. It follows statsmodels' protocol for results.
 
@@ -105,126 +110,6 @@ class IntervalResults(
         printer.text(self.summary().as_text())
 
     @public
-    def predict(
-        self,
-        exog: Any = None,
-        which: str = "mean",
-        *,
-        p: Any = None,
-        t: Any = None,
-        **rows: Unpack[RowOptions],
-    ) -> Any:
-        """Predict for new rows, or for those that were fitted.
-
-        Parameters
-        ----------
-        exog : DataFrame, dict or array_like, optional
-            The formula's columns, or without a formula the design's.
-        which : {"mean", "median", "linear", "response", "quantile", "cdf", "sf"}
-            ``"linear"`` is the location, and ``"response"`` is survreg's default: the location
-            on the scale of Y. A spline has no ``"response"``.
-        p, t : float or array_like
-            The probability of a quantile, or the value for ``"cdf"`` and ``"sf"``. A list gives
-            a column for each.
-        level : {"population", "typical", "group"}, optional
-            With random effects: integrate them out, which is the default, put them at 0, or take
-            those of the groups that ``exog`` names. See :doc:`/guides/groups`.
-        groups : array_like, optional
-            At ``level="group"``, the labels of rows that lack such a column.
-        susceptible : bool, optional
-            With a cured share, ask about those who are not cured.
-        offset, exog_scale : array_like, optional
-            The new rows' values, where the model was given these as arrays.
-        transform : bool
-            False passes a design matrix to a model that has a formula.
-
-        Returns
-        -------
-        Series, DataFrame or ndarray
-            One value for each row, or a column for each of a list of ``p`` or ``t``. It is an
-            array if the rows have no labels.
-
-        Examples
-        --------
-        >>> import intervalml as iml
-        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
-        >>> res.predict({"treatment": ["radiotherapy"]}, which="quantile", p=[0.1, 0.5]).round(1)
-            0.1   0.5
-        0  12.8  39.2
-        """
-        predictors, index = self._predictors(exog, fitted=True, **rows)
-        quantities, several = prediction.choose(predictors, which, p, t)
-        values = self._combined_for(predictors).runaway.values(quantities)
-        if several is None:
-            return values if index is None else pd.Series(values, index)
-        values = values.reshape(len(predictors), len(several))
-        return values if index is None else pd.DataFrame(values, index, several)
-
-    @public
-    def get_prediction(
-        self,
-        exog: Any = None,
-        which: str = "mean",
-        *,
-        p: Any = None,
-        t: Any = None,
-        **rows: Unpack[RowOptions],
-    ) -> prediction.Prediction:
-        """Predictions with standard errors and Wald limits. The arguments are those of `predict`.
-
-        Returns
-        -------
-        Prediction
-            It has ``predicted``, ``se``, ``conf_int()`` and ``summary_frame()``.
-
-        Examples
-        --------
-        >>> import intervalml as iml
-        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
-        >>> res.get_prediction({"treatment": ["radiotherapy"]}).summary_frame().round(1)
-           predicted   se  ci_lower  ci_upper
-        0       43.6  6.0      33.3      57.0
-        """
-        predictors, index = self._predictors(exog, fitted=True, **rows)
-        quantities, several = prediction.choose(predictors, which, p, t)
-        if several is not None:
-            index = pd.MultiIndex.from_product(
-                [range(len(predictors)) if index is None else index, several]
-            )
-        return prediction.Prediction(self._combined_for(predictors), quantities, index)
-
-    @public
-    def get_distribution(self, exog: Any = None, **rows: Unpack[RowOptions]) -> Any:
-        """The fitted distribution, as a frozen ``scipy.stats`` one.
-
-        It has one element for each row of ``exog``, or else for each fitted row. With no
-        covariates it is a single distribution. The arguments are those of `predict`.
-
-        Returns
-        -------
-        frozen scipy.stats distribution
-            It has the law that :ref:`families` names. A spline has none. A cured share needs
-            ``susceptible=True``, and random effects need a ``level`` unless the law is normal.
-
-        Examples
-        --------
-        >>> import intervalml as iml
-        >>> res = iml.survreg("Interval(lower, upper) ~ 1", iml.datasets.load("cosmesis"))
-        >>> print(res.get_distribution().median().round(2))
-        29.0
-        """
-        is_plain = not set(rows) - {"level", "susceptible"} and rows.get("level") != "group"
-        single = (
-            exog is None and is_plain and self._data.only_row is not None and not self._data.extras
-        )
-        predictors, _ = self._predictors(exog, fitted=not single, **rows)
-        runaway = self._combined_for(predictors).runaway
-        fitted = at_theta(
-            predictors, runaway.theta, runaway.predictor_drifts(predictors.linear_predictors)
-        )
-        return (fitted.take(0) if single else fitted).as_scipy()
-
-    @public
     def anova(self) -> pd.DataFrame:
         """Likelihood-ratio tests of the terms, added in turn on the same rows.
 
@@ -269,6 +154,8 @@ class IntervalResults(
         """
         self._combined.need_likelihood_ratio()
         restricted._combined.need_likelihood_ratio()
+        if self._fit.model.is_parametric != restricted._fit.model.is_parametric:
+            raise ValueError(nested.NOT_COMPARABLE)
         if not self._fit.model.includes(restricted._fit.model):
             raise ValueError(nested.NOT_NESTED)
         df = self.df_modelwc - restricted.df_modelwc
@@ -290,6 +177,33 @@ class IntervalResults(
         if n_boundaries:
             return statistic, nested.boundary_pvalue(statistic, df), df
         return statistic, float(nested.chi2_pvalue(statistic, df)), df
+
+    @public
+    def test_proportional(self) -> pd.DataFrame:
+        """Test that each term's ratio is constant, by adding the term to the log of the scale.
+
+        Under the Weibull and ``link="hazard"`` this tests proportional hazards. Otherwise it tests
+        proportional odds, or a constant time ratio or difference. A semiparametric fit is tested
+        through the spline of its link. See :doc:`/guides/checking`.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df`` and ``pvalue`` for each term. The statistic is the likelihood
+            ratio, or with sandwich errors Wald's. A term that the scale has already gets NaN.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.test_proportional().round(3)
+        """
+        terms = proportionality.terms_of(self._data)
+        if not terms:
+            raise ValueError("This model has no covariates, so it has no ratio to test.")
+        tested = self.model._baseline.with_a_scale(view_of(self))
+        found = proportionality.tests(tested.analysis, terms)
+        return proportionality.table(found, self.cov_type != "nonrobust")
 
     @public
     def report(
@@ -412,15 +326,17 @@ class IntervalResults(
 
 
 @states.opens("model")
-def _restored(model: StatsmodelsModel, results: states.Results | None) -> Any:
+def _restored(model: Any, results: states.Results | None) -> Any:
     if results is None:
         return model
     assert model._basis is not None
-    fit = Fit(model._core_model, model._basis, results.solution, results.sandwich)
+    fit = Fit(
+        model._core_model, model._basis, results.solution, results.sandwich, results.baselines
+    )
     data, n_clusters = model._data, results.n_clusters
     if results.sandwich is not None and data.shards is not None:
         n_clusters = count_clusters(data.shards)
-    res = IntervalResults(model, data, fit, results.cov_type, results.warnings, n_clusters)
+    res = model._results_class(model, data, fit, results.cov_type, results.warnings, n_clusters)
     if results.llnull is not None:
         res.llnull = results.llnull
     if results.llfs_without:

@@ -50,8 +50,8 @@ def survreg(
         Such as ``"Interval(lower, upper) ~ x + (1 | g)"``. See :doc:`/reference/formulas`.
     data : DataFrame or dict
     dist : str or model class
-        The family, such as ``"weibull"``, ``"lognormal"``, ``"normal"`` or ``"spline"``. See
-        :ref:`families`.
+        The family, such as ``"weibull"``, ``"lognormal"``, ``"normal"``, ``"spline"`` or
+        ``"semiparametric"``. See :ref:`families`.
     robust : bool
         Give sandwich standard errors.
     parms : float, optional
@@ -81,7 +81,8 @@ def survreg(
     cure, cure_formula : optional
         With ``cure=True`` a share never fails. Terms such as ``"~ x"`` give its logit covariates.
     df, link, knots : optional
-        Those of `SplineModel`. ``df`` is also that of `StudentTModel`.
+        Those of `SplineModel`. ``df`` is also that of `StudentTModel`, and ``link`` that of
+        `SemiparametricModel`.
     missing : {"drop", "raise"}
         What to do about a row with a missing value. The summary counts those that are left out.
     eval_env : int or patsy.EvalEnvironment

@@ -49,7 +49,7 @@ class Turnbull:
     ) -> None:
         self._arguments = lower, upper, weights, window
         found = npmle.checked(npmle.estimate(*self._arguments))
-        self._found, self.llf = found, float(found.loglike)
+        self._found, self.llf = found, float(found.maximum.point.value)
         columns = {
             "lower": found.lower,
             "upper": found.upper,

@@ -6,8 +6,9 @@ design. A `Model` gives each row's log-likelihood with its derivatives by those,
 chain rule that does the rest. A model also gives its fitted distribution, and answers the
 questions of `search.solve`.
 
-A model is made of *parts*, which are in `models`. The innermost is a baseline: location-scale, or
-a spline. Each other part is a wrapper, which makes a new model from any model inside it.
+A model is made of *parts*, which are in `models`. The innermost is a baseline: location-scale, a
+spline or a step function. Each other part is a wrapper, which makes a new model from any parametric
+model inside it.
 
 Rows are summed as *pieces*, in *chunks*: `likelihoods.chunks` defines both. A *unit* is as many
 rows as depend on one another: usually one, and with random effects a group.
@@ -31,6 +32,7 @@ from .likelihoods.data import Data
 from .likelihoods.penalty import Penalty
 from .likelihoods.protocol import Likelihood
 from .likelihoods.steps import Steps
+from .nonparametric.curve import StepFunction
 from .outcomes import Candidate, Separation, Solution
 from .parameters import Basis, Block
 from .rows import Covariates, Rows
@@ -46,6 +48,8 @@ class Model(RowModel):
 
     name: ClassVar[str] = ""  # That of the block of parameters which this part adds.
     has_one_maximum: ClassVar[bool] = False  # It can have just one, given a suitable law and rows.
+    # If not, its baseline is a step function, which holds the intercept and is no part of theta.
+    is_parametric: ClassVar[bool] = True
     first_radius: ClassVar[float] = 10.0  # The longest first step of a search, in scales.
     most_iterations: ClassVar[int] = 1000  # A limit of its own, unless the user raises the usual.
 
@@ -128,6 +132,10 @@ class Model(RowModel):
     @abstractmethod
     def predictors(self, basis: Basis, covariates: Covariates) -> Predictors:
         """The distributions of rows with these covariates, as functions of theta."""
+
+    def step_functions(self, likelihood: RowLikelihood, theta: Array) -> list[StepFunction]:
+        """Each stratum's baseline, if the model is not parametric."""
+        return []
 
     def includes(self, other: Model) -> bool:
         """Whether, with the same designs, the other is this or a special case of it."""

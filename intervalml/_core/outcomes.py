@@ -33,7 +33,9 @@ class Collinear(Exception):
     """Columns of a design are linearly dependent. The last of them repeats the others."""
 
     columns: list[int]
-    part: str  # "location", "scale" or "cured share"
+    part: (
+        str  # "location", "scale", "cured share", or "baseline" for columns beside a step function
+    )
 
 
 class Candidate(NamedTuple):

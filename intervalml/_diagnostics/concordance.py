@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.distributions.probabilities import log_tails, median
+from .._core.rows import Rows
 from .._inference.fit import Fit
 from .._input.observations.checked import Observations
 
 _TIED = 1e-12  # of the largest score: rows with the same covariates may differ by rounding
 
 
-def concordance(fit: Fit, observations: Observations) -> float:
+def medians(fit: Fit, rows: Rows) -> Array:
+    """The usual scores. Where most are cured, they are the log chances of outlasting the data."""
+    fitted = fit.distributions(rows)
+    scores = median(fitted)
+    if not np.isinf(scores).any():
+        return scores
+    last = max(rows.lower.max(), rows.upper[rows.upper < np.inf].max(initial=-np.inf))
+    return log_tails(fitted, np.full(1, last))[1]
+
+
+def concordance(observations: Observations, scores: Callable[[], Array]) -> float:
     """With delayed entry, a pair counts only if both were under observation together."""
     rows = observations.rows
     if observations.studies is not None:
@@ -24,12 +37,7 @@ def concordance(fit: Fit, observations: Observations) -> float:
             "compare_lr_test() to judge the covariates."
         )
     with np.errstate(all="ignore"):
-        fitted = fit.distributions(rows)
-        scores = median(fitted)
-        if np.isinf(scores).any():  # most are cured, so go by the chance of outlasting the data
-            last = max(rows.lower.max(), rows.upper[rows.upper < np.inf].max(initial=-np.inf))
-            scores = log_tails(fitted, np.full(1, last))[1]
-        ranks = _ranks(scores)
+        ranks = _ranks(scores())
     lower, upper = rows.seen_bounds()
     weights, exact = rows.weights_or_ones, lower == upper
     # At one time, an interval ends, then an exact value occurs, and then an interval starts.

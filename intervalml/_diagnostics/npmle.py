@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._core.nonparametric.turnbull import Estimate, estimate
 from .._errors import warn
-from .._inference.simulation.turnbull import Estimate, estimate
 
 __all__ = ["Estimate", "checked", "estimate"]
 
@@ -19,7 +19,9 @@ def checked(found: Estimate, what: str = "") -> Estimate:
             ConvergenceWarning,
         )
     if found.cut_short:
-        side, at = ("below", found.lower[0]) if found.mirrored else ("above", found.upper[-1])
+        side, at = (
+            ("below", found.lower[0]) if found.sample.mirrored else ("above", found.upper[-1])
+        )
         warn(
             f"The nonparametric estimate has no mass {side} {what}{at:g}, because truncation "
             "leaves no other row at risk there. Start from a limit at which more rows are at risk."

@@ -66,7 +66,13 @@ class Combined:
         return "exact" if nothing_failed else "profile"
 
     def check_method(self, method: str | None) -> None:
-        """Raise if the method cannot serve these fits. Here every method can."""
+        """Raise if the method cannot serve these fits."""
+        is_parametric = all(analysis.fit.model.is_parametric for analysis in self.analyses)
+        if method in ("adjusted", "calibrated", "exact") and not is_parametric:
+            raise ValueError(
+                f'The semiparametric model does not support method="{method}". Use "profile", or '
+                'dist="spline".'
+            )
 
     def need_likelihood_ratio(self) -> None:
         if self.robust:

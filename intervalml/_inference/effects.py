@@ -86,13 +86,6 @@ def _may_be_infinite(combined: Combined, contrasts: Contrasts, request: Request)
     return False
 
 
-def row_by_row(first: Quantities, second: Quantities, size: int, ratio: bool) -> Contrasts:
-    """The contrast of each first quantity with its second, with no averaging."""
-    members = np.arange(len(first))[:, None]
-    weight = np.ones(1)
-    return contrast(Total(first, members, weight), Total(second, members, weight), size, ratio)
-
-
 def averaged(
     fit: Fit,
     build: Build,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from .._core.distributions.protocol import Distribution, Predictors, at_theta
 from .._core.laws.transform import Transform
 from .._core.likelihoods.data import Data
 from .._core.model import Model, RowLikelihood
+from .._core.nonparametric.curve import StepFunction
 from .._core.outcomes import Solution
 from .._core.parameters import Basis
 from .._core.rows import Covariates, Rows
@@ -31,6 +33,7 @@ class Fit:
     basis: Basis
     solution: Solution
     sandwich: Array | None = field(default=None, repr=False)  # The robust covariance of theta.
+    baselines: Sequence[StepFunction] = field(default=(), repr=False)  # if it is not parametric
 
     @property
     def transform(self) -> Transform:

@@ -45,6 +45,8 @@ def _highest(smaller: RowLikelihood) -> float:
 
 
 def _likelihood(analysis: Analysis, submodel: Submodel) -> RowLikelihood:
+    if not analysis.fit.model.is_parametric:  # The baselines hold the intercept and the strata.
+        submodel = Submodel([] if submodel.columns is None else submodel.columns, None)
     rows = analysis.likelihood().data.shards.apply(_restrict, submodel)
     return analysis.fit.model.likelihood(Data(rows))
 
@@ -99,7 +101,7 @@ def anova(analysis: Analysis) -> pd.DataFrame:
             if term.factors and span.stop > span.start:
                 key = len(term.factors), term.place
                 steps.append((key, term.name, list(range(span.start, span.stop))))
-    strata = None if formula is None else formula.strata
+    strata = formula.strata if formula is not None and analysis.fit.model.is_parametric else None
     if strata is not None:
         steps.append(((1, strata.place), strata.name, None))
     steps.sort(key=lambda step: step[0])
@@ -128,6 +130,10 @@ def anova(analysis: Analysis) -> pd.DataFrame:
 
 
 NOT_NESTED = "The restricted model is not a special case of this one. Compare them by aic."
+NOT_COMPARABLE = (
+    "The log-likelihood of a semiparametric model cannot be compared with that of any other kind. "
+    'To judge a family, compare it with dist="spline".'
+)
 
 
 def check_rows(larger: Rows, smaller: Rows, has_log_scale: bool) -> None:

@@ -20,24 +20,29 @@ from .limits.wald import limiting_delta, natural_se
 from .quantities import catalogue
 
 
-def choose(predictors: Predictors, which: str, p: Any, t: Any) -> tuple[Quantities, Array | None]:
-    """The quantities that ``predict`` means, and their arguments if it was given a list."""
+def arguments(which: str, p: Any, t: Any) -> tuple[Array, Array | None]:
+    """The p or t of ``predict``, and the same again if it was given a list."""
     check_choice("which", which, ["mean", "median", "linear", "response", "quantile", "cdf", "sf"])
     needed = {"quantile": "p", "cdf": "t", "sf": "t"}.get(which)
     for name, value in ("p", p), ("t", t):
         if (value is None) == (name == needed):
             verb = "needs" if value is None else "does not take"
             raise ValueError(f'which="{which}" {verb} the argument {name}=.')
+    given = np.asarray({"p": p, "t": t, None: 0.5}[needed], dtype=float)
+    return given.ravel(), given.ravel() if given.ndim else None
+
+
+def choose(predictors: Predictors, which: str, p: Any, t: Any) -> tuple[Quantities, Array | None]:
+    """The quantities that ``predict`` means, and their arguments if it was given a list."""
+    given, several = arguments(which, p, t)
     if which == "mean":
         return catalogue.mean(predictors), None
     if which in ("linear", "response"):
         link = link_of(predictors.transform) if which == "response" else IDENTITY
         return catalogue.own(predictors, "location", link), None
-    given = np.asarray(0.5 if which == "median" else p if needed == "p" else t, dtype=float)
-    several = given.ravel() if given.ndim else None
-    if needed == "t":
-        return catalogue.probability(predictors, given.ravel(), above=which == "sf"), several
-    return catalogue.quantile(predictors, given.ravel()), several
+    if which in ("cdf", "sf"):
+        return catalogue.probability(predictors, given, above=which == "sf"), several
+    return catalogue.quantile(predictors, given), several
 
 
 def values(quantities: Quantities, theta: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.laws.standard import SmallestExtreme
 from .._core.model import Model
 from .._core.models.location_scale.model import LocationScaleModel
 from .._core.outcomes import Reason
@@ -99,6 +100,20 @@ class LocationScale(Baseline):
         if self.family.positive:
             return Effect("ratio", "a ratio of 2 doubles the values{whose}", True)
         return Effect("difference", "a difference adds to the values{whose}", False)
+
+    @property
+    def held_constant(self) -> str:
+        if not self.family.positive:
+            return "difference"
+        return "hazard ratio" if isinstance(self.family.law, SmallestExtreme) else "time ratio"
+
+    def with_a_scale(self, fitted: Fitted) -> Fitted:
+        if self.family.scale is not None:
+            raise ValueError(
+                "This model estimates no scale, so there is none to test. Fit one that does, such "
+                'as dist="weibull" or "gengamma".'
+            )
+        return fitted
 
     @property
     def can_fix_scale(self) -> bool:

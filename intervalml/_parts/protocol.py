@@ -115,6 +115,15 @@ class Baseline(Part):
     def effect(self) -> Effect:
         raise NotImplementedError
 
+    @property
+    def held_constant(self) -> str:
+        """What a term's effect is, unless the term is in the scale: see `proportionality`."""
+        raise NotImplementedError
+
+    def with_a_scale(self, fitted: Fitted) -> Fitted:
+        """The fit in which the test of proportionality adds terms to the scale."""
+        return fitted
+
     def scale(self, fit: Fit, data: ModelData) -> Any:
         """The results' ``scale``."""
         raise NotImplementedError

@@ -27,11 +27,11 @@ from .._report.questions import Record
 from .location_scale import CONSTANTS, describe_varying_scale, scale_names, strata_of, varying_scale
 from .protocol import Baseline, Effect, Fitted, Maker
 
-_TITLES = {"hazard": "proportional hazards", "odds": "proportional odds", "normal": "probit"}
-_LINES = {"hazard": "Weibull", "odds": "Log-logistic", "normal": "Lognormal"}  # splines of one df
+TITLES = {"hazard": "proportional hazards", "odds": "proportional odds", "normal": "probit"}
+LINES = {"hazard": "Weibull", "odds": "Log-logistic", "normal": "Lognormal"}  # splines of one df
 _LINKED = {"hazard": "log cumulative hazard", "odds": "log odds", "normal": "normal score of F(t)"}
 # A positive coefficient means larger values, which is a lower hazard or lower odds.
-_RATIOS = {
+RATIOS = {
     "hazard": Effect(
         "hazard ratio", "a ratio of 2 doubles the rate of failure{whose} at every time", True, -1
     ),
@@ -118,8 +118,8 @@ class Spline(Baseline):
     def title(self) -> str:
         knots = ", ".join(f"{x:.4g}" for x in self.knots)
         # Where the scale varies, neither hazards nor odds are proportional.
-        varies = self._scale_columns and self.link in _RATIOS
-        form = f"{self.link} link" if varies else _TITLES[self.link]
+        varies = self._scale_columns and self.link in RATIOS
+        form = f"{self.link} link" if varies else TITLES[self.link]
         return f"Spline, {form}, with knots at {knots}"
 
     @property
@@ -128,13 +128,17 @@ class Spline(Baseline):
 
     @property
     def effect(self) -> Effect:
-        if self.link in _RATIOS and not self._scale_columns:
-            return _RATIOS[self.link]
+        if self.link in RATIOS and not self._scale_columns:
+            return RATIOS[self.link]
         name, amount = "difference", "1"
         if self._scale_columns:
             name, amount = "difference on the link's scale", "1 over the scale"
         lowered = f"the {_LINKED[self.link]}{{whose}} by {amount}"
         return Effect(name, f"a difference of 1 lowers {lowered} at every time", False)
+
+    @property
+    def held_constant(self) -> str:
+        return RATIOS[self.link].name if self.link in RATIOS else "difference in the normal score"
 
     def scale(self, fit: Fit, data: ModelData) -> Any:
         return varying_scale(fit, data, self._scale_columns) if self._scale_columns else np.nan
@@ -196,7 +200,7 @@ class Spline(Baseline):
         own = len(self.knots) - 1
         make = partial(fitted.model_class, link=self.link)
         return {
-            f"Spline of {df} df" if df > 1 else _LINES[self.link]: partial(make, df=df)
+            f"Spline of {df} df" if df > 1 else LINES[self.link]: partial(make, df=df)
             for df in sorted({1, max(own - 1, 1), own + 1} - {own})
         }
 

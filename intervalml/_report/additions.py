@@ -29,6 +29,7 @@ class Traits(NamedTuple):
     levels_off: bool = False  # F(t) stays below 1, so that a quantile may be infinite
     is_slow: bool = False  # a quantile needs an integral or a root
     has_dependent_rows: bool = False
+    has_steps: bool = False  # the baseline is a step function, which assumes no family
     sds: Sequence[str] = ()  # the names of parameters whose signs mean nothing
     quantities: Sequence[OwnQuantity] = ()
     sections: Sequence[str] = ()  # the headings of the page's further sections

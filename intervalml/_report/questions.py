@@ -82,7 +82,7 @@ class Questions:
             raise ValueError("given= does not apply to tolerance or prediction limits. Ask apart.")
         if self.versus is None and (self.ratio or self.average):
             raise ValueError("ratio= and average= go with versus=.")
-        if self.versus is not None and not set(asked) - {"hazard"}:
+        if self.versus is not None and not asked:
             raise ValueError("versus= needs a quantity to contrast, such as a quantile or a mean.")
         if self.average and (
             "hazard" in asked or np.size(self.tolerance) + np.size(self.prediction)

@@ -60,8 +60,7 @@ def one_by_one(questions: Questions) -> Iterator[tuple[str, Ask]]:
     for name in () if questions.average else questions.arguments:
         yield name, _asker(name)
     for name in () if questions.versus is None else questions.arguments:
-        if name != "hazard":
-            yield f"contrast of the {name}", partial(_contrasts, name)
+        yield f"contrast of the {name}", partial(_contrasts, name)
     for name in "tolerance", "prediction":
         for argument in np.ravel(getattr(questions, name)).tolist():
             yield f"{name} limits", partial(_new_values, name, argument)

@@ -42,4 +42,14 @@ def overview_of(fitted: Fitted) -> Overview:
         small_sample_method=small_sample_method(fitted.combined),
         traits=fitted.traits,
         description=fitted.description,
+        ratios=_ratios(fitted),
     )
+
+
+def _ratios(fitted: Fitted) -> tuple[str, list[int]] | None:
+    """A hazard or odds ratio has the other sign from its coefficient, so the summary shows both."""
+    effect, data = fitted.baseline.effect, fitted.data
+    lacks_reference = data.constant is None and fitted.fit.basis.has_constant
+    if effect.sign > 0 or lacks_reference:
+        return None
+    return effect.name, [at for at in range(len(data.names.exog)) if at != data.constant]

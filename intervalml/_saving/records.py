@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.model import Model
+from .._core.nonparametric.curve import StepFunction
 from .._core.outcomes import Solution
 from .._core.parameters import Basis, in_order
 from .._core.rows import Rows
@@ -94,6 +95,7 @@ RECORDS = {
         covariates="table",
     ),
     "solution": _layout(Solution, "theta loglike covariance free converged iterations gains"),
+    "steps": _layout(StepFunction, "lower upper heights"),
     "strata": _layout(Strata, "variables cells place"),
     "studies": _layout(Studies, "ranks values n step marginal"),
     "tally": _layout(Tally, "kinds missing truncated sampled clustered studies rounded"),

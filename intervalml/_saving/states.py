@@ -6,10 +6,11 @@ The classes above this layer register here how each is made again.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from .._core.arrays import Array
+from .._core.nonparametric.curve import StepFunction
 from .._core.outcomes import Solution
 from .._core.parameters import Basis
 from .._input.model_data import ModelData
@@ -32,6 +33,7 @@ class Results(NamedTuple):
     llnull: float | None
     llfs_without: list[float]  # each part that the summary tests, in order. Empty if not yet known
     n_clusters: int | None
+    baselines: Sequence[StepFunction]
 
 
 def _by_key(results: Results) -> State:
@@ -46,13 +48,15 @@ def _by_key(results: Results) -> State:
         "llf_without_effects": llfs[0] if llfs else None,
         "n_clusters": results.n_clusters,
         **({"llf_without_cure": llfs[1]} if len(llfs) > 1 else {}),
+        **({"baselines": list(results.baselines)} if results.baselines else {}),
     }
 
 
 def _from_keys(saved: State) -> Results:
     first = (saved[key] for key in ("solution", "sandwich", "cov_type", "warnings", "llnull"))
     llfs = (saved.get(key) for key in ("llf_without_effects", "llf_without_cure"))
-    return Results._make([*first, [x for x in llfs if x is not None], saved["n_clusters"]])
+    known = [x for x in llfs if x is not None]
+    return Results._make([*first, known, saved["n_clusters"], saved.get("baselines", ())])
 
 
 def opens(tag: str) -> Callable[[T], T]:

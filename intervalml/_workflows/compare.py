@@ -12,10 +12,12 @@ import patsy
 from scipy import special
 
 from .._classes.model import ONLY_FOR
+from .._classes.semiparametric_model import SemiparametricModel
 from .._classes.spline_model import SplineModel
 from .._classes.survreg import model_class
 from .._classes.view import view_of
 from .._errors import warn
+from .._inference.nested import NOT_COMPARABLE
 from .._keywords import FitOptions, Unpack
 from .._parts.protocol import Fitted
 from .._public import CALLER, public
@@ -36,7 +38,8 @@ def compare(
     formula : str
     data : DataFrame or dict
     dists : list, optional
-        Names or model classes. The default is every family but ``"spline"``.
+        Names or model classes. The default is every family but ``"spline"``. The
+        ``"semiparametric"`` model can be ranked only against itself, under a list of links.
     **options
         As for `survreg`. ``df`` goes to the t and the spline, and ``link`` and ``knots`` to the
         spline. ``df`` and ``link`` may be lists, which give a row for each combination.
@@ -70,7 +73,11 @@ def compare(
         raise ValueError("dists is empty. Name some families, or leave it out for all.")
     own = {name: rest.pop(name, None) for name in ONLY_FOR}
     has_spline = any(issubclass(cls, SplineModel) for cls in classes.values())
-    if not has_spline and (own["link"] is not None or own["knots"] is not None):
+    has_steps = [issubclass(cls, SemiparametricModel) for cls in classes.values()]
+    if any(has_steps) and not all(has_steps):
+        raise ValueError(NOT_COMPARABLE)
+    has_link = own["link"] is not None and not any(has_steps)
+    if not has_spline and (has_link or own["knots"] is not None):
         raise ValueError('A link and knots are for a spline. Add "spline" to the families.')
     makers = {
         label: partial(cls.from_formula, **settings)
@@ -116,6 +123,9 @@ def _variants(
         for each in _listed("link", "hazard" if link is None else link):
             for size in _listed("df", usual if df is None else df):
                 yield f"{name} ({each}, df={size})", {"link": each, "df": size, "knots": knots}
+    elif issubclass(cls, SemiparametricModel):
+        for each in _listed("link", "hazard" if link is None else link):
+            yield f"{name} ({each})", {"link": each}
     elif issubclass(cls, StudentTModel) and df is not None:
         for size in _listed("df", df):
             yield f"{name} (df={size})" if np.ndim(df) else name, {"df": size}

@@ -74,7 +74,7 @@ def _add_data_and_model(parser: argparse.ArgumentParser, ranks: bool = False) ->
         "--link",
         choices=LINKS,
         action=action,
-        help=f"of the spline (default: hazard){more}",
+        help=f"of the spline or the semiparametric model (default: hazard){more}",
     )
     add("--knots", type=numbers, metavar="A,B,C", help="of the spline, the two ends included")
     add("--cure", action="store_const", const=True, help="a share never fails")
@@ -169,7 +169,7 @@ def make_parser() -> argparse.ArgumentParser:
         type=_dist,
         action="append",
         metavar="NAME",
-        help="may be repeated (default: all but spline)",
+        help="may be repeated (default: all but spline and semiparametric)",
     )
     _add_data_and_model(ranking, ranks=True)
 

@@ -75,8 +75,11 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
 def fit(arguments: argparse.Namespace, caught: Collection[str]) -> str:
     if arguments.df is not None and arguments.dist not in ("t", "spline"):
         raise ValueError("--df goes with --dist t or --dist spline.")
-    if (arguments.link or arguments.knots) and arguments.dist != "spline":
-        raise ValueError("--link and --knots go with --dist spline.")
+    takes_link = arguments.dist in ("spline", "semiparametric")
+    if (arguments.link and not takes_link) or (arguments.knots and arguments.dist != "spline"):
+        raise ValueError(
+            "--link and --knots go with --dist spline. --link also goes with --dist semiparametric."
+        )
     has_cure = arguments.cure or arguments.cure_formula is not None
     if (arguments.cure_fraction or arguments.susceptible) and not has_cure:
         raise ValueError("--cure-fraction and --susceptible go with --cure or --cure-formula.")

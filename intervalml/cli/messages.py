@@ -9,6 +9,7 @@ def with_flags(message: str) -> str:
     message = re.sub(r'\blevel="(\w+)"', r"--level \1", message)
     message = re.sub(r"\b(cure|susceptible)=True", r"--\1", message)
     message = re.sub(r"\bis df=(\d+)", r"is --df \1", message)
+    message = re.sub(r'(?<=[Uu]se )dist="(\w+)"', r"--dist \1", message)
     flags = "decimal|subset|missing|sheet|header|skip_footer|summary_rows|encoding"
     message = re.sub(
         rf"Reported\([^()]*|(?<![(`])\b({flags})=",  # in a call, they stay keywords

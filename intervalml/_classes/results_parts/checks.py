@@ -29,10 +29,21 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _asked(quantiles: Any) -> probability_plots.Asked:
+def _drawing(
+    alpha: float | None,
+    method: str | None,
+    bands: bool,
+    other: CheckingResults | None,
+    quantiles: Any,
+) -> probability_plots.Drawing:
     p = np.asarray(quantiles, dtype=float).ravel()
     check_probabilities(p)
-    return probability_plots.Asked(p, np.empty(0))
+    return probability_plots.Drawing(
+        request=None if alpha is None else Request(alpha, method=method),
+        bands=bands,
+        other=None if other is None else (other._analysis, other.model._traits),
+        asked=probability_plots.Asked(p, np.empty(0)),
+    )
 
 
 class CheckingResults(EstimatingResults):
@@ -236,7 +247,7 @@ class CheckingResults(EstimatingResults):
         >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
         >>> figure = res.plot_probability(bands=True)
         """
-        return self._plot(ax, True, alpha, method, bands, other, quantiles)
+        return self._plot(ax, _drawing(alpha, method, bands, other, quantiles)._replace(paper=True))
 
     @public
     def plot_cdf(
@@ -248,8 +259,11 @@ class CheckingResults(EstimatingResults):
         bands: bool = False,
         other: CheckingResults | None = None,
         quantiles: Any = (),
+        survival: bool = False,
     ) -> Figure:
-        """Draw the fitted and the nonparametric F(t). The arguments are `plot_probability`'s.
+        """Draw the fitted and the nonparametric F(t), or with ``survival=True`` their S(t).
+
+        The other arguments are `plot_probability`'s.
 
         Returns
         -------
@@ -261,24 +275,11 @@ class CheckingResults(EstimatingResults):
         >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
         >>> figure = res.plot_cdf()
         """
-        return self._plot(ax, False, alpha, method, bands, other, quantiles)
+        drawing = _drawing(alpha, method, bands, other, quantiles)
+        return self._plot(ax, drawing._replace(survival=survival))
 
-    def _plot(
-        self,
-        ax: Any,
-        paper: bool,
-        alpha: float | None,
-        method: str | None,
-        bands: bool,
-        other: CheckingResults | None,
-        quantiles: Any,
-    ) -> Figure:
-        request = None if alpha is None else Request(alpha, method=method)
-        overlaid = None if other is None else (other._analysis, other.model._traits)
-        traits, asked = self.model._traits, _asked(quantiles)
-        return probability_plots.draw(
-            self._analysis, traits, ax, paper, request, bands, overlaid, asked
-        )
+    def _plot(self, ax: Any, drawing: probability_plots.Drawing) -> Figure:
+        return probability_plots.draw(self._analysis, self.model._traits, ax, drawing)
 
     @public
     def plot_hazard(
@@ -338,7 +339,7 @@ class CheckingResults(EstimatingResults):
             raise TypeError(f"{next(iter(stated))}= goes with exog=.")
         groups = probability_plots.group_rows(self._analysis)
         if groups:
-            chosen = data.observations.rows.take(np.array([row for _, row in groups]))
+            chosen = data.observations.rows.take(np.array([own[0] for _, own in groups]))
             return fit.predictors(chosen.covariates), [label for label, _ in groups]
         fitted = FittedRows.of(data)
         typical = {name: fitted.typical(name) for name in fitted.columns}

@@ -10,9 +10,11 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._core.distributions.protocol import Predictors
+from ..._core.rows import Covariates
 from ..._errors import check_keywords
 from ..._inference import random_effects
 from ..._inference.analysis import Combined
+from ..._inference.fit import Fit
 from ..._inference.limits import estimates
 from ..._inference.limits.request import Request, make_request
 from ..._inference.quantities import catalogue
@@ -95,8 +97,17 @@ class EstimatingResults(StatsmodelsResults):
         request, quantities = make_request(rest), question.build(rows, conditions)
         return estimates.estimate(self._combined_for(rows), quantities, request).frame(index)
 
+    def _estimates(
+        self, fit: Fit, rows: Covariates, question: Question, table: Any, request: Request
+    ) -> estimates.Estimates:
+        """The same for covariates that are coded already. ``table`` has their conditions."""
+        quantities = question.build(fit.predictors(rows), question.conditions(table))
+        return estimates.estimate(self._combined, quantities, request)
+
     def _parameters(self, request: Request) -> estimates.Estimates:
         runs = parameters(self.model._parts, self._fit, range(self.df_modelwc))
+        if not self.df_modelwc:  # A step baseline needs no coefficient.
+            return estimates.Estimates(np.empty((0, 4)), request.method or "wald", {})
         return estimates.stacked([estimates.estimate(self._combined, x, request) for x in runs])
 
     @public

@@ -12,13 +12,14 @@ from ..._choices import LEVELS
 from ..._core.arrays import Array
 from ..._core.rows import Covariates
 from ..._diagnostics import imputation
-from ..._diagnostics.concordance import concordance
+from ..._diagnostics.concordance import concordance, medians
 from ..._errors import DataError, check_choice, check_count
 from ..._inference import effects, new_values
 from ..._inference.fit import Fit
 from ..._inference.limits import estimates
 from ..._inference.limits.request import make_request
 from ..._inference.quantities import asking, catalogue, questions
+from ..._inference.quantities.contrasts import row_by_row
 from ..._input.fitted_rows import FittedRows
 from ..._input.model_data import ROW_OPTIONS
 from ..._input.tables.table import Table
@@ -96,7 +97,7 @@ class QuestioningResults(EstimatingResults):
 
         Parameters
         ----------
-        quantity : {"sf", "cdf", "quantile", "mean", "rmst", "cure_fraction"}
+        quantity : {"sf", "cdf", "hazard", "quantile", "mean", "rmst", "cure_fraction"}
         *args
             Its ``t``, ``p`` or ``tau``.
         exog, versus : DataFrame, dict or array_like
@@ -126,7 +127,12 @@ class QuestioningResults(EstimatingResults):
           tau
         0 36.0      -7.0  1.9  -10.6   -3.1  profile
         """
-        check_choice("quantity", quantity, [x for x in questions.FORMS if x != "hazard"])
+        check_choice("quantity", quantity, questions.FORMS)
+        if average and quantity == "hazard":
+            raise ValueError(
+                "An average of hazards is not the hazard of the rows together. Leave average out, "
+                'or contrast "sf".'
+            )
         rest: dict[str, Any] = {**options}
         question = asking.Question.of(quantity, args, rest)
         rows = {name: rest.pop(name) for name in ROW_OPTIONS if name in rest}
@@ -150,7 +156,7 @@ class QuestioningResults(EstimatingResults):
             )
             combined = self._combined_for(sides[0])
             first, second = (question.build(each, conditions) for each in sides)
-            found = [effects.row_by_row(first, second, len(combined.theta), ratio)]
+            found = [row_by_row(first, second, len(combined.theta), ratio)]
         stacked = estimates.stacked([effects.estimate(combined, x, request) for x in found])
         return stacked.frame(question.index(index, len(stacked.table)))
 
@@ -346,7 +352,10 @@ class QuestioningResults(EstimatingResults):
         >>> round(res.concordance(), 2)
         0.59
         """
-        return concordance(self._fit, self._data.observations)
+        return concordance(self._data.observations, self._scores)
+
+    def _scores(self) -> Array:
+        return medians(self._fit, self._data.observations.rows)
 
     @public
     def plot_effect(
@@ -403,9 +412,8 @@ class QuestioningResults(EstimatingResults):
             values, labels = [x.value for x in levels], [x.label or f"{x.value:g}" for x in levels]
         others = {**{x: fitted.typical(x) for x in fitted.columns}, **_one_row(exog, fitted)}
         del others[column]
-        rows = fit.predictors(fitted.at({**others, column: values}, len(values)))
-        quantities = question.build(rows, question.conditions(Table.around(values)))
-        found = estimates.estimate(self._combined, quantities, request)
+        rows = fitted.at({**others, column: values}, len(values))
+        found = self._estimates(fit, rows, question, Table.around(values), request)
         table = found.table[:, [0, 2, 3]].reshape(len(values), -1, 3).swapaxes(0, 1)
         names = [
             estimate_tables.label({"quantity": quantity, "at": x, "where": {}, **question.stated})

@@ -80,9 +80,10 @@ class RatioResults(StatsmodelsResults):
     def hazard_ratios(self, **options: Unpack[RatioOptions]) -> pd.DataFrame:
         """The factor by which a unit of each term multiplies the hazard: ``exp(-coef / scale)``.
 
-        It is for the Weibull, exponential and Rayleigh, and a spline with ``link="hazard"``. The
-        limits allow for the uncertainty of the scale. With random effects it is the ratio within a
-        group, and with a cured share it needs ``susceptible=True``. See `quantile` for the options.
+        It is for the Weibull, exponential and Rayleigh, and a spline or semiparametric model with
+        ``link="hazard"``. The limits allow for the uncertainty of the scale or the baseline. With
+        random effects it is the ratio within a group, and with a cured share it needs
+        ``susceptible=True``. See `quantile` for the options, and `test_proportional` for a check.
 
         Returns
         -------
@@ -112,7 +113,8 @@ class RatioResults(StatsmodelsResults):
     def odds_ratios(self, **options: Unpack[RatioOptions]) -> pd.DataFrame:
         """The factor by which a unit of each term multiplies the odds of failure by any time.
 
-        It is for the log-logistic, and a spline with ``link="odds"``. See `quantile` for the rest.
+        It is for the log-logistic, and a spline or semiparametric model with ``link="odds"``. See
+        `quantile` for the rest.
 
         Returns
         -------

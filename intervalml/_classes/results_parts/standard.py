@@ -55,8 +55,8 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         self._data, self._fit, self._warnings = data, fit, warnings
         self._n_clusters = n_clusters
         self.nobs = data.tally.nobs
-        self.k_constant = int(fit.basis.has_constant)
-        self.df_model = fit.basis.n_coef - self.k_constant
+        self.k_constant = int(fit.basis.has_constant or not fit.model.is_parametric)
+        self.df_model = fit.basis.n_coef - int(fit.basis.has_constant)
         self.df_resid = self.nobs - self.df_modelwc
         self.converged = fit.solution.converged
         self.mle_retvals = {"converged": self.converged, "iterations": fit.solution.iterations}
@@ -400,5 +400,6 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
             llnull,
             llfs,
             self._n_clusters,
+            fit.baselines,
         )
         return states.reduce_model(type(model), model._settings, self._data, fit.basis, results)

@@ -55,7 +55,7 @@ def small_sample_method(combined: Combined) -> str | None:
     It is None for a large sample, and where neither applies. It evaluates the likelihood once at
     most, and only of a small sample.
     """
-    if not is_small(combined):
+    if not (is_small(combined) and all(x.fit.model.is_parametric for x in combined.analyses)):
         return None
     if not obstacle(combined):
         return "adjusted"

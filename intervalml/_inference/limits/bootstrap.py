@@ -118,7 +118,12 @@ def limits(
     for row, quantity in zip(found, which, strict=True):
         values = quantities.value(thetas, np.full(reps, quantity))
         estimate = quantities.value(combined.theta[None], np.array([quantity]))
-        below = ((values < estimate).sum() + (values <= estimate).sum() + 1) / (2 * reps + 2)
-        corrected = special.ndtr(2 * special.ndtri(below) + special.ndtri(probabilities))
-        row[:] = np.quantile(values, corrected, method="inverted_cdf")
+        row[:] = percentiles(values, estimate, probabilities)
     return found, notes
+
+
+def percentiles(values: Array, estimate: Any, probabilities: Array) -> Array:
+    """Of the resamples' values, corrected for their median bias."""
+    below = ((values < estimate).sum() + (values <= estimate).sum() + 1) / (2 * len(values) + 2)
+    corrected = special.ndtr(2 * special.ndtri(below) + special.ndtri(probabilities))
+    return np.quantile(values, corrected, method="inverted_cdf")

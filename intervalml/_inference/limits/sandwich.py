@@ -111,6 +111,18 @@ def _meat(fit: Fit, shards: Shards, by_cluster: bool) -> tuple[Array, Array | No
 def _meat_of_part(observations: Observations, fit: Fit, by_cluster: bool) -> Array | pd.DataFrame:
     with np.errstate(all="ignore"):
         scores = fit.likelihood_of(observations.rows).unit_scores(fit.solution.theta)[1]
+    return _meat_of_scores(scores, observations, by_cluster)
+
+
+def variance(scores: Array, observations: Observations) -> float:
+    """That of a sum over the rows, from each row's term (n x 1) without its weight."""
+    found = _meat_of_scores(scores, observations, by_cluster=True)
+    return float((np.asarray(found) ** 2).sum() if isinstance(found, pd.DataFrame) else found[0, 0])
+
+
+def _meat_of_scores(
+    scores: Array, observations: Observations, by_cluster: bool
+) -> Array | pd.DataFrame:
     weights = observations.rows.weights_or_ones
     used = weights > 0
     scores[~used] = 0

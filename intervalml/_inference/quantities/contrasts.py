@@ -221,3 +221,10 @@ def _range(total: Total) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
         low, high = (total.parts.report(np.full(len(every), x), every) for x in (-np.inf, np.inf))
     return low[total.members] @ total.weights, high[total.members] @ total.weights
+
+
+def row_by_row(first: Quantities, second: Quantities, size: int, ratio: bool) -> Contrasts:
+    """The contrast of each first quantity with its second, with no averaging."""
+    members = np.arange(len(first))[:, None]
+    weight = np.ones(1)
+    return contrast(Total(first, members, weight), Total(second, members, weight), size, ratio)

@@ -21,9 +21,9 @@ from scipy import special
 
 from ..._core.arrays import Array
 from ..._core.laws.transform import Transform
+from ..._core.nonparametric import turnbull
 from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN, Rows, kinds
 from ..._input.observations.checked import Observations
-from . import turnbull
 from .guesses import covariate_groups, span_of, straddled, trimmed
 from .schemes import Scheme
 

@@ -35,6 +35,7 @@ class Terms:
     strata: list[str] = field(default_factory=list)
     cluster: list[str] = field(default_factory=list)
     strata_place: int = 0
+    grouped_by: list[str] = field(default_factory=list)  # the labels of separate curves
     random: RandomTerms | None = None
     unit_columns: list[str] = field(default_factory=list)  # unused, but worth a look
     marks: list[Marks] | None = None  # of the response. With None, each part finds its own
@@ -49,7 +50,8 @@ class Terms:
     @property
     def labels(self) -> list[str]:
         """The expressions whose values only name groups."""
-        return self.strata + self.cluster + ([] if self.random is None else self.random.variables)
+        of_effects = [] if self.random is None else self.random.variables
+        return self.strata + self.cluster + self.grouped_by + of_effects
 
     @property
     def all_expressions(self) -> list[Expression]:

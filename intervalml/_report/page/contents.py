@@ -64,6 +64,16 @@ class FitTests(NamedTuple):
     remedy: str = ""  # what to try, where they fail
 
 
+class Proportion(NamedTuple):
+    """The tests that each term's effect is constant."""
+
+    kind: str  # of effect, such as "hazard ratio"
+    pvalues: dict[str, float]
+    failed: list[str]  # the terms whose effects change, by more than chance does to one of several
+    notes: list[str]
+    pictures: list[Picture]
+
+
 class Family(NamedTuple):
     label: str
     aic: float
@@ -94,6 +104,7 @@ class Page(NamedTuple):
     sections: list[Section]
     checks: list[Picture]
     tests: FitTests
+    proportion: Proportion | None  # None if there is nothing to test
     families: Families
     table: Summary
     table_notes: list[str]

@@ -12,7 +12,7 @@ from ..plots.probability_plots import response_name
 from ..text import estimate_tables, summary
 from ..text.summary import Overview
 from . import words
-from .contents import Answers, Effects, Families, Page
+from .contents import Answers, Effects, Families, Page, Proportion
 from .forest import forest
 from .markup import Html, bullets, figures, lines, paragraph, table, tag
 from .style import STYLE
@@ -57,7 +57,13 @@ def document(page: Page) -> bytes:
         _section("Answers", _answers(page.answers, page.fit)) if page.answers.records else "",
         "" if page.effects is None else _section("Effects", _effects(page.effects)),
         *(_section(each.heading, *each.body) for each in page.sections),
-        _section("Checks", figures(page.checks), _tests(page), _families(page.families)),
+        _section(
+            "Checks",
+            figures(page.checks),
+            _proportion(page.proportion),
+            _tests(page),
+            _families(page.families),
+        ),
         _section("The fitted model", _model(page)),
         _section("To reproduce this page", _source(page)),
     ]
@@ -173,7 +179,22 @@ def _effects(effects: Effects) -> Html:
     return lines([_together(len(effects.findings), *plot), figures(effects.pictures)])
 
 
-def _tests(page: Page) -> Html:
+def _proportion(found: Proportion | None) -> str:
+    if found is None:
+        return ""
+    each = "; ".join(f"{x}, {words.pvalue(p)}" for x, p in found.pvalues.items() if p == p)
+    return _together(
+        0,
+        tag("h3", f"Is each {found.kind} constant?"),
+        paragraph([words.proportion_verdict(found)]),
+        paragraph([each and f"{each}.", *found.notes], "note"),
+        figures(found.pictures),
+    )
+
+
+def _tests(page: Page) -> str:
+    if page.fit.traits.has_steps:
+        return ""
     tests = page.tests
     each = "; ".join(
         f"{_TESTS.get(name, name)}, {words.pvalue(p)}"

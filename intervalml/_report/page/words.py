@@ -11,7 +11,7 @@ import numpy as np
 from ..._errors import listing
 from ..text import estimate_tables
 from ..text.summary import Overview, few_clusters_notes
-from .contents import Effects, Families, Finding, FitTests, Limits, Page
+from .contents import Effects, Families, Finding, FitTests, Limits, Page, Proportion
 
 DIGITS, EFFECT_DIGITS = 4, 3  # significant ones. An answer has as many as the command prints
 LEVEL_OF_TESTS = 0.05
@@ -62,7 +62,7 @@ def family(label: str) -> str:
 
 def in_sentence(name: str) -> str:
     """A family's name has a capital there only if it is a person's, or a user's own."""
-    is_common = name.startswith(("Normal", "Log", "Ex", "Gamma", "Generalised", "Spline"))
+    is_common = name.startswith(("Normal", "Log", "Ex", "Gamma", "Generalised", "Spline", "Semi"))
     return name[0].lower() + name[1:] if is_common and not name.endswith("Model") else name
 
 
@@ -207,6 +207,25 @@ def verdict(tests: FitTests, name: str) -> str:
     ).rstrip()
 
 
+def proportion_verdict(found: Proportion) -> str:
+    pvalues = [p for p in found.pvalues.values() if not math.isnan(p)]
+    if not pvalues:
+        return f"Whether each {found.kind} is constant was not tested."
+    least = f"{'smallest ' * (len(pvalues) > 1)}{pvalue(min(pvalues))}"
+    if not found.failed:
+        strength = "only weak" if min(pvalues) <= LEVEL_OF_TESTS else "no"
+        return f"There is {strength} evidence against a constant {found.kind} ({least})."
+    subject = f"effect of {found.failed[0]} is"
+    if len(found.failed) > 1:
+        subject = f"effects of {listing(found.failed)} are"
+    fault = "not a constant shift" if found.kind == "difference" else "not proportional"
+    where = "between quantiles" if found.kind in ("time ratio", "difference") else "with time"
+    return (
+        f"The {subject} {fault} ({least}). The {found.kind} changes {where}, so one number for it "
+        "is only an average."
+    )
+
+
 def rivals(families: Families) -> list[str]:
     """Whether another family fits clearly better, and how far the findings move at most."""
     if len(families.fitted) < 2:
@@ -286,9 +305,11 @@ def brief(page: Page) -> list[str]:
     if page.effects is not None and page.effects.findings:
         caveat = " Some effects depend on other covariates: see below."
         found.append(_clear_effects(page.effects, page.fit) + caveat * page.effects.interact)
+    if page.proportion is not None and page.proportion.failed:
+        found.append(f"{proportion_verdict(page.proportion)} The checks below show how.")
     return [
         *found,
         *(each.brief for each in page.sections),
-        verdict(page.tests, page.family),
+        *[verdict(page.tests, page.family)] * (not page.fit.traits.has_steps),
         *filter(None, [" ".join(rivals(page.families))]),
     ]

@@ -68,3 +68,19 @@ def draw(
     if any(labels):
         ax.legend(fontsize="small")
     return finished(ax)
+
+
+def draw_course(
+    at: Array, table: Array, constant: Array, is_ratio: bool, across: str, kind: str, ax: Any
+) -> Any:
+    """An effect that changes, as a table of estimates, beside the one that a model holds."""
+    ax = axes(ax)
+    ax.axhline(float(is_ratio), color="0.6", linewidth=0.8)
+    (line,) = ax.plot(at, table[:, 0])
+    ax.fill_between(at, *table[:, 2:].T, color=line.get_color(), alpha=0.15, linewidth=0)
+    ax.plot(at, constant, color="0.2", linestyle="--")
+    if is_ratio:
+        ax.set_yscale("log")
+        plain_log_axis(ax.yaxis)
+    ax.set(xlabel=literal(across), ylabel=kind.capitalize(), xlim=(at[0], at[-1]))
+    return finished(ax)

@@ -48,6 +48,20 @@ class Asked(NamedTuple):
     reach: float = np.inf  # how far beyond the data they go for that, in lengths of its range
 
 
+class Drawing(NamedTuple):
+    """What a plot of a fit shows."""
+
+    paper: bool = False
+    request: Request | None = None  # for pointwise limits
+    bands: bool = False
+    other: tuple[Analysis, Traits] | None = None
+    asked: Asked | None = None
+    survival: bool = False  # only on plain axes
+
+    def shown(self, cdf: Array) -> Array:
+        return 1 - cdf if self.survival else cdf
+
+
 def turnbull(found: npmle.Estimate, ax: Any, survival: bool, style: dict[str, Any]) -> Any:
     ax = axes(ax)
     _steps(
@@ -99,29 +113,28 @@ def group_labels(analysis: Analysis) -> list[str]:
     return [label for label, _ in group_rows(analysis)]
 
 
-def group_rows(analysis: Analysis) -> list[tuple[str, int]]:
-    """Those labels, each with one of its rows."""
-    with np.errstate(all="ignore"):
-        return [(group.label, group.row) for group in _groups(analysis) if group.row is not None]
+def group_rows(analysis: Analysis) -> list[tuple[str, Array]]:
+    """Those labels, each with the positions of its rows."""
+    observations, nobs = analysis.data.observations, analysis.data.tally.nobs
+    used = np.flatnonzero(observations.rows.weights_or_ones > 0)
+    codes, first = covariate_patterns(observations.rows.take(used))
+    if len(first) > min(_MOST_GROUPS, max(1, nobs / 3 if observations.studies is None else nobs)):
+        return []
+    labels = [_covariates_of(analysis, row, used[first]) for row in used[first]]
+    order = pd.DataFrame(labels).pipe(lambda x: x.sort_values(list(x))).index
+    return [(estimate_tables.covariates_label(labels[x]), used[codes == x]) for x in order]
 
 
 def _groups(analysis: Analysis) -> Iterator[_Group]:
-    fit, observations = analysis.fit, analysis.data.observations
-    used = np.arange(len(observations.rows))
-    used = used if observations.rows.weights is None else used[observations.rows.weights > 0]
-    rows, studies = (
-        observations.rows.take(used),
-        observations.studies and observations.studies.take(used),
-    )
-    codes, first = covariate_patterns(rows)
-    nobs = analysis.data.tally.nobs
-    if len(first) <= min(_MOST_GROUPS, max(1, nobs / 3 if studies is None else nobs)):
-        labels = [_covariates_of(analysis, row, used[first]) for row in used[first]]
-        for code in pd.DataFrame(labels).pipe(lambda x: x.sort_values(list(x))).index:
-            own, label = codes == code, estimate_tables.covariates_label(labels[code])
-            fitted, row = fit.distributions(rows.take(first[[code]])), used[first[code]]
-            yield _Group(label, rows.take(own), studies and studies.take(own), row, fitted)
+    fit, rows = analysis.fit, analysis.data.observations.rows
+    studies = analysis.data.observations.studies
+    if groups := group_rows(analysis):
+        for label, own in groups:
+            fitted = fit.distributions(rows.take(own[:1]))
+            yield _Group(label, rows.take(own), studies and studies.take(own), own[0], fitted)
         return
+    used = np.flatnonzero(rows.weights_or_ones > 0)
+    rows, studies = rows.take(used), studies and studies.take(used)
     settled = fit.is_settled(rows)
     if not settled.any():
         raise ValueError("Every row depends on a term that runs away, so none has a residual.")
@@ -159,7 +172,7 @@ def _covariates_of(analysis: Analysis, row: int, others: Array) -> dict[str, Any
 def _band(found: npmle.Estimate, alpha: float) -> Array:
     """Nair's equal-precision band (1984), or Bonferroni's if that is narrower."""
     errors, cdf = found.logit_errors(), found.cdf[:-1]
-    variances = (errors * (1 - cdf if found.mirrored else cdf)) ** 2
+    variances = (errors * (1 - cdf if found.sample.mirrored else cdf)) ** 2
     span = np.log(variances.max() / variances.min())
 
     def excess(x: float) -> float:  # Miller and Siegmund's approximation (1982)
@@ -173,10 +186,11 @@ def _band(found: npmle.Estimate, alpha: float) -> Array:
     return np.array([np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]])
 
 
-def _draw_data(
-    ax: Any, group: _Group, paper: bool, bands: float | None, colour: Any, goes_on: bool
-) -> tuple[Array, Array]:
+def _draw_data(ax: Any, group: _Group, drawing: Drawing, colour: Any) -> tuple[Array, Array]:
     """Draw the nonparametric estimate, and give its points. The curve may go on beyond them."""
+    paper, asked, shown_as = drawing.paper, drawing.asked, drawing.shown
+    bands = (drawing.request or Request()).alpha if drawing.bands else None
+    goes_on = asked is not None and bool(asked.p.size or asked.t.size)
     style = {"color": colour, "label": literal(group.label) or "Nonparametric"}
     marks = {"linestyle": "", "marker": "o", "markersize": 4, "markerfacecolor": "none", **style}
     if group.studies is not None:
@@ -186,7 +200,7 @@ def _draw_data(
         x = studies.cells(studies.values, floor)[2].ravel()
         y = ((studies.ranks - 0.375) / (studies.n[:, None] + 0.25)).ravel()
         x, y = x[x > floor], y[x > floor]
-        ax.plot(x, y, **marks)
+        ax.plot(x, shown_as(y), **marks)
         return x, y
     rows, floor = group.rows, group.fitted.transform.floor
     found = npmle.estimate(rows.lower, rows.upper, rows.weights, rows.window)
@@ -212,10 +226,10 @@ def _draw_data(
         # The box of an open end would look like a jump, if the curve went past it or stayed low.
         if len(upper) > 1 and upper[-1] == np.inf and (goes_on or levels[-2] < _LOW):
             upper[-1], steps[-1] = lower[-1], steps[-2]
-        _steps(ax, lower, upper, steps, style)
+        _steps(ax, lower, upper, shown_as(steps), style)
     if bands and len(found.cdf) > 1:
         across = np.column_stack([found.upper[:-1], found.lower[1:]]).ravel()
-        low, high = below + inside * _band(found, bands).repeat(2, axis=1)
+        low, high = shown_as(below + inside * _band(found, bands).repeat(2, axis=1))
         # Within an interval the estimate is not unique, so each side takes its outer value.
         look = {"color": colour, "linestyle": ":", "linewidth": 1}
         label = f"{100 * (1 - bands):g}% simultaneous band" if not group.label else None
@@ -265,16 +279,8 @@ def method_for_curves(analysis: Analysis) -> str:
     return "profile" if is_small and fit.sandwich is None and not has_more else "wald"
 
 
-def draw(
-    analysis: Analysis,
-    traits: Traits,
-    ax: Any,
-    paper: bool,
-    request: Request | None,
-    bands: bool = False,
-    other: tuple[Analysis, Traits] | None = None,
-    asked: Asked | None = None,
-) -> Any:
+def draw(analysis: Analysis, traits: Traits, ax: Any, drawing: Drawing) -> Any:
+    paper, request, bands, other, asked, survival = drawing
     tally = analysis.data.tally
     if bands and (tally.sampled or tally.clustered or traits.has_dependent_rows):
         raise ValueError(
@@ -294,9 +300,8 @@ def draw(
             plain_log_axis(ax.xaxis)
         top = ax.get_ylim()[1] / _MARGIN if ax.lines else 0.0  # an earlier plot stays in view
         colours = [ax._get_lines.get_next_color() for _ in groups]
-        goes_on = asked is not None and bool(asked.p.size or asked.t.size)
         points = [
-            _draw_data(ax, group, paper, alpha if bands else None, colour, goes_on)
+            _draw_data(ax, group, drawing, colour)
             for group, colour in zip(groups, colours, strict=True)
         ]
         heights = np.concatenate([y for _, y in points])
@@ -322,22 +327,27 @@ def draw(
             fitted = np.exp(log_tails(group.fitted, t)[0])
             if runs_away and group.row is not None:
                 fitted = _curve(analysis, group.row, t, None)
-            ax.plot(t, fitted, color=colour, label=_fit_label(analysis, traits) if single else None)
+            label = _fit_label(analysis, traits) if single else None
+            ax.plot(t, drawing.shown(fitted), color=colour, label=label)
             top = np.nanmax(np.r_[top, y, fitted])
             if request is not None and group.row is not None:
                 kind = "limits" if request.side == "two-sided" else f"{request.side} bounds"
                 label = f"{100 * (1 - alpha):g}% pointwise {kind}" if single else None
                 limits = _curve(analysis, group.row, t[::4], request)
-                ax.fill_between(t[::4], *limits, color=colour, alpha=0.12, linewidth=0, label=label)
+                shading = {"color": colour, "alpha": 0.12, "linewidth": 0, "label": label}
+                ax.fill_between(t[::4], *drawing.shown(limits), **shading)
                 top = np.nanmax(np.r_[top, np.minimum(limits[1], _HEADROOM * top)])
             if other is not None and group.row is not None:
                 label = _fit_label(*other) if group is groups[-1] else None
                 look = {"color": "black" if single else colour, "linestyle": "--", "label": label}
-                (line,) = ax.plot(t, _curve(other[0], group.row, t, None), **look)
+                (line,) = ax.plot(t, drawing.shown(_curve(other[0], group.row, t, None)), **look)
                 top = np.nanmax(np.r_[top, line.get_ydata()])
         law = groups[0].fitted.standard()
         _finish(ax, analysis, traits, law if paper else None, heights, groups[0].row is None)
-        if not (paper or bands) and 0 < top < _LOW:
+        if survival:
+            ax.set_ylabel("Survival probability")
+            ax.legend(loc="best", fontsize="small")
+        elif not (paper or bands) and 0 < top < _LOW:
             ax.set_ylim(0, _MARGIN * top)
     return finished(ax)
 

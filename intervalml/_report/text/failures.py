@@ -25,6 +25,13 @@ def collinear(error: Collinear, data: ModelData) -> DataError:
     where = "" if error.part == "location" else f" of the {error.part}"
     if data.tally.nobs == data.tally.kinds[UNKNOWN]:
         return DataError("No rows are left to fit: none has a bound that says anything.")
+    if error.part == "baseline":
+        what = f"a combination of {listing(others, 8)} and a constant" if others else "constant"
+        what += " in each stratum" * bool(names.exog_scale)
+        return DataError(
+            f"The columns are collinear: {last} is {what}, and the baseline holds any constant. "
+            "Remove it, or in a formula keep the intercept."
+        )
     if not others:
         return DataError(f"The column {last}{where} is 0 in every row that counts. Remove it.")
     few = " There are fewer rows than columns." if data.tally.nobs < len(known) else ""

@@ -50,6 +50,7 @@ class Overview(NamedTuple):
     small_sample_method: str | None  # the one to advise, if the sample is small
     traits: Traits
     description: Description
+    ratios: tuple[str, list[int]] | None  # their name, and the coefficients that have one
 
 
 class Summary(base.Summary):
@@ -194,7 +195,7 @@ def summarise(
     if ci not in ("adjusted", "calibrated") and fit.small_sample_method:
         why = fit.description.small_sample or "The sample is small"
         notes.append(f"{why}: for better limits, use the {fit.small_sample_method} method.")
-    if request is not None and found is not None:
+    if request is not None and found is not None and fit.names:
         alpha = request.alpha
         limits = found.table[:, 2:]
         columns["lower"], columns["upper"] = limits.T
@@ -209,13 +210,32 @@ def summarise(
             *(f"Those of {listing(names)} are by the {x} method instead." for x, names in others),
             *estimate_tables.simulation_notes(found.notes),
         ]
+    ratios = _ratios(fit, grid[0][-2:], None if found is None else found.table[:, 2:])
     formula, response = fit.data.formula, fit.data.names.response
     heading = [f"Formula: {formula.text}" if formula else f"Response: {response}"]
-    summary = Summary(fit.names, columns, heading, grid, footer(fit), notes)
+    summary = Summary(fit.names, columns, heading, grid, footer(fit, ratios), notes)
     summary._methods = methods
-    if style == "statsmodels" and request is not None:
+    if style == "statsmodels" and request is not None and fit.names:
         _use_statsmodels_layout(summary, fit, request.alpha)
+        summary._notes[:0] = ratios
     return summary
+
+
+def _ratios(fit: Overview, heads: list[str], limits: Array | None) -> list[str]:
+    """The lines of a table of ``exp(-coefficient)``, with the coefficients' limits if any."""
+    if fit.ratios is None or not fit.ratios[1]:
+        return []
+    name, chosen = fit.ratios
+    logs = fit.columns["Value"][chosen, None]
+    if limits is not None:
+        logs = np.column_stack([logs, limits[chosen, ::-1]])
+    with np.errstate(over="ignore"):
+        columns = [rformat.column(each, 3) for each in np.exp(-logs).T]
+    grid = [["", "Ratio", *heads][: 1 + len(columns)]]
+    grid += [[fit.names[at], *cells] for at, *cells in zip(chosen, *columns, strict=True)]
+    whose = fit.traits.whose + " within a group" * fit.traits.has_dependent_rows
+    title = f"{name.capitalize()}s{whose}, which are exp(-Value):"
+    return [title, *exports.text_table(grid).splitlines()]
 
 
 def _labels(fit: Overview) -> list[str]:
@@ -239,10 +259,10 @@ def few_clusters_notes(fit: Overview) -> list[str]:
     ]
 
 
-def footer(fit: Overview) -> list[str]:
+def footer(fit: Overview, ratios: list[str]) -> list[str]:
     llf, llnull = (rformat.number(round(value, 1), 7) for value in (fit.llf, fit.llnull))
     text = fit.description
-    paragraphs = [*text.scale_lines, *text.lines], text.paragraph
+    paragraphs = ratios, [*text.scale_lines, *text.lines], text.paragraph
     lines = [
         *(line for each in paragraphs if each for line in (*each, "")),
         fit.title,

@@ -75,15 +75,20 @@ def _extrapolation(fitted: Fitted, records: list[dict[str, Any]]) -> list[str]:
     values = [x for x in values if floor < x < np.inf]
     if not (len(bounds) and any(x < bounds.min() or x > bounds.max() for x in values)):
         return []
+    beyond = "rests on the family's shape, which the data cannot check there"
+    if fitted.traits.has_steps:
+        beyond = "is only that at the nearer end, and its limits are what to go by"
     return [
         f"The data's values and limits run from {bounds.min():.4g} to {bounds.max():.4g}. An "
-        "answer beyond them rests on the family's shape, which the data cannot check there."
+        f"answer beyond them {beyond}."
     ]
 
 
 def _pictures(fitted: Fitted, questions: Questions, records: list[dict[str, Any]]) -> list[Picture]:
     kinds = [_on_the_curve(records, name) for name in ("quantile", "cdf")]
     if not any(x["lower"] < x["upper"] for kind in kinds for x in kind):
+        return []
+    if fitted.traits.has_steps:  # The checks draw its curves.
         return []
     options = {name: x for name, x in questions.options.items() if name in ROW_OPTIONS}
     rows = fitted.predictors(

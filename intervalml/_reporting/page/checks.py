@@ -12,7 +12,8 @@ from ..._core.rows import RIGHT
 from ..._core.shards import InMemory
 from ..._diagnostics.goodness import tests_of_fit
 from ..._errors import collect
-from ..._inference.limits.request import for_other_limits
+from ..._inference.curves import pointwise
+from ..._inference.limits.request import Request, for_other_limits
 from ..._inference.simulation.choosing import UnknownScheme
 from ..._inference.simulation.replicates import SEED
 from ..._input.observations.checked import Observations
@@ -21,7 +22,7 @@ from ..._parts.protocol import Fitted
 from ..._report.page import words
 from ..._report.page.contents import FitTests, Picture
 from ..._report.page.pictures import picture
-from ..._report.plots import probability_plots, residual_plots
+from ..._report.plots import curve_plots, probability_plots, residual_plots
 from ..._report.questions import Questions
 from .answers import USUAL_QUANTILES
 
@@ -56,6 +57,8 @@ def pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
     p = p[:0] if questions.susceptible else p  # the plots are of the whole population
     is_our_choice = questions.quantiles is USUAL_QUANTILES
 
+    if fitted.traits.has_steps:
+        return [_steps(fitted, named, request.alpha)]
     # Profiles along a term that runs away take seconds for each curve.
     limits = None if fitted.combined.free.size and request.method is None else request
 
@@ -63,7 +66,8 @@ def pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
         # These plots are about the data, which a far answer would squeeze into a corner.
         reach = probability_plots.NEAR if is_our_choice else np.inf if paper else _FARTHEST
         asked = probability_plots.Asked(p, t, reach)
-        probability_plots.draw(fitted.analysis, fitted.traits, ax, paper, limits, asked=asked)
+        drawing = probability_plots.Drawing(paper, limits, asked=asked)
+        probability_plots.draw(fitted.analysis, fitted.traits, ax, drawing)
         ax.set_ylabel("Share at or below")
         ax.legend(loc="best", fontsize="small")  # on a small figure, a fixed corner hides points
 
@@ -84,6 +88,16 @@ def pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
         lambda ax: residual_plots.draw(fitted.analysis, fitted.traits, ax, None, None, request.rng),
     )
     return [paper, residuals]
+
+
+def _steps(fitted: Fitted, method: str | None, alpha: float) -> Picture:
+    request = Request(alpha, method=method if method in pointwise.METHODS else None)
+    draw = partial(curve_plots.draw_fit, fitted.analysis, request=request, survival=False)
+    caption = f"The fitted curve, with {100 * (1 - alpha):g}% limits."
+    if len(probability_plots.group_labels(fitted.analysis)) > 1:
+        caption += " A thin line is the estimate from one group alone, which should be near it."
+    caption += " The data do not say where the curve rises along a dotted stretch."
+    return picture("The fitted curve", caption, draw)
 
 
 def tests(fitted: Fitted, options: dict[str, Any]) -> FitTests:

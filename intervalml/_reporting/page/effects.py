@@ -39,6 +39,7 @@ class Comparison(NamedTuple):
     label: str
     columns: slice  # of the design
     weights: Array  # of those columns
+    reference: Array | None = None  # their values before the change, unless any will do
 
 
 def gather(fitted: Fitted, questions: Questions) -> Effects | None:
@@ -112,7 +113,9 @@ def findings(
     return found, by_method(labels, estimated.methods)
 
 
-def comparisons(fitted: Fitted) -> tuple[list[Comparison], list[str]]:
+def comparisons(
+    fitted: Fitted, most: int | None = _MOST_EFFECTS
+) -> tuple[list[Comparison], list[str]]:
     """The comparisons that can be read on their own, and notes on the other terms."""
     data = fitted.data
     notes = list[str]()
@@ -123,12 +126,12 @@ def comparisons(fitted: Fitted) -> tuple[list[Comparison], list[str]]:
     else:
         columns = [at for at in range(len(data.names.exog)) if at != data.constant]
         found = [_per_step(data, at) for at in columns]
-    if len(found) > _MOST_EFFECTS:
+    if most is not None and len(found) > most:
         weights = _of_params(fitted, found)
         errors = np.sqrt((weights @ np.asarray(fitted.results.cov_params()) * weights).sum(axis=1))
-        clearest = np.argsort(-np.abs(weights @ fitted.fit.params) / errors)[:_MOST_EFFECTS]
+        clearest = np.argsort(-np.abs(weights @ fitted.fit.params) / errors)[:most]
         notes.append(
-            f"These are the {_MOST_EFFECTS} clearest of {len(found)} effects, and so some stand "
+            f"These are the {most} clearest of {len(found)} effects, and so some stand "
             "out by chance. The model's table has every term."
         )
         found = [found[at] for at in sorted(clearest)]
@@ -186,7 +189,7 @@ def _against_reference(formula: Formula, term: Term, span: slice) -> Iterator[Co
     for at, level in enumerate(levels):
         if at != reference:
             label = f"{str(name).strip('`')} = {cell(level)} vs {cell(levels[reference])}"
-            yield Comparison(label, span, coded[at] - coded[reference])
+            yield Comparison(label, span, coded[at] - coded[reference], coded[reference])
 
 
 def _per_step(data: ModelData, at: int) -> Comparison:
@@ -199,8 +202,8 @@ def _per_step(data: ModelData, at: int) -> Comparison:
         x, counts = data.observations.rows.exog[counts > 0, at], counts[counts > 0]
         low, high = x.min(), x.max()
         if high - low == 1 and np.isin(x, [low, high]).all():
-            label = f"{name} = {high:g} vs {low:g}"
-        elif high > low:
+            return Comparison(f"{name} = {high:g} vs {low:g}", slice(at, at + 1), np.ones(1), low)
+        if high > low:
             spread = math.sqrt(np.cov(x, aweights=counts, ddof=0))
             step = 10.0 ** math.floor(math.log10(2 * spread))
             step = max(step, 1.0) if (x == x.round()).all() else step

@@ -18,7 +18,7 @@ from ..._report.questions import Questions
 from ..._report.text import estimate_tables
 from ..._report.text.summary import summarise
 from ..overview import overview_of
-from . import answers, checks, effects, groups, methods, remedies, rivals, source
+from . import answers, checks, effects, groups, methods, proportion, remedies, rivals, source
 
 _SECTIONS = {"Groups": groups.gather}  # those that a part may ask for
 
@@ -58,6 +58,7 @@ def write_report(
         tests = checks.tests(fitted, questions.options)
         if words.has_failed(tests):
             tests = tests._replace(remedy=remedies.advice(fitted))
+        constant = proportion.gather(fitted, request.alpha)
         families = rivals.gather(fitted, questions, answered, found_effects)
     page = Page(
         words.family(fitted.analysis.label),
@@ -69,6 +70,7 @@ def write_report(
         sections,
         pictures,
         tests,
+        constant,
         families,
         summarise(overview, "survreg", request, limits),
         table_notes,

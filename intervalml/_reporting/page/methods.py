@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._core.shards import InMemory
+from ..._inference.curves import pointwise
 from ..._inference.limits.adjusted import is_small, small_sample_method
 from ..._inference.limits.request import Request, for_other_limits
 from ..._inference.simulation.choosing import UnknownScheme, choose
@@ -90,6 +91,8 @@ def for_curves(fitted: Fitted, method: str | None) -> str | None:
     """A curve has limits at dozens of points, so the slowest methods give way to quicker ones."""
     # A scale and a further parameter, such as a shape, trade off and flatten the likelihood.
     is_flat = fitted.fit.has("scale") and has_further_parameters(fitted.fit)
+    if fitted.traits.has_steps:
+        return method if method in pointwise.METHODS else None
     if is_flat or fitted.traits.is_slow:
         return "wald"
     return "profile" if method == "calibrated" else method
@@ -117,13 +120,14 @@ def caveats(fitted: Fitted, named: str | None, used: str) -> list[str]:
     small = is_small(fitted.combined)
     # In a large sample only limits for new values fall back, and a long search is not worth that.
     may_fall_back = named is None and used == "profile" and (small or not is_laborious(fitted))
+    may_fall_back &= not fitted.traits.has_steps
     unknown = _unknown_scheme(fitted) if may_fall_back else None
     if unknown:
         return [
             f"{unknown} So these limits are from the profile likelihood, which needs no scheme."
             + " The sample is small, and they may be too narrow." * small
         ]
-    if not small:
+    if not small or fitted.traits.has_steps:  # That model has a caveat of its own.
         return []
     if fitted.description.narrow_limits:
         return [fitted.description.narrow_limits]

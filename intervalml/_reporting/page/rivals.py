@@ -60,6 +60,10 @@ def gather(
         return Families([], ["That needs the data, which were removed from this fit."])
     if fitted.fit.transform.positive and any(data.shards.map(_has_exact_zero)):
         return Families([], ["The usual ones do not allow a value of exactly 0."])
+    if fitted.traits.has_steps:  # Its rivals have the same coefficients, but no formula.
+        answers = answers._replace(records=[])
+        if own_effects is None or not own_effects.findings:
+            return Families([], ["The curve assumes none."])
     own, limits = list(map(words.finding_of, answers.records)), answers.limits
     if not own and own_effects is not None:
         own, limits = own_effects.findings, own_effects.limits
@@ -90,7 +94,8 @@ def gather(
         used.update(record["method"] for record in records[:_MOST_FINDINGS] if record["method"])
         return list(map(words.finding_of, records[:_MOST_FINDINGS]))
 
-    has_aic = not (data.tally.sampled or data.tally.clustered)
+    is_weighted = data.tally.sampled or data.tally.clustered
+    has_aic = not (is_weighted or fitted.traits.has_steps)
     tabled = [Family(label, fitted.results.aic if has_aic else np.nan, own)]
     left_out: dict[str, list[str]] = {}
     others = _others(fitted, bool(answers.records))
@@ -112,7 +117,7 @@ def gather(
         if fitted.settings["scale"] is not None:
             notes.append("The other families estimate their scale, which is fixed in this one.")
         notes += fitted.description.of_rivals
-        if not has_aic:
+        if is_weighted:
             notes.append("With sampling weights or clusters, the likelihood cannot rank them.")
         if used and used != own_methods:
             how = " or ".join(words.method_name(x) for x in sorted(used))

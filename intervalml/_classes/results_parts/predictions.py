@@ -1,0 +1,146 @@
+"""The part of the results that predicts, in the form that statsmodels uses."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from ..._core.arrays import Array
+from ..._core.distributions.protocol import at_theta
+from ..._inference import prediction
+from ..._keywords import RowOptions, Unpack
+from ..._public import public
+from .estimates import EstimatingResults
+
+
+class PredictingResults(EstimatingResults):
+    @public
+    def predict(
+        self,
+        exog: Any = None,
+        which: str = "mean",
+        *,
+        p: Any = None,
+        t: Any = None,
+        **rows: Unpack[RowOptions],
+    ) -> Any:
+        """Predict for new rows, or for those that were fitted.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            The formula's columns, or without a formula the design's.
+        which : {"mean", "median", "linear", "response", "quantile", "cdf", "sf"}
+            ``"linear"`` is the location, and ``"response"`` is survreg's default: the location
+            on the scale of Y. A spline has no ``"response"``.
+        p, t : float or array_like
+            The probability of a quantile, or the value for ``"cdf"`` and ``"sf"``. A list gives
+            a column for each.
+        level : {"population", "typical", "group"}, optional
+            With random effects: integrate them out, which is the default, put them at 0, or take
+            those of the groups that ``exog`` names. See :doc:`/guides/groups`.
+        groups : array_like, optional
+            At ``level="group"``, the labels of rows that lack such a column.
+        susceptible : bool, optional
+            With a cured share, ask about those who are not cured.
+        offset, exog_scale : array_like, optional
+            The new rows' values, where the model was given these as arrays.
+        transform : bool
+            False passes a design matrix to a model that has a formula.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+            One value for each row, or a column for each of a list of ``p`` or ``t``. It is an
+            array if the rows have no labels.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.predict({"treatment": ["radiotherapy"]}, which="quantile", p=[0.1, 0.5]).round(1)
+            0.1   0.5
+        0  12.8  39.2
+        """
+        values, several, index = self._predicted(exog, which, p, t, {**rows})
+        if several is None:
+            return values[:, 0] if index is None else pd.Series(values[:, 0], index)
+        return values if index is None else pd.DataFrame(values, index, several)
+
+    def _predicted(
+        self, exog: Any, which: str, p: Any, t: Any, options: dict[str, Any]
+    ) -> tuple[Array, Array | None, Any]:
+        """The predictions by row and argument, the arguments if there are several, and the rows' labels."""
+        predictors, index = self._predictors(exog, fitted=True, **options)
+        quantities, several = prediction.choose(predictors, which, p, t)
+        values = self._combined_for(predictors).runaway.values(quantities)
+        return (
+            values.reshape(len(predictors), 1 if several is None else len(several)),
+            several,
+            index,
+        )
+
+    @public
+    def get_prediction(
+        self,
+        exog: Any = None,
+        which: str = "mean",
+        *,
+        p: Any = None,
+        t: Any = None,
+        **rows: Unpack[RowOptions],
+    ) -> prediction.Prediction:
+        """Predictions with standard errors and Wald limits. The arguments are those of `predict`.
+
+        Returns
+        -------
+        Prediction
+            It has ``predicted``, ``se``, ``conf_int()`` and ``summary_frame()``.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+        >>> res.get_prediction({"treatment": ["radiotherapy"]}).summary_frame().round(1)
+           predicted   se  ci_lower  ci_upper
+        0       43.6  6.0      33.3      57.0
+        """
+        predictors, index = self._predictors(exog, fitted=True, **rows)
+        quantities, several = prediction.choose(predictors, which, p, t)
+        if several is not None:
+            index = pd.MultiIndex.from_product(
+                [range(len(predictors)) if index is None else index, several]
+            )
+        return prediction.Prediction(self._combined_for(predictors), quantities, index)
+
+    @public
+    def get_distribution(self, exog: Any = None, **rows: Unpack[RowOptions]) -> Any:
+        """The fitted distribution, as a frozen ``scipy.stats`` one.
+
+        It has one element for each row of ``exog``, or else for each fitted row. With no
+        covariates it is a single distribution. The arguments are those of `predict`.
+
+        Returns
+        -------
+        frozen scipy.stats distribution
+            It has the law that :ref:`families` names. A spline has none. A cured share needs
+            ``susceptible=True``, and random effects need a ``level`` unless the law is normal.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> res = iml.survreg("Interval(lower, upper) ~ 1", iml.datasets.load("cosmesis"))
+        >>> print(res.get_distribution().median().round(2))
+        29.0
+        """
+        is_plain = not set(rows) - {"level", "susceptible"} and rows.get("level") != "group"
+        single = (
+            exog is None and is_plain and self._data.only_row is not None and not self._data.extras
+        )
+        predictors, _ = self._predictors(exog, fitted=not single, **rows)
+        runaway = self._combined_for(predictors).runaway
+        fitted = at_theta(
+            predictors, runaway.theta, runaway.predictor_drifts(predictors.linear_predictors)
+        )
+        return (fitted.take(0) if single else fitted).as_scipy()

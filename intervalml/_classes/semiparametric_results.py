@@ -1,0 +1,131 @@
+"""The results of a fit whose baseline is a step function.
+
+The coefficients are served as in any other fit, through their profile likelihood. This class
+differs where a fitted distribution is needed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._core.quantity import EXP, linear
+from .._core.rows import Covariates
+from .._inference import prediction
+from .._inference.curves import of_fit
+from .._inference.fit import Fit
+from .._inference.limits.estimates import Estimates
+from .._inference.limits.request import Request, make_request
+from .._inference.quantities import catalogue
+from .._inference.quantities.asking import Question, take_stated
+from .._input.model_data import ROW_OPTIONS
+from .._parts.semiparametric import refusal
+from .._report.plots import curve_plots, probability_plots
+from .inspection import inspectable
+from .results import IntervalResults
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Each of these needs a density, a tail beyond the data, or the place of a mass within its interval.
+_REFUSED = (
+    *("mean", "rmst", "hazard", "dist_params", "contrast", "get_margeff", "fittedvalues", "resid"),
+    *("get_prediction", "get_distribution", "tolerance_interval", "prediction_interval"),
+    *("residuals", "expected_counts", "gof", "conditional_mean", "impute", "simulate"),
+    *("plot_probability", "plot_hazard", "plot_residuals"),
+)
+
+
+def _refusing(cls: Any) -> Any:
+    def refuser(name: str, like: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(like)
+        def refuse(*arguments: Any, **options: Any) -> Any:
+            raise refusal(name)
+
+        return refuse
+
+    for name in _REFUSED:
+        member = getattr(cls, name)
+        if isinstance(member, property) and member.fget is not None:
+            setattr(cls, name, property(refuser(name, member.fget)))
+        else:
+            setattr(cls, name, refuser(f"{name}()", member))
+    return cls
+
+
+@inspectable
+@_refusing
+class SemiparametricResults(IntervalResults):
+    def _covariates(self, exog: Any, fitted: bool, rows: dict[str, Any]) -> tuple[Covariates, Any]:
+        found = self._located(exog, fitted, rows)
+        self._fit_at(found.level, found.susceptible)  # This checks those two.
+        return found.covariates, found.labels
+
+    def _predictors(self, exog: Any, fitted: bool = False, **rows: Any) -> Any:
+        raise refusal("profile() of a quantile or of F(t), or Sum")
+
+    def _answer(
+        self, quantity: str, args: Any, exog: Any, options: Mapping[str, Any]
+    ) -> pd.DataFrame:
+        rest = dict(options)
+        question = Question.of(quantity, args, rest)
+        rows, labels = self._covariates(exog, False, take_stated(rest, ROW_OPTIONS))
+        found = self._estimates(self._fit, rows, question, None, make_request(rest))
+        is_alone = len(rows.exog) == 1 and exog is None
+        return found.frame(question.index(labels, len(found.table), is_alone))
+
+    def _estimates(
+        self, fit: Fit, rows: Covariates, question: Question, table: Any, request: Request
+    ) -> Estimates:
+        if question.quantity not in ("sf", "cdf", "quantile"):
+            raise refusal(f'"{question.quantity}"')
+        if question.stated:
+            raise refusal(f"{next(iter(question.stated))}=")
+        return of_fit.estimate(self._analysis, rows, question.quantity, question.arguments, request)
+
+    def _predicted(
+        self, exog: Any, which: str, p: Any, t: Any, options: dict[str, Any]
+    ) -> tuple[Array, Array | None, Any]:
+        arguments, several = prediction.arguments(which, p, t)
+        if which in ("mean", "response"):
+            raise ValueError(
+                f'The semiparametric model cannot predict which="{which}". Give which="median", '
+                '"quantile", "cdf", "sf" or "linear", or use dist="spline".'
+            )
+        rows, labels = self._covariates(exog, True, options)
+        fit, steps = self._fit, of_fit.steps_of(self._analysis)
+        with np.errstate(all="ignore"):
+            eta = steps.locations(rows)
+            if which == "linear":
+                drifts = fit.runaway.drifts(np.nan_to_num(rows.exog) @ fit.basis.matrix)
+                return (eta + drifts)[:, None], None, labels
+            if which in ("cdf", "sf"):
+                catalogue.check_values(arguments)
+                found = steps.link.tails(steps.heights(rows, arguments))[which == "sf"]
+            else:
+                catalogue.check_probabilities(arguments)
+                found = steps.quantiles(rows, arguments)
+        return found, several, labels
+
+    def _of_a_unit(self, name: str, refusal: str, options: Mapping[str, Any]) -> pd.DataFrame:
+        rest = dict(options)
+        self._check_ratio(name, take_stated(rest, ("level", "susceptible")))
+        matrix = self._fit.basis.matrix
+        return self._ratios(lambda at: linear(-matrix[at], np.zeros(len(at)), EXP), rest)
+
+    def _scores(self) -> Array:
+        """For `concordance`. Each stratum has its own baseline, so strata have no common order."""
+        rows = self._data.observations.rows
+        if rows.exog_scale is not None:
+            raise refusal("concordance() with strata")
+        return of_fit.steps_of(self._analysis).locations(rows.covariates)
+
+    def _plot(self, ax: Any, drawing: probability_plots.Drawing) -> Figure:
+        if drawing.bands or drawing.other is not None:
+            raise refusal("bands= or other= in a plot")
+        return curve_plots.draw_fit(self._analysis, ax, drawing.request, drawing.survival)

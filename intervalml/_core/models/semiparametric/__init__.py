@@ -1,0 +1,1 @@
+"""A baseline that is any rising step function, as in Cox's model. Start at `model`."""

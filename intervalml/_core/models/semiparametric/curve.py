@@ -1,0 +1,185 @@
+"""The distributions that a step baseline gives to rows of covariates: ``z = v(t) - eta``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...nonparametric import cells
+from ...nonparametric.curve import Pull, StepFunction
+from ...outcomes import Solution
+from ...parameters import Basis
+from ...rows import Covariates
+from ...search import cones
+from .likelihood import ProfileLikelihood, strata_of
+from .ranks import Layout, Ranks, StepLink
+
+
+@dataclass(frozen=True)
+class StepFit:
+    """A fit, which answers for many rows at once. A row with a missing covariate gets NaN."""
+
+    link: StepLink
+    basis: Basis
+    solution: Solution
+    baselines: list[StepFunction]  # one for each stratum
+    likelihood: Callable[[], ProfileLikelihood]  # It is called only when the rows are needed.
+    # From each row's score to its variance, if that is a sandwich and not the model's own.
+    meat: Callable[[Array], float] | None = None
+
+    def locations(self, rows: Covariates) -> Array:
+        eta = rows.exog @ self.basis.to_params(self.solution.theta)
+        return eta if rows.offset is None else eta + rows.offset
+
+    def heights(self, rows: Covariates, t: Array) -> Array:
+        """z, by row and by t."""
+        found = np.empty((len(rows.exog), len(t)))
+        stratum, eta = strata_of(rows), self.locations(rows)
+        for number in np.unique(stratum):
+            own = np.flatnonzero(stratum == number)
+            baseline = self.baselines[number]
+            found[own] = baseline.at(t) - eta[own, None]
+            found[own] += self._drifts(rows.exog[own], number, baseline.steps_by(t))
+        return found
+
+    def quantiles(self, rows: Covariates, p: Array) -> Array:
+        """By row and by p."""
+        found = np.empty((len(rows.exog), len(p)))
+        stratum, wanted = strata_of(rows), self.link.of_hazard(-np.log1p(-p))
+        wanted = wanted + self.locations(rows)[:, None]
+        for number in np.unique(stratum):
+            own = np.flatnonzero(stratum == number)
+            baseline = self.baselines[number]
+            found[own] = baseline.inverse(wanted[own])
+            if not self.solution.free.size:
+                continue
+            drifts = self._drifts(rows.exog[own], number, np.arange(len(baseline.upper)) + 1)
+            for row, drift in zip(own, drifts, strict=True):
+                # Where a height has no limit, so has no quantile that depends on it.
+                low, high = (
+                    baseline._replace(heights=baseline.heights + np.where(drift == drift, drift, x))
+                    for x in (np.inf, -np.inf)
+                )
+                first, last = low.inverse(wanted[row]), high.inverse(wanted[row])
+                found[row] = np.where(first == last, first, np.nan)
+        return found
+
+    def _drifts(self, exog: Array, stratum: int, steps: Array) -> Array:
+        """What a runaway term adds to z after so many steps: 0, an infinity or NaN."""
+        found = np.zeros((len(exog), len(steps)))
+        baseline, is_known = self.baselines[stratum], np.isfinite(exog).all(axis=1)
+        for at, step in enumerate(steps if self.solution.free.size else ()):
+            if 0 < step < len(baseline.upper):
+                ends = np.array([baseline.upper[step - 1], baseline.lower[step]])
+                since, until = cells.key_of(self.likelihood().sample.values, ends)
+                until -= baseline.lower[step] == baseline.upper[step]
+                above = self.is_bounded(exog[is_known], stratum, since, 1)
+                below = self.is_bounded(exog[is_known], stratum, until, -1)
+                kinds = [above & below, below, above]
+                found[is_known, at] = np.select(kinds, [0, np.inf, -np.inf], np.nan)
+        return found
+
+    def is_bounded(self, exog: Array, stratum: int, key: int, side: float) -> Array:
+        """Whether each row's z at a key is bounded on one side, as the coefficients run away.
+
+        The rows that outlast the key keep the height below their own eta, but for a constant. So z
+        is bounded above just if the row's eta stays above some average of theirs.
+        """
+        sample, solution = self.likelihood().sample, self.solution
+        assert solution.gains is not None
+        own = sample.keys[0 if side > 0 else 1] - stratum * sample.stride
+        is_beyond = (side * (own - key) >= 0) & (own >= 0) & (own < sample.stride)
+        along = side * self.basis.matrix @ solution.free
+        others = np.unique(sample.centred[is_beyond, :-1] @ along, axis=0)
+        cone = np.block(
+            [
+                [others, np.ones((len(others), 1))],
+                [solution.gains, np.zeros((len(solution.gains), 1))],
+            ]
+        )
+        wanted = (exog - sample.centres[stratum, :-1]) @ along
+        return cones.contains(cone, np.column_stack([wanted, np.ones(len(exog))]))
+
+    def curve(self, row: Covariates) -> RowCurve:
+        return RowCurve(self, row, int(strata_of(row)[0]))
+
+
+@dataclass(frozen=True)
+class RowCurve:
+    """The `Curve` of one row."""
+
+    fit: StepFit
+    row: Covariates
+    stratum: int
+
+    @property
+    def values(self) -> Array:
+        return self.fit.likelihood().sample.values
+
+    def tails(self, z: Array) -> tuple[Array, Array]:
+        return self.fit.link.tails(z)
+
+    def linked(self, p: Array) -> Array:
+        return self.fit.link.of_hazard(-np.log1p(-p))
+
+    def heights(self, t: Array) -> Array:
+        return self.fit.heights(self.row, t)[0]
+
+    def quantiles(self, p: Array) -> Array:
+        return self.fit.quantiles(self.row, p)[0]
+
+    def _centred(self) -> tuple[Array, float]:
+        """The row's design for theta, and its offset."""
+        centre = self.fit.likelihood().sample.centres[self.stratum]
+        offset = 0.0 if self.row.offset is None else self.row.offset[0]
+        return (self.row.exog[0] - centre[:-1]) @ self.fit.basis.matrix, offset - centre[-1]
+
+    def error(self, t: float) -> float:
+        """By the delta method, in the heights on the support and the coefficients together."""
+        likelihood, solution = self.fit.likelihood(), self.fit.solution
+        sample, (maximum, information) = likelihood.sample, likelihood.at(solution.theta)
+        key = cells.key_of(sample.values, np.array(t)) + self.stratum * sample.stride
+        run = maximum.support.searchsorted(sample.layout.heights_by(key), "right") - 1
+        # With the coefficients held, and then what their own error adds.
+        held = information.of_heights.solve(1.0 * (np.arange(len(maximum.support)) == run))
+        gradient = information.drift[run] - self._centred()[0]
+        by_coef = solution.covariance @ gradient
+        if self.fit.meat is None:
+            return np.sqrt(held[run] + gradient @ by_coef)
+        direction = np.r_[held + information.drift @ by_coef, by_coef]
+        return np.sqrt(self.fit.meat(likelihood.influence(solution.theta, direction[:, None])))
+
+    def limit(self, key: int, root: float, error: float, goal: float) -> float:
+        likelihood, solution, side = self.fit.likelihood(), self.fit.solution, np.sign(root)
+        sample, shift = likelihood.sample, self.stratum * likelihood.sample.stride
+        if not 1 < key < sample.stride - 1:
+            return np.inf if key > 1 else -np.inf
+        added = np.array([1, key] if side > 0 else [key, sample.stride - 1]) + shift
+        layout = Layout.of(np.column_stack([sample.keys, added]), sample.stride)
+        is_held = layout.order.max(initial=0) == len(sample.centred) and len(layout.order) > 0
+        if is_held and solution.free.size:
+            is_held = self.fit.is_bounded(self.row.exog, self.stratum, key, side)[0]
+        if not is_held:
+            return side * np.inf
+        # With this row's covariates as the origin, its z is the height itself.
+        x, offset = self._centred()
+        centred = np.vstack([sample.centred, np.zeros(len(x) + 1)]).take(layout.order, axis=0)
+        design, offsets = centred[:, :-1] @ self.fit.basis.matrix - x, centred[:, -1] - offset
+        is_added = layout.order == len(sample.centred)
+        design[is_added], offsets[is_added] = 0, 0
+        counts = np.r_[likelihood.weights, 0][layout.order]
+        ranks = Ranks(self.fit.link, layout, design, offsets, counts)
+        old, heights = sample.layout, np.full(len(sample.layout.low) + 1, np.inf)
+        at = likelihood.at(solution.theta).maximum.point.at
+        heights[1:][old.has_height] = at[1 : len(old.is_first)] - x @ solution.theta - offset
+        start = heights[old.low.searchsorted(layout.low[layout.has_height], "right")]
+        start = np.r_[0, start, solution.theta]
+        if solution.free.size or not np.isfinite(start).all():
+            theta = solution.theta * (not solution.free.size)
+            with_row = replace(ranks, counts=np.where(is_added, ranks.unit, counts))
+            start = np.r_[with_row.at_coef(theta).first_point().at, theta]
+        pull = Pull(ranks, int(layout.heights_by(key + shift)), side, is_hazard=False)
+        return pull.limit(start, solution.loglike, abs(root), error, goal)

@@ -1,0 +1,1 @@
+"""Estimates, limits and tests from distributions that are step functions."""
