@@ -71,7 +71,7 @@ class PredictingResults(EstimatingResults):
     def _predicted(
         self, exog: Any, which: str, p: Any, t: Any, options: dict[str, Any]
     ) -> tuple[Array, Array | None, Any]:
-        """The predictions by row and argument, the arguments if there are several, and the rows' labels."""
+        """The predictions by row and argument, any list of arguments, and the rows' labels."""
         predictors, index = self._predictors(exog, fitted=True, **options)
         quantities, several = prediction.choose(predictors, which, p, t)
         values = self._combined_for(predictors).runaway.values(quantities)

@@ -23,6 +23,7 @@ from .solver import Objective, Point, maximise
 
 _SAME_HEIGHT = 1e-7  # The solver's heights are closer than this to the true ones.
 _MOST_PULLS = 60  # Three are usual, and a flat stretch of the likelihood takes a few more.
+_PATIENCE = 8  # After so many, every other one is a bisection, which is sure to make progress.
 _ROOT_TOLERANCE = 1e-4  # Newton's step from so near the cut has an error of about its square.
 _FARTHEST = 50.0  # Beyond this z, a probability is within 1e-21 of 0 or 1.
 _FIRST_STRIDE, _LONGEST_STRIDE = 2.0, 30.0  # The solver takes about an iteration for each 1 of c.
@@ -133,29 +134,33 @@ class Pull:
         cut, goal = root**2 / 2, self.side * goal
         c = (self._reach(start)[0] + root * error) / spread + np.log(root / error)
         inside, outside, stride = -np.inf, np.inf, _FIRST_STRIDE  # The first two are values of c.
-        for _ in range(_MOST_PULLS):
+        last = np.nan, np.nan  # c, and the root of the loss there
+        for turn in range(_MOST_PULLS):
             pull = replace(self, c=c, spread=spread)
             found = maximise(pull, pull.evaluate(start))
             start = found.point.at
             reach, multiplier = pull._reach(start)
             loss = max(loglike - found.point.value - spread * multiplier, 0.0)
-            if loss < cut and reach > _FARTHEST:
-                return self.side * np.inf
-            if not (found.converged or loss < cut):
+            if loss <= cut and (reach > _FARTHEST or reach >= goal):
+                return self.side * (np.inf if reach > _FARTHEST else reach)
+            if loss > cut and not found.converged:
                 return np.nan
             # The loss is convex in z, so its tangent meets the cut at or beyond the limit.
             tangent = reach + (cut - loss) / multiplier
-            if (loss <= cut and reach >= goal) or (found.converged and tangent < goal):
-                return self.side * (reach if reach >= goal and loss <= cut else tangent)
+            if found.converged and tangent < goal:
+                return self.side * tangent
             # Newton's step is on the root of the loss, which is nearly linear in z.
             here = np.sqrt(2 * loss)
             reach += (root - here) * here / multiplier
-            if abs(here - root) < _ROOT_TOLERANCE and found.converged:
+            if found.converged and abs(here - root) < _ROOT_TOLERANCE:
                 return self.side * reach
+            # The next c is by the secant, or at first as if the loss were quadratic.
+            slope, last = (here - last[1]) / (c - last[0]), (c, here)
+            wanted = reach / spread + np.log(multiplier * root / here)
+            wanted = c + (root - here) / slope if slope > 0 else wanted
             inside, outside = (c, outside) if loss < cut else (inside, c)
-            c = np.clip(reach / spread + np.log(multiplier * root / here), c - stride, c + stride)
-            if not inside < c < outside:
-                middle = (inside + outside) / 2
-                c = min(middle, inside + stride) if loss < cut else max(middle, outside - stride)
+            if not inside < wanted < outside or (turn > _PATIENCE and turn % 2):
+                wanted = (inside + outside) / 2
+            c = np.clip(wanted, c - stride, c + stride)
             stride = min(2 * stride, _LONGEST_STRIDE)
         return np.nan

@@ -114,8 +114,9 @@ class ProfileLikelihood(RowLikelihood):
             ranks.at_coef(theta).first_point().at if ranks.offset.any() else ranks.first_heights()
         )
         found = maximise(ranks, ranks.evaluate(np.r_[heights, theta]))
-        self._recent.append(Profiled(found, found.information(ranks)))
-        return self._recent[-1]
+        if found.converged:  # On a plateau, what is left of the gradient would lead a search on.
+            found.point.gradient[:] = 0
+        return Profiled(found, found.information(ranks))
 
     def at(self, theta: Array, member: int = 0) -> Profiled:
         """``member`` is a row of the weights, if they are of replicates."""
