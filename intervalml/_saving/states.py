@@ -33,7 +33,7 @@ class Results(NamedTuple):
     llnull: float | None
     llfs_without: list[float]  # each part that the summary tests, in order. Empty if not yet known
     n_clusters: int | None
-    baselines: Sequence[StepFunction]
+    baselines: Sequence[StepFunction] = ()
 
 
 def _by_key(results: Results) -> State:

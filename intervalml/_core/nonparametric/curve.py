@@ -25,6 +25,7 @@ _SAME_HEIGHT = 1e-7  # The solver's heights are closer than this to the true one
 _MOST_PULLS = 60  # Three are usual, and a flat stretch of the likelihood takes a few more.
 _PATIENCE = 8  # After so many, every other one is a bisection, which is sure to make progress.
 _ROOT_TOLERANCE = 1e-4  # Newton's step from so near the cut has an error of about its square.
+_ROUNDING = 1e-14  # A loss errs by this share of the log-likelihood, which vast counts make large.
 _FARTHEST = 50.0  # Beyond this z, a probability is within 1e-21 of 0 or 1.
 _FIRST_STRIDE, _LONGEST_STRIDE = 2.0, 30.0  # The solver takes about an iteration for each 1 of c.
 
@@ -152,7 +153,7 @@ class Pull:
             # Newton's step is on the root of the loss, which is nearly linear in z.
             here = np.sqrt(2 * loss)
             reach += (root - here) * here / multiplier
-            if found.converged and abs(here - root) < _ROOT_TOLERANCE:
+            if found.converged and abs(here - root) < _ROOT_TOLERANCE + _ROUNDING * abs(loglike):
                 return self.side * reach
             # The next c is by the secant, or at first as if the loss were quadratic.
             slope, last = (here - last[1]) / (c - last[0]), (c, here)

@@ -21,8 +21,9 @@ from .solver import TOLERANCE, Maximum, maximise
 from .spans import Spans
 
 _MOST_SOLVED = 2000  # cells with mass, for an equation to be solved for each
-# A search that takes more iterations than this, and leaves a smaller mass, has no maximum to find.
-_QUICK, _VANISHING = 12, 1e-5
+# A slow search that leaves so small a mass in this share of the cells has no maximum to find. If it
+# is only in a cell or two, the rest of the estimate still stands.
+_QUICK, _VANISHING, _MANY = 12, 1e-5, 0.1
 
 
 class Problem(NamedTuple):
@@ -117,7 +118,7 @@ class Estimate(NamedTuple):
         if not self.maximum.converged:
             return False
         is_slow = self.maximum.iterations > _QUICK and (self.problem.spans.counts < 0).any()
-        return not (is_slow and np.diff(self.cdf, prepend=0).min() < _VANISHING)
+        return not (is_slow and (np.diff(self.cdf, prepend=0) < _VANISHING).mean() > _MANY)
 
     def logit_errors(self) -> Array:
         """Standard errors of the logit of ``cdf[:-1]``, from the observed information."""

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._core.shards import InMemory
-from ..._inference.curves import pointwise
 from ..._inference.limits.adjusted import is_small, small_sample_method
 from ..._inference.limits.request import Request, for_other_limits
 from ..._inference.simulation.choosing import UnknownScheme, choose
@@ -26,6 +25,7 @@ _MOST_PROFILED_ROWS = 20_000
 _MOST_PROFILED_PARAMETERS = 40
 # Random effects multiply the work for each row. The limit is higher, as few groups need a profile.
 _MOST_PROFILED_WORK = 500_000
+_MOST_PROFILED_STEPS = 500  # rows. A step function's quantile takes dozens of searches
 _NEW_VALUES = "tolerance", "prediction"  # their default is made for small samples already
 
 
@@ -92,7 +92,9 @@ def for_curves(fitted: Fitted, method: str | None) -> str | None:
     # A scale and a further parameter, such as a shape, trade off and flatten the likelihood.
     is_flat = fitted.fit.has("scale") and has_further_parameters(fitted.fit)
     if fitted.traits.has_steps:
-        return method if method in pointwise.METHODS else None
+        has_rows = isinstance(fitted.data.shards, InMemory)
+        is_quick = has_rows and len(fitted.data.observations.rows) <= _MOST_PROFILED_STEPS
+        return "profile" if is_quick and method == "profile" else "wald"
     if is_flat or fitted.traits.is_slow:
         return "wald"
     return "profile" if method == "calibrated" else method

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -37,71 +38,68 @@ class StepFit:
     def heights(self, rows: Covariates, t: Array) -> Array:
         """z, by row and by t."""
         found = np.empty((len(rows.exog), len(t)))
-        stratum, eta = strata_of(rows), self.locations(rows)
-        for number in np.unique(stratum):
-            own = np.flatnonzero(stratum == number)
-            baseline = self.baselines[number]
-            found[own] = baseline.at(t) - eta[own, None]
-            found[own] += self._drifts(rows.exog[own], number, baseline.steps_by(t))
+        for own, baseline, eta, first, last in self._by_stratum(rows):
+            steps = baseline.steps_by(t)
+            below, above = steps >= first, steps <= last
+            drift = np.select([below & above, below, above], [0, np.inf, -np.inf], np.nan)
+            is_inner = (steps > 0) & (steps < len(baseline.upper))
+            found[own] = baseline.at(t) - eta + np.where(is_inner, drift, 0)
         return found
 
     def quantiles(self, rows: Covariates, p: Array) -> Array:
         """By row and by p."""
         found = np.empty((len(rows.exog), len(p)))
-        stratum, wanted = strata_of(rows), self.link.of_hazard(-np.log1p(-p))
-        wanted = wanted + self.locations(rows)[:, None]
+        for own, baseline, eta, first, last in self._by_stratum(rows):
+            plain = baseline.inverse(self.link.of_hazard(-np.log1p(-p)) + eta)
+            clipped = np.clip(plain, baseline.upper[first - 1], baseline.upper[last])
+            found[own] = np.where(first <= last + 1, clipped, np.nan)
+        return found
+
+    def _by_stratum(
+        self, rows: Covariates
+    ) -> Iterator[tuple[Array, StepFunction, Array, Any, Any]]:
+        """Its rows, its baseline, their eta, and the steps at which their z is finite (n x 1 each).
+
+        Steps are counted from 1. Before the first of those, a runaway term takes z to -inf, and
+        after the last to inf. At a step that is both, z has no limit.
+        """
+        stratum, eta = strata_of(rows), self.locations(rows)
         for number in np.unique(stratum):
             own = np.flatnonzero(stratum == number)
             baseline = self.baselines[number]
-            found[own] = baseline.inverse(wanted[own])
-            if not self.solution.free.size:
-                continue
-            drifts = self._drifts(rows.exog[own], number, np.arange(len(baseline.upper)) + 1)
-            for row, drift in zip(own, drifts, strict=True):
-                # Where a height has no limit, so has no quantile that depends on it.
-                low, high = (
-                    baseline._replace(heights=baseline.heights + np.where(drift == drift, drift, x))
-                    for x in (np.inf, -np.inf)
-                )
-                first, last = low.inverse(wanted[row]), high.inverse(wanted[row])
-                found[row] = np.where(first == last, first, np.nan)
-        return found
+            first, last = np.array([[1]]), np.array([[len(baseline.upper) - 1]])
+            if self.solution.free.size:
+                low, high = cells.key_of(self.likelihood().sample.values, np.array(baseline[:2]))
+                low -= low == high
+                since, until = (self.bounded(rows.exog[own], number, x)[:, None] for x in (-1, 1))
+                first = low[1:].searchsorted(since) + 1
+                last = high[:-1].searchsorted(until, "right")
+            yield own, baseline, eta[own, None], first, last
 
-    def _drifts(self, exog: Array, stratum: int, steps: Array) -> Array:
-        """What a runaway term adds to z after so many steps: 0, an infinity or NaN."""
-        found = np.zeros((len(exog), len(steps)))
-        baseline, is_known = self.baselines[stratum], np.isfinite(exog).all(axis=1)
-        for at, step in enumerate(steps if self.solution.free.size else ()):
-            if 0 < step < len(baseline.upper):
-                ends = np.array([baseline.upper[step - 1], baseline.lower[step]])
-                since, until = cells.key_of(self.likelihood().sample.values, ends)
-                until -= baseline.lower[step] == baseline.upper[step]
-                above = self.is_bounded(exog[is_known], stratum, since, 1)
-                below = self.is_bounded(exog[is_known], stratum, until, -1)
-                kinds = [above & below, below, above]
-                found[is_known, at] = np.select(kinds, [0, np.inf, -np.inf], np.nan)
-        return found
+    def bounded(self, exog: Array, stratum: int, side: float) -> Array:
+        """The last key at which each row's z is bounded above, or the first at which below.
 
-    def is_bounded(self, exog: Array, stratum: int, key: int, side: float) -> Array:
-        """Whether each row's z at a key is bounded on one side, as the coefficients run away.
-
-        The rows that outlast the key keep the height below their own eta, but for a constant. So z
-        is bounded above just if the row's eta stays above some average of theirs.
+        The rows that outlast a key keep its height below their own eta, but for a constant. So as
+        the coefficients run away, z is bounded above just if the row's eta stays above some average
+        of theirs. That is so if the row is in a cone, which grows as the key falls.
         """
         sample, solution = self.likelihood().sample, self.solution
         assert solution.gains is not None
-        own = sample.keys[0 if side > 0 else 1] - stratum * sample.stride
-        is_beyond = (side * (own - key) >= 0) & (own >= 0) & (own < sample.stride)
         along = side * self.basis.matrix @ solution.free
-        others = np.unique(sample.centred[is_beyond, :-1] @ along, axis=0)
-        cone = np.block(
-            [
-                [others, np.ones((len(others), 1))],
-                [solution.gains, np.zeros((len(solution.gains), 1))],
-            ]
+        keys = sample.keys[0 if side > 0 else 1] - stratum * sample.stride
+        order = np.flatnonzero((keys >= 0) & (keys < sample.stride))
+        order = order[np.argsort(-side * keys[order])]
+        fitted, wanted = (
+            np.column_stack([np.nan_to_num(x @ along), np.ones(len(x))])
+            for x in (sample.centred[:, :-1], exog - sample.centres[stratum, :-1])
         )
-        wanted = (exog - sample.centres[stratum, :-1]) @ along
-        return cones.contains(cone, np.column_stack([wanted, np.ones(len(exog))]))
+        cone = np.pad(solution.gains, [(0, 0), (0, 1)])
+        found = np.full(len(exog), -side * np.inf)
+        while len(order) and (pending := np.flatnonzero(np.isinf(found))).size:
+            cone = np.vstack([cone, fitted[order[0]]])
+            found[pending[cones.contains(cone, wanted[pending])]] = keys[order[0]]
+            order = order[1:][~cones.contains(cone, fitted[order[1:]])]
+        return found
 
     def curve(self, row: Covariates) -> RowCurve:
         return RowCurve(self, row, int(strata_of(row)[0]))
@@ -140,7 +138,7 @@ class RowCurve:
     def error(self, t: float) -> float:
         """By the delta method, in the heights on the support and the coefficients together."""
         likelihood, solution = self.fit.likelihood(), self.fit.solution
-        sample, (maximum, information) = likelihood.sample, likelihood.at(solution.theta)
+        sample, (maximum, information, _) = likelihood.sample, likelihood.at(solution.theta)
         key = cells.key_of(sample.values, np.array(t)) + self.stratum * sample.stride
         run = maximum.support.searchsorted(sample.layout.heights_by(key), "right") - 1
         # With the coefficients held, and then what their own error adds.
@@ -161,7 +159,7 @@ class RowCurve:
         layout = Layout.of(np.column_stack([sample.keys, added]), sample.stride)
         is_held = layout.order.max(initial=0) == len(sample.centred) and len(layout.order) > 0
         if is_held and solution.free.size:
-            is_held = self.fit.is_bounded(self.row.exog, self.stratum, key, side)[0]
+            is_held = side * (self.fit.bounded(self.row.exog, self.stratum, side)[0] - key) >= 0
         if not is_held:
             return side * np.inf
         # With this row's covariates as the origin, its z is the height itself.

@@ -40,6 +40,8 @@ def separation(ranks: Ranks) -> Separation:
         if not len(broken):
             break
         pairs = np.vstack([pairs, np.unique(broken, axis=0)])
+    if (_shortfalls(ranks, inside) < -_BROKEN).all():  # Every row's probability then tends to 1.
+        raise NoMaximum(Reason.SEPARATED)
     return Separation(free, _all_pairs(ranks, free) @ free.T)
 
 
@@ -61,10 +63,16 @@ def _interior(pairs: Array) -> tuple[Array, Array]:
     return free @ (found.x[:size] @ free), free
 
 
+def _shortfalls(ranks: Ranks, direction: Array) -> Array:
+    """For each row with an upper height, its greatest ``(x_i - x_j)'b`` over the later rows j."""
+    along, stop = ranks.x @ direction, ranks.layout.stop
+    return along[: len(stop)] - ranks.least_later(along)[stop]
+
+
 def _broken_pairs(ranks: Ranks, direction: Array) -> Array:
     """A few of the differences ``x_j - x_i`` that fall most along a direction, at unit length."""
     layout, along = ranks.layout, ranks.x @ direction
-    shortfall = along[: len(layout.stop)] - ranks.least_later(along)[layout.stop]
+    shortfall = _shortfalls(ranks, direction)
     found = [ranks.x[:0]]
     for row in np.argsort(-shortfall)[:_ADDED]:
         if shortfall[row] > _NULL:

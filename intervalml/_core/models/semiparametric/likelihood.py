@@ -26,6 +26,7 @@ from ...rows import Covariates, Rows
 from .ranks import Layout, Ranks, StepLink
 
 _REMEMBERED = 4  # maxima, from the nearest of which the next search starts
+_KEPT = 0.1  # A guess keeps this share of each jump, so that every row keeps some probability.
 _NEAR = 0.5  # Within this distance in theta, the last heights are surely a good start.
 
 
@@ -87,10 +88,29 @@ class Profiled(NamedTuple):
 
     maximum: Maximum  # Its point ends in theta.
     information: Information
+    is_free: Array
+
+    @property
+    def gradient(self) -> Array:
+        """That by theta, with the heights following it. Their own error then cancels."""
+        by_height, by_theta = np.split(self.maximum.point.gradient, [len(self.is_free)])
+        return by_theta + np.add.reduceat(by_height, self.maximum.support) @ self.information.drift
+
+    def heights_at(self, theta: Array) -> Array:
+        """A guess at those for another theta: along their tangent, but still rising."""
+        at, support = self.maximum.point.at, self.maximum.support
+        size = len(at) - len(theta)
+        change = self.information.drift @ (theta - at[size:])
+        old = np.diff(at[support], prepend=0)
+        new = old + np.diff(change, prepend=0)
+        jumps = np.zeros(size)
+        jumps[support] = np.where(self.is_free[support], new, np.maximum(new, _KEPT * old))
+        return jumps.cumsum()
 
 
 class ProfileLikelihood(RowLikelihood):
-    noise = 1e-9  # The solver stops about so far short of the best heights, where they run away.
+    # Newton's method stops at a ten-thousandth of this, which is the tolerance of the heights.
+    noise = 1e-6
 
     def __init__(self, model: Model, link: StepLink, data: Data, basis: Basis | None) -> None:
         super().__init__(model, data, basis)
@@ -116,7 +136,7 @@ class ProfileLikelihood(RowLikelihood):
         found = maximise(ranks, ranks.evaluate(np.r_[heights, theta]))
         if found.converged:  # On a plateau, what is left of the gradient would lead a search on.
             found.point.gradient[:] = 0
-        return Profiled(found, found.information(ranks))
+        return Profiled(found, found.information(ranks), ranks.is_free)
 
     def at(self, theta: Array, member: int = 0) -> Profiled:
         """``member`` is a row of the weights, if they are of replicates."""
@@ -131,12 +151,12 @@ class ProfileLikelihood(RowLikelihood):
             nearest = known[int(np.argmin(distances))]
             if min(distances) == 0 and self.weights.ndim == 1:
                 return nearest
-            starts.append(held.evaluate(nearest.maximum.point.at[:size]))
+            starts.append(held.evaluate(nearest.heights_at(theta)))
         if not (known and min(distances) < _NEAR):
             starts.append(held.first_point())
         found = maximise(held, max(starts, key=lambda x: np.fmax(x.value, -np.inf)))
         found = found._replace(point=ranks.evaluate(np.r_[found.point.at, theta]))
-        profiled = Profiled(found, found.information(ranks))
+        profiled = Profiled(found, found.information(ranks), ranks.is_free)
         if found.converged:
             self._recent.append(profiled)
         return profiled
@@ -144,13 +164,12 @@ class ProfileLikelihood(RowLikelihood):
     def unpenalised(self, theta: Array, members: Array | None = None) -> Derivatives:
         value, gradient = np.full(len(theta), np.nan), np.full(theta.shape, np.nan)
         hessian = np.full((*theta.shape, theta.shape[1]), np.nan)
-        size = len(self.ranks.is_free)
         with np.errstate(all="ignore"):
             for at in np.flatnonzero(np.isfinite(theta).all(axis=1)):
-                maximum, information = self.at(theta[at], 0 if members is None else members[at])
-                if maximum.converged or maximum is vars(self).get("joint", [None])[0]:
-                    value[at], gradient[at] = maximum.point.value, maximum.point.gradient[size:]
-                    hessian[at] = -information.profiled
+                found = self.at(theta[at], 0 if members is None else members[at])
+                if found.maximum.converged or found is vars(self).get("joint"):
+                    value[at], gradient[at] = found.maximum.point.value, found.gradient
+                    hessian[at] = -found.information.profiled
         return value, gradient, hessian
 
     def influence(self, theta: Array, direction: Array) -> Array:
@@ -165,7 +184,7 @@ class ProfileLikelihood(RowLikelihood):
 
     def unit_scores(self, theta: Array) -> tuple[Array, Array]:
         """The scores are the efficient ones: along theta, with the heights following it."""
-        maximum, information = self.at(theta)
+        maximum, information, _ = self.at(theta)
         scores = self.influence(theta, np.vstack([information.drift, np.eye(len(theta))]))
         return self._by_row(self.ranks.values(maximum.point.at)), scores
 

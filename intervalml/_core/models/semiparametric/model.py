@@ -33,7 +33,6 @@ from .ranks import LINKS
 # In whitened columns one row has an information of about 1. A search that has run away ends at far
 # less than this, which is the cause to ask whether there is a maximum.
 _SUSPECT = 1e-3
-_CERTAIN = -1e-6  # Above this log-likelihood, every row has a probability of all but 1.
 _NO_DISTRIBUTION = (
     "A semiparametric fit gives probabilities and quantiles, but no smooth distribution, which "
     'this needs. Use dist="spline".'
@@ -85,13 +84,10 @@ class StepBaseline(Model):
         return end._replace(converged=converged, iterations=end.iterations + joint.iterations)
 
     def separation(self, likelihood: Any, end: Candidate) -> Separation:
-        unit = likelihood.ranks.unit
-        if not len(end.theta) or np.linalg.eigvalsh(end.information)[0] > _SUSPECT * unit:
+        least = np.linalg.eigvalsh(end.information).min(initial=np.inf)
+        if not len(end.theta) or (end.converged and least > _SUSPECT * likelihood.ranks.unit):
             return super().separation(likelihood, end)
-        found = existence.separation(likelihood.ranks)
-        if found.free.size and end.loglike > _CERTAIN * unit:
-            raise NoMaximum(Reason.SEPARATED)
-        return found
+        return existence.separation(likelihood.ranks)
 
     def step_functions(self, likelihood: Any, theta: Array) -> list[StepFunction]:
         with np.errstate(all="ignore"):
