@@ -14,16 +14,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ..arrays import Array
 
 # For k heights and links of up to n jumps, Cholesky's method takes time as k n**2, and conjugate
 # gradients as the links. By measurement, the first is quicker up to these amounts of work.
 _LITTLE_WORK, _WORK_PER_LINK = 1e6, 3000
+# With a wider band, scipy's LAPACK starts threads that fight NumPy's. So NumPy factors the whole
+# matrix, unless that is many times as wide as the band.
+_NARROW, _BANDS_PER_MATRIX = 31, 3
 _ROUNDING = 1e-14  # This share of the diagonal is added to it, so that rounding leaves no pivot 0.
 _MOST_STEPS = 1000  # of conjugate gradients, of which 10 to 30 are usual
 # This share of the first squared residual leaves five digits in a solution, and ten in a variance.
@@ -110,10 +113,19 @@ class Information:
     @cached_property
     def _inverse(self) -> Callable[[Array], Array]:
         size, width = len(self.own), self._width
+        ends = sum(np.bincount(x, self.strength, size) for x in (self.start, self.stop))
+        diagonal = (self.own + ends) * (1 + _ROUNDING)
+        if width > _NARROW and size < _BANDS_PER_MATRIX * width:
+            whole = np.bincount(self.stop * size + self.start, -self.strength, size**2)
+            whole[:: size + 1] = diagonal
+            try:
+                upper = np.linalg.cholesky(whole.reshape(size, size)[1:, 1:]).T
+            except np.linalg.LinAlgError:
+                raise NotConcave from None
+            return self._bordered(partial(_by_triangles, upper))
         place = (self.start * width + self.stop - self.start) * (self.start > 0)
         band = np.bincount(place, -self.strength, size * width).reshape(size, width) + 0.0
-        ends = sum(np.bincount(x, self.strength, size) for x in (self.start, self.stop))
-        band[:, 0] = (self.own + ends) * (1 + _ROUNDING)
+        band[:, 0] = diagonal
         factor, failed = lapack.dpbtrf(band[1:].T, lower=1, overwrite_ab=1)
         if failed:
             raise NotConcave
@@ -182,3 +194,10 @@ class Information:
             return np.concatenate([[0], for_heights(vector[1:size]) - solved @ coef, coef])
 
         return solve
+
+
+def _by_triangles(upper: Array, right: Array) -> Array:
+    """Solve ``upper' upper x = right``, one column at a time, which starts no threads."""
+    if right.ndim > 1:
+        return np.column_stack([_by_triangles(upper, column) for column in right.T])
+    return blas.dtrsv(upper, blas.dtrsv(upper, right, trans=1))
