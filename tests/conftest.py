@@ -20,6 +20,7 @@ QUICK = (
     "tests/core/test_newton.py",
     "tests/core/test_row_terms.py",
     "tests/core/test_seams.py",
+    "tests/curves/test_survfit.py",
     "tests/diagnostics/test_turnbull.py",
     "tests/inference/test_questions.py",
     "tests/inference/test_sums.py",

@@ -64,7 +64,8 @@ def test_every_work_that_the_code_cites_is_in_the_references():
     known = set(re.findall(r"(?m)^\.\. \[(\w+)\]", METHODS))
     name = r"[A-Z][a-z]+"
     citation = (
-        rf"({name})(?:'s)?(?:, {name})*(?: and (?:{name}|others)| et al\.)?(?:,| \() ?(\d{{4}})\b"
+        rf"({name})(?:'s)?(?:, {name})*(?: and (?:(?:van der )?{name}|others)| et al\.)?"
+        r"(?:,| \() ?(\d{4})\b"
     )
     cited = set()
     for path in (ROOT / "intervalml").rglob("*.py"):

@@ -146,7 +146,12 @@ class Curves(Mapping[Any, Turnbull]):
         --------
         >>> import intervalml as iml
         >>> data = iml.datasets.load("cosmesis")
-        >>> iml.survfit("Interval(lower, upper) ~ treatment", data).sf(24).round(2)
+        >>> curves = iml.survfit("Interval(lower, upper) ~ treatment", data)
+        >>> print(curves.sf(24).round(2).to_string())
+                                          estimate    se  lower  upper   method
+        treatment                   t
+        radiotherapy                24.0      0.76  0.06   0.54   0.87  profile
+        radiotherapy + chemotherapy 24.0      0.46  0.08   0.30   0.62  profile
         """
         return self._pointwise("sf", pd.Index(numbers(t), name="t"), options)
 
@@ -164,6 +169,9 @@ class Curves(Mapping[Any, Turnbull]):
         --------
         >>> import intervalml as iml
         >>> iml.survfit("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia")).cdf(26).round(2)
+              estimate    se  lower  upper   method
+        t
+        26.0      0.67  0.09   0.49   0.82  profile
         """
         return self._pointwise("cdf", pd.Index(numbers(t), name="t"), options)
 
@@ -185,6 +193,10 @@ class Curves(Mapping[Any, Turnbull]):
         >>> import intervalml as iml
         >>> data = iml.datasets.load("cosmesis")
         >>> iml.survfit("Interval(lower, upper) ~ treatment", data).quantile(0.5)
+                                         estimate  se  lower  upper   method
+        treatment                   p
+        radiotherapy                0.5      40.0 NaN   27.0    inf  profile
+        radiotherapy + chemotherapy 0.5      20.0 NaN   17.0   31.0  profile
         """
         return self._pointwise("quantile", pd.Index(numbers(p), name="p"), options)
 
@@ -221,6 +233,10 @@ class Curves(Mapping[Any, Turnbull]):
         >>> data = iml.datasets.load("cosmesis")
         >>> curves = iml.survfit("Interval(lower, upper) ~ treatment", data)
         >>> curves.mean(right=36, method="wald").round(1)
+                                     estimate   se  lower  upper method
+        treatment
+        radiotherapy                     28.0  1.8   24.6   31.5   wald
+        radiotherapy + chemotherapy      23.1  1.5   20.1   26.0   wald
         """
         low, high = -np.inf if left is None else left, np.inf if right is None else right
         if np.ndim(low) or np.ndim(high) or not low < high:
@@ -253,6 +269,7 @@ class Curves(Mapping[Any, Turnbull]):
         >>> import intervalml as iml
         >>> data = iml.datasets.load("cosmesis")
         >>> round(iml.survfit("Interval(lower, upper) ~ treatment", data).test().pvalue, 4)
+        0.0037
         """
         rows = self._rows
         if len(self) < 2:
@@ -340,6 +357,10 @@ def survfit(formula: str, data: Any, **options: Unpack[SurvfitOptions]) -> Curve
     --------
     >>> import intervalml as iml
     >>> iml.survfit("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
+    Curves of Interval(lower, upper)
+                                             n events median
+    treatment = radiotherapy                46     21     40
+    treatment = radiotherapy + chemotherapy 49     37     20
     """
     rest: dict[str, Any] = {**options}
     for name in rest.keys() & {"sampling_weights", "cluster"}:

@@ -197,6 +197,8 @@ class IntervalResults(
         >>> import intervalml as iml
         >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
         >>> res.test_proportional().round(3)
+                   statistic  df  pvalue
+        treatment      7.111   1   0.008
         """
         terms = proportionality.terms_of(self._data)
         if not terms:

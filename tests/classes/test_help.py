@@ -63,6 +63,7 @@ CALLS = [
     (CURED.cure_fraction, ({"t": [1]},), {}),
     *[(getattr(TOTAL, x), (0.5,), {"method": "wald"}) for x in ("quantile", "cdf", "sf")],
     (TOTAL.mean, (), {}),
+    (iml.SemiparametricModel, ([1, 2, 4],), {}),
 ]
 REFUSED = r"(Unknown|unexpected|multiple values for) (keyword|argument)|(with|Without) a formula"
 
@@ -90,6 +91,7 @@ HELD = [
     iml.Profile,
     iml.Sum,
     iml.Turnbull,
+    iml.Curves,
     *map(type, [FIT.summary(), FIT.get_margeff(), FIT.get_prediction()]),
 ]
 FUNCTIONS = {x: getattr(iml, x) for x in iml.__all__ if inspect.isfunction(getattr(iml, x))}
@@ -185,6 +187,9 @@ def test_the_survival_function_in_a_docstring_is_the_one_that_is_fitted(dist):
     res = iml.survreg(BOUNDS + "1", COSMESIS, dist, df=1 if dist == "spline" else None)
     t = 50.0
     text, names = inspect.getdoc(type(res.model)), dict(res.params)
+    if dist == "semiparametric":  # With no covariates, v is the log cumulative hazard of Turnbull's.
+        t, sf = 30.0, iml.turnbull(COSMESIS.lower, COSMESIS.upper).sf
+        names = {"Intercept": 0.0, "v": lambda x: np.log(-np.log(sf(x)))}
     names |= {"location": names["Intercept"], "scale": res.scale, "t": t, "df": 4}
     names |= {"exp": np.exp, "log": np.log, "Phi": stats.norm.cdf, "gammaincc": special.gammaincc}
     names |= {"scipy": sys.modules["scipy"], "shape": np.exp(names.get("Log(shape)", 0))}

@@ -28,7 +28,7 @@ _POINTS = 50
 
 
 def gather(fitted: Fitted, alpha: float) -> Proportion | None:
-    """It is None for a model with no covariates, or with no scale to test."""
+    """It is None for a model with no scale to test, or no term that the scale lacks."""
     terms, kind = proportionality.terms_of(fitted.data), fitted.baseline.held_constant
     if not terms or fitted.baseline.family.scale is not None:
         return None
@@ -37,7 +37,7 @@ def gather(fitted: Fitted, alpha: float) -> Proportion | None:
         return untested._replace(notes=["That needs the data, which were removed from this fit."])
     if len(terms) > _MOST_TERMS:
         return untested._replace(notes=[f"There are over {_MOST_TERMS} terms, each needing a fit."])
-    pvalues, failed, pictures = {}, [], list[Picture]()
+    pvalues, failed, pictures, n_testable = {}, [], list[Picture](), 0
     try:
         with collect() as warnings:
             tested = fitted.baseline.with_a_scale(fitted)
@@ -48,10 +48,13 @@ def gather(fitted: Fitted, alpha: float) -> Proportion | None:
                     failed.append(test.name)
                     room = _MOST_PLOTS - len(pictures)
                     pictures += _pictures(fitted, tested, test, terms[test.name], alpha, room)
+                n_testable += bool(test.columns)
                 if not test.columns:
                     warnings[f"The scale depends on {test.name} already."] = UserWarning
     except ValueError as error:
         return untested._replace(notes=[words.without_advice(str(error))])
+    if not n_testable:
+        return None
     model = "the model" if tested is fitted else "a spline fit of the same rows"
     notes = [f"Each test lets the scale of {model} depend on one term."]
     notes += ["A small p must pass a stricter level, as there are several."] * (len(terms) > 1)
