@@ -30,7 +30,7 @@ from .spline import LINES, RATIOS, TITLES
 
 # In the coverage study, the spline's limits cover better up to so many informative rows for each
 # coefficient. The first is for rows that were each seen once, and the second for any others.
-_FEW_IF_SEEN_ONCE, _FEW = 250, 50
+_FEW_IF_SEEN_ONCE, _FEW = 200, 25
 
 
 def refusal(what: str) -> ValueError:
@@ -167,7 +167,8 @@ class Semiparametric(Baseline):
             return []
         return [
             "In a sample of intervals this small, the semiparametric model tends to overstate "
-            'effects, and its limits miss too often. Those of dist="spline" cover better.'
+            'effects, and its limits miss too often. Those of dist="spline" cover better, unless '
+            "all rows share a few visits."
         ]
 
     def exported(self, fitted: Fitted, answers: Callable[..., list[Record]]) -> dict[str, Any]:

@@ -119,5 +119,9 @@ def _quantile(limits: _Limits, p: float, request: Request, _: bool) -> list[floa
             return found >= goal
 
         first = bisect_left(range(len(times)), True, key=reaches)
+        if not limits.by_likelihood and 0 < first < len(times):
+            # Wald's method cannot rule out the times at which F is estimated as 0 or 1.
+            z, se = limits.estimate(times[first - (root < 0)])
+            first = (len(times) if root > 0 else 0) if z == root * np.inf and se != 0 else first
         ends[end] = np.nan if has_failed else max(reported[first], limits.floor)
     return [quantile, np.nan, *ends]
