@@ -84,8 +84,8 @@ def without_intercept(data: ModelData) -> ModelData:
     )
 
 
-def _as_spline(link: str, df: int, data: ModelData) -> Any:
-    """The spline of the same rows, in which each stratum has its own location and scale.
+def _as_spline(link: str, df: int, data: ModelData, by_scale: bool = False) -> Any:
+    """The spline of the same rows, in which each stratum has its own location, and scale if asked.
 
     Its first columns are the same, and it has no formula.
     """
@@ -99,14 +99,16 @@ def _as_spline(link: str, df: int, data: ModelData) -> Any:
     strata = [f"stratum {name}" for name in data.names.exog_scale[1:]]
     others = None if rows.exog_scale is None else rows.exog_scale[:, 1:]
     exog = np.column_stack([rows.exog, np.ones(len(rows)), *([] if others is None else [others])])
-    observations = replace(observations, rows=replace(rows, exog=exog, exog_scale=others))
+    rows = replace(rows, exog=exog, exog_scale=others if by_scale else None)
+    observations = replace(observations, rows=rows)
+    names = [*data.names.exog, "Intercept", *strata]
     twin = replace(
         data,
         shards=InMemory([observations]),
-        names=Names(data.names.response, [*data.names.exog, "Intercept", *strata], strata, True),
+        names=Names(data.names.response, names, strata * by_scale, True),
         formula=None,
         tally=count(observations, True),
-        constant=rows.exog.shape[1],
+        constant=len(data.names.exog),
         only_row=None,
     )
     return families()["spline"](twin, link=link, df=df)
@@ -144,7 +146,9 @@ class Semiparametric(Baseline):
     def describe(self, fitted: Fitted) -> Description:
         steps = sum(len(each.upper) for each in fitted.fit.baselines)
         baseline = f"The baseline is a step function, with mass in {steps:,} of the intervals."
+        of_rivals = ["The likelihood of a step function cannot be ranked against a density's."]
         if (strata := strata_of(self.data)) is not None:
+            of_rivals.append(f"The other models hold the {self.effect.name} of strata constant.")
             baseline = (
                 f"Each of the {len(strata.cells):,} levels of {strata.name} has its own baseline, "
                 "which is a step function."
@@ -154,7 +158,7 @@ class Semiparametric(Baseline):
             definitions=[f"{baseline} The log-likelihood compares only with others of this model."],
             caveats=[lambda alpha, side: self._small_sample()],
             untested="The baseline assumes no family, so there is none to test.",
-            of_rivals=["The likelihood of a step function cannot be ranked against a density's."],
+            of_rivals=of_rivals,
         )
 
     def _small_sample(self) -> list[str]:
@@ -208,7 +212,7 @@ class Semiparametric(Baseline):
         """The spline of its link, with the most degrees of freedom, up to 3, that the data bear."""
         for df in 3, 2, 1:
             try:
-                make = partial(_as_spline, self.link, df)
+                make = partial(_as_spline, self.link, df, by_scale=True)
                 return fitted.refit(make, fitted.data, fitted.results.cov_type)
             except NoMaximumError:
                 continue
@@ -218,6 +222,7 @@ class Semiparametric(Baseline):
         )
 
     def rivals(self, fitted: Fitted, of_answers: bool) -> dict[str, Maker] | None:
+        """With a scale for each stratum, they would have no one ratio to compare."""
         names = {"Spline of 3 df": 3, LINES[self.link]: 1}
         return {name: partial(_as_spline, self.link, df) for name, df in names.items()}
 

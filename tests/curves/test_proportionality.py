@@ -116,6 +116,13 @@ def test_the_report_of_proportional_hazards_finds_nothing(report):  # noqa: F811
     assert f"{res.hazard_ratios().estimate['x']:.2f}" in page.text
 
 
+@pytest.mark.usefixtures("drawn")
+def test_the_report_of_strata_compares_ratios_with_ratios(report, complete):  # noqa: F811
+    page = report(iml.survreg(BOUNDS + "x + strata(arm)", complete, "semiparametric"))
+    weibull = iml.survreg(BOUNDS + "x + arm", complete).hazard_ratios()
+    close(page.rows("Checks")["x, per 1 more"][-3:], weibull.loc["x"].iloc[[0, 2, 3]], 5e-3)
+
+
 @pytest.mark.parametrize("dist", ["spline", "semiparametric"])
 @pytest.mark.parametrize("link", ["hazard", "odds"])
 def test_the_summary_adds_the_ratios(dist, link, cosmesis):

@@ -234,4 +234,7 @@ def test_its_likelihood_is_compared_only_with_its_own_kind(complete):
 
 def test_groups_are_fitted_one_by_one(complete):
     fits = iml.fit_groups(BOUNDS + "x", complete, by="arm", dist="semiparametric")
-    close([x.params for x in fits.values()], [fit("x", rows).params for _, rows in complete.groupby("arm")])
+    close(
+        [x.params for x in fits.values()],
+        [fit("x", rows).params for _, rows in complete.groupby("arm")],
+    )

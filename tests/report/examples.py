@@ -1,4 +1,4 @@
-"""Reports of the usual kinds of data. All but the inspections are simulated."""
+"""Reports of the usual kinds of data. All but the inspections and the visits are simulated."""
 
 import numpy as np
 import pandas as pd
@@ -57,6 +57,12 @@ def _of_inspections(path):
     res.report(path, quantiles=[0.001, 0.1], cdf=100)
 
 
+def _of_visits(path):
+    data = iml.datasets.load("cosmesis")
+    res = iml.survreg("Interval(lower, upper) ~ treatment", data, "semiparametric")
+    res.report(path, quantiles=0.5, exog=data.drop_duplicates("treatment")[["treatment"]])
+
+
 def _of_spending(path):
     iml.survreg("Censored(spent, left=0) ~ income + owner", spending(), "normal").report(path)
 
@@ -71,6 +77,7 @@ def _with_long_names(path):
 PAGES = {
     "lab": _of_lab,
     "inspections": _of_inspections,
+    "visits": _of_visits,
     "spending": _of_spending,
     "batches": _of_batches,
     "long-names": _with_long_names,

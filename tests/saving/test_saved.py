@@ -16,7 +16,7 @@ import intervalml as iml
 from intervalml._saving.migrations import VERSION
 
 from ..core.test_likelihood import SechModel
-from ..saved import combined, more
+from ..saved import combined, more, steps
 from ..saved.make import CASES, answers
 from ..support import BOUNDS, close
 
@@ -66,6 +66,15 @@ def test_combined_models_open():
     whole = fits["spline-scale-cure-effects"]
     # Only the last note, which advises a simulation, needs the rows.
     assert str(whole.summary()).startswith(str(fits["without data"].summary()))
+
+
+def test_curves_and_semiparametric_fits_open():
+    saved = pickle.loads((SAVED / "format4-steps.pickle").read_bytes())
+    wanted = json.loads((SAVED / "format4-steps.json").read_text())
+    assert wanted.keys() == steps.CASES.keys()
+    for name, want in wanted.items():
+        same(steps.answers(saved[name]), want)
+        same(steps.answers(pickle.loads(pickle.dumps(saved[name]))), want)
 
 
 def test_format_3_kept_its_number_of_clusters_among_its_warnings(complete):

@@ -97,7 +97,7 @@ def _finish(ax: Any, response: str, floor: float, survival: bool, title: str | N
         ax.set_xlim(left=0)
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(title=title, frameon=False, alignment="left", fontsize="small", loc="best")
+        ax.legend(title=title, edgecolor="none", alignment="left", fontsize="small", loc="best")
 
 
 def draw_groups(
