@@ -15,7 +15,7 @@ def checked(found: Estimate, what: str = "") -> Estimate:
     if not found.converged:
         warn(
             "The nonparametric estimate did not converge. With truncation on both sides it need "
-            "not exist.",
+            "not exist, or be unique. Use a family, or rows whose windows overlap more.",
             ConvergenceWarning,
         )
     if found.cut_short:

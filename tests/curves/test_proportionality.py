@@ -105,7 +105,8 @@ def test_the_report_says_at_its_top_that_hazards_cross(dist, report, drawn):  # 
     assert "not proportional" in page.html.partition("</section>")[0]
     ax = next(x for x in drawn if "hazard ratio" in x.get_ylabel().lower() and x.collections)
     ratio = ax.lines[1].get_ydata()
-    assert ratio[0] > 2 and ratio[-1] < 0.5
+    assert ratio[0] > 2
+    assert ratio[-1] < 0.5
 
 
 @pytest.mark.usefixtures("drawn")

@@ -62,7 +62,9 @@ def thomas_grunkemeier(entry, time, seen, t):
 def test_the_limits_are_thomas_and_grunkemeiers(is_delayed, rng):
     time, seen = rng.weibull(1.3, 60).round(2) + 0.01, rng.random(60) < 0.7
     entry = time * rng.random(60) * (rng.random(60) < 0.5) * (time < time.max()) * is_delayed
-    curves = iml.survfit("Surv(entry, time, seen) ~ 1", dict(entry=entry, time=time, seen=seen))
+    curves = iml.survfit(
+        "Surv(entry, time, seen) ~ 1", {"entry": entry, "time": time, "seen": seen}
+    )
     for t in np.sort(time[seen])[[3, 20, 35]]:
         close(curves.sf(t)[["lower", "upper"]], thomas_grunkemeier(entry, time, seen, t), 1e-5)
 
@@ -187,7 +189,9 @@ def test_the_plot_draws_each_curve_its_limits_and_the_test(leukemia):
     assert counts == [str((x >= 20).sum()) for _, x in data.weeks.groupby(data.arm)]
     (plain,) = curves.plot(survival=False, alpha=None, test=None, at_risk=False).axes
     close(plain.lines[0].get_ydata(), 1 - ax.lines[0].get_ydata())
-    assert not (plain.collections or plain.texts or plain.get_legend().get_title().get_text())
+    assert not (plain.collections)
+    assert not (plain.texts)
+    assert not (plain.get_legend().get_title().get_text())
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.sparse import csgraph
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import intervalml as iml
@@ -88,6 +90,18 @@ def test_an_empty_risk_set_is_said():
     with pytest.warns(UserWarning, match="no mass above 1,"):
         found = iml.turnbull([1, 5, 6], [1, 5, 6], truncation=([0, 2, 2], None))
     assert found.sf(1) == 0
+
+
+@given(st.integers(0, 10**6))
+def test_it_warns_just_if_the_windows_do_not_connect_the_values(seed):
+    rng = np.random.default_rng(seed)
+    y = rng.integers(0, 8, 10) + 0.5
+    start, end = y - 0.5 - rng.integers(0, 3, 10), y + 0.5 + rng.integers(0, 3, 10)
+    sees = (start[:, None] < y) & (y <= end[:, None])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        iml.turnbull(y, y, truncation=(start, end))
+    assert bool(caught) == (csgraph.connected_components(sees, connection="strong")[0] > 1)
 
 
 @pytest.mark.parametrize("exact", [0, 0.3])

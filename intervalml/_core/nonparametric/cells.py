@@ -54,6 +54,32 @@ def covering(start: Array, stop: Array, values: Array | None, n_cells: int) -> A
     return (outs - ins)[::-1].cumsum()[-2::-1]
 
 
+def is_connected(entry: Array, start: Array, stop: Array, end: Array, n_cells: int) -> bool:
+    """Whether each run of cells but the whole has a row in it whose window reaches outside it.
+
+    If not, no row loses as the mass of that run shrinks, so the estimate is not determined.
+    """
+    if (start == stop).any():  # The mass of some row's run has shrunk to nothing.
+        return False
+    opens = covering(start + 1, stop, None, n_cells) == 0  # No interval crosses into these cells.
+    firsts, block = np.flatnonzero(opens), opens.cumsum()[start] - 1
+    lows, highs = firsts.copy(), np.zeros(len(firsts), int)
+    np.minimum.at(lows, block, entry)
+    np.maximum.at(highs, block, end)
+    # The last of these is the shortest run that ends here and has no window that starts before it.
+    runs: list[tuple[int, int]] = []  # each as its first cell and the farthest end of its windows
+    for first, after, low, high in zip(
+        firsts, np.r_[firsts[1:], n_cells], lows, highs, strict=True
+    ):
+        while low < first:
+            first, farthest = runs.pop()
+            high = max(high, farthest)
+        if high <= after and after - first < n_cells:
+            return False
+        runs.append((first, high))
+    return True
+
+
 def first_hazards(start: Array, stop: Array, weight: Array, at_risk: Array) -> Array:
     """Each cell's increase of the cumulative hazard, if failures are even within their spans.
 

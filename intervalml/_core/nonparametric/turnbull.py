@@ -115,10 +115,16 @@ class Estimate(NamedTuple):
     @property
     def converged(self) -> bool:
         """Under truncation on both sides, a search can end on its way to masses of 0."""
-        if not self.maximum.converged:
+        _, _, upper, end = self.sample.keys
+        if not self.maximum.converged or end.min() >= upper.max():
+            return self.maximum.converged
+        is_vanishing = np.diff(self.cdf, prepend=0) < _VANISHING
+        if self.maximum.iterations > _QUICK and is_vanishing.mean() > _MANY:
             return False
-        is_slow = self.maximum.iterations > _QUICK and (self.problem.spans.counts < 0).any()
-        return not (is_slow and (np.diff(self.cdf, prepend=0) < _VANISHING).mean() > _MANY)
+        hazards = self.problem.cumulative_hazard(self.maximum.point.at)
+        low = self.problem.low[hazards[1:] > hazards[:-1]]
+        ends = cells.cells_below(low, self.sample.keys, 2 * len(self.sample.values) + 1)
+        return self.cut_short or cells.is_connected(*ends, len(low))
 
     def logit_errors(self) -> Array:
         """Standard errors of the logit of ``cdf[:-1]``, from the observed information."""
