@@ -33,9 +33,7 @@ class Collinear(Exception):
     """Columns of a design are linearly dependent. The last of them repeats the others."""
 
     columns: list[int]
-    part: (
-        str  # "location", "scale", "cured share", or "baseline" for columns beside a step function
-    )
+    part: str  # "location", "scale", "cured share", or beside a step function "baseline"
 
 
 class Candidate(NamedTuple):

@@ -306,7 +306,8 @@ def brief(page: Page) -> list[str]:
         caveat = " Some effects depend on other covariates: see below."
         found.append(_clear_effects(page.effects, page.fit) + caveat * page.effects.interact)
     if page.proportion is not None and page.proportion.failed:
-        found.append(f"{proportion_verdict(page.proportion)} The checks below show how.")
+        is_drawn = any(each.png for each in page.proportion.pictures)
+        found.append(proportion_verdict(page.proportion) + " The checks below show how." * is_drawn)
     return [
         *found,
         *(each.brief for each in page.sections),
