@@ -129,7 +129,7 @@ class Curves(Mapping[Any, Turnbull]):
         ----------
         t : float or array_like
             Inside an interval that has mass, the estimate is not unique, and this is its highest
-            value. The limits allow for the mass being anywhere in the interval.
+            value. Both kinds of limit allow for the mass being anywhere in the interval.
         alpha, side
             As for `IntervalResults.quantile`.
         method : {"profile", "wald"}
@@ -211,7 +211,8 @@ class Curves(Mapping[Any, Turnbull]):
 
         Mass is spread evenly over a closed interval, and lies at the finite end of an open one. So
         the mean is too low if some values may lie beyond the last bound. A ``right`` at or below
-        that bound avoids this.
+        that bound avoids this. The limits allow for the mass lying anywhere in its interval, short
+        of infinity.
 
         Parameters
         ----------
@@ -235,15 +236,14 @@ class Curves(Mapping[Any, Turnbull]):
         >>> curves.mean(right=36, method="wald").round(1)
                                      estimate   se  lower  upper method
         treatment
-        radiotherapy                     28.0  1.8   24.6   31.5   wald
-        radiotherapy + chemotherapy      23.1  1.5   20.1   26.0   wald
+        radiotherapy                     28.0  1.8   24.4   31.7   wald
+        radiotherapy + chemotherapy      23.1  1.5   19.7   26.4   wald
         """
         low, high = -np.inf if left is None else left, np.inf if right is None else right
         if np.ndim(low) or np.ndim(high) or not low < high:
             raise ValueError("left and right must be one number each, with left below right.")
         request = make_request(options)
-        found = means.estimate([x._found for x in self.values()], low, high, request)
-        found.table[:, 2] = np.maximum(found.table[:, 2], min(self._floor, high))
+        found = means.estimate([x._found for x in self.values()], self._floor, low, high, request)
         return self._frame(found, None)
 
     @public

@@ -9,15 +9,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 import patsy
-from scipy import optimize
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
 from .._core.laws.family import Family
 from .._core.laws.from_scipy import FromScipy
 from .._core.laws.standard import Law, Normal
-from .._core.likelihoods.protocol import Likelihood
 from .._core.outcomes import NoMaximum
+from .._core.search import by_scipy
 from .._core.search.newton import MAXITER
 from .._core.search.solve import solve
 from .._errors import NoMaximumError, SeparationWarning, check_choice, warn
@@ -39,14 +38,6 @@ from . import covariance_type
 from .model_statsmodels import StatsmodelsModel
 from .results import IntervalResults
 
-_SCIPY_METHODS = {
-    "bfgs": "BFGS",
-    "lbfgs": "L-BFGS-B",
-    "cg": "CG",
-    "ncg": "Newton-CG",
-    "nm": "Nelder-Mead",
-    "powell": "Powell",
-}
 # The options that only some families take.
 ONLY_FOR = {
     "df": 'dist="t" or "spline"',
@@ -367,7 +358,7 @@ class IntervalRegression(StatsmodelsModel):
         >>> round(res.scale, 3)
         0.451
         """
-        check_choice("method", method, ["newton", *_SCIPY_METHODS])
+        check_choice("method", method, ["newton", *by_scipy.METHODS])
         data, cov_type = covariance_type.choose(self._data, cov_type, cov_kwds or {})
         data.check_identifiers(lambda: self._family)
         self._check_design()
@@ -376,7 +367,7 @@ class IntervalRegression(StatsmodelsModel):
         if method != "newton":
             with np.errstate(all="ignore"):
                 start = likelihood.model.starts(likelihood)[0] if start is None else start
-            start = _scipy_search(likelihood, start, _SCIPY_METHODS[method], maxiter)
+            start = by_scipy.search(likelihood, start, method, maxiter)
         plain = cov_type == "nonrobust"
         nothing_failed = no_failures.solution(likelihood.model, likelihood, data) if plain else None
         try:
@@ -385,7 +376,8 @@ class IntervalRegression(StatsmodelsModel):
             raise self._no_maximum(error) from None
         baselines = likelihood.model.step_functions(likelihood, solution.theta)
         fit = Fit(likelihood.model, likelihood.basis, solution, baselines=baselines)
-        problems: list[tuple[str, type[Warning]]] = []
+        problems: list[tuple[str, type[Warning]]]
+        problems = [(each, UserWarning) for part in self._parts for each in part.cautions]
         if nothing_failed:
             problems.append((failures.NOTHING_FAILED, SeparationWarning))
         elif solution.free.size:
@@ -438,16 +430,3 @@ def _check_settings(cls: type, settings: dict[str, Any]) -> None:
         taken = inspect.signature(cls).parameters
         if name not in taken and all(x.kind is not x.VAR_KEYWORD for x in taken.values()):
             raise TypeError(f"{name}= goes with {ONLY_FOR[name]}, and not with {cls.__name__}.")
-
-
-def _scipy_search(likelihood: Likelihood, start: Array, method: str, maxiter: int) -> Array:
-    def loss(theta: Array) -> tuple[float, Array]:
-        value, gradient, _ = likelihood.derivatives(theta[None])
-        return -value[0] if np.isfinite(value[0]) else np.inf, -gradient[0]
-
-    with np.errstate(all="ignore"):
-        gradient = None if method in ("Nelder-Mead", "Powell") else lambda x: loss(x)[1]
-        options = {"maxiter": maxiter}
-        return optimize.minimize(
-            lambda x: loss(x)[0], start, jac=gradient, method=method, options=options
-        ).x

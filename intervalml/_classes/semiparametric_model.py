@@ -46,7 +46,7 @@ class SemiparametricModel(IntervalRegression):
     >>> data = iml.datasets.load("cosmesis")
     >>> res = iml.SemiparametricModel.from_formula("Interval(lower, upper) ~ treatment", data).fit()
     >>> res.hazard_ratios().iloc[0, :4].astype(float).round(1).tolist()
-    [2.4, 0.7, 1.4, 4.2]
+    [2.4, 0.7, 1.4, 4.3]
     """
 
     _name = "Semiparametric"

@@ -79,7 +79,7 @@ class Combined:
             raise ValueError(
                 "This fit has sandwich errors, because its rows are weighted, clustered or not "
                 "trusted to follow the model. The likelihood ratio is then not chi-square. Use "
-                'method="wald", method="bootstrap" or wald_test_terms().'
+                'wald_test_terms() for tests, and method="wald" or "bootstrap" for limits.'
             )
 
     def likelihood(self) -> Likelihood:

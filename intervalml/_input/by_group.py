@@ -57,8 +57,11 @@ def read_groups(
     is_counted = observations.times_counted > 0
     codes, levels = [np.zeros(is_counted.sum(), int)], []
     for name in by:
-        expression = terms.expressions[name]
+        assert found.formula is not None
+        expression = found.formula.expressions[name]  # It has learnt any breaks from the rows.
         column = variables.read_column(expression, observations.door, True).take(is_counted)
+        if column.levels is None:
+            raise DataError(f"{name} has several columns, and so cannot name groups. Use cut().")
         variable = variables.merge([variables.summarise(column, None)], expression)
         codes.append(variables.conform(column, variable, name, observations.door.take(is_counted)))
         levels.append(variable.levels or [])

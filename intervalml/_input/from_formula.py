@@ -352,10 +352,11 @@ def _learn_formula(text: str, terms: Terms, surveys: list[_Survey]) -> Formula:
         used = {key.text: found[key]._replace(contrast=None) for key in keys}
         strata = Strata(used, list(map(tuple, cells[keys].tolist())), terms.strata_place)
         check_strata(terms.strata, len(strata.cells), n_rows)
+    needed = {*plain, *terms.strata, *terms.grouped_by}
     one_scale = terms.scale in (None, {0: ()})
     return Formula(
         text,
-        {n: x for n, x in terms.expressions.items() if n in plain or n in terms.strata},
+        {n: x for n, x in terms.expressions.items() if n in needed},
         Design.learn(terms.location, plain, crossed, n_rows),
         None if one_scale else Design.learn(terms.scale or {}, plain, crossed, n_rows),
         strata,

@@ -61,6 +61,11 @@ class Part:
     def traits(self) -> Traits:
         return Traits()
 
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings that any fit of these data must give."""
+        return []
+
     def describe(self, fitted: Fitted) -> Description:
         return Description()
 

@@ -5,25 +5,25 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from .._core.arrays import Array
 from .._core.model import Model
 from .._core.models.semiparametric.model import StepBaseline
 from .._core.outcomes import Reason
 from .._core.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from .._core.shards import InMemory
-from .._errors import NoMaximumError
 from .._inference import nested
 from .._inference.curves.pointwise import floor_of
 from .._inference.fit import Fit
-from .._input.formula.design import Design
-from .._input.model_data import ModelData, Names
+from .._input.model_data import ModelData
 from .._input.observations.tally import count
-from .._registry import families
 from .._report.additions import Description, Traits
 from .._report.questions import Record
+from . import smoothed
 from .location_scale import strata_of
 from .protocol import Baseline, Effect, Fitted, Maker
 from .spline import LINES, RATIOS, TITLES
@@ -31,10 +31,17 @@ from .spline import LINES, RATIOS, TITLES
 # In the coverage study, the spline's limits cover better up to so many informative rows for each
 # coefficient. The first is for rows that were each seen once, and the second for any others.
 _FEW_IF_SEEN_ONCE, _FEW = 200, 25
+# In that study the limits cover 0.93 at the second of these. Fewer strata than the first do no more
+# harm than a small sample does.
+_MANY_STRATA, _CROWDED = 5, 0.5
 
 
 def refusal(what: str) -> ValueError:
-    return ValueError(f'The semiparametric model does not support {what}. Use dist="spline".')
+    """A spline's strata differ only in scale, so they would no longer adjust an effect."""
+    return ValueError(
+        f'The semiparametric model does not support {what}. Use dist="spline", with any strata as '
+        "ordinary terms too."
+    )
 
 
 def check_data(data: ModelData, scale: Any) -> None:
@@ -56,62 +63,50 @@ def check_data(data: ModelData, scale: Any) -> None:
 
 
 def without_intercept(data: ModelData) -> ModelData:
-    """The baseline holds the intercept. Factors keep the coding that they have beside one."""
+    """The baselines hold the intercept, and the strata's own term in ``x * g + strata(g)``.
+
+    Other terms keep the coding that they have beside those.
+    """
     if data.shards is None:
         return data
-    observations, at = data.observations, data.constant
+    observations, formula, notes = data.observations, data.formula, data.notes
+    rows = observations.rows
     # A lower bound of 0 is counted as left-censoring, as it is under a positive family.
-    data = replace(data, tally=count(observations, floor_of(observations.rows) == 0))
-    if at is None:
-        return data
-    rows = replace(observations.rows, exog=np.delete(observations.rows.exog, at, axis=1))
-    names, formula, notes = data.names.exog, data.formula, data.notes
-    kept = names[:at] + names[at + 1 :]
+    data = replace(data, tally=count(observations, floor_of(rows) == 0))
+    is_kept = np.arange(rows.exog.shape[1]) != data.constant
     if formula is not None:
-        design = formula.location
-        terms = [term for term in design.terms if term.factors]
-        formula = replace(formula, location=Design(kept, terms, design.variables, design.left_out))
-    elif kept:
-        notes += (f"The column {names[at]} is left out, as the baseline holds any constant.",)
+        design, terms = formula.location, []
+        for term, span in zip(design.terms, design.slices(), strict=True):
+            is_marginal = any(set(term.factors) < set(other.factors) for other in design.terms)
+            if term.factors and not (is_marginal and _is_of_strata(rows.exog[:, span], rows)):
+                terms.append(term)
+                continue
+            is_kept[span] = False
+            notes += (f"The baselines hold the term {term.name}.",) * bool(term.factors)
+        names = list(compress(design.names, is_kept))
+        formula = replace(formula, location=replace(design, names=names, terms=terms))
+    elif is_kept.any():
+        left_out = compress(data.names.exog, ~is_kept)
+        notes += tuple(f"The column {x} is left out, as the baseline holds it." for x in left_out)
+    if is_kept.all():
+        return data
     return replace(
         data,
-        shards=InMemory([replace(observations, rows=rows)]),
-        names=replace(data.names, exog=kept),
+        shards=InMemory([replace(observations, rows=replace(rows, exog=rows.exog[:, is_kept]))]),
+        names=replace(data.names, exog=list(compress(data.names.exog, is_kept))),
         formula=formula,
         constant=None,
-        only_row=None if data.only_row is None else np.delete(data.only_row, at),
+        only_row=None if data.only_row is None else data.only_row[is_kept],
         notes=notes,
     )
 
 
-def _as_spline(link: str, df: int, data: ModelData, by_scale: bool = False) -> Any:
-    """The spline of the same rows, in which each stratum has its own location, and scale if asked.
-
-    Its first columns are the same, and it has no formula.
-    """
-    observations = data.observations
-    rows = observations.rows
-    if (rows.upper[rows.weights_or_ones > 0] <= 0).any():
-        raise ValueError(
-            "This needs a spline, which is for positive values, but some are 0 or less. Add a "
-            "constant to the bounds, which changes no coefficient."
-        )
-    strata = [f"stratum {name}" for name in data.names.exog_scale[1:]]
-    others = None if rows.exog_scale is None else rows.exog_scale[:, 1:]
-    exog = np.column_stack([rows.exog, np.ones(len(rows)), *([] if others is None else [others])])
-    rows = replace(rows, exog=exog, exog_scale=others if by_scale else None)
-    observations = replace(observations, rows=rows)
-    names = [*data.names.exog, "Intercept", *strata]
-    twin = replace(
-        data,
-        shards=InMemory([observations]),
-        names=Names(data.names.response, names, strata * by_scale, True),
-        formula=None,
-        tally=count(observations, True),
-        constant=len(data.names.exog),
-        only_row=None,
-    )
-    return families()["spline"](twin, link=link, df=df)
+def _is_of_strata(columns: Array, rows: Rows) -> bool:
+    """Whether there are strata, in each of which the columns are constant."""
+    if rows.exog_scale is None:
+        return False
+    firsts = rows.exog_scale.argmax(axis=0)
+    return bool((columns == columns[firsts[rows.exog_scale.argmax(axis=1)]]).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,9 +156,28 @@ class Semiparametric(Baseline):
             of_rivals=of_rivals,
         )
 
+    @property
+    def _informative(self) -> float:
+        """The count of the rows, less those of the commoner one-sided kind."""
+        kinds = self.data.tally.kinds
+        return self.data.tally.nobs - max(kinds[LEFT], kinds[RIGHT])
+
+    @property
+    def cautions(self) -> list[str]:
+        """With K strata of n rows in all, the bias grows as K / n, and the error as 1 / sqrt(n)."""
+        strata, size = strata_of(self.data), len(self.data.names.exog_scale)
+        is_many = size >= _MANY_STRATA and size**2 > _CROWDED * self._informative
+        if strata is None or not (is_many and self.data.names.exog):
+            return []
+        return [
+            f"The {size:,} levels of {strata.name} are too many for the rows. With a baseline for "
+            "each, effects are overstated, limits miss and tests reject too often. Merge levels, "
+            'or use dist="spline" with a random effect, (1 | g), in their place.'
+        ]
+
     def _small_sample(self) -> list[str]:
         kinds, size = self.data.tally.kinds, len(self.data.names.exog)
-        informative = self.data.tally.nobs - max(kinds[LEFT], kinds[RIGHT])
+        informative = self._informative
         few = _FEW if kinds[EXACT] or kinds[INTERVAL] else _FEW_IF_SEEN_ONCE
         if not (
             size and kinds[LEFT] + kinds[INTERVAL] > kinds[EXACT] and informative <= few * size
@@ -209,22 +223,11 @@ class Semiparametric(Baseline):
         return replace(rows, exog=np.column_stack([rows.exog, _strata(rows)]))
 
     def with_a_scale(self, fitted: Fitted) -> Fitted:
-        """The spline of its link, with the most degrees of freedom, up to 3, that the data bear."""
-        for df in 3, 2, 1:
-            try:
-                make = partial(_as_spline, self.link, df, by_scale=True)
-                return fitted.refit(make, fitted.data, fitted.results.cov_type)
-            except NoMaximumError:
-                continue
-        raise NoMaximumError(
-            "This needs a spline of the same rows, which they are too few to determine. Use fewer "
-            "terms or strata."
-        )
+        return smoothed.for_testing(self.link, fitted)
 
     def rivals(self, fitted: Fitted, of_answers: bool) -> dict[str, Maker] | None:
-        """With a scale for each stratum, they would have no one ratio to compare."""
         names = {"Spline of 3 df": 3, LINES[self.link]: 1}
-        return {name: partial(_as_spline, self.link, df) for name, df in names.items()}
+        return {name: partial(smoothed.as_spline, self.link, df) for name, df in names.items()}
 
 
 def _strata(rows: Rows) -> Any:

@@ -77,6 +77,32 @@ def test_a_semiparametric_fit_uses_the_spline_of_its_link(link, complete):
     close(steps, smooth, 1e-5)
 
 
+def test_an_odd_baseline_is_no_evidence_against_proportional_hazards():
+    """A spline of 3 degrees of freedom, with a location and a scale by site, rejects each."""
+    rng = np.random.default_rng(2)
+    x, site = rng.integers(0, 2, (2, 6000))
+    hazard = rng.exponential(size=6000) / 3.0**x
+    bent = np.interp(hazard, [0, 0.3, 0.35, 1.3, 20], [0, 1, 5, 5.5, 40])
+    data = pd.DataFrame({"lagged": hazard + 5 * site, "bent": bent, "x": x, "site": site})
+    data["gapped"] = hazard + 4 * (hazard > 0.5)
+    cases = {"lagged ~ x + strata(site)": " + site", "bent ~ x": "", "gapped ~ x": ""}
+    for formula, more in cases.items():
+        assert iml.survreg(formula + more, data, "spline").test_proportional().pvalue["x"] < 0.01
+        assert iml.survreg(formula, data, "semiparametric").test_proportional().pvalue["x"] > 0.05
+
+
+def test_with_strata_only_the_order_within_each_matters():
+    data = crossing().assign(site=np.arange(400) % 3)
+    data.loc[0, "site"] = 3  # A stratum of one row says nothing.
+    moved = data.assign(**{x: data[x] ** 2 - 50 * data.site for x in ("lower", "upper")})
+    found, want = (
+        iml.survreg(BOUNDS + "x + z + strata(site)", x, "semiparametric").test_proportional()
+        for x in (moved, data)
+    )
+    close(found, want, 1e-5)
+    assert found.pvalue["x"] < 1e-8
+
+
 def test_what_has_nothing_to_test(complete):
     found = iml.survreg(BOUNDS + "x + g + strata(g)", complete).test_proportional()
     assert found.pvalue.isna().to_dict() == {"x": False, "g": True}
@@ -133,6 +159,16 @@ def test_the_summary_adds_the_ratios(dist, link, cosmesis):
         for form in "text", "html", "markdown", "latex":
             text = getattr(res.summary(style=style), f"as_{form}")()
             assert f"{ratio:.2f}" in text.partition(f"{link.capitalize()} ratios")[2]
+
+
+def test_a_coefficients_lower_limit_is_the_upper_one_of_its_ratio(cosmesis, capsys):
+    res = iml.survreg(BOUNDS + "treatment", cosmesis, "semiparametric")
+    flags = "--dist semiparametric --ci profile --side lower --format markdown"
+    main(["fit", "cosmesis", BOUNDS + "treatment", *flags.split()])
+    text = capsys.readouterr().out.partition("Hazard ratios")[2]
+    head, _, row = (x.replace("|", " ").split() for x in text.splitlines()[2:5])
+    assert head == ["Ratio", "0%", "95%"]
+    close([float(x) for x in row[-2:]], res.hazard_ratios(side="upper").iloc[0, 2:4], 5e-3)
 
 
 @pytest.mark.parametrize(

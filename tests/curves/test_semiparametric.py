@@ -153,6 +153,25 @@ def test_arrays_need_no_constant_and_are_told_of_one(complete):
     assert "const is left out" in " ".join(str(res.summary()).split())
 
 
+def test_each_stratum_can_have_its_own_effect(complete):
+    res = fit("g * C(arm) + strata(arm)", complete)
+    first, second = (fit("g", rows) for _, rows in complete.groupby("arm"))
+    close(res.llf, first.llf + second.llf)
+    close(res.params, np.r_[first.params, second.params - first.params], 1e-5)
+    with pytest.raises(iml.DataError, match="arm is constant in each stratum"):
+        fit("g + arm + strata(arm)", complete)
+
+
+def test_matched_pairs_are_warned_of_and_the_way_out_finds_the_ratio(rng):
+    x, pair = np.arange(1000) % 2, np.arange(1000) // 2
+    t = rng.exponential(size=1000) / 2.0**x * np.exp(rng.normal(0, 0.7, 500))[pair]
+    data = {"lower": t, "upper": t, "x": x, "pair": pair}
+    with pytest.warns(UserWarning, match=r"500 levels of strata\(pair\) are too many"):
+        assert fit("x + strata(pair)", data).hazard_ratios().lower.item() > 2.5
+    found = iml.survreg(BOUNDS + "x + (1 | pair)", data, "spline").hazard_ratios(method="wald")
+    assert found.lower.item() < 2 < found.upper.item()
+
+
 def test_predictions_are_the_estimates_and_keep_the_ratio(cosmesis):
     res = fit("treatment", cosmesis)
     arms = cosmesis.drop_duplicates("treatment")

@@ -125,6 +125,27 @@ def test_a_mean_spreads_each_bin_evenly():
     close(means, [(2 * 1 + 4 + 6) / 4, (2 * 1 + 3.5 + 4) / 4, (2 * 1.25 + 3.5 + 4) / 4])
 
 
+@pytest.mark.parametrize("first", [0, np.nan])
+def test_limits_allow_for_mass_anywhere_between_two_visits(first):
+    """The counts are those of an exponential with the mean 10, and so large as to be certain."""
+    visits = np.array([0, 12, 24, 36, inf])
+    sf = np.exp(-visits / 10)
+    data = {"lower": [first, 12, 24, 36], "upper": visits[1:], "count": -1e8 * np.diff(sf)}
+    curves = iml.survfit(BOUNDS + "1", data, weights="count")
+    model = iml.survreg(BOUNDS + "1", data, "semiparametric", weights="count")
+    for fit, method in itertools.product([curves, model], ["profile", "wald"]):
+        close(
+            fit.sf([18, 24, 50], method=method).iloc[:, 2:4],
+            np.r_[sf[[2, 1, 2, 2]], 0, sf[3]],
+            0,
+            1e-3,
+        )
+        close(fit.quantile([0.5, 0.8], method=method).iloc[:, 2:4], [0, 12, 12, 24])
+    for method in "wald", "bootstrap":
+        found = curves.mean(right=36, method=method)
+        close(found[["lower", "upper"]], [12 * sf[1:4].sum(), 12 * sf[:3].sum()], 1e-3)
+
+
 def test_the_bootstrap_of_a_mean_is_seeded_and_near_its_closed_form(rng):
     y = rng.normal(size=200)
     curves = iml.survfit("y ~ 1", {"y": y})
@@ -172,6 +193,12 @@ def test_untidy_frames_give_the_same_groups_and_say_what_is_left_out(sim):
     pd.testing.assert_frame_equal(untidy, before)
 
 
+def test_a_number_can_be_cut_into_groups(sim):
+    curves = iml.survfit(BOUNDS + "cut(x, 2)", sim)
+    want = iml.survfit(BOUNDS + "half", sim.assign(half=pd.cut(sim.x, 2, labels=False)))
+    close(curves.test(), want.test())
+
+
 def test_the_plot_draws_each_curve_its_limits_and_the_test(leukemia):
     data = leukemia.assign(arm=np.resize(["$a$", "_b"], 30))
     curves = iml.survfit("Surv(weeks, relapsed) ~ arm", data)
@@ -200,6 +227,7 @@ def test_the_plot_draws_each_curve_its_limits_and_the_test(leukemia):
         ("g + cluster(id)", repr, r"no cluster\(\)"),
         ("g + (1 | id)", repr, "no random effects"),
         ("g + offset(arm)", repr, r"no offset\(\)"),
+        ("bs(id, 3)", repr, "several columns"),
         ("g", lambda x: x["A"], "There is no group 'A'"),
         ("1", lambda x: x.test(), "There is one group"),
         ("g", lambda x: x.test("gehan"), "wilcoxon"),

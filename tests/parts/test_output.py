@@ -53,7 +53,7 @@ def test_the_page_of_all_the_parts(report):  # noqa: F811
     assert f"(difference on the link's scale {res.params['x']:.3g})" in text
     assert "the variance of the values on the link's scale of the susceptible" in text
     assert "whether a unit is cured is taken not to depend on its group" in text
-    assert "hazard ratio" not in text
+    assert "(hazard ratio" not in text
 
 
 @pytest.mark.usefixtures("drawn")

@@ -51,6 +51,13 @@ def ratios(case, n, seed):
     return found
 
 
+def strata(case, n, seed):
+    """The sites are alike, but the model does not know that."""
+    data = sample("Right-censored", n, seed).assign(site=np.arange(n) // int(case.split()[0]))
+    profile = iml.survreg(BOUNDS + "x + z + strata(site)", data, "semiparametric").profile("x")
+    return {"semiparametric": -np.r_[profile.estimate, profile.conf_int()[::-1]] - LOG_RATIO}
+
+
 def curves(case, n, seed):
     res = iml.survreg(BOUNDS + "x + z", sample(case, n, seed), "semiparametric")
     alone, untreated = iml.survfit(BOUNDS + "1", sample(case, n, seed, (0, 0))), {"x": 0, "z": 0}
@@ -73,6 +80,10 @@ def levels(case, n, seed):
     res = iml.survreg(BOUNDS + "x + z", sample(case, n, seed), "semiparametric")
     found = {name: groups.test(name).pvalue for name in ("logrank", "wilcoxon")}
     found["test_proportional"] = res.test_proportional().pvalue["x"]
+    sites = sample(case, n, seed).assign(site=np.arange(n) // 2 % 2)
+    sites[["lower", "upper"]] = sites[["lower", "upper"]].add(5 * sites["site"], axis=0)
+    res = iml.survreg(BOUNDS + "x + z + strata(site)", sites, "semiparametric")
+    found["the same, in strata"] = res.test_proportional().pvalue["x"]
     return {name: np.array([0, 0.05 - p, np.inf]) for name, p in found.items()}
 
 
@@ -82,8 +93,12 @@ STUDIES = {
         {"One visit": (50, 200, 800), "Six visits": (50, 100, 200)}
         | {"Scheduled visits": (50,), "Right-censored": (50,)},
     ),
+    "steps-strata": (strata, {f"{size} rows in each": (400,) for size in (2, 4, 10, 20, 40, 100)}),
     "steps-curves": (curves, dict.fromkeys(VISITS, (50,)) | {"One visit": (50, 200)}),
-    "steps-tests": (levels, dict.fromkeys(list(VISITS)[:2], (50, 200))),
+    "steps-tests": (
+        levels,
+        dict.fromkeys(["One visit", "Six visits", "Right-censored"], (50, 200)),
+    ),
 }
 
 

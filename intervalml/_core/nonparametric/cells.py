@@ -54,11 +54,13 @@ def covering(start: Array, stop: Array, values: Array | None, n_cells: int) -> A
     return (outs - ins)[::-1].cumsum()[-2::-1]
 
 
-def is_connected(entry: Array, start: Array, stop: Array, end: Array, n_cells: int) -> bool:
+def is_connected(ends: Array, n_cells: int) -> bool:
     """Whether each run of cells but the whole has a row in it whose window reaches outside it.
 
-    If not, no row loses as the mass of that run shrinks, so the estimate is not determined.
+    If not, no row loses as the mass of that run shrinks, so the estimate is not determined. The
+    ends (4 x rows) are those of each window and, between them, of its row's span.
     """
+    entry, start, stop, end = ends
     if (start == stop).any():  # The mass of some row's run has shrunk to nothing.
         return False
     opens = covering(start + 1, stop, None, n_cells) == 0  # No interval crosses into these cells.
@@ -68,9 +70,8 @@ def is_connected(entry: Array, start: Array, stop: Array, end: Array, n_cells: i
     np.maximum.at(highs, block, end)
     # The last of these is the shortest run that ends here and has no window that starts before it.
     runs: list[tuple[int, int]] = []  # each as its first cell and the farthest end of its windows
-    for first, after, low, high in zip(
-        firsts, np.r_[firsts[1:], n_cells], lows, highs, strict=True
-    ):
+    blocks = np.column_stack([firsts, np.r_[firsts[1:], n_cells], lows, highs])
+    for first, after, low, high in blocks.tolist():
         while low < first:
             first, farthest = runs.pop()
             high = max(high, farthest)

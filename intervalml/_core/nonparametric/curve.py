@@ -44,6 +44,11 @@ class StepFunction(NamedTuple):
     def at(self, t: Array) -> Array:
         return np.r_[-np.inf, self.heights][self.steps_by(t)]
 
+    def end_of_cell(self, t: float) -> float:
+        """The upper end of the cell that has t strictly inside it, or else t."""
+        at = min(int(self.steps_by(np.array(t))), len(self.upper) - 1)
+        return self.upper[at] if self.lower[at] < t < self.upper[at] else t
+
     def inverse(self, z: Array) -> Array:
         """The least t with a height of z or more, or the middle of a stretch that has just z.
 
@@ -62,6 +67,10 @@ class Curve(Protocol):
     @property
     def values(self) -> Array:
         """The data's distinct bounds in order, from -inf to inf."""
+
+    @property
+    def steps(self) -> StepFunction:
+        """It has the cells, but its heights may lack a shift."""
 
     def tails(self, z: Array) -> tuple[Array, Array]:
         """F and 1 - F."""

@@ -124,7 +124,7 @@ class Estimate(NamedTuple):
         hazards = self.problem.cumulative_hazard(self.maximum.point.at)
         low = self.problem.low[hazards[1:] > hazards[:-1]]
         ends = cells.cells_below(low, self.sample.keys, 2 * len(self.sample.values) + 1)
-        return self.cut_short or cells.is_connected(*ends, len(low))
+        return self.cut_short or cells.is_connected(ends, len(low))
 
     def logit_errors(self) -> Array:
         """Standard errors of the logit of ``cdf[:-1]``, from the observed information."""

@@ -38,15 +38,15 @@ class TurnbullCurve:
         return self._sign * np.log(-np.log1p(-p) if self._sign > 0 else -np.log(p))
 
     @cached_property
-    def _steps(self) -> StepFunction:
+    def steps(self) -> StepFunction:
         found = self.estimate
         return StepFunction(found.lower, found.upper, self.linked(found.cdf))
 
     def heights(self, t: Array) -> Array:
-        return self._steps.at(t)
+        return self.steps.at(t)
 
     def quantiles(self, p: Array) -> Array:
-        return self._steps.inverse(self.linked(p))
+        return self.steps.inverse(self.linked(p))
 
     @cached_property
     def _information(self) -> Information:
@@ -54,7 +54,7 @@ class TurnbullCurve:
 
     def error(self, t: float) -> float:
         found = self.estimate
-        at = int(self._steps.steps_by(np.array(t)))
+        at = int(self.steps.steps_by(np.array(t)))
         at = at if self._sign > 0 else len(found.upper) - at
         hazard = found.maximum.point.at[found.maximum.support[at]]
         return np.sqrt(self._information.variance(at)) / hazard

@@ -2,7 +2,8 @@
 
 The data do not say where in a cell its mass lies. It is spread evenly over a closed cell, and put
 at the finite end of an open one. On right-censored rows that gives the area under the Kaplan-Meier
-curve, and on non-detects the Kaplan-Meier mean.
+curve, and on non-detects the Kaplan-Meier mean. The limits are widened by as much as the mean would
+move if all the mass lay at the cells' lower ends, or at their upper ends.
 """
 
 from __future__ import annotations
@@ -27,7 +28,11 @@ _OVERHEAD = 1000  # One estimate of a few rows takes about as long as so many mo
 _PRECISION = 1e-6  # of a resample's log-likelihood, which is far below the error of resampling
 
 
-def estimate(estimates: list[Estimate], left: float, right: float, request: Request) -> Estimates:
+def estimate(
+    estimates: list[Estimate], floor: float, left: float, right: float, request: Request
+) -> Estimates:
+    """``floor`` is the least possible value."""
+    left = max(left, min(floor, right))
     method = request.method or "bootstrap"
     if method not in ("bootstrap", "wald"):
         raise ValueError(f'A curve\'s mean has "bootstrap" or "wald" limits, and not "{method}".')
@@ -39,15 +44,16 @@ def estimate(estimates: list[Estimate], left: float, right: float, request: Requ
     for row, found in zip(table, estimates, strict=True):
         row[:2] = _mean(found, left, right), _error(found, left, right)
         if method == "wald":
-            row[ends] = np.clip(row[0] + np.array([*request.roots.values()]) * row[1], left, right)
-            continue
-        probabilities, reps = request.simulation(_REPS)
-        sample = _merged(found.sample)
-        work = replicates.batches(reps, len(sample.weights) + _OVERHEAD, rng)
-        task = partial(_resampled, sample, left, right)
-        means = np.concatenate(_parallel.run(task, work, request.executor, "Resampling"))
-        row[ends] = bootstrap.percentiles(means, row[0], probabilities)
-        notes = {"scheme": "random weights by observation", "reps": reps}
+            row[ends] = row[0] + np.array([*request.roots.values()]) * row[1]
+        else:
+            probabilities, reps = request.simulation(_REPS)
+            sample = _merged(found.sample)
+            work = replicates.batches(reps, len(sample.weights) + _OVERHEAD, rng)
+            task = partial(_resampled, sample, left, right)
+            means = np.concatenate(_parallel.run(task, work, request.executor, "Resampling"))
+            row[ends] = bootstrap.percentiles(means, row[0], probabilities)
+            notes = {"scheme": "random weights by observation", "reps": reps}
+        row[2:] = np.clip(row[2:] + _leeway(found, left, right), left, right)
     # If all the mass lies at one point, nothing shows how far the mean could be from it.
     table[table[:, 1] == 0, 1:] = np.nan, left, right
     return Estimates(table, method, notes)
@@ -65,6 +71,12 @@ def _cell_means(found: Estimate, left: float, right: float) -> Array:
 
 def _mean(found: Estimate, left: float, right: float) -> float:
     return float(np.diff(found.cdf, prepend=0) @ _cell_means(found, left, right))
+
+
+def _leeway(found: Estimate, left: float, right: float) -> Array:
+    """How far the mean can move down, and up. An end that is infinite cannot be allowed for."""
+    moves = np.clip([found.lower, found.upper], left, right) - _cell_means(found, left, right)
+    return np.where(np.isinf(moves), 0, moves) @ np.diff(found.cdf, prepend=0)
 
 
 def _error(found: Estimate, left: float, right: float) -> float:

@@ -71,6 +71,10 @@ class _Limits:
             return z, self.curve.error(t)
         return z, 0.0 if t == np.inf or (t <= self.floor and z == -np.inf) else np.nan
 
+    def place(self, t: float, root: float) -> float:
+        """Where a limit at t is taken. A cell's mass may lie before t, which Wald's would miss."""
+        return self.curve.steps.end_of_cell(t) if root > 0 and not self.by_likelihood else t
+
     def of_z(self, t: float, z: float, se: float, root: float, goal: float = np.nan) -> float:
         if se == 0 or root == 0:
             return z
@@ -84,7 +88,9 @@ def _probability(limits: _Limits, t: float, request: Request, is_above: bool) ->
     sign = -1 if is_above else 1
     ends = [-sign * np.inf, sign * np.inf]
     for end, root in request.roots.items():
-        ends[end] = limits.of_z(t, z, se, sign * root)
+        place = limits.place(t, sign * root)
+        there = (z, se) if place == t else limits.estimate(place)
+        ends[end] = limits.of_z(place, *there, sign * root)
     step = 1e-5  # A central difference then has ten digits.
     tails = np.array(limits.curve.tails(np.array([z, *ends, z - step, z + step])))
     slope = np.ptp(tails[tails[:, 0].argmin(), 3:]) / (2 * step)
@@ -110,11 +116,12 @@ def _quantile(limits: _Limits, p: float, request: Request, _: bool) -> list[floa
 
         def reaches(at: int, root: float = -root) -> bool:
             nonlocal has_failed
-            z, se = limits.estimate(times[at])
+            t = limits.place(times[at], root)
+            z, se = limits.estimate(t)
             # The estimate itself settles one side, and all of it where Wald has no interval.
             if (z - goal) * root > 0 or (np.isinf(z) and not limits.by_likelihood):
                 return z >= goal
-            found = limits.of_z(times[at], z, se, root, goal)
+            found = limits.of_z(t, z, se, root, goal)
             has_failed |= bool(np.isnan(found))
             return found >= goal
 

@@ -27,10 +27,13 @@ def collinear(error: Collinear, data: ModelData) -> DataError:
         return DataError("No rows are left to fit: none has a bound that says anything.")
     if error.part == "baseline":
         what = f"a combination of {listing(others, 8)} and a constant" if others else "constant"
-        what += " in each stratum" * bool(names.exog_scale)
+        other = "in a formula keep the intercept"
+        if names.exog_scale:
+            what += " in each stratum"
+            other = "for an effect of x in each stratum g, write x * C(g) + strata(g)"
         return DataError(
             f"The columns are collinear: {last} is {what}, and the baseline holds any constant. "
-            "Remove it, or in a formula keep the intercept."
+            f"Remove it, or {other}."
         )
     if not others:
         return DataError(f"The column {last}{where} is 0 in every row that counts. Remove it.")

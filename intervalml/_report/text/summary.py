@@ -79,6 +79,7 @@ class Summary(base.Summary):
     ) -> None:
         self._names, self._columns, self._heading, self._grid = names, columns, heading, grid
         self._footer, self._notes = footer, notes
+        self._ratios: tuple[str, Grid] | None = None  # a second table, with its title
         self._text: str | None = None  # the other layout, where that was asked for
         self._methods = [""] * len(names)  # that made each parameter's limits
         self.extra_txt: str | None = None
@@ -103,17 +104,21 @@ class Summary(base.Summary):
         str
         """
         notes = "\n".join(map(_wrapped, self._all_notes()))
+        ratios = []
+        if self._ratios is not None:
+            ratios = [self._ratios[0], exports.text_table(self._ratios[1]), ""]
         if self._text is not None:
-            return f"{self._text}\n{notes}"
+            return "\n".join([self._text, *ratios, notes])
         heading = [exports.one_line(line) for line in self._heading]
         return "\n".join(
-            [*heading, "", exports.text_table(self._grid), "", *self._footer, "", notes]
+            [*heading, "", exports.text_table(self._grid), "", *ratios, *self._footer, "", notes]
         )
 
     def _render(self, markup: str) -> str:
         table, lines = exports.MARKUP[markup]
         footer = [line for line in self._footer if line.strip()] + self._all_notes()
-        return "\n\n".join([lines(self._heading), table(self._grid), lines(footer)]) + "\n"
+        ratios = [] if self._ratios is None else [lines([self._ratios[0]]), table(self._ratios[1])]
+        return "\n\n".join([lines(self._heading), table(self._grid), *ratios, lines(footer)]) + "\n"
 
     def as_html(self) -> str:
         """The table and its notes as a fragment of HTML.
@@ -195,6 +200,7 @@ def summarise(
     if ci not in ("adjusted", "calibrated") and fit.small_sample_method:
         why = fit.description.small_sample or "The sample is small"
         notes.append(f"{why}: for better limits, use the {fit.small_sample_method} method.")
+    ratios = _ratios(fit, [], np.empty((len(numbers), 0)))
     if request is not None and found is not None and fit.names:
         alpha = request.alpha
         limits = found.table[:, 2:]
@@ -202,6 +208,8 @@ def summarise(
         tails = {"lower": (alpha, 0), "upper": (0, alpha)}.get(request.side, (alpha / 2,) * 2)
         heads = [f"{100 * share:g}%" for share in (tails[0], 1 - tails[1])]
         grid = [row + x for row, x in zip(grid, [heads, *rformat.estimates(limits)], strict=True)]
+        # A coefficient's lower limit gives its ratio's upper one.
+        ratios = _ratios(fit, [f"{100 * x:g}%" for x in (tails[1], 1 - tails[0])], limits[:, ::-1])
         side = "" if request.side == "two-sided" else f" one-sided {request.side}"
         stop = ", for a test that stopped at a set time" * (request.stopped == "time")
         usual, *others = estimate_tables.by_method(fit.names, methods).items()
@@ -210,32 +218,27 @@ def summarise(
             *(f"Those of {listing(names)} are by the {x} method instead." for x, names in others),
             *estimate_tables.simulation_notes(found.notes),
         ]
-    ratios = _ratios(fit, grid[0][-2:], None if found is None else found.table[:, 2:])
     formula, response = fit.data.formula, fit.data.names.response
     heading = [f"Formula: {formula.text}" if formula else f"Response: {response}"]
-    summary = Summary(fit.names, columns, heading, grid, footer(fit, ratios), notes)
-    summary._methods = methods
+    summary = Summary(fit.names, columns, heading, grid, footer(fit), notes)
+    summary._methods, summary._ratios = methods, ratios
     if style == "statsmodels" and request is not None and fit.names:
         _use_statsmodels_layout(summary, fit, request.alpha)
-        summary._notes[:0] = ratios
     return summary
 
 
-def _ratios(fit: Overview, heads: list[str], limits: Array | None) -> list[str]:
-    """The lines of a table of ``exp(-coefficient)``, with the coefficients' limits if any."""
+def _ratios(fit: Overview, heads: list[str], limits: Array) -> tuple[str, Grid] | None:
+    """A title and a table of ``exp(-coefficient)``, with any limits of the coefficients."""
     if fit.ratios is None or not fit.ratios[1]:
-        return []
+        return None
     name, chosen = fit.ratios
-    logs = fit.columns["Value"][chosen, None]
-    if limits is not None:
-        logs = np.column_stack([logs, limits[chosen, ::-1]])
+    logs = np.column_stack([fit.columns["Value"], limits])[chosen]
     with np.errstate(over="ignore"):
         columns = [rformat.column(each, 3) for each in np.exp(-logs).T]
-    grid = [["", "Ratio", *heads][: 1 + len(columns)]]
+    grid = [["", "Ratio", *heads]]
     grid += [[fit.names[at], *cells] for at, *cells in zip(chosen, *columns, strict=True)]
     whose = fit.traits.whose + " within a group" * fit.traits.has_dependent_rows
-    title = f"{name.capitalize()}s{whose}, which are exp(-Value):"
-    return [title, *exports.text_table(grid).splitlines()]
+    return f"{name.capitalize()}s{whose}, which are exp(-Value):", grid
 
 
 def _labels(fit: Overview) -> list[str]:
@@ -259,10 +262,10 @@ def few_clusters_notes(fit: Overview) -> list[str]:
     ]
 
 
-def footer(fit: Overview, ratios: list[str]) -> list[str]:
+def footer(fit: Overview) -> list[str]:
     llf, llnull = (rformat.number(round(value, 1), 7) for value in (fit.llf, fit.llnull))
     text = fit.description
-    paragraphs = ratios, [*text.scale_lines, *text.lines], text.paragraph
+    paragraphs = [*text.scale_lines, *text.lines], text.paragraph
     lines = [
         *(line for each in paragraphs if each for line in (*each, "")),
         fit.title,

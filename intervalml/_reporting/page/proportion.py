@@ -72,7 +72,7 @@ def _pictures(
     if not own:
         return [Picture(f"No one {kind} describes {test.name}, so there is no plot.", None)][:room]
     _, is_ratio, by_quantile = proportionality.CONSTANTS[kind]
-    name = "Share at or below" if by_quantile else response_name(fitted.data.names.response)
+    name = "Share at or below" if by_quantile else response_name(tested.data.names.response)
 
     def draw(comparison: effects.Comparison, ax: Any) -> None:
         rows = FittedRows.of(tested.data)

@@ -117,6 +117,10 @@ class RowCurve:
     def values(self) -> Array:
         return self.fit.likelihood().sample.values
 
+    @property
+    def steps(self) -> StepFunction:
+        return self.fit.baselines[self.stratum]
+
     def tails(self, z: Array) -> tuple[Array, Array]:
         return self.fit.link.tails(z)
 
