@@ -211,8 +211,9 @@ class Curves(Mapping[Any, Turnbull]):
 
         Mass is spread evenly over a closed interval, and lies at the finite end of an open one. So
         the mean is too low if some values may lie beyond the last bound. A ``right`` at or below
-        that bound avoids this. The limits allow for the mass lying anywhere in its interval, short
-        of infinity.
+        that bound avoids this. The limits allow for mass lying anywhere in a closed interval, and
+        in an open one that ``left`` or ``right`` closes. So for non-detects that may be as low as
+        0, give ``left=0``.
 
         Parameters
         ----------

@@ -31,8 +31,8 @@ from .spline import LINES, RATIOS, TITLES
 # In the coverage study, the spline's limits cover better up to so many informative rows for each
 # coefficient. The first is for rows that were each seen once, and the second for any others.
 _FEW_IF_SEEN_ONCE, _FEW = 200, 25
-# In that study the limits cover 0.93 at the second of these. Fewer strata than the first do no more
-# harm than a small sample does.
+# Fewer strata than the first of these do no more harm than a small sample. The second is their
+# squared number for each informative row, between designs of that study that cover 0.93 and 0.91.
 _MANY_STRATA, _CROWDED = 5, 0.5
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from .._core.models.semiparametric.likelihood import strata_of
 from .._core.rows import Rows
 from .._core.shards import InMemory
-from .._errors import NoMaximumError, collect
+from .._errors import DataError, NoMaximumError, collect
 from .._input.model_data import ModelData, Names
 from .._input.observations.tally import count
 from .._registry import families
@@ -87,7 +87,7 @@ def for_testing(link: str, fitted: Fitted) -> Fitted:
     def attempt(df: int, data: ModelData) -> Fitted | None:
         try:
             return fitted.refit(partial(as_spline, link, df), data, fitted.results.cov_type)
-        except NoMaximumError:
+        except (NoMaximumError, DataError):
             return None
 
     def first(data: ModelData) -> Fitted:

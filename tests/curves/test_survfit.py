@@ -115,7 +115,10 @@ def test_the_mean_of_non_detects_is_kaplan_meiers():
     """From the right: 5 and 4 have 1/6 each, 2 has 2/9, and 1.5 and the limit of 1 the rest."""
     data = {"lead": ["<1", "1.5", "2", "<3", "4", "5"]}
     curves = iml.survfit('Reported(lead, rounding="none") ~ 1', data)
-    close(curves.mean(method="wald").estimate, 9 / 6 + (2 + 1.5 + 1) * 2 / 9)
+    found = curves.mean(method="wald")
+    close(found.estimate, 9 / 6 + (2 + 1.5 + 1) * 2 / 9)
+    close(found.lower, found.estimate - np.sqrt(CUT) * found.se)
+    close(triple(curves.mean(left=0, method="wald")), triple(found) - [0, 2 / 9, 0])
 
 
 def test_a_mean_spreads_each_bin_evenly():

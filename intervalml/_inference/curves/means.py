@@ -31,13 +31,14 @@ _PRECISION = 1e-6  # of a resample's log-likelihood, which is far below the erro
 def estimate(
     estimates: list[Estimate], floor: float, left: float, right: float, request: Request
 ) -> Estimates:
-    """``floor`` is the least possible value."""
-    left = max(left, min(floor, right))
+    """``floor`` is the least possible value. A restricted mean is an area that starts there."""
+    least = max(left, min(floor, right))
+    left = least if right < np.inf else left
     method = request.method or "bootstrap"
     if method not in ("bootstrap", "wald"):
         raise ValueError(f'A curve\'s mean has "bootstrap" or "wald" limits, and not "{method}".')
     table = np.empty((len(estimates), 4))
-    table[:, 2:] = left, right
+    table[:, 2:] = least, right
     ends = [2 + end for end in request.roots]
     notes: dict[str, Any] = {}
     rng = replicates.generator(request.rng)
@@ -53,9 +54,9 @@ def estimate(
             means = np.concatenate(_parallel.run(task, work, request.executor, "Resampling"))
             row[ends] = bootstrap.percentiles(means, row[0], probabilities)
             notes = {"scheme": "random weights by observation", "reps": reps}
-        row[2:] = np.clip(row[2:] + _leeway(found, left, right), left, right)
+        row[2:] = np.clip(row[2:] + _leeway(found, left, right), least, right)
     # If all the mass lies at one point, nothing shows how far the mean could be from it.
-    table[table[:, 1] == 0, 1:] = np.nan, left, right
+    table[table[:, 1] == 0, 1:] = np.nan, least, right
     return Estimates(table, method, notes)
 
 
