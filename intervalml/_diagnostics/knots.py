@@ -12,6 +12,7 @@ from . import npmle
 
 _MOST_ROWS = 1000  # distinct ones of each part, which place knots as well as any more would
 _SAME_TIME = 1e-6  # bounds this near are one time, as typed, computed or kept in single precision
+_NEAREST = 1e-4  # of the span of the knots: with a fifth of this gap, a search has lost its way
 _SETTLED = 1e-6  # a share of the estimate that is more than its own error
 
 
@@ -51,8 +52,18 @@ def _some_rows(observations: Observations) -> Array:
 
 def place(bounds: Array, shares: Array, df: int) -> Array:
     """The outer candidates, and others at even steps of F. There must be over ``df`` of them."""
+    while True:
+        at = _positions(shares, df)
+        gaps = np.diff(np.log(bounds[at]))
+        if gaps.min() > _NEAREST * gaps.sum() or len(bounds) == df + 1:
+            return bounds[at]
+        crowded = at[min(gaps.argmin() + 1, df - 1)]
+        bounds, shares = np.delete(bounds, crowded), np.delete(shares, crowded)
+
+
+def _positions(shares: Array, df: int) -> Array:
     order = np.arange(df + 1)
     at = shares.searchsorted(np.linspace(shares[0], shares[-1], df + 1) - _SETTLED)
-    at[-1] = len(bounds) - 1
+    at[-1] = len(shares) - 1
     # Each knot takes a bound of its own, and leaves enough for those after it.
-    return bounds[np.minimum(np.maximum.accumulate(at - order), len(bounds) - 1 - df) + order]
+    return np.minimum(np.maximum.accumulate(at - order), len(shares) - 1 - df) + order

@@ -73,6 +73,14 @@ def test_failures_at_one_time_and_cured_units_leave_no_scale(dist):
         fit_bounds(lower, upper, dist, cure=True)
 
 
+def test_default_knots_do_not_crowd_at_a_large_jump():
+    """The estimate of F leaps at 4, so two knots are due there, and the next bound is very near."""
+    times, failed = np.array([1, 2, 4, 4.00002, 6, 9]), np.array([1, 1, 8, 8, 8, 9])
+    bounds = np.r_[np.c_[0 * times, times], np.c_[times, np.inf * times]]
+    knots = iml.SplineModel(bounds, weights=np.r_[failed, 10 - failed]).knots
+    assert knots.tolist() == [1, 4, 6, 9]
+
+
 def test_default_knots_take_no_notice_of_rounding():
     def fit(third):
         y = np.repeat([0.1, 0.2, 0.3, third, 0.5, 0.9], [2, 2, 6, 6, 2, 2])

@@ -129,10 +129,7 @@ class QuestioningResults(EstimatingResults):
         """
         check_choice("quantity", quantity, questions.FORMS)
         if average and quantity == "hazard":
-            raise ValueError(
-                "An average of hazards is not the hazard of the rows together. Leave average out, "
-                'or contrast "sf".'
-            )
+            raise ValueError('Hazards cannot be averaged. Leave average out, or contrast "sf".')
         rest: dict[str, Any] = {**options}
         question = asking.Question.of(quantity, args, rest)
         rows = {name: rest.pop(name) for name in ROW_OPTIONS if name in rest}

@@ -57,6 +57,7 @@ svg text { fill: var(--soft); font-size: 0.85em; font-weight: normal; text-ancho
   table:not(.narrow) thead tr > :first-child { display: none }
   table.forest tr > :nth-child(2) { flex: 0 0 41%; min-height: 1.7em }
   table.forest tr > :nth-child(4) { flex-grow: 1.25 }
+  .families thead th { overflow-wrap: anywhere }
   .forest thead, .forest td, .families thead, .families td { font-size: 0.88em }
   table.parameters tr > :not(:first-child) { flex: 0 0 25%; font-size: 0.88em }
 }
