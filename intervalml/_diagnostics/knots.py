@@ -57,7 +57,7 @@ def place(bounds: Array, shares: Array, df: int) -> Array:
         gaps = np.diff(np.log(bounds[at]))
         if gaps.min() > _NEAREST * gaps.sum() or len(bounds) == df + 1:
             return bounds[at]
-        crowded = at[min(gaps.argmin() + 1, df - 1)]
+        crowded = at[min(int(gaps.argmin()) + 1, df - 1)]
         bounds, shares = np.delete(bounds, crowded), np.delete(shares, crowded)
 
 
