@@ -14,7 +14,7 @@ from .._core.arrays import Array
 from .._core.model import Model
 from .._core.models.semiparametric.model import StepBaseline
 from .._core.outcomes import Reason
-from .._core.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
+from .._core.rows import EXACT, INTERVAL, LEFT, Rows
 from .._core.shards import InMemory
 from .._inference import nested
 from .._inference.curves.pointwise import floor_of
@@ -157,16 +157,10 @@ class Semiparametric(Baseline):
         )
 
     @property
-    def _informative(self) -> float:
-        """The count of the rows, less those of the commoner one-sided kind."""
-        kinds = self.data.tally.kinds
-        return self.data.tally.nobs - max(kinds[LEFT], kinds[RIGHT])
-
-    @property
     def cautions(self) -> list[str]:
         """With K strata of n rows in all, the bias grows as K / n, and the error as 1 / sqrt(n)."""
         strata, size = strata_of(self.data), len(self.data.names.exog_scale)
-        is_many = size >= _MANY_STRATA and size**2 > _CROWDED * self._informative
+        is_many = size >= _MANY_STRATA and size**2 > _CROWDED * self.data.tally.informative
         if strata is None or not (is_many and self.data.names.exog):
             return []
         return [
@@ -177,7 +171,7 @@ class Semiparametric(Baseline):
 
     def _small_sample(self) -> list[str]:
         kinds, size = self.data.tally.kinds, len(self.data.names.exog)
-        informative = self._informative
+        informative = self.data.tally.informative
         few = _FEW if kinds[EXACT] or kinds[INTERVAL] else _FEW_IF_SEEN_ONCE
         if not (
             size and kinds[LEFT] + kinds[INTERVAL] > kinds[EXACT] and informative <= few * size

@@ -15,6 +15,7 @@ from .._core.models.semiparametric.likelihood import strata_of
 from .._core.rows import Rows
 from .._core.shards import InMemory
 from .._errors import DataError, NoMaximumError, collect
+from .._inference.curves.of_fit import steps_of
 from .._input.model_data import ModelData, Names
 from .._input.observations.tally import count
 from .._registry import families
@@ -59,7 +60,7 @@ def _on_one_clock(link: str, fitted: Fitted) -> ModelData:
     data, fit = fitted.data, fitted.fit
     rows = data.observations.rows
     is_used, stratum = rows.weights_or_ones > 0, strata_of(rows)
-    eta = rows.exog @ fit.params + (0 if rows.offset is None else rows.offset)
+    eta = steps_of(fitted.analysis).locations(rows.covariates)
     centre = np.average(eta, weights=rows.weights_or_ones)
     lower, upper = np.zeros(len(rows)), np.full(len(rows), np.inf)
     for number, baseline in enumerate(fit.baselines):

@@ -187,9 +187,7 @@ def test_the_survival_function_in_a_docstring_is_the_one_that_is_fitted(dist):
     res = iml.survreg(BOUNDS + "1", COSMESIS, dist, df=1 if dist == "spline" else None)
     t = 50.0
     text, names = inspect.getdoc(type(res.model)), dict(res.params)
-    if (
-        dist == "semiparametric"
-    ):  # With no covariates, v is the log cumulative hazard of Turnbull's.
+    if dist == "semiparametric":  # With no covariates, v is Turnbull's log cumulative hazard.
         t, sf = 30.0, iml.turnbull(COSMESIS.lower, COSMESIS.upper).sf
         names = {"Intercept": 0.0, "v": lambda x: np.log(-np.log(sf(x)))}
     names |= {"location": names["Intercept"], "scale": res.scale, "t": t, "df": 4}

@@ -219,9 +219,9 @@ def test_the_plot_draws_each_curve_its_limits_and_the_test(leukemia):
     assert counts == [str((x >= 20).sum()) for _, x in data.weeks.groupby(data.arm)]
     (plain,) = curves.plot(survival=False, alpha=None, test=None, at_risk=False).axes
     close(plain.lines[0].get_ydata(), 1 - ax.lines[0].get_ydata())
-    assert not (plain.collections)
-    assert not (plain.texts)
-    assert not (plain.get_legend().get_title().get_text())
+    assert not plain.collections
+    assert not plain.texts
+    assert not plain.get_legend().get_title().get_text()
 
 
 @pytest.mark.parametrize(

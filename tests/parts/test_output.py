@@ -53,7 +53,10 @@ def test_the_page_of_all_the_parts(report):  # noqa: F811
     assert f"(difference on the link's scale {res.params['x']:.3g})" in text
     assert "the variance of the values on the link's scale of the susceptible" in text
     assert "whether a unit is cured is taken not to depend on its group" in text
-    assert "(hazard ratio" not in text
+    # With a scale by stratum no one ratio is stated, though each stratum's is tested.
+    test = "Is each hazard ratio constant? There is no evidence against a constant hazard ratio"
+    assert test in text
+    assert "hazard ratio" not in text.replace(test, "")
 
 
 @pytest.mark.usefixtures("drawn")

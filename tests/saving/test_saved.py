@@ -57,24 +57,26 @@ def test_other_objects_and_old_meanings_open(version):
         close(more.answers(pickle.loads(pickle.dumps(saved[name]))), want, 1e-6, 1e-9)
 
 
-def test_combined_models_open():
-    fits = pickle.loads((SAVED / "format4-combined.pickle").read_bytes())
-    wanted = json.loads((SAVED / "format4-combined.json").read_text())
-    assert wanted.keys() == combined.CASES.keys()
+def opened(stem, cases):
+    """A fixture's objects, each of which gives the answers that were written beside it."""
+    saved = pickle.loads((SAVED / f"{stem}.pickle").read_bytes())
+    wanted = json.loads((SAVED / f"{stem}.json").read_text())
+    assert wanted.keys() == cases.CASES.keys()
     for name, want in wanted.items():
-        same(combined.answers(fits[name]), want)
+        same(cases.answers(saved[name]), want)
+        same(cases.answers(pickle.loads(pickle.dumps(saved[name]))), want)
+    return saved
+
+
+def test_combined_models_open():
+    fits = opened("format4-combined", combined)
     whole = fits["spline-scale-cure-effects"]
     # Only the last note, which advises a simulation, needs the rows.
     assert str(whole.summary()).startswith(str(fits["without data"].summary()))
 
 
 def test_curves_and_semiparametric_fits_open():
-    saved = pickle.loads((SAVED / "format4-steps.pickle").read_bytes())
-    wanted = json.loads((SAVED / "format4-steps.json").read_text())
-    assert wanted.keys() == steps.CASES.keys()
-    for name, want in wanted.items():
-        same(steps.answers(saved[name]), want)
-        same(steps.answers(pickle.loads(pickle.dumps(saved[name]))), want)
+    assert isinstance(opened("format4-steps", steps)["curves"], iml.Curves)
 
 
 def test_format_3_kept_its_number_of_clusters_among_its_warnings(complete):

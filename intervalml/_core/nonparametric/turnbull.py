@@ -121,10 +121,12 @@ class Estimate(NamedTuple):
         is_vanishing = np.diff(self.cdf, prepend=0) < _VANISHING
         if self.maximum.iterations > _QUICK and is_vanishing.mean() > _MANY:
             return False
+        if self.cut_short:  # That has a warning of its own.
+            return True
         hazards = self.problem.cumulative_hazard(self.maximum.point.at)
         low = self.problem.low[hazards[1:] > hazards[:-1]]
         ends = cells.cells_below(low, self.sample.keys, 2 * len(self.sample.values) + 1)
-        return self.cut_short or cells.is_connected(ends, len(low))
+        return cells.is_connected(ends, len(low))
 
     def logit_errors(self) -> Array:
         """Standard errors of the logit of ``cdf[:-1]``, from the observed information."""

@@ -42,9 +42,7 @@ def is_small(combined: Combined) -> bool:
     for fit, data, *_ in combined.analyses:
         if data.grouping is not None and data.grouping.counts[0] < _FEW_GROUPS:
             return True
-        # Rows that are censored on the more common side carry little information.
-        informative = data.tally.nobs - max(data.tally.kinds[LEFT], data.tally.kinds[RIGHT])
-        if informative <= _SMALL * len(fit.solution.theta):
+        if data.tally.informative <= _SMALL * len(fit.solution.theta):
             return True
     return False
 

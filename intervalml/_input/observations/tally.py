@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.rows import INTERVAL, UNKNOWN, kinds
+from ..._core.rows import INTERVAL, LEFT, RIGHT, UNKNOWN, kinds
 from ..._errors import DataError
 from .checked import Observations
 
@@ -27,6 +27,11 @@ class Tally(NamedTuple):
     def nobs(self) -> float:
         total = sum(self.kinds) + self.studies
         return int(total) if total == int(total) else total
+
+    @property
+    def informative(self) -> float:
+        """Rows that are censored on the more common side carry little information."""
+        return self.nobs - max(self.kinds[LEFT], self.kinds[RIGHT])
 
 
 def count(observations: Observations, positive: bool) -> Tally:

@@ -200,7 +200,7 @@ def summarise(
     if ci not in ("adjusted", "calibrated") and fit.small_sample_method:
         why = fit.description.small_sample or "The sample is small"
         notes.append(f"{why}: for better limits, use the {fit.small_sample_method} method.")
-    ratios = _ratios(fit, [], np.empty((len(numbers), 0)))
+    limits, of_ratios = numbers[:, :0], []
     if request is not None and found is not None and fit.names:
         alpha = request.alpha
         limits = found.table[:, 2:]
@@ -209,7 +209,7 @@ def summarise(
         heads = [f"{100 * share:g}%" for share in (tails[0], 1 - tails[1])]
         grid = [row + x for row, x in zip(grid, [heads, *rformat.estimates(limits)], strict=True)]
         # A coefficient's lower limit gives its ratio's upper one.
-        ratios = _ratios(fit, [f"{100 * x:g}%" for x in (tails[1], 1 - tails[0])], limits[:, ::-1])
+        of_ratios = [f"{100 * share:g}%" for share in (tails[1], 1 - tails[0])]
         side = "" if request.side == "two-sided" else f" one-sided {request.side}"
         stop = ", for a test that stopped at a set time" * (request.stopped == "time")
         usual, *others = estimate_tables.by_method(fit.names, methods).items()
@@ -221,7 +221,7 @@ def summarise(
     formula, response = fit.data.formula, fit.data.names.response
     heading = [f"Formula: {formula.text}" if formula else f"Response: {response}"]
     summary = Summary(fit.names, columns, heading, grid, footer(fit), notes)
-    summary._methods, summary._ratios = methods, ratios
+    summary._methods, summary._ratios = methods, _ratios(fit, of_ratios, limits[:, ::-1])
     if style == "statsmodels" and request is not None and fit.names:
         _use_statsmodels_layout(summary, fit, request.alpha)
     return summary
