@@ -100,8 +100,8 @@ def for_testing(link: str, fitted: Fitted) -> Fitted:
         )
 
     if rows.exog_scale is None and _is_positive(rows):
-        # Sampling weights have no natural size, so they are taken to average 1.
-        unit = rows.weights_or_ones.mean() if data.tally.sampled else 1.0
+        # Sampling weights have no natural size, so an observation's is taken to average 1.
+        unit = rows.weights_or_ones.sum() / data.tally.nobs
         best = first(data)
         for df in 6, 12:
             with collect():  # A spline that is only tried has nothing to say.

@@ -91,6 +91,16 @@ def test_an_odd_baseline_is_no_evidence_against_proportional_hazards():
         assert iml.survreg(formula, data, "semiparametric").test_proportional().pvalue["x"] > 0.05
 
 
+def test_counts_beside_sampling_weights_are_repeated_rows(complete):
+    data = complete.query("id != 3").assign(weight=lambda x: 1 + x.id % 3)
+    repeated = data.loc[data.index.repeat(data["count"])]
+    found, want = (
+        iml.survreg(BOUNDS + "x + g", rows, "semiparametric", sampling_weights="weight", **more)
+        for rows, more in [(data, {"weights": "count"}), (repeated, {})]
+    )
+    close(found.test_proportional(), want.test_proportional(), 1e-4)
+
+
 def test_with_strata_only_the_order_within_each_matters():
     data = crossing().assign(site=np.arange(400) % 3)
     data.loc[0, "site"] = 3  # A stratum of one row says nothing.
