@@ -25,6 +25,7 @@ class _RowsOfData(TypedDict, total=False):
     exog_scale: Any
     groups: Any
     cure: bool | None
+    threshold: bool | float | None
 
 
 class _Scale(TypedDict, total=False):

@@ -32,6 +32,7 @@ from .._input.observations.options import Options
 from .._keywords import FormulaOptions, RangeOptions, RankOptions, Unpack
 from .._parts import parts_of
 from .._parts.protocol import Part
+from .._parts.threshold import read as read_threshold
 from .._public import CALLER, public
 from .._report.text import failures
 from . import covariance_type
@@ -68,6 +69,9 @@ class IntervalRegression(StatsmodelsModel):
         ``(lower, upper)``: a row could be seen only between these. Either may be None.
     scale : float, optional
         Fix the scale instead of estimating it.
+    threshold : bool or float, optional
+        For a positive family: True estimates a threshold below which no value can lie, and a
+        number fixes it. See :doc:`/guides/life`.
     exog_scale : array_like, optional
         A design for the log of the scale.
     groups : array_like, optional
@@ -114,6 +118,7 @@ class IntervalRegression(StatsmodelsModel):
         exog_scale: Any = None,
         groups: Any = None,
         cure: bool | None = None,
+        threshold: bool | float | None = None,
         missing: str = "raise",
     ) -> None:
         if self.law is None:
@@ -132,12 +137,13 @@ class IntervalRegression(StatsmodelsModel):
             endog = read_arrays(endog, exog, options, self._support())
         law = self.law if isinstance(self.law, Law) else FromScipy(self.law)
         self._family = Family(law, self.positive, self._read_scale(scale, endog))
+        self._threshold = read_threshold(threshold)
         self._data, self._parts = self._assembled(endog)
         self._basis = None
 
     def _assembled(self, data: ModelData) -> tuple[ModelData, tuple[Part, ...]]:
         """The data as this kind of model uses them, and its parts."""
-        return data, parts_of(self._family, data)
+        return data, parts_of(self._family, data, self._threshold)
 
     @classmethod
     def _support(cls) -> Support:
@@ -363,7 +369,7 @@ class IntervalRegression(StatsmodelsModel):
         data.check_identifiers(lambda: self._family)
         self._check_design()
         likelihood, names = self._likelihood, self.exog_names
-        start = None if start_params is None else self._theta(start_params)
+        start = None if start_params is None else self._theta(start_params, likelihood.basis)
         if method != "newton":
             with np.errstate(all="ignore"):
                 start = likelihood.model.starts(likelihood)[0] if start is None else start

@@ -29,6 +29,8 @@ from .._report.text import failures
 from .._report.text.exports import one_line
 from .._saving import states
 
+_OF_ROWS = "_likelihood", "_params_likelihood", "_params_basis"  # These are made from the rows.
+
 
 class StatsmodelsModel(GenericLikelihoodModel):
     _fixed_scale: ClassVar[float | None] = None
@@ -41,12 +43,14 @@ class StatsmodelsModel(GenericLikelihoodModel):
     _data: ModelData
     _basis: Basis | None  # that of a saved fit, whose theta must keep its meaning
     _parts: tuple[Part, ...] = ()
+    _threshold: bool | float = False  # True if it is estimated
 
     @property
     def _core_model(self) -> Model:
-        """The baseline, with each wrapper around it. The last parameters are the innermost."""
+        """The baseline inside any threshold, and then the other wrappers, the last innermost."""
         baseline, *wrappers = self._parts
-        return reduce(lambda inner, part: part.core(inner), wrappers[::-1], baseline.core(None))
+        outwards = sorted(wrappers, key=lambda part: part.is_innermost)[::-1]
+        return reduce(lambda inner, part: part.core(inner), outwards, baseline.core(None))
 
     @cached_property
     def _likelihood(self) -> RowLikelihood:
@@ -112,23 +116,33 @@ class StatsmodelsModel(GenericLikelihoodModel):
     def initialize(self) -> None:
         """Do nothing: a model is ready once it is made."""
 
+    @property
+    def _params_basis(self) -> Basis:
+        """One that reaches any parameters, even those outside the range that a search keeps to."""
+        return (self._basis or self._likelihood.basis).straightened
+
+    @cached_property
+    def _params_likelihood(self) -> RowLikelihood:
+        own, basis = self._likelihood, self._params_basis
+        return own if basis is own.basis else self._core_model.likelihood(own.data, basis)
+
     def _derivatives(self, params: Any) -> tuple[float, Array, Array]:
-        basis = self._likelihood.basis
-        value, gradient, hessian = self._likelihood.derivatives(self._theta(params)[None])
+        basis = self._params_basis
+        value, gradient, hessian = self._params_likelihood.derivatives(self._theta(params)[None])
         return (
             float(value[0]),
             gradient[0] @ basis.inverse,
             basis.inverse.T @ hessian[0] @ basis.inverse,
         )
 
-    def _theta(self, params: Any) -> Array:
+    def _theta(self, params: Any, basis: Basis | None = None) -> Array:
         params = np.asarray(params, dtype=float)
         if params.shape != (len(self.exog_names),):
             raise ValueError(f"The parameters are {self.exog_names}, but {params.size} were given.")
-        return (self._basis or self._likelihood.basis).to_theta(params)
+        return (basis or self._params_basis).to_theta(params)
 
     def _by_row(self, params: Any) -> tuple[Array, Array]:
-        rows, basis = self._data.observations.rows, self._likelihood.basis
+        rows, basis = self._data.observations.rows, self._params_basis
         with np.errstate(all="ignore"):
             values, scores = self._core_model.likelihood(Data(InMemory([rows])), basis).unit_scores(
                 self._theta(params)
@@ -234,7 +248,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
         covariates, _ = (
             self._data.fitted_covariates() if fitted else self._data.covariates(exog, False, **rows)
         )
-        predictors = self._core_model.predictors(self._basis or self._likelihood.basis, covariates)
+        predictors = self._core_model.predictors(self._params_basis, covariates)
         quantities, several = prediction.choose(predictors, which, p, t)
         values = prediction.values(quantities, self._theta(params))
         return values if several is None else values.reshape(len(predictors), -1)
@@ -256,7 +270,8 @@ class StatsmodelsModel(GenericLikelihoodModel):
     @property
     def _settings(self) -> dict[str, Any]:
         """The keywords that, with the data, make this model again."""
-        return {"scale": None if self._fixed_scale else self._family.scale}
+        threshold = {"threshold": self._threshold} if self._threshold else {}
+        return {"scale": None if self._fixed_scale else self._family.scale, **threshold}
 
     @property
     def _baseline(self) -> Baseline:
@@ -268,11 +283,11 @@ class StatsmodelsModel(GenericLikelihoodModel):
 
     def _live_state(self) -> dict[str, Any]:
         """What a copy needs, as against a saved fit, which has no functions and no table."""
-        return {k: x for k, x in vars(self).items() if k not in ("_likelihood", "data")}
+        return {k: x for k, x in vars(self).items() if k not in (*_OF_ROWS, "data")}
 
     def __dir__(self) -> list[str]:
         """Tools read all that is listed, and the likelihood needs rows that may be gone."""
-        return [name for name in super().__dir__() if name != "_likelihood"]
+        return [name for name in super().__dir__() if name not in _OF_ROWS]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> StatsmodelsModel:
         twin = object.__new__(type(self))

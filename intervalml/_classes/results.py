@@ -134,8 +134,8 @@ class IntervalResults(
     def compare_lr_test(self, restricted: IntervalResults) -> tuple[float, float, int]:
         """Test a special case of this model, fitted to the same rows.
 
-        If it has fewer random effects or no cured share, the p-value allows for the boundary at 0.
-        It may not lack both.
+        If it has fewer random effects, no cured share or no threshold, the p-value allows for the
+        boundary at 0. It may lack only one of those.
 
         Returns
         -------
@@ -171,8 +171,8 @@ class IntervalResults(
         n_boundaries = sum(part.is_at_boundary_in(fitted, smaller) for part in fitted.parts)
         if n_boundaries > 1:
             raise ValueError(
-                "The restricted model lacks both random effects and the cured share, and the test "
-                "allows for only one boundary. Test them one at a time."
+                "The restricted model lacks two of random effects, a cured share and a threshold, "
+                "and the test allows for only one boundary. Test them one at a time."
             )
         if n_boundaries:
             return statistic, nested.boundary_pvalue(statistic, df), df

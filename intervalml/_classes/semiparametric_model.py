@@ -8,7 +8,7 @@ from .._core.laws import standard
 from .._errors import check_choice
 from .._input.model_data import ModelData
 from .._keywords import ArrayOptions, Unpack
-from .._parts import semiparametric
+from .._parts import semiparametric, threshold
 from .._parts.protocol import Part
 from .._public import public
 from .model import IntervalRegression
@@ -59,6 +59,7 @@ class SemiparametricModel(IntervalRegression):
         if link == "normal":
             raise semiparametric.refusal('link="normal"')
         check_choice("link", link, _LAWS)
+        threshold.refuse(options.get("threshold"), "The semiparametric model")
         self.link, self.law = link, _LAWS[link]()
         super().__init__(endog, exog, **options)
 

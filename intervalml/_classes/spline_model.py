@@ -12,7 +12,7 @@ from .._core.search.solve import solve
 from .._diagnostics import knots as default_knots
 from .._errors import DataError, NoMaximumError, check_choice, check_count, collect
 from .._keywords import ArrayOptions, Unpack
-from .._parts import spline
+from .._parts import spline, threshold
 from .._public import public
 from .model import IntervalRegression
 
@@ -73,6 +73,7 @@ class SplineModel(IntervalRegression):
         **options: Unpack[ArrayOptions],
     ) -> None:
         check_choice("link", link, _LAWS)
+        threshold.refuse(options.get("threshold"), "A spline")
         self.link, self.law = link, _LAWS[link]()
         super().__init__(endog, exog, **options)
         if df is not None and check_count("df", df, 1) > _MOST_DF:

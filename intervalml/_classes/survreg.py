@@ -80,6 +80,9 @@ def survreg(
         Terms such as ``"~ x"``, or a matrix, in which the log of the scale is linear.
     cure, cure_formula : optional
         With ``cure=True`` a share never fails. Terms such as ``"~ x"`` give its logit covariates.
+    threshold : bool or float, optional
+        For a positive family: True estimates a threshold below which no value can lie, as in the
+        three-parameter Weibull. A number fixes it.
     df, link, knots : optional
         Those of `SplineModel`. ``df`` is also that of `StudentTModel`, and ``link`` that of
         `SemiparametricModel`.

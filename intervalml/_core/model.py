@@ -18,7 +18,7 @@ from __future__ import annotations
 
 import copy
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
@@ -27,7 +27,7 @@ import numpy as np
 from .arrays import Array, Derivatives
 from .distributions.protocol import Predictors
 from .likelihoods import independent
-from .likelihoods.chunks import RowModel
+from .likelihoods.chunks import Intervals, RowModel
 from .likelihoods.data import Data
 from .likelihoods.penalty import Penalty
 from .likelihoods.protocol import Likelihood
@@ -71,6 +71,14 @@ class Model(RowModel):
     def choose_basis(self, data: Data) -> Basis:
         """Coordinates in which the units and origins of these data cannot matter."""
 
+    def basis_of(self, whole: Model, data: Data) -> Basis:
+        """That of a whole model which this part is in. A threshold's depends on all the parts."""
+        return whole.choose_basis(data)
+
+    def in_basis(self, basis: Basis) -> Model:
+        """With whatever its terms need to know of a basis."""
+        return self
+
     # The likelihood. The rest of it is the `RowModel`.
 
     def likelihood(self, data: Data, basis: Basis | None = None) -> RowLikelihood:
@@ -92,8 +100,12 @@ class Model(RowModel):
         return self.family.law.log_concave
 
     def smoothed(self, width: float) -> Model:
-        """With that corner rounded off over so many scales."""
+        """With that corner, and any cusp, rounded off over so many scales."""
         return self
+
+    def on_linear_scale(self, pieces: Intervals, eta: Sequence[Array]) -> tuple[Array, Array]:
+        """Each piece's first finite bound and an interval's second, as values of ``g(Y)``."""
+        return pieces.y, pieces.y + pieces.width
 
     # The search.
 
@@ -162,9 +174,10 @@ class RowLikelihood(Likelihood):
     is_linear_in_weights = True  # Multiplying every weight by a number multiplies it by that.
 
     def __init__(self, model: Model, data: Data, basis: Basis | None = None) -> None:
-        self.model = model
         self.data = data
-        self.basis = basis or model.choose_basis(data)
+        self.basis = basis or model.basis_of(model, data)
+        self.model = model.in_basis(self.basis)
+        self.has_cusps = any(block.has_cusps for block in self.basis.blocks)
         self.steps = model.steps(self.basis, data)
         self.n_rows = data.n_rows
         self.penalty = Penalty.of(self.basis, data.total_weight)
@@ -184,6 +197,18 @@ class RowLikelihood(Likelihood):
             self.data.shards.map(independent.unit_scores, self.model, self.basis, theta)
         )
         return found[0], found[1:].T
+
+    def outer_products(self, end: Candidate) -> Array:
+        """The sum of the squares of the rows' scores, whose expectation is the information.
+
+        It is in the units of a step, and serves where exact Laplace rows have no curvature.
+        """
+        scores = self.unit_scores(end.theta)[1] * self.steps.units(end.theta)
+        weights = np.concatenate(self.data.shards.map(_weights))
+        found = (scores[weights > 0].T * weights[weights > 0]) @ scores[weights > 0]
+        # On a boundary that theta folds at, every score is 0, but the curvature is not.
+        folded = self.basis.on_boundary(end.theta, np.zeros(len(found), bool))
+        return found + np.diag(np.where(folded, end.information.diagonal(), 0))
 
     def subsample(self) -> RowLikelihood | None:
         """That of a few of the units, if they are so many that this saves time."""
@@ -210,11 +235,13 @@ class RowLikelihood(Likelihood):
 
     @property
     def has_corners(self) -> bool:
-        return self.shows_corner or (self.penalty is not None and self.penalty.has_corners)
+        binds = self.penalty is not None and self.penalty.has_corners
+        return self.shows_corner or self.has_cusps or binds
 
     def smoothed(self, width: float) -> RowLikelihood:
         penalty = self.penalty and self.penalty.smoothed(width)
-        return self.changed(model=self.model.smoothed(width), shows_corner=False, penalty=penalty)
+        model = self.model.smoothed(width)
+        return self.changed(model=model, shows_corner=False, has_cusps=False, penalty=penalty)
 
     def around(self, theta: Array) -> RowLikelihood:
         """In the form that is best maximised near some estimate."""
@@ -242,3 +269,7 @@ class RowLikelihood(Likelihood):
         if function not in self.memo:
             self.memo[function] = function(self)
         return self.memo[function]
+
+
+def _weights(rows: Rows) -> Array:
+    return rows.weights_or_ones

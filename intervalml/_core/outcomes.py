@@ -19,6 +19,8 @@ class Reason(enum.Enum):
     RIDGE = enum.auto()  # A scale or a shape runs away together with other parameters.
     GROUPS = enum.auto()  # The spreads within and between groups cannot be told apart.
     CURE = enum.auto()  # A cured share cannot be told from the tail of the susceptible.
+    THRESHOLD = enum.auto()  # A threshold cannot be told from the location and the scale.
+    SPIKE = enum.auto()  # The likelihood rises all the way as a threshold nears the least value.
     KNOTS = enum.auto()  # A spline has more knots than the data can determine.
 
 

@@ -6,7 +6,8 @@ matter::
     params = origin + matrix @ theta
 
 The matrix is block diagonal, so both vectors divide into the same blocks. Code finds a parameter
-by the name of its block, and never by counting positions.
+by the name of its block, and never by counting positions. A threshold is the one parameter that is
+not linear in theta: its block bends the line above, so that it stays within its range.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -22,7 +23,8 @@ from scipy.linalg import lapack
 from .arrays import SMALL, Array
 from .outcomes import Reason
 
-ORDER = ("coef", "spline", "scale", "shape", "effects", "cure")  # A saved fit depends on it.
+# A saved fit depends on this order.
+ORDER = ("coef", "spline", "scale", "shape", "threshold", "effects", "cure")
 
 _ROUNDING = 1e-12  # A residual below this share of a typical value is an exact fit.
 
@@ -38,6 +40,14 @@ class Block:
 
     # Why there is no maximum, if the likelihood is flat in a direction that moves this block.
     reason: ClassVar[Reason] = Reason.RIDGE
+    is_linear: ClassVar[bool] = True  # If not, its matrix is the identity, and the next two apply.
+
+    def to_params(self, theta: Array) -> tuple[Array, Array]:
+        """The block's parameters, and the slope of each by its theta."""
+        return theta, np.ones(theta.shape)
+
+    def to_theta(self, params: Array) -> Array:
+        return params
 
     def vanishing_point(self, constant: Array) -> Array | None:
         """The block's theta at which its part drops out of the model, if there is one.
@@ -59,6 +69,21 @@ class Block:
         """The rows ``a`` for which ``a @ theta`` must be positive, if the block has any."""
         return None
 
+    @property
+    def has_cusps(self) -> bool:
+        """Whether the likelihood's slope in the block's one parameter can jump."""
+        return False
+
+    def check_maximum(self, theta: Array) -> None:
+        """Raise `NoMaximum` if a highest point with this theta of the block is no estimate."""
+
+
+class Landmarks(NamedTuple):
+    """Rows of theta that were found in choosing a basis."""
+
+    peaks: Array  # The search for the maximum starts from these alone.
+    others: Array  # These are likely enough to be restarts of a profile.
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -71,6 +96,7 @@ class Basis:
     has_constant: bool  # Whether the design of the location spans a constant.
     spread: float  # The sd of the response about its least-squares fit.
     magnitude: float  # The size of the response itself, which sets the size of rounding errors.
+    landmarks: Landmarks | None = None
     _spans: dict[str, slice] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -132,6 +158,7 @@ class Basis:
             matrix=whole,
             origin=self.inserted(block.name, self.origin, zeros),
             constant=self.inserted(block.name, self.constant, constant),
+            landmarks=None,
         )
 
     def without(self, name: str) -> Basis:
@@ -142,6 +169,7 @@ class Basis:
             matrix=self.matrix[np.ix_(kept, kept)],
             origin=self.origin[kept],
             constant=self.constant[kept],
+            landmarks=None,
         )
 
     def inserted(self, name: str, theta: Array, values: Array) -> Array:
@@ -160,10 +188,42 @@ class Basis:
         return np.concatenate([block.on_boundary(params[at], runs_away[at]) for block, at in spans])
 
     def to_params(self, theta: Array) -> Array:
-        return self.origin + theta @ self.matrix.T
+        return self.bent(self.origin + theta @ self.matrix.T)
+
+    def bent(self, values: Array) -> Array:
+        """From ``origin + matrix @ theta`` to the parameters, in place."""
+        for block, span in self._not_linear:
+            values[..., span] = block.to_params(values[..., span])[0]
+        return values
 
     def to_theta(self, params: Array) -> Array:
-        return (params - self.origin) @ self.inverse.T
+        theta = (params - self.origin) @ self.inverse.T
+        for block, span in self._not_linear:
+            theta[..., span] = block.to_theta(theta[..., span])
+        return theta
+
+    def jacobian(self, theta: Array) -> Array:
+        """The derivatives of the parameters by theta (k x k)."""
+        matrix = self.matrix.copy() if self._not_linear else self.matrix
+        for block, span in self._not_linear:
+            matrix[span, span] = np.diag(block.to_params(theta[span])[1])
+        return matrix
+
+    @cached_property
+    def _not_linear(self) -> list[tuple[Block, slice]]:
+        return [(block, self.span(block.name)) for block in self.blocks if not block.is_linear]
+
+    @cached_property
+    def straightened(self) -> Basis:
+        """One in which every parameter is linear in theta, and none is kept within a range."""
+        if not self._not_linear:
+            return self
+        blocks = tuple(x if x.is_linear else Block(x.name, x.size) for x in self.blocks)
+        return replace(self, blocks=blocks, landmarks=None)
+
+    def check_maximum(self, theta: Array) -> None:
+        for block in self.blocks:
+            block.check_maximum(theta[self.span(block.name)])
 
     @cached_property
     def inverse(self) -> Array:

@@ -89,6 +89,7 @@ class Quantities:
     blend: Callable[[Array, Array], Quantities] | None = None
     # f is infinite wherever one of these smooth functions, its *margins*, is 0 or more.
     infinite_beyond: Sequence[Quantities] = ()
+    infinite_sign: float = 1.0  # That infinity has this sign.
     boundary: Boundary | None = None
     # If f can jump, ``constraint(which, psi)`` is a smooth function with the sign of psi - f.
     constraint: Callable[[int, float], Quantities] | None = None

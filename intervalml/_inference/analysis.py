@@ -32,8 +32,9 @@ class Analysis(NamedTuple):
 
     @property
     def can_simulate(self) -> bool:
-        """There is no simulator for ranges with random effects."""
-        return not self.data.tally.studies or self.data.grouping is None
+        """Whether limits can be calibrated. Ranges with random effects have no simulator."""
+        has_simulator = not self.data.tally.studies or self.data.grouping is None
+        return has_simulator and not self.fit.has("threshold")
 
 
 class Combined:
@@ -72,6 +73,13 @@ class Combined:
             raise ValueError(
                 f'The semiparametric model does not support method="{method}". Use "profile", or '
                 'dist="spline".'
+            )
+        if method in ("adjusted", "calibrated") and any(
+            x.fit.has("threshold") for x in self.analyses
+        ):
+            raise ValueError(
+                f'method="{method}" does not apply with an estimated threshold, because each '
+                'sample allows it another range. Use "profile" or "bootstrap", or fix it.'
             )
 
     def need_likelihood_ratio(self) -> None:

@@ -106,12 +106,17 @@ class Fit:
         return self.basis.to_params(self.solution.theta)
 
     @property
+    def jacobian(self) -> Array:
+        """The derivatives of the parameters by theta."""
+        return self.basis.jacobian(self.solution.theta)
+
+    @property
     def covariance(self) -> Array:
         return self.solution.covariance if self.sandwich is None else self.sandwich
 
     def params_covariance(self, covariance: Array) -> Array:
         """It stays finite, so that a contrast which the data do determine can still be tested."""
-        matrix = self.basis.matrix
+        matrix = self.jacobian
         result = matrix @ covariance @ matrix.T
         if self.solution.free.size:
             loose = matrix @ self.solution.free * self.undetermined(matrix)[:, None]

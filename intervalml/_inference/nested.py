@@ -18,6 +18,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from .._core.arrays import Array
 from .._core.likelihoods.data import Data
 from .._core.model import RowLikelihood
+from .._core.outcomes import NoMaximum
 from .._core.rows import Rows
 from .._core.search.highest import highest as highest_point
 from .._errors import DataError, warn
@@ -32,13 +33,17 @@ class Submodel(NamedTuple):
 
 
 def highest(analysis: Analysis, submodel: Submodel) -> float:
-    """A submodel's greatest log-likelihood, which need not be attained."""
+    """A submodel's greatest log-likelihood, which need not be attained, or NaN at a spike."""
     return _highest(_likelihood(analysis, submodel))
 
 
 def _highest(smaller: RowLikelihood) -> float:
     with np.errstate(all="ignore"):
         best = highest_point(smaller)
+    try:
+        smaller.basis.check_maximum(best.theta)
+    except NoMaximum:  # Its likelihood rises to a spike, and so has no bound.
+        return np.nan
     if not best.converged:
         warn("A smaller model did not converge, so its test is unreliable.", ConvergenceWarning)
     return float(best.loglike)

@@ -11,8 +11,12 @@ from .cured import Cured
 from .location_scale import LocationScale
 from .mixed import Mixed
 from .protocol import Part
+from .threshold import Threshold
 
 
-def parts_of(family: Family, data: ModelData) -> tuple[Part, ...]:
+def parts_of(family: Family, data: ModelData, threshold: bool | float) -> tuple[Part, ...]:
     """Each part raises a ValueError if it cannot go with these data or this family."""
-    return tuple(cls(family, data) for cls in (LocationScale, Mixed, Cured) if cls.applies(data))
+    parts: list[Part] = [LocationScale(family, data)]
+    if threshold:
+        parts.append(Threshold(family, data, None if threshold is True else threshold))
+    return *parts, *(cls(family, data) for cls in (Mixed, Cured) if cls.applies(data))

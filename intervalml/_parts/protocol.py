@@ -38,6 +38,7 @@ class Part:
 
     block: ClassVar[str]  # of the parameters, as `Fit.span` names it
     is_tested: ClassVar[bool] = False  # the summary compares the fit with one that lacks this part
+    is_innermost: ClassVar[bool] = False  # it wraps the baseline itself, whatever its place
     # If just these parameters run to infinity, the maximum is on a boundary, and needs no warning.
     may_run_away: ClassVar[Sequence[str]] = ()
 

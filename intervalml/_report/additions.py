@@ -23,6 +23,7 @@ class Traits(NamedTuple):
 
     features: Sequence[str] = ()  # that a title mentions, such as "a cured share"
     whose: str = ""  # follows "the values", if the location describes only some of the population
+    beyond: str = ""  # follows "the values", if the location describes only their excess
     axis: str = ""  # the scale of the location, "log" or "link's", unless it is that of Y
     paper: str = ""  # the name of the probability paper, unless it is the family's
     is_curved: bool = False  # a good fit need not be a line on that paper

@@ -17,9 +17,10 @@ import numpy as np
 import pandas as pd
 
 from .._core.model import Model
+from .._core.models.threshold.block import Range
 from .._core.nonparametric.curve import StepFunction
 from .._core.outcomes import Solution
-from .._core.parameters import Basis, in_order
+from .._core.parameters import Basis, Landmarks, in_order
 from .._core.rows import Rows
 from .._core.shards import InMemory, Shards
 from .._errors import warn
@@ -84,6 +85,7 @@ RECORDS = {
     "design": _layout(Design, "names terms variables left_out"),
     "formula": _layout(Formula, "text expressions location scale strata offset slope groups cure"),
     "grouping": _layout(Grouping, "names counts labels slope"),
+    "landmarks": _layout(Landmarks, "peaks others"),
     "names": _layout(Names, "response exog exog_scale labelled exog_cure"),
     "part": _layout(Part, "factors contrasts width kept"),
     "rows": _layout(
@@ -100,6 +102,7 @@ RECORDS = {
     "studies": _layout(Studies, "ranks values n step marginal"),
     "tally": _layout(Tally, "kinds missing truncated sampled clustered studies rounded"),
     "term": _layout(Term, "factors parts place cells"),
+    "threshold range": _layout(Range, "bound highest pole centre has_cusps"),
     "variable": _layout(Variable, "width levels contrast"),
 }
 TRANSFORMS = {

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from .._core.arrays import Array
+from .._core.models.threshold import block as threshold
 from .._core.nonparametric.curve import StepFunction
 from .._core.outcomes import Solution
 from .._core.parameters import Basis
@@ -81,6 +82,8 @@ def reduce_model(
     data = data.with_covariates_alone()
     saved = None if basis is None else SavedBasis.of(basis)
     state = {"family": family, "settings": settings, "data": encode(data), "basis": encode(saved)}
+    if basis is not None and (range_ := threshold.range_of(basis)) is not None:
+        state["threshold"] = encode({"range": range_, "landmarks": basis.landmarks})
     if results is not None:
         state["results"] = encode(_by_key(results))
     return restore, ({"version": VERSION, **state},)
@@ -100,6 +103,9 @@ def restore(state: State) -> Any:
     model = cls(decode(state["data"]), **state["settings"])
     basis = decode(state["basis"])
     model._basis = None if basis is None else basis.restored(model._core_model, model._data.names)
+    if "threshold" in state:
+        own = decode(state["threshold"])
+        model._basis = threshold.with_range(model._basis, own["range"], own["landmarks"])
     saved = decode(state.get("results"))
     return _MAKERS["model"](model, saved and _from_keys(saved))
 

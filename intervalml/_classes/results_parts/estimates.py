@@ -345,7 +345,8 @@ class EstimatingResults(StatsmodelsResults):
         -------
         DataFrame
             ``estimate``, ``se``, ``lower``, ``upper`` and ``method``, for each parameter that
-            :ref:`families` names. Several rows of ``exog`` give each its own.
+            :ref:`families` names, and for an estimated ``threshold``. Several rows of ``exog``
+            give each its own.
 
         Examples
         --------
@@ -360,9 +361,15 @@ class EstimatingResults(StatsmodelsResults):
         where = {name: rest.pop(name) for name in ROW_OPTIONS if name in rest}
         request, known = make_request(rest), self.model._textbook
         rows, index = self._predictors(exog, **where)
-        quantities = catalogue.textbook(rows, list(known.values()))
-        index = crossed_index(index, pd.Index(list(known)), len(quantities), len(rows) == 1)
-        return estimates.estimate(self._combined_for(rows), quantities, request).frame(index)
+        combined, names = self._combined_for(rows), list(known)
+        found = estimates.estimate(combined, catalogue.textbook(rows, [*known.values()]), request)
+        if self._fit.has("threshold"):  # It is the same for every row.
+            (own,) = parameters(self.model._parts, self._fit, [self._fit.span("threshold").start])
+            last = estimates.estimate(self._combined, own, request).table
+            by_row = found.table.reshape(len(rows), len(names), -1)
+            table = np.hstack([by_row, np.tile(last, (len(rows), 1, 1))]).reshape(-1, last.shape[1])
+            found, names = found._replace(table=table), [*names, "threshold"]
+        return found.frame(crossed_index(index, pd.Index(names), len(found.table), len(rows) == 1))
 
     @public
     def estimate(

@@ -42,8 +42,8 @@ class RatioResults(StatsmodelsResults):
 
         It is for positive families. Every quantile has that ratio too, unless the term's variables
         also enter the scale, through strata or scale covariates. There is then a warning: the ratio
-        is only that of the Weibull's characteristic life, or of a symmetric law's median. See
-        `quantile` for the options.
+        is only that of the Weibull's characteristic life, or of a symmetric law's median. With a
+        threshold, it is the ratio of the time beyond that. See `quantile` for the options.
 
         Returns
         -------

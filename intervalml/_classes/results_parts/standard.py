@@ -141,9 +141,12 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         return self.model._baseline.scale(self._fit, self._data)
 
     def _errors(self, covariance: Array) -> Array:
-        matrix = self._fit.basis.matrix
+        fit = self._fit
+        matrix = fit.jacobian
         errors = np.sqrt(np.maximum((matrix @ covariance * matrix).sum(axis=1), 0))
-        errors[self._fit.undetermined(matrix)] = np.inf
+        errors[fit.undetermined(matrix)] = np.inf
+        if fit.has("threshold") and fit.on_boundary[fit.span("threshold")].any():
+            errors[fit.span("threshold")] = np.nan  # The likelihood has a slope there.
         return errors
 
     # These three are plain arrays, as the summary needs no labels, and labels are slow to make.
@@ -156,6 +159,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         errors = self._bse
         usable = np.isfinite(errors) & (errors > 0)
         usable[self._fit.span("effects")] = False  # 0 is the end of an sd's range
+        usable[self._fit.span("threshold")] = False
         return self._fit.params / np.where(usable, errors, np.nan)
 
     @property
@@ -206,7 +210,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         """
         fit, factor = self._fit, 1.0 if scale is None else scale
         if r_matrix is not None and all(each is None for each in (cov_p, column, other)):
-            gradients = np.atleast_2d(r_matrix) @ fit.basis.matrix
+            gradients = np.atleast_2d(r_matrix) @ fit.jacobian
             gradients[fit.undetermined(gradients)] = np.nan
             found = gradients @ fit.covariance @ gradients.T * factor
             return found if np.ndim(r_matrix) == 2 else found[0, 0]

@@ -56,6 +56,10 @@ class Distribution(Protocol):
         """If a share is infinite: the distribution of the rest, and the logit of that share."""
         return None
 
+    def without_threshold(self) -> tuple[Distribution, Array]:
+        """The distribution of Y less its threshold, and that threshold."""
+        return self, np.zeros(())
+
     def as_scipy(self) -> Any:
         """The distribution of Y, as a frozen one of ``scipy.stats``."""
         raise ValueError(
@@ -115,6 +119,10 @@ class Predictors(Protocol):
 
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
         """A quantity of the catalogue in a quicker or more exact form, if there is one."""
+
+    def out_of_reach(self, t: Array) -> list[Quantities]:
+        """Functions of theta that are 0 or more where a threshold makes each row's F(t) 0."""
+        return []
 
 
 def at_theta(predictors: Predictors, theta: Array, drifts: Any = None) -> Distribution:

@@ -19,6 +19,7 @@ from ..arrays import Array
 from ..distributions.protocol import Distribution, Predictors, of_distribution
 from ..laws.transform import Transform
 from ..likelihoods.chunks import ALL, Chunk, Intervals
+from ..likelihoods.data import Data
 from ..model import Model, RowLikelihood
 from ..outcomes import Candidate, Separation
 from ..parameters import Basis, Block
@@ -52,6 +53,16 @@ class Wrapper(Model):
 
     def without(self, name: str) -> Model:
         return self.inner if name == self.name else replace(self, inner=self.inner.without(name))
+
+    def basis_of(self, whole: Model, data: Data) -> Basis:
+        return self.inner.basis_of(whole, data)
+
+    def in_basis(self, basis: Basis) -> Model:
+        inner = self.inner.in_basis(basis)
+        return self if inner is self.inner else replace(self, inner=inner)
+
+    def on_linear_scale(self, pieces: Intervals, eta: Sequence[Array]) -> tuple[Array, Array]:
+        return self.inner.on_linear_scale(pieces, eta)
 
     def with_predictors(self, chunk: Chunk, rows: Rows, basis: Basis) -> Chunk:
         return self.inner.with_predictors(chunk, rows, basis)
@@ -121,6 +132,9 @@ class WrappedPredictors(Predictors):
     def infinite_beyond(self, name: str, *arguments: Any) -> list[Quantities]:
         """Functions of theta that are 0 or more where this wrapper makes a quantity infinite."""
         return []
+
+    def out_of_reach(self, t: Array) -> list[Quantities]:
+        return self.inner.out_of_reach(t)
 
     @property
     def may_be_flat(self) -> bool:

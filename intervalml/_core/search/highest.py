@@ -112,6 +112,9 @@ def search_from(
 
 def _local_maxima(likelihood: RowLikelihood, maxiter: int) -> Optimum:
     """Where the search ends from each start."""
+    if (landmarks := likelihood.basis.landmarks) is not None:
+        radius = likelihood.model.first_radius
+        return maximise(likelihood, landmarks.peaks, maxiter, radius=radius, widths=_SHARP)
     few = likelihood.subsample()
     starts = np.empty(0) if few is None else _guides(few)
     if len(starts):
@@ -151,6 +154,8 @@ def best_of(likelihood: RowLikelihood, ends: Optimum) -> Candidate:
     end = Candidate(theta, ends.value[at], -ends.hessian[at], converged, True, ends.iterations)
     if likelihood.penalty is not None and likelihood.penalty.binds(theta[None]):
         return moved_to(likelihood, end, theta)  # Errors do not take the boundary as known.
+    if likelihood.has_cusps:
+        return moved_to(likelihood, end, theta)
     if likelihood.has_corners:  # The search has only seen them rounded off.
         return end._replace(loglike=likelihood.unpenalised(theta[None])[0][0])
     return end
@@ -158,8 +163,26 @@ def best_of(likelihood: RowLikelihood, ends: Optimum) -> Candidate:
 
 def moved_to(likelihood: RowLikelihood, end: Candidate, theta: Array) -> Candidate:
     """The candidate at another theta, with no penalty in its value or its information."""
-    (value,), _, (hessian,) = likelihood.changed(penalty=None).local(theta[None], np.zeros(1, int))
-    return end._replace(theta=theta, loglike=value, information=-hessian)
+    unpenalised = likelihood.changed(penalty=None)
+    (value,), (score,), (hessian,) = unpenalised.local(theta[None], np.zeros(1, int))
+    information = -hessian
+    if likelihood.has_cusps and np.isfinite(information).all():
+        basis = likelihood.basis
+        (at,) = np.flatnonzero(basis.by_parameter([block.has_cusps for block in basis.blocks]))
+        information[at, at] += _at_cusp(information, score, int(at))
+    return end._replace(theta=theta, loglike=value, information=information)
+
+
+def _at_cusp(information: Array, score: Array, at: int) -> float:
+    """What a cusp adds to the information of one parameter. At a smooth maximum it is 0.
+
+    Beside a cusp, the profile falls as ``exp(-|score| * distance)``, whose sd is ``1 / |score|``.
+    Its curvature there may have either sign, and counts only if it is negative.
+    """
+    rest = np.arange(len(score)) != at
+    explained = np.linalg.pinv(information[np.ix_(rest, rest)]) @ information[rest, at]
+    own = information[at, at] - information[at, rest] @ explained
+    return score[at] ** 2 + max(-own, 0)
 
 
 def tie(likelihood: RowLikelihood, loglike: float) -> float:

@@ -60,4 +60,5 @@ def restarts(likelihood: RowLikelihood, solution: Solution) -> Array:
         if is_quadratic and is_inside and len(probes) == 2 * chosen.sum():
             return np.empty((0, len(theta)))
         flattest = [at for at in ratios.argsort()[:_MOST_PROBES] if ratios[at] < _STEEP]
-        return np.vstack([likelihood.model.starts(likelihood), probes[flattest]])
+        starts = likelihood.basis.landmarks or [likelihood.model.starts(likelihood)]
+        return np.vstack([*starts, probes[flattest]])

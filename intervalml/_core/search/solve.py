@@ -62,6 +62,7 @@ def _reweighted(rows: Rows, factor: float) -> Rows:
 
 def _solution(likelihood: RowLikelihood, end: Candidate) -> Solution:
     model = likelihood.model
+    likelihood.basis.check_maximum(end.theta)
     units = likelihood.steps.units(end.theta)
     if not math.isfinite(end.information.sum() + units.sum()):
         end = end._replace(information=np.zeros_like(end.information))

@@ -80,6 +80,8 @@ def obstacle(combined: Combined) -> str | None:
             return 'rows with random effects are not independent. Use method="calibrated".'
         if data.tally.studies:
             return 'the rows are ranges or other order statistics. Use method="calibrated".'
+    if any(analysis.fit.has("threshold") for analysis in combined.analyses):
+        return 'an estimated threshold is not regular. Use method="profile".'
     if combined.free.size:
         return 'a term of this fit runs to infinity. Use method="profile".'
     likelihood = combined.likelihood()

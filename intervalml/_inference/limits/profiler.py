@@ -177,7 +177,9 @@ class Profiler(Maximum):
         losses[within] = start.losses(quantity, which[within, None], psi[within, None], quiet)
         with np.errstate(all="ignore"):
             for end in (-np.inf, np.inf) if quantity.boundary is not None else ():
-                at_end = values.ravel() == quantity.report(np.full(1, end), np.zeros(1, int))
+                reported = quantity.report(np.full(1, end), np.zeros(1, int))
+                at_end = (psi == end) & (np.sign(end) * (values.ravel() - reported) <= 0)
+                at_end |= values.ravel() == reported
                 if at_end.any():
                     least = np.min([np.inf, *boundary_losses(self, quantity, 0, end)])
                     losses[at_end] = np.maximum(least, 0)
@@ -358,46 +360,50 @@ class Profiler(Maximum):
     def _infinite_limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
         """The limits (b) that are infinite or whose estimate is. The rest are NaN.
 
-        No search can start where f is infinite, so its margins are profiled instead. The upper
-        limit of f is infinite if that of any margin reaches 0.
+        No search can start where f is infinite, so its margins are profiled instead. The limit of
+        f on the side of that infinity is infinite if the upper limit of any margin reaches 0.
         """
         psi = np.full(len(which), np.nan)
+        end = quantities.infinite_sign * np.inf
+        towards = quantities.infinite_sign * roots
         estimate_is_infinite = np.zeros(len(which), bool)
         for margin in quantities.infinite_beyond:
             value, gradient, _ = margin.derivatives(self.theta[None], which, False)
             estimate_is_infinite |= value >= 0
-            varies = gradient.any(axis=1) & np.isfinite(value)
-            psi[(value >= 0) & ((roots >= 0) | ~varies)] = np.inf
-            upper = np.flatnonzero(np.isnan(psi) & (roots > 0) & varies)
-            limits = self._limits(margin, which[upper], roots[upper])
-            psi[upper[limits >= 0]] = np.inf
+            # A bounded margin has no gradient at an end of its range.
+            varies = (gradient.any(axis=1) | margin.bounded) & np.isfinite(value)
+            psi[(value >= 0) & ((towards >= 0) | ~varies)] = end
+            upper = np.flatnonzero(np.isnan(psi) & (towards > 0) & varies)
+            limits = self._limits(margin, which[upper], towards[upper])
+            psi[upper[limits >= 0]] = end
             # A walk may have failed only after it passed 0, so the loss at 0 can still decide.
             for at in upper[np.isnan(limits)]:
                 if ProfileWalk(self, margin, which[at]).loss(0.0) < roots[at] ** 2 / 2:
-                    psi[at] = np.inf
+                    psi[at] = end
         for at in np.flatnonzero(estimate_is_infinite & np.isnan(psi)):
-            psi[at] = self._lower_limit_of_infinite(quantities, which[at], roots[at])
+            psi[at] = self._other_limit_of_infinite(quantities, which[at], roots[at])
         return psi
 
-    def _lower_limit_of_infinite(self, quantities: Quantities, which: int, root: float) -> float:
-        """The lower limit of an infinite estimate, which is finite if f is anywhere in the region.
+    def _other_limit_of_infinite(self, quantities: Quantities, which: int, root: float) -> float:
+        """The far limit of an infinite estimate, which is finite if f is anywhere in the region.
 
         theta is moved, within the region, until each margin that was 0 or more is just below 0. The
         walk to the limit starts there.
         """
         theta = self.theta
         at = np.array([which])
+        down = quantities.infinite_sign * root
         for margin in quantities.infinite_beyond:
             if not margin.value(theta[None], at)[0] >= 0:
                 continue
             walk = ProfileWalk(self, margin, which, acceptable_loss=root**2 / 2)
             is_estimate = theta is self.theta
             if is_estimate:
-                lower = self._limits(margin, at, np.array([root]))[0]
+                lower = self._limits(margin, at, np.array([down]))[0]
             else:
-                lower = walk.limit(root, theta)
+                lower = walk.limit(down, theta)
             if not lower < 0:
-                return np.inf if lower >= 0 else np.nan
+                return quantities.infinite_sign * np.inf if lower >= 0 else np.nan
             target = np.array([[max(lower / 2, -_INSIDE_MARGIN)]])
             inside = walk.maximise_at(target.item(), walk.point(theta))
             if is_estimate and (inside is None or inside.loss > walk.acceptable_loss):

@@ -8,6 +8,7 @@ the log or the probit, with a link back to the reported scale. A model's closed 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..._core.arrays import Array
 from ..._core.distributions.probabilities import log_tails, probit
 from ..._core.distributions.protocol import Distribution, Predictors, of_distribution
 from ..._core.quantity import (
+    DIFFERENCE_STEP,
     EXP,
     IDENTITY,
     PROBIT,
@@ -92,7 +94,14 @@ def probability(rows: Predictors, t: Array, above: bool = False) -> Quantities:
     if found is not None:
         return found
     sign = -1 if above else 1
-    return of_distribution(rows, lambda each, at: sign * probit(*log_tails(each, t[at])), PROBIT)
+    found = of_distribution(rows, lambda each, at: sign * probit(*log_tails(each, t[at])), PROBIT)
+    return before_threshold(found, rows, t, -sign)
+
+
+def before_threshold(found: Quantities, rows: Predictors, t: Array, sign: float) -> Quantities:
+    """Quantities that are infinite, with some sign, wherever a threshold is at t or beyond."""
+    margins = rows.out_of_reach(t)
+    return replace(found, infinite_beyond=margins, infinite_sign=sign) if margins else found
 
 
 def hazard(rows: Predictors, t: Array) -> Quantities:
@@ -116,7 +125,8 @@ def hazard(rows: Predictors, t: Array) -> Quantities:
             return np.log(-slope)
         return np.where(is_tiny, each.log_density(linear[at]) - log_sf, np.log(-slope))
 
-    return of_distribution(rows, log_hazard, EXP, shift=-linear if transform.positive else 0.0)
+    found = of_distribution(rows, log_hazard, EXP, shift=-linear if transform.positive else 0.0)
+    return before_threshold(found, rows, t, -1)
 
 
 def hazard_at_zero(rows: Predictors, theta: Array) -> Quantities:
@@ -153,13 +163,29 @@ def textbook(rows: Predictors, definitions: Sequence[Any]) -> Quantities:
 
 
 def parameters(fit: Fit, chosen: Any = slice(None), link: Link = IDENTITY) -> Quantities:
-    return linear(fit.basis.matrix[chosen], fit.basis.origin[chosen], link)
+    basis = fit.basis
+    found = linear(basis.matrix[chosen], basis.origin[chosen], link)
+    positions = np.arange(len(basis.origin))[chosen]
+    if not basis.mask(["threshold"])[positions].any():
+        return found
+
+    def function(eta: Array, at: Array) -> Array:
+        values = np.tile(eta + basis.origin[positions[at], None], len(basis.origin))
+        return basis.bent(values)[np.arange(len(at)), positions[at]]
+
+    def differences(eta: Array, _: Array) -> Array:
+        return np.full(eta.shape, DIFFERENCE_STEP)
+
+    return Quantities(
+        found.linear_predictors, function, link, differences=differences, bounded=True
+    )
 
 
 def function(fit: Fit, func: Callable[[Array], Any]) -> Quantities:
     """A user's function of the parameters, with a quantity for each element of its result."""
     basis = fit.basis
     params = fit.params
+    linear_params = basis.straightened.to_params(fit.solution.theta)
 
     def call(values: Array) -> Array:
         try:
@@ -178,12 +204,16 @@ def function(fit: Fit, func: Callable[[Array], Any]) -> Quantities:
     if len(used) > 8:
         nudges = np.diag(3e3 * steps)
         with np.errstate(all="ignore"):
-            moves = [any((call(params + s * x) != estimate).any() for s in (1, -1)) for x in nudges]
+            moves = [
+                any((call(basis.bent(linear_params + s * x)) != estimate).any() for s in (1, -1))
+                for x in nudges
+            ]
         used = used[moves] if any(moves) else used[:1]
 
     def evaluate(eta: Array, which: Array) -> Array:
-        points = np.tile(params, (len(eta), 1))
+        points = np.tile(linear_params, (len(eta), 1))
         points[:, used] = eta
+        points = basis.bent(points)
         return np.array([call(point)[at] for point, at in zip(points, which, strict=True)])
 
     linear_predictors = [

@@ -76,12 +76,13 @@ def probability(rows: Predictors, t: Array, given: Array, above: bool) -> Quanti
     def constraint(at: int, value: float) -> Quantities:
         return _excess_of_z(rows, at, given[at], t[at], np.exp(sign * value), -sign)
 
-    return of_distribution(
+    found = of_distribution(
         rows,
         log_hazard_since,
         _link_from_log_hazard(sign),
         constraint=constraint if _may_be_flat(rows) else None,
     )
+    return catalogue.before_threshold(found, rows, np.where(t == given, 0, t), -sign)
 
 
 def quantile(rows: Predictors, p: Array, given: Array) -> Quantities:

@@ -74,6 +74,7 @@ def gather(fitted: Fitted, questions: Questions) -> Effects | None:
     terms = [] if data.formula is None else data.formula.location.terms
     interact = any(len(term.factors) > 1 for term in terms)
     effect = fitted.baseline.effect
+    whom = fitted.traits.whose + fitted.traits.beyond
     return Effects(
         found,
         effect.is_ratio,
@@ -83,8 +84,8 @@ def gather(fitted: Fitted, questions: Questions) -> Effects | None:
         are_latent,
         interact,
         effect.name,
-        effect.meaning.format(whose=fitted.traits.whose),
-        fitted.traits.whose,
+        effect.meaning.format(whose=whom),
+        whom,
     )
 
 

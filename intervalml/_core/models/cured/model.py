@@ -108,8 +108,7 @@ class CuredShare(Wrapper):
         """Skip the checks of the model inside, which may lack a maximum where this has one."""
 
     def information(self, likelihood: RowLikelihood, end: Candidate, curved: bool) -> Array | None:
-        """Exact Laplace rows have no curvature, so the outer product of the scores serves."""
-        return search.outer_products(likelihood, end.theta) if likelihood.shows_corner else None
+        return likelihood.outer_products(end) if likelihood.shows_corner else None
 
     def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:
         return search.separation(self.inner, likelihood, end)

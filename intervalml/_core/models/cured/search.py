@@ -67,17 +67,6 @@ def _weight_of_survivors(rows: Rows, positive: bool) -> float:
     return rows.weights_or_ones[_is_survivor(rows, positive)].sum()
 
 
-def outer_products(likelihood: RowLikelihood, theta: Array) -> Array:
-    """The sum of the squares of the rows' scores, whose expectation is the information."""
-    scores = likelihood.unit_scores(theta)[1] * likelihood.steps.units(theta)
-    weights = np.concatenate(likelihood.data.shards.map(_weights))
-    return (scores[weights > 0].T * weights[weights > 0]) @ scores[weights > 0]
-
-
-def _weights(rows: Rows) -> Array:
-    return rows.weights_or_ones
-
-
 def separation(inner: Model, likelihood: RowLikelihood, end: Candidate) -> Separation:
     """As in `Model`. The susceptible follow the model ``inner``."""
     basis = likelihood.basis

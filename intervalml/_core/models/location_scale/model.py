@@ -107,7 +107,7 @@ class LocationScaleModel(Model):
 
     def _inherited(self, likelihood: RowLikelihood) -> Separation:
         plain = likelihood.of_part(self)
-        return inherited(plain, partial(_embedded, plain.basis, likelihood.basis))
+        return inherited(plain, partial(embedded, plain.basis, likelihood.basis))
 
     def check_spread(self, likelihood: RowLikelihood, end: Candidate) -> None:
         existence.check_shape(likelihood, end.theta)
@@ -171,7 +171,7 @@ def inherited(plain: RowLikelihood, embed: Callable[[Array], Array]) -> Separati
     return Separation(free, gains @ np.linalg.pinv(free) if free.size else free.T)
 
 
-def _embedded(plain: Basis, basis: Basis, directions: Array) -> Array:
+def embedded(plain: Basis, basis: Basis, directions: Array) -> Array:
     """Columns of a plain model's theta, as columns of a wrapper's."""
     in_params = plain.matrix @ directions
     found = np.zeros((len(basis.origin), directions.shape[1]))

@@ -125,12 +125,16 @@ class Sets:
         value, slope, curvature = self.totals(by_variable)
         return value + log_normal(point), slope - point, curvature - 1
 
+    def _from_location(self) -> list[Array]:
+        """Each piece's first finite bound, and an interval's second, less the location."""
+        bounds = self.model.on_linear_scale(self.pieces, list(self.eta))
+        return [each - self.eta[LOCATION] for each in bounds]
+
     def normal_sums(self, loading: Array) -> Array:
         """For each set, a variable's score at 0 and its information, were the rows normal."""
-        lower = self.pieces.y - self.eta[LOCATION]
-        nearest = np.where(
-            self.kind == INTERVAL, np.clip(0, lower, lower + self.pieces.width), lower
-        )
+        lower, upper = self._from_location()
+        nearest = np.where(self.kind == INTERVAL, np.clip(0, lower, upper), lower)
+        nearest[nearest == -np.inf] = 0  # The piece ends before a threshold, and says nothing.
         variance = np.exp(2 * self.eta[LOG_SCALE]) * self.model.family.law.sd**2
         rate = (self.kind != UNKNOWN) * loading / variance
         return self.totals(np.array([rate * nearest, rate * loading]))
@@ -154,8 +158,8 @@ class Sets:
     def corners(self) -> tuple[Array, Array] | None:
         if not self.model.has_corners:
             return None
-        lower = self.pieces.y - self.eta[LOCATION]
-        upper = np.where(self.kind == INTERVAL, lower + self.pieces.width, np.nan)
+        lower, upper = self._from_location()
+        upper = np.where(self.kind == INTERVAL, upper, np.nan)
         return np.tile(self.owner, 2), np.r_[lower / self.inner, upper / self.inner]
 
 

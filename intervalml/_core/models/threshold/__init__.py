@@ -1,0 +1,1 @@
+"""A threshold below which no value can lie: ``g(Y) = log(Y - threshold)``."""
