@@ -24,10 +24,11 @@ if TYPE_CHECKING:
     from ._classes.model import IntervalRegression
     from ._classes.profile import Profile
     from ._classes.results import IntervalResults
-    from ._classes.sum import Sum
+    from ._classes.systems import First, Sum
     from ._classes.turnbull import Turnbull, turnbull
     from ._errors import DataError, NoMaximumError, SeparationWarning
     from ._input.files.reading import read_table
+    from ._input.nevada import from_nevada
     from ._input.values.reported import parse_values
     from ._workflows.compare import compare
     from ._workflows.groups import GroupFits, fit_groups
@@ -57,6 +58,7 @@ __all__ = [
     "DataError",
     "ExponentialModel",
     "ExtremeValueModel",
+    "First",
     "FrechetModel",
     "GammaModel",
     "GeneralizedGammaModel",
@@ -83,6 +85,7 @@ __all__ = [
     "compare",
     "datasets",
     "fit_groups",
+    "from_nevada",
     "parse_values",
     "read_table",
     "survfit",
@@ -94,14 +97,16 @@ _SUBMODULES = "cli", "datasets", "models"
 _HOMES = {  # of the names that `models` does not have
     "Curves": "_classes.curves",
     "DataError": "_errors",
+    "First": "_classes.systems",
     "GroupFits": "_workflows.groups",
     "NoMaximumError": "_errors",
     "Profile": "_classes.profile",
     "SeparationWarning": "_errors",
-    "Sum": "_classes.sum",
+    "Sum": "_classes.systems",
     "Turnbull": "_classes.turnbull",
     "compare": "_workflows.compare",
     "fit_groups": "_workflows.groups",
+    "from_nevada": "_input.nevada",
     "parse_values": "_input.values.reported",
     "read_table": "_input.files.reading",
     "survfit": "_classes.curves",

@@ -100,6 +100,13 @@ class LimitOptions(_Confidence, MethodOptions):
     pass
 
 
+class ForecastOptions(_Confidence, total=False):
+    reps: int | None
+    rng: Any
+    executor: Any
+    stopped: str | None
+
+
 class CurveOptions(_Confidence):
     pass
 
@@ -182,6 +189,8 @@ class _Questions(_Whose, total=False):
     rmst: Annotated[Any, ()]
     tolerance: Annotated[Any, ()]
     prediction: Annotated[Any, ()]
+    forecast: Annotated[Any, ()]
+    until: Any
     margins: Annotated[Any, ()]
     concordance: Annotated[bool, False]
     components: Annotated[bool, False]

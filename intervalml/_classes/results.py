@@ -23,6 +23,8 @@ from .._reporting.overview import summary_of
 from .._saving import states
 from .inspection import inspectable
 from .results_parts.checks import CheckingResults
+from .results_parts.effect_plot import PlottingEffectResults
+from .results_parts.forecasts import ForecastingResults
 from .results_parts.groups import GroupedResults
 from .results_parts.predictions import PredictingResults
 from .results_parts.profiles import ProfilingResults
@@ -36,6 +38,8 @@ from .view import view_of
 class IntervalResults(
     QuestioningResults,
     PredictingResults,
+    ForecastingResults,
+    PlottingEffectResults,
     RatioResults,
     GroupedResults,
     CheckingResults,
@@ -215,6 +219,8 @@ class IntervalResults(
         quantiles: Any = (),
         cdf: Any = (),
         exog: Any = None,
+        title: str | None = None,
+        lives: bool | None = None,
         **options: Unpack[ReportOptions],
     ) -> None:
         """Write one self-contained HTML page: the data, answers, effects and checks.
@@ -229,10 +235,15 @@ class IntervalResults(
             The ``p`` of quantiles, and the ``t`` of F(t), to estimate.
         exog : optional
             The rows of covariates for those.
+        title : str, optional
+            The page's heading. The default names the model.
+        lives : bool, optional
+            Whether the page speaks of failures, units that are still working and B10 life. The
+            default is worked out from the data, and the page says if it takes them for lives.
         **options
             As for `quantile`. They apply to the page's other limits too. Unless ``method`` is
             given, a small sample gets ``"adjusted"`` limits. Also more questions, such as
-            ``tolerance=`` and ``versus=``: see :ref:`asking`.
+            ``forecast=`` and ``versus=``: see :ref:`asking`.
 
         Examples
         --------
@@ -245,7 +256,8 @@ class IntervalResults(
         arguments = {"quantiles": quantiles, "cdf": cdf, "exog": exog, **options}
         from .._reporting.page import write_report  # deferred: few fits write a page
 
-        write_report(view_of(self), path, Questions.of(**arguments), arguments=arguments)
+        questions, given = Questions.of(**arguments), {**arguments, "title": title, "lives": lives}
+        write_report(view_of(self), path, questions, arguments=given, title=title, lives=lives)
 
     @public
     def bootstrap(

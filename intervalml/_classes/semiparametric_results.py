@@ -25,7 +25,7 @@ from .._inference.quantities import catalogue
 from .._inference.quantities.asking import Question, take_stated
 from .._input.model_data import ROW_OPTIONS
 from .._parts.semiparametric import refusal
-from .._report.plots import curve_plots, probability_plots
+from .._report.plots import curve_plots, data_plots
 from .inspection import inspectable
 from .results import IntervalResults
 
@@ -37,7 +37,7 @@ _REFUSED = (
     *("mean", "rmst", "hazard", "dist_params", "contrast", "get_margeff", "fittedvalues", "resid"),
     *("get_prediction", "get_distribution", "tolerance_interval", "prediction_interval"),
     *("residuals", "expected_counts", "gof", "conditional_mean", "impute", "simulate"),
-    *("plot_probability", "plot_hazard", "plot_residuals"),
+    *("plot_probability", "plot_hazard", "plot_residuals", "forecast", "plot_forecast"),
 )
 
 
@@ -67,7 +67,7 @@ class SemiparametricResults(IntervalResults):
         return found.covariates, found.labels
 
     def _predictors(self, exog: Any, fitted: bool = False, **rows: Any) -> Any:
-        raise refusal("profile() of a quantile or of F(t), or Sum")
+        raise refusal("profile() of a quantile or of F(t), or Sum or First")
 
     def _answer(
         self, quantity: str, args: Any, exog: Any, options: Mapping[str, Any]
@@ -125,7 +125,7 @@ class SemiparametricResults(IntervalResults):
             raise refusal("concordance() with strata")
         return of_fit.steps_of(self._analysis).locations(rows.covariates)
 
-    def _plot(self, ax: Any, drawing: probability_plots.Drawing) -> Figure:
+    def _plot(self, ax: Any, drawing: data_plots.Drawing) -> Figure:
         if drawing.bands or drawing.other is not None:
             raise refusal("bands= or other= in a plot")
         return curve_plots.draw_fit(self._analysis, ax, drawing.request, drawing.survival)

@@ -15,7 +15,7 @@ from .._input.observations.checked import Support
 from .._input.observations.options import Options
 from .._input.tables.table import Table
 from .._public import public
-from .._report.plots import probability_plots
+from .._report.plots import data_plots
 from .._saving import states
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ class Turnbull:
         >>> data = iml.datasets.load("cosmesis")
         >>> figure = iml.turnbull(data.lower, data.upper).plot()
         """
-        return probability_plots.turnbull(self._found, ax, survival, style)
+        return data_plots.turnbull(self._found, ax, survival, style)
 
 
 @public

@@ -20,6 +20,7 @@ def view_of(res: QuestioningResults) -> Fitted:
         settings=model._settings,
         title=model._title,
         names=model.exog_names,
+        textbook=model._textbook if model._baseline.block == "scale" else {},
         warnings=res._warnings,
         n_clusters=res._n_clusters,
         wald_columns=res._wald_columns,

@@ -135,7 +135,7 @@ def _by_draws(
         ).table
     if runs_away.all():
         return Limits(found, str(request.method), {}, by_profile)
-    thetas, notes = _draws(combined, request)
+    thetas, notes = draws(combined, request)
     with np.errstate(all="ignore"):
         for at in progress(np.flatnonzero(~runs_away).tolist(), "Calibrating"):
             row = rows.take(np.array([at]))
@@ -175,7 +175,7 @@ def _calibrated_z(
     return float(optimize.brentq(short, low, high, xtol=1e-9))
 
 
-def _draws(combined: Combined, request: Request) -> tuple[Array, dict[str, Any]]:
+def draws(combined: Combined, request: Request) -> tuple[Array, dict[str, Any]]:
     """Estimates of theta from other samples like this one."""
     combined.check_method(request.method)
     fit, data, *_ = combined.analyses[0]

@@ -142,6 +142,18 @@ class FittedRows:
         """A number as floats, and a date or a duration in days."""
         return as_amounts(self.column(name))
 
+    def as_amounts(self, name: Any, values: Any) -> Array:
+        """The same of other values of a number, a date or a duration."""
+        table = with_dates_read(Table.of({name: list(values)}), self.table, [name])
+        if kind_of(self.column(name)) == "number":
+            return table.numbers(table.column(name), str(name))
+        return as_amounts(table.column(name))
+
+    def range(self, name: Any) -> Any:
+        """A number's least and greatest values."""
+        amounts = self.amounts(name)
+        return self.from_amounts(name, np.array([np.nanmin(amounts), np.nanmax(amounts)]))
+
     def from_amounts(self, name: Any, amounts: Array) -> Any:
         column = self.column(name)
         if kind_of(column) == "number":

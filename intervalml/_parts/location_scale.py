@@ -65,7 +65,7 @@ def describe_varying_scale(fitted: Fitted) -> Description:
     return Description(
         labels=list(zip(scale_names(fitted.data), labels, strict=True)),
         scale_lines=["Scale:", *(line[1:] for line in table.splitlines())],
-        scale=f"The scale is {'; '.join(each)}.",
+        scale=f"The table's scale is {'; '.join(each)}.",
     )
 
 
@@ -135,7 +135,9 @@ class LocationScale(Baseline):
         scale = self.scale(fit, fitted.data)
         is_fixed = self.family.scale is not None
         line = f"{'Scale fixed at' if is_fixed else 'Scale='} {rformat.number(scale, 3)}"
-        sentence = f"The scale is {'fixed at ' * is_fixed}{scale:.3g}."
+        sentence = f"The table's scale is {'fixed at ' * is_fixed}{scale:.3g}."
+        if self.family.positive and self.family.law.steep:  # the Weibull and the Fréchet
+            sentence = f"{sentence[:-1]}, which is 1 over the shape of {1 / scale:.3g}."
         return Description(scale_lines=[line], scale=sentence)
 
     def no_maximum(self, fix: str | None) -> dict[Reason, str]:

@@ -14,6 +14,7 @@ from .._core.arrays import Array
 from .._core.distributions.protocol import Predictors
 from .._core.laws.family import Family
 from .._core.model import Model
+from .._core.models.location_scale.predictors import Textbook
 from .._core.outcomes import Reason
 from .._core.quantity import Quantities
 from .._core.rows import Rows
@@ -187,6 +188,8 @@ class Results(Protocol):
     variance_components: Callable[..., pd.DataFrame]
     tolerance_interval: Callable[..., pd.DataFrame]
     prediction_interval: Callable[..., pd.DataFrame]
+    forecast: Callable[..., pd.DataFrame]
+    plot_forecast: Callable[..., Any]
     plot_effect: Callable[..., Any]
     plot_random_effects: Callable[..., Any]
 
@@ -203,6 +206,7 @@ class Fitted:
     settings: dict[str, Any]  # the keywords that, with the data, make the model again
     title: str  # of the distribution
     names: list[str]  # of the parameters
+    textbook: dict[str, Textbook]  # the family's parameters, if the baseline is of a family
     warnings: list[str]
     n_clusters: int | None  # of the sandwich. An older saved fit without its rows does not know
     wald_columns: Callable[[], dict[str, Array]]  # each parameter's errors, z and p

@@ -29,6 +29,7 @@ class Traits(NamedTuple):
     is_curved: bool = False  # a good fit need not be a line on that paper
     levels_off: bool = False  # F(t) stays below 1, so that a quantile may be infinite
     is_slow: bool = False  # a quantile needs an integral or a root
+    are_lives: bool = False  # the page speaks of failures. The page sets this, and no part does
     has_dependent_rows: bool = False
     has_steps: bool = False  # the baseline is a step function, which assumes no family
     sds: Sequence[str] = ()  # the names of parameters whose signs mean nothing

@@ -41,6 +41,8 @@ class Questions:
     rmst: Any = ()
     tolerance: Any = ()  # coverages
     prediction: Any = ()  # numbers of new values
+    forecast: Any = ()  # horizons
+    until: Any = None  # the age past which the forecast counts no failure
     given: float | None = None
     left: float | None = None
     right: float | None = None
@@ -80,6 +82,8 @@ class Questions:
                 raise ValueError(f"{name}= must be one number here.")
         if self.given is not None and (np.size(self.tolerance) or np.size(self.prediction)):
             raise ValueError("given= does not apply to tolerance or prediction limits. Ask apart.")
+        if self.until is not None and not np.size(self.forecast):
+            raise ValueError("until= goes with forecast=.")
         if self.versus is None and (self.ratio or self.average):
             raise ValueError("ratio= and average= go with versus=.")
         if self.versus is not None and not asked:
@@ -109,7 +113,8 @@ class Questions:
         return [*self.arguments] == ["cure_fraction"] and not has_new_values
 
     def __bool__(self) -> bool:
-        return bool(self.needs_rows or np.size(self.margins) or self.concordance or self.components)
+        of_all_rows = np.size(self.margins) or np.size(self.forecast) or self.concordance
+        return bool(self.needs_rows or of_all_rows or self.components)
 
     def at(self, results: Any, data: ModelData) -> Questions:
         """With its rows of covariates, where ``exog`` is a function that gives them."""
@@ -120,7 +125,7 @@ class Questions:
     @property
     def suits_batches(self) -> bool:
         """Whether all that is asked are plain estimates, at covariates that need no fit."""
-        others = self.tolerance, self.prediction, self.margins
+        others = self.tolerance, self.prediction, self.margins, self.forecast
         is_more = self.concordance or self.components or self.cure_fraction or self.level == "group"
         needs_fit = callable(self.exog) and not isinstance(self.exog, FromLevels)
         return not (any(map(np.size, others)) or is_more or needs_fit or self.versus is not None)

@@ -12,6 +12,7 @@ import pandas as pd
 from .._core.batches.fit import BatchFit
 from .._core.quantity import Quantities
 from .._errors import check_choice
+from .._inference.forecast import METHODS as FORECAST_METHODS
 from .._inference.limits.request import Request
 from .._inference.quantities.asking import Question, table_of
 from .._inference.quantities.conditional import Conditions
@@ -54,6 +55,8 @@ def answer(fitted: Fitted, questions: Questions) -> list[Record]:
 
 def one_by_one(questions: Questions) -> Iterator[tuple[str, Ask]]:
     """Each question with its name. One may fail where the others have answers."""
+    if np.size(questions.forecast):
+        yield "forecast", _forecast
     for name in questions.uncontrasted:
         yield name, _asker(name)
     # In an average, exog sets only some covariates, so it gives no plain estimates.
@@ -148,6 +151,20 @@ def _new_values(name: str, argument: Any, fitted: Fitted, questions: Questions) 
             questions.exog, argument, **stated, **questions.options
         )
     return _records(name, [argument], _wheres(questions, fitted.data, len(frame)), frame, stated)
+
+
+def forecast_options(questions: Questions) -> dict[str, Any]:
+    """Those of the limits that apply. A method of confidence limits leaves a forecast its own."""
+    limits = _limits(questions)
+    limits.pop("scheme", None)
+    return limits if limits.get("method") in FORECAST_METHODS else {**limits, "method": None}
+
+
+def _forecast(fitted: Fitted, questions: Questions) -> Iterator[Record]:
+    until = questions.until
+    frame = fitted.results.forecast(questions.forecast, until, **forecast_options(questions))
+    stated = {} if until is None else {"until": "each unit's own" if np.ndim(until) else until}
+    return _records("forecast", frame.index, [{}], frame, stated)
 
 
 def _margins(which: str, fitted: Fitted, questions: Questions) -> Iterator[Record]:

@@ -79,6 +79,14 @@ def _add_data_and_model(parser: argparse.ArgumentParser, ranks: bool = False) ->
     add("--knots", type=numbers, metavar="A,B,C", help="of the spline, the two ends included")
     add("--cure", action="store_const", const=True, help="a share never fails")
     add("--cure-formula", metavar="TERMS", help='for the logit of that share, such as "~ x"')
+    add(
+        "--threshold",
+        type=float,
+        nargs="?",
+        const=True,
+        metavar="X",
+        help="no value is below a threshold, which is X or else is estimated",
+    )
     add = parser.add_argument_group("the file (each is worked out unless given)").add_argument
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or ,")
     add(
@@ -89,6 +97,11 @@ def _add_data_and_model(parser: argparse.ArgumentParser, ranks: bool = False) ->
     add("--encoding")
     add("--header", type=int, metavar="ROW", help="the row of the column names, from 1; 0 for none")
     add("--sheet", metavar="NAME")
+    add(
+        "--nevada",
+        action="store_true",
+        help='it is a chart of returns by lot and period, for "Interval(lower, upper) ~ 1"',
+    )
     add = parser.add_argument_group("the rows").add_argument
     add("--subset", metavar="EXPRESSION", help="such as \"analyte == 'lead'\"")
     add(
@@ -117,6 +130,7 @@ def _add_questions(parser: argparse.ArgumentParser) -> None:
     add("--rmst", type=float, metavar="TAU", help="the mean, cut off at TAU", **many)
     add("--tolerance", type=float, metavar="P", help="limits that hold this share", **many)
     add("--prediction", type=int, metavar="K", help="limits for the next K values", **many)
+    add("--forecast", type=float, metavar="H", help="the survivors that fail within H", **many)
     add("--margins", choices=MARGINS, help="each variable's average effect", **many)
     add("--concordance", action="store_true", help="Harrell's C")
     add("--cure-fraction", action="store_true", help="the share that never fails")
@@ -126,6 +140,7 @@ def _add_questions(parser: argparse.ArgumentParser) -> None:
     add("--level", choices=LEVELS, help="of random effects (default: population)")
     add("--susceptible", action="store_const", const=True, help="among those who are not cured")
     add("--given", type=float, metavar="AGE", help="among units that have lasted so long")
+    add("--until", type=float, metavar="AGE", help="the forecast counts no failure past this age")
     for end in "left", "right":
         add(f"--{end}", type=float, metavar="X", help=f"the {end} limit of means and margins")
     add("--versus", metavar="COL=VALUE", help="also contrast each estimate with this", **many)
@@ -157,6 +172,12 @@ def make_parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("--robust", action="store_true", help="sandwich standard errors")
     fit.add_argument("--report", metavar="OUT.html", help="also write a page with plots")
+    fit.add_argument("--title", metavar="TEXT", help="of that page")
+    fit.add_argument(
+        "--lives",
+        action=argparse.BooleanOptionalAction,
+        help="that page speaks of failures and B10 life (default: worked out from the data)",
+    )
     fit.add_argument(
         "--by", action="append", default=[], metavar="COL", help="fit each group; may be repeated"
     )

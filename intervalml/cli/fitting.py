@@ -13,15 +13,32 @@ import patsy
 
 from .. import _writing, datasets
 from .._classes.view import view_of
-from .._errors import suggest
+from .._errors import DataError, suggest
 from .._input.files import reading
+from .._input.files.file import File
+from .._input.nevada import from_nevada
+from .._parts.protocol import Fitted
 from .._report.questions import Questions
+from .._report.text.exports import one_line
+from .._reporting import extrapolation
 from .._reporting.answering import answer
 from .._workflows.compare import compare
 from .._workflows.groups import fit_groups
 from ..models import survreg
 from . import output, questions, spellings
 from .messages import with_flags
+
+_AS_GIVEN = (
+    "weights",
+    "sampling_weights",
+    "offset",
+    "scale",
+    "df",
+    "link",
+    "knots",
+    "cure",
+    "threshold",
+)
 
 
 def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
@@ -37,6 +54,9 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
     of_rows = "missing", "skip_footer", "summary_rows"
     of_file = "decimal", "sep", "encoding", "header", "sheet"
     file = reading.load(source, **{name: getattr(arguments, name) for name in of_rows + of_file})
+    if arguments.nevada:
+        rows, options = _of_chart(arguments, file)
+        return arguments.formula, rows, _with_model(arguments, options)
     for flag in "weights", "sampling_weights", "offset", "truncate_lower", "truncate_upper":
         setattr(arguments, flag, spellings.as_in_file(getattr(arguments, flag), file))
     arguments.by = [spellings.as_in_file(name, file) for name in getattr(arguments, "by", [])]
@@ -51,25 +71,33 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
         arguments.by,
         [name for name in named if isinstance(name, str)],
     )
-    options = {
-        name: getattr(arguments, name)
-        for name in (
-            "weights",
-            "sampling_weights",
-            "offset",
-            "scale",
-            "df",
-            "link",
-            "knots",
-            "cure",
-        )
-    }
-    options = {**options, "subset": subset}
-    options.update(scale_formula=scale_formula, cure_formula=cure_formula)
+    options = {"subset": subset, "scale_formula": scale_formula, "cure_formula": cure_formula}
+    return formula, data, _with_model(arguments, options)
+
+
+def _with_model(arguments: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any]:
+    """Some options, and those that the flags give as they are."""
+    options = {**{name: getattr(arguments, name) for name in _AS_GIVEN}, **options}
     options = {name: value for name, value in options.items() if value is not None}
-    if window != (None, None):
+    if (window := (arguments.truncate_lower, arguments.truncate_upper)) != (None, None):
         options["truncation"] = window
-    return formula, data, {**options, "eval_env": patsy.EvalEnvironment([{}])}
+    return {**options, "eval_env": patsy.EvalEnvironment([{}])}
+
+
+def _of_chart(arguments: argparse.Namespace, file: File) -> tuple[Any, dict[str, Any]]:
+    """A chart's rows, and the options that go with them. Its first column may name the lots."""
+    if arguments.weights not in (None, "count"):
+        raise ValueError("A chart has its own counts, so --nevada does not go with --weights.")
+    names = list(file.positions)
+    try:
+        rows = from_nevada(file.frame(names, names[:1]).set_index(names[0]))
+    except DataError as error:
+        try:  # Read one column off, a chart has returns before service or no shipments.
+            rows = from_nevada(file.frame(names, []))
+        except DataError:
+            raise error from None
+    of_rows = "subset", "scale_formula", "cure_formula"
+    return rows, {"weights": "count", **{name: getattr(arguments, name) for name in of_rows}}
 
 
 def fit(arguments: argparse.Namespace, caught: Collection[str]) -> str:
@@ -85,6 +113,8 @@ def fit(arguments: argparse.Namespace, caught: Collection[str]) -> str:
         raise ValueError("--cure-fraction and --susceptible go with --cure or --cure-formula.")
     if arguments.report:
         _check_report(arguments)
+    elif arguments.title is not None or arguments.lives is not None:
+        raise ValueError("--title and --lives go with --report.")
     formula, data, options = _read(arguments)
     asked = questions.read(arguments, data)
     if arguments.by:
@@ -95,13 +125,32 @@ def fit(arguments: argparse.Namespace, caught: Collection[str]) -> str:
     records = answer(fitted, asked)
     messages = [with_flags(each) for each in caught]
     fitted = replace(fitted, warnings=[with_flags(each) for each in fitted.warnings])
+    notes = extrapolation.mark(fitted.data, records)
     if arguments.report:
-        from .._reporting.page import write_report  # deferred: few fits write a page
+        notes += _report(arguments, fitted, asked, records, messages)
+    if arguments.format == "csv":  # It has no room for notes.
+        for note in notes:
+            print(f"intervalml: note: {one_line(note)}", file=sys.stderr)
+    printed = output.Printed(records, notes, messages)
+    return output.fit(fitted, arguments.dist, asked, printed, arguments.ci, arguments.format)
 
-        write_report(fitted, arguments.report, asked, records, messages, command=arguments.line)
-    return output.fit(
-        fitted, arguments.dist, asked, records, arguments.ci, messages, arguments.format
+
+def _report(
+    arguments: argparse.Namespace, fitted: Fitted, asked: Questions, records: Any, messages: Any
+) -> list[str]:
+    """Write the page, and give a note if its limits are not those that are printed."""
+    from .._reporting.page import differing, write_report  # deferred: few fits write a page
+
+    wording = {"title": arguments.title, "lives": arguments.lives}
+    shown = write_report(
+        fitted, arguments.report, asked, records, messages, command=arguments.line, **wording
     )
+    if not differing(records, shown):
+        return []
+    return [
+        "The report has other limits, which are adjusted because the sample is small. To print "
+        "those, add --method adjusted."
+    ]
 
 
 def _check_report(arguments: argparse.Namespace) -> None:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import math
+import textwrap
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,15 +37,18 @@ def _strict(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
+class Printed(NamedTuple):
+    """What is printed beside a fit's own table."""
+
+    records: list[Record]
+    notes: list[str]  # on those
+    warnings: list[str]
+
+
 def fit(
-    fitted: Fitted,
-    dist: str,
-    questions: Questions,
-    records: list[Record],
-    ci: str | None,
-    warnings: list[str],
-    form: str,
+    fitted: Fitted, dist: str, questions: Questions, printed: Printed, ci: str | None, form: str
 ) -> str:
+    records, notes, warnings = printed
     data, options = fitted.data, questions.options
     table = summary_of(fitted, "survreg", None if ci is None else for_other_limits(options, ci))
     frame = table.as_frame()
@@ -64,7 +68,7 @@ def fit(
             scale=None if np.ndim(scale) else scale,
             observations=counts_by_kind(data.tally),
             missing=data.tally.missing,
-            notes=data.notes,
+            notes=[*data.notes, *notes],
         )
         rest.update(
             alpha=options["alpha"], side=options["side"], estimates=records, warnings=warnings
@@ -103,9 +107,13 @@ def fit(
             *dict.fromkeys(note for x in records for note in estimate_tables.simulation_notes(x)),
         ]
     )
-    return "\n\n".join([text, heading, as_table(estimate_tables.grid(records))])
+    notes = [exports.one_line(note) for note in notes]
+    notes = [textwrap.fill(note, _WIDTH) for note in notes] if form == "text" else notes
+    below = [as_lines(notes)] * bool(notes)
+    return "\n\n".join([text, heading, as_table(estimate_tables.grid(records)), *below])
 
 
+_WIDTH = 80  # of a note
 _STATISTICS = ("nobs", "llf", "llnull", "llr_pvalue", "aic", "bic", "converged", "cov_type")
 
 

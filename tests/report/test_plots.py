@@ -9,7 +9,7 @@ from scipy import stats
 
 import intervalml as iml
 from intervalml._diagnostics import npmle
-from intervalml._report.plots.probability_plots import _band
+from intervalml._report.plots.data_plots import _band
 from intervalml.models import DISTRIBUTIONS
 
 from ..studies.coverage import binned

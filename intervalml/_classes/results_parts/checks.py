@@ -21,7 +21,13 @@ from ..._input.tables.sizes import check_reps
 from ..._input.tables.table import Table
 from ..._keywords import EstimateOptions, Unpack
 from ..._public import public
-from ..._report.plots import hazard_plots, probability_plots, residual_plots
+from ..._report.plots import (
+    data_plots,
+    hazard_plots,
+    plot_groups,
+    probability_plots,
+    residual_plots,
+)
 from ..._report.text import estimate_tables
 from .estimates import EstimatingResults
 
@@ -35,14 +41,14 @@ def _drawing(
     bands: bool,
     other: CheckingResults | None,
     quantiles: Any,
-) -> probability_plots.Drawing:
+) -> data_plots.Drawing:
     p = np.asarray(quantiles, dtype=float).ravel()
     check_probabilities(p)
-    return probability_plots.Drawing(
+    return data_plots.Drawing(
         request=None if alpha is None else Request(alpha, method=method),
         bands=bands,
         other=None if other is None else (other._analysis, other.model._traits),
-        asked=probability_plots.Asked(p, np.empty(0)),
+        asked=data_plots.Asked(p, np.empty(0)),
     )
 
 
@@ -214,6 +220,7 @@ class CheckingResults(EstimatingResults):
         bands: bool = False,
         other: CheckingResults | None = None,
         quantiles: Any = (),
+        exog: Any = None,
     ) -> Figure:
         """Draw the data on the family's probability paper, where a good fit is a straight line.
 
@@ -236,6 +243,9 @@ class CheckingResults(EstimatingResults):
             Another fit of the same rows, to overlay.
         quantiles : array_like, optional
             The ``p`` of quantiles that the fitted curves must reach, even beyond the data.
+        exog : DataFrame, dict or array_like, optional
+            Add a dashed line for each of these rows of covariates, such as the conditions of use.
+            Data that would be drawn as residuals are moved to the first of them instead.
 
         Returns
         -------
@@ -247,7 +257,11 @@ class CheckingResults(EstimatingResults):
         >>> res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
         >>> figure = res.plot_probability(bands=True)
         """
-        return self._plot(ax, _drawing(alpha, method, bands, other, quantiles)._replace(paper=True))
+        drawing = _drawing(alpha, method, bands, other, quantiles)._replace(paper=True)
+        if exog is not None:
+            rows, labels = self._cases(exog, {})
+            drawing = drawing._replace(conditions=data_plots.conditions(rows, labels))
+        return self._plot(ax, drawing)
 
     @public
     def plot_cdf(
@@ -278,7 +292,7 @@ class CheckingResults(EstimatingResults):
         drawing = _drawing(alpha, method, bands, other, quantiles)
         return self._plot(ax, drawing._replace(survival=survival))
 
-    def _plot(self, ax: Any, drawing: probability_plots.Drawing) -> Figure:
+    def _plot(self, ax: Any, drawing: data_plots.Drawing) -> Figure:
         return probability_plots.draw(self._analysis, self.model._traits, ax, drawing)
 
     @public
@@ -337,7 +351,7 @@ class CheckingResults(EstimatingResults):
         fit = self._fit_at(stated.pop("level", None), stated.pop("susceptible", None))
         if stated:
             raise TypeError(f"{next(iter(stated))}= goes with exog=.")
-        groups = probability_plots.group_rows(self._analysis)
+        groups = plot_groups.group_rows(self._analysis)
         if groups:
             chosen = data.observations.rows.take(np.array([own[0] for _, own in groups]))
             return fit.predictors(chosen.covariates), [label for label, _ in groups]

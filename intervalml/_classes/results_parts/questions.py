@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,21 +23,11 @@ from ..._inference.quantities.contrasts import row_by_row
 from ..._input.fitted_rows import FittedRows
 from ..._input.model_data import ROW_OPTIONS
 from ..._input.tables.table import Table
-from ..._keywords import ContrastOptions, EffectOptions, EstimateOptions, MarginOptions, Unpack
+from ..._keywords import ContrastOptions, EstimateOptions, MarginOptions, Unpack
 from ..._parts import cured, mixed
-from ..._parts.protocol import conditions as conditions_of
 from ..._public import public
-from ..._report.plots import effect_plots
-from ..._report.text import estimate_tables
 from .estimates import EstimatingResults
 from .margins import Margins
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_POINTS = 25  # along a covariate: enough for a smooth curve
-_AXES = {"sf": "S(t)", "cdf": "F(t)", "rmst": "restricted mean"}
-_MOST_LEVELS = 50  # that a plot can label
 
 
 class QuestioningResults(EstimatingResults):
@@ -354,78 +344,6 @@ class QuestioningResults(EstimatingResults):
     def _scores(self) -> Array:
         return medians(self._fit, self._data.observations.rows)
 
-    @public
-    def plot_effect(
-        self,
-        column: Any,
-        quantity: str = "quantile",
-        *args: Any,
-        exog: Any = None,
-        ax: Any = None,
-        **options: Unpack[EffectOptions],
-    ) -> Figure:
-        """Draw a quantity with its limits along one covariate.
-
-        Other numbers are at their medians, and other factors at their most frequent levels.
-
-        Parameters
-        ----------
-        column : str
-        quantity : {"quantile", "cdf", "sf", "hazard", "mean", "rmst"}
-        *args
-            Its ``p``, ``t`` or ``tau``. A list gives a curve for each. The default is the median.
-        exog : dict, optional
-            Values for some of the other covariates.
-        ax : matplotlib Axes, optional
-        **options
-            Those of the quantity.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import intervalml as iml
-        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
-        >>> figure = res.plot_effect("treatment", "sf", [12, 24])
-        """
-        check_choice("quantity", quantity, questions.FORMS)
-        rest: dict[str, Any] = {**options}
-        args = (0.5,) if quantity == "quantile" and not args and "p" not in rest else args
-        question, fitted = asking.Question.of(quantity, args, rest), FittedRows.of(self._data)
-        whom = conditions_of(self.model._parts, rest)
-        fit = self._fit_at(rest.pop("level", None), rest.pop("susceptible", None))
-        request, levels = make_request(rest), fitted.levels(column, dummy=True)
-        if levels is None:
-            amounts = fitted.amounts(column)
-            grid = np.linspace(np.nanmin(amounts), np.nanmax(amounts), _POINTS)
-            values = labels = fitted.from_amounts(column, grid)
-        elif len(levels) > _MOST_LEVELS:
-            raise ValueError(
-                f"{column} has over {_MOST_LEVELS} levels. Use {quantity}() for a table."
-            )
-        else:
-            values, labels = [x.value for x in levels], [x.label or f"{x.value:g}" for x in levels]
-        others = {**{x: fitted.typical(x) for x in fitted.columns}, **_one_row(exog, fitted)}
-        del others[column]
-        rows = fitted.at({**others, column: values}, len(values))
-        found = self._estimates(fit, rows, question, Table.around(values), request)
-        table = found.table[:, [0, 2, 3]].reshape(len(values), -1, 3).swapaxes(0, 1)
-        names = [
-            estimate_tables.label({"quantity": quantity, "at": x, "where": {}, **question.stated})
-            for x in question.arguments.tolist()
-        ]
-        note = f"{estimate_tables.level(rest)} ({found.label})"
-        note += ", for the susceptible" * ("susceptible" in whom)
-        note += ", in a typical group" * (whom.get("level") == "typical")
-        note += f", at {estimate_tables.covariates_label(others)}" if others else ""
-        title = names[0] if len(names) == 1 else _AXES.get(quantity, quantity)
-        curves = dict(zip(names, table, strict=True))
-        axis = str(column) if levels is None else levels[0].of
-        effect = effect_plots.Effect(axis, labels, levels is not None, title, curves, note)
-        return effect_plots.draw(effect, ax)
-
 
 def _paired(first: int, second: int) -> tuple[Array, Array]:
     """The rows of each side that make up each pair."""
@@ -435,14 +353,3 @@ def _paired(first: int, second: int) -> tuple[Array, Array]:
         )
     one, other = np.broadcast_arrays(np.arange(first), np.arange(second))
     return one, other
-
-
-def _one_row(exog: Any, fitted: FittedRows) -> dict[Any, Any]:
-    if exog is None:
-        return {}
-    table = Table.of(exog)
-    if len(table) != 1:
-        raise DataError(f"exog must have one value for each covariate that it sets: {len(table)}.")
-    for name in table.names:
-        fitted.column(name)
-    return {name: table.column(name).iloc[0] for name in table.names}

@@ -120,6 +120,11 @@ class Predictors(Protocol):
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
         """A quantity of the catalogue in a quicker or more exact form, if there is one."""
 
+    @property
+    def highest_threshold(self) -> float:
+        """The highest that the least possible value of Y can be, at any theta."""
+        return self.transform.floor
+
     def out_of_reach(self, t: Array) -> list[Quantities]:
         """Functions of theta that are 0 or more where a threshold makes each row's F(t) 0."""
         return []

@@ -133,6 +133,10 @@ class WrappedPredictors(Predictors):
         """Functions of theta that are 0 or more where this wrapper makes a quantity infinite."""
         return []
 
+    @property
+    def highest_threshold(self) -> float:
+        return max(self.inner.highest_threshold, self.transform.floor)
+
     def out_of_reach(self, t: Array) -> list[Quantities]:
         return self.inner.out_of_reach(t)
 

@@ -113,20 +113,21 @@ def hazard(rows: Predictors, t: Array) -> Quantities:
     found = rows.shortcut("hazard", t)
     if found is not None:
         return found
-    linear = transform.to_linear(t)
-
-    def log_hazard(each: Distribution, at: Array) -> Array:
-        """The hazard is minus the slope of log S. Where that underflows, it is f / S.
-
-        The slope is preferred because ``log f - log S`` cancels where S is tiny.
-        """
-        log_sf, slope = each.log_tail(linear[at], above=True)
-        if not (is_tiny := -slope < _TINY).any():
-            return np.log(-slope)
-        return np.where(is_tiny, each.log_density(linear[at]) - log_sf, np.log(-slope))
-
-    found = of_distribution(rows, log_hazard, EXP, shift=-linear if transform.positive else 0.0)
+    found = of_distribution(rows, lambda each, at: log_hazard(each, t[at]), EXP)
     return before_threshold(found, rows, t, -1)
+
+
+def log_hazard(distribution: Distribution, t: Array) -> Array:
+    """The hazard is minus the slope of log S. Where that underflows, it is f / S.
+
+    The slope is preferred because ``log f - log S`` cancels where S is tiny.
+    """
+    value = distribution.transform.to_linear(t)
+    log_sf, slope = distribution.log_tail(value, above=True)
+    found = np.log(-slope)
+    if (is_tiny := -slope < _TINY).any():
+        found = np.where(is_tiny, distribution.log_density(value) - log_sf, found)
+    return found - np.where(t > 0, value, 0) if distribution.transform.positive else found
 
 
 def hazard_at_zero(rows: Predictors, theta: Array) -> Quantities:

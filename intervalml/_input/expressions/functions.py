@@ -29,11 +29,24 @@ from .operators import (
 )
 
 _EXACT_LOGS = {2: np.log2, 10: np.log10}
+_BOLTZMANN = 8.617333262e-5  # in electron volts per kelvin, by the SI's definitions
+_FREEZING = 273.15  # in kelvins
 _ALL_DIGITS = 17  # significant digits that settle any float
 
 
 def of_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda x: function(numbers(x))
+
+
+def arrhenius(celsius: Any) -> Any:
+    """``1 / (k T)``, whose coefficient in a log life is an activation energy in electron volts."""
+    kelvin = numbers(celsius) + _FREEZING
+    if np.any(kelvin <= 0):
+        raise DataError(
+            f"arrhenius() takes degrees Celsius, but {np.nanmin(kelvin) - _FREEZING:g} is not "
+            "above absolute zero. Correct the temperature."
+        )
+    return 1 / (_BOLTZMANN * kelvin)
 
 
 def _of_standard_law(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -230,6 +243,7 @@ OF_A_COLUMN: dict[str, Callable[..., Any]] = {
     "as.character": text.as_text,
     "as.Date": dates.as_date,
     "log": log,
+    "arrhenius": arrhenius,
     "abs": absolute,
     "round": rounded,
     "signif": signif,

@@ -15,6 +15,10 @@ class Finding(NamedTuple):
     upper: float
 
 
+class Count(Finding):
+    """One whose limits are whole numbers."""
+
+
 class Picture(NamedTuple):
     caption: str  # or, without an image, why there is none
     png: bytes | None
@@ -29,7 +33,7 @@ class Limits(NamedTuple):
 
 
 class Answers(NamedTuple):
-    records: list[dict[str, Any]]  # "is_cured" marks those that a cured share makes infinite
+    records: list[dict[str, Any]]  # with a "name", and perhaps "is_cured" or "extrapolated"
     limits: Limits
     were_asked: bool  # and not chosen by us, for want of a question
     notes: list[str]
@@ -48,6 +52,13 @@ class Effects(NamedTuple):
     name: str = "effect"  # such as "hazard ratio"
     meaning: str = ""  # of one of some size
     whose: str = ""  # follows "the values"
+
+
+class Parameters(NamedTuple):
+    """Those of the family, as textbooks define them."""
+
+    findings: list[Finding]
+    limits: Limits
 
 
 class Section(NamedTuple):
@@ -95,6 +106,7 @@ class Source(NamedTuple):
 
 
 class Page(NamedTuple):
+    title: str | None  # the caller's
     family: str
     fit: Overview
     censored_at: dict[int, tuple[float, float]]  # the range of the limits, by kind of censoring
@@ -106,6 +118,7 @@ class Page(NamedTuple):
     tests: FitTests
     proportion: Proportion | None  # None if there is nothing to test
     families: Families
+    parameters: Parameters | None
     table: Summary
     table_notes: list[str]
     source: Source

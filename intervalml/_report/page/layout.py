@@ -8,7 +8,7 @@ from importlib import metadata
 
 from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
 from ..._version import __version__
-from ..plots.probability_plots import response_name
+from ..plots.figures import response_name
 from ..text import estimate_tables, summary
 from ..text.summary import Overview
 from . import words
@@ -48,7 +48,8 @@ def document(page: Page) -> bytes:
     parts = [
         tag(
             "header",
-            tag("h1", title),
+            tag("h1", page.title or title),
+            tag("p", title) if page.title else "",
             tag("p", tag("code", data.formula.text)) if data.formula else "",
         ),
         tag("aside", tag("h2", "In brief"), bullets(words.brief(page))),
@@ -67,7 +68,7 @@ def document(page: Page) -> bytes:
         _section("The fitted model", _model(page)),
         _section("To reproduce this page", _source(page)),
     ]
-    text = _DOCUMENT.format(title=tag("title", title), style=STYLE, body=lines(parts))
+    text = _DOCUMENT.format(title=tag("title", page.title or title), style=STYLE, body=lines(parts))
     # A file name in another encoding may have reached the command as lone surrogates.
     return text.encode("utf-8", "backslashreplace")
 
@@ -89,20 +90,32 @@ def _kinds(page: Page) -> dict[str, float]:
     tally = page.fit.data.tally
     rounded = tally.rounded or 0
 
-    def limit(kind: int) -> str:
+    def limit(kind: int, one: str = "a limit", several: str = "limits") -> str:
         ends = dict.fromkeys(f"{end:.6g}" for end in page.censored_at.get(kind, ()))
-        return (
-            ("a limit of " if len(ends) == 1 else "limits of ") + " to ".join(ends)
-            if ends
-            else "a limit"
-        )
+        return f"{one if len(ends) == 1 else several} of {' to '.join(ends)}" if ends else one
 
+    kinds = [
+        "Measured",
+        f"At or below {limit(LEFT)}",
+        f"Beyond {limit(RIGHT)}",
+        "Between two limits",
+        "With no bound",
+    ]
+    if page.fit.traits.are_lives:
+        kinds = [
+            "Failed at a known age",
+            f"Failed by {limit(LEFT, 'an age', 'ages')}",
+            f"Still working at {limit(RIGHT, 'an age', 'ages')}",
+            "Failed between two ages",
+            "New, or of no known age",
+        ]
+    measured, left, right, between, unknown = kinds
     found = {
-        "Measured": tally.kinds[EXACT] + rounded,
-        f"At or below {limit(LEFT)} (left-censored)": tally.kinds[LEFT],
-        f"Beyond {limit(RIGHT)} (right-censored)": tally.kinds[RIGHT],
-        "Between two limits (interval-censored)": tally.kinds[INTERVAL] - rounded,
-        "With no bound": tally.kinds[UNKNOWN],
+        measured: tally.kinds[EXACT] + rounded,
+        f"{left} (left-censored)": tally.kinds[LEFT],
+        f"{right} (right-censored)": tally.kinds[RIGHT],
+        f"{between} (interval-censored)": tally.kinds[INTERVAL] - rounded,
+        unknown: tally.kinds[UNKNOWN],
         "Studies that report only a range or other order statistics": tally.studies,
     }
     # Fractional counts may not cancel to the last bit.
@@ -112,12 +125,14 @@ def _kinds(page: Page) -> dict[str, float]:
 def _data(page: Page) -> Html:
     data, kinds = page.fit.data, _kinds(page)
     tally = data.tally
-    grid = [["What is known of the value", "Count", "Share"]]
+    are_lives = page.fit.traits.are_lives
+    grid = [[f"What is known of the {'unit' if are_lives else 'value'}", "Count", "Share"]]
     grid += [[kind, f"{n:,.12g}", _share(n / tally.nobs)] for kind, n in kinds.items()]
     grid += [[tag("b", "All"), tag("b", f"{tally.nobs:,.12g}"), ""]] * (len(kinds) > 1)
     censored = tally.kinds[LEFT] or tally.kinds[RIGHT]
     clusters = summary.clusters_label(page.fit)
     notes = [
+        "The values are taken to be lives, each of which ends in a failure." * are_lives,
         *data.notes,
         *page.fit.description.of_data,
         f"Left out for a missing value: {words.count(tally.missing, 'row')}." * bool(tally.missing),
@@ -148,11 +163,12 @@ def _answers(answers: Answers, fit: Overview) -> Html:
         ends = words.interval(finding, limits.side)
         if finding.estimate == math.inf:
             estimate, ends = words.endless(record), ends * (finding.lower < math.inf)
-        grid.append([finding.label, tag("b", estimate), ends])
+        label = finding.label + " (extrapolated)" * record.get("extrapolated", False)
+        grid.append([label, tag("b", estimate), ends])
     subject = "whole distribution" if all(x["quantity"] == "quantile" for x in records) else "fit"
     notes = [
         f"No estimate was asked for, so these describe the {subject}." * (not answers.were_asked),
-        *words.glossary(records),
+        *words.glossary(records, fit.traits.are_lives),
         *answers.explanations,
         *fit.description.caveats_at(limits.alpha, limits.side),
         *words.methods(limits),
@@ -268,7 +284,27 @@ def _model(page: Page) -> Html:
         *page.table_notes,
         *([] if fit.data.formula is None else fit.data.formula.notes),
     ]
-    return _together(len(grid), table(grid, "parameters"), paragraph(notes, "note"))
+    survreg = _together(len(grid), table(grid, "parameters"), paragraph(notes, "note"))
+    return lines([_textbook(page), survreg])
+
+
+def _textbook(page: Page) -> str:
+    if page.parameters is None:
+        return ""
+    findings, limits = page.parameters
+    traits, digits = page.fit.traits, words.EFFECT_DIGITS
+    grid = [[f"{page.family} parameter", "Estimate", f"{words.confidence(limits)} limits"]]
+    for x in findings:
+        ends = "fixed" if x.lower == x.upper else words.interval(x, "two-sided", digits)
+        grid.append([x.label, tag("b", words.numbers(x, digits)[0]), ends])
+    whom = traits.whose + traits.beyond + " in a typical group" * traits.has_dependent_rows
+    notes = [
+        f"The family describes the values{whom}." * bool(whom),
+        "The characteristic life is the age by which 63.2% have failed."
+        * (not whom and any(x.label.startswith("Characteristic") for x in findings)),
+        *words.methods(limits),
+    ]
+    return _together(len(grid), table(grid), paragraph(notes, "note"))
 
 
 def _source(page: Page) -> Html:

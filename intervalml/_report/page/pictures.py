@@ -10,7 +10,7 @@ from typing import Any
 
 from ..._errors import collect
 from ..plots.figures import literal
-from . import words
+from . import names, words
 from .contents import Picture
 
 _INCHES = 4.5, 3.3
@@ -28,19 +28,22 @@ def _unescaped(text: str) -> str:
     return " ".join(text.replace(r"\$", "$").split())
 
 
-def _tidy(ax: Any) -> str:
+def _tidy(ax: Any, are_lives: bool) -> str:
     """Fit the labels to the small figure, and give the title that was taken off."""
     ax.spines[["top", "right"]].set_visible(False)
     legend, title = ax.get_legend(), _unescaped(ax.get_title("left"))
-    for label in [ax.xaxis.label, *([] if legend is None else legend.get_texts())]:
+    labels = [ax.xaxis.label, *([] if legend is None else legend.get_texts())]
+    for label in [ax.yaxis.label, *labels] * are_lives:
+        label.set_text(names.OF_LIVES.get(label.get_text(), label.get_text()))
+    for label in labels:
         label.set_text(literal(textwrap.fill(_unescaped(label.get_text()), _LINE)))
-    if legend is not None:
-        legend.set_in_layout(False)  # a tall one would squeeze the axes away
     ax.set_title("", loc="left")
     return title and f" {title}."
 
 
-def picture(what: str, caption: str, draw: Callable[[Any], Any]) -> Picture:
+def picture(
+    what: str, caption: str, draw: Callable[[Any], Any], are_lives: bool = False
+) -> Picture:
     """``draw`` takes the axes. A plot that does not apply to the data says why.
 
     A title that it sets on the left ends the caption instead, where it can wrap.
@@ -55,9 +58,10 @@ def picture(what: str, caption: str, draw: Callable[[Any], Any]) -> Picture:
         with collect() as doubts:
             draw(ax)
         plain_axes.restyle(ax)
-        caption += _tidy(ax)
+        caption += _tidy(ax, are_lives)
         if plain_axes.mask_missing_letters(ax):
             caption += " The plot's font lacks some letters of the labels."
+        plain_axes.clear_legend(ax)
         ax.figure.savefig(image, **_SAVED)
     except ValueError as error:
         return Picture(f"{what} is not drawn. {words.without_advice(str(error))}", None)

@@ -15,7 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from ..plots.ticks import in_font
+from ..plots.placing import legends
+from ..plots.placing.ticks import in_font
 
 _CYCLE = rcParamsDefault["axes.prop_cycle"]
 _FONT = "DejaVu Sans"  # it comes with matplotlib
@@ -52,6 +53,18 @@ def restyle(ax: Any) -> None:
         text.set_fontsize(min(text.get_fontsize(), _POINTS))
     ax.xaxis.label.set_fontsize(_POINTS)
     ax.yaxis.label.set_fontsize(_POINTS)
+
+
+def clear_legend(ax: Any) -> None:
+    """Place the legend, whose text is now final. The figure grows to hold one that goes below."""
+    if ax.get_legend() is None:
+        return
+    figure = ax.figure
+    legends.move_inside(ax).set_in_layout(False)  # A tall one would squeeze the axes away.
+    figure.get_layout_engine().execute(figure)
+    if legends.move_off_data(ax):
+        height = ax.get_legend().get_window_extent().height / figure.dpi
+        figure.set_figheight(figure.get_figheight() + height)
 
 
 def _restyle_line(line: Line2D) -> None:

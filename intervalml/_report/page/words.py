@@ -11,7 +11,18 @@ import numpy as np
 from ..._errors import listing
 from ..text import estimate_tables
 from ..text.summary import Overview, few_clusters_notes
-from .contents import Effects, Families, Finding, FitTests, Limits, Page, Proportion
+from . import names
+from .contents import (
+    Count,
+    Effects,
+    Families,
+    Finding,
+    FitTests,
+    Limits,
+    Page,
+    Parameters,
+    Proportion,
+)
 
 DIGITS, EFFECT_DIGITS = 4, 3  # significant ones. An answer has as many as the command prints
 LEVEL_OF_TESTS = 0.05
@@ -78,6 +89,9 @@ def number(value: float, digits: int = DIGITS) -> str:
 def numbers(finding: Finding, digits: int = DIGITS) -> list[str]:
     """The estimate and its limits, with more digits if those are needed to tell them apart."""
     _, estimate, *ends = finding
+    if isinstance(finding, Count):
+        expected = f"{estimate:,.0f}" if estimate >= 100 else number(estimate, EFFECT_DIGITS)
+        return [expected, *(f"{end:,.0f}" for end in ends)]
     gaps = [abs(end - estimate) for end in ends if math.isfinite(end - estimate)]
     if estimate and any(gaps):
         first, last = np.floor(np.log10([abs(estimate), min(gap for gap in gaps if gap)]))
@@ -127,27 +141,15 @@ def methods(limits: Limits) -> list[str]:
 
 def finding_of(record: dict[str, Any]) -> Finding:
     values = (float(record[name]) for name in ("estimate", "lower", "upper"))
-    return Finding(estimate_tables.label(record), *values)
+    kind = Count if record["quantity"] == "forecast" else Finding
+    return kind(estimate_tables.label(record), *values)
 
 
-def glossary(records: list[dict[str, Any]]) -> list[str]:
+def glossary(records: list[dict[str, Any]], are_lives: bool) -> list[str]:
     """What the first quantile and the first probability mean, and whom the answers are about."""
-    first, found = {x["quantity"]: x for x in reversed(records)}, []
-    meanings = {
-        "quantile": "The {at:g} quantile{given} is the value that {percent:g}% of {all} lie below.",
-        "sf": "S({at:g}){given} is the share of {values} above {at:g}.",
-        "cdf": "F({at:g}){given} is the share of {values} up to {at:g}.",
-    }
-    for quantity, meaning in meanings.items():
-        if quantity in first:
-            at, age = first[quantity]["at"], first[quantity].get("given")
-            whose = _whose_values(first[quantity])
-            parts = {"given": "", "all": whose or "all values", "values": whose or "values"}
-            if age is not None:
-                over = f"over {estimate_tables.cell(age)}"
-                values = f"{whose or 'the values'} {over}"
-                parts = {"given": f" given {over}", "all": values, "values": f"{values} that are"}
-            found.append(meaning.format(at=at, percent=100 * at, **parts))
+    first = {x["quantity"]: x for x in reversed(records)}
+    own = (first[quantity] for quantity in ("quantile", "sf", "cdf") if quantity in first)
+    found = [names.glossary(x, _whose_values(x), are_lives) for x in own]
     if "cure_fraction" in first or any(x.get("susceptible") for x in records):
         found.insert(0, "The cured share never fails, and the susceptible are the rest.")
     return found + list(dict.fromkeys(_LEVELS[x["level"]] for x in records if "level" in x))
@@ -286,7 +288,24 @@ def _answer(record: dict[str, Any], limits: Limits) -> str:
     if not has_limits(finding):
         return "not determined" if math.isnan(finding.estimate) else estimate
     ends = f"{interval(finding, limits.side)}, {level}"
+    if isinstance(finding, Count):
+        return f"{estimate} expected ({ends})"
     return f"{estimate} ({ends})" if has_estimate(finding) else ends
+
+
+def _ageing(parameters: Parameters, family: str, whose: str) -> list[str]:
+    """What a Weibull's one shape says of the rate of failure."""
+    shapes = [x for x in parameters.findings if x.label == "Shape (beta)" and x.lower < x.upper]
+    if family != "Weibull" or not shapes:
+        return []
+    (shape,) = shapes
+    trend = "the data do not show whether the failure rate{} rises or falls"
+    if shape.lower > 1 or shape.upper < 1:
+        trend = "the failure rate{} " + ("rises" if shape.lower > 1 else "falls")
+    return [
+        f"The Weibull shape is {numbers(shape, EFFECT_DIGITS)[0]} "
+        f"({interval(shape, 'two-sided', EFFECT_DIGITS)}), so {trend.format(whose)} with age."
+    ]
 
 
 def brief(page: Page) -> list[str]:
@@ -296,12 +315,15 @@ def brief(page: Page) -> list[str]:
         label = estimate_tables.label(record)
         is_name = label.startswith(("sd(", "cor(", "icc("))
         label = label if is_name else label[:1].upper() + label[1:]
-        found.append(f"{label}: {_answer(record, limits)}.")
+        flag = " This is an extrapolation beyond the data." * record.get("extrapolated", False)
+        found.append(f"{label}: {_answer(record, limits)}.{flag}")
     if len(records) > _MOST_IN_BRIEF:
         found[-1] += f" Below: {count(len(records) - _MOST_IN_BRIEF, 'more answer')}."
     found += page.fit.description.caveats_at(limits.alpha, limits.side) + few_clusters_notes(
         page.fit
     )
+    if page.fit.traits.are_lives and page.parameters is not None:
+        found += _ageing(page.parameters, page.family, page.fit.traits.whose)
     if page.effects is not None and page.effects.findings:
         caveat = " Some effects depend on other covariates: see below."
         found.append(_clear_effects(page.effects, page.fit) + caveat * page.effects.interact)

@@ -13,8 +13,8 @@ from ..._inference.analysis import Analysis
 from ..._inference.quantities import catalogue
 from ..._inference.runaway import Runaway
 from ..additions import Traits
-from .figures import axes, finished, literal, plain_log_axis, probability_axis
-from .probability_plots import response_name, span
+from .figures import axes, finished, literal, plain_log_axis, probability_axis, response_name
+from .probability_plots import span
 
 _BODY = np.array([0.02, 0.98])  # the share of each distribution that is always shown
 _FAR_OUT = 1e100  # a value of Y at which F has levelled off

@@ -16,8 +16,9 @@ from ..._inference.curves import of_fit, pointwise
 from ..._inference.limits.request import Request
 from ..._input.fitted_rows import FittedRows
 from ..text import estimate_tables
-from .figures import axes, finished, literal
-from .probability_plots import group_rows, method_for_curves, response_name
+from .figures import axes, finished, literal, response_name
+from .plot_groups import group_rows
+from .probability_plots import method_for_curves
 
 _MOST_CURVES = 10  # as many as there are colours
 # Limits are found between each two bounds, or at so many places if there are more. Beyond the

@@ -14,7 +14,16 @@ from .figures import axes, finished, level_axis, literal, plain_log_axis
 _WIDE = 30  # the ratio of the highest value to the lowest past which an axis is logarithmic
 _LABEL_POINTS = 6  # the least height of a group's label, under which none is drawn
 _PALE = "#8fbbd9"  # and opaque, so that thousands of bars do not hide their dots
+_DATA = "0.3"  # the colour of the data
 _DODGE = 0.12  # of the distance between levels: how far apart their curves' points are drawn
+
+
+class Data(NamedTuple):
+    """Rows to draw beside a curve. An open end is infinite."""
+
+    x: Any
+    lower: Array
+    upper: Array
 
 
 class Effect(NamedTuple):
@@ -24,12 +33,43 @@ class Effect(NamedTuple):
     quantity: str
     curves: dict[str, Array]  # by label: the estimate and its two limits, for each value
     note: str  # on the limits and the other covariates
+    fitted_range: Any = None  # of a number
+    data: Data | None = None
+
+
+def _draw_data(ax: Any, data: Data) -> None:
+    """A dot is a value, a bar an interval, and a triangle points the way that a value lies."""
+    x, lower, upper = np.asarray(data.x), data.lower, data.upper
+    is_closed = np.isfinite(upper - lower)
+    look = {"s": 16, "linewidths": 0.8, "zorder": 1.5}
+    hollow = {"facecolors": "none", "edgecolors": _DATA, **look}
+    if (at := is_closed & (lower < upper)).any():
+        ax.vlines(
+            x[at], lower[at], upper[at], _DATA, linewidth=2, alpha=0.5, label="Between limits"
+        )
+    if (at := lower == upper).any():
+        ax.scatter(x[at], lower[at], color=_DATA, alpha=0.6, label="Observed", **look)
+    if (at := ~is_closed & np.isfinite(lower)).any():
+        ax.scatter(x[at], lower[at], marker="^", label="Known to be above", **hollow)
+    if (at := ~is_closed & np.isfinite(upper)).any():
+        ax.scatter(x[at], upper[at], marker="v", label="Known to be below", **hollow)
+
+
+def _shade_extrapolation(ax: Any, effect: Effect) -> bool:
+    """Shade what lies beyond the data, and say whether anything does."""
+    low, high = effect.fitted_range
+    first, last = effect.values[0], effect.values[-1]
+    beyond = [x for x in ((first, min(low, last)), (max(high, first), last)) if x[0] < x[1]]
+    for ends in beyond:
+        ax.axvspan(*ends, color="0.5", alpha=0.12, linewidth=0, zorder=0)
+    return bool(beyond)
 
 
 def draw(effect: Effect, ax: Any) -> Any:
     ax, numbers = axes(ax), np.array(list(effect.curves.values()))
-    finite = numbers[np.isfinite(numbers)]
-    estimates = numbers[..., 0][np.isfinite(numbers[..., 0])]
+    bounds = np.empty(0) if effect.data is None else np.r_[effect.data.lower, effect.data.upper]
+    finite, estimates = (np.r_[each.ravel(), bounds] for each in (numbers, numbers[..., 0]))
+    finite, estimates = finite[np.isfinite(finite)], estimates[np.isfinite(estimates)]
     if len(estimates) and estimates.min() > 0 and estimates.max() > _WIDE * estimates.min():
         ax.set_yscale("log")
         plain_log_axis(ax.yaxis)
@@ -55,11 +95,15 @@ def draw(effect: Effect, ax: Any) -> Any:
         ax.set_yticks([])
     if effect.is_factor:
         level_axis(ax, effect.values)
-    if len(effect.curves) > 1:
-        ax.legend()
+    if effect.data is not None:
+        _draw_data(ax, effect.data)
+    is_shaded = effect.fitted_range is not None and _shade_extrapolation(ax, effect)
+    if len(effect.curves) > 1 or effect.data is not None:
+        ax.legend(fontsize="small")
     ax.set(xlabel=literal(effect.column), ylabel=literal(effect.quantity))
     note = textwrap.fill(textwrap.shorten(effect.note, 200, placeholder=" ..."), 70)
     note += ".\nA triangle marks an infinite estimate" * bool((numbers[..., 0] == np.inf).any())
+    note += ".\nThe grey part is beyond the data, and is an extrapolation" * is_shaded
     ax.set_title(literal(note), loc="left", fontsize="small", color="0.3")
     return finished(ax)
 

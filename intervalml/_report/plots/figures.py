@@ -27,11 +27,16 @@ def axes(ax: Any) -> Any:
 
 
 def finished(ax: Any) -> Any:
-    """The figure, once its ticks leave room for their labels. Ticks that the caller chose stay."""
+    """The figure, once its ticks leave room for their labels and its legend for the data.
+
+    Ticks that the caller chose stay.
+    """
     from matplotlib import dates, ticker
 
-    from .ticks import Spaced  # deferred: it needs matplotlib
+    from .placing.legends import move_off_data  # deferred: it needs matplotlib
+    from .placing.ticks import Spaced  # deferred: it needs matplotlib
 
+    move_off_data(ax)
     locator = ax.xaxis.get_major_locator()
     if type(locator) is ticker.AutoLocator:
         ax.xaxis.set_major_locator(Spaced(locator))
@@ -47,11 +52,22 @@ def literal(text: object) -> str:
     return " " + text if text.startswith("_") else text
 
 
+def response_name(text: str) -> str:
+    """The column in ``Surv(time, status)``. Two bounds name no one quantity."""
+    form, _, inside = text.partition("(")
+    if form in ("Interval", "Range", "Order statistics") or (
+        form == "Surv" and inside.count(",") > 1
+    ):
+        return "Value"
+    known = form in ("Surv", "Censored", "Rounded", "Reported") and inside.count("(") == 0
+    return inside.rstrip(")").partition(",")[0].strip("`") if known else text.strip("`")
+
+
 def plain_log_axis(axis: Any) -> None:
     """Label a logarithmic axis with ordinary numbers, at 1, 2 and 5 where there is room."""
     from matplotlib import ticker
 
-    from .ticks import Logarithmic, Plain  # deferred: it needs matplotlib
+    from .placing.ticks import Logarithmic, Plain  # deferred: it needs matplotlib
 
     axis.set_major_locator(Logarithmic())
     axis.set_major_formatter(Plain())
@@ -62,7 +78,7 @@ def level_axis(ax: Any, names: list[str]) -> None:
     """Label 0, 1, 2, ... along the x axis with the names of a factor's levels."""
     from matplotlib import ticker
 
-    from .ticks import Spaced, for_levels  # deferred: it needs matplotlib
+    from .placing.ticks import Spaced, for_levels  # deferred: it needs matplotlib
 
     texts, style = for_levels(ax.xaxis, names)
     labels = dict(enumerate(map(literal, texts)))

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._inference.analysis import Analysis
-from .figures import axes, finished, literal, plain_log_axis
-from .probability_plots import response_name
+from .figures import axes, finished, literal, plain_log_axis, response_name
 
 _POINTS = 60
 _MOST_CURVES = 10  # as many as there are colours

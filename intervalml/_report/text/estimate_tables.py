@@ -44,6 +44,7 @@ _NAMES = {
     "rmst": "restricted mean to {at:g}",
     "tolerance": "tolerance limits for {percent:g}%",
     "prediction": "prediction limits for the next {at:g}",
+    "forecast": "failures in the next {at:g}",
     "margin": "effect of {variable} on {which}",
     "concordance": "concordance",
     "component": "{variable}",
@@ -52,6 +53,7 @@ _NAMES = {
 # At the level of a group, the covariates name it.
 LEVELS = {"population": " in the population", "typical": " in a typical group"}
 _CONDITIONS = {"left": "clipped below at", "right": "clipped above at", "given": "given over"}
+_CONDITIONS |= {"until": "up to an age of"}
 
 
 def whose(record: dict[str, Any]) -> str:
@@ -61,7 +63,7 @@ def whose(record: dict[str, Any]) -> str:
 
 def label(record: dict[str, Any]) -> str:
     words = {**record, "percent": 100 * record["at"], "which": MARGINS.get(record.get("which", ""))}
-    name = _NAMES[record["quantity"]].format(**words)
+    name = record.get("name") or _NAMES[record["quantity"]].format(**words)  # the page has its own
     for key, phrase in _CONDITIONS.items():
         name += "" if record.get(key) is None else f" {phrase} {cell(record[key])}"
     name += whose(record)

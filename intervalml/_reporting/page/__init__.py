@@ -1,5 +1,6 @@
 """Gathers what the report says of a fit, for the page to lay out."""
 
 from .gather import write_report
+from .methods import differing
 
-__all__ = ["write_report"]
+__all__ = ["differing", "write_report"]

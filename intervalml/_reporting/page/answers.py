@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,15 @@ from ..._inference.limits.request import for_other_limits
 from ..._inference.random_effects import combined_for
 from ..._input.model_data import ROW_OPTIONS
 from ..._parts.protocol import Fitted
+from ..._report.page import names, words
 from ..._report.page.contents import Answers, Limits, Picture
 from ..._report.page.pictures import picture
-from ..._report.plots import answer_plots, probability_plots
+from ..._report.plots import answer_plots, plot_groups
 from ..._report.questions import Questions
 from ..._report.text import estimate_tables
+from ..._report.text.estimate_tables import cell
+from .. import extrapolation
+from ..answering import forecast_options
 from . import methods
 
 USUAL_QUANTILES = 0.1, 0.5, 0.9
@@ -40,19 +45,26 @@ def gather(fitted: Fitted, questions: Questions, at_hand: Any) -> tuple[Question
         is_at_hand = at_hand is not None and questions is original and method == named
         return at_hand if is_at_hand else methods.records_by(fitted, questions, method)
 
-    records = methods.by_best_method(fitted, named, find)
+    found = methods.by_best_method(fitted, named, find)
+    records = [names.named(record, fitted.traits.are_lives) for record in found]
     request = for_other_limits(questions.options, named)
+    estimates = [x for x in records if x["quantity"] != "forecast"]  # which has notes of its own
     used = estimate_tables.by_method(
-        map(estimate_tables.label, records), (record["method"] for record in records)
+        map(estimate_tables.label, estimates), (record["method"] for record in estimates)
     )
     limits = Limits(request.alpha, request.side, used)
     if not records:
         return questions, Answers([], limits, False, [], [])
     caveats = dict.fromkeys(note for each in used for note in methods.caveats(fitted, named, each))
-    notes = [*caveats, *_extrapolation(fitted, records)]
-    records = [dict(record) for record in records]  # the parts may mark them
+    notes = [*caveats, *extrapolation.mark(fitted.data, records), *_beyond_values(fitted, records)]
+    if printed := methods.differing(at_hand or [], records):
+        notes.append(
+            f"The command printed limits from {words.method_name(printed)}, which is its default "
+            "at any size. With --method adjusted it prints these."
+        )
     explanations = [x for part in fitted.parts for x in part.explain(fitted, questions, records)]
-    pictures = _pictures(fitted, questions, records)
+    explanations = [*_of_forecast(fitted, records), *explanations]
+    pictures = [*_forecast(fitted, questions), *_pictures(fitted, questions, records)]
     return questions, Answers(records, limits, were_asked, notes, pictures, explanations)
 
 
@@ -62,7 +74,45 @@ def _on_the_curve(records: list[dict[str, Any]], quantity: str) -> list[dict[str
     return [x for x in plain if x["quantity"] == quantity]
 
 
-def _extrapolation(fitted: Fitted, records: list[dict[str, Any]]) -> list[str]:
+def _of_forecast(fitted: Fitted, records: list[dict[str, Any]]) -> list[str]:
+    own = [x for x in records if x["quantity"] == "forecast"]
+    if not own:
+        return []
+    rows, counts = fitted.data.observations.rows, fitted.data.observations.times_counted
+    is_working = (rows.upper == np.inf) & (counts > 0)
+    notes = [
+        f"The forecast is for the {words.count(counts[is_working].sum(), 'unit')} still working, "
+        "and leaves out any that are yet to enter service. Its limits are for the count itself: "
+        "they allow for chance, and for the error of the fit by "
+        f"{words.method_name(own[0]['method'])}."
+    ]
+    until = own[0].get("until")
+    reached = rows.lower[is_working].max(initial=-np.inf) + max(x["at"] for x in own)
+    reached = min(reached, float(until)) if isinstance(until, Real) else reached
+    bounds = np.r_[rows.lower, rows.upper]
+    if reached > (seen := bounds[bounds < np.inf].max()):
+        notes.append(
+            f"It takes units to an age of {cell(reached)}, and the data go only to {cell(seen)}. "
+            "So it is an extrapolation, which rests on the family's shape."
+        )
+    return notes
+
+
+def _forecast(fitted: Fitted, questions: Questions) -> list[Picture]:
+    horizons = np.ravel(questions.forecast).astype(float)
+    horizons = horizons[(horizons > 0) & (horizons < np.inf)]
+    if not len(horizons):
+        return []
+
+    def draw(ax: Any) -> None:
+        fitted.results.plot_forecast(
+            horizons, questions.until, ax=ax, **forecast_options(questions)
+        )
+
+    return [picture("The forecast", "The failures so far, and those to come.", draw)]
+
+
+def _beyond_values(fitted: Fitted, records: list[dict[str, Any]]) -> list[str]:
     if not isinstance(fitted.data.shards, InMemory):
         return []
     observations = fitted.data.observations
@@ -97,7 +147,7 @@ def _pictures(fitted: Fitted, questions: Questions, records: list[dict[str, Any]
     runaway = combined_for(fitted.analysis, rows).runaway
     # Covariates that occur in the data keep the colour that they have in the checks' plots.
     in_memory = isinstance(fitted.data.shards, InMemory)
-    known = probability_plots.group_labels(fitted.analysis) if in_memory else []
+    known = plot_groups.group_labels(fitted.analysis) if in_memory else []
     curves = []
     for row in range(min(len(rows), _MOST_CURVES)):
         # Each kind of record runs through the rows of covariates in turn.
@@ -110,7 +160,7 @@ def _pictures(fitted: Fitted, questions: Questions, records: list[dict[str, Any]
     caption += f" Only the first {_MOST_CURVES} cases are drawn." * (len(rows) > _MOST_CURVES)
     side = questions.options.get("side", "two-sided")
     draw = partial(answer_plots.draw, fitted.analysis, fitted.traits, runaway, curves, side)
-    return [picture("The fitted distribution", caption, draw)]
+    return [picture("The fitted distribution", caption, draw, fitted.traits.are_lives)]
 
 
 def _share(row: int, n_rows: int, n_records: int) -> slice:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.distributions.protocol import Predictors
 from ..._core.rows import RIGHT
 from ..._core.shards import InMemory
 from ..._diagnostics.goodness import tests_of_fit
@@ -16,14 +17,16 @@ from ..._inference.curves import pointwise
 from ..._inference.limits.request import Request, for_other_limits
 from ..._inference.simulation.choosing import UnknownScheme
 from ..._inference.simulation.replicates import SEED
+from ..._input.fitted_rows import FittedRows
 from ..._input.observations.checked import Observations
 from ..._input.observations.tally import count
 from ..._parts.protocol import Fitted
 from ..._report.page import words
 from ..._report.page.contents import FitTests, Picture
 from ..._report.page.pictures import picture
-from ..._report.plots import curve_plots, probability_plots, residual_plots
-from ..._report.questions import Questions
+from ..._report.plots import curve_plots, data_plots, plot_groups, probability_plots, residual_plots
+from ..._report.questions import Questions, Record
+from ..._report.text.estimate_tables import covariates_label
 from .answers import USUAL_QUANTILES
 
 # A test refits hundreds of samples, and finds the nonparametric estimate of each.
@@ -31,6 +34,7 @@ _FULLY_TESTED = 500  # observations, up to which it has the replicates of gof()
 _MOST_TESTED = 2000  # observations, beyond which it is of a random sample of them
 _MOST_BINS = 100  # the rows of a frequency table, which is simulated as counts at any size
 _REPS, _FEWER_REPS = 499, 199
+_MOST_CONDITIONS = 3  # More lines would crowd the data.
 _FARTHEST = 3.0  # in lengths of the data's range: how far plain axes go to reach an answer
 
 
@@ -44,7 +48,18 @@ def _obstacle(fitted: Fitted) -> str | None:
     return None
 
 
-def pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
+def _conditions(fitted: Fitted, records: list[Record]) -> list[tuple[str, Predictors]]:
+    """The covariates of answers that are extrapolations, such as the conditions of use."""
+    if fitted.data.extras or not any(x.get("extrapolated") for x in records):
+        return []
+    rows = FittedRows.of(fitted.data)
+    asked = (x["where"] for x in records if x.get("extrapolated"))
+    wheres = {covariates_label(x): x for x in asked if set(rows.columns) == set(x)}
+    found = [(label, fitted.fit.predictors(rows.at(x, 1))) for label, x in wheres.items()]
+    return found[:_MOST_CONDITIONS]
+
+
+def pictures(fitted: Fitted, questions: Questions, records: list[Record]) -> list[Picture]:
     why = _obstacle(fitted)
     if why is not None:
         return [Picture(f"The data are not plotted against the fit, because {why}.", None)]
@@ -62,26 +77,28 @@ def pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
     # Profiles along a term that runs away take seconds for each curve.
     limits = None if fitted.combined.free.size and request.method is None else request
 
+    conditions, are_lives = _conditions(fitted, records), fitted.traits.are_lives
+
     def draw(paper: bool, ax: Any) -> None:
         # These plots are about the data, which a far answer would squeeze into a corner.
         reach = probability_plots.NEAR if is_our_choice else np.inf if paper else _FARTHEST
-        asked = probability_plots.Asked(p, t, reach)
-        drawing = probability_plots.Drawing(paper, limits, asked=asked)
+        asked = data_plots.Asked(p, t, reach)
+        drawing = data_plots.Drawing(paper, limits, asked=asked, conditions=conditions * paper)
         probability_plots.draw(fitted.analysis, fitted.traits, ax, drawing)
         ax.set_ylabel("Share at or below")
-        ax.legend(loc="best", fontsize="small")  # on a small figure, a fixed corner hides points
 
-    are_groups = bool(probability_plots.group_labels(fitted.analysis))
+    are_groups = bool(plot_groups.group_labels(fitted.analysis))
     shape = "curve" if are_groups and fitted.traits.is_curved else "line"
     caption = f"Probability plot. Where the family fits, the points follow the {shape}."
     caption += f" Shading shows its {100 * (1 - request.alpha):g}% limits." * bool(
         are_groups and limits
     )
+    caption += " A dashed line is at the conditions that were asked about." * bool(conditions)
     caption = " ".join([caption, *fitted.description.of_plot])
-    paper = picture("The probability plot", caption, partial(draw, True))
+    paper = picture("The probability plot", caption, partial(draw, True), are_lives)
     if are_groups:
         caption = "The fitted curve, against an estimate in steps that assumes no family."
-        return [paper, picture("The fitted curve", caption, partial(draw, False))]
+        return [paper, picture("The fitted curve", caption, partial(draw, False), are_lives)]
     residuals = picture(
         "The plot of residuals",
         "Residuals. A trend or a funnel is a sign that the model misses something.",
@@ -94,7 +111,7 @@ def _steps(fitted: Fitted, method: str | None, alpha: float) -> Picture:
     request = Request(alpha, method=method if method in pointwise.METHODS else None)
     draw = partial(curve_plots.draw_fit, fitted.analysis, request=request, survival=False)
     caption = f"The fitted curve, with {100 * (1 - alpha):g}% limits."
-    if len(probability_plots.group_labels(fitted.analysis)) > 1:
+    if len(plot_groups.group_labels(fitted.analysis)) > 1:
         caption += " A thin line is the estimate from one group alone, which should be near it."
     caption += " The data do not say where the curve rises along a dotted stretch."
     return picture("The fitted curve", caption, draw)

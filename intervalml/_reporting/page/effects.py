@@ -3,46 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import Array
 from ..._core.quantity import EXP, IDENTITY, linear
 from ..._core.shards import InMemory
 from ..._errors import listing
 from ..._inference.limits import estimates
 from ..._inference.limits.request import Request
 from ..._inference.scale_terms import also_in_scale
-from ..._input.formula.design import Term
 from ..._input.formula.fitted import Formula
-from ..._input.model_data import ModelData
 from ..._parts.protocol import Fitted, conditions
 from ..._report.additions import OwnQuantity
+from ..._report.page import names
 from ..._report.page.contents import Effects, Finding, Limits, Picture
 from ..._report.page.pictures import picture
-from ..._report.questions import Questions
-from ..._report.text.estimate_tables import by_method, cell, whose
+from ..._report.questions import Questions, Record
+from ..._report.text.estimate_tables import by_method, whose
+from .. import extrapolation
 from . import methods
+from .comparisons import Comparison, columns_of, comparisons, of_params
 
-_MOST_EFFECTS = 30  # about a sheet of paper
 _MOST_PLOTS = 4
 
 
-class Comparison(NamedTuple):
-    """A change of the covariates, whose effect on the location is linear in the coefficients."""
-
-    label: str
-    columns: slice  # of the design
-    weights: Array  # of those columns
-    reference: Array | None = None  # their values before the change, unless any will do
-
-
-def gather(fitted: Fitted, questions: Questions) -> Effects | None:
+def gather(fitted: Fitted, questions: Questions, records: list[Record]) -> Effects | None:
     data = fitted.data
     if data.only_row is not None and not data.names.exog_scale:
         return None
@@ -75,25 +63,19 @@ def gather(fitted: Fitted, questions: Questions) -> Effects | None:
     interact = any(len(term.factors) > 1 for term in terms)
     effect = fitted.baseline.effect
     whom = fitted.traits.whose + fitted.traits.beyond
+    meaning = effect.meaning.format(whose=whom)
     return Effects(
         found,
         effect.is_ratio,
         limits,
         notes,
-        _pictures(fitted, questions),
+        _pictures(fitted, questions, records),
         are_latent,
         interact,
         effect.name,
-        effect.meaning.format(whose=whom),
+        meaning.replace("the values", "the lives") if fitted.traits.are_lives else meaning,
         whom,
     )
-
-
-def _of_params(fitted: Fitted, compared: list[Comparison]) -> Array:
-    weights = np.zeros((len(compared), fitted.results.df_modelwc))
-    for row, each in zip(weights, compared, strict=True):
-        row[each.columns] = each.weights
-    return weights
 
 
 def findings(
@@ -104,7 +86,7 @@ def findings(
         return [], {}
     basis = fitted.fit.basis
     effect = fitted.baseline.effect
-    weights = effect.sign * _of_params(fitted, compared)
+    weights = effect.sign * of_params(fitted, compared)
     link = EXP if effect.is_ratio else IDENTITY
     quantities = linear(weights @ basis.matrix, weights @ basis.origin, link)
     estimated = estimates.estimate(fitted.combined, quantities, request)
@@ -114,131 +96,45 @@ def findings(
     return found, by_method(labels, estimated.methods)
 
 
-def comparisons(
-    fitted: Fitted, most: int | None = _MOST_EFFECTS
-) -> tuple[list[Comparison], list[str]]:
-    """The comparisons that can be read on their own, and notes on the other terms."""
-    data = fitted.data
-    notes = list[str]()
-    if data.formula is not None:
-        found = list(_of_formula(data, data.formula, notes))
-    elif data.constant is None and fitted.fit.basis.has_constant:
-        return [], ["The design has no intercept, and so no reference to compare with."]
-    else:
-        columns = [at for at in range(len(data.names.exog)) if at != data.constant]
-        found = [_per_step(data, at) for at in columns]
-    if most is not None and len(found) > most:
-        weights = _of_params(fitted, found)
-        errors = np.sqrt((weights @ np.asarray(fitted.results.cov_params()) * weights).sum(axis=1))
-        clearest = np.argsort(-np.abs(weights @ fitted.fit.params) / errors)[:most]
-        notes.append(
-            f"These are the {most} clearest of {len(found)} effects, and so some stand "
-            "out by chance. The model's table has every term."
-        )
-        found = [found[at] for at in sorted(clearest)]
-    return found, notes
-
-
-def _of_formula(data: ModelData, formula: Formula, notes: list[str]) -> Iterator[Comparison]:
-    design = formula.location
-    terms = sorted(zip(design.terms, design.slices(), strict=True), key=lambda x: x[0].place)
-    uses = Counter(x for name in design.variables for x in set(_columns(formula, name)))
-    curved = [
-        name
-        for name, variable in design.variables.items()
-        if variable.levels is None
-        and (variable.width > 1 or any(uses[x] > 1 for x in _columns(formula, name)))
-    ]
-    for term, span in terms:
-        if not term.factors or set(term.factors) & set(curved):
-            continue
-        if len(term.factors) > 1:
-            for at in range(span.start, span.stop):
-                yield Comparison(data.names.exog[at], slice(at, at + 1), np.ones(1))
-        elif design.variables[term.name].levels is None:
-            yield _per_step(data, span.start)
-        else:
-            yield from _against_reference(formula, term, span)
-    if curved:
-        notes.append(
-            f"No one number gives the effect of {listing(curved)}, since several terms share it."
-        )
-    crossed = [term.name for term, _ in terms if len(term.factors) > 1]
-    if crossed:
-        notes.append(
-            f"The model has interactions ({listing(crossed)}). A covariate's own effect holds only "
-            "where those that it interacts with are coded 0, as a reference level is, and the "
-            "rows with a colon say how it changes from there."
-        )
-
-
-def _columns(formula: Formula, factor: str) -> list[Any]:
-    return list(formula.expressions[factor].columns.values())
-
-
-def _against_reference(formula: Formula, term: Term, span: slice) -> Iterator[Comparison]:
-    """Compare each level with the reference level, however the factor is coded."""
-    levels = formula.location.variables[term.name].levels or []
-    codes = {term.name: np.arange(len(levels))}
-    coded = np.vstack([part.columns(codes) for part in term.parts]).T
-    reference = int(coded.any(axis=1).argmin())
-    columns = _columns(formula, term.name)
-    is_relabelled = term.name.startswith(("C(", "factor(", "as.factor(", "relevel("))
-    name = columns[0] if is_relabelled and len(columns) == 1 else term.name
-    if is_relabelled and any(sign in term.name.partition(",")[0] for sign in "<>=%+*/"):
-        name = term.name
-    for at, level in enumerate(levels):
-        if at != reference:
-            label = f"{str(name).strip('`')} = {cell(level)} vs {cell(levels[reference])}"
-            yield Comparison(label, span, coded[at] - coded[reference], coded[reference])
-
-
-def _per_step(data: ModelData, at: int) -> Comparison:
-    """The step is the largest power of ten within two sds, so that effects can share an axis."""
-    name = data.names.exog[at].strip("`")
-    step = 1.0
-    label = f"{name}, per 1 more"
-    if isinstance(data.shards, InMemory):
-        counts = data.observations.times_counted
-        x, counts = data.observations.rows.exog[counts > 0, at], counts[counts > 0]
-        low, high = x.min(), x.max()
-        if high - low == 1 and np.isin(x, [low, high]).all():
-            return Comparison(f"{name} = {high:g} vs {low:g}", slice(at, at + 1), np.ones(1), low)
-        if high > low:
-            spread = math.sqrt(np.cov(x, aweights=counts, ddof=0))
-            step = 10.0 ** math.floor(math.log10(2 * spread))
-            step = max(step, 1.0) if (x == x.round()).all() else step
-            label = f"{name}, per {step:.12g} more"
-    return Comparison(label, slice(at, at + 1), np.array([step]))
-
-
 def _main_columns(fitted: Fitted, formula: Formula) -> list[Any]:
     """The covariates, by their largest Wald statistic. Those of the scale alone come last."""
     design = formula.location
     strength = dict.fromkeys(formula.columns, 0.0)
     z = np.nan_to_num(np.abs(np.asarray(fitted.results.tvalues)), nan=np.inf)
     for term, span in zip(design.terms, design.slices(), strict=True):
-        for column in (x for factor in term.factors for x in _columns(formula, factor)):
+        for column in (x for factor in term.factors for x in columns_of(formula, factor)):
             strength[column] = max(strength[column], z[span].max(initial=0))
     return sorted(strength, key=lambda column: -strength[column])
 
 
 def _plotted(fitted: Fitted, questions: Questions) -> tuple[str, list[Any], dict[str, float]]:
     """What is drawn along each covariate: in words, and as the arguments of ``plot_effect``."""
+
+    def named(quantity: str, at: float) -> tuple[str, list[Any], dict[str, float]]:
+        return names.of_quantity(quantity, at, fitted.traits.are_lives) or "", [quantity, at], {}
+
     if np.size(questions.quantiles):
-        p = np.ravel(questions.quantiles)[0]
-        return "median" if p == 0.5 else f"{p:g} quantile", ["quantile", p], {}
+        return named("quantile", np.ravel(questions.quantiles)[0])
     if np.size(questions.cdf):
-        t = np.ravel(questions.cdf)[0]
-        return f"share at or below {t:g}", ["cdf", t], {}
+        return named("cdf", np.ravel(questions.cdf)[0])
     limits = fitted.data.observations.limits if isinstance(fitted.data.shards, InMemory) else None
     if limits is not None and (limits == limits[0]).all():  # Tobit's
         ends = zip(("left", "right"), limits[0].tolist(), strict=True)
         return "mean observed amount", ["mean"], {name: x for name, x in ends if math.isfinite(x)}
-    return "median", ["quantile", 0.5], {}
+    return named("quantile", 0.5)
 
 
-def _pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
+def _reach(fitted: Fitted, records: list[Record], column: Any) -> tuple[Any, Any] | None:
+    """The range of a number in the data and the answers together, if the answers go beyond."""
+    beyond = [record for record in records if record.get("extrapolated")]
+    ends = extrapolation.ranges(fitted.data).get(column) if beyond else None
+    if ends is None:
+        return None
+    values = [*ends, *extrapolation.values_asked(fitted.data, beyond, column)]
+    return min(values), max(values)
+
+
+def _pictures(fitted: Fitted, questions: Questions, records: list[Record]) -> list[Picture]:
     formula = fitted.data.formula
     if formula is None:
         return [Picture("A fit from arrays has no named covariates to plot.", None)]
@@ -254,7 +150,7 @@ def _pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
     among = whose(conditions(fitted.parts, {})) * (level == "population" and not susceptible)
     own_quantities = fitted.traits.quantities
     if susceptible:  # their distribution is the same whatever the share
-        located = {x for name in formula.location.variables for x in _columns(formula, name)}
+        located = {x for name in formula.location.variables for x in columns_of(formula, name)}
         elsewhere = {x for own in own_quantities for x in own.columns} - located
         columns = [x for x in columns if x not in elsewhere]
 
@@ -267,12 +163,14 @@ def _pictures(fitted: Fitted, questions: Questions) -> list[Picture]:
             options["method"] = methods.for_curves(fitted, request.method)
 
         def draw(ax: Any) -> None:
-            fitted.results.plot_effect(column, *asked, ax=ax, **options)
+            fitted.results.plot_effect(
+                column, *asked, over=_reach(fitted, records, column), ax=ax, **options
+            )
             ax.set_ylabel(name[0].upper() + name[1:])
             ax.tick_params("x", labelsize="small")
 
         caption = f"The {name}{among * (not own)} by {column}, with"
-        return picture("The plot of an effect", caption, draw)
+        return picture("The plot of an effect", caption, draw, fitted.traits.are_lives)
 
     found = [
         methods.for_parameters(fitted, questions.options, partial(plot, column, own))

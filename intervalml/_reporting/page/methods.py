@@ -16,6 +16,7 @@ from ..._parts.protocol import Fitted
 from ..._report.page import words
 from ..._report.plots.probability_plots import has_further_parameters
 from ..._report.questions import Questions
+from ..._report.text import estimate_tables
 from ..answering import answer
 
 T = TypeVar("T")
@@ -111,6 +112,17 @@ def records_by(fitted: Fitted, questions: Questions, method: str | None) -> list
         for at, record in zip(of_new_values, calibrated, strict=True):
             records[at] = record
     return records
+
+
+def differing(printed: list[dict[str, Any]], shown: list[dict[str, Any]]) -> str | None:
+    """The command's method, if the page has adjusted the limits of an answer that it printed."""
+
+    def key(record: dict[str, Any]) -> str:
+        return estimate_tables.label({**record, "name": None})
+
+    adjusted = {key(record) for record in shown if "adjusted" in record["method"]}
+    methods = (record["method"] for record in printed if key(record) in adjusted)
+    return next((method for method in methods if "adjusted" not in method), None)
 
 
 def caveats(fitted: Fitted, named: str | None, used: str) -> list[str]:

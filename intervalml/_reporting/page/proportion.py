@@ -18,8 +18,8 @@ from ..._report.page import words
 from ..._report.page.contents import Picture, Proportion
 from ..._report.page.pictures import picture
 from ..._report.plots import hazard_plots
-from ..._report.plots.probability_plots import response_name
-from . import effects
+from ..._report.plots.figures import response_name
+from .comparisons import Comparison, comparisons
 
 _MOST_TERMS = 30  # Each takes a fit.
 _MOST_PLOTS = 4
@@ -67,14 +67,14 @@ def _pictures(
     fitted: Fitted, tested: Fitted, test: TermTest, span: slice, alpha: float, room: int
 ) -> list[Picture]:
     kind = fitted.baseline.held_constant
-    compared = effects.comparisons(fitted, most=None)[0]
+    compared = comparisons(fitted, most=None)[0]
     own = [each for each in compared if span.start <= each.columns.start < span.stop]
     if not own:
         return [Picture(f"No one {kind} describes {test.name}, so there is no plot.", None)][:room]
     _, is_ratio, by_quantile = proportionality.CONSTANTS[kind]
     name = "Share at or below" if by_quantile else response_name(tested.data.names.response)
 
-    def draw(comparison: effects.Comparison, ax: Any) -> None:
+    def draw(comparison: Comparison, ax: Any) -> None:
         rows = FittedRows.of(tested.data)
         at = np.linspace(*_SHOWN, _POINTS) if by_quantile else _times(rows)
         pair = _pair(rows, comparison)
@@ -112,7 +112,7 @@ def _times(fitted: FittedRows) -> Array:
     return np.linspace(ends[0], ends[1], _POINTS)
 
 
-def _pair(fitted: FittedRows, comparison: effects.Comparison) -> Covariates:
+def _pair(fitted: FittedRows, comparison: Comparison) -> Covariates:
     """The two rows that are compared."""
     exog, *others = (
         each if each is None else np.stack([fitted.shares @ each] * 2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..._report.page.contents import Answers, Effects, Families, Family, Finding
 from ..._report.questions import Questions
 from ..attempts import attempts
 from . import effects, methods
+from .comparisons import comparisons
 
 _MOST_FINDINGS = 6
 _LABELS = {
@@ -47,7 +49,10 @@ def _others(fitted: Fitted, of_answers: bool) -> dict[str, Maker]:
     if own is not None:
         return own
     classes = {_LABELS[name]: families()[name] for name in usual_families(fitted)}
-    return {label: cls for label, cls in classes.items() if cls is not fitted.model_class}
+    settings = {x: value for x, value in fitted.settings.items() if x == "threshold"}
+    return {
+        x: partial(cls, **settings) for x, cls in classes.items() if cls is not fitted.model_class
+    }
 
 
 def gather(
@@ -80,7 +85,7 @@ def gather(
 
     def findings(rival: Fitted) -> list[Finding]:
         def of_effects(request: Request) -> list[Finding]:
-            compared = effects.comparisons(fitted)[0][:_MOST_FINDINGS]
+            compared = comparisons(fitted)[0][:_MOST_FINDINGS]
             found, by_method = effects.findings(rival, compared, replace(request, side="two-sided"))
             used.update(by_method)
             return found
@@ -91,7 +96,8 @@ def gather(
         records = methods.by_best_method(
             rival, method, lambda x: methods.records_by(rival, questions, x)
         )
-        used.update(record["method"] for record in records[:_MOST_FINDINGS] if record["method"])
+        estimates = (x for x in records[:_MOST_FINDINGS] if x["quantity"] != "forecast")
+        used.update(record["method"] for record in estimates if record["method"])
         return list(map(words.finding_of, records[:_MOST_FINDINGS]))
 
     is_weighted = data.tally.sampled or data.tally.clustered

@@ -81,6 +81,10 @@ class ShiftedPredictors(WrappedPredictors):
     def wrap(self, inner: Distribution, *eta: Array) -> Distribution:
         return Shifted(inner, self._threshold(*eta))
 
+    @property
+    def highest_threshold(self) -> float:
+        return float(self.own[0].base.max()) if self.range is None else self.range.highest
+
     def out_of_reach(self, t: Array) -> list[Quantities]:
         """The log of the gap that t leaves to the pole, less the log of the threshold's."""
         if self.range is None:

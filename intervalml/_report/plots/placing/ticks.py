@@ -1,7 +1,4 @@
-"""Ticks whose labels leave room between them, at whatever size the axes are drawn.
-
-This module needs matplotlib, so it is imported only when a plot is drawn.
-"""
+"""Ticks whose labels leave room between them, at whatever size the axes are drawn."""
 
 from __future__ import annotations
 
@@ -12,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib import cbook, font_manager, textpath, ticker
 
-from ..._core.arrays import Array
+from ...._core.arrays import Array
 
 _GAP = 0.7  # between two labels, in font sizes: any less looks like the space within a number
 _LINE = 1.25  # the height of a line of text, in font sizes
