@@ -19,6 +19,7 @@ from __future__ import annotations
 import copy
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
@@ -208,7 +209,7 @@ class RowLikelihood(Likelihood):
         found = (scores[weights > 0].T * weights[weights > 0]) @ scores[weights > 0]
         # On a boundary that theta folds at, every score is 0, but the curvature is not.
         folded = self.basis.on_boundary(end.theta, np.zeros(len(found), bool))
-        return found + np.diag(np.where(folded, end.information.diagonal(), 0))
+        return found + np.diag(folded * np.abs(end.information.diagonal()))
 
     def subsample(self) -> RowLikelihood | None:
         """That of a few of the units, if they are so many that this saves time."""
@@ -242,6 +243,12 @@ class RowLikelihood(Likelihood):
         penalty = self.penalty and self.penalty.smoothed(width)
         model = self.model.smoothed(width)
         return self.changed(model=model, shows_corner=False, has_cusps=False, penalty=penalty)
+
+    def held_at_cusps(self) -> RowLikelihood | None:
+        if not self.has_cusps:
+            return None
+        log_fixed = np.where(self.basis.with_cusps, -np.inf, self.steps.log_fixed)  # a unit of 0
+        return self.changed(steps=replace(self.steps, log_fixed=log_fixed), has_cusps=False)
 
     def around(self, theta: Array) -> RowLikelihood:
         """In the form that is best maximised near some estimate."""

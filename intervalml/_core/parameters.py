@@ -74,6 +74,10 @@ class Block:
         """Whether the likelihood's slope in the block's one parameter can jump."""
         return False
 
+    def unfolded(self, theta: Array) -> Array:
+        """The block's theta, moved off any point at which its parameters have no slope in it."""
+        return theta
+
     def check_maximum(self, theta: Array) -> None:
         """Raise `NoMaximum` if a highest point with this theta of the block is no estimate."""
 
@@ -220,6 +224,17 @@ class Basis:
             return self
         blocks = tuple(x if x.is_linear else Block(x.name, x.size) for x in self.blocks)
         return replace(self, blocks=blocks, landmarks=None)
+
+    @property
+    def with_cusps(self) -> Array:
+        """Whether the likelihood has cusps in each parameter."""
+        return self.by_parameter([block.has_cusps for block in self.blocks])
+
+    def unfolded(self, theta: Array) -> Array:
+        theta = theta.copy()
+        for block, span in self._not_linear:
+            theta[span] = block.unfolded(theta[span])
+        return theta
 
     def check_maximum(self, theta: Array) -> None:
         for block in self.blocks:

@@ -55,6 +55,15 @@ class Combined:
         return Runaway(self.theta, self.free, gains)
 
     @property
+    def unfolded(self) -> Array | None:
+        """A theta beside the estimate, if a threshold is at an end of its range. Else None."""
+        if not any(each.fit.has("threshold") for each in self.analyses):
+            return None
+        moved = np.concatenate([x.fit.basis.unfolded(x.fit.solution.theta) for x in self.analyses])
+        moved = np.r_[moved, self.theta[len(moved) :]]
+        return None if np.array_equal(moved, self.theta) else moved
+
+    @property
     def default_method(self) -> str:
         if self.robust:
             return "wald"

@@ -163,7 +163,9 @@ def forecast_options(questions: Questions) -> dict[str, Any]:
 def _forecast(fitted: Fitted, questions: Questions) -> Iterator[Record]:
     until = questions.until
     frame = fitted.results.forecast(questions.forecast, until, **forecast_options(questions))
-    stated = {} if until is None else {"until": "each unit's own" if np.ndim(until) else until}
+    stated = (
+        {} if until is None else {"until": "its own for each unit" if np.ndim(until) else until}
+    )
     return _records("forecast", frame.index, [{}], frame, stated)
 
 

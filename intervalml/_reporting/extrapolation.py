@@ -35,7 +35,7 @@ def mark(data: ModelData, records: list[Record]) -> list[str]:
     notes = []
     for name, (low, high) in ranges(data).items() if any(x["where"] for x in records) else ():
         values = iter(values_asked(data, records, name))
-        outside = {}
+        outside = dict[str, None]()
         for record in records:
             for where in record["where"], record.get("versus", {}):
                 if name in where and ((value := next(values)) < low or value > high):

@@ -60,8 +60,8 @@ class ForecastingResults(StatsmodelsResults):
         >>> res.forecast([100, 300], alpha=0.1).round(1)
                  estimate  lower  upper     method
         horizon
-        100.0         3.4      0      8  bootstrap
-        300.0        11.5      3     25  bootstrap
+        100.0         3.7      0      9  bootstrap
+        300.0        13.2      4     29  bootstrap
         """
         table = self._data.observations.door
         ages = table.numbers(table.option(np.nan if until is None else until, "until"), "until")

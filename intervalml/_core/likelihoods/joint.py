@@ -49,6 +49,14 @@ class Joint(Likelihood):
     def smoothed(self, width: float) -> Joint:
         return Joint([part.smoothed(width) for part in self.parts])
 
+    def held_at_cusps(self) -> Joint | None:
+        held = [part.held_at_cusps() for part in self.parts]
+        return (
+            Joint([x or own for x, own in zip(held, self.parts, strict=True)])
+            if any(held)
+            else None
+        )
+
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
         value = np.zeros(len(theta))
         gradient = np.empty_like(theta)

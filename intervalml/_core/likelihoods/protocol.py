@@ -33,6 +33,10 @@ class Likelihood(Protocol):
         """The same with its corners rounded off over so many scales."""
         return self
 
+    def held_at_cusps(self) -> Likelihood | None:
+        """The same, with steps that leave any parameter that has cusps where it is. Or None."""
+        return None
+
     def local(self, theta: Array, members: Array) -> Derivatives:
         """The derivatives by a step from theta."""
         value, gradient, hessian = self.derivatives(theta, members)

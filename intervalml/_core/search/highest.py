@@ -167,8 +167,7 @@ def moved_to(likelihood: RowLikelihood, end: Candidate, theta: Array) -> Candida
     (value,), (score,), (hessian,) = unpenalised.local(theta[None], np.zeros(1, int))
     information = -hessian
     if likelihood.has_cusps and np.isfinite(information).all():
-        basis = likelihood.basis
-        (at,) = np.flatnonzero(basis.by_parameter([block.has_cusps for block in basis.blocks]))
+        (at,) = np.flatnonzero(likelihood.basis.with_cusps)
         information[at, at] += _at_cusp(information, score, int(at))
     return end._replace(theta=theta, loglike=value, information=information)
 
@@ -177,12 +176,12 @@ def _at_cusp(information: Array, score: Array, at: int) -> float:
     """What a cusp adds to the information of one parameter. At a smooth maximum it is 0.
 
     Beside a cusp, the profile falls as ``exp(-|score| * distance)``, whose sd is ``1 / |score|``.
-    Its curvature there may have either sign, and counts only if it is negative.
+    Its curvature there may have either sign, and counts by its size.
     """
     rest = np.arange(len(score)) != at
     explained = np.linalg.pinv(information[np.ix_(rest, rest)]) @ information[rest, at]
     own = information[at, at] - information[at, rest] @ explained
-    return score[at] ** 2 + max(-own, 0)
+    return score[at] ** 2 + abs(own) - own
 
 
 def tie(likelihood: RowLikelihood, loglike: float) -> float:

@@ -21,6 +21,7 @@ from .profiler import Profiler
 from .request import Request
 from .wald import limiting_delta, natural_se
 
+_NO_SLOPE = 1e-6  # An error below this share of the change in a short step is only rounding.
 _COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
 
 
@@ -74,6 +75,9 @@ def estimate(combined: Combined, quantities: Quantities, request: Request) -> Es
     by_profile = np.zeros((len(quantities), 2), bool)
     with np.errstate(all="ignore"):
         psi_hat, centre, se = limiting_delta(quantities, combined.runaway, combined.covariance)
+        if (beside := combined.unfolded) is not None:
+            # A function of a threshold alone has no slope at an end of its range, but is not known.
+            se[se < _NO_SLOPE * np.abs(quantities.value(beside[None], every) - psi_hat)] = np.nan
         table[:, 0] = quantities.report(psi_hat, every)
         table[:, 1] = natural_se(quantities, centre, se)
         # These are Wald's limits, which the other methods overwrite.

@@ -302,10 +302,11 @@ def _ageing(parameters: Parameters, family: str, whose: str) -> list[str]:
     trend = "the data do not show whether the failure rate{} rises or falls"
     if shape.lower > 1 or shape.upper < 1:
         trend = "the failure rate{} " + ("rises" if shape.lower > 1 else "falls")
-    return [
-        f"The Weibull shape is {numbers(shape, EFFECT_DIGITS)[0]} "
-        f"({interval(shape, 'two-sided', EFFECT_DIGITS)}), so {trend.format(whose)} with age."
-    ]
+    return [f"The Weibull shape is {_with_limits(shape)}, so {trend.format(whose)} with age."]
+
+
+def _with_limits(finding: Finding) -> str:
+    return f"{numbers(finding, EFFECT_DIGITS)[0]} ({interval(finding, 'two-sided', EFFECT_DIGITS)})"
 
 
 def brief(page: Page) -> list[str]:
@@ -324,6 +325,11 @@ def brief(page: Page) -> list[str]:
     )
     if page.fit.traits.are_lives and page.parameters is not None:
         found += _ageing(page.parameters, page.family, page.fit.traits.whose)
+        found += [
+            f"{x.label}: {_with_limits(x)}."
+            for x in page.parameters.findings
+            if x.label.startswith(("Threshold", "Activation"))
+        ]
     if page.effects is not None and page.effects.findings:
         caveat = " Some effects depend on other covariates: see below."
         found.append(_clear_effects(page.effects, page.fit) + caveat * page.effects.interact)

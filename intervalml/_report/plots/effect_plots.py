@@ -99,7 +99,10 @@ def draw(effect: Effect, ax: Any) -> Any:
         _draw_data(ax, effect.data)
     is_shaded = effect.fitted_range is not None and _shade_extrapolation(ax, effect)
     if len(effect.curves) > 1 or effect.data is not None:
-        ax.legend(fontsize="small")
+        # The axis names a curve that is alone.
+        handles, labels = ax.get_legend_handles_labels()
+        named = [at for at, x in enumerate(labels) if x != literal(effect.quantity)]
+        ax.legend([handles[at] for at in named], [labels[at] for at in named], fontsize="small")
     ax.set(xlabel=literal(effect.column), ylabel=literal(effect.quantity))
     note = textwrap.fill(textwrap.shorten(effect.note, 200, placeholder=" ..."), 70)
     note += ".\nA triangle marks an infinite estimate" * bool((numbers[..., 0] == np.inf).any())

@@ -44,7 +44,7 @@ _NAMES = {
     "rmst": "restricted mean to {at:g}",
     "tolerance": "tolerance limits for {percent:g}%",
     "prediction": "prediction limits for the next {at:g}",
-    "forecast": "failures in the next {at:g}",
+    "forecast": "failures within {at:g} from now",
     "margin": "effect of {variable} on {which}",
     "concordance": "concordance",
     "component": "{variable}",
@@ -53,7 +53,6 @@ _NAMES = {
 # At the level of a group, the covariates name it.
 LEVELS = {"population": " in the population", "typical": " in a typical group"}
 _CONDITIONS = {"left": "clipped below at", "right": "clipped above at", "given": "given over"}
-_CONDITIONS |= {"until": "up to an age of"}
 
 
 def whose(record: dict[str, Any]) -> str:
@@ -66,6 +65,7 @@ def label(record: dict[str, Any]) -> str:
     name = record.get("name") or _NAMES[record["quantity"]].format(**words)  # the page has its own
     for key, phrase in _CONDITIONS.items():
         name += "" if record.get(key) is None else f" {phrase} {cell(record[key])}"
+    name += f", up to an age of {cell(record['until'])}" if "until" in record else ""
     name += whose(record)
     where = f" at {covariates_label(record['where'])}" if record["where"] else ""
     if "versus" not in record:

@@ -13,11 +13,13 @@ from ..._core.shards import InMemory
 from ..._inference.limits.request import for_other_limits
 from ..._inference.random_effects import combined_for
 from ..._input.model_data import ROW_OPTIONS
+from ..._input.nevada import ages_now
 from ..._parts.protocol import Fitted
 from ..._report.page import names, words
 from ..._report.page.contents import Answers, Limits, Picture
 from ..._report.page.pictures import picture
 from ..._report.plots import answer_plots, plot_groups
+from ..._report.plots.figures import response_name
 from ..._report.questions import Questions
 from ..._report.text import estimate_tables
 from ..._report.text.estimate_tables import cell
@@ -27,6 +29,7 @@ from . import methods
 
 USUAL_QUANTILES = 0.1, 0.5, 0.9
 _MOST_CURVES = 6
+_UNITS = "minutes", "hours", "days", "weeks", "months", "years", "cycles", "miles", "km"
 
 
 def gather(fitted: Fitted, questions: Questions, at_hand: Any) -> tuple[Questions, Answers]:
@@ -47,6 +50,10 @@ def gather(fitted: Fitted, questions: Questions, at_hand: Any) -> tuple[Question
 
     found = methods.by_best_method(fitted, named, find)
     records = [names.named(record, fitted.traits.are_lives) for record in found]
+    for record in records:
+        if record["quantity"] == "forecast" and (unit := _unit(fitted)):
+            record["name"] = f"failures in the next {record['at']:g} {unit}"
+            record["name"] = record["name"].removesuffix("s" * (record["at"] == 1))
     request = for_other_limits(questions.options, named)
     estimates = [x for x in records if x["quantity"] != "forecast"]  # which has notes of its own
     used = estimate_tables.by_method(
@@ -72,6 +79,14 @@ def _on_the_curve(records: list[dict[str, Any]], quantity: str) -> list[dict[str
     """The records that are points of F(t). Conditional estimates and contrasts are not."""
     plain = (x for x in records if x.get("given") is None and "versus" not in x)
     return [x for x in plain if x["quantity"] == quantity]
+
+
+def _unit(fitted: Fitted) -> str:
+    """That of the ages, if the response's name is one or the rows are from a chart of returns."""
+    name = response_name(fitted.data.names.response).lower()
+    if name in _UNITS:
+        return name
+    return "periods" * (name == "value" and ages_now(fitted.data.observations) is not None)
 
 
 def _of_forecast(fitted: Fitted, records: list[dict[str, Any]]) -> list[str]:

@@ -61,7 +61,7 @@ def write_report(
         raise TypeError(f"title is text, not {title!r}.")
     with collect() as caught:
         censored_at = _censored_at(fitted)
-        lives = _are_lives(fitted, questions, censored_at) if lives is None else bool(lives)
+        lives = bool(_are_lives(fitted, questions, censored_at) if lives is None else lives)
         fitted = replace(fitted, traits=fitted.traits._replace(are_lives=lives))
         questions, answered = answers.gather(fitted, questions, records)
         found_effects = effects.gather(fitted, questions, answered.records)

@@ -106,6 +106,11 @@ class Threshold(Block):
         theta = self.range.theta(params)
         return self.range.is_lowest(theta) | self.range.is_highest(theta)
 
+    def unfolded(self, theta: Array) -> Array:
+        angle = self.range.theta(self.range.curve(theta)[0]) / self.range.depth
+        inside = np.clip(angle, _NUDGE, np.pi / 2 - _NUDGE)
+        return np.where(inside == angle, theta, self.range.depth * inside)
+
     def check_maximum(self, theta: Array) -> None:
         if self.range.is_highest(theta[0]) and not self.range.reaches_bound:
             raise NoMaximum(Reason.SPIKE)
@@ -152,14 +157,11 @@ def parameter(basis: Basis, solution: Solution) -> Quantities:
         held = replace(linear(np.ones((1, 1)), np.zeros(1)), linear_predictors=[distance])
         return [BoundaryPart(held, points[nearest], 0)]
 
-    inside = solution.theta.copy()
-    angle = range_.theta(basis.to_params(inside)[span]) / range_.depth
-    inside[span] = range_.depth * np.clip(angle, _NUDGE, np.pi / 2 - _NUDGE)
     return Quantities(
         [LinearPredictor(span, np.ones((1, 1)), np.zeros(1))],
         logit,
         link._replace(work=lambda y, at: np.where(y < range_.highest, link.work(y, at), np.inf)),
         gradient=gradient,
         differences=differences,
-        boundary=Boundary([[end(0.0), end(range_.highest)]], inside),
+        boundary=Boundary([[end(0.0), end(range_.highest)]], basis.unfolded(solution.theta)),
     )

@@ -14,6 +14,7 @@ from ...quantity import DIFFERENCE_STEP, EXP, IDENTITY, Quantities
 from ..wrapper import WrappedDistribution, WrappedPredictors
 from .block import Range
 
+_SAME = 1e-9  # A threshold this near to a value, as a share of it, has reached it.
 _OF_THE_REST = "textbook", "hazard ratio", "odds ratio"  # A common threshold leaves these be.
 
 
@@ -91,15 +92,16 @@ class ShiftedPredictors(WrappedPredictors):
             return []
         range_ = self.range
         # No threshold reaches a t beyond the range, and every one reaches a t of 0 or less.
-        at_t = np.log1p(-np.clip(t, 0, range_.highest) / range_.pole)
-        at_t = np.select([t <= 0, t > range_.highest], [np.inf, -np.inf], at_t)
+        at_t = np.log1p(-np.clip(t * (1 - _SAME), 0, range_.highest) / range_.pole)
+        is_beyond = t * (1 - _SAME) > range_.highest
+        at_t = np.select([t <= 0, is_beyond], [np.inf, -np.inf], at_t)
         margin = Quantities(
             self.own,
             lambda eta, at: at_t[at] - np.log1p(-self._threshold(eta[:, 0]) / range_.pole),
             differences=lambda eta, _: np.full(eta.shape, DIFFERENCE_STEP),
             bounded=True,
         )
-        return [margin] if (t <= range_.highest).any() else []
+        return [] if is_beyond.all() else [margin]
 
     def shortcut(self, name: str, *arguments: Any) -> Quantities | None:
         if name in _OF_THE_REST or (name == "location" and arguments[0] is IDENTITY):

@@ -28,11 +28,12 @@ from ..wrapper import Wrapper
 from . import scan
 from .block import NAME, Range, Threshold, range_of
 from .distribution import ShiftedPredictors
-from .terms import shifted_terms
+from .terms import ROUNDING, shifted_terms
 
-# A cusp is smoothed over this share of the gap between its lower bound and the least upper bound,
-# times the search's width. Over the whole gap, the maxima at neighbouring cusps would merge.
-_SMOOTHED_SHARE = 0.2
+# A cusp is smoothed over this share of the gap from its lower bound to the least upper bound, times
+# the search's width. A cusp is a narrow peak, which a greater share would flatten out of existence.
+_SMOOTHED_SHARE = 0.005
+_LEAST_SMOOTHED = 10 * ROUNDING  # The smoothing is wider by this share of the bound.
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,9 @@ class WithThreshold(Wrapper):
         threshold, slope, curvature = self._curve(own)
         smoothing = None
         if self.width and self.range is not None:
-            room = np.maximum(self.range.bound - np.exp(pieces.y), 0)
-            smoothing = _SMOOTHED_SHARE * self.width * room
+            gap = self.range.bound - np.exp(pieces.y)
+            least = _LEAST_SMOOTHED * self.range.bound
+            smoothing = np.where(gap > least, _SMOOTHED_SHARE * self.width * gap + least, 0)
         terms = shifted_terms(self.inner, pieces, inner_eta, threshold, smoothing, n_varied)
         if n_varied <= 1:
             return terms

@@ -119,8 +119,12 @@ def explore(plain: Model, data: Data) -> Basis:
     basis = best.basis.with_block(Threshold.of(range_), np.eye(1), np.zeros(1))
     near = np.setdiff1d(np.flatnonzero(loglikes[: last + 1] > loglikes[peaks[0]] - _NEAR), peaks)
     spread = np.linspace(0, len(near) - 1, min(len(near), _MOST_OTHERS)).round().astype(int)
+    on_cusps = near[np.isin([points[at].threshold for at in near], cusps)]
+    on_cusps = on_cusps[np.argsort(-loglikes[on_cusps], kind="stable")][:_MOST_OTHERS]
     thetas = np.array([_theta(point, basis) for point in points[: last + 1]])
-    return replace(basis, landmarks=Landmarks(thetas[peaks], thetas[near[spread]]))
+    return replace(
+        basis, landmarks=Landmarks(thetas[peaks], thetas[np.union1d(near[spread], on_cusps)])
+    )
 
 
 def _is_peak(values: Array) -> Array:

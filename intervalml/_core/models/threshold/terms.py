@@ -49,8 +49,9 @@ def shifted_terms(
     bound, kind = np.exp(pieces.y), pieces.kind
     has_lower = (kind == INTERVAL) | (kind == RIGHT)
     gap = bound - threshold
-    least = ROUNDING * bound
-    gap = np.where(np.abs(gap) < least, np.where(has_lower, 0, least), gap)
+    if smoothing is None:  # A threshold may be given exactly on a bound.
+        least = ROUNDING * bound
+        gap = np.where(np.abs(gap) < least, np.where(has_lower, 0, least), gap)
     length = np.where(kind == INTERVAL, bound * np.expm1(pieces.width), 0)
     u, u_slope, u_curvature = _log_gap(gap, None if smoothing is None else smoothing * has_lower)
     v, v_slope, v_curvature = _log_gap(gap + length, None)

@@ -23,6 +23,7 @@ from functools import cached_property
 import numpy as np
 
 from ...._core.arrays import Array
+from ...._core.likelihoods.protocol import Likelihood
 from ...._core.quantity import Quantities
 from ...._core.search.newton import maximise
 from ...._core.search.restarts import loglikes, wald_limits
@@ -104,13 +105,25 @@ class Branches:
 
         ``which`` and ``psi`` are as in `Constrained`.
         """
+        likelihood = self.maximum.likelihood
+        losses, theta = self._least_losses(likelihood, quantities, which, psi)
+        # A cusp is so narrow a peak that a search slips off it, unless it is held there.
+        if (held := likelihood.held_at_cusps()) is not None:
+            at_cusps, their_theta = self._least_losses(held, quantities, which, psi)
+            theta[at_cusps < losses] = their_theta[at_cusps < losses]
+            losses = np.minimum(losses, at_cusps)
+        return losses, theta
+
+    def _least_losses(
+        self, likelihood: Likelihood, quantities: Quantities, which: Array, psi: Array
+    ) -> tuple[Array, Array]:
         maximum = self.maximum
         size = len(which)
         n_starts = len(self.starts)
         if not n_starts:
             return np.full(size, np.inf), np.full((size, len(maximum.theta)), np.nan)
         constrained = Constrained(
-            maximum.likelihood, quantities, which.repeat(n_starts, 0), psi.repeat(n_starts, 0)
+            likelihood, quantities, which.repeat(n_starts, 0), psi.repeat(n_starts, 0)
         )
         problems = np.arange(size * n_starts)
         starts = constrained.project(np.tile(self.starts, (size, 1)), problems)
