@@ -12,7 +12,7 @@ import pandas as pd
 from .._core.batches.fit import BatchFit
 from .._core.quantity import Quantities
 from .._errors import check_choice
-from .._inference.forecast import METHODS as FORECAST_METHODS
+from .._inference.forecasts.counts import methods as methods_of_forecast
 from .._inference.limits.request import Request
 from .._inference.quantities.asking import Question, table_of
 from .._inference.quantities.conditional import Conditions
@@ -153,16 +153,19 @@ def _new_values(name: str, argument: Any, fitted: Fitted, questions: Questions) 
     return _records(name, [argument], _wheres(questions, fitted.data, len(frame)), frame, stated)
 
 
-def forecast_options(questions: Questions) -> dict[str, Any]:
-    """Those of the limits that apply. A method of confidence limits leaves a forecast its own."""
+def forecast_options(fitted: Fitted, questions: Questions) -> dict[str, Any]:
+    """Those of the limits that apply. A method that a forecast lacks leaves it its default."""
     limits = _limits(questions)
     limits.pop("scheme", None)
-    return limits if limits.get("method") in FORECAST_METHODS else {**limits, "method": None}
+    is_offered = limits.get("method") in methods_of_forecast(fitted.analysis)
+    return limits if is_offered else {**limits, "method": None}
 
 
 def _forecast(fitted: Fitted, questions: Questions) -> Iterator[Record]:
     until = questions.until
-    frame = fitted.results.forecast(questions.forecast, until, **forecast_options(questions))
+    frame = fitted.results.forecast(
+        questions.forecast, until, **forecast_options(fitted, questions)
+    )
     stated = (
         {} if until is None else {"until": "its own for each unit" if np.ndim(until) else until}
     )

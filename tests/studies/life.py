@@ -31,7 +31,7 @@ def fleet(rng, n, shape=2.0, size=1200, horizon=6.0, coarse=False, effect=0.0, c
     def cdf(t, eta):
         return (1 - cured) * stats.weibull_min.cdf(t, shape, scale=eta * np.exp(effect * x))
 
-    eta = optimize.brentq(lambda eta: (cdf(age, eta) - cdf(entry, eta)).sum() - n, 0.1, 1e7)
+    eta = optimize.brentq(lambda eta: (cdf(age, eta) - cdf(entry, eta)).sum() - n, 4, 1e7)
     t = eta * np.exp(effect * x) * rng.weibull(shape, size)
     t[rng.random(size) < cured] = np.inf
     upper = np.where(t > age, np.inf, np.ceil(t) if coarse else t)

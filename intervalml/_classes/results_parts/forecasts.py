@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..._inference.forecast import forecast
+from ..._inference.forecasts.counts import forecast
 from ..._inference.limits.request import make_request
 from ..._inference.quantities.asking import numbers
 from ..._keywords import ForecastOptions, Unpack
@@ -38,9 +38,9 @@ class ForecastingResults(StatsmodelsResults):
         until : float, array_like or str, optional
             Count no failure past this age, such as the end of a warranty. It is a number, one for
             each row of the data, or a column's name. A blank is no limit.
-        method : {"bootstrap", "wald", "exact"}, optional
-            How the error of the fit is drawn. The default is the bootstrap, but ``"wald"`` for
-            thousands of rows with hundreds of failures, and ``"exact"`` if nothing has failed.
+        method : {"profile", "bootstrap", "wald", "exact"}, optional
+            How the error of the fit is drawn. The default is the first, but ``"bootstrap"`` with
+            sandwich errors or random effects, and ``"exact"`` if nothing has failed.
         alpha, side, reps, rng, executor, stopped
             As for `quantile`.
 
@@ -58,10 +58,10 @@ class ForecastingResults(StatsmodelsResults):
         >>> fleet["count"] = [2, 3, 4, 120, 60]
         >>> res = iml.survreg("Surv(hours, failed) ~ 1", fleet, weights="count")
         >>> res.forecast([100, 300], alpha=0.1).round(1)
-                 estimate  lower  upper     method
+                 estimate  lower  upper   method
         horizon
-        100.0         3.7      0      9  bootstrap
-        300.0        13.2      4     29  bootstrap
+        100.0         3.7      0      9  profile
+        300.0        13.2      4     30  profile
         """
         table = self._data.observations.door
         ages = table.numbers(table.option(np.nan if until is None else until, "until"), "until")

@@ -121,7 +121,7 @@ def _forecast(fitted: Fitted, questions: Questions) -> list[Picture]:
 
     def draw(ax: Any) -> None:
         fitted.results.plot_forecast(
-            horizons, questions.until, ax=ax, **forecast_options(questions)
+            horizons, questions.until, ax=ax, **forecast_options(fitted, questions)
         )
 
     return [picture("The forecast", "The failures so far, and those to come.", draw)]

@@ -34,6 +34,7 @@ from functools import cached_property
 import numpy as np
 
 from ...._core.arrays import Array
+from ...._core.likelihoods.protocol import Likelihood
 from ...._core.quantity import Quantities
 from ...._core.search.newton import SMOOTHING_WIDTHS, Optimum, maximise
 from ...runaway import undetermined
@@ -149,6 +150,13 @@ class ProfileWalk:
         if self._free_scales is not None:
             return self._maximise_with_free_scales(psi, near, self._free_scales)
         likelihood = self.maximum.likelihood
+        best = self._search(likelihood, psi, near)
+        if (held := likelihood.held_at_cusps()) is not None:  # A search may slip off a cusp.
+            on_cusp = self._search(held, psi, near[:1])
+            best = on_cusp if on_cusp.value[0] > best.value[0] + _SAME_LOGLIKE else best
+        return self._best_point(best, psi)
+
+    def _search(self, likelihood: Likelihood, psi: float, near: Sequence[Point]) -> Optimum:
         identity = np.eye(len(self.maximum.theta))
         metrics = [each for x in near for each in (x.covariance, identity, likelihood.steps.shift)]
         shape = len(metrics), 1
@@ -159,8 +167,7 @@ class ProfileWalk:
         starts = np.repeat([x.theta for x in near], 3, axis=0)
         starts = constrained.project(starts, problems, np.array(metrics))
         loglikes = np.nan_to_num(constrained.local(starts, problems)[0], nan=-np.inf)
-        best = maximise(constrained, starts[[loglikes.argmax()]], _MAXITER, PROFILE_TOLERANCE)
-        return self._best_point(best, psi)
+        return maximise(constrained, starts[[loglikes.argmax()]], _MAXITER, PROFILE_TOLERANCE)
 
     @cached_property
     def _free_scales(self) -> Array | None:
