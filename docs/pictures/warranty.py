@@ -1,15 +1,20 @@
-import numpy as np
-from matplotlib import pyplot
+import io
+
+import pandas as pd
 
 import intervalml as iml
 
-data, miles = iml.datasets.load("locomotive"), np.linspace(61, 110, 30)
-figure, ax = pyplot.subplots(layout="constrained")
-for dist, colour in ("lognormal", "C0"), ("weibull", "C1"):
-    res = iml.survreg("Interval(lower, upper) ~ 1", data, dist, weights="count")
-    shares = res.cdf(miles, given=60, side="upper")
-    ax.plot(miles, 100 * shares.estimate, colour, label=dist)
-    ax.plot(miles, 100 * shares.upper, f"{colour}--", label="its 95% upper bound")
-ax.axhline(15, color="black", linewidth=0.8)
-ax.set(xlabel="End of the warranty, in thousands of miles", ylabel="Survivors that fail, %")
-ax.legend()
+text = """\
+lot,shipped,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep
+Jan,1286,0,3,3,5,3,3,3,3,3
+Feb,851,,1,2,1,4,4,4,2,4
+Mar,907,,,2,1,0,2,3,3,4
+Apr,942,,,,1,2,2,5,6,4
+May,908,,,,,1,3,6,1,3
+Jun,1280,,,,,,0,2,2,7
+Jul,1321,,,,,,,3,3,1
+Aug,1149,,,,,,,,3,3
+Sep,823,,,,,,,,,1"""
+rows = iml.from_nevada(pd.read_csv(io.StringIO(text), index_col="lot"))
+res = iml.survreg("Interval(lower, upper) ~ 1", rows, weights="count")
+res.plot_forecast(12, until=12, alpha=0.1).axes[0].set(xlabel="Months from now")
