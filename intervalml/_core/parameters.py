@@ -217,6 +217,11 @@ class Basis:
     def _not_linear(self) -> list[tuple[Block, slice]]:
         return [(block, self.span(block.name)) for block in self.blocks if not block.is_linear]
 
+    @property
+    def suits_any_rows(self) -> bool:
+        """If not, it keeps a parameter within a range that its own rows have set."""
+        return not self._not_linear
+
     @cached_property
     def straightened(self) -> Basis:
         """One in which every parameter is linear in theta, and none is kept within a range."""

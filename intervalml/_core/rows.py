@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,6 +91,11 @@ class Rows:
             chosen.update(unit=position[self.unit[intervals]], count=self.count[intervals])
         chosen.update(lower=self.lower[..., intervals], upper=self.upper[..., intervals])
         return Rows(**(vars(self) | chosen))
+
+    def replicate(self, at: int) -> Rows:
+        """One of the simulated samples."""
+        own = {name: getattr(self, name) for name in ("lower", "upper", "weights")}
+        return replace(self, **{name: x[at] for name, x in own.items() if np.ndim(x) == 2})
 
     def seen_bounds(self) -> tuple[Array, Array]:
         """The bounds, narrowed by what the truncation window tells."""

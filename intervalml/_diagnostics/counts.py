@@ -10,6 +10,7 @@ from scipy import special
 
 from .._core.arrays import Array
 from .._core.distributions.probabilities import split
+from .._core.outcomes import NoMaximum
 from .._core.rows import UNKNOWN, Rows, kinds
 from .._core.search.highest import highest
 from .._errors import DataError, name_rows
@@ -207,7 +208,14 @@ def chi_square(fit: Fit, bins: Bins) -> dict[str, tuple[float, float]]:
     rows = replace(bins.rows.take(owner), lower=lower, upper=upper, weights=counts)
     with np.errstate(all="ignore"):
         if bins.coarser or len(counts) < np.count_nonzero(expected):
-            theta = highest(fit.likelihood_of(rows), theta).theta
+            if fit.basis.suits_any_rows:
+                theta = highest(fit.likelihood_of(rows), theta).theta
+            else:
+                try:
+                    fit = fit.refitted(rows)
+                except NoMaximum:
+                    return {}
+                theta = fit.solution.theta
         fitted = totals[owner] * np.exp(row_probabilities(fit.distributions(rows, theta), rows)[1])
     return {
         "pearson": (((counts - fitted) ** 2 / fitted).sum(), df),

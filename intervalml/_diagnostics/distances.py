@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import _parallel
 from .._core.arrays import Array
+from .._core.outcomes import Collinear, NoMaximum
 from .._core.rows import Rows
 from .._errors import warn
 from .._inference.fit import Fit
@@ -60,9 +61,21 @@ def _simulated(
     """The distances of those samples of a batch that have a maximum: samples x 2."""
     with np.errstate(all="ignore"):
         (rows,) = batch.draw([simulator])
+        if not fit.basis.suits_any_rows:
+            found = [_alone(fit, rows.replicate(at), limits) for at in range(batch.size)]
+            return np.vstack(found)
         _, best, none = replicates.refit([fit], [rows], batch.size, restarts)
         thetas = np.where(none[:, None], fit.solution.theta, best.theta)
         return _distances(fit, guesses.trimmed(rows, limits), thetas)[~none]
+
+
+def _alone(fit: Fit, rows: Rows, limits: tuple[Array, Array]) -> Array:
+    """As `_simulated`, for one sample that is fitted from the start."""
+    try:
+        own = fit.refitted(rows)
+    except (NoMaximum, Collinear):
+        return np.empty((0, 2))
+    return _distances(own, guesses.trimmed(rows, limits), own.solution.theta[None])
 
 
 def _check_ties(rows: Rows) -> None:

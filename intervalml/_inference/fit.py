@@ -19,6 +19,7 @@ from .._core.outcomes import Solution
 from .._core.parameters import Basis
 from .._core.rows import Covariates, Rows
 from .._core.search.restarts import restarts
+from .._core.search.solve import solve
 from .._core.shards import InMemory
 from .runaway import Runaway, undetermined
 
@@ -62,6 +63,11 @@ class Fit:
     def likelihood_of(self, rows: Rows) -> RowLikelihood:
         """The likelihood of other rows, or of replicates of them, in this fit's theta."""
         return self.model.likelihood(Data(InMemory([rows])), self.basis).around(self.solution.theta)
+
+    def refitted(self, rows: Rows) -> Fit:
+        """The same model of other rows, in a basis of their own. It may raise `NoMaximum`."""
+        likelihood = self.model.likelihood(Data(InMemory([rows])))
+        return Fit(likelihood.model, likelihood.basis, solve(likelihood))
 
     def restarts(self, likelihood: RowLikelihood) -> Array:
         """Rows of theta that may lead to other maxima of the likelihood, or of a resample's."""

@@ -6,6 +6,7 @@ after the lot before it, so the counts fill a triangle, which is said to look li
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ _LAYOUT = (
     "period. The first lot enters service with the first of those, the second with the second, and "
     "so on."
 )
+_TOTAL = re.compile(r"(?i)\b(totals?|sum)\b")
 
 
 @public
@@ -38,6 +40,7 @@ def from_nevada(chart: Any) -> pd.DataFrame:
         A row for each lot, in the order in which they entered service, with its label in the index.
         The first column is the number shipped, and the rest are the returns in consecutive periods.
         The i-th lot enters service at the start of the i-th period. A blank from then on is 0.
+        A period with no shipment needs a row of 0, and the returns must not be cumulative.
 
     Returns
     -------
@@ -72,15 +75,18 @@ def from_nevada(chart: Any) -> pd.DataFrame:
     table.refuse(
         (np.nan_to_num(returns) * (period < 1)).any(axis=1),
         "There are returns before the lot entered service",
-        _LAYOUT,
+        f"{_LAYOUT} Leave out any row of totals.",
     )
     table.refuse(
         age < 0, "The lot enters service after the chart's next period", "Leave such lots out."
     )
-    if np.isnan(returns[:, -1]).all():
+    _check_labels(table)
+    n_filled = np.nonzero(~np.isnan(returns))[1].max(initial=-1) + 1
+    if n_filled < n_periods:
         warn(
-            f"The last period, {table.names[-1]!r}, is blank, and is taken to have had no returns. "
-            "If it has not happened yet, leave its column out. Otherwise write a 0 in it."
+            f"The chart is blank from {table.names[1 + n_filled]!r} on, which is taken to "
+            "mean no returns. Leave out a period that has not happened yet, or else write a 0 in "
+            "it."
         )
     returns = np.nan_to_num(returns)
     working = shipped - returns.sum(axis=1)
@@ -112,8 +118,8 @@ def _counts(table: Table) -> tuple[Array, Array]:
         shipped = table.numbers(columns[0], str(columns[0].name))
     except DataError:
         raise DataError(
-            f"The first column, {columns[0].name!r}, must be the numbers shipped. If it names the "
-            f"lots, pass chart.set_index({columns[0].name!r})."
+            f"The first column, {columns[0].name!r}, must be the numbers shipped, with no text. "
+            f"If it names the lots, pass chart.set_index({columns[0].name!r})."
         ) from None
     returns = np.column_stack([table.numbers(each, str(each.name)) for each in columns[1:]])
     table.refuse(np.isnan(shipped), "The number shipped is missing", "For none, write 0.")
@@ -125,17 +131,38 @@ def _counts(table: Table) -> tuple[Array, Array]:
         "a whole number of 0 or more",
         "Correct it.",
     )
-    # A lot that is one period old would have had two periods' returns, both the same.
-    if (
-        counts.shape[1] > 3
-        and counts[:, -1].any()
-        and (counts[:, 1:-1].sum(1) == counts[:, -1]).all()
-    ):
-        raise DataError(
-            f"The last column, {table.names[-1]!r}, is the total of the periods before it. Leave "
-            "it out."
-        )
+    _check_last_column(table.names[-1], counts)
     return shipped, returns
+
+
+def _check_last_column(name: Any, counts: Array) -> None:
+    """Refuse one that sums up each lot. With under three periods, chance could make it seem to."""
+    shipped, before, last = counts[:, 0], counts[:, 1:-1].sum(axis=1), counts[:, -1]
+    is_sum = (last == before).all() or (last == shipped - before).all()
+    if _TOTAL.search(str(name)) or (is_sum and counts.shape[1] > 3 and last.any()):
+        raise DataError(
+            f"The last column, {name!r}, is no period: it is the total of the returns, or what "
+            "they leave. Leave it out."
+        )
+
+
+def _check_labels(table: Table) -> None:
+    """Where lots are named as periods are, each must enter service as long after its own period."""
+    lots, periods = (pd.Index(map(str, x)) for x in (table.index, table.names[1:]))
+    if isinstance(table.index, pd.RangeIndex) or not (lots.is_unique and periods.is_unique):
+        return
+    own = periods.get_indexer(lots)
+    (rows,) = np.nonzero(own >= 0)
+    delays = rows - own[rows]
+    wrong = rows[(delays < 0) | (delays != delays[:1])]
+    if len(wrong):
+        at = wrong[0]
+        period = repr(periods[at]) if at < len(periods) else "the period after the last"
+        warn(
+            f"By its place in the chart, the lot {lots[at]!r} is taken to enter service in "
+            f"{period}. If that is wrong, put the lots in order, with a row of 0 shipped for each "
+            "period that had none."
+        )
 
 
 def ages_now(observations: Observations) -> Array | None:
@@ -150,3 +177,10 @@ def ages_now(observations: Observations) -> Array | None:
     age = table.numbers(table.column("age"), "age")
     agrees = np.where(rows.upper == np.inf, np.maximum(rows.lower, 0) == age, rows.upper <= age)
     return age if agrees.all() else None
+
+
+def has_unused_counts(observations: Observations) -> bool:
+    """Whether the rows are from `from_nevada`, and were fitted with no weights."""
+    table = observations.table
+    has_counts = table is not None and {"lot", "count"} <= set(table.names)
+    return has_counts and observations.rows.weights is None and ages_now(observations) is not None

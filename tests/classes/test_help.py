@@ -63,6 +63,8 @@ CALLS = [
     (CURED.cure_fraction, ({"t": [1]},), {}),
     *[(getattr(TOTAL, x), (0.5,), {"method": "wald"}) for x in ("quantile", "cdf", "sf")],
     (TOTAL.mean, (), {}),
+    (iml.First(FIT, FIT, exog=ALONE).hazard, (10,), {}),
+    *[(getattr(FIT, x), (10,), {"method": "wald"}) for x in ("forecast", "plot_forecast")],
     (iml.SemiparametricModel, ([1, 2, 4],), {}),
 ]
 REFUSED = r"(Unknown|unexpected|multiple values for) (keyword|argument)|(with|Without) a formula"
@@ -90,6 +92,7 @@ HELD = [
     iml.IntervalResults,
     iml.Profile,
     iml.Sum,
+    iml.First,
     iml.Turnbull,
     iml.Curves,
     *map(type, [FIT.summary(), FIT.get_margeff(), FIT.get_prediction()]),

@@ -137,6 +137,10 @@ differs("patsy", "z - z[1]" = "z - z[2]", "z - mean(z[1:3])" = "z - mean(z[2:3])
 
 # ---- Numbers ----
 
+# R has no such function, so this is its definition, with the SI's k and e.
+arrhenius <- function(celsius) 1.602176634e-19 / (1.380649e-23 * (celsius + 273.15))
+calls("arrhenius(celsius = z)", each("arrhenius(@)", setdiff(kinds, "(later - day)")))
+
 calls(
   paste0(c(maths, "sqrt", "log", "log2", "log10", "log1p", "asin", "acos", "atanh"),
     "(x = id / 20)"), "acosh(x = id)",

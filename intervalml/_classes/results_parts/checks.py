@@ -235,7 +235,7 @@ class CheckingResults(EstimatingResults):
             Sets the level of the limits for F(t). None leaves them out.
         method : str, optional
             Of those limits. The default is ``"profile"``, but ``"wald"`` for the gamma families,
-            random effects, sandwich errors or more than 20,000 rows.
+            a spline, a cured share, random effects, sandwich errors or more than 20,000 rows.
         bands : bool
             Add simultaneous nonparametric bands. A line that leaves them does not fit. They are
             refused with sampling weights, clusters or random effects.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..._errors import check_keywords
 from ..._inference.forecasts.counts import forecast
 from ..._inference.limits.request import make_request
 from ..._inference.quantities.asking import numbers
@@ -63,6 +64,7 @@ class ForecastingResults(StatsmodelsResults):
         100.0         3.7      0      9  profile
         300.0        13.2      4     30  profile
         """
+        check_keywords(options, ForecastOptions.__annotations__)
         table = self._data.observations.door
         ages = table.numbers(table.option(np.nan if until is None else until, "until"), "until")
         if ages.ndim != 1:

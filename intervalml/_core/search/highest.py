@@ -26,6 +26,8 @@ _PATIENCE = 40  # From a subsample's maximum, more iterations show that it was a
 _MANY_ROWS = 50_000  # With more rows than this, the Hessian is right to six digits a step sooner.
 _MANY_ROWS_TOLERANCE = 100 * TOLERANCE  # This saves that step.
 _SHARP = SMOOTHING_WIDTHS[2:]  # A wider smoothing merges the maxima at neighbouring corners.
+# A smoothed search may end just on the steep side of a cusp. One of these moves takes it across.
+_BESIDE_CUSP = np.r_[0, np.outer(np.geomspace(1e-10, 1e-6, 9), [1, -1]).ravel()]
 _ARRIVED = 1e-4  # A search that ends this near to a boundary has only stopped short of it.
 _OFF_BOUNDARY = 0.05  # This far from a boundary, the likelihood has a slope to follow.
 
@@ -155,7 +157,9 @@ def best_of(likelihood: RowLikelihood, ends: Optimum) -> Candidate:
     if likelihood.penalty is not None and likelihood.penalty.binds(theta[None]):
         return moved_to(likelihood, end, theta)  # Errors do not take the boundary as known.
     if likelihood.has_cusps:
-        return moved_to(likelihood, end, theta)
+        near = theta + _BESIDE_CUSP[:, None] * likelihood.basis.with_cusps
+        values = np.nan_to_num(likelihood.unpenalised(near)[0], nan=-np.inf)
+        return moved_to(likelihood, end, near[np.argmax(values > values.max() - _TIE / 10)])
     if likelihood.has_corners:  # The search has only seen them rounded off.
         return end._replace(loglike=likelihood.unpenalised(theta[None])[0][0])
     return end

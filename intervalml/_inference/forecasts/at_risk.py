@@ -21,6 +21,7 @@ from .. import random_effects
 from ..analysis import Analysis
 from ..quantities import catalogue
 
+EXTREME = 30.0  # A chance with a logit of this size is as good as 0 or 1.
 _MOST_KINDS = 1000  # Units of more kinds than this are pooled with their nearest neighbours.
 
 
@@ -30,6 +31,12 @@ def _logit(distribution: Distribution, age: Array, end: Array, last: Array) -> A
     # If S(age) has underflowed even in logs, the failure is at once.
     found = np.where(np.maximum(fails, outlives) == -np.inf, np.inf, fails - outlives)
     return np.where(end > age, found, -np.inf)
+
+
+def _tempered(logit: Array) -> Array:
+    """Beyond `EXTREME` it grows only as its log, so that a chance always has a slope."""
+    excess = np.maximum(np.abs(logit) - EXTREME, 0)
+    return np.clip(logit, -EXTREME, EXTREME) + np.sign(logit) * np.log1p(excess)
 
 
 @dataclass(frozen=True)
@@ -86,11 +93,12 @@ class AtRisk:
     def chances(self, distribution: Distribution) -> Array:
         return special.expit(_logit(distribution, *self._ages))
 
-    def quantities(self) -> Quantities:
-        """The chances as functions of theta."""
+    def quantities(self, fails: bool) -> Quantities:
+        """The chances of failing, or of not failing, as functions of theta."""
+        sign = 1 if fails else -1
         return of_distribution(
             self._predictors,
-            lambda each, at: _logit(each, *(x[at] for x in self._ages)),
+            lambda each, at: sign * _tempered(_logit(each, *(x[at] for x in self._ages))),
             between(np.zeros(len(self)), np.ones(len(self))),
         )
 
@@ -125,7 +133,7 @@ class AtRisk:
         middles = order[(starts + np.r_[starts[1:], len(order)] - 1) // 2]
         totals = np.add.reduceat(counts, starts)
         means = np.add.reduceat(expected, starts) / totals
-        factors = np.where(chances[middles] > 0, means / chances[middles], 1)
+        factors = np.where(chances[middles] * means > 0, means / chances[middles], 1)
         return Pool(replace(self.take(middles), counts=totals), means, factors)
 
 

@@ -24,15 +24,14 @@ from ..analysis import Combined
 from ..limits import exact
 from ..limits.profiler import Profiler
 from ..limits.request import Request
-from ..quantities.contrasts import Total, log_odds
-from .at_risk import Pool
+from ..quantities.contrasts import Total, contrast
+from .at_risk import EXTREME, Pool
 
 _CELLS = 200_000  # So many chances are worked out at once.
 # The profile is found at these shares of the farthest root, on each side, and interpolated between.
 _SHARES = np.array([0.2, 0.42, 0.68, 1.0])
 _BEYOND = 1.5  # The farthest root is so far past the critical value. Draws beyond it move no limit.
-_EXTREME = 30.0  # A chance with a logit of this size is as good as 0 or 1.
-_LOG_FACTORS = np.sinh(np.linspace(-5, 5, 401))  # They reach from one such extreme to the other.
+_LOG_FACTORS = np.sinh(np.linspace(-5, 5, 401))  # They take a chance from 0 to 1.
 
 
 def _batches(size: int, pool: Pool) -> Iterator[slice]:
@@ -42,19 +41,24 @@ def _batches(size: int, pool: Pool) -> Iterator[slice]:
 
 def by_profile(combined: Combined, pool: Pool, request: Request, reps: int) -> Iterator[Array]:
     shares = pool.units.counts / pool.units.counts.sum()
-    total = Total(pool.units.quantities(), np.arange(len(shares))[None], shares * pool.factors)
+    every = np.arange(len(shares))[None]
+    # The odds are a ratio of two sums, since 1 less the first would lose its digits near 1.
+    failing = Total(pool.units.quantities(fails=True), every, shares * pool.factors)
+    rest = 1 - pool.chances / pool.factors
+    factors = np.where(rest > 0, (1 - pool.chances) / rest, 1)
+    working = Total(pool.units.quantities(fails=False), every, shares * factors)
+    odds = contrast(failing, working, len(combined.theta), ratio=True)
     roots = _SHARES * (max(map(abs, request.roots.values())) + _BEYOND)
     roots = np.r_[-roots[::-1], roots]
-    mean_logit = log_odds(total, len(combined.theta))
-    logits = Profiler.of(combined).limits(mean_logit, np.zeros(len(roots), int), roots)
+    logits = Profiler.of(combined).limits(odds, np.zeros(len(roots), int), roots)
     # A limit that was not found, of which the profiler has warned, is taken to be an end.
     logits = np.where(np.isnan(logits), roots * np.inf, logits)
-    logits = np.insert(logits, len(_SHARES), special.logit(shares @ pool.chances))
-    logits = np.sort(np.clip(logits, -_EXTREME, _EXTREME))
+    logits = np.insert(logits, len(_SHARES), special.logit(min(shares @ pool.chances, 1)))
+    logits = np.sort(np.clip(logits, -EXTREME, EXTREME))
     curve = interpolate.PchipInterpolator(np.insert(roots, len(_SHARES), 0), logits)
     drawn = curve(np.clip(special.ndtri((np.arange(reps) + 0.5) / reps), roots[0], roots[-1]))
 
-    hazards = -np.log1p(-np.clip(pool.chances, *special.expit([-_EXTREME, _EXTREME])))
+    hazards = -np.log1p(-np.clip(pool.chances, *special.expit([-EXTREME, EXTREME])))
 
     def chances(log_factors: Array) -> Array:
         return -np.expm1(-np.exp(log_factors)[:, None] * hazards)

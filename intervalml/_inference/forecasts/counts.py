@@ -16,6 +16,7 @@ from scipy import special
 
 from ..._core.arrays import Array
 from ..._errors import SeparationWarning, name_rows, warn
+from ..._input.nevada import has_unused_counts
 from ..._input.observations.checked import Observations
 from ..._progress import progress
 from ..analysis import Analysis, Combined
@@ -52,6 +53,8 @@ def _check(analysis: Analysis) -> None:
         "A forecast counts whole units, but the weight is a fraction",
         "Round the counts, or use cdf(t, given=age) for the chance of one unit.",
     )
+    if has_unused_counts(observations):
+        warn("The rows are those of a chart, but their counts are not used. Pass weights='count'.")
     if tally.clustered:
         warn(
             "The forecast allows for clusters in the error of the fit, but takes future failures "

@@ -22,7 +22,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array, Derivatives
-from ..._core.quantity import EXP, IDENTITY, LinearPredictor, Link, Quantities, linear
+from ..._core.quantity import EXP, IDENTITY, LinearPredictor, Link, Quantities
 from ..._progress import progress
 from ..runaway import Runaway
 
@@ -192,14 +192,6 @@ def contrast(first: Total, second: Total, size: int, ratio: bool = False) -> Con
         return _contrasts(totals, size, operation, np.full(len(width), np.inf))
     odds = _contrasts(totals, size, "ratio", width) if is_positive else None
     return replace(_contrasts(totals, size, "difference", width), same_sign=odds)
-
-
-def log_odds(total: Total, size: int) -> Contrasts:
-    """The logit of a weighted mean of probabilities, which is its contrast with a half."""
-    half = linear(np.zeros((1, size)), np.full(1, 0.5))
-    return _contrasts(
-        (total, Total(half, np.zeros((1, 1), int), np.ones(1))), size, "ratio", np.ones(1)
-    )
 
 
 def _contrasts(

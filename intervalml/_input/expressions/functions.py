@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from ..._core.arrays import Array
-from ..._errors import DataError
+from ..._errors import DataError, warn
 from ..tables.columns import plain
 from ..tables.sizes import MAX_MADE_ROWS
 from .calls import dates, levels, text
@@ -31,6 +32,7 @@ from .operators import (
 _EXACT_LOGS = {2: np.log2, 10: np.log10}
 _BOLTZMANN = 8.617333262e-5  # in electron volts per kelvin, by the SI's definitions
 _FREEZING = 273.15  # in kelvins
+_OTHER_UNITS = re.compile(r"(?i)kelvin|fahrenheit|[\W_][kf]\W?$|^(temp|deg)[kf]$")
 _ALL_DIGITS = 17  # significant digits that settle any float
 
 
@@ -40,6 +42,11 @@ def of_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def arrhenius(celsius: Any) -> Any:
     """``1 / (k T)``, whose coefficient in a log life is an activation energy in electron volts."""
+    if _OTHER_UNITS.search(name := str(getattr(celsius, "name", ""))):
+        warn(
+            f"arrhenius() takes degrees Celsius, but the column is called {name!r}. Convert it, as "
+            "in arrhenius(x - 273.15) from kelvins, or arrhenius((x - 32) / 1.8) from Fahrenheit."
+        )
     kelvin = numbers(celsius) + _FREEZING
     if np.any(kelvin <= 0):
         raise DataError(

@@ -33,7 +33,9 @@ class Limits(NamedTuple):
 
 
 class Answers(NamedTuple):
-    records: list[dict[str, Any]]  # with a "name", and perhaps "is_cured" or "extrapolated"
+    # Each has a "name". "is_cured" marks one that a cured share makes infinite, "is_beyond" one
+    # past the data's values, and "extrapolated" one past their covariates.
+    records: list[dict[str, Any]]
     limits: Limits
     were_asked: bool  # and not chosen by us, for want of a question
     notes: list[str]

@@ -316,7 +316,8 @@ def brief(page: Page) -> list[str]:
         label = estimate_tables.label(record)
         is_name = label.startswith(("sd(", "cor(", "icc("))
         label = label if is_name else label[:1].upper() + label[1:]
-        flag = " This is an extrapolation beyond the data." * record.get("extrapolated", False)
+        flag = " This reaches beyond the data." * bool(record.get("is_beyond"))
+        flag = " This is an extrapolation beyond the data." if "extrapolated" in record else flag
         found.append(f"{label}: {_answer(record, limits)}.{flag}")
     if len(records) > _MOST_IN_BRIEF:
         found[-1] += f" Below: {count(len(records) - _MOST_IN_BRIEF, 'more answer')}."

@@ -56,8 +56,10 @@ def _draw_conditions(
         t = span(row.transform, x if len(x) > 1 else np.r_[x, data], drawing.paper)
         ax.plot(t, _curve(analysis, row, t, None), "--", color=colour, label=literal(label))
         if drawing.request is not None:
-            limits = _curve(analysis, row, t[::4], drawing.request)
-            ax.fill_between(t[::4], *limits, color=colour, alpha=0.12, linewidth=0)
+            # The limits go on to the data, since early failures may be likely long before the line.
+            t = np.union1d(t[::8], span(row.transform, np.r_[x, data], drawing.paper)[::8])
+            limits = _curve(analysis, row, t, drawing.request)
+            ax.fill_between(t, *limits, color=colour, alpha=0.12, linewidth=0)
 
 
 def _settled(analysis: Analysis, group: Group) -> bool:
@@ -79,8 +81,11 @@ def _check_other(analysis: Analysis, other: Analysis, groups: list[Group]) -> No
 
 
 def has_further_parameters(fit: Fit) -> bool:
-    """Whether there are any besides those of the location and the scale."""
-    return len(fit.params) > fit.basis.n_coef + len(fit.params[fit.span("scale")])
+    """Whether there are any besides those of the location, the scale and a threshold.
+
+    A threshold does make a profile slower, but Wald's limits mean nothing near it.
+    """
+    return len(fit.params) > sum(map(fit.basis.size, ("coef", "scale", "threshold")))
 
 
 def method_for_curves(analysis: Analysis) -> str:

@@ -101,14 +101,16 @@ def _of_forecast(fitted: Fitted, records: list[dict[str, Any]]) -> list[str]:
         "they allow for chance, and for the error of the fit by "
         f"{words.method_name(own[0]['method'])}."
     ]
-    until = own[0].get("until")
-    reached = rows.lower[is_working].max(initial=-np.inf) + max(x["at"] for x in own)
-    reached = min(reached, float(until)) if isinstance(until, Real) else reached
-    bounds = np.r_[rows.lower, rows.upper]
-    if reached > (seen := bounds[bounds < np.inf].max()):
+    until, bounds = own[0].get("until"), np.r_[rows.lower, rows.upper]
+    reached = rows.lower[is_working].max(initial=-np.inf) + np.array([x["at"] for x in own])
+    reached = np.minimum(reached, float(until)) if isinstance(until, Real) else reached
+    seen = bounds[bounds < np.inf].max()
+    for record, age in zip(own, reached, strict=True):
+        record["is_beyond"] = age > seen
+    if reached.max() > seen:
         notes.append(
-            f"It takes units to an age of {cell(reached)}, and the data go only to {cell(seen)}. "
-            "So it is an extrapolation, which rests on the family's shape."
+            f"It takes units to an age of {cell(reached.max())}, and the data go only to "
+            f"{cell(seen)}. So it is an extrapolation, which rests on the family's shape."
         )
     return notes
 
@@ -124,10 +126,12 @@ def _forecast(fitted: Fitted, questions: Questions) -> list[Picture]:
             horizons, questions.until, ax=ax, **forecast_options(fitted, questions)
         )
 
-    return [picture("The forecast", "The failures so far, and those to come.", draw)]
+    caption = "The failures so far, with those to come added to them."
+    return [picture("The forecast", caption, draw)]
 
 
 def _beyond_values(fitted: Fitted, records: list[dict[str, Any]]) -> list[str]:
+    """Mark the answers that lie beyond the data's values, and give a note on them."""
     if not isinstance(fitted.data.shards, InMemory):
         return []
     observations = fitted.data.observations
@@ -135,10 +139,11 @@ def _beyond_values(fitted: Fitted, records: list[dict[str, Any]]) -> list[str]:
     rows = observations.rows.take(observations.times_counted > 0)
     bounds = np.r_[rows.lower, rows.upper]
     bounds = bounds[(bounds > floor) & (bounds < np.inf)]
-    values = [x["estimate"] for x in _on_the_curve(records, "quantile")]
-    values += [x["at"] for x in records if x["quantity"] in ("cdf", "sf", "hazard", "rmst")]
-    values = [x for x in values if floor < x < np.inf]
-    if not (len(bounds) and any(x < bounds.min() or x > bounds.max() for x in values)):
+    values = [(x, x["estimate"]) for x in _on_the_curve(records, "quantile")]
+    values += [(x, x["at"]) for x in records if x["quantity"] in ("cdf", "sf", "hazard", "rmst")]
+    for record, value in values if len(bounds) else ():
+        record["is_beyond"] = floor < value < bounds.min() or bounds.max() < value < np.inf
+    if not any(record.get("is_beyond") for record, _ in values):
         return []
     beyond = "rests on the family's shape, which the data cannot check there"
     if fitted.traits.has_steps:

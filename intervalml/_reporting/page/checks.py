@@ -130,6 +130,7 @@ def tests(fitted: Fitted, options: dict[str, Any]) -> FitTests:
     rng = options.get("rng")
     is_table = len(rows) <= _MOST_BINS and (rows.lower < rows.upper).all()
     reps = _REPS if is_table or tally.nobs <= _FULLY_TESTED else _FEWER_REPS
+    reps = reps if fitted.fit.basis.suits_any_rows else _FEWER_REPS  # Each is a whole fit.
     is_whole = (observations.times_counted % 1 == 0).all()
     is_testable = is_whole and not (tally.sampled or tally.clustered or tally.studies)
     try:

@@ -35,6 +35,8 @@ def _names(fitted: Fitted) -> dict[str, str]:
         "mean": "Mean" + " life" * fitted.traits.are_lives,
         "Q": "Shape (Q)",
     }
+    for name in "eta", "mean":
+        names[name] += fitted.traits.beyond
     names["sigma"] = "Mode (sigma)" if "eta" in fitted.textbook else names["sigma"]
     return {name: names.get(name, name.capitalize()) for name in fitted.textbook}
 

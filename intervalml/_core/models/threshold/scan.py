@@ -55,8 +55,10 @@ def shifted(data: Data, threshold: float) -> Data:
 
 
 def _shifted_rows(rows: Rows, threshold: float) -> Rows:
+    """A row with no weight may lie below the threshold, so it loses its upper bound."""
     window = None if rows.window is None else rows.window - threshold
-    return replace(rows, lower=rows.lower - threshold, upper=rows.upper - threshold, window=window)
+    upper = np.where(_counts(rows), rows.upper - threshold, np.inf)
+    return replace(rows, lower=rows.lower - threshold, upper=upper, window=window)
 
 
 def tail_slope(law: Law) -> float:
@@ -79,7 +81,7 @@ def _least_bound(data: Data) -> tuple[float, bool]:
 def _least_upper_bound(rows: Rows) -> tuple[float, bool]:
     lower, upper = (each[_counts(rows)] for each in rows.seen_bounds())
     bound = float(upper.min(initial=np.inf))
-    return bound, not (lower == bound).any()
+    return bound, not ((lower == bound) & (upper == bound)).any()
 
 
 def _counts(rows: Rows) -> Array:
