@@ -154,7 +154,7 @@ def test_the_report(run, lab, tmp_path):
     for text in (
         "No finite estimate",
         "left-censored",
-        "0.9 quantile at Site name = =B&lt;i&gt;",
+        "90th percentile at Site name = =B&lt;i&gt;",
         "statsmodels 0.",
     ):
         assert text in page

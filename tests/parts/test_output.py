@@ -62,7 +62,7 @@ def test_the_page_of_all_the_parts(report):  # noqa: F811
 @pytest.mark.usefixtures("drawn")
 def test_a_median_of_the_susceptible_is_not_called_the_populations(report):  # noqa: F811
     text = report(fit("cure groups"), **WALD).text
-    assert "The median by x, with 95% limits (wald), for the susceptible" in text
+    assert "The median life by x, with 95% limits (wald), for the susceptible" in text
 
 
 def test_the_command_with_all_the_parts(tmp_path, capsys):

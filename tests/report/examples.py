@@ -41,6 +41,33 @@ def trial(n=160):
     return pd.DataFrame({"time": time, "relapsed": ~is_cured, "arm": arm, "age": age})
 
 
+def sensors():
+    """An accelerated test that stopped at 8,000 hours."""
+    celsius = np.repeat([85, 105, 125], [40, 20, 10])
+    noise = np.random.default_rng(1).normal(0, 0.5, 70)
+    life = np.exp(-13.5 + 0.7 * 11604.5 / (celsius + 273.15) + noise)
+    return pd.DataFrame(
+        {"celsius": celsius, "hours": np.minimum(life, 8000), "failed": life < 8000}
+    )
+
+
+def returns():
+    """The rows of a chart of nine monthly lots."""
+    lot, life = np.arange(9000) % 9, np.ceil(90 * np.random.default_rng(3).weibull(1.6, 9000))
+    months = {f"month {at}": np.bincount(lot, lot + life == at) for at in range(1, 10)}
+    return iml.from_nevada(pd.DataFrame({"shipped": np.bincount(lot), **months}))
+
+
+def _of_sensors(path):
+    res = iml.survreg("Surv(hours, failed) ~ arrhenius(celsius)", sensors(), "lognormal")
+    res.report(path, cdf=43800, quantiles=0.01, exog={"celsius": [55]}, title="Life of the sensor")
+
+
+def _of_returns(path):
+    res = iml.survreg("Interval(lower, upper) ~ 1", returns(), weights="count")
+    res.report(path, forecast=[3, 12], until=12, alpha=0.1, title="Returns of pumps")
+
+
 def _of_batches(path):
     res = iml.survreg("Surv(life, failed) ~ load + (1 | batch/lot)", batches(), "lognormal")
     res.report(path, quantiles=0.1, exog={"load": [1]})
@@ -80,5 +107,7 @@ PAGES = {
     "visits": _of_visits,
     "spending": _of_spending,
     "batches": _of_batches,
+    "sensors": _of_sensors,
+    "returns": _of_returns,
     "long-names": _with_long_names,
 }

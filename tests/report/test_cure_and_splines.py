@@ -90,8 +90,8 @@ def test_a_cured_page_has_each_share_and_can_be_made_again(report):  # noqa: F81
 
 def test_infinite_answers_are_words(report):  # noqa: F811
     page = report(iml.survreg(RELAPSE + "1", trial(), cure=True), quantiles=0.9, mean=True)
-    assert "0.9 quantile never reached" in page.text
-    assert "mean infinite" in page.text
+    assert "90th percentile of life never reached" in page.text
+    assert "mean life infinite" in page.text
     assert "∞" not in page.text
 
 
@@ -131,7 +131,7 @@ def test_only_a_share_above_0_is_blamed_for_an_infinite_answer(report):  # noqa:
     res = iml.survreg("y ~ 1", heavy_tail(), "loglogistic", cure=True)
     text = report(res, mean=True, quantiles=1, method="wald").text
     assert "Mean: infinite." in text
-    assert "is not what makes “1 quantile”, “mean” infinite" in text
+    assert "is not what makes “100th percentile”, “mean” infinite" in text
     assert "as a share never fails" not in text
     assert "never reached" not in text
 
@@ -151,7 +151,7 @@ def test_a_contrast_comes_after_the_share_that_it_leaves_alone(report, average):
     res = iml.survreg(RELAPSE + "arm", data, cure=True)
     sides = {"exog": {"arm": ["b"]}, "versus": {"arm": "a"}, "average": average}
     rows = report(res, cdf=3, method="wald", **sides).rows("Answers")
-    assert [label for label in rows if "share" in label] == ["cured share"] == list(rows)[:1]
+    assert [label for label in rows if "cured share" in label] == ["cured share"] == list(rows)[:1]
     close(rows["cured share"][0], 1 - data.relapsed.mean(), 1e-3)
 
 

@@ -112,11 +112,11 @@ def test_a_small_sample_gets_adjusted_limits_unless_a_method_is_named(report):
     res = iml.NormalModel(y).fit()
     page = report(res, quantiles=0.5)
     student = stats.t.interval(0.95, 7, y.mean(), stats.sem(y))
-    close(page.rows("Answers")["0.5 quantile"], [y.mean(), *student], atol=0.03)
+    close(page.rows("Answers")["median"], [y.mean(), *student], atol=0.03)
     assert "adjusted likelihood ratio" in page.text
     page = report(res, quantiles=0.5, method="profile")
     half = y.std() * np.sqrt(np.expm1(stats.chi2.ppf(0.95, 1) / 8))
-    close(page.rows("Answers")["0.5 quantile"][1:], y.mean() + np.array([-half, half]), 1e-3)
+    close(page.rows("Answers")["median"][1:], y.mean() + np.array([-half, half]), 1e-3)
     assert "adjusted" not in page.text
     page = report(iml.LaplaceModel(y[:7]).fit())
     assert "from the profile likelihood. The sample is small, and the adjusted method" in page.text
@@ -170,7 +170,7 @@ def test_the_answers_under_other_families(report):
     fits = [iml.survreg("lead ~ site", data, dist) for dist in ("lognormal", "gamma", "weibull")]
     want = [x.quantile(0.95, method="adjusted", **asked)[["estimate", "upper"]] for x in fits]
     rows, aics = page.rows("Checks"), np.array([x.aic for x in fits])
-    close(rows["0.95 quantile at site = outfall"], want, 1e-3)
+    close(rows["95th percentile at site = outfall"], want, 1e-3)
     close(rows["AIC above the best"], aics - aics.min(), atol=0.051)
 
 
@@ -325,6 +325,8 @@ def test_the_forest_is_drawn_to_its_own_axis(centre, half, are_ratios):
 def test_a_conditional_answer_is_explained_as_one(report):
     res = iml.survreg("Surv(weeks, relapsed) ~ 1", iml.datasets.load("leukemia"))
     text = report(res, quantiles=0.5, sf=20, given=5).text
+    assert "50% of the units that reach 5 have failed" in text
+    text = report(res, quantiles=0.5, sf=20, given=5, lives=False).text
     assert "50% of the values over 5 lie below" in text
     assert "share of the values over 5 that are above 20" in text
     assert "all values" not in text
@@ -338,7 +340,7 @@ def test_each_row_is_described_by_its_own_method(report, monkeypatch, capsys):
     res = iml.survreg("lead ~ site", lab(), "lognormal")
     page = report(res, quantiles=[0.1, 0.9], exog={"site": ["outfall"]}, method="wald")
     last = {
-        "Answers": "0.9 quantile at site = outfall",
+        "Answers": "90th percentile at site = outfall",
         "Effects": "site = upstream vs downstream",
         "The fitted model": "Log(scale)",
     }

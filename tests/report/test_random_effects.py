@@ -36,7 +36,7 @@ def test_the_page_tells_of_the_groups_and_can_be_made_again(report):
     sd, share = page.rows("Groups").values()
     close(sd, res.variance_components()[["estimate", "lower", "upper"]].iloc[0], 5e-3)
     close(share, 100 * res.icc()[["estimate", "lower", "upper"]].iloc[0], 0, 0.5)
-    assert list(page.rows("Answers")) == ["0.1 quantile at load = 1, batch = b3"]
+    assert list(page.rows("Answers")) == ["B10 life at load = 1, batch = b3"]
     for words in "12 groups of batch", "calibrated method", "within a group", "need independent":
         assert words in page.text
     exec(page.source, {"data": batches()})
@@ -56,7 +56,7 @@ def test_a_slope_has_its_icc_at_typical_values(report):
 def test_groups_that_are_alike(report, alike):
     text = report(alike, level="typical").text
     assert "do not show that the groups differ" in text
-    assert "0.5 quantile in a typical group" in text
+    assert "median in a typical group" in text
     for style in "survreg", "statsmodels":
         assert "on a boundary" in alike.summary(style).as_html()
 

@@ -16,7 +16,7 @@ import intervalml as iml
 from intervalml._saving.migrations import VERSION
 
 from ..core.test_likelihood import SechModel
-from ..saved import combined, more, steps
+from ..saved import combined, life, more, steps
 from ..saved.make import CASES, answers
 from ..support import BOUNDS, close
 
@@ -77,6 +77,10 @@ def test_combined_models_open():
 
 def test_curves_and_semiparametric_fits_open():
     assert isinstance(opened("format4-steps", steps)["curves"], iml.Curves)
+
+
+def test_thresholds_and_failure_modes_open():
+    assert isinstance(opened("format4-life", life)["first"], iml.First)
 
 
 def test_format_3_kept_its_number_of_clusters_among_its_warnings(complete):
