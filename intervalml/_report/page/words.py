@@ -252,10 +252,10 @@ def rivals(families: Families) -> list[str]:
         what = "estimate" if part == "estimate" else f"{part} bound"
         digits = EFFECT_DIGITS if families.are_effects else DIGITS
         found.append(
-            f"Across {len(families.fitted)} families, the {what} "
-            + ("that moves most, of those compared, is that for" if len(spans) > 1 else "for")
-            + f" “{widest.label}”{':' if len(spans) > 1 else ' runs'} from "
+            f"Across {len(families.fitted)} families, the {what} for “{widest.label}” runs from "
             f"{number(widest.lower, digits)} to {number(widest.upper, digits)}."
+            + " The others vary less, for their size."
+            * (len(spans) > 1)
         )
     return found
 

@@ -146,7 +146,9 @@ def draw(analysis: Analysis, traits: Traits, ax: Any, drawing: Drawing) -> Any:
                     further = every
                 x = np.r_[x, further]
             if asked is not None and not runs_away:
-                further, p = _reached(group, asked, every)
+                # An age of interest at other conditions may be far out in this group's tail.
+                own_asked = asked._replace(t=asked.t[:0]) if conditions else asked
+                further, p = _reached(group, own_asked, every)
                 x, heights = np.r_[x, further], np.r_[heights, p]
             t = span(group.fitted.transform, x, paper)
             fitted = np.exp(log_tails(group.fitted, t)[0])
@@ -168,9 +170,10 @@ def draw(analysis: Analysis, traits: Traits, ax: Any, drawing: Drawing) -> Any:
                 (line,) = ax.plot(t, drawing.shown(_curve(other[0], group.row, t, None)), **look)
                 top = np.nanmax(np.r_[top, line.get_ydata()])
         if conditions:
-            heights = np.r_[
-                heights, [] if asked is None else asked.p[(asked.p > 0) & (asked.p < 1)]
-            ]
+            if asked is not None:
+                laws = (analysis.fit.limiting(row) for _, row in conditions)
+                p = np.concatenate([asked.p, *(np.exp(log_tails(x, asked.t)[0]) for x in laws)])
+                heights = np.r_[heights, p[(p > _FARTHEST) & (p < 1 - _FARTHEST)]]
             more = chain(colours[:is_moved], iter(ax._get_lines.get_next_color, None))
             own = drawing._replace(request=request, conditions=conditions)
             _draw_conditions(ax, analysis, own, paper_ends(heights), every, more)
