@@ -74,11 +74,8 @@ def _may_be_infinite(combined: Combined, contrasts: Contrasts, request: Request)
     """Whether a side of a difference is infinite anywhere in the confidence region."""
     root = np.array([max(map(abs, request.roots.values()))])
     for total in contrasts.totals if contrasts.operation == "difference" else ():
-        if np.isfinite(
-            total.parts.link.report(
-                np.full(1, total.parts.infinite_sign * np.inf), np.zeros(1, int)
-            )
-        ):
+        end = np.full(1, total.parts.infinite_sign * np.inf)
+        if np.isfinite(total.parts.link.report(end, np.zeros(1, int))):
             continue  # Beyond its margins it is a probability or a hazard of 0.
         for margin in total.parts.infinite_beyond:
             every = np.arange(len(margin))

@@ -190,6 +190,25 @@ def test_a_fixed_threshold_shifts_the_plain_fit(rng):
     assert "Threshold fixed at 19" in str(res.summary())
 
 
+def test_a_group_that_runs_down_to_a_fixed_threshold_stops_there(rng):
+    data = lives(rng, 20)
+    data.loc[data.x == 1, ["lower", "upper"]] = 0, 22
+    with pytest.warns(iml.SeparationWarning):
+        found, want = fit(data, right="x", threshold=19), plain_at(data, 19, right="x")
+    for name, *p in ("quantile", 0.5), ("mean",):
+        own, plain = (triple(getattr(x, name)(*p, {"x": [1]})) for x in (found, want))
+        close(own, plain + 19)
+
+
+def test_a_flat_stretch_between_corners_is_no_runaway():
+    lower = [8.12, 10.04, 13.08, 13.16, 18.8, 31.17, 40.34, 47.67]
+    upper = [11.59, 14.8, 15.29, 17.59, 24.36, 34.38, 45.77, 53.55]
+    lower += [8.1, 8.39, 12.38, 13.36, 13.79, 31.63, 40.48]
+    upper += [14.5, 12.06, 16.47, 17.55, 18.56, 34.21, 44.64]
+    data = {"lower": lower, "upper": upper, "x": [0] * 8 + [1] * 7}
+    assert np.isfinite(fit(data, "loglaplace", "x").bse).all()
+
+
 def test_delayed_entry_and_an_offset(rng):
     data = lives(rng, 200).assign(entry=rng.uniform(0, 28, 200)).query("entry < lower")
     res = fit(data, truncation=("entry", None), offset=0.3 * data.x)

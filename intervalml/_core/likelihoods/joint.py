@@ -51,11 +51,8 @@ class Joint(Likelihood):
 
     def held_at_cusps(self) -> Joint | None:
         held = [part.held_at_cusps() for part in self.parts]
-        return (
-            Joint([x or own for x, own in zip(held, self.parts, strict=True)])
-            if any(held)
-            else None
-        )
+        parts = [x or own for x, own in zip(held, self.parts, strict=True)]
+        return Joint(parts) if any(held) else None
 
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
         value = np.zeros(len(theta))

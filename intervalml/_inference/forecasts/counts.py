@@ -26,9 +26,8 @@ from . import chances
 from .at_risk import AtRisk
 
 _REPS, _REPS_WITH_GROUPS = 2048, 512  # A draw of random effects takes an integral for each group.
-_COUNTS = (
-    2_000_000  # About so many binomial counts are drawn for a horizon, or one for each chance.
-)
+# About so many binomial counts are drawn for a horizon, or one for each draw of a chance.
+_COUNTS = 2_000_000
 _MOST_REPEATS = 32  # More counts than this for one draw of the chances would not move a limit.
 
 
@@ -124,10 +123,8 @@ def forecast(analysis: Analysis, horizons: Array, until: Array, request: Request
     request = replace(request, method=method)
     reps = request.simulation(_REPS if analysis.data.grouping is None else _REPS_WITH_GROUPS)[1]
     every = AtRisk.of(analysis, until)
-    estimates, limits = (
-        np.zeros(len(horizons)),
-        np.tile([0, every.counts.sum()], (len(horizons), 1)),
-    )
+    estimates = np.zeros(len(horizons))
+    limits = np.tile([0, every.counts.sum()], (len(horizons), 1))
     if not len(every):
         warn("No row is right-censored, so no unit is left to fail. Give survivors an open end.")
         return Forecast(estimates, limits, method, {})

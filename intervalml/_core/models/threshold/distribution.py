@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...distributions.averages import mean_within
 from ...distributions.protocol import Distribution, of_distribution
-from ...quantity import DIFFERENCE_STEP, EXP, IDENTITY, Quantities
+from ...quantity import DIFFERENCE_STEP, EXP, IDENTITY, Link, Quantities
 from ..wrapper import WrappedDistribution, WrappedPredictors
 from .block import Range
 
@@ -108,7 +108,20 @@ class ShiftedPredictors(WrappedPredictors):
             return self.inner.shortcut(name, *arguments)
         if name == "location":
             return of_distribution(self, _response, EXP)
+        is_shift = self.range is None and name in ("quantile", "mean")
+        if is_shift and (found := self.inner.shortcut(name, *arguments)) is not None:
+            return replace(found, link=_plus(found.link, self.highest_threshold))
         return super().shortcut(name, *arguments)
+
+
+def _plus(link: Link, threshold: float) -> Link:
+    """The working scale stays that of Y0, so no limit can be below a fixed threshold."""
+    return Link(
+        lambda x, at: threshold + link.report(x, at),
+        link.slope,
+        lambda y, at: link.work(y - threshold, at),
+        (threshold + link.range[0], link.range[1]),
+    )
 
 
 def _response(shifted: Any, _: Array) -> Array:

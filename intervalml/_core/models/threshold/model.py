@@ -128,7 +128,9 @@ class WithThreshold(Wrapper):
         self.inner.check_rows(self._plain(likelihood, self.fixed or 0.0))
 
     def information(self, likelihood: RowLikelihood, end: Candidate, curved: bool) -> Array | None:
-        return likelihood.outer_products(end) if likelihood.shows_corner else None
+        # Between its corners a likelihood can be flat, as it is at the median of an even sample.
+        is_useless = likelihood.shows_corner or (self.has_corners and not curved)
+        return likelihood.outer_products(end) if is_useless else None
 
     def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:
         """Terms run away just as they do in the rows less the fitted threshold."""
