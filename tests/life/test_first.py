@@ -113,6 +113,17 @@ def test_cured_shares_multiply(rng):
     close(fits[0].sf(t).estimate * fits[1].sf(t).estimate, 0.4)
 
 
+def test_a_cured_share_of_0_in_one_mode_leaves_the_mean(rng):
+    data = modes(rng)
+    cured, plain = (iml.survreg("t ~ 1", data, cure=x) for x in (True, False))
+    other = fit(data, 1)
+    assert cured.cure_fraction().estimate.item() == 0
+    found, want = (triple(iml.First(x, other).mean()).iloc[0] for x in (cured, plain))
+    close(found.estimate, want.estimate)
+    assert found.lower <= want.lower + 1e-4
+    assert found.upper >= want.upper - 1e-4
+
+
 def test_covariates_and_a_threshold(rng):
     data = modes(rng, 200)
     early, late = fit(data, 1), fit(data, 2, right="x", threshold=True)

@@ -70,6 +70,7 @@ THRESHOLDS = {
     "Exponential": (partial(threshold, shape=1.0, dist="exponential"), [30, 100]),
 }
 STUDIES = {"life-forecasts": FORECASTS, "life-thresholds": THRESHOLDS}
+SAMPLES = {"life-forecasts": 2000, "life-thresholds": 1000}
 
 
 def attempt(study, case, n, seed):
@@ -94,7 +95,7 @@ def summarise(case, n, results):
 
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=2000)
+    parser.add_argument("--samples", type=int, help=f"the defaults are {SAMPLES}")
     parser.add_argument("--only", choices=STUDIES)
     parser.add_argument("--write", action="store_true", help="replace the tables in the docs")
     arguments = parser.parse_args(argv)
@@ -102,7 +103,10 @@ def main(argv=None):
         for name in [arguments.only] if arguments.only else STUDIES:
             rows = []
             for case, n in [(case, n) for case, (_, sizes) in STUDIES[name].items() for n in sizes]:
-                task, seeds = partial(attempt, name, case, n), range(arguments.samples)
+                task, seeds = (
+                    partial(attempt, name, case, n),
+                    range(arguments.samples or SAMPLES[name]),
+                )
                 results = tqdm(pool.map(task, seeds, chunksize=20), case, len(seeds), disable=None)
                 rows.append(summarise(case, n, list(results)))
             table = pd.DataFrame(rows)

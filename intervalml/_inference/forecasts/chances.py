@@ -16,8 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import interpolate, special
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._core.arrays import Array
+from ..._errors import warn
 from ..._progress import progress
 from .. import new_values, random_effects
 from ..analysis import Combined
@@ -50,8 +52,9 @@ def by_profile(combined: Combined, pool: Pool, request: Request, reps: int) -> I
     odds = contrast(failing, working, len(combined.theta), ratio=True)
     roots = _SHARES * (max(map(abs, request.roots.values())) + _BEYOND)
     roots = np.r_[-roots[::-1], roots]
-    logits = Profiler.of(combined).limits(odds, np.zeros(len(roots), int), roots)
-    # A limit that was not found, of which the profiler has warned, is taken to be an end.
+    logits = Profiler.of(combined).limits(odds, np.zeros(len(roots), int), roots, quiet=True)
+    if np.isnan(logits).any():  # The end of the range stands for such a point.
+        warn("Part of a profile was not found, so the limits may be too wide.", ConvergenceWarning)
     logits = np.where(np.isnan(logits), roots * np.inf, logits)
     logits = np.insert(logits, len(_SHARES), special.logit(min(shares @ pool.chances, 1)))
     logits = np.sort(np.clip(logits, -EXTREME, EXTREME))

@@ -117,13 +117,15 @@ class Profiler(Maximum):
     def _branches(self) -> Branches:
         return Branches(self, self.restarts)
 
-    def limits(self, quantities: Quantities, which: Array, roots: Array) -> Array:
+    def limits(
+        self, quantities: Quantities, which: Array, roots: Array, quiet: bool = False
+    ) -> Array:
         """The psi (b) at which each r equals its critical value. It warns of any that is NaN."""
         psi = np.full(len(which), np.nan)
         with np.errstate(all="ignore"):
             for batch in self._slices(len(which)):
                 psi[batch] = self._limits(quantities, which[batch], roots[batch])
-        self._warn_of_failures(int(np.isnan(psi).sum()), "limit")
+        self._warn_of_failures(0 if quiet else int(np.isnan(psi).sum()), "limit")
         return psi
 
     def points(

@@ -117,12 +117,13 @@ class FirstFailure(Independent):
         breaks = transform.to_linear(breaks)
         breaks = np.sort(np.where(np.isfinite(breaks), breaks, transform.to_linear(middle)), axis=1)
         widths = np.diff(breaks)[..., None]
-        values = (breaks[:, :-1, None] + widths * _NODES).reshape(len(eta), -1)
+        shape = len(eta), widths.shape[1] * len(_NODES)
+        values = (breaks[:, :-1, None] + widths * _NODES).reshape(shape)
         t = transform.from_linear(values)
         below, above = _log_tails(parts, t)
         log_jacobian = values if transform.positive else 0.0
         heights = np.where(t < middle, -np.exp(below + log_jacobian), np.exp(above + log_jacobian))
-        found = middle[:, 0] + (heights * (widths * _WEIGHTS).reshape(t.shape)).sum(axis=1)
+        found = middle[:, 0] + (heights * (widths * _WEIGHTS).reshape(shape)).sum(axis=1)
 
         # Beyond the last break, only a tail that falls as a power adds anything.
         last = transform.from_linear(breaks[:, -1])
