@@ -97,6 +97,9 @@ def test_the_fit_and_its_answers_are_scipys(dist, law, rng):
     close(res.rmst(30).estimate, want.expect(lambda t: min(t, 30)), 1e-4)
     close(res.get_distribution().std(), want.std(), 1e-4)
     close(res.predict(which="median")[:1], want.median(), 1e-4)
+    moved = res.params + (res.params.index == "Threshold")
+    for which, value in ("median", want.median()), ("mean", want.mean()):
+        close(res.model.predict(moved, which=which)[:1], value + 1, 1e-4)
 
 
 @settings(max_examples=10)

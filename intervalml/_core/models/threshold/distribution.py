@@ -108,7 +108,8 @@ class ShiftedPredictors(WrappedPredictors):
             return self.inner.shortcut(name, *arguments)
         if name == "location":
             return of_distribution(self, _response, EXP)
-        is_shift = self.range is None and name in ("quantile", "mean")
+        is_fixed = not self.own[0].design.shape[1]
+        is_shift = is_fixed and name in ("quantile", "mean")
         if is_shift and (found := self.inner.shortcut(name, *arguments)) is not None:
             return replace(found, link=_plus(found.link, self.highest_threshold))
         return super().shortcut(name, *arguments)
