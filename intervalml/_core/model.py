@@ -234,6 +234,10 @@ class RowLikelihood(Likelihood):
         width = _SHARP * self.basis.spread
         return self.model.has_corners and any(self.chunks.map(independent.has_sharp_rows, width))
 
+    def is_curvature_useless(self, curved: bool) -> bool:
+        """It is at a corner, and on a flat stretch between two, as at an even sample's median."""
+        return self.shows_corner or (self.model.has_corners and not curved)
+
     @property
     def has_corners(self) -> bool:
         binds = self.penalty is not None and self.penalty.has_corners

@@ -4,20 +4,18 @@ A forecast's interval is at 90%, and is set against the count that the same unit
 threshold's is at 95%. Every sample has its own seed.
 """
 
-import argparse
 import warnings
 import zlib
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
-from tqdm import tqdm
 
 import intervalml as iml
 
-from .coverage import ENDS, TABLES
+from .coverage import ENDS
+from .running import run
 
 FORMULA = "Interval(lower, upper) ~ "
 MONTHS = np.arange(1.0, 13)
@@ -90,29 +88,15 @@ def summarise(case, n, results):
     below, above = np.array(high) < 0, np.array(low) > 0
     figures = {"coverage": 1 - np.mean(below | above), "below": below.mean(), "above": above.mean()}
     shown = {name: f"{value:.3f}" for name, value in figures.items()}
-    return {"Case": case, "n": n, "Fitted": len(low), "method": methods[0], **shown}
+    yield {"Case": case, "n": n, "Fitted": len(low), "method": methods[0], **shown}
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, help=f"the defaults are {SAMPLES}")
-    parser.add_argument("--only", choices=STUDIES)
-    parser.add_argument("--write", action="store_true", help="replace the tables in the docs")
-    arguments = parser.parse_args(argv)
-    with ProcessPoolExecutor() as pool:
-        for name in [arguments.only] if arguments.only else STUDIES:
-            rows = []
-            for case, n in [(case, n) for case, (_, sizes) in STUDIES[name].items() for n in sizes]:
-                task, seeds = (
-                    partial(attempt, name, case, n),
-                    range(arguments.samples or SAMPLES[name]),
-                )
-                results = tqdm(pool.map(task, seeds, chunksize=20), case, len(seeds), disable=None)
-                rows.append(summarise(case, n, list(results)))
-            table = pd.DataFrame(rows)
-            print(table.to_string(index=False), end="\n\n", flush=True)
-            if arguments.write:
-                table.to_csv(TABLES / f"{name}.csv", index=False)
+    studies = {
+        name: (name, {case: sizes for case, (_, sizes) in designs.items()}, SAMPLES[name])
+        for name, designs in STUDIES.items()
+    }
+    run(__doc__, studies, attempt, summarise, argv)
 
 
 if __name__ == "__main__":

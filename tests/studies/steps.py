@@ -5,19 +5,16 @@ truth but not at it. Half of the rows are treated, which doubles the hazard, and
 covariate with a log hazard ratio of 0.5. Every sample has its own seed.
 """
 
-import argparse
 import warnings
 import zlib
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 import intervalml as iml
 
-from .coverage import ENDS, TABLES
+from .coverage import ENDS
+from .running import run
 
 BOUNDS = "Interval(lower, upper) ~ "
 LOG_RATIO, T, TAU = np.log(2), 1.0, 1.5
@@ -122,22 +119,8 @@ def summarise(case, n, results):
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=1500)
-    parser.add_argument("--only", choices=STUDIES)
-    parser.add_argument("--write", action="store_true", help="replace the tables in the docs")
-    arguments = parser.parse_args(argv)
-    with ProcessPoolExecutor() as pool:
-        for name in [arguments.only] if arguments.only else STUDIES:
-            (study, designs), rows = STUDIES[name], []
-            for case, n in [(case, n) for case, sizes in designs.items() for n in sizes]:
-                task, seeds = partial(attempt, study, case, n), range(arguments.samples)
-                results = tqdm(pool.map(task, seeds, chunksize=20), case, len(seeds), disable=None)
-                rows += summarise(case, n, list(results))
-            table = pd.DataFrame(rows)
-            print(table.to_string(index=False), end="\n\n", flush=True)
-            if arguments.write:
-                table.to_csv(TABLES / f"{name}.csv", index=False)
+    studies = {name: (*each, 1500) for name, each in STUDIES.items()}
+    run(__doc__, studies, attempt, summarise, argv)
 
 
 if __name__ == "__main__":

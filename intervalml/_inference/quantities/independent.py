@@ -145,13 +145,14 @@ class Independent(ABC):
         margins = [self.quantities(len(t), margin, bounded=True)]
         return replace(found, infinite_beyond=margins, infinite_sign=sign)
 
+    def scores(self, t: Array, sign: int = 1) -> Quantities:
+        """The normal score at each t, times a sign."""
+        return self.quantities(len(t), lambda eta, at: sign * self.normal_score(eta, t[at]), PROBIT)
+
     def probability(self, t: Array, above: bool = False) -> Quantities:
         catalogue.check_values(t)
         sign = -1 if above else 1
-        found = self.quantities(
-            len(t), lambda eta, at: sign * self.normal_score(eta, t[at]), PROBIT
-        )
-        return self.before_threshold(found, t, -sign)
+        return self.before_threshold(self.scores(t, sign), t, -sign)
 
     def quantile(self, p: Array) -> Quantities:
         catalogue.check_probabilities(p)
@@ -182,7 +183,7 @@ class _Quantiles(Quantities):
         value = self.function(eta, which)
         transform = self.of.transform
         every = np.arange(len(eta))
-        cdf = self.of.probability(np.nan_to_num(transform.from_linear(value)))
+        cdf = self.of.scores(np.nan_to_num(transform.from_linear(value)))
         z, first, second = cdf.by_differences(eta, every, curved)
         step = 1e-5 * np.subtract(*self.of.bracket(eta, special.ndtr(z))[::-1])
         up, down = (

@@ -92,8 +92,7 @@ class LocationScaleModel(Model):
         return end if theta is end.theta else moved_to(likelihood, end, theta)
 
     def information(self, likelihood: RowLikelihood, end: Candidate, curved: bool) -> Array | None:
-        # Between its corners a likelihood can be flat, as it is at the median of an even sample.
-        is_useless = likelihood.shows_corner or (self.has_corners and not curved)
+        is_useless = likelihood.is_curvature_useless(curved)
         return corners.information(likelihood, end.theta) if is_useless else None
 
     def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:

@@ -128,8 +128,7 @@ class WithThreshold(Wrapper):
         self.inner.check_rows(self._plain(likelihood, self.fixed or 0.0))
 
     def information(self, likelihood: RowLikelihood, end: Candidate, curved: bool) -> Array | None:
-        # Between its corners a likelihood can be flat, as it is at the median of an even sample.
-        is_useless = likelihood.shows_corner or (self.has_corners and not curved)
+        is_useless = likelihood.is_curvature_useless(curved)
         return likelihood.outer_products(end) if is_useless else None
 
     def separation(self, likelihood: RowLikelihood, end: Candidate) -> Separation:

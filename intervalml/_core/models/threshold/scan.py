@@ -72,13 +72,8 @@ def starts_level(family: Family) -> bool:
     return not family.n_shape and tail_slope(family.law) == family.scale
 
 
-def _least_bound(data: Data) -> tuple[float, bool]:
-    """That of the rows that have weight, and whether an exact value lies on it."""
-    bound, is_interval = min(data.shards.map(_least_upper_bound))
-    return bound, not is_interval
-
-
 def _least_upper_bound(rows: Rows) -> tuple[float, bool]:
+    """That of the rows that have weight, and whether only intervals end on it."""
     lower, upper = (each[_counts(rows)] for each in rows.seen_bounds())
     bound = float(upper.min(initial=np.inf))
     return bound, not ((lower == bound) & (upper == bound)).any()
@@ -98,7 +93,7 @@ def _lower_bounds(rows: Rows, bound: float) -> Array:
 
 def explore(plain: Model, data: Data) -> Basis:
     """The basis of a model with a threshold, at its best start. ``plain`` is it without one."""
-    bound, is_exact = _least_bound(data)
+    bound, only_intervals = min(data.shards.map(_least_upper_bound))
     if bound == np.inf:  # Nothing has failed, which the search will report.
         range_ = Range(1.0, 0.5, 1.0, 0.0, False)
         return plain.choose_basis(data).with_block(Threshold.of(range_), np.eye(1), np.zeros(1))
@@ -106,7 +101,7 @@ def explore(plain: Model, data: Data) -> Basis:
     if not plain.family.n_shape and tail_slope(plain.family.law) > _SMOOTH:
         cusps = cusps[:0]
     grid = -bound * np.expm1(-_GRID)
-    reaches_bound = is_exact and starts_level(plain.family)
+    reaches_bound = not only_intervals and starts_level(plain.family)
     if reaches_bound:
         grid[-1] = bound * (1 - _TO_THE_BOUND)
     with np.errstate(all="ignore"):
@@ -119,14 +114,21 @@ def explore(plain: Model, data: Data) -> Basis:
     best, pole = points[peaks[0]], bound * (1 + reaches_bound)
     range_ = Range(bound, points[last].threshold, pole, best.threshold, bool(len(cusps)))
     basis = best.basis.with_block(Threshold.of(range_), np.eye(1), np.zeros(1))
-    near = np.setdiff1d(np.flatnonzero(loglikes[: last + 1] > loglikes[peaks[0]] - _NEAR), peaks)
+    others = _other_landmarks(points[: last + 1], loglikes[: last + 1], peaks, cusps)
+
+    def thetas(chosen: Array) -> Array:
+        return np.reshape([_theta(points[at], basis) for at in chosen], (-1, len(basis.origin)))
+
+    return replace(basis, landmarks=Landmarks(thetas(peaks), thetas(others)))
+
+
+def _other_landmarks(points: list[_Point], loglikes: Array, peaks: Array, cusps: Array) -> Array:
+    """Among the likely points: some that are evenly spread, and the highest on cusps."""
+    near = np.setdiff1d(np.flatnonzero(loglikes > loglikes[peaks[0]] - _NEAR), peaks)
     spread = np.linspace(0, len(near) - 1, min(len(near), _MOST_OTHERS)).round().astype(int)
     on_cusps = near[np.isin([points[at].threshold for at in near], cusps)]
     on_cusps = on_cusps[np.argsort(-loglikes[on_cusps], kind="stable")][:_MOST_OTHERS]
-    thetas = np.array([_theta(point, basis) for point in points[: last + 1]])
-    return replace(
-        basis, landmarks=Landmarks(thetas[peaks], thetas[np.union1d(near[spread], on_cusps)])
-    )
+    return np.union1d(near[spread], on_cusps)
 
 
 def _is_peak(values: Array) -> Array:
