@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from ._input.values.reported import parse_values
     from ._workflows.compare import compare
     from ._workflows.groups import GroupFits, fit_groups
+    from ._workflows.table import table
     from .models import (
         ExponentialModel,
         ExtremeValueModel,
@@ -90,6 +91,7 @@ __all__ = [
     "read_table",
     "survfit",
     "survreg",
+    "table",
     "turnbull",
 ]
 
@@ -110,6 +112,7 @@ _HOMES = {  # of the names that `models` does not have
     "parse_values": "_input.values.reported",
     "read_table": "_input.files.reading",
     "survfit": "_classes.curves",
+    "table": "_workflows.table",
     "turnbull": "_classes.turnbull",
 }
 

@@ -4,6 +4,7 @@ METHODS = ("profile", "wald", "wald-linear", "adjusted", "calibrated", "bootstra
 SIDES = "two-sided", "lower", "upper"
 STOPS = "failure", "time"
 LEVELS = "population", "typical", "group"
+SHOWN = "params", "time_ratios", "hazard_ratios", "odds_ratios"  # in a table of fits
 
 # The keys of tables in higher layers. tests/test_imports.py keeps each equal to its table.
 MARGINS = "latent", "observed", "truncated", "prob"

@@ -89,6 +89,19 @@ def collect() -> Iterator[dict[str, type[Warning]]]:
         _COLLECTED.reset(token)
 
 
+@contextmanager
+def named(name: str) -> Iterator[dict[str, type[Warning]]]:
+    """Begin each warning and refusal with the name of the fit that it is about, one of several."""
+    try:
+        with collect() as caught:
+            yield caught
+    except ValueError as error:
+        error.args = (f"{name}: {error}",)
+        raise
+    for message, category in caught.items():
+        warn(f"{name}: {message}", category)
+
+
 class _InThisThread:
     """Takes the place of a filter's pattern for modules, and matches in one thread alone."""
 

@@ -20,6 +20,7 @@ else:
 class _RowsOfData(TypedDict, total=False):
     weights: Any
     sampling_weights: Any
+    sampling_strata: Any
     offset: Any
     truncation: Any
     exog_scale: Any
@@ -100,6 +101,12 @@ class LimitOptions(_Confidence, MethodOptions):
     pass
 
 
+class TableOptions(MethodOptions, total=False):
+    alpha: Annotated[float, 0.05]
+    method: str | None
+    susceptible: bool | None
+
+
 class ForecastOptions(_Confidence, total=False):
     reps: int | None
     rng: Any
@@ -130,6 +137,15 @@ class DesignOptions(TypedDict, total=False):
     exog_scale: Any
 
 
+class NewDataOptions(DesignOptions, total=False):
+    exog: Any
+    truncation: Any
+
+
+class WeightedDataOptions(NewDataOptions, total=False):
+    weights: Any
+
+
 class _Design(DesignOptions, total=False):
     transform: Annotated[bool, True]
 
@@ -155,7 +171,11 @@ class EstimateOptions(LimitOptions, RowOptions):
     pass
 
 
-class ConditionalOptions(EstimateOptions, total=False):
+class AverageOptions(EstimateOptions, total=False):
+    average: Annotated[bool, False]
+
+
+class ConditionalOptions(AverageOptions, total=False):
     given: Any
 
 

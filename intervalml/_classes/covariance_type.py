@@ -6,6 +6,7 @@ from typing import Any
 
 from .._errors import check_choice
 from .._input.model_data import ModelData
+from .._input.observations import sampling
 
 # statsmodels' other covariances, which are no misspellings of ours, and what comes nearest to each.
 _OTHER_SANDWICHES = {
@@ -35,8 +36,10 @@ def choose(data: ModelData, cov_type: str, keywords: dict[str, Any]) -> tuple[Mo
         if data.tally.clustered:
             raise ValueError("The formula has a cluster() term already.")
         data = data.with_clusters(keywords["groups"])
+    if data.tally.sampling_strata:
+        sampling.check_sizes(data.observations)
     if data.tally.clustered:
         return data, "cluster"
     if cov_type == "cluster":
         raise ValueError('cov_type="cluster" needs cov_kwds={"groups": ...}.')
-    return data, "HC0" if data.tally.sampled else cov_type
+    return data, "HC0" if data.tally.sampled or data.tally.sampling_strata else cov_type

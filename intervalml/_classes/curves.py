@@ -364,7 +364,7 @@ def survfit(formula: str, data: Any, **options: Unpack[SurvfitOptions]) -> Curve
     treatment = radiotherapy + chemotherapy 49     37     20
     """
     rest: dict[str, Any] = {**options}
-    for name in rest.keys() & {"sampling_weights", "cluster"}:
+    for name in rest.keys() & {"sampling_weights", "sampling_strata", "cluster"}:
         raise TypeError(f"survfit takes no {name}=. {BY_A_MODEL}")
     check_keywords(rest, SurvfitOptions.__annotations__)
     names = patsy.EvalEnvironment.capture(rest.pop("eval_env", 0), CALLER).namespace

@@ -63,6 +63,8 @@ class IntervalRegression(StatsmodelsModel):
         Counts. Results equal those of the rows repeated so many times.
     sampling_weights : array_like, optional
         Inverse probabilities of selection. Standard errors are then sandwich errors.
+    sampling_strata : array_like, optional
+        The strata of a survey's design. See :doc:`/guides/surveys`.
     offset : array_like, optional
         Added to the location, on the scale of ``g(Y)``.
     truncation : tuple, optional
@@ -112,6 +114,7 @@ class IntervalRegression(StatsmodelsModel):
         *,
         weights: Any = None,
         sampling_weights: Any = None,
+        sampling_strata: Any = None,
         offset: Any = None,
         truncation: tuple[Any, Any] | None = None,
         scale: float | str | None = None,
@@ -133,6 +136,7 @@ class IntervalRegression(StatsmodelsModel):
                 missing,
                 groups=groups,
                 cure=cure,
+                sampling_strata=sampling_strata,
             )
             endog = read_arrays(endog, exog, options, self._support())
         law = self.law if isinstance(self.law, Law) else FromScipy(self.law)
@@ -399,7 +403,8 @@ class IntervalRegression(StatsmodelsModel):
             fit = replace(fit, sandwich=covariance)
             if n_clusters and null_space.size:
                 lacking = np.array(names)[undetermined(fit.basis.matrix, null_space)].tolist()
-                message = failures.singular_sandwich(n_clusters, names, lacking)
+                n_strata = data.tally.sampling_strata
+                message = failures.singular_sandwich(n_clusters, n_strata, names, lacking)
                 problems.append((message, UserWarning))
         for message, category in problems:
             warn(message, category)

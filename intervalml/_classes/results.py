@@ -29,7 +29,7 @@ from .results_parts.groups import GroupedResults
 from .results_parts.predictions import PredictingResults
 from .results_parts.profiles import ProfilingResults
 from .results_parts.questions import QuestioningResults
-from .results_parts.ratios import RatioResults
+from .results_parts.scores import ScoringResults
 from .results_parts.wald_tests import WaldResults
 from .view import view_of
 
@@ -40,7 +40,7 @@ class IntervalResults(
     PredictingResults,
     ForecastingResults,
     PlottingEffectResults,
-    RatioResults,
+    ScoringResults,
     GroupedResults,
     CheckingResults,
     ProfilingResults,

@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.quantity import EXP, linear
-from .._core.rows import Covariates
+from .._core.quantity import EXP, Quantities, linear
+from .._core.rows import Covariates, Rows
 from .._inference import prediction
 from .._inference.curves import of_fit
 from .._inference.fit import Fit
 from .._inference.limits.estimates import Estimates
 from .._inference.limits.request import Request, make_request
 from .._inference.quantities import catalogue
-from .._inference.quantities.asking import Question, take_stated
+from .._inference.quantities.asking import NewRows, Question, take_stated
 from .._input.model_data import ROW_OPTIONS
 from .._parts.semiparametric import refusal
 from .._report.plots import curve_plots, data_plots
@@ -38,6 +38,7 @@ _REFUSED = (
     *("get_prediction", "get_distribution", "tolerance_interval", "prediction_interval"),
     *("residuals", "expected_counts", "gof", "conditional_mean", "impute", "simulate"),
     *("plot_probability", "plot_hazard", "plot_residuals", "forecast", "plot_forecast"),
+    "log_score",
 )
 
 
@@ -61,10 +62,9 @@ def _refusing(cls: Any) -> Any:
 @inspectable
 @_refusing
 class SemiparametricResults(IntervalResults):
-    def _covariates(self, exog: Any, fitted: bool, rows: dict[str, Any]) -> tuple[Covariates, Any]:
-        found = self._located(exog, fitted, rows)
-        self._fit_at(found.level, found.susceptible)  # This checks those two.
-        return found.covariates, found.labels
+    def _covariates(self, rows: NewRows) -> Covariates:
+        self._fit_at(rows.level, rows.susceptible)  # This checks those two.
+        return rows.covariates
 
     def _predictors(self, exog: Any, fitted: bool = False, **rows: Any) -> Any:
         raise refusal("profile() of a quantile or of F(t), or Sum or First")
@@ -74,7 +74,10 @@ class SemiparametricResults(IntervalResults):
     ) -> pd.DataFrame:
         rest = dict(options)
         question = Question.of(quantity, args, rest)
-        rows, labels = self._covariates(exog, False, take_stated(rest, ROW_OPTIONS))
+        if rest.pop("average", False):
+            raise refusal("average=True")
+        located = self._located(exog, False, take_stated(rest, ROW_OPTIONS))
+        rows, labels = self._covariates(located), located.labels
         found = self._estimates(self._fit, rows, question, None, make_request(rest))
         is_alone = len(rows.exog) == 1 and exog is None
         return found.frame(question.index(labels, len(found.table), is_alone))
@@ -89,38 +92,34 @@ class SemiparametricResults(IntervalResults):
         return of_fit.estimate(self._analysis, rows, question.quantity, question.arguments, request)
 
     def _predicted(
-        self, exog: Any, which: str, p: Any, t: Any, options: dict[str, Any]
-    ) -> tuple[Array, Array | None, Any]:
+        self, located: NewRows, which: str, p: Any, t: Any
+    ) -> tuple[Array, Array | None]:
         arguments, several = prediction.arguments(which, p, t)
         if which in ("mean", "response"):
             raise ValueError(
                 f'The semiparametric model cannot predict which="{which}". Give which="median", '
                 '"quantile", "cdf", "sf" or "linear", or use dist="spline".'
             )
-        rows, labels = self._covariates(exog, True, options)
+        rows = self._covariates(located)
         fit, steps = self._fit, of_fit.steps_of(self._analysis)
         with np.errstate(all="ignore"):
             eta = steps.locations(rows)
             if which == "linear":
                 drifts = fit.runaway.drifts(np.nan_to_num(rows.exog) @ fit.basis.matrix)
-                return (eta + drifts)[:, None], None, labels
+                return (eta + drifts)[:, None], None
             if which in ("cdf", "sf"):
                 catalogue.check_values(arguments)
                 found = steps.link.tails(steps.heights(rows, arguments))[which == "sf"]
             else:
                 catalogue.check_probabilities(arguments)
                 found = steps.quantiles(rows, arguments)
-        return found, several, labels
+        return found, several
 
-    def _of_a_unit(self, name: str, refusal: str, options: Mapping[str, Any]) -> pd.DataFrame:
-        rest = dict(options)
-        self._check_ratio(name, take_stated(rest, ("level", "susceptible")))
-        matrix = self._fit.basis.matrix
-        return self._ratios(lambda at: linear(-matrix[at], np.zeros(len(at)), EXP), rest)
+    def _of_a_unit(self, name: str, chosen: list[int]) -> Quantities:
+        return linear(-self._fit.basis.matrix[chosen], np.zeros(len(chosen)), EXP)
 
-    def _scores(self) -> Array:
-        """For `concordance`. Each stratum has its own baseline, so strata have no common order."""
-        rows = self._data.observations.rows
+    def _medians(self, rows: Rows) -> Array:
+        """Each stratum has its own baseline, so strata have no common order."""
         if rows.exog_scale is not None:
             raise refusal("concordance() with strata")
         return of_fit.steps_of(self._analysis).locations(rows.covariates)

@@ -66,6 +66,9 @@ def survreg(
         Counts. Results equal those of the rows repeated so many times.
     sampling_weights : str or array_like, optional
         Inverse probabilities of selection. Standard errors are then sandwich errors.
+    sampling_strata : str or array_like, optional
+        The strata of a survey's design, in which any clusters are nested. Standard errors are then
+        those of R's ``survey`` package. See :doc:`/guides/surveys`.
     offset : str or array_like, optional
         Added to the location, on the scale of ``g(Y)``.
     truncation : tuple, optional

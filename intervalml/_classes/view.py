@@ -25,6 +25,7 @@ def view_of(res: QuestioningResults) -> Fitted:
         n_clusters=res._n_clusters,
         wald_columns=res._wald_columns,
         parameters=res._parameters,
+        ratios=res._ratios,
         predictors=lambda exog, **rows: res._predictors(exog, **rows)[0],
         margins=lambda **options: res.get_margeff(**options)._frame(),
         llf_without=lambda block: res._llf_without[block],

@@ -1,17 +1,18 @@
-"""Contrasts and marginal effects: what changing a variable does to a quantity.
+"""Averages, contrasts and marginal effects: what setting a variable does to a quantity.
 
 With q a quantity, x the covariates of the fitted rows and w their weights, which sum to 1::
 
+    average             sum(w * q(x with some values set))
     average contrast    sum(w * q(x with some values set)) - sum(w * q(x with others)), or a ratio
     marginal effect     sum(w * (q(x + h) - q(x - h)) / (2 h))
 
-`slopes` chooses each row's step h. Both are `Contrasts`, so every method of limits applies to them.
+`slopes` chooses each row's step h. All are `Quantities`, so every method of limits applies to them.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -23,7 +24,10 @@ from .._core.quantity import Quantities
 from .._core.rows import Covariates
 from .._errors import warn
 from .._input.fitted_rows import FittedRows
+from .._input.model_data import ModelData
 from .._input.observations.patterns import patterns
+from .._input.tables.table import Table
+from .._progress import progress
 from . import slopes
 from .analysis import Combined
 from .fit import Fit
@@ -31,8 +35,9 @@ from .limits import estimates
 from .limits.profiler import Profiler
 from .limits.request import Request
 from .quantities import conditional, questions
+from .quantities.asking import Question
 from .quantities.conditional import Conditions
-from .quantities.contrasts import Contrasts, Total, contrast
+from .quantities.contrasts import Contrasts, OfTotals, Total, average, contrast
 
 # Makes some quantities for each row, with those of one row together.
 Build = Callable[[Predictors, Conditions], Quantities]
@@ -54,7 +59,10 @@ def estimate(combined: Combined, contrasts: Contrasts, request: Request) -> esti
         every = np.arange(len(contrasts))
         sides = [total.value(combined.theta[None], every) for total in contrasts.totals]
         by_likelihood = method in ("profile", "adjusted", "calibrated")
-        unbounded = by_likelihood and _may_be_infinite(combined, contrasts, request)
+        is_difference = contrasts.operation == "difference"
+        unbounded = (
+            by_likelihood and is_difference and _may_be_infinite(combined, contrasts, request)
+        )
     if unbounded or np.isinf(sides).any():
         warn(
             "A side of the contrast is infinite or may be, under a heavy tail or among the cured, "
@@ -70,45 +78,88 @@ def estimate(combined: Combined, contrasts: Contrasts, request: Request) -> esti
     return found
 
 
-def _may_be_infinite(combined: Combined, contrasts: Contrasts, request: Request) -> bool:
-    """Whether a side of a difference is infinite anywhere in the confidence region."""
+def estimate_averages(combined: Combined, whole: Total, request: Request) -> estimates.Estimates:
+    """An average is infinite if any row's quantity is, and no search can start or end there."""
+    method, found = request.method or combined.default_method, average(whole, len(combined.theta))
+    by_likelihood = method in ("profile", "adjusted", "calibrated") and request.side != "lower"
+    with np.errstate(all="ignore"):
+        is_infinite = np.isinf(whole.value(combined.theta[None], np.arange(len(found)))).any()
+        if not (is_infinite or (by_likelihood and _may_be_infinite(combined, found, request))):
+            return estimates.estimate(combined, found, request)
+    if len(found) > 1:
+        singles = (whole._replace(members=members[None]) for members in whole.members)
+        return estimates.stacked([estimate_averages(combined, x, request) for x in singles])
+    if is_infinite:
+        warn(
+            "The average is infinite, under a heavy tail or among the cured, so it has no limits. "
+            "Average a restricted mean, a probability or a lower quantile."
+        )
+        return estimates.Estimates(np.array([[np.inf, np.nan, found.low[0], np.inf]]), method, {})
+    if request.side == "two-sided":
+        lower = replace(request, side="lower", alpha=request.alpha / 2)
+        return estimates.estimate(combined, found, lower)
+    wald = estimates.estimate(combined, found, Request(method="wald"))
+    wald.table[:, 2:] = found.low[0], np.inf
+    return wald._replace(method=method)
+
+
+def _may_be_infinite(combined: Combined, quantities: OfTotals, request: Request) -> bool:
+    """Whether any of their sums is infinite anywhere in the confidence region."""
     root = np.array([max(map(abs, request.roots.values()))])
-    for total in contrasts.totals if contrasts.operation == "difference" else ():
-        end = np.full(1, total.parts.infinite_sign * np.inf)
-        if np.isfinite(total.parts.link.report(end, np.zeros(1, int))):
+    for parts, members, _ in quantities.totals:
+        end = np.full(1, parts.infinite_sign * np.inf)
+        if np.isfinite(parts.link.report(end, np.zeros(1, int))):
             continue  # Beyond its margins it is a probability or a hazard of 0.
-        for margin in total.parts.infinite_beyond:
-            every = np.arange(len(margin))
+        for margin in parts.infinite_beyond:
+            every = np.unique(members)
             value, gradient, _ = margin.derivatives(combined.theta[None], every, False)
             nearest = np.array([np.nan_to_num(value, nan=-np.inf).argmax()])
             if value[nearest] == np.inf:
                 return True
             can_move = gradient[nearest].any()
-            if can_move and Profiler.of(combined).limits(margin, nearest, root) >= 0:
+            if can_move and Profiler.of(combined).limits(margin, every[nearest], root) >= 0:
                 return True
     return False
 
 
-def averaged(
-    fit: Fit,
-    build: Build,
-    sides: tuple[Covariates, Covariates],
-    conditions: Conditions,
-    weights: Array,
-    ratio: bool = False,
-) -> Contrasts:
-    """The contrast of two weighted sums over rows. Identical rows are evaluated once."""
-    first, second = (_total(fit, build, each, conditions, weights) for each in sides)
-    return contrast(first, second, len(fit.solution.theta), ratio)
-
-
-def _total(
+def total(
     fit: Fit, build: Build, covariates: Covariates, conditions: Conditions, weights: Array
 ) -> Total:
+    """A weighted sum over rows. Identical rows are evaluated once."""
     codes, first = patterns(*covariates, *conditions)
     parts = build(fit.predictors(covariates.take(first)), conditions.take(first))
     members = np.arange(len(parts)).reshape(len(first), -1).T
     return Total(parts, members, np.bincount(codes, weights))
+
+
+@dataclass(frozen=True)
+class Averaging:
+    """A question that is put to every fitted row."""
+
+    fit: Fit
+    fitted: FittedRows
+    question: Question
+    conditions: Conditions
+
+    @classmethod
+    def of(cls, fit: Fit, data: ModelData, question: Question) -> Averaging:
+        fitted = FittedRows.of(data)
+        conditions = question.conditions(data.observations.door).take(fitted.positions)
+        return cls(fit, fitted, question, conditions)
+
+    def total(self, settings: Table, at: int) -> Total:
+        """The mean of the answers, with the variables set as in one row of a table."""
+        values = {name: settings.column(name).iloc[at] for name in settings.names}
+        covariates = self.fitted.changed(values) if values else self.fitted.rows.covariates
+        return total(self.fit, self.question.build, covariates, self.conditions, self.fitted.shares)
+
+    def estimate(
+        self, combined: Combined, settings: Table, request: Request
+    ) -> estimates.Estimates:
+        """For each row of the settings, and within it each argument."""
+        rows = progress(range(len(settings)), "Averaging")
+        totals = (self.total(settings, at) for at in rows)
+        return estimates.stacked([estimate_averages(combined, each, request) for each in totals])
 
 
 @dataclass(frozen=True)
@@ -122,8 +173,9 @@ class Margins:
     at_means: bool
     dummy: bool
 
-    def each(self) -> Iterator[tuple[str, Margin]]:
-        levels = {name: self.fitted.levels(name, self.dummy) for name in self.fitted.variables}
+    def each(self, variables: list[Any]) -> Iterator[tuple[str, Margin]]:
+        needed = self.fitted.variables if self.at_means else variables
+        levels = {name: self.fitted.levels(name, self.dummy) for name in needed}
         numbers = [name for name, found in levels.items() if found is None]
         base = {x: self.fitted.from_amounts(x, self._mean(x)) for x in numbers if self.at_means}
 
@@ -134,8 +186,8 @@ class Margins:
         def change(name: Any, value: Any, first: Any) -> Contrasts:
             return self._difference(self._total({**base, name: value}), reference(name, first))
 
-        for name, found in levels.items():
-            if found is None:
+        for name in variables:
+            if (found := levels[name]) is None:
                 yield str(name), self._slope(name, base)
                 continue
             for level in found[1:]:
@@ -166,7 +218,7 @@ class Margins:
                 raise ValueError('The limits differ by row, so at="mean" needs left= and right=.')
             conditions = conditions.take(np.arange(1))
             weights = np.ravel(factor)[:1]
-        return _total(self.fit, self.build, self._covariates(values), conditions, weights)
+        return total(self.fit, self.build, self._covariates(values), conditions, weights)
 
     def _difference(self, first: Total, second: Total) -> Contrasts:
         return contrast(first, second, len(self.fit.solution.theta))

@@ -6,7 +6,7 @@ the working scale and maps them back, so that a probability's limits stay betwee
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from statsmodels.base._prediction_inference import PredictionResultsBase
@@ -20,15 +20,24 @@ from .limits.wald import limiting_delta, natural_se
 from .quantities import catalogue
 
 
+class ByRow(NamedTuple):
+    """A p or a t that has one value for each row."""
+
+    values: Array
+
+
 def arguments(which: str, p: Any, t: Any) -> tuple[Array, Array | None]:
-    """The p or t of ``predict``, and the same again if it was given a list."""
+    """The p or t of ``predict``, and the same again if each is for a column of the result."""
     check_choice("which", which, ["mean", "median", "linear", "response", "quantile", "cdf", "sf"])
     needed = {"quantile": "p", "cdf": "t", "sf": "t"}.get(which)
     for name, value in ("p", p), ("t", t):
         if (value is None) == (name == needed):
             verb = "needs" if value is None else "does not take"
             raise ValueError(f'which="{which}" {verb} the argument {name}=.')
-    given = np.asarray({"p": p, "t": t, None: 0.5}[needed], dtype=float)
+    given = {"p": p, "t": t, None: 0.5}[needed]
+    if isinstance(given, ByRow):
+        return given.values[:, None], None
+    given = np.asarray(given, dtype=float)
     return given.ravel(), given.ravel() if given.ndim else None
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.shards import InMemory
 from .._errors import DataError, listing
-from . import from_formula
+from . import call, from_formula
 from .expressions.binding import Scope
 from .formula import variables
 from .model_data import ModelData
@@ -41,8 +41,8 @@ def read_groups(
     """Every variable on the right side is a label, even a number."""
     if is_dask(data):
         raise ValueError("Curves need all rows in memory. Pass data.compute().")
-    table = from_formula.table_of(data, subset, names)
-    terms, table, options = from_formula.read_terms(text, None, Scope(table, names, data), options)
+    table = call.table_of(data, subset, names)
+    terms, table, options = call.read_terms(text, None, Scope(table, names, data), options)
     others = {"offset()": terms.offset, "cluster()": terms.cluster, "random effects": terms.random}
     if refused := [name for name, used in others.items() if used]:
         raise ValueError(f"survfit takes no {listing(refused)}. {BY_A_MODEL}")

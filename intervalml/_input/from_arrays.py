@@ -14,7 +14,7 @@ from .._core.shards import InMemory
 from .._errors import DataError
 from .formula.response_forms import read_endog
 from .model_data import ModelData, Names
-from .observations import weightless
+from .observations import sampling, weightless
 from .observations.bounds import Bounds, of_studies, take_bounds
 from .observations.checked import Support, check_finite, find_complete, make_observations
 from .observations.grouping import grouped, in_counted_sets
@@ -33,7 +33,8 @@ def read_arrays(endog: Any, exog: Any, options: Options, support: Support) -> Mo
         bounds = read_endog(table.align(endog, "endog"), table)
         return _assemble(table, bounds, exog, options, support, name, table.labelled)
 
-    return weightless.excused(read, InMemory([Table.around(endog, exog)]), options)
+    table = sampling.with_design(Table.around(endog, exog), options)
+    return weightless.excused(read, InMemory([table]), options)
 
 
 def read_ranges(
@@ -41,7 +42,7 @@ def read_ranges(
 ) -> ModelData:
     """Studies from the arguments of ``Range``, each a scalar or one entry per study."""
     likelihood = arguments.pop("likelihood")
-    table = Table.around(*arguments.values())
+    table = sampling.with_design(Table.around(*arguments.values()), options)
     given = {k: None if x is None else table.align(x, k) for k, x in arguments.items()}
     statistics = [given[name] for name in STATISTICS]
     studies = from_summaries(table, statistics, given["n"], likelihood, given["step"])
@@ -61,7 +62,7 @@ def read_ranks(
     ranks, values = (np.atleast_2d(np.asarray(x, dtype=float)) for x in (ranks, values))
     if values.ndim != 2 or ranks.shape not in (values.shape, values[:1].shape):
         raise DataError(f"The ranks have shape {ranks.shape}, but the values have {values.shape}.")
-    table = Table(None, pd.RangeIndex(len(values)), labelled=False)
+    table = sampling.with_design(Table(None, pd.RangeIndex(len(values)), labelled=False), options)
     table.refuse(
         (np.isnan(ranks) & ~np.isnan(values)).any(axis=1), "A value has no rank", "Give it one."
     )
@@ -101,7 +102,7 @@ def _assemble(
         values = {key: value[keep] for key, value in values.items()}
     check_finite(table, matrix, "exog")
     observations = make_observations(table, bounds, Covariates(matrix), values, support, n_missing)
-    grouping = None
+    observations, grouping = sampling.in_design(observations), None
     if codes is not None and keep.any():
         title = str(getattr(options.groups, "name", None) or "groups")
         observations, grouping = grouped(observations, {title: (codes[keep], labels)}, 1)

@@ -11,20 +11,20 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.shards import InMemory, Shards
 from .._errors import collect, warn
+from .call import read_terms, settings, table_of
 from .expressions.binding import Scope
-from .expressions.expression import Expression
-from .formula import dask_frames, learning, subsets, suspect_columns, variables
+from .formula import dask_frames, learning, suspect_columns, variables
 from .formula.algebra import Factors
 from .formula.design import Design, check_strata
 from .formula.empty_cells import occurring
 from .formula.fitted import Formula, Key, Strata
 from .formula.random_terms import RandomTerms
-from .formula.responses import Evidence
-from .formula.terms import Terms, parse_formula
+from .formula.responses import Evidence, HowRead
+from .formula.terms import Terms
 from .formula.variables import Column, Variable
 from .from_arrays import column_names
 from .model_data import ModelData, Names
-from .observations import weightless
+from .observations import sampling, weightless
 from .observations.bounds import Bounds, take_bounds
 from .observations.checked import Observations, Support, find_complete, make_observations
 from .observations.grouping import Grouping, grouped, in_counted_sets
@@ -32,6 +32,11 @@ from .observations.options import Options, spell
 from .observations.tally import no_rows
 from .tables.partitions import Partitions
 from .tables.table import Table, is_dask
+
+_NOT_SAMPLING_STRATA = (
+    "strata() is part of the model, and gives each level its own scale or baseline. For the strata "
+    "of a survey's design, use sampling_strata= (in the command, --sampling-strata) in its place."
+)
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ class _Survey(NamedTuple):
     n_missing: int
     columns: dict[Key, tuple[Column, list[Any]]]  # each without rows, and its levels that occur
     cells: dict[tuple[Key, ...], set[tuple[Any, ...]]]  # the levels that occur together
-    coding: dict[str, str]  # of the response's event or qualifier
+    bounds: Bounds | None = None  # without its rows
 
     def is_text(self, key: Key) -> bool:
         levels = self.columns[key][0].levels
@@ -100,71 +105,11 @@ def read_formula(
     return _with_warnings(found, doubted), stated
 
 
-def table_of(data: Any, subset: Any, names: Mapping[str, Any]) -> Table:
-    subset, table = subsets.parse_subset(subset, Table.of(data), names, data)
-    return subsets.chosen_rows(table, subset)
-
-
 def _with_warnings(data: ModelData, messages: dict[str, type[Warning]]) -> ModelData:
     """Issue the warnings, and keep them for the summary and the report."""
     for message, category in messages.items():
         warn(message, category)
     return replace(data, warnings=(*data.warnings, *messages)) if messages else data
-
-
-def settings(terms: Terms) -> dict[str, Any]:
-    """Take the scale out of ``Range()``, which accepts it as ``from_range`` does."""
-    scale = terms.response.arguments.pop("scale", None)
-    return {} if scale is None else {"scale": scale.constant()}
-
-
-def read_terms(
-    text: str, scale_formula: str | None, scope: Scope, options: Options
-) -> tuple[Terms, Table, Options]:
-    """Parse a formula, and add the caller's variables that it uses to the table.
-
-    An option that names a column joins the formula, and so applies to new data.
-    """
-    terms, table = parse_formula(text, scale_formula, scope, options.cure_formula), scope.table
-    if terms.cure is not None:
-        if options.cure is False:
-            raise ValueError("cure=False contradicts cure_formula. Leave one out.")
-        options = replace(options, cure=True, cure_formula=None)
-    if (terms.scale is not None) + bool(terms.strata) + (options.exog_scale is not None) > 1:
-        raise ValueError("Use only one of strata(), scale_formula and exog_scale.")
-    if options.cluster is not None:
-        if terms.cluster:
-            raise ValueError("The formula has a cluster() term already.")
-        terms.cluster = [_as_term(options.cluster, "cluster", terms, scope)]
-        options = replace(options, cluster=None)
-    if options.groups is not None:
-        if terms.random is not None:
-            raise ValueError("The formula has random effects already. Leave groups= out.")
-        terms.random = RandomTerms([_as_term(options.groups, "groups", terms, scope)], 1, None)
-        options = replace(options, groups=None)
-    for option in "offset", "exog_scale":
-        name = getattr(options, option)
-        if isinstance(name, str):
-            table.column(name)
-            terms.expressions.setdefault(name, Expression.of_column(name))
-            if option == "offset":
-                terms.offset.append(name)
-                options = replace(options, offset=None)
-            else:
-                terms.scale = {0: (), 1: (name,)}
-                options = replace(options, exog_scale=None)
-    if "units" not in terms.response.arguments:
-        terms.unit_columns = suspect_columns.unit_columns(scope.columns, terms.columns)
-    return terms, table.with_outside(scope.outside), options
-
-
-def _as_term(labels: Any, option: str, terms: Terms, scope: Scope) -> str:
-    """The expression for an option that is a column's name, or labels of its own."""
-    name = labels if isinstance(labels, str) else f"{option}="
-    if not isinstance(labels, str):
-        scope.outside[name] = scope.table.spread(labels, option)
-    terms.expressions[name] = Expression.of_column(name)
-    return name
 
 
 def read_frame(
@@ -227,9 +172,19 @@ def _read_frame(
         given = options.exog_scale
         scale_names = column_names(given, np.asarray(given).reshape(len(given), -1))
     names = Names(terms.response.text, formula.location.names, scale_names, True)
-    coding = {cell: meaning for each in surveys for cell, meaning in each.coding.items()}
     data = ModelData.of(shards, names, formula, options, support, grouping)
-    return replace(data, notes=terms.response.notes(coding)) if coding else data
+    return _with_reading(data, terms, [x.bounds for x in surveys if x.bounds], options)
+
+
+def _with_reading(data: ModelData, terms: Terms, read: list[Bounds], options: Options) -> ModelData:
+    """With how the response of all the parts was read, and notes on that and on the design."""
+    coding = {cell: meaning for each in read for cell, meaning in (each.coding or {}).items()}
+    evidence = sorted({x for each in read for x in each.evidence or ()}, key=str)
+    reading = HowRead(terms.response, evidence, max(x.unit for x in read), options.for_new_rows())
+    notes = terms.response.notes(coding)
+    if terms.strata and data.tally.sampled and not data.tally.sampling_strata:
+        notes += (_NOT_SAMPLING_STRATA,)
+    return replace(data, reading=reading, notes=notes)
 
 
 def _evidence(table: Table, terms: Terms) -> set[Any]:
@@ -312,7 +267,7 @@ def _survey(part: _Part, crossings: list[tuple[Key, ...]], strata: list[str]) ->
     counted = part.counted
     size = len(part.table) if counted is None else int(counted.sum())
     if not size:
-        return _Survey(0, part.n_missing * (not len(part.table)), {}, {}, {})
+        return _Survey(0, part.n_missing * (not len(part.table)), {}, {})
     columns = {
         key: variables.summarise(column, counted)
         for key, column in part.columns.items()
@@ -330,7 +285,7 @@ def _survey(part: _Part, crossings: list[tuple[Key, ...]], strata: list[str]) ->
                 check_strata(strata, len(found[0]), size)
             labels = ([own[at] for at in x] for own, x in zip(levels, found, strict=True))
             cells[keys] = set(zip(*labels, strict=True))
-    return _Survey(size, part.n_missing, columns, cells, part.bounds.coding or {})
+    return _Survey(size, part.n_missing, columns, cells, take_bounds(part.bounds, np.zeros(0, int)))
 
 
 def _learn_formula(text: str, terms: Terms, surveys: list[_Survey]) -> Formula:
@@ -425,4 +380,4 @@ def _finish(part: _Part, formula: Formula, cluster: list[str], support: Support)
     )
     if cluster:
         observations = replace(observations, clusters=part.columns[Key(cluster[0], True)].labels())
-    return observations
+    return sampling.in_design(observations)

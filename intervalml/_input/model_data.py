@@ -15,8 +15,9 @@ from .._core.rows import Covariates, Rows
 from .._core.shards import InMemory, Shards
 from .._errors import DataError, listing
 from .formula.fitted import Formula
+from .formula.responses import HowRead
 from .formula.variables import read_column
-from .observations import identifiers
+from .observations import identifiers, sampling
 from .observations.checked import Observations, Support
 from .observations.grouping import Grouping
 from .observations.options import Options, spell
@@ -49,6 +50,7 @@ class ModelData:
     spelt: dict[str, str] | None = None
     grouping: Grouping | None = None  # of any random effects
     notes: tuple[str, ...] = ()  # on what the response's codes were taken to mean
+    reading: HowRead | None = None  # None without a formula, and in some saved fits
 
     @classmethod
     def of(
@@ -114,10 +116,11 @@ class ModelData:
 
     def with_covariates_alone(self) -> ModelData:
         """Without the caller's other columns, which a saved fit has no business to hold."""
+        data = self if self.reading and self.reading.can_be_saved else replace(self, reading=None)
         if not isinstance(self.shards, InMemory):
-            return self
+            return data
         columns = [] if self.formula is None else self.formula.columns
-        return replace(self, shards=self.shards.apply(_keep_columns, columns))
+        return replace(data, shards=self.shards.apply(_keep_columns, columns))
 
     def with_clusters(self, groups: Any) -> ModelData:
         shards = self.need_shards().apply(_set_clusters, groups)
@@ -139,9 +142,9 @@ class ModelData:
                 size = len(new_matrix(exog_scale, self.names.exog_scale, "exog_scale"))
             found = Covariates(np.tile(self.only_row, (size, 1)))
         elif formula is not None and transform:
-            if not (isinstance(exog, Mapping) or is_labelled(exog) or is_foreign(exog)):
+            if not (isinstance(exog, Mapping | Table) or is_labelled(exog) or is_foreign(exog)):
                 raise TypeError(f"This model has a formula, so pass columns: {self._example()}.")
-            table = self._like_fitted(Table.of(exog))
+            table = exog if isinstance(exog, Table) else self.new_table(exog)
             found = formula.encode(table)
         else:
             if formula is not None and (formula.slope or formula.cure):
@@ -173,7 +176,7 @@ class ModelData:
         assert self.grouping is not None
         names = list(self.grouping.labels)
         has_columns = isinstance(exog, Mapping | pd.DataFrame) or is_foreign(exog)
-        table = self._like_fitted(Table.of(exog)) if has_columns else Table.around(np.zeros(size))
+        table = self.new_table(exog) if has_columns else Table.around(np.zeros(size))
         if groups is not None and len(names) == 1:
             return self.grouping.sets([table.option(groups, "groups").to_numpy()], table.index)
         if groups is not None or self.formula is None or not has_columns:
@@ -196,15 +199,17 @@ class ModelData:
             )
         )
 
-    def _like_fitted(self, table: Table) -> Table:
-        """Dates may be text, and the fitted data, given again, keep their outside variables."""
+    def new_table(self, rows: Any) -> Table:
+        """Dates may be text, and the fitted data, given again, keep their outside covariates."""
+        table = Table.of(rows)
         fitted = self.observations.table if isinstance(self.shards, InMemory) else None
         if fitted is None:
             return table
         table = with_dates_read(table, fitted, self.columns_at(None))
         if not fitted.outside or not table.index.equals(fitted.whole_index):
             return table
-        return table.with_outside({k: x for k, x in fitted.outside.items() if k not in table.names})
+        lacking = set(self.columns_at("group")) - set(table.names)
+        return table.with_outside({k: x for k, x in fitted.outside.items() if k in lacking})
 
     def fitted_covariates(self) -> tuple[Covariates, pd.Index | None]:
         observations = self.observations
@@ -263,15 +268,17 @@ def _keep_columns(observations: Observations, names: list[Any]) -> Observations:
 
 def _set_clusters(observations: Observations, groups: Any) -> Observations:
     table = observations.door
-    groups = table.option(groups, "groups")
-    if groups.ndim != 1:
+    labels = table.option(groups, "groups")
+    if labels.ndim != 1:
         raise DataError("groups must have one label for each row.")
     table.refuse(
-        np.asarray(pd.isna(groups)),
+        np.asarray(pd.isna(labels)),
         "The cluster is missing",
         "Use cluster() in the formula, which leaves such rows out.",
     )
-    return replace(observations, clusters=np.array(groups))
+    if observations.sampling_strata is not None:
+        return sampling.with_clusters(observations, lambda rows: rows.option(groups, "groups"))
+    return replace(observations, clusters=np.array(labels))
 
 
 # These say where, and not how, to estimate.

@@ -211,6 +211,8 @@ class Fitted:
     n_clusters: int | None  # of the sandwich. An older saved fit without its rows does not know
     wald_columns: Callable[[], dict[str, Array]]  # each parameter's errors, z and p
     parameters: Callable[[Request], Estimates]
+    # Some coefficients as ratios. It takes their name, their positions, and whom they are of.
+    ratios: Callable[[str, list[int], dict[str, Any]], Quantities]
     predictors: Callable[..., Predictors]  # of new rows, given as to `predict`
     margins: Callable[..., pd.DataFrame]  # those of `get_margeff`, as a table of estimates
     llf_without: Callable[[str], float]  # the block of a part that is tested

@@ -28,6 +28,7 @@ from .._input.expressions import transforms
 from .._input.expressions.expression import Expression, Unsaved
 from .._input.formula.design import Design, Part, Term
 from .._input.formula.fitted import Formula, Strata
+from .._input.formula.responses import HowRead, Response
 from .._input.formula.variables import Variable
 from .._input.model_data import ModelData, Names
 from .._input.observations.checked import Observations
@@ -79,7 +80,7 @@ RECORDS = {
     ),
     "data": _layout(
         ModelData,
-        "names formula tally constant extras only_row warnings spelt grouping notes",
+        "names formula tally constant extras only_row warnings spelt grouping notes reading",
         samples="shards",
     ),
     "design": _layout(Design, "names terms variables left_out"),
@@ -88,19 +89,24 @@ RECORDS = {
     "landmarks": _layout(Landmarks, "peaks others"),
     "names": _layout(Names, "response exog exog_scale labelled exog_cure"),
     "part": _layout(Part, "factors contrasts width kept"),
+    "reading": _layout(HowRead, "response evidence unit options"),
+    "response": _layout(Response, "text form arguments"),
     "rows": _layout(
         Rows, "lower upper exog exog_scale offset weights window unit count groups slope exog_cure"
     ),
     "sample": _layout(
         Observations,
-        "rows index counts sampling_weights clusters n_missing studies limits rounded",
+        "rows index counts sampling_weights clusters n_missing studies limits rounded "
+        "sampling_strata stratum_sizes",
         covariates="table",
     ),
     "solution": _layout(Solution, "theta loglike covariance free converged iterations gains"),
     "steps": _layout(StepFunction, "lower upper heights"),
     "strata": _layout(Strata, "variables cells place"),
     "studies": _layout(Studies, "ranks values n step marginal"),
-    "tally": _layout(Tally, "kinds missing truncated sampled clustered studies rounded"),
+    "tally": _layout(
+        Tally, "kinds missing truncated sampled clustered studies rounded sampling_strata"
+    ),
     "term": _layout(Term, "factors parts place cells"),
     "threshold range": _layout(Range, "bound highest pole centre has_cusps"),
     "variable": _layout(Variable, "width levels contrast"),
@@ -118,6 +124,8 @@ TRANSFORMS = {
     "labelled factor": _layout(transforms.LabelledFactor, "levels"),
     "automatic unit": _layout(transforms.AutomaticUnit, ""),
 }
+# A file of the current format may lack these keys, whose attributes then have their defaults.
+_OPTIONAL = {"sampling_strata", "stratum_sizes", "reading"}
 _TAGS = {layout.kind: tag for tag, layout in {**RECORDS, **TRANSFORMS}.items()}
 
 
@@ -164,7 +172,11 @@ def decode(value: Any) -> Any:
     if tag in _DECODERS:
         return _DECODERS[tag](content)
     kind, attributes = RECORDS.get(tag) or TRANSFORMS[tag]
-    fields = {name: decode(content[key]) for key, name in attributes.items()}
+    fields = {
+        name: decode(content[key])
+        for key, name in attributes.items()
+        if key in content or key not in _OPTIONAL
+    }
     return kind(**fields) if tag in RECORDS else _with_attributes(kind, fields)
 
 

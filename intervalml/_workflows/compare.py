@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,20 +15,28 @@ from .._classes.semiparametric_model import SemiparametricModel
 from .._classes.spline_model import SplineModel
 from .._classes.survreg import model_class
 from .._classes.view import view_of
-from .._errors import warn
+from .._errors import listing, warn
 from .._inference.nested import NOT_COMPARABLE
 from .._keywords import FitOptions, Unpack
 from .._parts.protocol import Fitted
+from .._parts.semiparametric import refusal
 from .._public import CALLER, public
 from .._reporting.attempts import attempts
 from ..models import DISTRIBUTIONS, StudentTModel
+from .cross_validation import CrossValidation, FoldError
 
 _COLUMNS = ["llf", "n_params", "aic", "aicc", "bic", "weight", "reason"]
 
 
 @public
 def compare(
-    formula: str, data: Any, dists: Iterable[Any] | None = None, **options: Unpack[FitOptions]
+    formula: str,
+    data: Any,
+    dists: Iterable[Any] | None = None,
+    *,
+    cv: int | None = None,
+    rng: Any = None,
+    **options: Unpack[FitOptions],
 ) -> pd.DataFrame:
     """Fit several families to the same rows, and rank them.
 
@@ -40,6 +47,11 @@ def compare(
     dists : list, optional
         Names or model classes. The default is every family but ``"spline"``. The
         ``"semiparametric"`` model can be ranked only against itself, under a list of links.
+    cv : int, optional
+        Also cross-validate each family, in so many folds. Clusters and the groups of random effects
+        are kept whole. See :doc:`/guides/scoring`.
+    rng : int or numpy.random.Generator, optional
+        Deals the rows into the folds. The default is a fixed seed.
     **options
         As for `survreg`. ``df`` goes to the t and the spline, and ``link`` and ``knots`` to the
         spline. ``df`` and ``link`` may be lists, which give a row for each combination.
@@ -49,7 +61,8 @@ def compare(
     DataFrame
         Indexed by ``dist``, lowest ``aic`` first: ``llf``, ``n_params``, ``aic``, ``aicc``,
         ``bic`` and Akaike's ``weight``. A family that cannot be fitted comes last, with its
-        ``reason``.
+        ``reason``. With ``cv``, ``log_score`` is the mean score of the held-out observations, and
+        the highest is best. It is NaN, with a ``reason`` and a warning, if any fold has no score.
 
     Examples
     --------
@@ -76,18 +89,24 @@ def compare(
     has_steps = [issubclass(cls, SemiparametricModel) for cls in classes.values()]
     if any(has_steps) and not all(has_steps):
         raise ValueError(NOT_COMPARABLE)
+    if cv is None and rng is not None:
+        raise ValueError("rng= goes with cv=.")
+    if cv is not None and any(has_steps):
+        raise refusal("cv=")
     has_link = own["link"] is not None and not any(has_steps)
     if not has_spline and (has_link or own["knots"] is not None):
         raise ValueError('A link and knots are for a spline. Add "spline" to the families.')
     makers = {
-        label: partial(cls.from_formula, **settings)
+        label: (cls, settings)
         for name, cls in classes.items()
         for label, settings in _variants(name, cls, **own)
     }
     rest["eval_env"] = patsy.EvalEnvironment.capture(rest.get("eval_env", 0), CALLER)
+    folds = None if cv is None else CrossValidation(formula, data, rest, cv, rng)
 
-    def fit(make: Any) -> Fitted:
-        return view_of(make(formula, data, **rest).fit())
+    def fit(maker: tuple[Any, dict[str, Any]]) -> Fitted:
+        cls, settings = maker
+        return view_of(cls.from_formula(formula, data, **settings, **rest).fit())
 
     rows: dict[Any, dict[str, Any]] = {}
     errors, messages = [], {}
@@ -103,15 +122,28 @@ def compare(
             zip(_COLUMNS, [res.llf, size, res.aic, aicc, res.bic, 0.0, ""], strict=True)
         )
         messages.update(caught)
+        if folds is not None:
+            folds.deal(fitted.data.observations)
+            rows[name].update(_held_out(folds, *makers[name]))
     if len(errors) == len(makers) > 1 and len({str(error) for error in errors}) == 1:
         raise errors[0]  # the fault is the data's or the call's, and no family's
+    if unscored := [name for name, row in rows.items() if "aic" in row and row["reason"]]:
+        warn(f"{listing(unscored)}: no finite log_score. {rows[unscored[0]]['reason']}")
     for message, category in messages.items():
         warn(message, category)
-    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="dist"), _COLUMNS)
+    columns = _COLUMNS if cv is None else [*_COLUMNS[:-1], "log_score", "reason"]
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="dist"), columns)
     has_aic = table["aic"].notna()
     if has_aic.any():
         table.loc[has_aic, "weight"] = special.softmax(-table["aic"][has_aic].to_numpy() / 2)
     return table.sort_values("aic", kind="stable")
+
+
+def _held_out(folds: CrossValidation, cls: Any, settings: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return {"log_score": folds.log_score(cls, settings)}
+    except FoldError as error:
+        return {"log_score": error.score, "reason": str(error)}
 
 
 def _variants(

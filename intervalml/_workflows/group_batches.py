@@ -45,7 +45,8 @@ def plan(job: Job, rows: GroupedTable, group: Array) -> list[Array]:
     """The groups of each batch. ``group`` has each row's."""
     methods = {job.limits["method"], job.questions.options.get("method") or "profile"}
     has_own_fit = job.model.fit is not IntervalRegression.fit
-    if has_own_fit or _has_arrays(job.questions.options.get("scheme")):
+    is_survey = rows.options.sampling_strata is not None
+    if has_own_fit or is_survey or _has_arrays(job.questions.options.get("scheme")):
         return []
     if not (methods <= set(METHODS) and job.questions.suits_batches):
         return []

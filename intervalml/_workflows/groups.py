@@ -18,7 +18,7 @@ from .._core.arrays import Array
 from .._errors import collect
 from .._inference.limits.request import ONLY_WITH, Request, make_request
 from .._inference.simulation import replicates
-from .._input import from_formula, group_traits
+from .._input import call, group_traits
 from .._input.expressions.binding import Scope
 from .._input.observations.options import Options
 from .._input.tables.table import Table
@@ -169,11 +169,11 @@ def fit_groups(
     names = patsy.EvalEnvironment.capture(rest.pop("eval_env", 0), CALLER).namespace
     limits, of_params = _limits(rest, ci)
     questions = Questions(quantiles, cdf, mean, exog, limits, **Questions.take(rest))
-    scope = Scope(from_formula.table_of(data, rest.pop("subset", None), names), names, data)
+    scope = Scope(call.table_of(data, rest.pop("subset", None), names), names, data)
     scale_formula = rest.pop("scale_formula", None)
     by_row, settings = Options.split(rest)
-    terms, table, by_row = from_formula.read_terms(formula, scale_formula, scope, by_row)
-    settings.update(from_formula.settings(terms))
+    terms, table, by_row = call.read_terms(formula, scale_formula, scope, by_row)
+    settings.update(call.settings(terms))
     # What the whole column shows of its coding holds in groups that are too small to show it.
     evidence = terms.response.survey(table.whole())
     terms.marks = terms.marks_in(table)
@@ -208,8 +208,8 @@ def _one_by_one(job: Job, rows: GroupedTable, groups: Array, executor: Any) -> d
 def _limits(options: dict[str, Any], ci: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """Take out the options of the estimates' limits, and give those of the parameters' too."""
     limits = {name: options.pop(name) for name in _LIMITS if name in options}
-    if not isinstance(limits.get("rng"), int | None):  # shared draws would depend on the order
-        limits["rng"] = int(replicates.generator(limits["rng"]).integers(2**62))
+    if "rng" in limits:  # shared draws would depend on the order
+        limits["rng"] = replicates.repeatable(limits["rng"])
     unused = {name: None for name, methods in ONLY_WITH.items() if ci not in methods}
     of_params = {**limits, **unused, "method": ci}
     for each in limits, of_params:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .._choices import DISTS, LEVELS, LINKS, MARGINS, METHODS, SHORT_NAMES, SIDES, STOPS
+from .._choices import DISTS, LEVELS, LINKS, MARGINS, METHODS, SHORT_NAMES, SHOWN, SIDES, STOPS
 from .._errors import check_choice
 from .._version import __version__
 
@@ -42,17 +42,24 @@ class _AppendText(argparse.Action):
         setattr(namespace, self.dest, [*getattr(namespace, self.dest), text])
 
 
-def _add_data_and_model(parser: argparse.ArgumentParser, ranks: bool = False) -> None:
+def _add_data_and_model(parser: argparse.ArgumentParser, command: str) -> None:
+    ranks, tables = command == "compare", command == "table"
     parser.add_argument(
         "file",
         metavar="FILE",
         help="CSV, TSV, xlsx, Parquet, Stata or SAS; a bundled data set; or - for standard input",
     )
-    parser.add_argument("formula", metavar="FORMULA", help='such as "Interval(lower, upper) ~ x"')
-    parser.add_argument("--format", choices=_FORMATS, default="text")
+    parser.add_argument(
+        "formula",
+        nargs="+" if tables else None,
+        metavar="FORMULA",
+        help='such as "Interval(lower, upper) ~ x"',
+    )
+    parser.add_argument("--format", choices=[*_FORMATS, *["html"] * tables], default="text")
     add = parser.add_argument_group("the model").add_argument
     add("--weights", metavar="COL", help="counts")
     add("--sampling-weights", metavar="COL", help="survey weights, with sandwich errors")
+    add("--sampling-strata", metavar="COL", help="the strata of the survey's design")
     add("--offset", metavar="COL")
     add("--scale", type=_number_or_name, metavar="X", help="fix the scale")
     add("--scale-formula", metavar="TERMS", help='such as "~ x"')
@@ -154,6 +161,28 @@ def _add_questions(parser: argparse.ArgumentParser) -> None:
     add("--stopped", choices=STOPS, help="how a test ended, for --method exact")
 
 
+def _add_layout(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    many: dict[str, Any] = {"action": "append", "default": []}
+    add(
+        "--dist",
+        type=_dist,
+        metavar="NAME",
+        help="or one for each column (default: weibull)",
+        **many,
+    )
+    add("--robust", action="store_true", help="sandwich standard errors")
+    add = parser.add_argument_group("the table").add_argument
+    add("--show", choices=SHOWN, default="params")
+    add("--name", metavar="TEXT", help="a column's head; give one for each", **many)
+    add("--term", metavar="NAME[=LABEL]", help="show only these, in order; may be repeated", **many)
+    add("--digits", type=int, metavar="N", help="decimals (default: to suit each row)")
+    add("--pvalues", action="store_true", help="of the tests that the limits invert")
+    add("--method", choices=METHODS, help="of the limits (default: each fit's own)")
+    add("--alpha", type=float, default=0.05, help="one less the confidence level (default: 0.05)")
+    add("--susceptible", action="store_const", const=True, help="among those who are not cured")
+
+
 def make_parser() -> argparse.ArgumentParser:
     # No abbreviations: a later flag would change what an earlier one means.
     parser = argparse.ArgumentParser(
@@ -181,7 +210,7 @@ def make_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--by", action="append", default=[], metavar="COL", help="fit each group; may be repeated"
     )
-    _add_data_and_model(fit)
+    _add_data_and_model(fit, "fit")
     _add_questions(fit)
 
     ranking = commands.add_parser("compare", help="rank families by AIC", allow_abbrev=False)
@@ -192,7 +221,12 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="may be repeated (default: all but spline and semiparametric)",
     )
-    _add_data_and_model(ranking, ranks=True)
+    ranking.add_argument("--cv", type=int, metavar="K", help="also cross-validate, in K folds")
+    _add_data_and_model(ranking, "compare")
+
+    table = commands.add_parser("table", help="put fits side by side", allow_abbrev=False)
+    _add_layout(table)
+    _add_data_and_model(table, "table")
 
     listing = commands.add_parser(
         "datasets", help="list the bundled data sets, or print one", allow_abbrev=False

@@ -34,7 +34,7 @@ def _load(command: str, owns_process: bool) -> Callable[[argparse.Namespace, Any
         if pauses:
             gc.freeze()
             gc.enable()
-    return {"fit": fitting.fit, "compare": fitting.rank}[command]
+    return {"fit": fitting.fit, "compare": fitting.rank, "table": fitting.tabulate}[command]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,4 +1,4 @@
-"""The subcommands that fit models: ``fit`` and ``compare``."""
+"""The subcommands that fit models: ``fit``, ``compare`` and ``table``."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import argparse
 import sys
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import patsy
 
 from .. import _writing, datasets
 from .._classes.view import view_of
-from .._errors import DataError, suggest
+from .._errors import DataError, named, suggest
 from .._input.files import reading
 from .._input.files.file import File
 from .._input.nevada import from_nevada
@@ -24,6 +25,7 @@ from .._reporting import extrapolation
 from .._reporting.answering import answer
 from .._workflows.compare import compare
 from .._workflows.groups import fit_groups
+from .._workflows.table import table
 from ..models import survreg
 from . import output, questions, spellings
 from .messages import with_flags
@@ -31,6 +33,7 @@ from .messages import with_flags
 _AS_GIVEN = (
     "weights",
     "sampling_weights",
+    "sampling_strata",
     "offset",
     "scale",
     "df",
@@ -39,10 +42,14 @@ _AS_GIVEN = (
     "cure",
     "threshold",
 )
+_TAKERS = {"df": ("t", "spline"), "link": ("spline", "semiparametric"), "knots": ("spline",)}
+_OF_COLUMNS = (
+    *("weights", "sampling_weights", "sampling_strata"),
+    *("offset", "truncate_lower", "truncate_upper"),
+)
 
 
-def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
-    """The formula, the data and the model's options."""
+def _load(arguments: argparse.Namespace) -> File:
     source = arguments.file
     if source == "-":
         source = sys.stdin.buffer
@@ -53,23 +60,29 @@ def _read(arguments: argparse.Namespace) -> tuple[str, Any, dict[str, Any]]:
         source = datasets._open(source)
     of_rows = "missing", "skip_footer", "summary_rows"
     of_file = "decimal", "sep", "encoding", "header", "sheet"
-    file = reading.load(source, **{name: getattr(arguments, name) for name in of_rows + of_file})
+    return reading.load(source, **{name: getattr(arguments, name) for name in of_rows + of_file})
+
+
+def _read(
+    arguments: argparse.Namespace, file: File, formula: str
+) -> tuple[str, Any, dict[str, Any]]:
+    """The formula as the file spells it, the data and the model's options."""
     if arguments.nevada:
         rows, options = _of_chart(arguments, file)
-        return arguments.formula, rows, _with_model(arguments, options)
-    for flag in "weights", "sampling_weights", "offset", "truncate_lower", "truncate_upper":
+        return formula, rows, _with_model(arguments, options)
+    for flag in _OF_COLUMNS:
         setattr(arguments, flag, spellings.as_in_file(getattr(arguments, flag), file))
     arguments.by = [spellings.as_in_file(name, file) for name in getattr(arguments, "by", [])]
-    window = arguments.truncate_lower, arguments.truncate_upper
-    named = [arguments.weights, arguments.sampling_weights, arguments.offset, *window]
+    named = [getattr(arguments, flag) for flag in _OF_COLUMNS]
     formula, scale_formula, cure_formula, data, subset = spellings.prepare(
         file,
-        arguments.formula,
+        formula,
         arguments.scale_formula,
         arguments.cure_formula,
         arguments.subset,
         arguments.by,
         [name for name in named if isinstance(name, str)],
+        [arguments.sampling_strata] if arguments.sampling_strata else [],
     )
     options = {"subset": subset, "scale_formula": scale_formula, "cure_formula": cure_formula}
     return formula, data, _with_model(arguments, options)
@@ -100,14 +113,19 @@ def _of_chart(arguments: argparse.Namespace, file: File) -> tuple[Any, dict[str,
     return rows, {"weights": "count", **{name: getattr(arguments, name) for name in of_rows}}
 
 
-def fit(arguments: argparse.Namespace, caught: Collection[str]) -> str:
-    if arguments.df is not None and arguments.dist not in ("t", "spline"):
-        raise ValueError("--df goes with --dist t or --dist spline.")
-    takes_link = arguments.dist in ("spline", "semiparametric")
-    if (arguments.link and not takes_link) or (arguments.knots and arguments.dist != "spline"):
+def _check_settings(arguments: argparse.Namespace, dists: list[str]) -> None:
+    for flag, takers in _TAKERS.items():
+        if getattr(arguments, flag) is None or set(dists) & set(takers):
+            continue
+        if flag == "df":
+            raise ValueError("--df goes with --dist t or --dist spline.")
         raise ValueError(
             "--link and --knots go with --dist spline. --link also goes with --dist semiparametric."
         )
+
+
+def fit(arguments: argparse.Namespace, caught: Collection[str]) -> str:
+    _check_settings(arguments, [arguments.dist])
     has_cure = arguments.cure or arguments.cure_formula is not None
     if (arguments.cure_fraction or arguments.susceptible) and not has_cure:
         raise ValueError("--cure-fraction and --susceptible go with --cure or --cure-formula.")
@@ -115,7 +133,7 @@ def fit(arguments: argparse.Namespace, caught: Collection[str]) -> str:
         _check_report(arguments)
     elif arguments.title is not None or arguments.lives is not None:
         raise ValueError("--title and --lives go with --report.")
-    formula, data, options = _read(arguments)
+    formula, data, options = _read(arguments, _load(arguments), arguments.formula)
     asked = questions.read(arguments, data)
     if arguments.by:
         return _fit_groups(arguments, formula, data, asked, options)
@@ -176,14 +194,50 @@ def _fit_groups(
     )
 
 
-def _table(table: Any, arguments: argparse.Namespace) -> str:
-    messages = [name for name in ("reason", "warnings") if name in table]
-    table = table.assign(**{name: table[name].map(with_flags) for name in messages})
-    return output.table(table, arguments.format)
+def _table(frame: Any, arguments: argparse.Namespace) -> str:
+    messages = [name for name in ("reason", "warnings") if name in frame]
+    frame = frame.assign(**{name: frame[name].map(with_flags) for name in messages})
+    return output.table(frame, arguments.format)
 
 
 def rank(arguments: argparse.Namespace, caught: Collection[str]) -> str:
-    formula, data, options = _read(arguments)
+    formula, data, options = _read(arguments, _load(arguments), arguments.formula)
     if len(options.get("df", ())) == 1:  # the t then keeps its plain name
         (options["df"],) = options["df"]
-    return _table(compare(formula, data, arguments.dist, **options).reset_index(), arguments)
+    ranking = compare(formula, data, arguments.dist, cv=arguments.cv, **options)
+    return _table(ranking.reset_index(), arguments)
+
+
+def tabulate(arguments: argparse.Namespace, caught: Collection[str]) -> str:
+    """A column for each formula, or with one formula for each family."""
+    formulas, dists = arguments.formula, arguments.dist or ["weibull"]
+    size = max(len(formulas), len(dists))
+    if {len(formulas), len(dists)} - {1, size}:
+        raise ValueError(f"Give --dist once, or once for each of the {len(formulas)} formulas.")
+    heads = arguments.name or [f"Model {number + 1}" for number in range(size)]
+    if len(set(heads)) != size or len(heads) != size:
+        raise ValueError(f"Give a different --name for each of the {size} columns, or none.")
+    _check_settings(arguments, dists)
+    file, fits = _load(arguments), {}
+    for at, head in enumerate(heads):
+        dist = dists[at % len(dists)]
+        with named(head):
+            formula, data, options = _read(arguments, file, formulas[at % len(formulas)])
+            own = {x: each for x, each in options.items() if dist in _TAKERS.get(x, [dist])}
+            fits[head] = survreg(formula, data, dist, arguments.robust, **own)
+    given = "digits", "pvalues", "method", "alpha", "susceptible"
+    terms = _chosen_terms(arguments.term) if arguments.term else None
+    made = table(fits, arguments.show, terms, **{x: getattr(arguments, x) for x in given})
+    if arguments.format == "json":
+        return output.table(made.as_frame().reset_index(), "json")
+    return str(getattr(made, f"as_{arguments.format}")())
+
+
+def _chosen_terms(texts: list[str]) -> dict[str, str | None]:
+    """Each term's label, if it has one. An equals sign within brackets is part of the name."""
+    found: dict[str, str | None] = {}
+    for text in texts:
+        depths = accumulate((sign in "([") - (sign in ")]") for sign in text)
+        at = next((at for at, depth in enumerate(depths) if text[at] == "=" and not depth), None)
+        found[text[:at].strip()] = None if at is None else text[at + 1 :].strip()
+    return found

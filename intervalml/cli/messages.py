@@ -10,7 +10,7 @@ def with_flags(message: str) -> str:
     message = re.sub(r"\b(cure|susceptible|threshold)=True", r"--\1", message)
     message = re.sub(r"\bis df=(\d+)", r"is --df \1", message)
     message = re.sub(r'(?<=[Uu]se )dist="(\w+)"', r"--dist \1", message)
-    flags = "decimal|subset|missing|sheet|header|skip_footer|summary_rows|encoding"
+    flags = "decimal|subset|missing|sheet|header|skip_footer|summary_rows|encoding|cv"
     message = re.sub(
         rf"Reported\([^()]*|(?<![(`])\b({flags})=",  # in a call, they stay keywords
         lambda match: f"--{match[1].replace('_', '-')} " if match[1] else match[0],

@@ -77,6 +77,8 @@ def fit(
             rest.update(part.exported(fitted, partial(_answers, fitted, questions, records)))
         if fitted.n_clusters:
             rest["clusters"] = fitted.n_clusters
+        if data.tally.sampling_strata:
+            rest["sampling_strata"] = data.tally.sampling_strata
         return to_json({**found, **rest})
     if form == "csv":
         terms = zip(frame.index, _wide(frame), table._methods, strict=True)
@@ -114,6 +116,8 @@ def fit(
 
 
 _WIDTH = 80  # of a note
+# Of a criterion, the differences matter, however large it is.
+_DECIMALS = {**dict.fromkeys(["llf", "aic", "aicc", "bic"], 2), "log_score": 4}
 _STATISTICS = ("nobs", "llf", "llnull", "llr_pvalue", "aic", "bic", "converged", "cov_type")
 
 
@@ -139,13 +143,11 @@ def table(frame: pd.DataFrame, form: str) -> str:
     head, rows = [str(name) for name in frame.columns], frame.astype(object).to_numpy().tolist()
     if form == "csv":
         return exports.csv_table([head, *rows])
-    criteria = [name in ("llf", "aic", "aicc", "bic") for name in head]  # differences matter
+    criteria = [_DECIMALS.get(name) for name in head]
     grid = [head]
     for row in rows:
         cells = zip(row, criteria, strict=True)
-        grid.append(
-            [f"{x:.2f}" if fixed and x == x else estimate_tables.cell(x) for x, fixed in cells]
-        )
+        grid.append([f"{x:.{n}f}" if n and x == x else estimate_tables.cell(x) for x, n in cells])
     if form != "text":
         return exports.MARKUP[form][0](grid)
     words = [at for at, name in enumerate(frame.columns) if frame[name].dtype.kind not in "iuf"]

@@ -53,8 +53,9 @@ def prepare(
     subset: str | None,
     by: list[str],
     options: list[str],
+    of_labels: list[str],
 ) -> Prepared:
-    """``options`` has the columns that options such as ``--weights`` name."""
+    """``options`` has the columns that flags such as ``--weights`` name, and some are of labels."""
     scope = _Names(file)
     formula, terms = _parsed(formula, file, lambda text: parse_formula(text, None, scope))
     if scale_formula is not None:
@@ -72,7 +73,7 @@ def prepare(
     used = [*terms.columns, *options]
     groups = [name for name in by if name not in used]  # sites 1.1 and 1.10 are two groups
     text, labels = _texts_and_labels(terms.all_expressions)
-    labels += _whole_columns(terms, terms.labels)
+    labels += [*_whole_columns(terms, terms.labels), *of_labels]
     text += [*terms.response.written * file.has_digits, *groups]
     text += [name for name in terms.response.columns if file.flag_or_unit(name)]
     in_order = sorted({*used, *text}, key=lambda name: file.positions.get(name, -1))

@@ -12,17 +12,18 @@ from ..._core.arrays import Array
 from ..._core.distributions.protocol import Predictors
 from ..._core.rows import Covariates
 from ..._errors import check_keywords
-from ..._inference import random_effects
+from ..._inference import effects, random_effects
 from ..._inference.analysis import Combined
 from ..._inference.fit import Fit
 from ..._inference.limits import estimates
 from ..._inference.limits.request import Request, make_request
 from ..._inference.quantities import catalogue
-from ..._inference.quantities.asking import NewRows, Question, crossed_index, table_of
+from ..._inference.quantities.asking import NewRows, Question, crossed_index, table_of, take_stated
 from ..._inference.quantities.conditional import Conditions
 from ..._input.model_data import ROW_OPTIONS
 from ..._input.tables.table import Table
 from ..._keywords import (
+    AverageOptions,
     ConditionalOptions,
     EstimateOptions,
     LimitOptions,
@@ -93,9 +94,27 @@ class EstimatingResults(StatsmodelsResults):
         """The table of a quantity at each row of covariates and each value of its argument."""
         rest = dict(options)
         question = Question.of(quantity, args, rest)
+        if rest.pop("average", False):
+            return self._average(question, exog, rest)
         rows, conditions, index = self._rows_asked(question, exog, rest)
         request, quantities = make_request(rest), question.build(rows, conditions)
         return estimates.estimate(self._combined_for(rows), quantities, request).frame(index)
+
+    def _over_fitted_rows(self, question: Question, options: dict[str, Any]) -> effects.Averaging:
+        """It removes from ``options`` those that say whom the average is of."""
+        if question.quantity == "hazard":
+            raise ValueError('Hazards cannot be averaged. Leave average out, or ask about "sf".')
+        rows = take_stated(options, ROW_OPTIONS)
+        fit = self._fit_at(rows.pop("level", None), rows.pop("susceptible", None))
+        if rows:
+            raise TypeError(f"With average=True the fitted rows give the {next(iter(rows))}.")
+        return effects.Averaging.of(fit, self._data, question)
+
+    def _average(self, question: Question, exog: Any, options: dict[str, Any]) -> pd.DataFrame:
+        averaging = self._over_fitted_rows(question, options)
+        settings = Table.of({} if exog is None else exog)
+        found = averaging.estimate(self._combined, settings, make_request(options))
+        return found.frame(question.index(settings.index, len(found.table), exog is None))
 
     def _estimates(
         self, fit: Fit, rows: Covariates, question: Question, table: Any, request: Request
@@ -170,6 +189,9 @@ class EstimatingResults(StatsmodelsResults):
         given : float, array_like or str, optional
             Ask about units that have lasted to this age. It is a number, one for each row, or a
             column of ``exog``. The answer is still on the scale of Y.
+        average : bool
+            Set only the columns that ``exog`` names, if any, in every fitted row, and average the
+            rows' answers with their weights. The limits take the fitted covariates as fixed.
         level, groups, susceptible, offset, exog_scale, transform : optional
             As for `predict`.
         reps, rng, executor : optional
@@ -246,7 +268,7 @@ class EstimatingResults(StatsmodelsResults):
         return self._answer("sf", (t,), exog, options)
 
     @public
-    def hazard(self, t: Any, exog: Any = None, **options: Unpack[EstimateOptions]) -> pd.DataFrame:
+    def hazard(self, t: Any, exog: Any = None, **options: Unpack[AverageOptions]) -> pd.DataFrame:
         """The rate of failure at ``t`` among survivors. See `quantile` for the rest.
 
         For a positive family, that at 0 is the limit from above, which may be 0 or infinite.
@@ -268,6 +290,8 @@ class EstimatingResults(StatsmodelsResults):
         """
         rest: dict[str, Any] = {**options}
         question = Question.of("hazard", (t,), rest)
+        if rest.pop("average", False):
+            return self._average(question, exog, rest)
         rows, _, index = self._rows_asked(question, exog, rest)
         combined, request, t = self._combined_for(rows), make_request(rest), question.arguments
         at_zero = (t == 0) & rows.transform.positive

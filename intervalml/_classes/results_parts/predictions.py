@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
 from ..._core.distributions.protocol import at_theta
 from ..._inference import prediction
+from ..._inference.quantities.asking import NewRows, table_of
 from ..._keywords import RowOptions, Unpack
 from ..._public import public
 from .estimates import EstimatingResults
@@ -23,6 +25,7 @@ class PredictingResults(EstimatingResults):
         *,
         p: Any = None,
         t: Any = None,
+        paired: bool = False,
         **rows: Unpack[RowOptions],
     ) -> Any:
         """Predict for new rows, or for those that were fitted.
@@ -34,9 +37,11 @@ class PredictingResults(EstimatingResults):
         which : {"mean", "median", "linear", "response", "quantile", "cdf", "sf"}
             ``"linear"`` is the location, and ``"response"`` is survreg's default: the location
             on the scale of Y. A spline has no ``"response"``.
-        p, t : float or array_like
+        p, t : float, array_like or str
             The probability of a quantile, or the value for ``"cdf"`` and ``"sf"``. A list gives
-            a column for each.
+            a column for each. The name of a column of the rows gives each row its own.
+        paired : bool
+            An array of ``p`` or ``t`` has one value for each row, as such a column has.
         level : {"population", "typical", "group"}, optional
             With random effects: integrate them out, which is the default, put them at 0, or take
             those of the groups that ``exog`` names. See :doc:`/guides/groups`.
@@ -63,23 +68,38 @@ class PredictingResults(EstimatingResults):
             0.1   0.5
         0  12.8  39.2
         """
-        values, several, index = self._predicted(exog, which, p, t, {**rows})
+        located, p, t = self._with_arguments(exog, {**rows}, p, t, paired)
+        (values, several), index = self._predicted(located, which, p, t), located.labels
         if several is None:
             return values[:, 0] if index is None else pd.Series(values[:, 0], index)
         return values if index is None else pd.DataFrame(values, index, several)
 
-    def _predicted(
-        self, exog: Any, which: str, p: Any, t: Any, options: dict[str, Any]
-    ) -> tuple[Array, Array | None, Any]:
-        """The predictions by row and argument, any list of arguments, and the rows' labels."""
-        predictors, index = self._predictors(exog, fitted=True, **options)
+    def _with_arguments(
+        self, exog: Any, options: dict[str, Any], p: Any, t: Any, paired: bool
+    ) -> tuple[NewRows, Any, Any]:
+        """The rows, and p and t. A row whose own p or t is missing has no prediction."""
+        rows, name = self._located(exog, True, options), "p" if t is None else "t"
+        given, size = p if t is None else t, len(rows.covariates.exog)
+        is_name = isinstance(given, str) and np.isnan(pd.to_numeric(given, errors="coerce"))
+        if given is None or not (paired or is_name):
+            return rows, p, t
+        is_own = exog is None and not set(options) - {"transform", "level", "susceptible"}
+        table = self._data.observations.door if is_own else table_of(exog, size)
+        values = table.numbers(table.option(given, name), name)
+        if values.ndim != 1:
+            raise ValueError(f"{name} must have one number for each row.")
+        is_missing = np.isnan(values)
+        design = np.where(is_missing[:, None], np.nan, rows.covariates.exog)
+        rows = rows._replace(covariates=rows.covariates._replace(exog=design))
+        own = prediction.ByRow(np.where(is_missing, 0.5, values))
+        return (rows, own, t) if t is None else (rows, p, own)
+
+    def _predicted(self, rows: NewRows, which: str, p: Any, t: Any) -> tuple[Array, Array | None]:
+        """The predictions by row and argument, and any list of arguments."""
+        predictors = self._predictors_of(rows)
         quantities, several = prediction.choose(predictors, which, p, t)
         values = self._combined_for(predictors).runaway.values(quantities)
-        return (
-            values.reshape(len(predictors), 1 if several is None else len(several)),
-            several,
-            index,
-        )
+        return values.reshape(len(predictors), 1 if several is None else len(several)), several
 
     @public
     def get_prediction(
@@ -89,6 +109,7 @@ class PredictingResults(EstimatingResults):
         *,
         p: Any = None,
         t: Any = None,
+        paired: bool = False,
         **rows: Unpack[RowOptions],
     ) -> prediction.Prediction:
         """Predictions with standard errors and Wald limits. The arguments are those of `predict`.
@@ -106,7 +127,8 @@ class PredictingResults(EstimatingResults):
            predicted   se  ci_lower  ci_upper
         0       43.6  6.0      33.3      57.0
         """
-        predictors, index = self._predictors(exog, fitted=True, **rows)
+        located, p, t = self._with_arguments(exog, {**rows}, p, t, paired)
+        predictors, index = self._predictors_of(located), located.labels
         quantities, several = prediction.choose(predictors, which, p, t)
         if several is not None:
             index = pd.MultiIndex.from_product(

@@ -7,32 +7,32 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from ..._choices import LEVELS
 from ..._core.arrays import Array
 from ..._core.rows import Covariates
 from ..._diagnostics import imputation
-from ..._diagnostics.concordance import concordance, medians
 from ..._errors import DataError, check_choice, check_count
 from ..._inference import effects, new_values
-from ..._inference.fit import Fit
 from ..._inference.limits import estimates
 from ..._inference.limits.request import make_request
 from ..._inference.quantities import asking, catalogue, questions
-from ..._inference.quantities.contrasts import row_by_row
+from ..._inference.quantities.contrasts import contrast, row_by_row
 from ..._input.fitted_rows import FittedRows
 from ..._input.model_data import ROW_OPTIONS
 from ..._input.tables.table import Table
-from ..._keywords import ContrastOptions, EstimateOptions, MarginOptions, Unpack
+from ..._keywords import AverageOptions, ContrastOptions, EstimateOptions, MarginOptions, Unpack
 from ..._parts import cured, mixed
 from ..._public import public
 from .estimates import EstimatingResults
 from .margins import Margins
+from .ratios import RatioResults
 
 
-class QuestioningResults(EstimatingResults):
+class QuestioningResults(EstimatingResults, RatioResults):
     @public
-    def cure_fraction(self, exog: Any = None, **options: Unpack[EstimateOptions]) -> pd.DataFrame:
+    def cure_fraction(self, exog: Any = None, **options: Unpack[AverageOptions]) -> pd.DataFrame:
         """The share that never fails, in a fit with ``cure=True``. See `quantile` for the rest.
 
         Returns
@@ -58,8 +58,9 @@ class QuestioningResults(EstimatingResults):
             rest.pop("groups", None)
         design = None if formula is None else formula.cure
         has_arrays = exog is not None and set(rest) & set(ROW_OPTIONS)
-        if has_arrays or (exog is None) != (design is None):
+        if rest.get("average") or has_arrays or (exog is None) != (design is None):
             return self._answer("cure_fraction", (), exog, rest)
+        rest.pop("average", None)
         shares, index = np.ones((1, 1)), None
         if formula is not None and design is not None:  # the other covariates do not matter
             table = Table.of(exog)
@@ -118,20 +119,15 @@ class QuestioningResults(EstimatingResults):
         0 36.0      -7.0  1.9  -10.6   -3.1  profile
         """
         check_choice("quantity", quantity, questions.FORMS)
-        if average and quantity == "hazard":
-            raise ValueError('Hazards cannot be averaged. Leave average out, or contrast "sf".')
         rest: dict[str, Any] = {**options}
         question = asking.Question.of(quantity, args, rest)
-        rows = {name: rest.pop(name) for name in ROW_OPTIONS if name in rest}
-        request, combined = make_request(rest), self._combined
         if exog is None or versus is None:
             raise ValueError("A contrast needs covariates for both exog= and versus=.")
+        combined = self._combined
         if average:
-            fit = self._fit_at(rows.pop("level", None), rows.pop("susceptible", None))
-            if rows:
-                raise TypeError(f"With average=True the fitted rows give the {next(iter(rows))}.")
-            found, index = self._averaged(fit, question, exog, versus, ratio)
+            found, index = _averaged(self._over_fitted_rows(question, rest), exog, versus, ratio)
         else:
+            rows = {name: rest.pop(name) for name in ROW_OPTIONS if name in rest}
             one, other = (self._located(x, False, rows) for x in (exog, versus))
             at, to = _paired(len(one.covariates.exog), len(other.covariates.exog))
             is_longer = len(one.covariates.exog) == len(at)
@@ -144,25 +140,9 @@ class QuestioningResults(EstimatingResults):
             combined = self._combined_for(sides[0])
             first, second = (question.build(each, conditions) for each in sides)
             found = [row_by_row(first, second, len(combined.theta), ratio)]
+        request = make_request(rest)
         stacked = estimates.stacked([effects.estimate(combined, x, request) for x in found])
         return stacked.frame(question.index(index, len(stacked.table)))
-
-    def _averaged(
-        self, fit: Fit, question: asking.Question, exog: Any, versus: Any, ratio: bool
-    ) -> tuple[Iterable[Any], pd.Index]:
-        fitted, tables = FittedRows.of(self._data), [Table.of(exog), Table.of(versus)]
-        conditions = question.conditions(self._data.observations.door).take(fitted.positions)
-
-        def of_pair(*pair: int) -> Any:
-            first, second = (
-                fitted.changed({name: table.column(name).iloc[at] for name in table.names})
-                for table, at in zip(tables, pair, strict=True)
-            )
-            sides = first, second
-            return effects.averaged(fit, question.build, sides, conditions, fitted.shares, ratio)
-
-        # Each contrast holds two designs, so they are made one at a time.
-        return map(of_pair, *_paired(*map(len, tables))), max(tables, key=len).index
 
     @public
     def get_margeff(
@@ -170,6 +150,8 @@ class QuestioningResults(EstimatingResults):
         at: str = "overall",
         which: str = "latent",
         dummy: bool = False,
+        *,
+        variables: Any = None,
         **options: Unpack[MarginOptions],
     ) -> Margins:
         """Marginal effects: one for each variable, through all the terms that it is in.
@@ -185,6 +167,8 @@ class QuestioningResults(EstimatingResults):
             probability of lying within them.
         dummy : bool
             Treat a number that is always 0 or 1 as a factor.
+        variables : str or list, optional
+            The columns whose margins are wanted, in order. The default is all of them.
         **options
             ``left`` and ``right`` are the limits, in place of those of ``Censored()``. The rest
             are as for `quantile`, but the default method is ``"wald-linear"``, as in statsmodels.
@@ -208,6 +192,12 @@ class QuestioningResults(EstimatingResults):
         fitted = FittedRows.of(self._data)
         if not fitted.variables:
             raise ValueError("This model has no covariates, so it has no margins.")
+        chosen = fitted.variables if variables is None else variables
+        chosen = list(dict.fromkeys(chosen if is_list_like(chosen) else [chosen]))
+        for name in chosen:
+            check_choice("variable", name, fitted.variables)
+        if not chosen:
+            raise ValueError("variables is empty. Name some, or leave it out for all.")
         rest: dict[str, Any] = {**options}
         stated = asking.take_stated(rest, ("left", "right"))
         if which == "latent" and stated:
@@ -225,7 +215,7 @@ class QuestioningResults(EstimatingResults):
             rest["method"] = "wald-linear"
         fit = self._fit_at(rest.pop("level", None), rest.pop("susceptible", None))
         request, build = make_request(rest), effects.MARGINS[which]
-        found = effects.Margins(fit, fitted, build, conditions, at == "mean", dummy).each()
+        found = effects.Margins(fit, fitted, build, conditions, at == "mean", dummy).each(chosen)
         return Margins(self, dict(found), request, {"at": at, "which": which, "method": "dydx"})
 
     def _for_new_values(
@@ -322,27 +312,18 @@ class QuestioningResults(EstimatingResults):
         with np.errstate(invalid="ignore"):  # both may be infinite
             return expected - self.fittedvalues
 
-    def concordance(self) -> float:
-        """Harrell's C: the share of pairs of rows that the fitted medians put in the right order.
 
-        Only pairs whose order is known count, and ``(a, b]`` comes before ``(b, c]``. Equal medians
-        count a half. With delayed entry, both rows must have been under observation together.
+def _averaged(
+    averaging: effects.Averaging, exog: Any, versus: Any, ratio: bool
+) -> tuple[Iterable[Any], pd.Index]:
+    first, second = Table.of(exog), Table.of(versus)
+    size = len(averaging.fit.solution.theta)
 
-        Returns
-        -------
-        float
+    def of_pair(at: int, to: int) -> Any:
+        return contrast(averaging.total(first, at), averaging.total(second, to), size, ratio)
 
-        Examples
-        --------
-        >>> import intervalml as iml
-        >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
-        >>> round(res.concordance(), 2)
-        0.59
-        """
-        return concordance(self._data.observations, self._scores)
-
-    def _scores(self) -> Array:
-        return medians(self._fit, self._data.observations.rows)
+    # Each contrast holds two designs, so they are made one at a time.
+    return map(of_pair, *_paired(len(first), len(second))), max(first, second, key=len).index
 
 
 def _paired(first: int, second: int) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,21 +20,51 @@ from ..._keywords import LimitOptions, RatioOptions, Unpack
 from ..._public import public
 from .standard import StatsmodelsResults
 
+_NOT_CONSTANT = {
+    "hazard ratio": "Hazards are proportional only in a Weibull, exponential or Rayleigh model "
+    'with one scale, or a spline with link="hazard". Use hazard(t, exog) for the hazards.',
+    "odds ratio": "Odds are proportional only in a log-logistic model with one scale, or a spline "
+    'with link="odds". Use cdf(t, exog) for the chances themselves.',
+}
+
 
 class RatioResults(StatsmodelsResults):
-    def _ratios(
-        self, build: Callable[[list[int]], Quantities], options: Mapping[str, Any]
-    ) -> pd.DataFrame:
-        names = self._data.names.exog
+    def _ratio_table(self, name: str, options: Mapping[str, Any]) -> pd.DataFrame:
+        rest, names = dict(options), self._data.names.exog
+        whom = take_stated(rest, () if name == "time ratio" else ("level", "susceptible"))
         chosen = [at for at in range(len(names)) if at != self._data.constant]
-        if self._data.constant is None and self._fit.basis.has_constant:
-            raise ValueError("Ratios need a reference level. Fit the model with an intercept.")
-        found = estimates.estimate(self._combined, build(chosen), make_request(options))
+        request = make_request(rest)
+        found = estimates.estimate(self._combined, self._ratios(name, chosen, whom), request)
         return found.frame(pd.Index([names[at] for at in chosen]))
 
-    def _check_ratio(self, name: str, options: dict[str, Any]) -> None:
+    def _ratios(self, name: str, chosen: list[int], whom: dict[str, Any]) -> Quantities:
+        """Some coefficients, each as a "time ratio", a "hazard ratio" or an "odds ratio"."""
         for part in self.model._parts:
-            part.check_ratio(name, options)
+            part.check_ratio(name, whom)
+        if self._data.constant is None and self._fit.basis.has_constant:
+            raise ValueError("Ratios need a reference level. Fit the model with an intercept.")
+        return self._of_time(chosen) if name == "time ratio" else self._of_a_unit(name, chosen)
+
+    def _of_time(self, chosen: list[int]) -> Quantities:
+        names = {self._data.names.exog[at] for at in chosen}
+        if shared := [name for name in also_in_scale(self._data) if name in names]:
+            law = self.model._family.law.at(self._fit.params[self._fit.span("shape")])
+            with np.errstate(all="ignore"):
+                share = float(np.exp(law.below(np.zeros(1))[0][0]))
+            warn(
+                f"The scale changes along with {listing(shared)}, so each quantile has its own "
+                f"ratio. The time ratio is that of exp(location), the {share:.3g} quantile. For "
+                "others, use quantile(p, exog)."
+            )
+        return catalogue.parameters(self._fit, chosen, EXP)
+
+    def _of_a_unit(self, name: str, chosen: list[int]) -> Quantities:
+        fit = self._fit_at("typical", susceptible=True)
+        units = Covariates(np.eye(fit.basis.n_coef)[chosen])
+        found = None if self._data.names.exog_scale else fit.predictors(units).shortcut(name)
+        if found is None:
+            raise ValueError(_NOT_CONSTANT[name])
+        return found
 
     @public
     def time_ratios(self, **options: Unpack[LimitOptions]) -> pd.DataFrame:
@@ -62,19 +92,7 @@ class RatioResults(StatsmodelsResults):
         upper       0.778
         Name: treatment[T.radiotherapy + chemotherapy], dtype: float64
         """
-        self._check_ratio("time ratio", {**options})
-        found = self._ratios(lambda chosen: catalogue.parameters(self._fit, chosen, EXP), options)
-        shared = [name for name in also_in_scale(self._data) if name in found.index]
-        if shared:
-            law = self.model._family.law.at(self._fit.params[self._fit.span("shape")])
-            with np.errstate(all="ignore"):
-                share = float(np.exp(law.below(np.zeros(1))[0][0]))
-            warn(
-                f"The scale changes along with {listing(shared)}, so each quantile has its own "
-                f"ratio. The time ratio is that of exp(location), the {share:.3g} quantile. For "
-                "others, use quantile(p, exog)."
-            )
-        return found
+        return self._ratio_table("time ratio", options)
 
     @public
     def hazard_ratios(self, **options: Unpack[RatioOptions]) -> pd.DataFrame:
@@ -102,12 +120,7 @@ class RatioResults(StatsmodelsResults):
         upper       4.550
         Name: treatment[T.radiotherapy + chemotherapy], dtype: float64
         """
-        return self._of_a_unit(
-            "hazard ratio",
-            "Hazards are proportional only in a Weibull, exponential or Rayleigh model with one "
-            'scale, or a spline with link="hazard". Use hazard(t, exog) for the hazards.',
-            options,
-        )
+        return self._ratio_table("hazard ratio", options)
 
     @public
     def odds_ratios(self, **options: Unpack[RatioOptions]) -> pd.DataFrame:
@@ -129,23 +142,4 @@ class RatioResults(StatsmodelsResults):
         >>> iml.survreg(*call, "loglogistic").odds_ratios()["estimate"].round(2).tolist()
         [2.67]
         """
-        return self._of_a_unit(
-            "odds ratio",
-            "Odds are proportional only in a log-logistic model with one scale, or a spline with "
-            'link="odds". Use cdf(t, exog) for the chances themselves.',
-            options,
-        )
-
-    def _of_a_unit(self, name: str, refusal: str, options: Mapping[str, Any]) -> pd.DataFrame:
-        rest = dict(options)
-        self._check_ratio(name, take_stated(rest, ("level", "susceptible")))
-        fit = self._fit_at("typical", susceptible=True)
-
-        def build(chosen: list[int]) -> Quantities:
-            units = Covariates(np.eye(fit.basis.n_coef)[chosen])
-            found = None if self._data.names.exog_scale else fit.predictors(units).shortcut(name)
-            if found is None:
-                raise ValueError(refusal)
-            return found
-
-        return self._ratios(build, rest)
+        return self._ratio_table("odds ratio", options)

@@ -104,15 +104,8 @@ def limits(
     combined: Combined, quantities: Quantities, which: Array, request: Request
 ) -> tuple[Array, dict[str, Any]]:
     """Each quantity's limits in turn, which are NaN if they cannot be adjusted, and notes."""
-    reason = obstacle(combined)
-    if reason is None and quantities.blend is not None:
-        reason = 'this quantity has a corner. Use method="calibrated".'
-    if reason is not None:
-        raise ValueError(f'method="adjusted" does not apply: {reason}')
-    profiler = Profiler.of(combined)
-    regression = RegressionOfFits(combined, request.schemes(len(combined.analyses)))
+    profiler, root, scheme = _adjusted_root(combined, quantities, request)
     critical = list(request.roots.values())
-    root = AdjustedRoot(profiler, quantities, regression)
     psi = search(root, which.repeat(len(critical)), np.tile(critical, len(which)))
     profiler.warn_if_exceeded()
     if np.isinf(psi).any():
@@ -120,7 +113,29 @@ def limits(
             "The likelihood levels off before the adjusted root reaches its cut, so a limit is "
             'the end of the range, though the profile has one. Try method="calibrated".'
         )
-    return psi, {"scheme": regression.scheme}
+    return psi, {"scheme": scheme}
+
+
+def deviates(
+    combined: Combined, quantities: Quantities, which: Array, r: Array, request: Request
+) -> Array:
+    """r* at the point of each quantity's profile that has the root r, or NaN if there is none."""
+    root = _adjusted_root(combined, quantities, request)[1]
+    return root.at(which, r, np.full((len(r), len(combined.theta)), np.nan)).adjusted
+
+
+def _adjusted_root(
+    combined: Combined, quantities: Quantities, request: Request
+) -> tuple[Profiler, AdjustedRoot, str]:
+    """With its profiler, and the name of the scheme."""
+    reason = obstacle(combined)
+    if reason is None and quantities.blend is not None:
+        reason = 'this quantity has a corner. Use method="calibrated".'
+    if reason is not None:
+        raise ValueError(f'method="adjusted" does not apply: {reason}')
+    profiler = Profiler.of(combined)
+    regression = RegressionOfFits(combined, request.schemes(len(combined.analyses)))
+    return profiler, AdjustedRoot(profiler, quantities, regression), regression.scheme
 
 
 def search(root: AdjustedRoot, which: Array, critical: Array) -> Array:

@@ -33,6 +33,8 @@ from ..simulation.replicates import Batch
 from .request import Request
 from .sandwich import unit_labels
 
+_REPS = 2048
+
 
 class _Resampler:
     """Draws the weights of one fit's rows, a Gamma variable for each code in ``codes``."""
@@ -40,6 +42,8 @@ class _Resampler:
     sizes: Array  # for each code, how many independent units share it: the shape of its Gamma
 
     def __init__(self, observations: Observations, n_params: int) -> None:
+        if observations.sampling_strata is not None:
+            raise ValueError('The bootstrap does not allow for sampling strata. Use method="wald".')
         rows = self.rows = observations.rows
         counts = observations.times_counted
         self.factor = rows.weights_or_ones
@@ -112,7 +116,7 @@ def limits(
     combined: Combined, quantities: Quantities, which: Array, request: Request
 ) -> tuple[Array, dict[str, Any]]:
     """Bias-corrected percentiles, on the working scale."""
-    probabilities, reps = request.simulation(2048)
+    probabilities, reps = request.simulation(_REPS)
     thetas, notes = resample(combined, reps, request.rng, request.executor)
     found = np.empty((len(which), len(probabilities)))
     for row, quantity in zip(found, which, strict=True):
@@ -122,8 +126,26 @@ def limits(
     return found, notes
 
 
+def deviates(
+    combined: Combined, quantities: Quantities, which: Array, psi: Array, request: Request
+) -> Array:
+    """The normal critical value at which each quantity's limit would be its psi."""
+    thetas, _ = resample(combined, request.simulation(_REPS)[1], request.rng, request.executor)
+    found = np.empty(len(which))
+    for at, quantity in enumerate(which):
+        values = quantities.value(thetas, np.full(len(thetas), quantity))
+        estimate = quantities.value(combined.theta[None], np.array([quantity]))
+        found[at] = _deviate(values, psi[at]) - 2 * _deviate(values, estimate)
+    return found
+
+
 def percentiles(values: Array, estimate: Any, probabilities: Array) -> Array:
     """Of the resamples' values, corrected for their median bias."""
-    below = ((values < estimate).sum() + (values <= estimate).sum() + 1) / (2 * len(values) + 2)
-    corrected = special.ndtr(2 * special.ndtri(below) + special.ndtri(probabilities))
+    corrected = special.ndtr(2 * _deviate(values, estimate) + special.ndtri(probabilities))
     return np.quantile(values, corrected, method="inverted_cdf")
+
+
+def _deviate(values: Array, point: Any) -> float:
+    """The normal score of the share of the values that lie below a point."""
+    below = ((values < point).sum() + (values <= point).sum() + 1) / (2 * len(values) + 2)
+    return special.ndtri(below)

@@ -17,6 +17,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ... import _parallel
@@ -38,19 +39,8 @@ def calibrate(
     combined: Combined, quantities: Quantities, which: Array, request: Request
 ) -> tuple[Array, dict[str, Any]]:
     """The critical values of r (quantities x limits), and notes on the simulation."""
-    analyses = combined.analyses
-    simulators = [
-        simulator(x.fit, x.data.observations, scheme)
-        for x, scheme in zip(analyses, request.schemes(len(analyses)), strict=True)
-    ]
-    is_cheap = len(analyses) == 1 and 0 < analyses[0].data.tally.studies <= 10
-    probabilities, reps = request.simulation(8192 if is_cheap else 2048)
-    work = replicates.batches(reps, sum(each.size for each in simulators), request.rng)
-    task = partial(
-        _roots, [x.fit for x in analyses], combined.restarts, simulators, quantities, which
-    )
-    roots = np.hstack(_parallel.run(task, work, request.executor, "Simulating"))
-    check_enough(roots.shape[1], reps)
+    roots, notes = _simulated(combined, quantities, which, request)
+    probabilities, reps = request.simulation(notes["reps"])
     failed = np.isnan(roots)
     if failed.mean(axis=1).max(initial=0) > 0.005:
         warn(
@@ -63,9 +53,38 @@ def calibrate(
         np.quantile(np.where(failed, np.sign(p - 0.5) * 1e3, roots), p, axis=1, method="hazen")
         for p in probabilities
     ]
-    name = "; ".join(dict.fromkeys(each.name for each in simulators))
-    notes = {"scheme": name, "reps": reps, "no_maximum": reps - roots.shape[1]}
     return np.transpose(critical), notes
+
+
+def deviates(
+    combined: Combined, quantities: Quantities, which: Array, r: Array, request: Request
+) -> Array:
+    """The normal score of each quantity's r among its simulated ones, in the nearer tail."""
+    roots = _simulated(combined, quantities, which, request)[0]
+    # As in `calibrate`, a sample that could not be profiled counts in both tails.
+    beyond = np.minimum((~(roots < r[:, None])).sum(axis=1), (~(roots > r[:, None])).sum(axis=1))
+    return special.ndtri(np.minimum((beyond + 0.5) / roots.shape[1], 0.5))
+
+
+def _simulated(
+    combined: Combined, quantities: Quantities, which: Array, request: Request
+) -> tuple[Array, dict[str, Any]]:
+    """r (quantities x the samples that have a maximum), and notes on the simulation."""
+    analyses = combined.analyses
+    simulators = [
+        simulator(x.fit, x.data.observations, scheme)
+        for x, scheme in zip(analyses, request.schemes(len(analyses)), strict=True)
+    ]
+    is_cheap = len(analyses) == 1 and 0 < analyses[0].data.tally.studies <= 10
+    _, reps = request.simulation(8192 if is_cheap else 2048)
+    work = replicates.batches(reps, sum(each.size for each in simulators), request.rng)
+    task = partial(
+        _roots, [x.fit for x in analyses], combined.restarts, simulators, quantities, which
+    )
+    roots = np.hstack(_parallel.run(task, work, request.executor, "Simulating"))
+    check_enough(roots.shape[1], reps)
+    name = "; ".join(dict.fromkeys(each.name for each in simulators))
+    return roots, {"scheme": name, "reps": reps, "no_maximum": reps - roots.shape[1]}
 
 
 def calibrate_at_limits(

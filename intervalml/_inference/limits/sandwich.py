@@ -4,11 +4,14 @@
 
 V, the bread, is the inverse of the observed information. The sum is the meat, where ``U_c`` is the
 total score of cluster c. If there are no clusters, each observation is one.
+
+In a survey, the n clusters of each sampling stratum are drawn apart from the others. So ``U_c`` is
+taken about its stratum's mean, and its square is multiplied by ``n / (n - 1)`` (Binder, 1983).
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,13 +34,21 @@ class Sandwich(NamedTuple):
     null_space: Array  # k x m: the directions of theta in which no cluster's score varies
 
 
+class _Deviations(NamedTuple):
+    """The meat is the cross product of these rows."""
+
+    rows: Array
+    rank: int  # the most that they can have
+    n_clusters: int | None
+
+
 def sandwich(fit: Fit, shards: Shards) -> Sandwich:
     """By cluster where the rows have clusters or random effects, and otherwise by observation."""
     bread = fit.solution.covariance
-    middle, totals = _meat(fit, shards, by_cluster=True)
-    if totals is None:
+    middle, found = _meat(fit, shards, by_design=True)
+    if found is None or found.n_clusters is None:
         return Sandwich(bread @ middle @ bread, None, np.empty((len(bread), 0)))
-    return Sandwich(bread @ middle @ bread, len(totals), _null_space(fit, totals))
+    return Sandwich(bread @ middle @ bread, found.n_clusters, _null_space(fit, found))
 
 
 def count_clusters(shards: Shards) -> int | None:
@@ -69,12 +80,12 @@ def unit_labels(observations: Observations, by_cluster: bool) -> Array | None:
     return clusters
 
 
-def _null_space(fit: Fit, totals: Array) -> Array:
-    """The clusters' scores (G x k) sum to 0 at the maximum, so their rank is at most G - 1.
+def _null_space(fit: Fit, deviations: _Deviations) -> Array:
+    """The scores of G clusters sum to 0 in each of H strata, so their rank is at most G - H.
 
     It is lower still if a term concerns one cluster alone, whose score for that term is then 0.
     """
-    bread = fit.solution.covariance
+    bread, totals = fit.solution.covariance, deviations.rows
     free = fit.solution.free
     if not (np.isfinite(bread).all() and np.isfinite(totals).all()):
         return np.empty((len(bread), 0))
@@ -84,53 +95,87 @@ def _null_space(fit: Fit, totals: Array) -> Array:
     rest = linalg.null_space(without_score) if without_score.size else np.eye(len(bread))
     variances, axes = np.linalg.eigh(rest.T @ bread @ rest)
     root = rest @ axes * np.sqrt(np.abs(variances))  # The model's covariance is root @ root.T.
-    scores = (totals - totals.mean(axis=0)) @ root
+    scores = totals @ root
     ratios, axes = np.linalg.eigh(scores.T @ scores)
     is_noise = ratios <= _NOISE * ratios.max(initial=0)
-    is_noise[: max(len(ratios) - (len(totals) - 1), 0)] = True
+    is_noise[: max(len(ratios) - deviations.rank, 0)] = True
     directions = root @ axes[:, is_noise]
     return directions / np.linalg.norm(directions, axis=0)
 
 
 def meat(fit: Fit, shards: Shards) -> Array:
-    """The sum of the outer products of the independent units' scores, whatever their clusters."""
-    return _meat(fit, shards, by_cluster=False)[0]
+    """The sum of the outer products of the independent units' scores, whatever their design."""
+    return _meat(fit, shards, by_design=False)[0]
 
 
-def _meat(fit: Fit, shards: Shards, by_cluster: bool) -> tuple[Array, Array | None]:
-    """The meat, and each cluster's score (G x k) if there are clusters."""
-    parts = shards.map(_meat_of_part, fit, by_cluster)
-    if not isinstance(parts[0], pd.DataFrame):
-        return np.sum(parts, axis=0), None
-    totals = pd.concat(x for x in parts if len(x)).groupby(level=0, sort=False).sum().to_numpy()
+def _meat(fit: Fit, shards: Shards, by_design: bool) -> tuple[Array, _Deviations | None]:
+    """The meat, and what it is made of if there are clusters or sampling strata."""
+    first, *others = shards.map(_meat_of_part, fit, by_design)
+    if isinstance(first, _Deviations):  # A survey is all in one part.
+        return first.rows.T @ first.rows, first
+    if not isinstance(first, pd.DataFrame):
+        return np.sum([first, *others], axis=0), None
+    parts = (x for x in (first, *others) if len(x))
+    totals = pd.concat(parts).groupby(level=0, sort=False).sum().to_numpy()
     if len(totals) < 2:
         raise DataError("All rows are in one cluster. Cluster errors need many clusters.")
-    return totals.T @ totals, totals
+    centred = totals - totals.mean(axis=0)  # Their mean is only what the search left over.
+    return totals.T @ totals, _Deviations(centred, len(totals) - 1, len(totals))
 
 
-def _meat_of_part(observations: Observations, fit: Fit, by_cluster: bool) -> Array | pd.DataFrame:
+def _meat_of_part(observations: Observations, fit: Fit, by_design: bool) -> Any:
     with np.errstate(all="ignore"):
         scores = fit.likelihood_of(observations.rows).unit_scores(fit.solution.theta)[1]
-    return _meat_of_scores(scores, observations, by_cluster)
+    return _meat_of_scores(scores, observations, by_design)
 
 
 def variance(scores: Array, observations: Observations) -> float:
     """That of a sum over the rows, from each row's term (n x 1) without its weight."""
-    found = _meat_of_scores(scores, observations, by_cluster=True)
-    return float((np.asarray(found) ** 2).sum() if isinstance(found, pd.DataFrame) else found[0, 0])
+    found = _meat_of_scores(scores, observations, by_design=True)
+    if isinstance(found, np.ndarray):
+        return float(found[0, 0])
+    return float((np.asarray(found.rows if isinstance(found, _Deviations) else found) ** 2).sum())
 
 
 def _meat_of_scores(
-    scores: Array, observations: Observations, by_cluster: bool
-) -> Array | pd.DataFrame:
+    scores: Array, observations: Observations, by_design: bool
+) -> Array | pd.DataFrame | _Deviations:
+    """The meat of independent rows, or the clusters' scores, or a survey's deviations."""
     weights = observations.rows.weights_or_ones
     used = weights > 0
     scores[~used] = 0
     weighted = scores * weights[:, None]
-    clusters = unit_labels(observations, by_cluster)
+    if by_design and observations.sampling_strata is not None:
+        return _within_strata(weighted, observations)
+    clusters = unit_labels(observations, by_design)
     if clusters is not None:
         return pd.DataFrame(weighted[used]).groupby(clusters[used], sort=False).sum()
     # A sampling weight enters the meat squared, but a count enters only once.
     if observations.sampling_weights is not None:
         scores *= observations.sampling_weights[:, None]
     return weighted.T @ scores
+
+
+def _within_strata(weighted: Array, observations: Observations) -> _Deviations:
+    """From the rows' weighted scores. A sampling unit with no fitted row has a score of 0."""
+    assert observations.sampling_strata is not None
+    assert observations.stratum_sizes is not None
+    used = np.flatnonzero(observations.times_counted > 0)
+    totals, copies, n_clusters = weighted[used], observations.times_counted[used], None
+    if observations.clusters is not None:
+        _, first, cluster = np.unique(observations.clusters[used], True, True)
+        totals, used, n_clusters = _sums_by(cluster, totals), used[first], len(first)
+        copies = np.ones(n_clusters)
+    stratum = pd.factorize(observations.sampling_strata[used])[0]
+    sizes = observations.stratum_sizes[used[np.unique(stratum, return_index=True)[1]]]
+    means = _sums_by(stratum, totals) / sizes[:, None]
+    absent = np.maximum(sizes - np.bincount(stratum, copies), 0)
+    # One last row for each stratum stands for all its absent units.
+    rows = np.vstack([totals / copies[:, None] - means[stratum], -means])
+    factors = np.r_[copies * (sizes / (sizes - 1))[stratum], absent * sizes / (sizes - 1)]
+    rank = len(totals) - np.count_nonzero(absent == 0)
+    return _Deviations(rows * np.sqrt(factors)[:, None], int(rank), n_clusters)
+
+
+def _sums_by(codes: Array, rows: Array) -> Array:
+    return pd.DataFrame(rows).groupby(codes).sum(min_count=1).to_numpy()

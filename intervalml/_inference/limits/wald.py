@@ -11,7 +11,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.quantity import Quantities
 from ..._core.search.restarts import wald_limits
-from ..quantities.contrasts import Contrasts
+from ..quantities.contrasts import Contrasts, OfTotals
 from ..runaway import Runaway, undetermined
 
 _AROUND = 4.0  # So many standard errors from the estimate is beyond the usual limits.
@@ -57,11 +57,11 @@ def limiting_delta(
     values, errors = delta(quantities, runaway.theta, covariance, runaway.free)
     if not runaway.free.size:
         return values, values, errors
-    if isinstance(quantities, Contrasts):
+    if isinstance(quantities, OfTotals):
         limits, moves = quantities.limits(runaway)
         # A ratio, such as a time ratio, can be finite although both of its sides tend to infinity.
         cancels = np.isnan(limits) & np.isfinite(errors) & (errors > 0)
-        cancels &= quantities.operation == "ratio"
+        cancels &= isinstance(quantities, Contrasts) and quantities.operation == "ratio"
         runs_away = moves & ~cancels & ~np.isnan(values)
         errors[runs_away] = np.inf
         return np.where(runs_away, limits, values), np.where(runs_away, 0, values), errors

@@ -55,7 +55,12 @@ def short_of_never(rows: Predictors, t: Array) -> Array:
 
 
 def crossed(rows: Predictors, arguments: Array) -> tuple[Predictors, Array]:
-    """Pair every row with every argument, the arguments changing fastest."""
+    """Pair every row with every argument, the arguments changing fastest.
+
+    Arguments in a column (n x 1) are one for each row already.
+    """
+    if arguments.ndim == 2:
+        return rows, arguments[:, 0]
     if len(arguments) == 1:
         return rows, arguments.repeat(len(rows))
     return rows.take(np.arange(len(rows)).repeat(len(arguments))), np.tile(arguments, len(rows))

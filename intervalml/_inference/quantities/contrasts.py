@@ -1,4 +1,4 @@
-"""The difference or the ratio of two weighted sums of quantities: contrasts and margins.
+"""Weighted sums of quantities, alone or two in contrast: averages, contrasts and margins.
 
 Each sum is ``T = sum(w * q)``, over quantities q on their reported scale with weights w. The
 working scale of a contrast of T1 with T2 is::
@@ -7,9 +7,11 @@ working scale of a contrast of T1 with T2 is::
     ratio           log(T1 / T2), or with a finite width the log ratio of the odds T / (width - T)
     signed ratio    T1 / T2, for sums that can be negative
 
-``width`` bounds the size of a difference: it is 1 for probabilities. A sum may run over all the
-fitted rows, whose linear predictors are too many for finite differences. So its derivatives come
-from those of each row, by the chain rule.
+``width`` bounds the size of a difference: it is 1 for probabilities. The working scale of a sum
+alone is ``log(T - low) - log(high - T)``, without the term of an end of its range that is infinite.
+
+A sum may run over all the fitted rows, whose linear predictors are too many for finite differences.
+So its derivatives come from those of each row, by the chain rule.
 """
 
 from __future__ import annotations
@@ -22,7 +24,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array, Derivatives
-from ..._core.quantity import EXP, IDENTITY, LinearPredictor, Link, Quantities
+from ..._core.quantity import EXP, IDENTITY, LinearPredictor, Link, Quantities, between
 from ..._progress import progress
 from ..runaway import Runaway
 
@@ -150,33 +152,87 @@ def _difference_link(width: Array) -> Link:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Contrasts(Quantities):
-    """Quantities whose linear predictors are the elements of theta. Make them with `contrast`."""
+class OfTotals(Quantities):
+    """Functions of some sums. Their linear predictors are the elements of theta."""
 
-    totals: tuple[Total, Total]
-    operation: Operation
-    width: Array
+    totals: tuple[Total, ...]
+
+    def combined(self, which: Array, *sums: Array) -> Array:
+        """The working value."""
+        raise NotImplementedError
+
+    def partials(self, which: Array, *sums: Array) -> list[list[Array]]:
+        """Its gradient by the sums, and then each row of its Hessian."""
+        raise NotImplementedError
 
     def value(self, theta: Array, which: Array) -> Array:
         return self.function(theta, which)
 
     def derivatives(self, theta: Array, which: Array, curved: bool) -> Derivatives:
         sums = [total.derivatives(theta, which, curved) for total in self.totals]
-        point = self.operation, self.width[which], sums[0][0], sums[1][0]
-        slopes, *curves = (np.array(each)[:, :, None] for each in _partials(*point))
+        point = which, *(each[0] for each in sums)
+        slopes, *curves = (np.array(each)[:, :, None] for each in self.partials(*point))
         gradients = np.array([each[1] for each in sums])
         gradient = (slopes * gradients).sum(axis=0)
         hessian = np.zeros((*gradient.shape, gradient.shape[1]))
-        for at in range(2 * curved):
+        for at in range(len(sums) * curved):
             hessian += slopes[at, :, None] * sums[at][2]
             hessian += _outer(gradients[at], (curves[at] * gradients).sum(axis=0))
-        return _combine(*point), gradient, hessian
+        return self.combined(*point), gradient, hessian
 
     def limits(self, runaway: Runaway) -> tuple[Array, Array]:
         """Each one's working value as theta runs away, and whether any of its terms runs away."""
-        first, second = self.totals
-        limits = _combine(self.operation, self.width, first.limit(runaway), second.limit(runaway))
-        return limits, first.runs_away(runaway) | second.runs_away(runaway)
+        limits = self.combined(np.arange(len(self)), *(x.limit(runaway) for x in self.totals))
+        return limits, np.any([total.runs_away(runaway) for total in self.totals], axis=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contrasts(OfTotals):
+    """Make them with `contrast`."""
+
+    operation: Operation
+    width: Array
+
+    def combined(self, which: Array, *sums: Array) -> Array:
+        return _combine(self.operation, self.width[which], *sums)
+
+    def partials(self, which: Array, *sums: Array) -> list[list[Array]]:
+        return _partials(self.operation, self.width[which], *sums)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Averages(OfTotals):
+    """Make them with `average`."""
+
+    low: Array
+    high: Array
+
+    def combined(self, which: Array, *sums: Array) -> Array:
+        return self.link.work(sums[0], which)
+
+    def partials(self, which: Array, *sums: Array) -> list[list[Array]]:
+        low, high = self.low[which], self.high[which]
+        below, above = 1 / (sums[0] - low), 1 / (high - sums[0])
+        return [[below + above + (np.isinf(low) & np.isinf(high))], [above**2 - below**2]]
+
+
+def average(total: Total, size: int) -> Averages:
+    """A sum whose weights add up to 1. ``size`` is the length of theta."""
+    # The weights may miss 1 in the last digit, and a probability must not then pass it.
+    low, high = (x / (np.ones((len(x), len(total.weights))) @ total.weights) for x in _range(total))
+    link = between(low, high)
+
+    def function(theta: Array, which: Array) -> Array:
+        return link.work(total.value(theta, which), which)
+
+    elements = _elements(size, len(low))
+    return Averages(elements, function, link, bounded=True, totals=(total,), low=low, high=high)
+
+
+def _elements(size: int, count: int) -> list[LinearPredictor]:
+    """Each element of theta, as a linear predictor of so many quantities."""
+    ones, zeros = np.ones((count, 1)), np.zeros(count)
+    return [LinearPredictor(slice(at, at + 1), ones, zeros) for at in range(size)]
 
 
 def contrast(first: Total, second: Total, size: int, ratio: bool = False) -> Contrasts:
@@ -202,10 +258,8 @@ def _contrasts(
     def function(theta: Array, which: Array) -> Array:
         return _combine(operation, width[which], *(x.value(theta, which) for x in totals))
 
-    ones = np.ones((len(width), 1))
-    zeros = np.zeros(len(width))
     return Contrasts(
-        [LinearPredictor(slice(at, at + 1), ones, zeros) for at in range(size)],
+        _elements(size, len(width)),
         function,
         links[operation],
         bounded=True,

@@ -43,6 +43,11 @@ def generator(rng: Any, repeatable: bool = True) -> np.random.Generator:
     return np.random.default_rng(SEED if rng is None and repeatable else rng)
 
 
+def repeatable(rng: Any) -> int | None:
+    """A seed that gives the same draws each time that it is used, as a generator does not."""
+    return rng if isinstance(rng, int | None) else int(generator(rng).integers(2**62))
+
+
 class Batch(NamedTuple):
     """Some replicates. Their values do not depend on where or when they are drawn."""
 

@@ -104,6 +104,13 @@ class Expression:
     def needs_complete_rows(self) -> bool:
         return not all(getattr(x, "sees_incomplete_rows", False) for x in self.transforms)
 
+    def check_new_rows(self) -> None:
+        if self.pooled:
+            raise DataError(
+                f"{self.text} depends on the whole column, so it would mean something else for "
+                "new rows. Refit with center(x), standardize(x) or fixed numbers."
+            )
+
     def unlearnt(self) -> Expression:
         """A copy that can learn from other rows."""
         if self.is_column:

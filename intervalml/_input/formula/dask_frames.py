@@ -22,6 +22,8 @@ def tables(
     frame: Any, subset: Any, options: Options, names: Mapping[str, Any]
 ) -> tuple[Table, Partitions]:
     """A table with the frame's columns and no rows, and the partitions as tables."""
+    if options.sampling_strata is not None:
+        raise ValueError("sampling_strata needs all rows in memory. Pass data.compute().")
     given = {**vars(options), "subset": subset}
     given["truncation"], given["upper truncation"] = options.truncation or (None, None)
     for name, value in given.items():

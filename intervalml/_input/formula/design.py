@@ -125,6 +125,11 @@ class Design:
                 out[:] = part.columns(values)
         return columns.T
 
+    def coding(self, term: Term) -> Array:
+        """The columns of a term that is one factor, with a row for each of its levels."""
+        codes = {term.name: np.arange(len(self.variables[term.name].levels or []))}
+        return np.vstack([part.columns(codes) for part in term.parts]).T
+
     def in_empty_cells(self, values: dict[str, Array], n_rows: int) -> Array:
         """The rows whose combination of levels was not fitted."""
         found = np.zeros(n_rows, bool)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.rows import Covariates
-from ..._errors import DataError, listing, name_rows, warn
+from ..._errors import listing, name_rows, warn
 from ..expressions.expression import Expression
 from ..tables.table import Table
 from .design import Design
@@ -40,7 +40,7 @@ class Strata:
 
     def labels(self, named: bool = False) -> list[str]:
         """Each stratum's levels. survreg names the variables too, unless all levels are text."""
-        cells = [[_plain(level) for level in cell] for cell in self.levels()]
+        cells = [[plain_level(level) for level in cell] for cell in self.levels()]
         if named and not all(isinstance(level, str) for level in self.levels()[0]):
             cells = [[f"{n}={x}" for n, x in zip(self.variables, c, strict=True)] for c in cells]
         return [", ".join(cell) for cell in cells]
@@ -60,7 +60,7 @@ class Strata:
         return (numbers == np.arange(len(self.cells))[:, None]).T.astype(float)
 
 
-def _plain(level: Any) -> str:
+def plain_level(level: Any) -> str:
     return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
 
 
@@ -104,6 +104,14 @@ class Formula:
         """The columns that new data must have."""
         used = (name for each in self.expressions.values() for name in each.columns.values())
         return list(dict.fromkeys(used))
+
+    def plain_name(self, factor: str) -> str:
+        """A factor's column, if the expression only makes that a factor or orders its levels."""
+        columns = list(self.expressions[factor].columns.values())
+        is_relabelled = factor.startswith(("C(", "factor(", "as.factor(", "relevel("))
+        is_computed = any(sign in factor.partition(",")[0] for sign in "<>=%+*/")
+        is_column = is_relabelled and len(columns) == 1 and not is_computed
+        return str(columns[0] if is_column else factor).strip("`")
 
     def of_cure_alone(self) -> Formula:
         """A formula whose location is the design of this one's cured share."""
@@ -152,12 +160,8 @@ class Formula:
 
     def encode(self, table: Table) -> Covariates:
         """The covariates of new rows. A row with a missing value or in an empty cell is all NaN."""
-        for expression in self.expressions.values():
-            if expression.pooled and len(table):
-                raise DataError(
-                    f"{expression.text} depends on the whole column, so it would mean something "
-                    "else for new rows. Refit with center(x), standardize(x) or fixed numbers."
-                )
+        for expression in self.expressions.values() if len(table) else ():
+            expression.check_new_rows()
         columns = {
             key: read_column(self.expressions[key.text], table, variable.levels is not None)
             for key, variable in self.variables.items()

@@ -75,12 +75,11 @@ class Forms:
             type == "left",
         )
         missing = np.isnan(time) | np.isnan(happened) | (entry is not None and np.isnan(entry))
-        if type == "left":
-            coding = {cell: _MEASURED if yes else _LEFT for cell, yes in is_event.items()}
-            return _unless(missing, np.where(happened == 1, time, -np.inf), time, coding=coding)
-        coding = {cell: _FAILURE if yes else _RIGHT for cell, yes in is_event.items()}
-        upper = np.where(happened == 1, time, np.inf)
-        return _unless(missing, time, upper, entry=entry, coding=coding)
+        yes, no = (_MEASURED, _LEFT) if type == "left" else (_FAILURE, _RIGHT)
+        coding = {cell: yes if is_yes else no for cell, is_yes in is_event.items()}
+        lower = np.where(happened == 1, time, -np.inf) if type == "left" else time
+        upper = time if type == "left" else np.where(happened == 1, time, np.inf)
+        return _unless(missing, lower, upper, entry=entry, coding=coding, evidence=self.evidence)
 
     def _coded(self, first: Array, second: Array, event: Any) -> Bounds:
         code = self.table.numbers(event, "The event code")
@@ -144,7 +143,8 @@ class Forms:
         reading = Reading(decimal, rounding, significant, dilution, units, to)
         found = reading.bounds(self.table, text, limit, qualifier, self.evidence)
         coding = {cell: _QUALIFIED[meaning] for cell, meaning in found.qualifiers.items()}
-        return Bounds(found.lower, found.upper, implied=True, rounded=found.rounded, coding=coding)
+        bounds = Bounds(found.lower, found.upper, implied=True, rounded=found.rounded)
+        return replace(bounds, coding=coding, evidence=found.evidence, unit=found.unit)
 
     def Range(
         self,

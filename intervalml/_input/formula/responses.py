@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..expressions.tokens import REMEMBERED, Token, as_call, keyword_of, written
 from ..observations.bounds import Bounds
 from ..tables.columns import kind_of, plain
 from ..tables.table import Table
-from ..values import events, headings
+from ..values import events, headings, units
 from ..values.marks import Marks
 from ..values.reported import stated_mark
 from ..values.spellings import survey
@@ -222,6 +223,42 @@ class Response:
             if not argument.startswith(f"{key}=")
         ]
         return f"Reported({', '.join([*others, argument])})"
+
+
+@dataclass(frozen=True)
+class HowRead:
+    """What a fit keeps of how its rows were read, so that new rows can be read likewise."""
+
+    response: Response  # with whatever it has learnt, as in Censored(y, left=min(y))
+    evidence: list[Any]
+    unit: str  # of the values, if their cells or a column of units chose it
+    options: dict[str, Any]  # as `Options.for_new_rows` gives them
+
+    def read(self, table: Table) -> Bounds:
+        response = self.response
+        if not any(each.columns for each in response.outcomes):
+            raise DataError(f"{response.text} is not made of columns, so new rows cannot give it.")
+        for expression in response.arguments.values():
+            expression.check_new_rows()
+        bounds = response.read(table, set(self.evidence))
+        if self.unit and bounds.unit and units.size(self.unit) != units.size(bounds.unit):
+            raise DataError(
+                f"The new values are in {bounds.unit}, and the fitted ones were in {self.unit}. "
+                f'Convert them, or refit with to="{self.unit}" in Reported().'
+            )
+        return bounds
+
+    @property
+    def can_be_saved(self) -> bool:
+        """It cannot if it holds a function of the caller's, or an object that may hold data."""
+        objects = (x for each in self.response.arguments.values() for x in each.objects.values())
+        return all(map(_is_plain, objects))
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, dict):  # as the factors of some units are
+        return all(map(np.isscalar, value.values()))
+    return value is None or np.isscalar(value) or isinstance(value, ModuleType | np.ufunc)
 
 
 def _own_column(expression: Expression | None, table: Table) -> Any:

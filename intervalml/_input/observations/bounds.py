@@ -24,6 +24,9 @@ class Bounds:
     rounded: Array | None = None  # the rows that are measured values, known to their last digit
     # What each cell of an event or a qualifier was taken to mean, such as "2": "a failure".
     coding: dict[str, str] | None = None
+    # What the column as a whole showed of its event codes or its decimal mark, and its unit.
+    evidence: set[Any] | None = None
+    unit: str = ""
 
 
 def open_ends(lower: Array, upper: Array, implied: bool = False) -> Bounds:

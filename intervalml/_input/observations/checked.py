@@ -36,6 +36,8 @@ class Observations:
     limits: Array | None = None  # n x 2: where each value would be censored, if that was stated
     table: Table | None = None  # the same rows of the data; a saved fit has only its covariates
     rounded: Array | None = None  # the rows whose interval is only the rounding of a measurement
+    sampling_strata: Array | None = None  # labels
+    stratum_sizes: Array | None = None  # the sampling units of each row's stratum, fitted or not
 
     @property
     def times_counted(self) -> Array:

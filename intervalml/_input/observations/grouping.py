@@ -103,10 +103,10 @@ def _check(observations: Observations, grouping: Grouping) -> None:
             f"groups as well as the rows. For errors that allow for the groups, use "
             f"cluster({name})."
         )
-    if observations.sampling_weights is not None:
+    if observations.sampling_weights is not None or observations.sampling_strata is not None:
         raise ValueError(
-            "Random effects do not go with sampling weights. For errors that allow for the groups, "
-            f"use cluster({name})."
+            "Random effects do not go with sampling weights or sampling strata. For errors that "
+            f"allow for the groups, use cluster({name})."
         )
     if grouping.counts[0] < 2:
         raise DataError(f"{name} has one group, which shows no variation. Leave its effects out.")

@@ -12,6 +12,8 @@ from ..._core.arrays import Array
 from ..._errors import DataError, check_choice
 from ..tables.table import Table, take_rows
 
+DESIGN = "sampling_strata="  # the variable in which `sampling` keeps a design, among a table's own
+
 
 @dataclass(frozen=True)
 class Options:
@@ -27,6 +29,7 @@ class Options:
     groups: Any = None  # that share a random intercept. A formula takes this over too
     cure: bool | None = None
     cure_formula: str | None = None
+    sampling_strata: Any = None  # It is read once, of all the rows, by `sampling.with_design`.
 
     @classmethod
     def split(cls, options: Mapping[str, Any], **defaults: Any) -> tuple[Options, dict[str, Any]]:
@@ -48,17 +51,22 @@ class Options:
         missing = None if self.missing == usual_missing else self.missing
         return spell(**{**vars(self), "missing": missing})
 
+    def for_new_rows(self) -> dict[str, Any]:
+        """The weights and the truncation, where given. An array serves no others, so is None."""
+        given = {x: getattr(self, x) for x in ("weights", "sampling_weights", "truncation")}
+        return {name: _reusable(name, x) for name, x in given.items() if x is not None}
+
     def by_position(self, table: Table) -> Options:
         """With every array copied and lined up with a table, and every name known as a column."""
 
         def line_up(value: Any, name: str) -> Any:
             found = None if value is None else table.option(value, name).copy()
-            return value if isinstance(value, str) else found
+            return value if np.isscalar(value) else found
 
         return self._each(line_up)
 
     def take(self, rows: Array) -> Options:
-        return self._each(lambda x, _: x if isinstance(x, str | None) else take_rows(x, rows))
+        return self._each(lambda x, _: x if x is None or np.isscalar(x) else take_rows(x, rows))
 
     def read(self, table: Table) -> dict[str, Array]:
         check_choice("missing", self.missing, ["drop", "raise", "none"])
@@ -84,7 +92,15 @@ class Options:
                     values[name] = values[name].reshape(len(table), -1)
                 elif values[name].ndim != 1:
                     raise DataError(f"{what} must have one number for each row.")
+        if self.sampling_strata is not None:  # These are NaN where the stratum is missing.
+            values["sampling_strata"] = table.column(DESIGN)["size"].to_numpy()
         return values
+
+
+def _reusable(name: str, option: Any) -> Any:
+    if name == "truncation":
+        return tuple(option) if all(x is None or np.isscalar(x) for x in option) else None
+    return option if isinstance(option, str) else None
 
 
 def spell(**given: Any) -> dict[str, str]:

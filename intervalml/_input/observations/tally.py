@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..._core.rows import INTERVAL, LEFT, RIGHT, UNKNOWN, kinds
 from ..._errors import DataError
@@ -22,6 +23,7 @@ class Tally(NamedTuple):
     studies: float  # observations that are whole studies, and so of no one kind
     # Of the intervals, those that are rounded measurements. An older saved fit does not know.
     rounded: float | None = None
+    sampling_strata: int = 0  # of a survey's design, those that have observations
 
     @property
     def nobs(self) -> float:
@@ -45,6 +47,7 @@ def count(observations: Observations, positive: bool) -> Tally:
     if observations.rounded is not None:
         chosen = observations.rounded & (kind == INTERVAL)
         rounded = float(chosen.sum() if counts is None else counts[chosen].sum())
+    strata = observations.sampling_strata
     return Tally(
         by_kind,
         observations.n_missing,
@@ -53,6 +56,7 @@ def count(observations: Observations, positive: bool) -> Tally:
         observations.clusters is not None,
         studies,
         rounded,
+        0 if strata is None else len(pd.unique(strata[observations.times_counted > 0])),
     )
 
 

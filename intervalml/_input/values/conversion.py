@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,13 @@ _SAFE_UNIT = re.compile(
 )
 
 
-def factors(column: Spellings, given: Any, to: str | None) -> tuple[dict[str, float], Array | None]:
-    """The factor of each unit that a cell names, and that of each row if a column gives units."""
+class Factors(NamedTuple):
+    by_unit: dict[str, float]  # for each that a cell names
+    by_row: Array | None = None  # if a column gives the units
+    unit: str = ""  # that of the results, if it was the column that chose it
+
+
+def factors(column: Spellings, given: Any, to: str | None) -> Factors:
     named = [{x.unit for x in cell.amounts if x.digits[0] != "i"} for cell in column.cells]
     every = {x.unit: 1.0 for cell in column.cells for x in cell.amounts}
     if isinstance(given, pd.Series):
@@ -32,7 +37,7 @@ def factors(column: Spellings, given: Any, to: str | None) -> tuple[dict[str, fl
             "Some values name a unit, and so does units=",
             "Remove one of the two.",
         )
-        return every, _by_row(column, given, to)
+        return Factors(every, *_by_row(column, given, to))
     if isinstance(given, Mapping):
         if to is not None:
             raise ValueError("The factors in units= convert already. Leave out to=.")
@@ -43,13 +48,13 @@ def factors(column: Spellings, given: Any, to: str | None) -> tuple[dict[str, fl
         known = {"": 1.0, _spelt(given): 1.0}
     else:
         _check_one_unit(column, named)
-        return every, None
+        return Factors(every, unit=max(set().union(*named), default=""))
     way_out = "Add them." if to is None else f"Only a known unit of the same kind converts to {to}."
     problem = (
         "Some units are not in units=" if to is None else "Some values have no unit to convert"
     )
     column.refuse([not each <= set(known) for each in named], problem, way_out)
-    return {**every, **known}, None
+    return Factors({**every, **known})
 
 
 def _number(factor: Any) -> float:
@@ -107,14 +112,14 @@ def _are_amounts(found: set[str]) -> bool:
     return all(len(units.size(unit)[0]) <= 1 for unit in found)
 
 
-def _by_row(column: Spellings, given: pd.Series, to: str | None) -> Array:
+def _by_row(column: Spellings, given: pd.Series, to: str | None) -> tuple[Array, str]:
     codes, names = pd.factorize(given)
     spellings = [str(name).strip() for name in names] + [""]
     has_value = np.array([cell.kind != "missing" for cell in column.cells] + [False])[column.codes]
     counts = np.bincount(codes[has_value] % len(spellings), minlength=len(spellings))
     used = [name for name, count in zip(spellings, counts, strict=True) if count and name]
     if to is None and len({units.size(name) for name in used}) <= 1:
-        return np.ones(len(codes))
+        return np.ones(len(codes)), max(used, default="")
     target = units.with_basis(to or max(used, key=lambda x: counts[spellings.index(x)]), used)
     factors = np.array([units.factor(name, target) for name in spellings], float)[codes]
     bad = has_value & np.isnan(factors)
@@ -126,4 +131,4 @@ def _by_row(column: Spellings, given: pd.Series, to: str | None) -> Array:
     )
     if to is None:
         warn(f'The values are converted to {target}, their usual unit. Say so with to="{target}".')
-    return factors
+    return factors, "" if to else target

@@ -124,6 +124,8 @@ class Values(NamedTuple):
     upper: Array
     rounded: Array  # the rows whose bounds are only the rounding of one number
     qualifiers: dict[str, str]  # the meaning of each that occurs
+    evidence: set[Any]  # of the decimal mark, with the cells' own
+    unit: str  # as in `conversion.Factors`
 
 
 @dataclass(frozen=True)
@@ -162,13 +164,15 @@ class Reading:
                 "Keep the column as text with read_table(path, text=[name]), state the step with "
                 'Rounded(y, step), or pass rounding="none" for exact values.',
             )
+        pairs = zip(column.cells, column.texts, strict=True)
+        evidence = evidence | decimal_evidence([x for x, text in pairs if not _is_float(text)])
         decimal, step = self._decimal(column, evidence), self._step(column)
         said: dict[str, str] = {}
         if qualifier is not None:
             marks, meanings, said = _read_qualifiers(table, qualifier)
             column = _qualified(column, marks, meanings)
         column.refuse([x.kind == "rejected" for x in column.cells], *_rejected("the flag"))
-        factors, by_row = conversion.factors(column, self.units, self.to)
+        factors, by_row, unit = conversion.factors(column, self.units, self.to)
         ends = [
             self._ends(cell, "." if _is_float(text) else decimal, factors, step)
             for cell, text in zip(column.cells, column.texts, strict=True)
@@ -182,7 +186,7 @@ class Reading:
         if by_row is not None:
             lower, upper = lower * by_row, upper * by_row
         rounded = [cell.kind == "point" and not step for cell in column.cells]
-        return Values(lower, upper, np.array([*rounded, False])[column.codes], said)
+        return Values(lower, upper, np.array([*rounded, False])[column.codes], said, evidence, unit)
 
     def _check_all_read(self, column: Spellings, unread: Array, decimal: str) -> None:
         """Only a placeholder is offered to ``missing=``: an unknown word may be a non-detect."""
@@ -204,9 +208,7 @@ class Reading:
         )
 
     def _decimal(self, column: Spellings, evidence: set[Any]) -> str:
-        pairs = zip(column.cells, column.texts, strict=True)
-        written = decimal_evidence([cell for cell, text in pairs if not _is_float(text)])
-        decimal = self.decimal or notation.choose_decimal(evidence | written)
+        decimal = self.decimal or notation.choose_decimal(evidence)
         if decimal is None:
             marked = (x for mark in ",." for x in column.texts if mark in str(x))
             raise DataError(

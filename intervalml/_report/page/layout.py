@@ -130,10 +130,11 @@ def _data(page: Page) -> Html:
     grid += [[kind, f"{n:,.12g}", _share(n / tally.nobs)] for kind, n in kinds.items()]
     grid += [[tag("b", "All"), tag("b", f"{tally.nobs:,.12g}"), ""]] * (len(kinds) > 1)
     censored = tally.kinds[LEFT] or tally.kinds[RIGHT]
-    clusters = summary.clusters_label(page.fit)
+    clusters = summary.design_label(page.fit)
     notes = [
         "The values are taken to be lives, each of which ends in a failure." * are_lives,
         *data.notes,
+        *summary.pooling_notes(data),
         *page.fit.description.of_data,
         f"Left out for a missing value: {words.count(tally.missing, 'row')}." * bool(tally.missing),
         "A measured value counts to the precision that it was given with." * bool(tally.rounded),

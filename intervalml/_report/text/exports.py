@@ -6,11 +6,13 @@ import csv
 import html
 import io
 import re
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 Grid = Sequence[Sequence[str]]  # the first row heads the columns, and the first column the rows
 
+_WIDTH = 80  # of a note
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -32,14 +34,19 @@ def one_line(text: str) -> str:
     return text if text.isprintable() else _CONTROLS.sub(" ", text)
 
 
-def text_table(grid: Grid, left: Sequence[int] = (0,)) -> str:
+def text_table(grid: Grid, left: Sequence[int] = (0,), gap: int = 1) -> str:
     rows = [[one_line(cell) for cell in row] for row in grid]
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     pads = [str.ljust if at in left else str.rjust for at in range(len(widths))]
     return "\n".join(
-        " ".join(pad(x, width) for pad, x, width in zip(pads, row, widths, strict=True)).rstrip()
+        (" " * gap).join(pad(x, n) for pad, x, n in zip(pads, row, widths, strict=True)).rstrip()
         for row in rows
     )
+
+
+def wrapped(note: str) -> str:
+    fits = len(note) <= _WIDTH and note.isprintable() and not note.endswith(" ")
+    return note if fits else textwrap.fill(note, _WIDTH, subsequent_indent="  ")
 
 
 def html_table(grid: Grid) -> str:
@@ -56,18 +63,18 @@ def html_lines(lines: Sequence[str]) -> str:
     return "<p>" + "<br>\n".join(html.escape(line.strip()) for line in lines) + "</p>"
 
 
-def _latex(text: str) -> str:
+def latex(text: str) -> str:
     return "".join(_LATEX.get(sign, sign) for sign in one_line(text).strip())
 
 
 def latex_table(grid: Grid) -> str:
-    head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in grid)
+    head, *body = (" & ".join(map(latex, row)) + r" \\" for row in grid)
     opening = r"\begin{tabular}{l" + "r" * (len(grid[0]) - 1) + "}"
     return "\n".join([opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"])
 
 
 def latex_lines(lines: Sequence[str]) -> str:
-    return "\\noindent " + " \\\\\n".join(map(_latex, lines))
+    return "\\noindent " + " \\\\\n".join(map(latex, lines))
 
 
 def _markdown(text: str) -> str:

@@ -115,13 +115,14 @@ def separation(names: list[str]) -> str:
     )
 
 
-def singular_sandwich(n_clusters: int, names: list[str], lacking: list[str]) -> str:
+def singular_sandwich(n_clusters: int, n_strata: int, names: list[str], lacking: list[str]) -> str:
     """``lacking`` are the parameters that move in the directions which have no variance."""
-    if n_clusters <= len(names):
+    if n_clusters - max(n_strata, 1) < len(names):
+        strata = f" in {n_strata} sampling strata" * (n_strata > 1)
         return (
-            f"There are only {n_clusters} clusters for {len(names)} parameters, so the sandwich "
-            "covariance is singular, and its standard errors, tests and limits cannot be trusted. "
-            "It needs many more clusters than parameters."
+            f"There are only {n_clusters} clusters{strata} for {len(names)} parameters, so the "
+            "sandwich covariance is singular, and its standard errors, tests and limits cannot be "
+            f"trusted. It needs many more clusters than parameters{' and strata' * bool(strata)}."
         )
     return (
         f"The {n_clusters:,} clusters show no variation in {listing(lacking)}, as when a level or "

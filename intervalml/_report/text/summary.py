@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,7 +20,6 @@ from ..additions import Description, Traits
 from . import estimate_tables, exports, rformat
 from .exports import Grid
 
-_WIDTH = 80  # of a note
 # With fewer, a 5% test rejected over 6% of the time in tests/studies/cluster_level.py.
 _ENOUGH_CLUSTERS = 40
 _KINDS = ("exact", "right-censored", "left-censored", "interval-censored", "with no bound")
@@ -103,7 +101,7 @@ class Summary(base.Summary):
         -------
         str
         """
-        notes = "\n".join(map(_wrapped, self._all_notes()))
+        notes = "\n".join(map(exports.wrapped, self._all_notes()))
         ratios = []
         if self._ratios is not None:
             ratios = [self._ratios[0], exports.text_table(self._ratios[1]), ""]
@@ -170,11 +168,6 @@ class Summary(base.Summary):
 
     def __repr__(self) -> str:
         return self.as_text()
-
-
-def _wrapped(note: str) -> str:
-    fits = len(note) <= _WIDTH and note.isprintable() and not note.endswith(" ")
-    return note if fits else textwrap.fill(note, _WIDTH, subsequent_indent="  ")
 
 
 def summarise(
@@ -246,19 +239,29 @@ def _labels(fit: Overview) -> list[str]:
     return [labels.get(name, name) for name in fit.names]
 
 
-def clusters_label(fit: Overview) -> str:
-    """Such as "12 clusters", or "" if the errors allow for none."""
-    if fit.n_clusters is None:
-        return "clusters" * fit.data.tally.clustered
-    return f"{fit.n_clusters:,} clusters" + " (the groups)" * (not fit.data.tally.clustered)
+def design_label(fit: Overview) -> str:
+    """What the errors allow for, such as "12 clusters in 4 sampling strata". It may be ""."""
+    tally = fit.data.tally
+    clusters = "clusters" * tally.clustered
+    if fit.n_clusters is not None:
+        clusters = f"{fit.n_clusters:,} clusters" + " (the groups)" * (not tally.clustered)
+    if not tally.sampling_strata:
+        return clusters
+    strata = (
+        f"{tally.sampling_strata:,} sampling {'strata' if tally.sampling_strata > 1 else 'stratum'}"
+    )
+    return f"{clusters} in {strata}" if clusters else strata
 
 
 def few_clusters_notes(fit: Overview) -> list[str]:
-    if fit.n_clusters is None or fit.n_clusters >= _ENOUGH_CLUSTERS:
+    """Each sampling stratum after the first takes up a cluster, for its own mean."""
+    taken = max(fit.data.tally.sampling_strata - 1, 0)
+    if fit.n_clusters is None or fit.n_clusters - taken >= _ENOUGH_CLUSTERS:
         return []
     return [
-        f"With only {clusters_label(fit)}, the standard errors tend to be too small, so limits are "
-        f"too narrow and tests reject too often. They need about {_ENOUGH_CLUSTERS} or more."
+        f"With only {design_label(fit)}, the standard errors tend to be too small, so limits are "
+        f"too narrow and tests reject too often. They need about {_ENOUGH_CLUSTERS} "
+        + ("more clusters than strata." if taken else "or more.")
     ]
 
 
@@ -294,20 +297,34 @@ def counts_by_kind(tally: Tally) -> dict[str, float]:
     return {kind: n for kind, n in zip(_KINDS, tally.kinds, strict=True) if n}
 
 
+def pooling_notes(data: ModelData) -> list[str]:
+    """What is assumed of several studies, unless each has an effect or a coefficient of its own."""
+    if data.grouping is not None or data.tally.studies <= max(len(data.names.exog), 1):
+        return []
+    given = ", given their covariates" * (data.only_row is None)
+    term = "(1 | study)" if data.formula else "groups=, or (1 | study) in a formula"
+    return [
+        f"The studies are pooled as samples of one distribution{given}. If they differ by more "
+        "than chance, limits that assume so are far too narrow. To allow for that, add a random "
+        f"effect with a label for each study: {term}."
+    ]
+
+
 def describe(fit: Overview, request: Request) -> list[str]:
     """Our own notes: the data by kind, the kind of errors, and the warnings."""
     tally = fit.data.tally
     counts = ", ".join(f"{n:.12g} {kind}" for kind, n in counts_by_kind(tally).items())
     notes = [f"Observations: {counts}.", *map(exports.one_line, fit.data.notes)]
     notes += [] if fit.data.formula is None else fit.data.formula.notes
+    notes += pooling_notes(fit.data)
     notes += [*fit.description.definitions, *fit.description.boundaries]
     notes += fit.description.caveats_at(request.alpha, request.side)
     if tally.truncated:
         notes.append("The likelihood allows for truncation.")
     if tally.sampled:
         notes.append("With sampling weights, the log-likelihood supports no tests.")
-    if clusters_label(fit):
-        notes.append(f"Standard errors allow for {clusters_label(fit)}.")
+    if design_label(fit):
+        notes.append(f"Standard errors allow for {design_label(fit)}.")
     notes += few_clusters_notes(fit)
     return notes + [exports.one_line(f"Warning: {text}") for text in fit.warnings]
 

@@ -106,17 +106,11 @@ def columns_of(formula: Formula, factor: str) -> list[Any]:
 def _against_reference(formula: Formula, term: Term, span: slice) -> Iterator[Comparison]:
     """Compare each level with the reference level, however the factor is coded."""
     levels = formula.location.variables[term.name].levels or []
-    codes = {term.name: np.arange(len(levels))}
-    coded = np.vstack([part.columns(codes) for part in term.parts]).T
+    coded, name = formula.location.coding(term), formula.plain_name(term.name)
     reference = int(coded.any(axis=1).argmin())
-    columns = columns_of(formula, term.name)
-    is_relabelled = term.name.startswith(("C(", "factor(", "as.factor(", "relevel("))
-    name = columns[0] if is_relabelled and len(columns) == 1 else term.name
-    if is_relabelled and any(sign in term.name.partition(",")[0] for sign in "<>=%+*/"):
-        name = term.name
     for at, level in enumerate(levels):
         if at != reference:
-            label = f"{str(name).strip('`')} = {cell(level)} vs {cell(levels[reference])}"
+            label = f"{name} = {cell(level)} vs {cell(levels[reference])}"
             yield Comparison(label, span, coded[at] - coded[reference], coded[reference])
 
 

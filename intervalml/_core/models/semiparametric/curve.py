@@ -36,21 +36,23 @@ class StepFit:
         return eta if rows.offset is None else eta + rows.offset
 
     def heights(self, rows: Covariates, t: Array) -> Array:
-        """z, by row and by t."""
-        found = np.empty((len(rows.exog), len(t)))
+        """z, by row and by t. A column of t (n x 1) has one for each row."""
+        found = np.empty((len(rows.exog), t.shape[-1]))
         for own, baseline, eta, first, last in self._by_stratum(rows):
-            steps = baseline.steps_by(t)
+            times = t if t.ndim == 1 else t[own]
+            steps = baseline.steps_by(times)
             below, above = steps >= first, steps <= last
             drift = np.select([below & above, below, above], [0, np.inf, -np.inf], np.nan)
             is_inner = (steps > 0) & (steps < len(baseline.upper))
-            found[own] = baseline.at(t) - eta + np.where(is_inner, drift, 0)
+            found[own] = baseline.at(times) - eta + np.where(is_inner, drift, 0)
         return found
 
     def quantiles(self, rows: Covariates, p: Array) -> Array:
-        """By row and by p."""
-        found = np.empty((len(rows.exog), len(p)))
+        """By row and by p, likewise."""
+        found = np.empty((len(rows.exog), p.shape[-1]))
         for own, baseline, eta, first, last in self._by_stratum(rows):
-            plain = baseline.inverse(self.link.of_hazard(-np.log1p(-p)) + eta)
+            z = self.link.of_hazard(-np.log1p(-(p if p.ndim == 1 else p[own])))
+            plain = baseline.inverse(z + eta)
             clipped = np.clip(plain, baseline.upper[first - 1], baseline.upper[last])
             found[own] = np.where(first <= last + 1, clipped, np.nan)
         return found

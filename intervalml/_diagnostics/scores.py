@@ -1,0 +1,47 @@
+"""The log score: the log of the probability or the density that a fit gives to a row."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.distributions.probabilities import split
+from .._core.rows import Rows
+from .._inference.fit import Fit
+
+# At the end of a search, a row whose slope along the free directions is less than this has reached
+# its limit. It is the log-likelihood's own slope there, with a wide margin.
+_CONVERGED = 1e-5
+
+
+def log_scores(fit: Fit, rows: Rows) -> Array:
+    """Each row's log-likelihood, without its weight. With random effects, it is of a new group."""
+    if not len(rows):
+        return np.empty(0)
+    rows = replace(rows, weights=None)
+    if fit.has("effects"):
+        rows = replace(rows, groups=np.arange(len(rows))[:, None])
+    with np.errstate(all="ignore"):
+        found, gradients = fit.likelihood_of(rows).unit_scores(fit.solution.theta)
+        if fit.solution.free.size:
+            drifts = fit.runaway.predictor_drifts(fit.predictors(rows.covariates).linear_predictors)
+            has_converged = np.abs(gradients @ fit.solution.free).max(axis=1) < _CONVERGED
+            is_open = np.isnan(drifts).any(axis=1) | ((drifts != 0).any(axis=1) & ~has_converged)
+            if is_open.any():
+                found[is_open] = _limits(fit, rows.take(is_open))
+    return found
+
+
+def _limits(fit: Fit, rows: Rows) -> Array:
+    """As the estimates run away. A row whose score has no limit gets NaN."""
+    unit = np.arange(len(rows)) if rows.unit is None else rows.unit
+    fitted = fit.limiting(fit.predictors(rows.covariates.take(unit)))
+    lower, upper = rows.seen_bounds()
+    value = fitted.transform.to_linear(upper)
+    density = fitted.log_density(value) - (value if fitted.transform.positive else 0)
+    found = np.where(lower == upper, density, split(fitted, lower, upper)[1])
+    if rows.window is not None:
+        found -= split(fitted, *rows.window_ends)[1]
+    return np.bincount(unit, found * (1 if rows.count is None else rows.count))

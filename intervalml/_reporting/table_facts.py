@@ -1,0 +1,159 @@
+"""What a table of fits says below its terms: the facts of each fit, and notes on reading it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.rows import LEFT, RIGHT, UNKNOWN
+from .._core.shards import InMemory
+from .._errors import listing
+from .._parts.protocol import Fitted
+from .._report.text.side_by_side import Line
+
+Columns = Mapping[str, Sequence[Fitted]]  # by their heads
+
+
+def facts(columns: Columns) -> tuple[list[Line], list[str]]:
+    """The lines of facts, and a note on any that is left out. One that no fit has gets no line."""
+    fits = [each for own in columns.values() for each in own]
+    of_measurements = all(map(_is_of_measurements, fits))
+    wanted: dict[str, Callable[[Fitted], Any]] = {
+        "Observations": lambda x: None if x.data.tally.studies else x.data.tally.nobs,
+        "Studies": lambda x: x.data.tally.studies or None,
+        "Censored" if of_measurements else "Events": _censored if of_measurements else _events,
+        "Groups": lambda x: x.data.grouping and x.data.grouping.counts[0],
+        "Clusters": lambda x: x.n_clusters if x.data.tally.clustered else None,
+        "Sampling strata": lambda x: x.data.tally.sampling_strata or None,
+        "Family": _family,
+    }
+    notes = []
+    if len({each.data.names.response for each in fits}) > 1:
+        wanted["Response"] = lambda x: x.data.names.response
+        notes.append("The fits have different responses, so their estimates may differ in scale.")
+    single = [own[0] for own in columns.values() if len(own) == 1]
+    if obstacle := _obstacle_to_aic(single):
+        notes += [f"The likelihoods cannot be compared, because {obstacle}."] * (len(single) > 1)
+    found = [
+        Line(label, [_summarised([fact(each) for each in own]) for own in columns.values()])
+        for label, fact in wanted.items()
+    ]
+    if not obstacle:
+        criteria = [own[0].results.aic if len(own) == 1 else "" for own in columns.values()]
+        found.append(Line("AIC", criteria))
+    return [line for line in found if any(cell != "" for cell in line.cells)], notes
+
+
+def _summarised(values: list[Any]) -> Any:
+    """Of one column's fits: their one value, or else the range of a count or a list of texts."""
+    found = list(dict.fromkeys(x for x in values if x is not None))
+    if not found or isinstance(found[0], str):
+        return "; ".join(found)
+    found = [int(x) if x == int(x) else x for x in found]
+    return found[0] if len(found) == 1 else f"{min(found):,.12g} to {max(found):,.12g}"
+
+
+def _family(fitted: Fitted) -> str:
+    """Its name, and whatever else tells it from another fit of that name."""
+    settings = fitted.settings
+    df = len(settings["knots"]) - 1 if "knots" in settings else settings.get("df")
+    parts = [fitted.analysis.label]
+    parts += [f"{settings['link']} link"] if "link" in settings else []
+    parts += [f"{df:g} df"] if df else []
+    parts += [f"scale {settings['scale']:.3g}"] if settings.get("scale") else []
+    return fitted.traits.titled(", ".join(parts))
+
+
+def _is_of_measurements(fitted: Fitted) -> bool:
+    """Such values, as against times, have no events: they are at a limit, or non-detects."""
+    kinds = fitted.data.tally.kinds
+    is_tobit = fitted.data.names.response.startswith("Censored(")
+    return bool(is_tobit or fitted.data.tally.rounded or (kinds[LEFT] and not kinds[RIGHT]))
+
+
+def _events(fitted: Fitted) -> float | None:
+    tally = fitted.data.tally
+    return None if tally.studies else tally.nobs - tally.kinds[RIGHT] - tally.kinds[UNKNOWN]
+
+
+def _censored(fitted: Fitted) -> float:
+    return fitted.data.tally.kinds[LEFT] + fitted.data.tally.kinds[RIGHT]
+
+
+def _obstacle_to_aic(fits: Sequence[Fitted]) -> str | None:
+    if any(x.data.tally.sampled or x.data.tally.clustered for x in fits):
+        return "of sampling weights or clusters"
+    if len(fits) < 2:
+        return None
+    first, *others = fits
+    if len({x.fit.model.is_parametric for x in fits}) > 1:
+        return "only some of the fits are semiparametric"
+    if not all(isinstance(x.data.shards, InMemory) for x in fits):
+        return "the rows of a fit are not at hand"
+    ours = _distinct_rows(first)
+    for theirs in map(_distinct_rows, others):
+        if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-12, atol=0):
+            has_steps = not first.fit.model.is_parametric
+            return "the fits are not of the same observations" + " and strata" * has_steps
+    return None
+
+
+def _distinct_rows(fitted: Fitted) -> Any:
+    """The intervals with their truncation and their counts, whatever the order of the rows."""
+    rows = fitted.data.observations.rows
+    unit = slice(None) if rows.unit is None else rows.unit
+    counts = rows.weights_or_ones[unit] * (1 if rows.count is None else rows.count)
+    lower, entry = rows.lower, rows.window_ends[0][unit]
+    if fitted.baseline.family.positive:  # There, a bound of 0 is an open end.
+        lower = np.where((lower <= 0) & (rows.upper > 0), -np.inf, lower)
+    ends = {"lower": lower, "upper": rows.upper, "entry": entry, "exit": rows.window_ends[1][unit]}
+    if not fitted.fit.model.is_parametric and rows.exog_scale is not None:
+        ends["stratum"] = rows.exog_scale.argmax(axis=1)  # Each has its own cells.
+    table = pd.DataFrame({**ends, "count": counts})[counts > 0]
+    return table.groupby(list(ends), as_index=False).sum().to_numpy()
+
+
+def on_meanings(columns: Columns, ratio: str | None) -> Iterator[str]:
+    """What the estimates are, and a warning if a line has estimates of different kinds."""
+    heads: dict[str, dict[str, None]] = {}
+    for head, own in columns.items():
+        for each in own:
+            heads.setdefault(_meaning(each, ratio), {})[head] = None
+    what = "ratios" if ratio else "coefficients"
+    if len(heads) > 1:
+        parts = (f"those of {listing(list(x), 20)} are {meaning}" for meaning, x in heads.items())
+        yield (
+            f"The {what} are on different scales, so those in one row cannot be compared: "
+            f"{'; '.join(parts)}."
+        )
+    elif (meaning := next(iter(heads))) != f"{ratio}s":
+        yield f"The {what} are {meaning}."
+    if crossed := [head for head, own in columns.items() if any(map(_has_interaction, own))]:
+        yield (
+            f"In {listing(crossed, 20)}, the effect of a term that is also in an interaction holds "
+            "only where the other terms of that are 0, or at their reference."
+        )
+
+
+def _meaning(fitted: Fitted, ratio: str | None) -> str:
+    effect, traits = fitted.baseline.effect, fitted.traits
+    is_of_link, whose = traits.axis == "link's", traits.whose + traits.beyond
+    if ratio:
+        name = f"{ratio}s{whose}"
+    elif not is_of_link:
+        name = f"{'log ratios of' if effect.is_ratio else 'differences in'} the values{whose}"
+    elif effect.is_ratio:
+        name = f"log {effect.name}s{whose}, with the sign reversed"
+    else:
+        name = f"differences on the {fitted.settings['link']} link{whose}"
+    # A shift of the values is the same within a group as in the population, but no other effect is.
+    is_shift = ratio == "time ratio" or not (ratio or is_of_link)
+    return name + ", within a group" * (traits.has_dependent_rows and not is_shift)
+
+
+def _has_interaction(fitted: Fitted) -> bool:
+    formula = fitted.data.formula
+    return formula is not None and any(len(term.factors) > 1 for term in formula.location.terms)
