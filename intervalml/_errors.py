@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import os
 import re
@@ -15,7 +16,8 @@ from numbers import Real
 from types import FrameType
 from typing import Any
 
-_PACKAGE = os.path.dirname(__file__)
+# A context manager of ours runs within a frame of contextlib's.
+_OUR_FRAMES = os.path.dirname(__file__), contextlib.__file__
 _COLLECTED: ContextVar[dict[str, type[Warning]] | None] = ContextVar("collected", default=None)
 
 
@@ -73,7 +75,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_OUR_FRAMES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

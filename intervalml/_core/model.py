@@ -114,6 +114,10 @@ class Model(RowModel):
     def starts(self, likelihood: RowLikelihood) -> Array:
         """Rows of theta from which to maximise. The last is the nearest to any boundary."""
 
+    def other_branches(self, likelihood: RowLikelihood, theta: Array) -> Array:
+        """Rows of theta that may fit nearly as well as an estimate, though they are far from it."""
+        return np.empty((0, len(theta)))
+
     def narrowed(self, basis: Basis, theta: Array, factor: float) -> tuple[Array, float]:
         """Theta with the spread of ``g(Y)`` times a factor, and the factor of the location."""
         return theta, 1.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.distributions.probabilities import split
+from .._core.distributions.protocol import Distribution
 from .._core.rows import Rows
 from .._inference.fit import Fit
 
@@ -41,7 +42,12 @@ def _limits(fit: Fit, rows: Rows) -> Array:
     lower, upper = rows.seen_bounds()
     value = fitted.transform.to_linear(upper)
     density = fitted.log_density(value) - (value if fitted.transform.positive else 0)
-    found = np.where(lower == upper, density, split(fitted, lower, upper)[1])
+    found = np.where(lower == upper, density, _log_probability(fitted, lower, upper))
     if rows.window is not None:
-        found -= split(fitted, *rows.window_ends)[1]
+        found -= _log_probability(fitted, *rows.window_ends)
     return np.bincount(unit, found * (1 if rows.count is None else rows.count))
+
+
+def _log_probability(fitted: Distribution, lower: Array, upper: Array) -> Array:
+    below, within, above = split(fitted, lower, upper)
+    return np.where(np.isnan(below + above), np.nan, within)

@@ -34,6 +34,7 @@ from .fit import Fit
 from .limits import estimates
 from .limits.profiler import Profiler
 from .limits.request import Request
+from .limits.wald import delta
 from .quantities import conditional, questions
 from .quantities.asking import Question
 from .quantities.conditional import Conditions
@@ -84,23 +85,40 @@ def estimate_averages(combined: Combined, whole: Total, request: Request) -> est
     by_likelihood = method in ("profile", "adjusted", "calibrated") and request.side != "lower"
     with np.errstate(all="ignore"):
         is_infinite = np.isinf(whole.value(combined.theta[None], np.arange(len(found)))).any()
-        if not (is_infinite or (by_likelihood and _may_be_infinite(combined, found, request))):
+        if not (is_infinite or (by_likelihood and _lacks_upper_limit(combined, found, request))):
             return estimates.estimate(combined, found, request)
     if len(found) > 1:
         singles = (whole._replace(members=members[None]) for members in whole.members)
         return estimates.stacked([estimate_averages(combined, x, request) for x in singles])
     if is_infinite:
+        (limit,) = whole.limit(combined.runaway)  # Where a term runs away, it may have none.
         warn(
             "The average is infinite, under a heavy tail or among the cured, so it has no limits. "
             "Average a restricted mean, a probability or a lower quantile."
         )
-        return estimates.Estimates(np.array([[np.inf, np.nan, found.low[0], np.inf]]), method, {})
+        return estimates.Estimates(np.array([[limit, np.nan, found.low[0], np.inf]]), method, {})
     if request.side == "two-sided":
         lower = replace(request, side="lower", alpha=request.alpha / 2)
         return estimates.estimate(combined, found, lower)
     wald = estimates.estimate(combined, found, Request(method="wald"))
     wald.table[:, 2:] = found.low[0], np.inf
     return wald._replace(method=method)
+
+
+def _lacks_upper_limit(combined: Combined, averages: Averages, request: Request) -> bool:
+    """An average of positive quantities has none if one row has none. The likeliest is tried."""
+    if _may_be_infinite(combined, averages, request):
+        return True
+    ((parts, members, _),) = averages.totals
+    is_open = np.isfinite(averages.low) & np.isinf(averages.high)
+    if not is_open.any():
+        return False
+    value, se = delta(parts, combined.theta, combined.covariance, combined.free)
+    rows, root = members[is_open], request.roots[1]
+    likeliest = rows[np.arange(len(rows)), np.nan_to_num(value + root * se)[rows].argmax(axis=1)]
+    likeliest = likeliest[se[likeliest] > 0]
+    limits = Profiler.of(combined).limits(parts, likeliest, np.full(len(likeliest), root), True)
+    return bool((parts.report(limits, likeliest) == np.inf).any())
 
 
 def _may_be_infinite(combined: Combined, quantities: OfTotals, request: Request) -> bool:

@@ -53,6 +53,8 @@ CALLS = [
     (FIT.profile, (), {"quantile": 0.5, "exog": ALONE}),
     (FIT.profile("Intercept").conf_int, (), {}),
     (FIT.get_margeff, (), {}),
+    *[(getattr(FIT, x), (COSMESIS,), {}) for x in ("log_score", "concordance")],
+    (iml.table, (FIT,), {}),
     (FIT.contrast, ("mean",), {"exog": ALONE, "versus": BOTH}),
     (FIT.tolerance_interval, (0.9, ALONE), {"method": "wald"}),
     (FIT.prediction_interval, (ALONE,), {"method": "wald"}),
@@ -95,7 +97,7 @@ HELD = [
     iml.First,
     iml.Turnbull,
     iml.Curves,
-    *map(type, [FIT.summary(), FIT.get_margeff(), FIT.get_prediction()]),
+    *map(type, [FIT.summary(), FIT.get_margeff(), FIT.get_prediction(), iml.table(FIT)]),
 ]
 FUNCTIONS = {x: getattr(iml, x) for x in iml.__all__ if inspect.isfunction(getattr(iml, x))}
 FUNCTIONS |= {"datasets.load": iml.datasets.load, "datasets.describe": iml.datasets.describe}
@@ -142,7 +144,7 @@ def test_a_signature_shows_exactly_the_keywords_that_are_taken(call, given, name
     known = {*ROW_OPTIONS, *fields_of(Request), *fields_of(Options), *fields_of(Questions)}
     known -= {"options", "uncontrasted", "exog"}
     if call is iml.compare:  # which gives a family's error as its reason
-        assert shown - {"dists"} <= set(inspect.signature(iml.survreg).parameters)
+        assert shown - {"dists", "cv", "rng"} <= set(inspect.signature(iml.survreg).parameters)
     else:
         assert {name for name in known - shown if is_taken(name)} == set()
         assert {name for name in known & shown if not is_taken(name)} == set()

@@ -19,7 +19,7 @@ from intervalml._input.formula.empty_cells import occurring
 from intervalml._input.tables.columns import factorize, plain, to_numbers
 from intervalml._input.tables.dates import looks_like_date
 from intervalml._input.tables.table import Table
-from intervalml._report.text import summary
+from intervalml._report.text import exports
 
 CELLS = {
     "float64": st.floats(-2, 2) | st.just(np.nan),
@@ -160,7 +160,7 @@ def test_every_form_of_month_is_noticed(form, day):
 @given(st.text(" a-\t\n\xa0", max_size=8), st.integers(0, 90))
 def test_notes_are_wrapped_as_textwrap_would(end, size):
     for note in ("word " * 20)[:size] + end, end + "x" * size:
-        assert summary._wrapped(note) == textwrap.fill(note, 80, subsequent_indent="  ")
+        assert exports.wrapped(note) == textwrap.fill(note, 80, subsequent_indent="  ")
 
 
 def test_a_summary_has_its_tables_and_owns_its_numbers():

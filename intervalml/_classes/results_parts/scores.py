@@ -64,9 +64,9 @@ class ScoringResults(StatsmodelsResults):
         >>> import intervalml as iml
         >>> res = iml.survreg("Interval(lower, upper) ~ treatment", iml.datasets.load("cosmesis"))
         >>> res.log_score({"lower": [10, 40], "upper": [20, None], "treatment": "radiotherapy"})
-        0   -1.998...
+        0   -2.016...
         1   -0.716...
-        dtype: float64
+        Name: log_score, dtype: float64
         """
         observations, is_complete, index = self._observed(data, options, weighted=False)
         found = np.full(len(is_complete), np.nan)

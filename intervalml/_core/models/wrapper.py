@@ -77,6 +77,9 @@ class Wrapper(Model):
     def smoothed(self, width: float) -> Model:
         return replace(self, inner=self.inner.smoothed(width))
 
+    def other_branches(self, likelihood: RowLikelihood, theta: Array) -> Array:
+        return self.inner.other_branches(likelihood, theta)
+
     def narrowed(self, basis: Basis, theta: Array, factor: float) -> tuple[Array, float]:
         return self.inner.narrowed(basis, theta, factor)
 

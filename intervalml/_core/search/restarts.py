@@ -61,4 +61,5 @@ def restarts(likelihood: RowLikelihood, solution: Solution) -> Array:
             return np.empty((0, len(theta)))
         flattest = [at for at in ratios.argsort()[:_MOST_PROBES] if ratios[at] < _STEEP]
         starts = likelihood.basis.landmarks or [likelihood.model.starts(likelihood)]
-        return np.vstack([*starts, probes[flattest]])
+        others = likelihood.model.other_branches(likelihood, theta)
+        return np.vstack([*starts, probes[flattest], others])

@@ -56,7 +56,7 @@ class FitTable:
     >>> print(iml.table({"Weibull": res}).as_markdown())
     | Estimate (95% limits) | Weibull |
     | :-- | --: |
-    | Intercept | 3.4 (2.9, 3.9) |
+    | Intercept | 3.36 (2.86, 3.89) |
     ...
     """
 

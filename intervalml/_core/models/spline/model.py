@@ -46,6 +46,7 @@ _FLAT = 1.5 * LEAST  # A slope a little above the least that the penalty allows 
 # A cubic that is flat somewhere between two knots still rises a little. Below this, such a rise
 # counts as 0: it holds under 0.4% of the values, as no link's law has a density above 0.4.
 _NO_RISE = 0.01
+_HAZARDS_BEFORE_ENTRY = np.array([0.05, 0.3, 1.0, 3.0])  # From 5% to 95% fail before they enter.
 
 
 @dataclass(frozen=True)
@@ -168,6 +169,22 @@ class SplineBaseline(Model):
         untruncated = Data(likelihood.data.shards.apply(_without_window))
         return np.array([theta, highest(self.likelihood(untruncated, basis)).theta])
 
+    def other_branches(self, likelihood: RowLikelihood, theta: Array) -> Array:
+        """Under truncation: the same survival of those who enter, after many failed before that.
+
+        Multiplying S(t) by a constant at every knot leaves the average row's likelihood as it is.
+        """
+        if not likelihood.data.truncated:
+            return super().other_branches(likelihood, theta)
+        basis, law = likelihood.basis, self.family.law
+        params, rises = basis.to_params(theta), basis.span(self.name)
+        total = sum(likelihood.data.shards.map(_total_location, params[basis.coef]))
+        z = np.r_[0, params[rises].cumsum()] - total / likelihood.data.n_rows
+        moved = law.isf(np.exp(law.above(z)[0] - _HAZARDS_BEFORE_ENTRY[:, None]))
+        found = theta - np.outer(moved[:, 0] - z[0], basis.constant * basis.mask(["coef"]))
+        found[:, rises] = np.diff(moved)
+        return found[np.isfinite(found).all(axis=1)]
+
     def narrowed(self, basis: Basis, theta: Array, factor: float) -> tuple[Array, float]:
         return np.where(basis.mask(["coef", self.name]), theta / factor, theta), 1 / factor
 
@@ -233,3 +250,7 @@ def _without_window(rows: Rows) -> Rows:
 def _by_column(design: Array) -> Array:
     """With each column whole in memory, which speeds the sums."""
     return np.ascontiguousarray(design.swapaxes(-1, -2)).swapaxes(-1, -2)
+
+
+def _total_location(rows: Rows, coefficients: Array) -> float:
+    return (rows.exog @ coefficients + (0 if rows.offset is None else rows.offset)).sum()
