@@ -38,7 +38,7 @@ from .limits.wald import delta
 from .quantities import conditional, questions
 from .quantities.asking import Question
 from .quantities.conditional import Conditions
-from .quantities.contrasts import Contrasts, OfTotals, Total, average, contrast
+from .quantities.contrasts import Averages, Contrasts, OfTotals, Total, average, contrast
 
 # Makes some quantities for each row, with those of one row together.
 Build = Callable[[Predictors, Conditions], Quantities]

@@ -13,6 +13,7 @@ from .._core.shards import InMemory
 from .._errors import listing
 from .._parts.protocol import Fitted
 from .._report.text.side_by_side import Line
+from .._report.text.summary import few_clusters_notes, pooling_notes
 
 Columns = Mapping[str, Sequence[Fitted]]  # by their heads
 
@@ -114,6 +115,11 @@ def _distinct_rows(fitted: Fitted) -> Any:
         ends["stratum"] = rows.exog_scale.argmax(axis=1)  # Each has its own cells.
     table = pd.DataFrame({**ends, "count": counts})[counts > 0]
     return table.groupby(list(ends), as_index=False).sum().to_numpy()
+
+
+def cautions(fitted: Fitted) -> list[str]:
+    """Those of the summary's notes that say why limits may be too narrow."""
+    return [*pooling_notes(fitted.data), *few_clusters_notes(fitted.data, fitted.n_clusters)]
 
 
 def on_meanings(columns: Columns, ratio: str | None) -> Iterator[str]:

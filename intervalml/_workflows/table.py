@@ -167,7 +167,7 @@ class _Job:
                 found = self._estimates(fitted, sorted(chosen))
             for at, row in zip(sorted(chosen), found, strict=True):
                 column.rows[chosen[at].key] = chosen[at].name, *row
-            column.warnings += [*fitted.warnings, *caught]
+            column.warnings += [*fitted.warnings, *table_facts.cautions(fitted), *caught]
         return column
 
     def _estimates(self, fitted: Fitted, positions: list[int]) -> list[tuple[Any, ...]]:

@@ -11,6 +11,7 @@ from scipy import special, stats
 
 import intervalml as iml
 
+from ..core.composed import transformed
 from ..support import FAMILIES, close, fit_bounds, search, triple
 from .test_profiles import CUT
 
@@ -219,3 +220,24 @@ def test_a_limit_is_precise_though_the_estimate_has_run_far_away(seed):
         return (z - np.log(scale) - np.exp(z) + np.exp(before)).sum(axis=-1)
 
     close(res.llf - highest(held, np.geomspace(1, 1e3, 100)), CUT, 1e-3)
+
+
+@pytest.mark.parametrize("seed", [9, 48, 144])
+def test_a_truncated_spline_has_a_branch_on_which_many_fail_before_they_enter(seed):
+    rng = np.random.default_rng(seed)
+    t = np.exp(1 + rng.normal(size=30))
+    entry, end, knots = t * rng.uniform(0, 0.8, 30), np.quantile(t, 0.8), [0.4, 2, 6]
+    lower, upper = np.minimum(t, end), np.where(t < end, t, np.inf)
+    res = fit_bounds(lower, upper, "spline", truncation=(entry, None), knots=knots)
+
+    @np.errstate(all="ignore")
+    def held(rises, intercept=0.0):
+        params = pd.Series(rises, ["Spline[1]", "Spline[2]"])
+        (z, slope), (before, _) = (transformed(params, x, knots) for x in (lower, entry))
+        if (transformed(params, np.geomspace(0.4, 6, 99), knots)[1] <= 0).any():
+            return -np.inf
+        failed = np.where(t < end, z - intercept + np.log(slope), 0)
+        return (failed - np.exp(z - intercept) + np.exp(before - intercept)).sum()
+
+    assert res.llf - search(held, [0.3, 0.6])[0] < CUT
+    assert res.conf_int(method="profile").iloc[0, 0] < 0

@@ -230,6 +230,8 @@ def test_labels_stay_text():
 
 def test_latex_has_booktabs_and_csv_all_the_digits():
     made = iml.table(FITS)
+    signs = iml.table(FITS, terms={"x": "IL-1\u03b2 \u2265 5"}).as_latex()
+    assert r"IL-1$\beta$ $\geq$ 5 &" in signs
     rules = re.findall(r"\\(\w+)rule", made.as_latex())
     assert rules == ["top", "mid", "mid", "bottom"]
     assert re.search(r"Log\(scale\) & \$-\$0\.\d+ \(\$-\$0", made.as_latex())

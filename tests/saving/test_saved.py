@@ -16,7 +16,7 @@ import intervalml as iml
 from intervalml._saving.migrations import VERSION
 
 from ..core.test_likelihood import SechModel
-from ..saved import combined, life, more, steps
+from ..saved import combined, life, more, scoring, steps
 from ..saved.make import CASES, answers
 from ..support import BOUNDS, close
 
@@ -81,6 +81,12 @@ def test_curves_and_semiparametric_fits_open():
 
 def test_thresholds_and_failure_modes_open():
     assert isinstance(opened("format4-life", life)["first"], iml.First)
+
+
+def test_surveys_and_the_reading_of_responses_open():
+    assert "in 3 sampling strata" in str(opened("format4-scoring", scoring)["survey"].summary())
+    with pytest.raises(ValueError, match="earlier release.*Fit the model again"):
+        opened("format4-life", life)["fixed"].log_score(life.LATE)
 
 
 def test_format_3_kept_its_number_of_clusters_among_its_warnings(complete):

@@ -130,7 +130,7 @@ def _data(page: Page) -> Html:
     grid += [[kind, f"{n:,.12g}", _share(n / tally.nobs)] for kind, n in kinds.items()]
     grid += [[tag("b", "All"), tag("b", f"{tally.nobs:,.12g}"), ""]] * (len(kinds) > 1)
     censored = tally.kinds[LEFT] or tally.kinds[RIGHT]
-    clusters = summary.design_label(page.fit)
+    clusters = summary.design_label(data, page.fit.n_clusters)
     notes = [
         "The values are taken to be lives, each of which ends in a failure." * are_lives,
         *data.notes,

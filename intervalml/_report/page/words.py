@@ -321,9 +321,8 @@ def brief(page: Page) -> list[str]:
         found.append(f"{label}: {_answer(record, limits)}.{flag}")
     if len(records) > _MOST_IN_BRIEF:
         found[-1] += f" Below: {count(len(records) - _MOST_IN_BRIEF, 'more answer')}."
-    found += page.fit.description.caveats_at(limits.alpha, limits.side) + few_clusters_notes(
-        page.fit
-    )
+    found += page.fit.description.caveats_at(limits.alpha, limits.side)
+    found += few_clusters_notes(page.fit.data, page.fit.n_clusters)
     if page.fit.traits.are_lives and page.parameters is not None:
         found += _ageing(page.parameters, page.family, page.fit.traits.whose)
         found += [

@@ -7,12 +7,26 @@ import html
 import io
 import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 Grid = Sequence[Sequence[str]]  # the first row heads the columns, and the first column the rows
 
 _WIDTH = 80  # of a note
+_GREEK = "alpha beta gamma delta epsilon eta theta kappa mu nu pi rho sigma tau phi chi psi omega"
+# Signs that labels often have, and that pdflatex knows only in formulas.
+_SIGNS = {
+    "less-than or equal to": r"\leq",
+    "greater-than or equal to": r"\geq",
+    "not equal to": r"\neq",
+    "almost equal to": r"\approx",
+    "minus sign": "-",
+    "infinity": r"\infty",
+    "greek capital letter delta": r"\Delta",
+    "greek small letter lamda": r"\lambda",
+    **{f"greek small letter {name}": f"\\{name}" for name in _GREEK.split()},
+}
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -24,6 +38,7 @@ _LATEX = {
     "[": "{[}",  # after a line's end, a bracket or a star would be read as an option
     "]": "{]}",
     "*": "{*}",
+    **{unicodedata.lookup(name): f"${code}$" for name, code in _SIGNS.items()},
 }
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf)", re.IGNORECASE)

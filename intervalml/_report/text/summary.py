@@ -239,12 +239,12 @@ def _labels(fit: Overview) -> list[str]:
     return [labels.get(name, name) for name in fit.names]
 
 
-def design_label(fit: Overview) -> str:
+def design_label(data: ModelData, n_clusters: int | None) -> str:
     """What the errors allow for, such as "12 clusters in 4 sampling strata". It may be ""."""
-    tally = fit.data.tally
+    tally = data.tally
     clusters = "clusters" * tally.clustered
-    if fit.n_clusters is not None:
-        clusters = f"{fit.n_clusters:,} clusters" + " (the groups)" * (not tally.clustered)
+    if n_clusters is not None:
+        clusters = f"{n_clusters:,} clusters" + " (the groups)" * (not tally.clustered)
     if not tally.sampling_strata:
         return clusters
     strata = (
@@ -253,13 +253,13 @@ def design_label(fit: Overview) -> str:
     return f"{clusters} in {strata}" if clusters else strata
 
 
-def few_clusters_notes(fit: Overview) -> list[str]:
+def few_clusters_notes(data: ModelData, n_clusters: int | None) -> list[str]:
     """Each sampling stratum after the first takes up a cluster, for its own mean."""
-    taken = max(fit.data.tally.sampling_strata - 1, 0)
-    if fit.n_clusters is None or fit.n_clusters - taken >= _ENOUGH_CLUSTERS:
+    taken = max(data.tally.sampling_strata - 1, 0)
+    if n_clusters is None or n_clusters - taken >= _ENOUGH_CLUSTERS:
         return []
     return [
-        f"With only {design_label(fit)}, the standard errors tend to be too small, so limits are "
+        f"With only {design_label(data, n_clusters)}, the standard errors tend to be too small, so limits are "
         f"too narrow and tests reject too often. They need about {_ENOUGH_CLUSTERS} "
         + ("more clusters than strata." if taken else "or more.")
     ]
@@ -323,9 +323,9 @@ def describe(fit: Overview, request: Request) -> list[str]:
         notes.append("The likelihood allows for truncation.")
     if tally.sampled:
         notes.append("With sampling weights, the log-likelihood supports no tests.")
-    if design_label(fit):
-        notes.append(f"Standard errors allow for {design_label(fit)}.")
-    notes += few_clusters_notes(fit)
+    if design := design_label(fit.data, fit.n_clusters):
+        notes.append(f"Standard errors allow for {design}.")
+    notes += few_clusters_notes(fit.data, fit.n_clusters)
     return notes + [exports.one_line(f"Warning: {text}") for text in fit.warnings]
 
 
