@@ -93,10 +93,12 @@ class Combined:
 
     def need_likelihood_ratio(self) -> None:
         if self.robust:
+            is_survey = any(each.data.tally.sampling_strata for each in self.analyses)
+            methods = '"wald"' if is_survey else '"wald" or "bootstrap"'
             raise ValueError(
                 "This fit has sandwich errors, because its rows are weighted, clustered or not "
                 "trusted to follow the model. The likelihood ratio is then not chi-square. Use "
-                'wald_test_terms() for tests, and method="wald" or "bootstrap" for limits.'
+                f"wald_test_terms() for tests, and method={methods} for limits."
             )
 
     def likelihood(self) -> Likelihood:

@@ -69,11 +69,8 @@ def read_terms(
     if "units" not in terms.response.arguments:
         terms.unit_columns = suspect_columns.unit_columns(scope.columns, terms.columns)
     clusters = [partial(_codes_of, terms.expressions[name]) for name in terms.cluster]
-    return (
-        terms,
-        sampling.with_design(table.with_outside(scope.outside), options, *clusters),
-        options,
-    )
+    table = sampling.with_design(table.with_outside(scope.outside), options, *clusters)
+    return terms, table, options
 
 
 def _codes_of(expression: Expression, table: Table) -> Array:

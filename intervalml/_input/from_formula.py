@@ -179,8 +179,7 @@ def _read_frame(
 def _with_reading(data: ModelData, terms: Terms, read: list[Bounds], options: Options) -> ModelData:
     """With how the response of all the parts was read, and notes on that and on the design."""
     coding = {cell: meaning for each in read for cell, meaning in (each.coding or {}).items()}
-    evidence = sorted({x for each in read for x in each.evidence or ()}, key=str)
-    reading = HowRead(terms.response, evidence, max(x.unit for x in read), options.for_new_rows())
+    reading = HowRead.of(terms.response, read, options.for_new_rows())
     notes = terms.response.notes(coding)
     if terms.strata and data.tally.sampled and not data.tally.sampling_strata:
         notes += (_NOT_SAMPLING_STRATA,)

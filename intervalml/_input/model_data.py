@@ -82,7 +82,10 @@ class ModelData:
 
     def need_shards(self) -> Shards:
         if self.shards is None:
-            raise ValueError("This needs the data, which were removed from the fit. Refit it.")
+            raise ValueError(
+                "This needs the data, which were removed from the fit. Refit it. Of the limits, "
+                'method="wald" needs none.'
+            )
         return self.shards
 
     @property

@@ -16,6 +16,10 @@ from .observations.checked import Observations, Support, find_complete, make_obs
 from .observations.options import Options
 from .tables.table import Table
 
+_AS_FITTED = (
+    "New rows are read as the fitted ones were, so any change to the response needs a refit."
+)
+
 
 class NewObservations(NamedTuple):
     observations: Observations  # those that have no missing value
@@ -32,6 +36,8 @@ def read_new(
     """
     table, bounds, exog = _response(data, rows, exog)
     options = _options(data, table, given, weighted)
+    if given.offset is not None and "offset" not in data.extras:
+        raise ValueError("The fit was given no array of offsets, so it has no use for offset=.")
     offset, exog_scale = (
         None if x is None else table.option(x, name)
         for name, x in [("offset", given.offset), ("exog_scale", given.exog_scale)]
@@ -50,9 +56,8 @@ def read_new(
         support,
         int((~keep).sum()),
     )
-    return NewObservations(
-        observations, keep, table.index if data.names.labelled or table.labelled else None
-    )
+    is_labelled = data.names.labelled or table.labelled
+    return NewObservations(observations, keep, table.index if is_labelled else None)
 
 
 def _response(data: ModelData, rows: Any, exog: Any) -> tuple[Table, Bounds, Any]:
@@ -64,7 +69,12 @@ def _response(data: ModelData, rows: Any, exog: Any) -> tuple[Table, Bounds, Any
             raise TypeError("This model has no formula, so give values or bounds, as in endog.")
         table = _some_rows(Table.around(rows, exog))
         exog = None if exog is None else table.align(exog, "exog")
-        return table, read_endog(table.align(rows, "endog"), table), exog
+        bounds = read_endog(endog := table.align(rows, "endog"), table)
+        if endog.ndim == 1 and data.tally.rounded and bounds.rounded is None:
+            raise DataError(
+                "The fitted values were text, read as rounded. Give the new as text too."
+            )
+        return table, bounds, exog
     if exog is not None:
         raise TypeError("This model has a formula, so its covariates are columns of the data.")
     if data.reading is None:
@@ -73,8 +83,14 @@ def _response(data: ModelData, rows: Any, exog: Any) -> tuple[Table, Bounds, Any
             "release or that uses a function or a table of your own. Fit the model again."
         )
     table = _some_rows(rows if isinstance(rows, Table) else data.new_table(rows))
-    with collect() as doubts:
-        bounds = data.reading.read(table)
+    try:
+        with collect() as doubts:
+            bounds = data.reading.read(table)
+    except DataError as error:
+        if all(name in table.names for name in data.reading.response.columns):
+            how = (note for note in data.notes if note.startswith(("Event:", "Qualifier:")))
+            error.args = (" ".join([str(error), _AS_FITTED, *how]),)
+        raise
     for message, category in doubts.items():
         if message not in data.warnings:
             warn(message, category)

@@ -21,20 +21,22 @@ Columns = Mapping[str, Sequence[Fitted]]  # by their heads
 def facts(columns: Columns) -> tuple[list[Line], list[str]]:
     """The lines of facts, and a note on any that is left out. One that no fit has gets no line."""
     fits = [each for own in columns.values() for each in own]
-    of_measurements = all(map(_is_of_measurements, fits))
     wanted: dict[str, Callable[[Fitted], Any]] = {
         "Observations": lambda x: None if x.data.tally.studies else x.data.tally.nobs,
         "Studies": lambda x: x.data.tally.studies or None,
-        "Censored" if of_measurements else "Events": _censored if of_measurements else _events,
+        "Events": _events,
+        "Censored": _censored,
         "Groups": lambda x: x.data.grouping and x.data.grouping.counts[0],
         "Clusters": lambda x: x.n_clusters if x.data.tally.clustered else None,
         "Sampling strata": lambda x: x.data.tally.sampling_strata or None,
         "Family": _family,
     }
     notes = []
-    if len({each.data.names.response for each in fits}) > 1:
+    if len({"".join(each.data.names.response.split()) for each in fits}) > 1:
         wanted["Response"] = lambda x: x.data.names.response
         notes.append("The fits have different responses, so their estimates may differ in scale.")
+    if sum("x1" in each.names and each.data.formula is None for each in fits) > 1:
+        notes.append("Columns of arrays have no names, so the fits' terms are matched by position.")
     single = [own[0] for own in columns.values() if len(own) == 1]
     if obstacle := _obstacle_to_aic(single):
         notes += [f"The likelihoods cannot be compared, because {obstacle}."] * (len(single) > 1)
@@ -77,11 +79,14 @@ def _is_of_measurements(fitted: Fitted) -> bool:
 
 def _events(fitted: Fitted) -> float | None:
     tally = fitted.data.tally
-    return None if tally.studies else tally.nobs - tally.kinds[RIGHT] - tally.kinds[UNKNOWN]
+    if tally.studies or _is_of_measurements(fitted):
+        return None
+    return tally.nobs - tally.kinds[RIGHT] - tally.kinds[UNKNOWN]
 
 
-def _censored(fitted: Fitted) -> float:
-    return fitted.data.tally.kinds[LEFT] + fitted.data.tally.kinds[RIGHT]
+def _censored(fitted: Fitted) -> float | None:
+    kinds = fitted.data.tally.kinds
+    return kinds[LEFT] + kinds[RIGHT] if _is_of_measurements(fitted) else None
 
 
 def _obstacle_to_aic(fits: Sequence[Fitted]) -> str | None:
@@ -126,8 +131,11 @@ def on_meanings(columns: Columns, ratio: str | None) -> Iterator[str]:
     """What the estimates are, and a warning if a line has estimates of different kinds."""
     heads: dict[str, dict[str, None]] = {}
     for head, own in columns.items():
-        for each in own:
-            heads.setdefault(_meaning(each, ratio), {})[head] = None
+        meanings = [_meaning(each, ratio) for each in own]
+        for each, meaning in zip(own, meanings, strict=True):
+            terms = [x for at, x in enumerate(each.data.names.exog) if at != each.data.constant]
+            name = head if len(set(meanings)) == 1 else f"{head} ({listing(terms, 2)})"
+            heads.setdefault(meaning, {})[name] = None
     what = "ratios" if ratio else "coefficients"
     if len(heads) > 1:
         parts = (f"those of {listing(list(x), 20)} are {meaning}" for meaning, x in heads.items())

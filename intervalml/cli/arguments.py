@@ -168,13 +168,13 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
         "--dist",
         type=_dist,
         metavar="NAME",
-        help="or one for each column (default: weibull)",
+        help="or one for each fit (default: weibull)",
         **many,
     )
     add("--robust", action="store_true", help="sandwich standard errors")
     add = parser.add_argument_group("the table").add_argument
     add("--show", choices=SHOWN, default="params")
-    add("--name", metavar="TEXT", help="a column's head; give one for each", **many)
+    add("--name", metavar="TEXT", help="each fit's column; fits may share one", **many)
     add("--term", metavar="NAME[=LABEL]", help="show only these, in order; may be repeated", **many)
     add("--digits", type=int, metavar="N", help="decimals (default: to suit each row)")
     add("--pvalues", action="store_true", help="of the tests that the limits invert")

@@ -146,11 +146,16 @@ def fit(arguments: argparse.Namespace, caught: Collection[str]) -> str:
     notes = extrapolation.mark(fitted.data, records)
     if arguments.report:
         notes += _report(arguments, fitted, asked, records, messages)
-    if arguments.format == "csv":  # It has no room for notes.
-        for note in notes:
-            print(f"intervalml: note: {one_line(note)}", file=sys.stderr)
+    if arguments.format == "csv":
+        _say_notes(notes)
     printed = output.Printed(records, notes, messages)
     return output.fit(fitted, arguments.dist, asked, printed, arguments.ci, arguments.format)
+
+
+def _say_notes(notes: list[str]) -> None:
+    """For a format that has no room for them."""
+    for note in notes:
+        print(f"intervalml: note: {one_line(note)}", file=sys.stderr)
 
 
 def _report(
@@ -209,26 +214,27 @@ def rank(arguments: argparse.Namespace, caught: Collection[str]) -> str:
 
 
 def tabulate(arguments: argparse.Namespace, caught: Collection[str]) -> str:
-    """A column for each formula, or with one formula for each family."""
+    """A fit for each formula or each family. Fits that have one name share a column."""
     formulas, dists = arguments.formula, arguments.dist or ["weibull"]
     size = max(len(formulas), len(dists))
     if {len(formulas), len(dists)} - {1, size}:
         raise ValueError(f"Give --dist once, or once for each of the {len(formulas)} formulas.")
     heads = arguments.name or [f"Model {number + 1}" for number in range(size)]
-    if len(set(heads)) != size or len(heads) != size:
-        raise ValueError(f"Give a different --name for each of the {size} columns, or none.")
+    if len(heads) != size:
+        raise ValueError(f"Give a --name for each of the {size} fits, or none.")
     _check_settings(arguments, dists)
-    file, fits = _load(arguments), {}
+    file, fits = _load(arguments), dict[str, list[Any]]()
     for at, head in enumerate(heads):
         dist = dists[at % len(dists)]
         with named(head):
             formula, data, options = _read(arguments, file, formulas[at % len(formulas)])
             own = {x: each for x, each in options.items() if dist in _TAKERS.get(x, [dist])}
-            fits[head] = survreg(formula, data, dist, arguments.robust, **own)
+            fits.setdefault(head, []).append(survreg(formula, data, dist, arguments.robust, **own))
     given = "digits", "pvalues", "method", "alpha", "susceptible"
     terms = _chosen_terms(arguments.term) if arguments.term else None
     made = table(fits, arguments.show, terms, **{x: getattr(arguments, x) for x in given})
     if arguments.format == "json":
+        _say_notes(made._layout.notes)
         return output.table(made.as_frame().reset_index(), "json")
     return str(getattr(made, f"as_{arguments.format}")())
 

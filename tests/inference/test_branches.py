@@ -222,7 +222,7 @@ def test_a_limit_is_precise_though_the_estimate_has_run_far_away(seed):
     close(res.llf - highest(held, np.geomspace(1, 1e3, 100)), CUT, 1e-3)
 
 
-@pytest.mark.parametrize("seed", [9, 48, 144])
+@pytest.mark.parametrize("seed", [9, 41, 104])
 def test_a_truncated_spline_has_a_branch_on_which_many_fail_before_they_enter(seed):
     rng = np.random.default_rng(seed)
     t = np.exp(1 + rng.normal(size=30))

@@ -72,7 +72,7 @@ def test_event_codes_keep_their_fitted_meaning(complete):
     want = -((survivors.time / np.exp(res.params["Intercept"])) ** (1 / res.scale))
     close(res.log_score(survivors), want)
     close(pickle.loads(pickle.dumps(res)).log_score(survivors), want)
-    with pytest.raises(iml.DataError, match="event code is not one of"):
+    with pytest.raises(iml.DataError, match="event code.*status is 2 for a failure"):
         res.log_score({"time": [3], "status": [0]})
 
 
@@ -82,6 +82,19 @@ def test_text_keeps_its_fitted_decimal_mark_and_unit():
     close(res.log_score({"y": ["1,200"]}), np.log(law.cdf(1.2005) - law.cdf(1.1995)))
     with pytest.raises(iml.DataError, match='fitted ones were in mg/L.*to="mg/L"'):
         res.log_score({"y": ["800 ug/L"]})
+
+
+def test_text_and_numbers_do_not_stand_for_one_another():
+    text, numbers = ["0.8", "<0.2", "0.45", "1.3"], [0.8, 0.2, 0.45, 1.3]
+    with pytest.raises(iml.DataError, match="Floats have lost the digits"):
+        iml.survreg("y ~ 1", {"y": text}).log_score({"y": numbers})
+    with pytest.raises(iml.DataError, match="Give the new as text too"):
+        iml.WeibullModel(text).fit().log_score(numbers)
+    with pytest.raises(iml.DataError, match=r'fitted as numbers.*Reported\(y, rounding="none"\)'):
+        iml.survreg("y ~ 1", {"y": numbers}).log_score({"y": text})
+    res = iml.survreg('Reported(y, rounding="none") ~ 1', {"y": numbers}, "normal")
+    law = stats.norm(np.mean(numbers), np.std(numbers))
+    close(res.log_score({"y": text[:2]}), [law.logpdf(0.8), law.logcdf(0.2)])
 
 
 def test_a_response_keeps_what_it_learnt():
@@ -97,8 +110,6 @@ def test_a_response_from_outside_the_data_is_not_taken_for_the_new_one(complete)
         res.log_score(complete)
     close(res.log_score(complete.assign(life=life)).sum(), res.llf)
     close(res.log_score().sum(), res.llf)
-    with pytest.raises(iml.DataError, match="not made of columns"):
-        iml.survreg("Surv(np.arange(1, 119)) ~ x", complete).log_score(complete)
 
 
 def test_a_fit_is_saved_without_a_response_that_needs_a_function(complete):
@@ -123,6 +134,9 @@ def test_truncation_and_arrays(complete):
     seen = row_loglike("weibull", data.entry, np.full(len(data), np.inf), location, res.scale)
     want = weibull_scores(res, data, location) - seen
     close(res.log_score(data), want)
+
+    with pytest.raises(ValueError, match="no use for offset="):
+        res.log_score(data, offset=data.x)
 
     by_arrays = iml.survreg(BOUNDS + "x", data, truncation=(data.entry, None), offset=0 * data.x)
     with pytest.raises(ValueError, match=r"give truncation=\(lower, upper\)"):
@@ -173,6 +187,16 @@ def test_a_score_is_its_limit_where_a_term_runs_away(non_detects):
     new = {"lower": [0, 0, 0.3, 1, 1], "upper": [0.5, 1e-9, 0.3, 2, np.inf], "site": "B"}
     close(res.log_score(new), [0, 0, -np.inf, -np.inf, -np.inf], atol=1e-6)
     close(res.log_score(non_detects).sum(), res.llf)
+
+
+def test_a_score_with_no_limit_is_nan():
+    """A's survivors are explained by a long life or by a cured share, and the fit cannot tell."""
+    data = {"t": [1.7, 3, 3.1, 3.1, 3.1], "g": list("bbaaa")}
+    with pytest.warns(iml.SeparationWarning):
+        res = iml.survreg("Surv(t, t < 3.1) ~ g", data, "lognormal", cure=True)
+    with pytest.warns(UserWarning, match="does not determine the log score of row 1"):
+        found = res.log_score({"t": [2, 2], "g": ["b", "a"]})
+    assert list(found.isna()) == [False, True]
 
 
 def test_bad_new_rows_are_named(sim):

@@ -43,6 +43,7 @@ def check(res, case):
         ("domain", {"subset": "adult == 1"}),
         ("domain", {"sampling_weights": ROWS.w * ADULT}),
         ("domain", {"data": ROWS.assign(w=ROWS.w * ADULT, time=ROWS.time.where(ADULT, -1))}),
+        ("domain", {"sampling_weights": ROWS.w.where(ADULT)}),
         ("domain_of_rows", {"subset": ADULT, "cluster": None}),
         ("missing", {"right": " + z"}),
         ("counts", {"weights": "count"}),
@@ -73,11 +74,10 @@ def test_each_of_many_groups_is_a_domain():
 
 
 def test_rows_that_were_not_drawn_are_no_part_of_the_design():
-    others = ROWS[:18].assign(psu=[7, 8, 9] * 6, count=[0, 1, 1] * 6, w=[1, np.nan, 1] * 6)
-    others["stratum"] = ["north", "north", None] * 6
+    others = ROWS[:12].assign(psu=[7, 8] * 6, count=[0, 1] * 6, stratum=["north", None] * 6)
     res = fit(data=pd.concat([ROWS, others], ignore_index=True), weights="count")
     check(res, "counts")
-    assert "12 observations deleted" in str(res.summary())
+    assert "6 observations deleted" in str(res.summary())
 
 
 def test_arrays_for_the_subset_alone_are_the_whole_design():
@@ -131,7 +131,7 @@ def test_a_semiparametric_curve_follows_the_design():
 def test_what_does_not_allow_for_strata_refuses():
     with pytest.raises(ValueError, match="bootstrap does not allow for sampling strata"):
         fit().conf_int(method="bootstrap")
-    with pytest.raises(ValueError, match="likelihood ratio is then not chi-square"):
+    with pytest.raises(ValueError, match='not chi-square.* method="wald" for limits'):
         fit(sampling_weights=None, cluster=None).conf_int(method="profile")
     with pytest.raises(ValueError, match="Random effects do not go with .* sampling strata"):
         fit(" + (1 | psu)", sampling_weights=None, cluster=None)

@@ -88,6 +88,7 @@ def test_sandwich_errors_give_wald_limits_and_tests():
     close(frame.pvalue, 2 * stats.norm.sf(abs(res.params / res.bse)))
     assert "by the wald method for a, and by the profile method for b" in notes(made)
     assert facts(made)["Clusters"] == ["30", ""]
+    assert "Warning for a: With only 30 clusters" in notes(made)
 
 
 def test_the_layout():
@@ -184,6 +185,9 @@ def test_scales_that_differ_are_noted():
     assert "different scales" in said(fit("g", "spline"), fit("g", "spline", link="odds"))
     logged = [iml.survreg(f"{y} ~ g", SIM, "normal") for y in ("time", "log(time)")]
     assert "different responses" in said(*logged)
+    assert "different" not in said(weibull, iml.survreg("Interval(lower,upper)~g", SIM))
+    unnamed = (iml.NormalModel(SIM.time.values, np.c_[SIM.arm**0, SIM[x]]) for x in ("x", "arm"))
+    assert "matched by position" in said(*(model.fit() for model in unnamed))
     plain, grouped, cured = (composed.model_of(data, x).fit() for x in ([], ["effects"], ["cure"]))
     assert "different" not in said(plain, grouped, show="time_ratios")
     assert "are odds ratios, within a group" in said(plain, grouped, show="odds_ratios")
@@ -274,7 +278,10 @@ def test_the_command_takes_a_family_for_each_column(capsys):
     assert main([*line, "--df", "1", "--show", "hazard_ratios", "--format", "json"]) == 0
     first, second = json.loads(capsys.readouterr().out)
     close(*([x[name] for name in ("estimate", "lower", "pvalue")] for x in (first, second)), 1e-4)
+    crude = [BOUNDS + "treatment"] * 2
+    assert main([*line[:2], *crude, "--name", "one", "--name", "one"]) == 1
+    assert "Several fits of the column 'one'" in capsys.readouterr().err
     assert main([*line, "--name", "one"]) == 1
-    assert "--name for each of the 2 columns" in capsys.readouterr().err
+    assert "--name for each of the 2 fits" in capsys.readouterr().err
     assert main([*line[:3], BOUNDS + "treat"]) == 1
     assert "Model 2: " in capsys.readouterr().err

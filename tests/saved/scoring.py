@@ -1,4 +1,4 @@
-"""Writes a fixture of surveys, and of fits that score new rows: ``python -m tests.saved.scoring``."""
+"""Writes a fixture of surveys and of responses: ``python -m tests.saved.scoring``."""
 
 import numpy as np
 

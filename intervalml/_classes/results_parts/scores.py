@@ -51,7 +51,8 @@ class ScoringResults(StatsmodelsResults):
         exog : array_like, optional
             The new rows' design, for a model without a formula.
         offset, exog_scale, truncation : optional
-            The new rows' values, where the model was given these as arrays.
+            The new rows' values, where the model was given these as arrays. ``truncation`` takes
+            the place of the fit's own in any case.
 
         Returns
         -------
@@ -84,6 +85,8 @@ class ScoringResults(StatsmodelsResults):
 
         Only pairs whose order is known count, and ``(a, b]`` comes before ``(b, c]``. Equal medians
         count a half. With delayed entry, both rows must have been under observation together.
+        If a cured share makes any median infinite, the chances of outlasting the last bound of the
+        rows take the place of the medians.
 
         Parameters
         ----------

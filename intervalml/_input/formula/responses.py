@@ -234,13 +234,25 @@ class HowRead:
     unit: str  # of the values, if their cells or a column of units chose it
     options: dict[str, Any]  # as `Options.for_new_rows` gives them
 
+    @classmethod
+    def of(cls, response: Response, read: list[Bounds], options: dict[str, Any]) -> HowRead:
+        """From the bounds of each part of the data. A bare column of text stays reported values."""
+        if response.form == "bare" and any(each.evidence is not None for each in read):
+            response = Response(response.text, "Reported", {"text": response.arguments["y"]})
+        evidence = sorted({x for each in read for x in each.evidence or ()}, key=str)
+        return cls(response, evidence, max(each.unit for each in read), options)
+
     def read(self, table: Table) -> Bounds:
         response = self.response
-        if not any(each.columns for each in response.outcomes):
-            raise DataError(f"{response.text} is not made of columns, so new rows cannot give it.")
         for expression in response.arguments.values():
             expression.check_new_rows()
         bounds = response.read(table, set(self.evidence))
+        if response.form == "bare" and bounds.evidence is not None:
+            raise DataError(
+                f"{response.text} is text, whose digits would be read as rounded, but it was "
+                "fitted as numbers. Convert it, or refit with "
+                f'Reported({response.text}, rounding="none").'
+            )
         if self.unit and bounds.unit and units.size(self.unit) != units.size(bounds.unit):
             raise DataError(
                 f"The new values are in {bounds.unit}, and the fitted ones were in {self.unit}. "

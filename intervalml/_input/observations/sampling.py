@@ -2,7 +2,8 @@
 
 A sampling unit is a cluster, or without clusters an observation. The design is that of all the data
 that were given. So a unit counts even if a subset, a missing value or a sampling weight of 0 keeps
-its rows out of the fit, and the fit is then of a *domain* of the population.
+its rows out of the fit, and the fit is then of a *domain* of the population. A row with a count of
+0 was never drawn.
 """
 
 from __future__ import annotations
@@ -32,10 +33,8 @@ def with_design(table: Table, options: Options, clusters: Clusters | None = None
         strata = rows.option(options.sampling_strata, "sampling_strata")
         if strata.ndim != 1:
             raise DataError("sampling_strata must have one label for each row.")
-        weights = Options(options.weights, options.sampling_weights).read(rows)
-        counts = weights.get("weights", np.ones(len(rows)))
-        is_drawn = (counts > 0) & ~np.isnan(weights.get("sampling_weights", counts))
-        return _design(strata, np.where(is_drawn, counts, 0), clusters and clusters(rows))
+        counts = Options(options.weights).read(rows).get("weights", np.ones(len(rows)))
+        return _design(strata, np.where(counts > 0, counts, 0), clusters and clusters(rows))
 
     return _with_variable(table, design)
 

@@ -259,8 +259,8 @@ def few_clusters_notes(data: ModelData, n_clusters: int | None) -> list[str]:
     if n_clusters is None or n_clusters - taken >= _ENOUGH_CLUSTERS:
         return []
     return [
-        f"With only {design_label(data, n_clusters)}, the standard errors tend to be too small, so limits are "
-        f"too narrow and tests reject too often. They need about {_ENOUGH_CLUSTERS} "
+        f"With only {design_label(data, n_clusters)}, the standard errors tend to be too small, so "
+        f"limits are too narrow and tests reject too often. They need about {_ENOUGH_CLUSTERS} "
         + ("more clusters than strata." if taken else "or more.")
     ]
 
