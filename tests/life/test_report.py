@@ -118,3 +118,8 @@ def test_the_command_and_its_page_agree_or_both_say_why(method, tmp_path, capsys
     assert (
         differ == ("The report has other limits" in notes) == ("The command printed" in page.text)
     )
+
+
+def test_the_median_life_can_be_asked_for(report):  # noqa: F811
+    res = iml.survreg(FORMULA, sensors())
+    assert "The median life by celsius" in report(res, quantiles=0.5, exog=USE, lives=True).html

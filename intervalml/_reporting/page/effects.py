@@ -110,13 +110,14 @@ def _main_columns(fitted: Fitted, formula: Formula) -> list[Any]:
 def _plotted(fitted: Fitted, questions: Questions) -> tuple[str, list[Any], dict[str, float]]:
     """What is drawn along each covariate: in words, and as the arguments of ``plot_effect``."""
 
-    def named(quantity: str, at: float) -> tuple[str, list[Any], dict[str, float]]:
+    def named(quantity: str, asked: Any) -> tuple[str, list[Any], dict[str, float]]:
+        at = float(np.ravel(asked)[0])
         return names.of_quantity(quantity, at, fitted.traits.are_lives) or "", [quantity, at], {}
 
     if np.size(questions.quantiles):
-        return named("quantile", np.ravel(questions.quantiles)[0])
+        return named("quantile", questions.quantiles)
     if np.size(questions.cdf):
-        return named("cdf", np.ravel(questions.cdf)[0])
+        return named("cdf", questions.cdf)
     limits = fitted.data.observations.limits if isinstance(fitted.data.shards, InMemory) else None
     if limits is not None and (limits == limits[0]).all():  # Tobit's
         ends = zip(("left", "right"), limits[0].tolist(), strict=True)
