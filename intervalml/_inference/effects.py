@@ -60,10 +60,8 @@ def estimate(combined: Combined, contrasts: Contrasts, request: Request) -> esti
         every = np.arange(len(contrasts))
         sides = [total.value(combined.theta[None], every) for total in contrasts.totals]
         by_likelihood = method in ("profile", "adjusted", "calibrated")
-        is_difference = contrasts.operation == "difference"
-        unbounded = (
-            by_likelihood and is_difference and _may_be_infinite(combined, contrasts, request)
-        )
+        must_be_finite = by_likelihood and contrasts.operation == "difference"
+        unbounded = must_be_finite and _may_be_infinite(combined, contrasts, request)
     if unbounded or np.isinf(sides).any():
         warn(
             "A side of the contrast is infinite or may be, under a heavy tail or among the cured, "

@@ -56,9 +56,7 @@ class CrossValidation:
         self.settings = {**settings, **call.settings(self.terms)}
         self.terms.marks = []  # That fit has looked for them, and a fold is too few rows to judge.
         self.table, self.options = table, by_row.by_position(table)
-        self._folds: list[
-            tuple[Array, Array]
-        ] = []  # each one's rows of the table, and their counts
+        self._folds: list[tuple[Array, Array]] = []  # rows of the table, and their counts
 
     def deal(self, observations: Observations) -> None:
         """Make the folds from the observations of a fit of all the rows, unless that is done."""

@@ -98,17 +98,11 @@ def table(
     if not lines:
         raise ValueError("No fit has a covariate, so there is nothing to show.")
     shown = {line.key for line in lines}
-    found = [
-        job.column(head, own, entries[head], shown)
-        for head, own in progress(list(columns.items()), "Tabling")
-    ]
+    heads = progress(list(columns), "Tabling")
+    found = {head: job.column(head, columns[head], entries[head], shown) for head in heads}
     facts, of_facts = table_facts.facts(columns)
-    notes = [
-        _on_limits(dict(zip(columns, found, strict=True))),
-        *table_facts.on_meanings(columns, ratio),
-        *of_facts,
-        *_warnings(dict(zip(columns, found, strict=True))),
-    ]
+    meanings = table_facts.on_meanings(columns, ratio)
+    notes = [_on_limits(found), *meanings, *of_facts, *_warnings(found)]
     corner = f"{(ratio or 'estimate').capitalize()} ({100 * (1 - request.alpha):g}% limits)"
     body, decimals = list(_body(lines, found)), None if digits is None else int(digits)
     layout = Layout(corner, [*columns], body, facts, notes, bool(ratio), decimals, bool(pvalues))
@@ -184,9 +178,8 @@ class _Job:
         found = estimates.stacked([estimates.estimate(combined, x, request) for x in runs])
         p = np.full(len(positions), np.nan)
         if is_tested.any():
-            p[is_tested] = inverted.pvalues(
-                combined, tested, float(self.ratio is not None), request
-            )
+            null = 0.0 if self.ratio is None else 1.0
+            p[is_tested] = inverted.pvalues(combined, tested, null, request)
         return list(zip(*found.table.T.tolist(), found.methods, p.tolist(), strict=True))
 
 
@@ -211,19 +204,20 @@ def _warnings(columns: dict[str, _Column]) -> Iterator[str]:
     return (f"Warning for {listing(list(own), 20)}: {message}" for message, own in heads.items())
 
 
-def _body(lines: list[TermLine], columns: list[_Column]) -> Iterator[Line]:
+def _body(lines: list[TermLine], columns: dict[str, _Column]) -> Iterator[Line]:
     above: Any = None
     for line in lines:
         if line.heading and (line.heading, line.key.factor) != above:
             yield Line(line.heading, [""] * len(columns))
         above = line.heading, line.key.factor
-        yield Line(line.label, [column.cell(line.key) for column in columns], bool(line.heading))
+        cells = [column.cell(line.key) for column in columns.values()]
+        yield Line(line.label, cells, bool(line.heading))
 
 
-def _frame(heads: list[Any], lines: list[TermLine], columns: list[_Column]) -> pd.DataFrame:
+def _frame(heads: list[Any], lines: list[TermLine], columns: dict[str, _Column]) -> pd.DataFrame:
     rows = [
         (head, *column.rows[line.key])
-        for head, column in zip(heads, columns, strict=True)
+        for head, column in zip(heads, columns.values(), strict=True)
         for line in lines
         if line.key in column.rows
     ]

@@ -73,7 +73,7 @@ def _read(
     for flag in _OF_COLUMNS:
         setattr(arguments, flag, spellings.as_in_file(getattr(arguments, flag), file))
     arguments.by = [spellings.as_in_file(name, file) for name in getattr(arguments, "by", [])]
-    named = [getattr(arguments, flag) for flag in _OF_COLUMNS]
+    columns = [getattr(arguments, flag) for flag in _OF_COLUMNS]
     formula, scale_formula, cure_formula, data, subset = spellings.prepare(
         file,
         formula,
@@ -81,7 +81,7 @@ def _read(
         arguments.cure_formula,
         arguments.subset,
         arguments.by,
-        [name for name in named if isinstance(name, str)],
+        [name for name in columns if isinstance(name, str)],
         [arguments.sampling_strata] if arguments.sampling_strata else [],
     )
     options = {"subset": subset, "scale_formula": scale_formula, "cure_formula": cure_formula}
@@ -114,11 +114,11 @@ def _of_chart(arguments: argparse.Namespace, file: File) -> tuple[Any, dict[str,
 
 
 def _check_settings(arguments: argparse.Namespace, dists: list[str]) -> None:
-    for flag, takers in _TAKERS.items():
-        if getattr(arguments, flag) is None or set(dists) & set(takers):
-            continue
-        if flag == "df":
-            raise ValueError("--df goes with --dist t or --dist spline.")
+    given = {flag: x for flag, x in _TAKERS.items() if getattr(arguments, flag) is not None}
+    unused = [flag for flag, takers in given.items() if not set(dists) & set(takers)]
+    if "df" in unused:
+        raise ValueError("--df goes with --dist t or --dist spline.")
+    if unused:
         raise ValueError(
             "--link and --knots go with --dist spline. --link also goes with --dist semiparametric."
         )

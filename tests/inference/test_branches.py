@@ -12,7 +12,7 @@ from scipy import special, stats
 import intervalml as iml
 
 from ..core.composed import transformed
-from ..support import FAMILIES, close, fit_bounds, search, triple
+from ..support import FAMILIES, close, fit_bounds, row_loglike, search, triple
 from .test_profiles import CUT
 
 LIVES = "Surv(t, failed) ~ "
@@ -241,3 +241,18 @@ def test_a_truncated_spline_has_a_branch_on_which_many_fail_before_they_enter(se
 
     assert res.llf - search(held, [0.3, 0.6])[0] < CUT
     assert res.conf_int(method="profile").iloc[0, 0] < 0
+
+
+@pytest.mark.filterwarnings("ignore:Profiling found")
+def test_a_piece_of_the_region_that_begins_beyond_a_limit_is_found():
+    """At a slope of about 0.1 the profile passes the cut, and at 0 it is well within it again."""
+    x = np.array([1.9, 0.3, 0.5, -1.8, 1.0, 2.9])
+    upper = np.array([10.015, 6.157, 6.391, 6.157, 6.754, 9.643])
+    lower = upper * [1, 0, 1, 0, 1, 1]
+    res = fit_bounds(lower, upper, "loglogistic", "x", {"x": x}, scale_formula="~ x")
+
+    def with_no_slope(p):
+        return row_loglike("loglogistic", lower, upper, p[0], np.exp(p[1] + p[2] * x)).sum()
+
+    assert res.llf - search(with_no_slope, [2.2, 0, -1.5])[0] < CUT
+    assert res.profile("x").conf_int()[0] < 0

@@ -113,6 +113,8 @@ class EstimatingResults(StatsmodelsResults):
     def _average(self, question: Question, exog: Any, options: dict[str, Any]) -> pd.DataFrame:
         averaging = self._over_fitted_rows(question, options)
         settings = Table.of({} if exog is None else exog)
+        if not len(settings):
+            raise ValueError("exog has no rows. Leave it out to average the rows as they are.")
         found = averaging.estimate(self._combined, settings, make_request(options))
         return found.frame(question.index(settings.index, len(found.table), exog is None))
 

@@ -164,8 +164,12 @@ class Branches:
         """A witness (b x k) at or beyond each limit psi, or NaN where none is found."""
         found = np.full((len(which), len(self.maximum.theta)), np.nan)
         allowed = roots**2 / 2 - WITNESS_SLACK - self.maximum.likelihood.noise
-        losses, theta = self.least_losses(quantities, which[:, None], psi[:, None])
-        found[losses < allowed] = theta[losses < allowed]
+        # Another piece of the region may begin beyond the limit, so it is sought twice as far out.
+        farther = 2 * psi - quantities.value(self.maximum.theta[None], which)
+        tried = np.r_[psi, np.where(np.isfinite(farther), farther, psi)]
+        losses, theta = self.least_losses(quantities, np.tile(which, 2)[:, None], tried[:, None])
+        for loss, point in zip(np.split(losses, 2), np.split(theta, 2), strict=True):
+            found[loss < allowed] = point[loss < allowed]
 
         # A difference that has flattened out towards 0 may have the other sign on another branch.
         some = self._may_change_sign(quantities, which, roots, psi)
