@@ -13,10 +13,11 @@ from ..support import BOUNDS, close, row_loglike, triple
 CUT = stats.chi2.ppf(0.95, 1) / 2
 
 
-def extremes(loglike, quantity, start):
-    """The least and the greatest value in the confidence region."""
+def extremes(loglike, quantity, start, errors):
+    """The least and the greatest value in the confidence region, which lies well within a box."""
     region = {"type": "ineq", "fun": lambda x: loglike(x) - loglike(start) + CUT}
     options = {"method": "SLSQP", "constraints": region, "options": {"ftol": 1e-11}}
+    options["bounds"] = optimize.Bounds(start - 3 * errors, start + 3 * errors)
     found = (
         optimize.minimize(lambda x, s=s: s * quantity(x), start + 0.01, **options) for s in (1, -1)
     )
@@ -48,7 +49,9 @@ def test_an_average_and_its_profile_limits(complete, dist, name):
 
     start = res.params.to_numpy()
     found = getattr(res, name)(*arguments, {"arm": 2}, average=True)
-    close(triple(found), [quantity(start), *extremes(loglike, quantity, start)], 1e-5)
+    close(
+        triple(found), [quantity(start), *extremes(loglike, quantity, start, res.bse.values)], 1e-5
+    )
     gradient = optimize.approx_fprime(start, quantity, 1e-7)
     close(found.se, np.sqrt(gradient @ res.cov_params() @ gradient), 1e-4)
 
