@@ -36,6 +36,9 @@ _MAXITER = 25
 _TOLERANCE = 1e-7
 _RADIUS = 1.0  # A longer first step could jump from the start's own branch to the estimate's.
 _VIOLATION = 1e-6  # A relative error in psi that is this small moves no limit visibly.
+# Another piece of the region may begin farther out than a limit. So a witness is sought so far
+# beyond the limit, in units of its distance from the estimate.
+_BEYOND = 0.0, 0.5, 1.0
 _DECIMALS = 3  # Local maxima are distinct if their log-likelihoods differ to so many decimals.
 # A limit within this fraction of Wald's distance suggests that f flattens out.
 _SHORT_OF_WALD = 0.75
@@ -164,11 +167,11 @@ class Branches:
         """A witness (b x k) at or beyond each limit psi, or NaN where none is found."""
         found = np.full((len(which), len(self.maximum.theta)), np.nan)
         allowed = roots**2 / 2 - WITNESS_SLACK - self.maximum.likelihood.noise
-        # Another piece of the region may begin beyond the limit, so it is sought twice as far out.
-        farther = 2 * psi - quantities.value(self.maximum.theta[None], which)
-        tried = np.r_[psi, np.where(np.isfinite(farther), farther, psi)]
-        losses, theta = self.least_losses(quantities, np.tile(which, 2)[:, None], tried[:, None])
-        for loss, point in zip(np.split(losses, 2), np.split(theta, 2), strict=True):
+        distance = psi - quantities.value(self.maximum.theta[None], which)
+        tried = psi + np.outer(_BEYOND, np.nan_to_num(distance, posinf=0, neginf=0))
+        problems = np.tile(which, len(tried))[:, None], tried.reshape(-1, 1)
+        by_try = (np.split(x, len(tried)) for x in self.least_losses(quantities, *problems))
+        for loss, point in zip(*by_try, strict=True):
             found[loss < allowed] = point[loss < allowed]
 
         # A difference that has flattened out towards 0 may have the other sign on another branch.
