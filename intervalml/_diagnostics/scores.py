@@ -12,8 +12,8 @@ from .._core.distributions.protocol import Distribution
 from .._core.rows import Rows
 from .._inference.fit import Fit
 
-# At the end of a search, a row whose slope along the free directions is less than this has reached
-# its limit. It is the log-likelihood's own slope there, with a wide margin.
+# A score that tends to a limit nears it about as fast as its slope falls. So with a slope below
+# this along the free directions, it is right to about five decimals.
 _CONVERGED = 1e-5
 
 

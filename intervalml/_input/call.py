@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,29 @@ from .formula.terms import Terms, parse_formula
 from .observations import sampling
 from .observations.options import Options
 from .tables.table import Table
+
+
+class Call(NamedTuple):
+    """A call that is read once, so that many parts of its table can each be fitted."""
+
+    terms: Terms
+    table: Table
+    options: Options  # lined up with the table, so that they can be taken with its rows
+    settings: dict[str, Any]  # the model's other keywords
+    # What the whole column shows of its coding holds in parts that are too small to show it.
+    evidence: set[Any]
+
+
+def read_call(text: str, data: Any, keywords: Mapping[str, Any], names: Mapping[str, Any]) -> Call:
+    """``keywords`` are those of ``from_formula``, but for ``eval_env``, which gave the names."""
+    rest = dict(keywords)
+    scope = Scope(table_of(data, rest.pop("subset", None), names), names, data)
+    scale_formula = rest.pop("scale_formula", None)
+    options, others = Options.split(rest)
+    terms, table, options = read_terms(text, scale_formula, scope, options)
+    others.update(settings(terms))
+    evidence = terms.response.survey(table.whole())
+    return Call(terms, table, options.by_position(table), others, evidence)
 
 
 def table_of(data: Any, subset: Any, names: Mapping[str, Any]) -> Table:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._report.text.side_by_side import Line
 from .._report.text.summary import few_clusters_notes, pooling_notes
 
 Columns = Mapping[str, Sequence[Fitted]]  # by their heads
+_MOST_HEADS = 20  # that a note names
 
 
 def facts(columns: Columns) -> tuple[list[Line], list[str]]:
@@ -127,18 +128,27 @@ def cautions(fitted: Fitted) -> list[str]:
     return [*pooling_notes(fitted.data), *few_clusters_notes(fitted.data, fitted.n_clusters)]
 
 
+def heads_by_text(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """From pairs of a column's head and something to say of it: each text, with its heads."""
+    found: dict[str, dict[str, None]] = {}
+    for head, text in pairs:
+        found.setdefault(text, {})[head] = None
+    return {text: listing(list(heads), _MOST_HEADS) for text, heads in found.items()}
+
+
 def on_meanings(columns: Columns, ratio: str | None) -> Iterator[str]:
     """What the estimates are, and a warning if a line has estimates of different kinds."""
-    heads: dict[str, dict[str, None]] = {}
+    pairs = []
     for head, own in columns.items():
         meanings = [_meaning(each, ratio) for each in own]
         for each, meaning in zip(own, meanings, strict=True):
             terms = [x for at, x in enumerate(each.data.names.exog) if at != each.data.constant]
             name = head if len(set(meanings)) == 1 else f"{head} ({listing(terms, 2)})"
-            heads.setdefault(meaning, {})[name] = None
+            pairs.append((name, meaning))
+    heads = heads_by_text(pairs)
     what = "ratios" if ratio else "coefficients"
     if len(heads) > 1:
-        parts = (f"those of {listing(list(x), 20)} are {meaning}" for meaning, x in heads.items())
+        parts = (f"those of {own} are {meaning}" for meaning, own in heads.items())
         yield (
             f"The {what} are on different scales, so those in one row cannot be compared: "
             f"{'; '.join(parts)}."
@@ -147,8 +157,8 @@ def on_meanings(columns: Columns, ratio: str | None) -> Iterator[str]:
         yield f"The {what} are {meaning}."
     if crossed := [head for head, own in columns.items() if any(map(_has_interaction, own))]:
         yield (
-            f"In {listing(crossed, 20)}, the effect of a term that is also in an interaction holds "
-            "only where the other terms of that are 0, or at their reference."
+            f"In {listing(crossed, _MOST_HEADS)}, the effect of a term that is also in an "
+            "interaction holds only where the other terms of that are 0, or at their reference."
         )
 
 

@@ -24,6 +24,11 @@ class Key(NamedTuple):
     factor: str  # blank unless the line is one of a factor's levels
     label: str
 
+    @property
+    def block(self) -> str | Key:
+        """Lines that have the same stay together, as a factor's levels do."""
+        return self.factor or self
+
 
 class Entry(NamedTuple):
     """A parameter of one fit, or a factor's reference level."""
@@ -104,13 +109,14 @@ def lines(of_fits: Sequence[Sequence[Entry]], terms: Any) -> list[TermLine]:
     for name, label in labels.items():
         if label is not None:
             _relabel(by_name[name], name, str(label))
-    ranks = {line.key: at for at, name in [*enumerate(wanted)][::-1] for line in by_name[name]}
+    named = {line.key for name in wanted for line in by_name[name]}
     # A factor's levels keep their order, and any one of them brings the reference.
-    blocks: dict[Any, int] = {}
-    for key, rank in ranks.items():
-        blocks[key.factor or key] = min(rank, blocks.get(key.factor or key, rank))
-    chosen = [x for x in chosen if x.key in ranks or (x.is_reference and x.key.factor in blocks)]
-    return _in_blocks(sorted(chosen, key=lambda line: blocks[line.key.factor or line.key]))
+    ranks: dict[str | Key, int] = {}
+    for at, name in enumerate(wanted):
+        for line in by_name[name]:
+            ranks.setdefault(line.key.block, at)
+    chosen = [x for x in chosen if x.key in named or (x.is_reference and x.key.block in ranks)]
+    return _in_blocks(sorted(chosen, key=lambda line: ranks[line.key.block]))
 
 
 def _relabel(named: list[TermLine], name: str, label: str) -> None:
@@ -126,5 +132,5 @@ def _in_blocks(found: list[TermLine]) -> list[TermLine]:
     """With each factor's levels together, though a later fit may have brought some of them."""
     first: dict[Any, int] = {}
     for at, line in enumerate(found):
-        first.setdefault(line.key.factor or line.key, at)
-    return sorted(found, key=lambda line: first[line.key.factor or line.key])
+        first.setdefault(line.key.block, at)
+    return sorted(found, key=lambda line: first[line.key.block])

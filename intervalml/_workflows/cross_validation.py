@@ -22,8 +22,8 @@ from .._diagnostics.scores import log_scores
 from .._errors import DataError, check_count, collect, name_rows
 from .._inference.limits.sandwich import unit_labels
 from .._inference.simulation.replicates import generator
-from .._input import call, from_formula
-from .._input.expressions.binding import Scope
+from .._input import from_formula
+from .._input.call import read_call
 from .._input.new_rows import read_new
 from .._input.observations.checked import Observations
 from .._input.observations.options import Options
@@ -47,15 +47,11 @@ class CrossValidation:
     ) -> None:
         self.formula, self.k, self.rng = formula, check_count("cv", k, 2), generator(rng)
         rest = dict(options)
-        names, scale_formula = rest.pop("eval_env").namespace, rest.pop("scale_formula", None)
+        names = rest.pop("eval_env").namespace
         with collect():  # The fit of all the rows gives any warnings.
-            scope = Scope(call.table_of(data, rest.pop("subset", None), names), names, data)
-            by_row, settings = Options.split(rest)
-            self.terms, table, by_row = call.read_terms(formula, scale_formula, scope, by_row)
-            self.evidence = self.terms.response.survey(table.whole())
-        self.settings = {**settings, **call.settings(self.terms)}
+            found = read_call(formula, data, rest, names)
+        self.terms, self.table, self.options, self.settings, self.evidence = found
         self.terms.marks = []  # That fit has looked for them, and a fold is too few rows to judge.
-        self.table, self.options = table, by_row.by_position(table)
         self._folds: list[tuple[Array, Array]] = []  # rows of the table, and their counts
 
     def deal(self, observations: Observations) -> None:

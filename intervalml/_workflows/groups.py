@@ -18,9 +18,8 @@ from .._core.arrays import Array
 from .._errors import collect
 from .._inference.limits.request import ONLY_WITH, Request, make_request
 from .._inference.simulation import replicates
-from .._input import call, group_traits
-from .._input.expressions.binding import Scope
-from .._input.observations.options import Options
+from .._input import group_traits
+from .._input.call import read_call
 from .._input.tables.table import Table
 from .._keywords import GroupOptions, Unpack
 from .._progress import progress
@@ -169,17 +168,11 @@ def fit_groups(
     names = patsy.EvalEnvironment.capture(rest.pop("eval_env", 0), CALLER).namespace
     limits, of_params = _limits(rest, ci)
     questions = Questions(quantiles, cdf, mean, exog, limits, **Questions.take(rest))
-    scope = Scope(call.table_of(data, rest.pop("subset", None), names), names, data)
-    scale_formula = rest.pop("scale_formula", None)
-    by_row, settings = Options.split(rest)
-    terms, table, by_row = call.read_terms(formula, scale_formula, scope, by_row)
-    settings.update(call.settings(terms))
-    # What the whole column shows of its coding holds in groups that are too small to show it.
-    evidence = terms.response.survey(table.whole())
+    terms, table, by_row, settings, evidence = read_call(formula, data, rest, names)
     terms.marks = terms.marks_in(table)
     job = Job(formula, terms, evidence, model_class(dist), settings, robust, of_params, questions)
     columns, group = _split(table, by if isinstance(by, list | tuple) else [by])
-    rows = GroupedTable(table.owned(), by_row.by_position(table), group)
+    rows = GroupedTable(table.owned(), by_row, group)
     batches = _in_batches(job, rows, group, executor)
     is_left = np.ones(len(rows.sizes), bool)
     for each in batches:

@@ -184,24 +184,19 @@ class _Job:
 
 
 def _on_limits(columns: dict[str, _Column]) -> str:
-    heads: dict[str, dict[str, None]] = {}
-    for head, column in columns.items():
-        for *_, methods, _ in column.rows.values():
-            for method in methods.split("/"):
-                heads.setdefault(method, {})[head] = None
-    parts = (
-        f"by the {method} method" + f" for {listing(list(own), 20)}" * (len(heads) > 1)
-        for method, own in heads.items()
+    heads = table_facts.heads_by_text(
+        (head, method)
+        for head, column in columns.items()
+        for *_, methods, _ in column.rows.values()
+        for method in methods.split("/")
     )
+    parts = (f"by the {x} method" + f" for {own}" * (len(heads) > 1) for x, own in heads.items())
     return f"Limits are {', and '.join(parts)}."
 
 
 def _warnings(columns: dict[str, _Column]) -> Iterator[str]:
-    heads: dict[str, dict[str, None]] = {}
-    for head, column in columns.items():
-        for message in column.warnings:
-            heads.setdefault(message, {})[head] = None
-    return (f"Warning for {listing(list(own), 20)}: {message}" for message, own in heads.items())
+    pairs = ((head, message) for head, column in columns.items() for message in column.warnings)
+    return (f"Warning for {own}: {x}" for x, own in table_facts.heads_by_text(pairs).items())
 
 
 def _body(lines: list[TermLine], columns: dict[str, _Column]) -> Iterator[Line]:

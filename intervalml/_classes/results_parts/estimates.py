@@ -37,14 +37,20 @@ from ..._public import public
 from .standard import StatsmodelsResults
 
 
+def are_fitted_rows(exog: Any, options: Mapping[str, Any]) -> bool:
+    """Whether nothing that was given describes other rows."""
+    has_arrays = options.get("groups") is not None or {"offset", "exog_scale"} & set(options)
+    return exog is None and not has_arrays
+
+
 class EstimatingResults(StatsmodelsResults):
     def _located(self, exog: Any, fitted: bool, rows: dict[str, Any]) -> NewRows:
         """Without any rows, ``fitted`` chooses the data's own."""
         check_keywords(rows, ROW_OPTIONS)
+        is_own = fitted and are_fitted_rows(exog, rows)
         rows, data = dict(rows), self._data
         level, groups, sets = rows.pop("level", None), rows.pop("groups", None), None
         susceptible = rows.pop("susceptible", None)
-        is_own = fitted and exog is None and groups is None and not set(rows) - {"transform"}
         found, index = data.fitted_covariates() if is_own else data.covariates(exog, **rows)
         if level == "group":
             mixed.need_grouping(self._data)

@@ -13,7 +13,7 @@ from ..._inference import prediction
 from ..._inference.quantities.asking import NewRows, table_of
 from ..._keywords import RowOptions, Unpack
 from ..._public import public
-from .estimates import EstimatingResults
+from .estimates import EstimatingResults, are_fitted_rows
 
 
 class PredictingResults(EstimatingResults):
@@ -83,7 +83,7 @@ class PredictingResults(EstimatingResults):
         is_name = isinstance(given, str) and np.isnan(pd.to_numeric(given, errors="coerce"))
         if given is None or not (paired or is_name):
             return rows, p, t
-        is_own = exog is None and not set(options) - {"transform", "level", "susceptible"}
+        is_own = are_fitted_rows(exog, options)
         table = self._data.observations.door if is_own else table_of(exog, size)
         values = table.numbers(table.option(given, name), name)
         if values.ndim != 1:

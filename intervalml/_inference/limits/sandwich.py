@@ -35,7 +35,7 @@ class Sandwich(NamedTuple):
 
 
 class _Deviations(NamedTuple):
-    """The meat is the cross product of these rows."""
+    """The units' scores about their means, each scaled by its share in the meat."""
 
     rows: Array
     rank: int  # the most that they can have

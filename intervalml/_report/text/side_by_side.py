@@ -105,7 +105,7 @@ class FitTable:
     def as_html(self) -> str:
         """The table and its notes as a fragment of HTML.
 
-        Each cell has its own style, so the table keeps its rules when it is pasted into Word.
+        Each cell has its own style, so that its rules go with it when it is copied into Word.
 
         Returns
         -------
