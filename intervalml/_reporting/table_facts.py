@@ -95,26 +95,27 @@ def _obstacle_to_aic(fits: Sequence[Fitted]) -> str | None:
         return "of sampling weights or clusters"
     if len(fits) < 2:
         return None
-    first, *others = fits
     if len({x.fit.model.is_parametric for x in fits}) > 1:
         return "only some of the fits are semiparametric"
     if not all(isinstance(x.data.shards, InMemory) for x in fits):
         return "the rows of a fit are not at hand"
-    ours = _distinct_rows(first)
-    for theirs in map(_distinct_rows, others):
+    # A lower bound of 0 is the same as an open end, but only if no fit has mass below 0.
+    is_zero_open = all(x.baseline.family.positive for x in fits)
+    ours, *others = (_distinct_rows(x, is_zero_open) for x in fits)
+    for theirs in others:
         if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-12, atol=0):
-            has_steps = not first.fit.model.is_parametric
+            has_steps = not fits[0].fit.model.is_parametric
             return "the fits are not of the same observations" + " and strata" * has_steps
     return None
 
 
-def _distinct_rows(fitted: Fitted) -> Any:
+def _distinct_rows(fitted: Fitted, is_zero_open: bool) -> Any:
     """The intervals with their truncation and their counts, whatever the order of the rows."""
     rows = fitted.data.observations.rows
     unit = slice(None) if rows.unit is None else rows.unit
     counts = rows.weights_or_ones[unit] * (1 if rows.count is None else rows.count)
     lower, entry = rows.lower, rows.window_ends[0][unit]
-    if fitted.baseline.family.positive:  # There, a bound of 0 is an open end.
+    if is_zero_open:
         lower = np.where((lower <= 0) & (rows.upper > 0), -np.inf, lower)
     ends = {"lower": lower, "upper": rows.upper, "entry": entry, "exit": rows.window_ends[1][unit]}
     if not fitted.fit.model.is_parametric and rows.exog_scale is not None:

@@ -174,6 +174,13 @@ def test_aic_is_shown_where_it_is_comparable(other, reason):
     assert (reason or "") in notes(made)
 
 
+def test_a_lower_bound_of_zero_is_a_bound_beside_a_normal_fit():
+    from_zero = SIM.fillna({"lower": 0})
+    weibull, normal = fit("g", data=from_zero), fit("g", "normal", from_zero)
+    assert "AIC" in facts(iml.table([weibull, normal], method="wald"))
+    assert "AIC" not in facts(iml.table([FITS["Crude"], normal], method="wald"))
+
+
 def test_scales_that_differ_are_noted():
     def said(*fits, **options):
         return notes(iml.table(fits, method="wald", **options))
