@@ -91,14 +91,18 @@ class Combined:
                 'sample allows it another range. Use "profile" or "bootstrap", or fix it.'
             )
 
+    @property
+    def robust_methods(self) -> str:
+        """Those that serve a fit with sandwich errors, as an error names them."""
+        has_strata = any(each.data.tally.sampling_strata for each in self.analyses)
+        return 'method="wald"' if has_strata else 'method="wald" or "bootstrap"'
+
     def need_likelihood_ratio(self) -> None:
         if self.robust:
-            is_survey = any(each.data.tally.sampling_strata for each in self.analyses)
-            methods = '"wald"' if is_survey else '"wald" or "bootstrap"'
             raise ValueError(
                 "This fit has sandwich errors, because its rows are weighted, clustered or not "
                 "trusted to follow the model. The likelihood ratio is then not chi-square. Use "
-                f"wald_test_terms() for tests, and method={methods} for limits."
+                f"wald_test_terms() for tests, and {self.robust_methods} for limits."
             )
 
     def likelihood(self) -> Likelihood:

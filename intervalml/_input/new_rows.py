@@ -79,8 +79,9 @@ def _response(data: ModelData, rows: Any, exog: Any) -> tuple[Table, Bounds, Any
         raise TypeError("This model has a formula, so its covariates are columns of the data.")
     if data.reading is None:
         raise ValueError(
-            f"This saved fit cannot read {data.names.response} in new rows, as it is of an earlier "
-            "release or that uses a function or a table of your own. Fit the model again."
+            f"This saved fit cannot read {data.names.response} in new rows. Either it is from an "
+            "earlier release, or the response uses a function or a table of your own. Fit the "
+            "model again."
         )
     table = _some_rows(rows if isinstance(rows, Table) else data.new_table(rows))
     try:

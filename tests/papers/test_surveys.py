@@ -133,6 +133,10 @@ def test_what_does_not_allow_for_strata_refuses():
         fit().conf_int(method="bootstrap")
     with pytest.raises(ValueError, match='not chi-square.* method="wald" for limits'):
         fit(sampling_weights=None, cluster=None).conf_int(method="profile")
+    with pytest.raises(ValueError, match=r'sandwich errors. Use method="wald"\.'):
+        fit().conf_int(method="adjusted")
+    with pytest.raises(ValueError, match='sandwich errors. Use method="wald" or "bootstrap"'):
+        fit(sampling_strata=None).conf_int(method="adjusted")
     with pytest.raises(ValueError, match="Random effects do not go with .* sampling strata"):
         fit(" + (1 | psu)", sampling_weights=None, cluster=None)
     with pytest.raises(ValueError, match="needs all rows in memory"):

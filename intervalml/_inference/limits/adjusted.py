@@ -70,7 +70,7 @@ def small_sample_method(combined: Combined) -> str | None:
 def obstacle(combined: Combined) -> str | None:
     """Why the method does not apply to a fit, and what to use. It is None if it does apply."""
     if combined.robust:
-        return 'this fit has sandwich errors. Use method="wald".'
+        return f"this fit has sandwich errors. Use {combined.robust_methods}."
     for _, data, *_ in combined.analyses:
         if data.shards is None:
             return 'the data were removed from this fit. Refit it, or use method="wald".'
