@@ -76,7 +76,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
         """The design of the location."""
         if not isinstance(self._data.shards, InMemory):
             return None
-        view = self._data.observations.rows.exog.view()
+        view = np.asarray(self._data.observations.rows.exog).view()
         view.flags.writeable = False
         return view
 
@@ -304,9 +304,16 @@ class _Description:
     def __init__(self, model: StatsmodelsModel) -> None:
         self.ynames = model.endog_names
         self.xnames = self.param_names = self.cov_names = model.exog_names
-        formula = model._data.formula
-        if formula is not None:  # statsmodels 0.15 renamed the first to the second
-            self.design_info = self.model_spec = formula.location.info()
+        self._formula = model._data.formula
+
+    @cached_property
+    def design_info(self) -> Any:
+        """It writes out each factor's coding, so it is made only if it is asked for."""
+        if self._formula is None:
+            raise AttributeError("A model that is made from arrays has no terms.")
+        return self._formula.location.info()
+
+    model_spec = property(lambda self: self.design_info)  # statsmodels 0.15's name for it
 
     def __repr__(self) -> str:
         return f"<Names of the model of {self.ynames}: {listing(self.xnames)}>"

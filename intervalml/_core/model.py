@@ -26,6 +26,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from .arrays import Array, Derivatives
+from .compact.algebra import diagonal
 from .distributions.protocol import Predictors
 from .likelihoods import independent
 from .likelihoods.chunks import Intervals, RowModel
@@ -198,10 +199,8 @@ class RowLikelihood(Likelihood):
 
     def unit_scores(self, theta: Array) -> tuple[Array, Array]:
         """Each row's log-likelihood (n) and gradient (n x k), without its weight."""
-        found = np.hstack(
-            self.data.shards.map(independent.unit_scores, self.model, self.basis, theta)
-        )
-        return found[0], found[1:].T
+        parts = self.data.shards.map(independent.unit_scores, self.model, self.basis, theta)
+        return independent.stacked(parts)
 
     def outer_products(self, end: Candidate) -> Array:
         """The sum of the squares of the rows' scores, whose expectation is the information.
@@ -210,10 +209,10 @@ class RowLikelihood(Likelihood):
         """
         scores = self.unit_scores(end.theta)[1] * self.steps.units(end.theta)
         weights = np.concatenate(self.data.shards.map(_weights))
-        found = (scores[weights > 0].T * weights[weights > 0]) @ scores[weights > 0]
+        found = (scores[weights > 0] * weights[weights > 0, None]).T @ scores[weights > 0]
         # On a boundary that theta folds at, every score is 0, but the curvature is not.
         folded = self.basis.on_boundary(end.theta, np.zeros(len(found), bool))
-        return found + np.diag(folded * np.abs(end.information.diagonal()))
+        return found + diagonal(folded * np.abs(end.information.diagonal()))
 
     def subsample(self) -> RowLikelihood | None:
         """That of a few of the units, if they are so many that this saves time."""

@@ -18,9 +18,10 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
-from .arrays import SMALL, Array
+from .arrays import Array
+from .compact.algebra import block_diagonal, invert_triangle
+from .compact.coded import Coded
 from .outcomes import Reason
 
 # A saved fit depends on this order.
@@ -94,7 +95,7 @@ class Basis:
     """The blocks of a model's parameters, and the linear map from theta to them."""
 
     blocks: tuple[Block, ...]  # They are in the order of `ORDER`.
-    matrix: Array  # It is upper triangular.
+    matrix: Array  # It is the inverse of an R factor, and is coded if the design is.
     origin: Array
     constant: Array  # The theta that comes nearest to making each linear predictor 1 in every row.
     has_constant: bool  # Whether the design of the location spans a constant.
@@ -129,6 +130,15 @@ class Basis:
         """A design times this matrix is the design of the block's theta."""
         return self.matrix[self._spans[name], self._spans[name]]
 
+    def unit_rows(self, chosen: list[int]) -> Array:
+        """Rows of the location's design that each have 1 in one column, in the design's form."""
+        found = Coded.indicators(np.array(chosen, int), self.n_coef)
+        if not isinstance(self.matrix, Coded):
+            return np.asarray(found)
+        places = self.matrix.places[self.matrix.places < self.n_coef]
+        plain = 1.0 * (found.codes[:, None] == places)
+        return Coded(plain, places, found.codes, 1 - plain.sum(axis=1), self.n_coef)
+
     @property
     def coef(self) -> slice:
         return self._spans["coef"]
@@ -152,14 +162,12 @@ class Basis:
 
     def with_block(self, block: Block, matrix: Array, constant: Array) -> Basis:
         """With one more block, whose origin is 0."""
-        span = slice(self.span(block.name).start, self.span(block.name).start + block.size)
-        zeros = np.zeros(block.size)
-        whole = self.inserted(block.name, self.inserted(block.name, self.matrix, zeros).T, zeros).T
-        whole[span, span] = matrix
+        zeros, size = np.zeros(block.size), len(self.origin)
+        order = self.inserted(block.name, np.arange(size), size + np.arange(block.size))
         return replace(
             self,
             blocks=in_order([*self.blocks, block]),
-            matrix=whole,
+            matrix=block_diagonal([self.matrix, matrix])[np.ix_(order, order)],
             origin=self.inserted(block.name, self.origin, zeros),
             constant=self.inserted(block.name, self.constant, constant),
             landmarks=None,
@@ -208,10 +216,12 @@ class Basis:
 
     def jacobian(self, theta: Array) -> Array:
         """The derivatives of the parameters by theta (k x k)."""
-        matrix = self.matrix.copy() if self._not_linear else self.matrix
+        if not self._not_linear:
+            return self.matrix
+        slopes = np.ones(len(theta))
         for block, span in self._not_linear:
-            matrix[span, span] = np.diag(block.to_params(theta[span])[1])
-        return matrix
+            slopes[span] = block.to_params(theta[span])[1]
+        return self.matrix * slopes
 
     @cached_property
     def _not_linear(self) -> list[tuple[Block, slice]]:
@@ -252,8 +262,3 @@ class Basis:
 
 def in_order(blocks: Iterable[Block]) -> tuple[Block, ...]:
     return tuple(sorted(blocks, key=lambda block: ORDER.index(block.name)))
-
-
-def invert_triangle(triangle: Array) -> Array:
-    """The inverse of an upper triangular matrix."""
-    return lapack.dtrtri(triangle)[0] if 0 < triangle.size < SMALL else np.linalg.inv(triangle)

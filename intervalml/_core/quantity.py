@@ -13,14 +13,16 @@ The derivatives of f by theta follow from those of ``function`` by the chain rul
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .arrays import Array
+from .compact.algebra import outer, paired
+from .compact.coded import Coded
 from .laws.transform import Transform
 
 # Its arguments are the linear predictors eta (... x d), and the number of each row's quantity.
@@ -55,6 +57,25 @@ class LinearPredictor(NamedTuple):
 
     def take(self, at: Array) -> LinearPredictor:
         return LinearPredictor(self.span, self.design[at], self.base[at])
+
+
+def without_levels(
+    linear_predictors: Sequence[LinearPredictor], size: int
+) -> tuple[list[LinearPredictor], Array]:
+    """The same without the first one's coded columns, and the positions in theta that are left.
+
+    The first one starts theta, and the others' parameters all come after its levels.
+    """
+    first, *others = linear_predictors
+    coded: Any = first.design
+    border = np.r_[coded.places, coded.width : size]
+    n_levels = size - len(border)
+    found = [LinearPredictor(slice(0, len(coded.places)), coded.plain, first.base)]
+    for span, design, base in others:
+        found.append(
+            LinearPredictor(slice(span.start - n_levels, span.stop - n_levels), design, base)
+        )
+    return found, border
 
 
 class BoundaryPart(NamedTuple):
@@ -102,7 +123,7 @@ class Quantities:
     def predictor_values(self, theta: Array, which: Array) -> Array:
         eta = np.empty((len(which), len(self.linear_predictors)))
         for at, (span, design, base) in enumerate(self.linear_predictors):
-            eta[:, at] = base[which] + (design[which] * theta[:, span]).sum(axis=1)
+            eta[:, at] = base[which] + paired(design[which], theta[:, span])
         return eta
 
     def jacobian(self, which: Array, size: int) -> Array:
@@ -116,17 +137,32 @@ class Quantities:
 
     def derivatives(self, theta: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
         """Value, gradient and, if asked for, Hessian by theta. Otherwise the Hessian is 0."""
-        eta = self.predictor_values(theta, which)
         size = theta.shape[1]
+        value, first, second = self.by_predictors(
+            self.predictor_values(theta, which), which, curved
+        )
         jacobian = self.jacobian(which, size)
-        if self.gradient is not None and not curved:
-            value, first = self.function(eta, which), self.gradient(eta, which)
-        else:
-            value, first, second = self.by_differences(eta, which, curved)
         gradient = (first[:, None, :] @ jacobian)[:, 0]
         if not curved:
-            return value, gradient, np.broadcast_to(0.0, (len(which), size, size))
-        return value, gradient, jacobian.transpose(0, 2, 1) @ second @ jacobian
+            return value, gradient, no_hessian(gradient)
+        return value, gradient, outer(jacobian, second @ jacobian)
+
+    def gradients(self, theta: Array, which: Array) -> tuple[Array, Any]:
+        """Value and gradient by theta. The gradient is coded if the first design is."""
+        coded = self.linear_predictors[0].design
+        if not isinstance(coded, Coded):
+            return self.derivatives(theta, which, False)[:2]
+        value, first, _ = self.by_predictors(self.predictor_values(theta, which), which, False)
+        plain, border = without_levels(self.linear_predictors, theta.shape[1])
+        jacobian = replace(self, linear_predictors=plain).jacobian(which, len(border))
+        gradient, values = (first[:, None, :] @ jacobian)[:, 0], first[:, 0] * coded.values[which]
+        return value, Coded(gradient, border, coded.codes[which], values, theta.shape[1])
+
+    def by_predictors(self, eta: Array, which: Array, curved: bool) -> tuple[Array, Array, Any]:
+        """The function, with its gradient by eta and, if asked for, its Hessian."""
+        if self.gradient is not None and not curved:
+            return self.function(eta, which), self.gradient(eta, which), None
+        return self.by_differences(eta, which, curved)
 
     def by_differences(self, eta: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
         """The function, with its gradient and Hessian by eta from finite differences."""
@@ -160,6 +196,11 @@ class Quantities:
 
     def work(self, reported: Array, which: Array) -> Array:
         return self.link.work(reported, which) - self._shift(which)
+
+
+def no_hessian(gradient: Array) -> Array:
+    """Zeros (b x k x k) that take no memory."""
+    return np.broadcast_to(0.0, (*gradient.shape, gradient.shape[1]))
 
 
 @cache

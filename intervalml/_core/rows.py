@@ -153,8 +153,7 @@ class Covariates(NamedTuple):
     exog_cure: Array | None = None
 
     def take(self, at: Array) -> Covariates:
-        exog, *others = (None if each is None else each[at] for each in self)
-        return Covariates(np.asarray(exog), *others)
+        return Covariates._make(None if each is None else each[at] for each in self)
 
 
 def joined(parts: Sequence[Rows]) -> Rows:

@@ -8,18 +8,21 @@ Row i adds ``l_i(eta_i1, ..., eta_id)`` to the log-likelihood. Each linear predi
 
 as for any regression with several linear predictors (Yee and Wild, 1996). Shapes are given for b
 values of theta, each of length k, and n rows. A design is n x m, or b x n x m if it differs from
-one simulated sample to the next, or 1 x m if it is the same for all rows.
+one simulated sample to the next, or 1 x m if it is the same for all rows. The
+location's design may be `Coded`, and the Hessian is then compact too.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Array
-from .quantity import LinearPredictor
+from .compact.algebra import bordered
+from .compact.coded import Coded
+from .quantity import LinearPredictor, without_levels
 
 _MANY_COLUMNS = 30  # From here on, a symmetric product saves more time than its square root costs.
 
@@ -58,7 +61,8 @@ def chain_rule(
     terms: Terms, linear_predictors: Sequence[LinearPredictor], size: int
 ) -> tuple[Array, Array]:
     """The gradient (b x k) and the Hessian (b x k x k) of the sum of weighted terms (b x n)."""
-    gradient = np.zeros((len(terms.value), size))
+    if isinstance(linear_predictors[0].design, Coded):
+        return _with_levels(terms, linear_predictors, size)
     hessian = np.zeros((len(terms.value), size, size))
     # A predictor with no columns, such as a fixed log scale, does not depend on theta.
     n_rows = terms.value.shape[-1]
@@ -68,13 +72,38 @@ def chain_rule(
         if design.size
     ]
     for count, (j, span, design) in enumerate(varying):
-        gradient[:, span] += _times(terms.first[j], design)
         hessian[:, span, span] += cross(design, terms.second[j][j], design)
         for h, other_span, other_design in varying[:count]:
             between = cross(design, terms.second[j][h], other_design)
             hessian[:, span, other_span] += between
             hessian[:, other_span, span] += between.swapaxes(1, 2)
-    return gradient, hessian
+    return gradient_of(terms, linear_predictors, size), hessian
+
+
+def gradient_of(terms: Terms, linear_predictors: Sequence[LinearPredictor], size: int) -> Array:
+    """The gradient alone."""
+    gradient = np.zeros((len(terms.value), size))
+    for first, (span, design, _) in zip(terms.first, linear_predictors, strict=False):
+        if design.size:
+            shared = design.shape[-2] == 1
+            gradient[:, span] += _times(first.sum(-1, keepdims=True) if shared else first, design)
+    return gradient
+
+
+def _with_levels(
+    terms: Terms, linear_predictors: Sequence[LinearPredictor], size: int
+) -> tuple[Array, Array]:
+    """The chain rule for the plain columns, and the same sums by level for the coded ones."""
+    coded: Any = linear_predictors[0].design
+    plain, border = without_levels(linear_predictors, size)
+    gradient, levels = np.zeros((2, len(terms.value), size))
+    edge = np.zeros((len(terms.value), len(border), size))
+    gradient[:, : coded.width] = coded.by_level(terms.first[0])
+    gradient[:, border], corner = chain_rule(terms, plain, len(border))
+    levels[:, : coded.width] = coded.by_level(terms.second[0][0] * coded.values)
+    for (span, design, _), second in zip(plain, terms.second, strict=False):
+        edge[:, span, : coded.width] += coded.by_level(second[0][:, None] * design.swapaxes(-1, -2))
+    return gradient, bordered(corner, edge, levels, border)
 
 
 def scores(
@@ -104,4 +133,4 @@ def cross(left: Array, weight: Array, right: Array) -> Array:
 
 def _times(rows: Array, matrix: Array) -> Array:
     """Each of b row vectors times one matrix, or times its own of b matrices."""
-    return rows.dot(matrix) if matrix.ndim == 2 else (rows[:, None] @ matrix)[:, 0]
+    return rows @ matrix if matrix.ndim == 2 else (rows[:, None] @ matrix)[:, 0]

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.likelihoods.joint import block_diagonal, join
+from .._core.compact.algebra import block_diagonal
+from .._core.likelihoods.joint import join
 from .._core.likelihoods.protocol import Likelihood
 from .._core.model import RowLikelihood
 from .._input.model_data import ModelData

@@ -24,7 +24,7 @@ from .._core.search.highest import highest as highest_point
 from .._errors import DataError, warn
 from .analysis import Analysis
 
-_SPANNED = 1e-6  # a residual below this share of a column's norm is put down to rounding
+SPANNED = 1e-6  # a residual below this share of a column's norm is put down to rounding
 
 
 class Submodel(NamedTuple):
@@ -170,4 +170,4 @@ def spanned(columns: Array, design: Array) -> Array:
     """Whether each column (n x m) is in the span of the design, which need not have full rank."""
     axes = linalg.orth(design / np.linalg.norm(design, axis=0))
     residual = np.linalg.norm(columns - axes @ (axes.T @ columns), axis=0)
-    return residual <= _SPANNED * np.linalg.norm(columns, axis=0)
+    return residual <= SPANNED * np.linalg.norm(columns, axis=0)

@@ -25,6 +25,7 @@ from .._core.quantity import EXP, IDENTITY, Quantities
 from .._core.rows import Covariates
 from .._core.search.solve import solve
 from .._errors import warn
+from .._input.formula.empty_cells import independent_columns
 from .._input.model_data import ModelData, distinct_rows
 from .._input.observations.checked import Observations
 from .._progress import progress
@@ -33,7 +34,7 @@ from .fit import Fit
 from .limits import estimates
 from .limits.request import Request
 from .limits.sandwich import sandwich
-from .nested import chi2_pvalue, spanned
+from .nested import SPANNED, chi2_pvalue
 from .quantities import catalogue
 from .quantities.contrasts import row_by_row
 
@@ -90,11 +91,7 @@ def _new_columns(analysis: Analysis, span: slice) -> tuple[list[int], Array]:
     triangles, lows, highs = zip(*analysis.data.need_shards().map(_survey, span), strict=True)
     design = np.vstack(triangles)
     first = design.shape[1] - (span.stop - span.start)
-    kept = list(range(first))
-    for at in range(first, design.shape[1]):
-        if not spanned(design[:, [at]], design[:, kept])[0]:
-            kept.append(at)
-    chosen = np.array(kept[first:], int) - first
+    chosen = independent_columns(design[:, :first], design[:, first:], SPANNED)
     # A spline is the baseline where the scale's covariates are 0, which must be near the data.
     origin = np.clip(0, np.min(lows, axis=0), np.max(highs, axis=0)) * analysis.fit.has("spline")
     return (span.start + chosen).tolist(), origin[chosen]

@@ -10,8 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.arrays import Array, Derivatives
+from .._core.compact.algebra import block_diagonal
 from .._core.distributions.protocol import Distribution, Predictors, at_theta
-from .._core.likelihoods.joint import block_diagonal, join
+from .._core.likelihoods.joint import join
 from .._core.likelihoods.protocol import Likelihood
 from .._core.likelihoods.steps import Steps
 from .._core.models.mixed.posterior import Modes

@@ -99,6 +99,11 @@ class ModelData:
             )
         return shards.parts[0]
 
+    @property
+    def large_factors(self) -> dict[str, slice]:
+        """The coefficients of each, which the summary and the report do not list."""
+        return {} if self.formula is None else self.formula.location.large_factors()
+
     def check_identifiers(self, family: Callable[[], Family]) -> None:
         """Refuse, before any search, a model in which each row has a parameter of its own."""
         if isinstance(self.shards, InMemory):

@@ -71,16 +71,18 @@ def _of_term(formula: Formula, term: Term, own: list[Entry]) -> Iterator[Entry]:
     """A factor is shown by its levels if each of its columns is the indicator of one."""
     is_factor = len(term.factors) == 1 and formula.location.variables[term.name].levels is not None
     coded = formula.location.coding(term) if is_factor else np.full((1, 1), np.nan)
-    if not (np.isin(coded, [0, 1]).all() and (coded.sum(axis=0) == 1).all()):
+    is_binary = np.array_equal(coded * coded, coded)
+    if not (is_binary and (coded.sum(axis=0) == 1).all() and (coded.sum(axis=1) <= 1).all()):
         yield from (each._replace(term=term.name) for each in own)
         return
     factor = formula.plain_name(term.name)
     # With no reference, a coefficient is its level's own intercept, and no difference.
     factor += " (intercepts)" * bool(coded.any(axis=1).all())
-    for level, row in zip(formula.location.variables[term.name].levels or [], coded, strict=True):
+    numbers = (coded @ np.arange(1.0, len(own) + 1)).astype(int)  # of each level's column, from 1
+    for level, at in zip(formula.location.variables[term.name].levels or [], numbers, strict=True):
         key = Key(_COEFFICIENT, factor, plain_level(level))
-        if row.any():
-            yield own[row.argmax()]._replace(key=key, term=term.name)
+        if at:
+            yield own[at - 1]._replace(key=key, term=term.name)
         else:
             yield Entry(key, None, f"{term.name}[T.{level}]", term.name)
 

@@ -16,6 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._core.compact.coded import Coded
+from .._core.compact.low_rank import LowRank
 from .._core.model import Model
 from .._core.models.threshold.block import Range
 from .._core.nonparametric.curve import StepFunction
@@ -78,6 +80,7 @@ RECORDS = {
     "basis": _layout(
         SavedBasis, "matrix origin n_coef n_scale constant has_constant spread magnitude"
     ),
+    "coded": _layout(Coded, "plain places codes values width"),
     "data": _layout(
         ModelData,
         "names formula tally constant extras only_row warnings spelt grouping notes reading",
@@ -87,6 +90,7 @@ RECORDS = {
     "formula": _layout(Formula, "text expressions location scale strata offset slope groups cure"),
     "grouping": _layout(Grouping, "names counts labels slope"),
     "landmarks": _layout(Landmarks, "peaks others"),
+    "low rank": _layout(LowRank, "own left right"),
     "names": _layout(Names, "response exog exog_scale labelled exog_cure"),
     "part": _layout(Part, "factors contrasts width kept"),
     "reading": _layout(HowRead, "response evidence unit options"),

@@ -177,23 +177,23 @@ def command(budget):
 JOBS = {job.__name__: job for job in (small, wells, adjusted, many, csv, workbook, command)}
 
 
-def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"{', '.join(JOBS)} (default: all)")
+def run_jobs(jobs, description, table_name):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"{', '.join(jobs)} (default: all)")
     parser.add_argument("--budget", type=float, default=2, help="seconds of reruns for each time")
     parser.add_argument("--write", action="store_true", help="replace the table in the docs")
-    arguments = parser.parse_args(argv)
-    if not set(arguments.jobs) <= set(JOBS):
-        parser.error(f"The jobs are {', '.join(JOBS)}.")
+    arguments = parser.parse_args()
+    if not set(arguments.jobs) <= set(jobs):
+        parser.error(f"The jobs are {', '.join(jobs)}.")
     if arguments.jobs and arguments.write:
         parser.error("--write replaces the whole table, so it takes no names of jobs.")
-    names = tqdm(arguments.jobs or list(JOBS), disable=None)
-    table = pd.DataFrame([each for name in names for each in JOBS[name](arguments.budget)])
-    print("The ratio is the peer's time over ours. survreg is left out if there is no Rscript.")
+    names = tqdm(arguments.jobs or list(jobs), disable=None)
+    table = pd.DataFrame([each for name in names for each in jobs[name](arguments.budget)])
+    print("The ratio is the peer's time over ours. R's are left out if there is no Rscript.")
     print(table.to_string(index=False))
     if arguments.write:
-        table.to_csv(TABLE.with_name("speed-everyday.csv"), index=False)
+        table.to_csv(TABLE.with_name(table_name), index=False)
 
 
 if __name__ == "__main__":
-    main()
+    run_jobs(JOBS, __doc__, "speed-everyday.csv")

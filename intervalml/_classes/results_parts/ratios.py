@@ -60,7 +60,7 @@ class RatioResults(StatsmodelsResults):
 
     def _of_a_unit(self, name: str, chosen: list[int]) -> Quantities:
         fit = self._fit_at("typical", susceptible=True)
-        units = Covariates(np.eye(fit.basis.n_coef)[chosen])
+        units = Covariates(fit.basis.unit_rows(chosen))
         found = None if self._data.names.exog_scale else fit.predictors(units).shortcut(name)
         if found is None:
             raise ValueError(_NOT_CONSTANT[name])

@@ -16,6 +16,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 from ... import _writing
 from ..._choices import LEVELS
 from ..._core.arrays import Array
+from ..._core.compact.algebra import variances
 from ..._core.models.mixed.posterior import Modes
 from ..._core.shards import InMemory
 from ..._errors import check_choice
@@ -143,7 +144,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     def _errors(self, covariance: Array) -> Array:
         fit = self._fit
         matrix = fit.jacobian
-        errors = np.sqrt(np.maximum((matrix @ covariance * matrix).sum(axis=1), 0))
+        errors = np.sqrt(np.maximum(variances(matrix, covariance), 0))
         errors[fit.undetermined(matrix)] = np.inf
         if fit.has("threshold") and fit.on_boundary[fit.span("threshold")].any():
             errors[fit.span("threshold")] = np.nan  # The likelihood has a slope there.

@@ -15,11 +15,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Derivatives
+from ..compact.coded import Coded
 from ..laws.family import Family
 from ..laws.transform import Transform
 from ..parameters import Basis
 from ..quantity import LinearPredictor
-from ..rows import UNKNOWN, Rows
+from ..rows import UNKNOWN, Rows, runs_of
 from ..sums import Terms, chain_rule, evaluate
 
 CHUNK = 12_000  # The most rows in a chunk, or with replicates the most rows times replicates.
@@ -129,6 +130,11 @@ class Chunk(Intervals):
         return np.where(is_lost, np.nan, total)
 
 
+def chunk_runs(rows: Rows) -> list[Rows]:
+    """The rows of each chunk. A chunk's sums have a term for each level, so it has as many rows."""
+    return runs_of(rows, max(CHUNK, rows.exog.shape[1]))
+
+
 def kind_masks(kind: Array) -> Places:
     """The places of pieces that are not sorted by kind."""
     masks = ((each, kind == each) for each in range(UNKNOWN + 1))
@@ -164,10 +170,13 @@ def make_chunk(
         y, width, kind = (each[order] for each in (y, width, kind))
         weight = None if weight is None else weight[..., order]
         unit = order if isinstance(unit, slice) else unit[order]
-    shape = basis.n_coef, len(unit)
-    x = np.empty(shape) if space is None else space[: shape[0] * shape[1]].reshape(shape)
-    design = basis.matrix_of("coef").T @ rows.exog.T
-    design.take(unit, axis=1, out=x, mode="wrap")  # The default mode would copy through a buffer.
+    if isinstance(rows.exog, Coded):
+        x = (rows.exog[unit] @ basis.matrix_of("coef")).T
+    else:
+        shape = basis.n_coef, len(unit)
+        x = np.empty(shape) if space is None else space[: shape[0] * shape[1]].reshape(shape)
+        design = basis.matrix_of("coef").T @ rows.exog.T
+        design.take(unit, axis=1, out=x, mode="wrap")  # The default would copy through a buffer.
     y -= (rows.exog @ basis.origin[basis.coef])[unit]
     location = LinearPredictor(basis.coef, x.T, np.zeros(1))
     chunk = Chunk(y, width, kind, places, weight, unit, x, (location,))
@@ -184,6 +193,8 @@ def linear_predictor(
     matrix = basis.matrix_of(name)
     if design is None:
         columns = matrix.diagonal()[:, None].repeat(n_rows, axis=1)
+    elif isinstance(design, Coded):
+        columns = (design @ matrix).T
     else:  # Each column lies whole in memory, which speeds the sums.
         columns = matrix.T @ design.T
     return LinearPredictor(basis.span(name), columns.T, np.zeros(n_rows) + base)

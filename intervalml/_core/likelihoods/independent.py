@@ -5,40 +5,61 @@ Each function works on one shard of the data, wherever that is.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Derivatives
+from ..compact.coded import Coded
 from ..parameters import Basis
-from ..rows import EXACT, INTERVAL, Rows, runs_of
-from ..sums import scores
-from .chunks import CHUNK, Chunk, RowModel, make_chunk
+from ..quantity import without_levels
+from ..rows import EXACT, INTERVAL, Rows
+from ..sums import Terms, scores
+from .chunks import CHUNK, LOCATION, Chunk, RowModel, chunk_runs, make_chunk
 
 
 def make_chunks(rows: Rows, model: RowModel, basis: Basis) -> list[Chunk]:
     # One large array gets large pages from the system, which are far quicker to fill.
-    space = np.empty(basis.n_coef * rows.lower.shape[-1] * (1 + (rows.window is not None)))
+    width = 0 if isinstance(rows.exog, Coded) else basis.n_coef
+    space = np.empty(width * rows.lower.shape[-1] * (1 + (rows.window is not None)))
     chunks = []
-    for some in runs_of(rows, CHUNK):
+    for some in chunk_runs(rows):
         with np.errstate(all="ignore"):
             chunks.append(make_chunk(some, model, basis, space=space))
         space = space[chunks[-1].x.size :]
     return chunks
 
 
-def unit_scores(rows: Rows, model: RowModel, basis: Basis, theta: Array) -> Array:
-    """Each row's log-likelihood, and below that its gradient: the sums over its pieces."""
-    tables = []
-    for some in runs_of(replace(rows, weights=None), CHUNK):
+def unit_scores(rows: Rows, model: RowModel, basis: Basis, theta: Array) -> tuple[Array, Array]:
+    """Each row's log-likelihood (n) and gradient (n x k): the sums over its pieces."""
+    found = []
+    for some in chunk_runs(replace(rows, weights=None)):
         with np.errstate(all="ignore"):
             chunk = make_chunk(some, model, basis)
             terms = model.terms(chunk, chunk.eta(theta))
         total = partial(_by_unit, chunk, len(some))
-        gradients = scores(terms, chunk.linear_predictors, len(theta), total)
-        tables.append(np.vstack([total(terms.value), gradients]))
-    return np.hstack(tables)
+        found.append((total(terms.value), _scores(terms, chunk, len(theta), total)))
+    return stacked(found)
+
+
+def stacked(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    values, gradients = (np.concatenate(each) for each in zip(*parts, strict=True))
+    return values, gradients
+
+
+def _scores(terms: Terms, chunk: Chunk, size: int, total: Callable[[Array], Array]) -> Any:
+    """They are coded if the design is, since a row's pieces all have its level."""
+    coded = chunk.linear_predictors[LOCATION].design
+    if not isinstance(coded, Coded):
+        return scores(terms, chunk.linear_predictors, size, total).T
+    plain, border = without_levels(chunk.linear_predictors, size)
+    values = total(terms.first[LOCATION] * coded.values)
+    codes = np.zeros(len(values), int)
+    codes[chunk.unit] = coded.codes
+    return Coded(scores(terms, plain, len(border), total).T, border, codes, values, size)
 
 
 def _by_unit(chunk: Chunk, n_units: int, values: Array) -> Array:

@@ -5,15 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
 
 from ..arrays import Array, Derivatives
+from ..compact.algebra import block_diagonal
 from .protocol import Likelihood
 from .steps import Steps
-
-
-def block_diagonal(blocks: list[Array]) -> Array:
-    return blocks[0] if len(blocks) == 1 else linalg.block_diag(*blocks)
 
 
 def join(likelihoods: Sequence[Likelihood]) -> Likelihood:
@@ -35,7 +31,8 @@ class Joint(Likelihood):
             for coef, scale in part.steps.scaled_by
         )
         self.steps = Steps(
-            block_diagonal([part.steps.log_unit for part in parts]),
+            block_diagonal([part.steps.log_scale for part in parts]),
+            block_diagonal([part.steps.in_scale for part in parts]),
             np.concatenate([part.steps.log_fixed for part in parts]),
             np.concatenate([part.steps.longest for part in parts]),
             scaled_by,

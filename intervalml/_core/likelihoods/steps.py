@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..compact.algebra import diagonal
 from ..parameters import Basis
 
 _LEAST_PRECISION = 0.05  # A step leaves at least this share of 1 / scale, to keep it positive.
@@ -24,7 +25,9 @@ _LEAST_PRECISION = 0.05  # A step leaves at least this share of 1 / scale, to ke
 class Steps:
     """For a theta of length k. Methods take b of them (b x k), with a step or gradient for each."""
 
-    log_unit: Array  # k x k. The log of each coordinate's unit is theta @ log_unit + log_fixed.
+    # The log of each coordinate's unit is theta @ log_scale @ in_scale + log_fixed.
+    log_scale: Array  # k x j: the typical log scale of each of j independent fits
+    in_scale: Array  # j x k: 1 where a coordinate is measured in that scale
     log_fixed: Array
     longest: Array  # The longest step in each coordinate that cannot overflow a scale.
     scaled_by: tuple[tuple[slice, int], ...]  # Some coefficients, and where their one log scale is.
@@ -33,7 +36,8 @@ class Steps:
     @classmethod
     def plain(cls, size: int) -> Steps:
         """Steps in theta itself, for a likelihood that knows no better coordinates."""
-        return cls(np.zeros((size, size)), np.zeros(size), np.full(size, np.inf), (), False)
+        none = np.zeros((size, 1))
+        return cls(none, none.T, np.zeros(size), np.full(size, np.inf), (), False)
 
     @classmethod
     def of_blocks(
@@ -46,20 +50,21 @@ class Steps:
     ) -> Steps:
         """Some blocks are measured in a typical scale, and the coefficients in a unit too."""
         size = len(basis.origin)
-        log_unit = np.zeros((size, size))
-        for name in in_scales:
-            log_unit[basis.scale, basis.span(name)] = basis.constant[basis.scale, None]
+        log_scale, in_scale = np.zeros((2, 1, size))
+        log_scale[0, basis.scale] = basis.constant[basis.scale]
+        for name in in_scales if log_scale.any() else ():
+            in_scale[0, basis.span(name)] = 1
         log_fixed = np.zeros(size)
         log_fixed[basis.coef] = math.log(unit)
         longest = basis.by_parameter([block.longest_step for block in basis.blocks])
-        return cls(log_unit, log_fixed, longest, scaled_by, keeps_planes)
+        return cls(log_scale.T, in_scale, log_fixed, longest, scaled_by, keeps_planes)
 
     def units(self, theta: Array) -> Array:
         """How far a short step of 1 moves each coordinate."""
-        return np.exp(theta.dot(self.log_unit) + self.log_fixed)
+        return np.exp(theta.dot(self.log_scale).dot(self.in_scale) + self.log_fixed)
 
     def localise(self, theta: Array, gradient: Array, hessian: Array) -> tuple[Array, Array]:
-        """Turn derivatives by theta into derivatives by a step. Both arrays are overwritten."""
+        """Turn derivatives by theta into derivatives by a step. Both may be overwritten."""
         units = self.units(theta)
         for coef, scale in self.scaled_by:
             span = slice(coef.start, scale + 1)  # The coefficients lie just before their scale.
@@ -73,11 +78,11 @@ class Steps:
     @cached_property
     def shift(self) -> Array:
         """The metric (k x k) in which only the locations move: those whose unit is a scale."""
-        return np.diag(self.log_unit.any(axis=0).astype(float))
+        return diagonal(self.in_scale.sum(axis=0))
 
     def rescale(self, theta: Array, factor: float) -> Array:
         """With every scale that is a unit multiplied by a factor."""
-        return theta + np.log(factor) * np.linalg.pinv(self.log_unit).sum(axis=0)
+        return theta + np.log(factor) * self.in_scale.any(axis=1) @ np.linalg.pinv(self.log_scale)
 
     def shorten(self, step: Array) -> Array:
         return np.clip(step, -self.longest, self.longest)

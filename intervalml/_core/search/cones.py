@@ -13,6 +13,8 @@ from scipy import optimize
 from ..arrays import Array
 
 _INSIDE = 1e-6  # A unit vector this near a cone is in it, since the rows have errors of their own.
+_DECIMALS = 9  # Unit rows that agree to so many differ only by rounding.
+_LEAST_EIGENVALUE = 1e-4  # Above this, the weights magnify the rows' errors 100 times at most.
 # scipy's default number of iterations is too few for nearly parallel rows.
 _MAXITER_PER_ROW_AND_COLUMN = 30
 
@@ -25,6 +27,10 @@ def unit_rows(vectors: Array) -> Array:
 def edges(vectors: Array) -> Array:
     """A few of the rows, at unit length, that have the same cone as all of them."""
     pending = unit_rows(vectors)
+    # Each level that runs away gives one edge of its own, so there is often nothing to search for.
+    distinct = pending[np.unique(pending.round(_DECIMALS), axis=0, return_index=True)[1]]
+    if _are_independent(distinct):
+        return distinct
     kept = pending[:0]
     while len(pending):
         used, residual = _project(kept, pending[0])
@@ -40,6 +46,8 @@ def edges(vectors: Array) -> Array:
 def contains(cone: Array, vectors: Array) -> Array:
     """Whether each vector is in the cone. One projection can decide many vectors."""
     vectors = unit_rows(vectors)
+    if _are_independent(cone):
+        return _spanned(cone, vectors)
     inside = np.zeros(len(vectors), bool)
     pending = np.arange(len(vectors))
     while len(pending):
@@ -52,6 +60,13 @@ def contains(cone: Array, vectors: Array) -> Array:
             decided = vectors[pending] @ residual > _INSIDE * distance
         pending = pending[1:][~decided[1:]]
     return inside
+
+
+def _are_independent(rows: Array) -> bool:
+    """Whether some unit rows are so clearly independent that a vector has one set of weights."""
+    if not 0 < len(rows) <= rows.shape[1]:
+        return False
+    return bool(np.linalg.eigvalsh(rows @ rows.T)[0] > _LEAST_EIGENVALUE)
 
 
 def _project(cone: Array, vector: Array) -> tuple[Array, Array]:

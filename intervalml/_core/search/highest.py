@@ -13,6 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..compact.algebra import diagonalise
 from ..model import RowLikelihood
 from ..outcomes import Candidate
 from .newton import MAXITER, SMOOTHING_WIDTHS, TOLERANCE, Optimum, maximise
@@ -29,6 +30,7 @@ _SHARP = SMOOTHING_WIDTHS[2:]  # A wider smoothing merges the maxima at neighbou
 # A smoothed search may end just on the steep side of a cusp. One of these moves takes it across.
 _BESIDE_CUSP = np.r_[0, np.outer(np.geomspace(1e-10, 1e-6, 9), [1, -1]).ravel()]
 _ARRIVED = 1e-4  # A search that ends this near to a boundary has only stopped short of it.
+_ROUNDING = 1e-15  # An eigenvalue below this share of the largest is only rounding error.
 _OFF_BOUNDARY = 0.05  # This far from a boundary, the likelihood has a slope to follow.
 
 # An information's eigenvalue below this, for a step of about one scale, counts as 0. A search that
@@ -170,7 +172,7 @@ def moved_to(likelihood: RowLikelihood, end: Candidate, theta: Array) -> Candida
     unpenalised = likelihood.changed(penalty=None)
     (value,), (score,), (hessian,) = unpenalised.local(theta[None], np.zeros(1, int))
     information = -hessian
-    if likelihood.has_cusps and np.isfinite(information).all():
+    if likelihood.has_cusps and np.isfinite(information.sum()):
         (at,) = np.flatnonzero(likelihood.basis.with_cusps)
         information[at, at] += _at_cusp(information, score, int(at))
     return end._replace(theta=theta, loglike=value, information=information)
@@ -183,8 +185,10 @@ def _at_cusp(information: Array, score: Array, at: int) -> float:
     Its curvature there may have either sign, and counts by its size.
     """
     rest = np.arange(len(score)) != at
-    explained = np.linalg.pinv(information[np.ix_(rest, rest)]) @ information[rest, at]
-    own = information[at, at] - information[at, rest] @ explained
+    curvature, axes = diagonalise(information[np.ix_(rest, rest)])
+    is_curved = np.abs(curvature) > _ROUNDING * np.abs(curvature).max(initial=0)
+    shared = (information[at, rest] @ axes)[is_curved]
+    own = information[at, at] - shared @ (shared / curvature[is_curved])
     return score[at] ** 2 + abs(own) - own
 
 

@@ -24,6 +24,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import SMALL, Array
+from ..compact.algebra import diagonalise
 
 MAXITER = 200  # An ordinary fit takes under 10, and a coefficient that tends to infinity about 40.
 TOLERANCE = 1e-15  # The search stops at this Newton decrement, relative to the value.
@@ -264,7 +265,7 @@ def _step(gradient: Array, hessian: Array, radius: Any) -> _Step:
         return _Step(step, length, tiny, decrement)
     # Where Newton's step is too long or does not exist, take it along each eigenvector separately.
     rest = ~is_inside
-    eigenvalues, axes = np.linalg.eigh(-hessian[rest])
+    eigenvalues, axes = diagonalise(-hessian[rest])
     slope = (gradient[rest, None, :] @ axes)[:, 0]
     size = np.abs(eigenvalues)
     largest = size.max(axis=1, keepdims=True)
@@ -284,6 +285,8 @@ def _step(gradient: Array, hessian: Array, radius: Any) -> _Step:
 def _newton_step(gradient: Array, information: Array) -> Array:
     """Newton's step (b x k), or NaN unless the information is clearly positive definite."""
     size = gradient.shape[1]
+    if not isinstance(information, np.ndarray):  # For a compact matrix, its axes are as quick.
+        return np.full(gradient.shape, np.nan)
     if len(gradient) < _PROBLEMS_PER_PARAMETER * size or size > _FEW_PARAMETERS:
         step = np.empty(gradient.shape)
         for at in range(len(step)):
@@ -312,36 +315,28 @@ def whiten(information: Array) -> tuple[Array, Array]:
     J and A are b x k x k. A negative eigenvalue is replaced by its absolute value.
     """
     size = information.shape[1]
-    rest = np.ones(len(information), bool)
-    axes = np.empty(information.shape)
-    if len(information) >= _PROBLEMS_PER_PARAMETER * size**2 and size <= _FEW_PARAMETERS:
-        # For many small problems, eliminate in all of them at once.
-        work = information.transpose(1, 2, 0).copy()
-        inverse = np.zeros(work.shape)
-        inverse[range(size), range(size)] = 1
-        for row in range(size - 1):
-            below = slice(row + 1, None)
-            share = work[below, row, None] / work[row, row]
-            work[below, below] -= share * work[row, below]
-            inverse[below] -= share * inverse[row]
-        pivots = work[range(size), range(size)]
-        axes = (inverse / np.sqrt(pivots)[:, None]).T
-        rest = ~(pivots.min(axis=0) > _LEAST_PIVOT * np.abs(pivots).max(axis=0))
-    is_positive = ~rest
-    if rest.any():
-        eigenvalues, vectors = np.linalg.eigh(information[rest])
-        axes[rest] = vectors / np.sqrt(np.abs(eigenvalues))[:, None, :]
-        is_positive[rest] = eigenvalues[:, 0] > 0
+    if len(information) < _PROBLEMS_PER_PARAMETER * size**2 or size > _FEW_PARAMETERS:
+        return _whiten_each(information)
+    # For many small problems, eliminate in all of them at once.
+    work = np.asarray(information).transpose(1, 2, 0).copy()
+    inverse = np.zeros(work.shape)
+    inverse[range(size), range(size)] = 1
+    for row in range(size - 1):
+        below = slice(row + 1, None)
+        share = work[below, row, None] / work[row, row]
+        work[below, below] -= share * work[row, below]
+        inverse[below] -= share * inverse[row]
+    pivots = work[range(size), range(size)]
+    axes = (inverse / np.sqrt(pivots)[:, None]).T
+    is_positive = pivots.min(axis=0) > _LEAST_PIVOT * np.abs(pivots).max(axis=0)
+    if (rest := ~is_positive).any():
+        axes[rest], is_positive[rest] = _whiten_each(information[rest])
     return axes, is_positive
 
 
-def eigen(matrix: Array) -> tuple[Array, Array]:
-    """``eigh`` of one finite matrix, without NumPy's overhead if it is small."""
-    if 0 < matrix.size < SMALL:
-        values, axes, failed = lapack.dsyevd(matrix, lower=True)
-        if not failed:
-            return values, axes
-    return np.linalg.eigh(matrix)
+def _whiten_each(information: Array) -> tuple[Array, Array]:
+    values, axes = diagonalise(information)
+    return axes / np.sqrt(np.abs(values))[:, None, :], (values > 0).all(axis=1)
 
 
 def _cholesky_solve(matrix: Array, right: Array) -> tuple[Array, Array, bool]:

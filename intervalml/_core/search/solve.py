@@ -21,13 +21,14 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
+from ..compact.algebra import diagonal, diagonalise, outer
 from ..likelihoods.data import Data
 from ..model import RowLikelihood
 from ..outcomes import Candidate, NoMaximum, Reason, Solution
 from ..rows import Rows
 from . import cones
 from .highest import flat_curvature, highest
-from .newton import MAXITER, eigen
+from .newton import MAXITER
 
 LIGHT = 1e-3  # A mean weight below this is rescaled, since the tolerances take a row to weigh 1.
 QUICK = 12  # A search towards infinity gains a fixed share at each step, and takes more iterations.
@@ -65,29 +66,26 @@ def _solution(likelihood: RowLikelihood, end: Candidate) -> Solution:
     likelihood.basis.check_maximum(end.theta)
     units = likelihood.steps.units(end.theta)
     if not math.isfinite(end.information.sum() + units.sum()):
-        end = end._replace(information=np.zeros_like(end.information))
+        end = end._replace(information=diagonal(np.zeros_like(units)))
         units = np.ones_like(units)
-    curvature, axes = eigen(end.information)
+    curvature, axes = diagonalise(end.information)
     curved = has_full_curvature(curvature, likelihood)
     is_quick = end.converged and end.iterations <= QUICK
     end = end._replace(is_regular=curved and is_quick and not likelihood.basis.fits_exactly)
     if (information := model.information(likelihood, end, curved)) is not None:
         end = end._replace(information=information)
-        curvature, axes = eigen(information)
+        curvature, axes = diagonalise(information)
     free, gains = model.separation(likelihood, end)
     free = free / units[:, None]
     if free.size:
-        rest = linalg.null_space((free / np.linalg.norm(free, axis=0)).T)
-        curvature, axes = np.linalg.eigh(rest.T @ end.information @ rest)
-        axes = rest @ axes
+        curvature, axes = _across(free, end.information)
     if not end.is_regular:
         model.check_spread(likelihood, end)
     if end.finished and not end.is_regular:
         is_flat = _is_flat(curvature, likelihood, _ROUNDING if end.converged else _NEARLY_ROUNDING)
         is_flat[is_flat] = _run_away(likelihood, end, axes[:, is_flat], free)
         free = np.hstack([free, axes[:, is_flat]])
-        curvature = np.maximum(curvature[~is_flat], flat_curvature(likelihood))
-        axes = axes[:, ~is_flat]
+        curvature = np.where(is_flat, np.inf, np.maximum(curvature, flat_curvature(likelihood)))
     if free.size:
         free = linalg.orth(free * units[:, None])
     # Of the gains, it is enough to keep the edges of the cone that they span.
@@ -100,6 +98,19 @@ def _solution(likelihood: RowLikelihood, end: Candidate) -> Solution:
         end.iterations,
         cones.edges(gains @ free) if free.size else None,
     )
+
+
+def _across(free: Array, information: Array) -> tuple[Array, Array]:
+    """The curvatures and axes within the directions that are at right angles to the free ones.
+
+    Each free direction is given a curvature that is not flat, and an axis of 0.
+    """
+    directions = np.linalg.qr(free)[0].T
+    along = outer(directions, directions)
+    across = diagonal(np.ones(len(free))) - along
+    within = across @ information @ across
+    curvature, axes = diagonalise(within + along * max(within.diagonal().max(), 1))
+    return curvature, across @ axes
 
 
 def _run_away(likelihood: RowLikelihood, end: Candidate, flat: Array, free: Array) -> Array:

@@ -12,13 +12,15 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._core.arrays import Array
+from ..._core.compact.algebra import times
 from ..._core.quantity import Quantities
 from ..._core.rows import LEFT, RIGHT
+from ..._core.search.newton import whiten
 from ..._core.shards import InMemory
 from ..._errors import warn
 from ..._progress import progress
 from ..analysis import Combined
-from .adjusted_root import AdjustedRoot, Points, RegressionOfFits, is_positive
+from .adjusted_root import AdjustedRoot, Points, RegressionOfFits
 from .profiler import Profiler
 from .request import Request
 
@@ -91,8 +93,10 @@ def obstacle(combined: Combined) -> str | None:
             'level. Use method="calibrated".'
         )
     with np.errstate(all="ignore"):
-        _, (score,), (hessian,) = likelihood.derivatives(combined.theta[None])
-    if not (is_positive(-hessian) and score @ np.linalg.solve(-hessian, score) < _STATIONARY**2):
+        _, score, hessian = likelihood.derivatives(combined.theta[None])
+        axes, is_concave = whiten(np.nan_to_num(-hessian))
+        step = np.linalg.norm(times(score, axes))
+    if not (is_concave and np.isfinite(hessian.sum()) and step < _STATIONARY):
         return (
             "the estimate is on a boundary or a flat stretch of the likelihood, or its search did "
             'not converge. Use method="profile".'

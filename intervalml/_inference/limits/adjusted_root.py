@@ -127,7 +127,7 @@ class RegressionOfFits:
         for each in self._covariances:
             span = slice(start, start + len(each.fit.solution.theta))
             expected, others = each.at(theta[:, span])
-            if not is_positive(expected - INFORMATIVE * self.observed[0, span, span]):
+            if not _is_positive(expected - INFORMATIVE * self.observed[0, span, span]):
                 raise ValueError(
                     'method="adjusted" does not apply: samples that are observed by this scheme '
                     f"({each.space.scheme.name}) cannot determine every parameter. State another "
@@ -140,7 +140,7 @@ class RegressionOfFits:
         return found
 
 
-def is_positive(matrix: Array) -> bool:
+def _is_positive(matrix: Array) -> bool:
     """Whether a symmetric matrix is positive definite."""
     try:
         return bool(np.isfinite(np.linalg.cholesky(matrix)).all())

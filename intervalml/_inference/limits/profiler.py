@@ -20,8 +20,8 @@ These means of finding a limit are tried in turn. The modules are in `profiling`
    (`Profiler._infinite_limits`) or the boundary (`boundary`).
 2. Newton's method for the limit and the nuisance parameters together (`maximum`). It takes three
    or four steps, and finds nearly all limits. If l has corners, as exact Laplace rows give it,
-   `corners` takes its place. This step is skipped if there are free directions, or if l has corners
-   and f can jump as well.
+   `corners` takes its place. This step is skipped if l has corners and f can jump as well. With free
+   directions, it needs a smooth l with one maximum, and an f that they do not move.
 3. A walk along the profile, with a full maximisation at each psi, until the loss passes the cut or
    stops rising (`walk`, `trend`). It is slow, but copes with profiles that have a plateau, jump or
    are far from quadratic. If f can jump and there are no free directions, Brent's method takes its
@@ -71,6 +71,7 @@ from ..._core.quantity import Quantities
 from ..._core.search.newton import maximise
 from ..._errors import warn
 from ..analysis import Combined
+from ..runaway import undetermined
 from .profiling.boundary import boundary_limit, boundary_losses
 from .profiling.branches import Branches
 from .profiling.constrained import PROFILE_TOLERANCE, Constrained
@@ -236,10 +237,9 @@ class Profiler(Maximum):
             for at in np.flatnonzero(~is_huge):
                 psi[at] = boundary_limit(self, quantities, which[at], roots[at])
 
-        # Step 2: Newton's method, which needs no free direction, and no corner if f can jump.
-        rest = np.flatnonzero(np.isnan(psi))
-        may_jump = quantities.constraint is not None and self.likelihood.has_corners
-        if len(rest) and not (self.free.size or may_jump):
+        # Step 2: Newton's method.
+        rest = np.flatnonzero(np.isnan(psi) & self._suits_newton(quantities, which))
+        if len(rest):
             problems = quantities, which[rest], roots[rest]
             if self.likelihood.has_corners:
                 psi[rest] = limits_with_corners(self, *problems)
@@ -253,6 +253,15 @@ class Profiler(Maximum):
             else:
                 psi[at] = ProfileWalk(self, quantities, which[at]).limit(roots[at], self.theta)
         return psi
+
+    def _suits_newton(self, quantities: Quantities, which: Array) -> Array | bool:
+        has_corners = self.likelihood.has_corners
+        if not self.free.size:
+            return not (has_corners and quantities.constraint is not None)
+        if has_corners or len(self.restarts):
+            return False
+        predictors = quantities.linear_predictors
+        return ~np.any([undetermined(x[which], self.free[at]) for at, x, _ in predictors], axis=0)
 
     def _limit_from_elsewhere(self, quantities: Quantities, which: int, root: float) -> float:
         """Step 4: walk from another point of the region, as when the estimate has overflowed."""

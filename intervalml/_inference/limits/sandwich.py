@@ -18,6 +18,7 @@ import pandas as pd
 from scipy import linalg
 
 from ..._core.arrays import Array
+from ..._core.compact.algebra import sums_by
 from ..._core.shards import Shards
 from ..._errors import DataError
 from ..._input.observations.checked import Observations
@@ -85,7 +86,7 @@ def _null_space(fit: Fit, deviations: _Deviations) -> Array:
 
     It is lower still if a term concerns one cluster alone, whose score for that term is then 0.
     """
-    bread, totals = fit.solution.covariance, deviations.rows
+    bread, totals = np.asarray(fit.solution.covariance), deviations.rows
     free = fit.solution.free
     if not (np.isfinite(bread).all() and np.isfinite(totals).all()):
         return np.empty((len(bread), 0))
@@ -114,7 +115,7 @@ def _meat(fit: Fit, shards: Shards, by_design: bool) -> tuple[Array, _Deviations
     if isinstance(first, _Deviations):  # A survey is all in one part.
         return first.rows.T @ first.rows, first
     if not isinstance(first, pd.DataFrame):
-        return np.sum([first, *others], axis=0), None
+        return sum(others, first), None
     parts = (x for x in (first, *others) if len(x))
     totals = pd.concat(parts).groupby(level=0, sort=False).sum().to_numpy()
     if len(totals) < 2:
@@ -141,41 +142,37 @@ def _meat_of_scores(
     scores: Array, observations: Observations, by_design: bool
 ) -> Array | pd.DataFrame | _Deviations:
     """The meat of independent rows, or the clusters' scores, or a survey's deviations."""
-    weights = observations.rows.weights_or_ones
-    used = weights > 0
-    scores[~used] = 0
-    weighted = scores * weights[:, None]
+    used = observations.rows.weights_or_ones > 0
+    scores = scores[used]
+    weighted = scores * observations.rows.weights_or_ones[used, None]
     if by_design and observations.sampling_strata is not None:
         return _within_strata(weighted, observations)
     clusters = unit_labels(observations, by_design)
     if clusters is not None:
-        return pd.DataFrame(weighted[used]).groupby(clusters[used], sort=False).sum()
+        codes, labels = pd.factorize(clusters[used])
+        return pd.DataFrame(sums_by(codes, weighted), labels)
     # A sampling weight enters the meat squared, but a count enters only once.
     if observations.sampling_weights is not None:
-        scores *= observations.sampling_weights[:, None]
+        scores *= observations.sampling_weights[used, None]
     return weighted.T @ scores
 
 
 def _within_strata(weighted: Array, observations: Observations) -> _Deviations:
-    """From the rows' weighted scores. A sampling unit with no fitted row has a score of 0."""
+    """From the scores of the rows with weight. A sampling unit with no fitted row has a score of 0."""
     assert observations.sampling_strata is not None
     assert observations.stratum_sizes is not None
     used = np.flatnonzero(observations.times_counted > 0)
-    totals, copies, n_clusters = weighted[used], observations.times_counted[used], None
+    totals, copies, n_clusters = weighted, observations.times_counted[used], None
     if observations.clusters is not None:
         _, first, cluster = np.unique(observations.clusters[used], True, True)
-        totals, used, n_clusters = _sums_by(cluster, totals), used[first], len(first)
+        totals, used, n_clusters = sums_by(cluster, totals), used[first], len(first)
         copies = np.ones(n_clusters)
     stratum = pd.factorize(observations.sampling_strata[used])[0]
     sizes = observations.stratum_sizes[used[np.unique(stratum, return_index=True)[1]]]
-    means = _sums_by(stratum, totals) / sizes[:, None]
+    means = sums_by(stratum, totals) / sizes[:, None]
     absent = np.maximum(sizes - np.bincount(stratum, copies), 0)
     # One last row for each stratum stands for all its absent units.
     rows = np.vstack([totals / copies[:, None] - means[stratum], -means])
     factors = np.r_[copies * (sizes / (sizes - 1))[stratum], absent * sizes / (sizes - 1)]
     rank = len(totals) - np.count_nonzero(absent == 0)
     return _Deviations(rows * np.sqrt(factors)[:, None], int(rank), n_clusters)
-
-
-def _sums_by(codes: Array, rows: Array) -> Array:
-    return pd.DataFrame(rows).groupby(codes).sum(min_count=1).to_numpy()

@@ -9,11 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.compact.algebra import distinguishing, variances
 from ..._core.quantity import Quantities
 from ..._core.search.restarts import wald_limits
 from ..quantities.contrasts import Contrasts, OfTotals
 from ..runaway import Runaway, undetermined
 
+_CELLS = 300_000  # About so many of the quantities' derivatives are held at once.
 _AROUND = 4.0  # So many standard errors from the estimate is beyond the usual limits.
 
 
@@ -22,11 +24,12 @@ def delta(
 ) -> tuple[Array, Array]:
     """Each quantity's value and standard error, on its working scale."""
     values, errors = np.empty(len(quantities)), np.empty(len(quantities))
-    batch = max(1, 1_000_000 // max(1, len(theta)) ** 2)
+    width = distinguishing(quantities.linear_predictors[0].design[:1]).shape[1]
+    batch = max(1, _CELLS // (len(quantities.linear_predictors) * max(width, 10)))
     for start in range(0, len(quantities), batch):
         which = np.arange(start, min(start + batch, len(quantities)))
-        value, gradient, _ = quantities.derivatives(theta[None], which, curved=False)
-        error = np.sqrt(np.maximum((gradient @ covariance * gradient).sum(axis=1), 0))
+        value, gradient = quantities.gradients(theta[None], which)
+        error = np.sqrt(np.maximum(variances(gradient, covariance), 0))
         error[undetermined(gradient, free)] = np.inf
         # An infinite value is either certain, like F(0), or beyond the delta method's reach.
         is_infinite = np.isinf(value)

@@ -16,15 +16,17 @@ So its derivatives come from those of each row, by the chain rule.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array, Derivatives
-from ..._core.quantity import EXP, IDENTITY, LinearPredictor, Link, Quantities, between
+from ..._core.compact.algebra import distinguishing, outer
+from ..._core.quantity import EXP, IDENTITY, LinearPredictor, Link, Quantities, between, no_hessian
+from ..._core.sums import Terms, chain_rule, evaluate, gradient_of
 from ..._progress import progress
 from ..runaway import Runaway
 
@@ -35,6 +37,16 @@ _CONVERGED = 1e-6
 _STEP = 1e-5  # for a link's second derivative: about the cube root of the rounding error
 
 
+class _Batch(NamedTuple):
+    """The same n terms of each of b sums."""
+
+    sums: slice
+    at: Array  # b n: the terms' positions in ``parts``
+    eta: Array  # b n x d
+    linear_predictors: list[LinearPredictor]
+    weights: Array  # n
+
+
 class Total(NamedTuple):
     """Weighted sums: sum i is ``weights`` (m) times the reported ``parts[members[i]]`` (m)."""
 
@@ -43,10 +55,26 @@ class Total(NamedTuple):
     weights: Array
 
     def value(self, theta: Array, which: Array) -> Array:
-        return self._sum(theta, which, lambda *point: [self._reported(*point)])[0]
+        found = np.zeros(len(which))
+        for sums, at, eta, _, weights in self._batches(theta, which):
+            values = self.parts.report(self.parts.function(eta, at), at)
+            found[sums] += values.reshape(-1, len(weights)) @ weights
+        return found
 
     def derivatives(self, theta: Array, which: Array, curved: bool) -> list[Array]:
-        return self._sum(theta, which, partial(self._reported_derivatives, curved=curved), curved)
+        """Each sum and its gradient by theta, and if asked for its Hessian."""
+        size = theta.shape[1]
+        found: dict[int, list[Array]] = {}  # by the first sum of a batch
+        for sums, at, eta, linear_predictors, weights in self._batches(theta, which):
+            terms = self._terms(eta, at, curved).map(lambda x, w=weights: x.reshape(-1, len(w)) * w)
+            own = [terms.value.sum(axis=1)]
+            if curved:
+                own += chain_rule(terms, linear_predictors, size)
+            else:
+                own.append(gradient_of(terms, linear_predictors, size))
+            before = found.get(sums.start)
+            found[sums.start] = own if before is None else list(map(np.add, before, own))
+        return [np.concatenate(each) for each in zip(*found.values(), strict=True)]
 
     def limit(self, runaway: Runaway) -> Array:
         return runaway.values(self.parts)[self.members] @ self.weights
@@ -62,48 +90,33 @@ class Total(NamedTuple):
         has_converged = np.abs(runaway.limits(self.parts, values) - values) < _CONVERGED
         return np.asarray((drifts & ~has_converged)[self.members].any(axis=1))
 
-    def _sum(
-        self,
-        theta: Array,
-        which: Array,
-        of_rows: Callable[[Array, Array], list[Array]],
-        curved: bool = False,
-    ) -> list[Array]:
-        """The weighted sums of ``of_rows(thetas, positions in parts)``, a batch at a time."""
+    def _batches(self, theta: Array, which: Array) -> Iterator[_Batch]:
+        """Several short sums at a time, or part of one long sum."""
         theta = np.broadcast_to(theta, (len(which), theta.shape[1]))
-        size = len(self.weights)
-        width = max(theta.shape[1], 10)
-        step = max(1, _CELLS // (width * (width if curved else 10)))
-        totals: list[Array] = []
-        for start in progress(range(0, max(len(which) * size, 1), step), "Averaging"):
-            owner, row = np.divmod(np.arange(start, min(start + step, len(which) * size)), size)
-            found = of_rows(theta[owner], self.members[which[owner], row])
-            totals = totals or [np.zeros((len(which), *each.shape[1:])) for each in found]
-            firsts = np.flatnonzero(np.diff(owner, prepend=-1))
-            for total, each in zip(totals, found, strict=True):
-                total[owner[firsts]] += np.add.reduceat((each.T * self.weights[row]).T, firsts)
-        return totals
+        size, predictors = len(self.weights), self.parts.linear_predictors
+        n_sums = max(1, _CELLS // (size * max(theta.shape[1], 100)))
+        n_rows = _CELLS // max(distinguishing(predictors[0].design[:1]).shape[1], 100)
+        starts = [*product(range(0, max(len(which), 1), n_sums), range(0, size, n_rows))]
+        for first_sum, first_row in progress(starts, "Averaging"):
+            sums, rows = slice(first_sum, first_sum + n_sums), slice(first_row, first_row + n_rows)
+            at = self.members[which[sums], rows]
+            own = [each.take(at[0] if len(at) == 1 else at) for each in predictors]
+            eta = np.array(evaluate(own, theta[sums])).reshape(len(own), -1).T
+            yield _Batch(sums, at.ravel(), eta, own, self.weights[rows])
 
-    def _reported(self, theta: Array, at: Array) -> Array:
-        return self.parts.report(self.parts.value(theta, at), at)
-
-    def _reported_derivatives(self, theta: Array, at: Array, curved: bool) -> list[Array]:
+    def _terms(self, eta: Array, at: Array, curved: bool) -> Terms:
+        """Some parts as they are reported, with their derivatives by their linear predictors."""
         parts = self.parts
-        value, gradient, hessian = parts.derivatives(theta, at, curved)
+        value, first, second = parts.by_predictors(eta, at, curved)
         slope = parts.slope(value, at)
         certain = np.isinf(value)  # at an end of its range, like S(0), so its derivatives are 0
-        gradient[certain] = slope[certain] = 0
-        found = [parts.report(value, at), gradient * slope[:, None]]
+        by_one = np.where(certain, 0, first.T * slope)
         if not curved:
-            return found
-        second = (parts.slope(value + _STEP, at) - parts.slope(value - _STEP, at)) / (2 * _STEP)
-        hessian = hessian * slope[:, None, None] + _outer(gradient * second[:, None], gradient)
-        hessian[certain] = 0
-        return [*found, hessian]
-
-
-def _outer(left: Array, right: Array) -> Array:
-    return left[:, :, None] * right[:, None, :]
+            return Terms(parts.report(value, at), list(by_one))
+        bend = (parts.slope(value + _STEP, at) - parts.slope(value - _STEP, at)) / (2 * _STEP)
+        by_two = np.where(certain, 0, second.T * slope + first.T[:, None] * first.T * bend)
+        lower_triangle = [list(row[: j + 1]) for j, row in enumerate(by_two)]
+        return Terms(parts.report(value, at), list(by_one), lower_triangle)
 
 
 Operation = Literal["difference", "ratio", "signed ratio"]
@@ -174,10 +187,12 @@ class OfTotals(Quantities):
         slopes, *curves = (np.array(each)[:, :, None] for each in self.partials(*point))
         gradients = np.array([each[1] for each in sums])
         gradient = (slopes * gradients).sum(axis=0)
-        hessian = np.zeros((*gradient.shape, gradient.shape[1]))
-        for at in range(len(sums) * curved):
-            hessian += slopes[at, :, None] * sums[at][2]
-            hessian += _outer(gradients[at], (curves[at] * gradients).sum(axis=0))
+        if not curved:
+            return self.combined(*point), gradient, no_hessian(gradient)
+        bent = np.array([(each * gradients).sum(axis=0) for each in curves])
+        hessian = outer(gradients.swapaxes(0, 1), bent.swapaxes(0, 1))
+        for slope, (*_, own) in zip(slopes, sums, strict=True):
+            hessian += slope[:, None] * own
         return self.combined(*point), gradient, hessian
 
     def limits(self, runaway: Runaway) -> tuple[Array, Array]:

@@ -18,6 +18,7 @@ import pandas as pd
 from scipy import special
 
 from ..._core.arrays import Array
+from ..._core.compact.algebra import distinguishing
 from ..._core.distributions.probabilities import inside, split
 from ..._core.distributions.protocol import Distribution
 from ..._core.laws.transform import Transform
@@ -210,7 +211,7 @@ def _distinct(observations: Observations) -> Observations:
 
 def _sorted_patterns(*arrays: Array | None) -> tuple[Array, Array]:
     """As `patterns`, but the codes follow the values, and not the order of the rows."""
-    keys = np.column_stack([each for each in arrays if each is not None])
+    keys = np.column_stack([distinguishing(each) for each in arrays if each is not None])
     order = np.lexsort(keys.T)
     keys = keys[order]
     is_new = np.ones(len(keys), bool)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from ..._core.arrays import Array
+from ..._core.compact.algebra import diagonalise
 from ..._core.likelihoods.joint import join
 from ..._core.likelihoods.protocol import Likelihood
 from ..._core.rows import Rows
@@ -131,10 +132,12 @@ def _examine(likelihood: Likelihood, best: Optimum, theta: Array) -> tuple[Array
     if not likelihood.has_corners:
         # A flat direction among the coefficients alone is separation, which a fit allows.
         information = -best.hessian
-        # det / trace ** (k - 1) is a lower bound on the least eigenvalue, and far quicker to find.
-        volume = np.trace(information, 0, 1, 2) ** (len(theta) - 1)
-        may_be_flat = ~no_maximum & ~(np.linalg.det(information) > _FLAT * volume)
-        curvature, axes = np.linalg.eigh(information[may_be_flat])
+        may_be_flat = ~no_maximum
+        if isinstance(information, np.ndarray):
+            # det / trace ** (k - 1) is a lower bound on the least eigenvalue, and far quicker.
+            volume = np.trace(information, 0, 1, 2) ** (len(theta) - 1)
+            may_be_flat &= ~(np.linalg.det(information) > _FLAT * volume)
+        curvature, axes = diagonalise(information[may_be_flat])
         flat = (curvature < _FLAT)[:, None, :]
         is_involved = np.abs(axes[:, is_scale_or_shape] * flat) > _INVOLVED
         no_maximum[may_be_flat] = is_involved.any(axis=(1, 2))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import patsy
 
+from ..._core.arrays import MAX_COLUMNS
 from ..expressions.tokens import COMPARISONS, REMEMBERED, Token, split, walk, written
-from ..tables.sizes import MAX_COLUMNS
 
 Factors = tuple[str, ...]  # of one term, by their spelling; the intercept has none
 

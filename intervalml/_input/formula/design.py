@@ -15,16 +15,19 @@ import patsy
 import patsy.builtins
 from patsy.contrasts import code_contrast_matrix
 
-from ..._core.arrays import Array
+from ..._core.arrays import MAX_COLUMNS, Array
+from ..._core.compact import algebra
+from ..._core.compact.coded import Coded
 from ..._errors import DataError
 from ..expressions.tokens import REMEMBERED
-from ..tables.sizes import MAX_COLUMNS, check_design
+from ..tables.sizes import MAX_LEVELS, check_design
 from .algebra import Factors
 from .empty_cells import cell_numbers, independent_columns
 from .variables import Variable
 
 # Of an interaction. Each is given a column before the empty ones are left out.
 _MAX_CELLS = 2 * MAX_COLUMNS
+_FEW_LEVELS = 64  # patsy names the columns of so many at a time
 _TOO_MANY_LEVELS = (
     "If it is an identifier, leave it out or put it in cluster(). Otherwise merge its levels."
 )
@@ -44,6 +47,12 @@ class Part(NamedTuple):
     @property
     def size(self) -> int:
         return self.width if self.kept is None else len(self.kept)
+
+    @property
+    def is_coded(self) -> bool:
+        """Whether it is one factor alone, whose columns are many indicators."""
+        matrices = [matrix for matrix, _ in self.contrasts.values()]
+        return len(self.factors) == 1 and any(isinstance(each, Coded) for each in matrices)
 
     def columns(self, values: Mapping[str, Array]) -> Any:
         """Size x n, from each factor's numbers or codes."""
@@ -93,10 +102,14 @@ class Design:
         variables: dict[str, Variable],
         cells: dict[Factors, Array],
         n_rows: int,
+        may_be_coded: bool = False,
     ) -> Design:
         """``cells`` has the codes that occur together, for each term's categorical factors."""
         variables = {name: variables[name] for factors in terms.values() for name in factors}
-        check_size({":".join(x): [variables[name] for name in x] for x in terms.values()}, n_rows)
+        by_term = {":".join(x): [variables[name] for name in x] for x in terms.values()}
+        if may_be_coded and (large := _large_factor(terms, variables)):
+            del by_term[large]
+        check_size(by_term, n_rows)
         plain = {name: Variable(each.width, each.levels) for name, each in variables.items()}
         whole = _coded(terms, variables)
         all_names = [name for term in whole for part in term.parts for name in part.names(plain)]
@@ -112,23 +125,37 @@ class Design:
         ends = np.cumsum([sum(part.size for part in term.parts) for term in self.terms]).tolist()
         return [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
 
+    def large_factors(self) -> dict[str, slice]:
+        """The columns of each term that is one factor with too many levels to read through."""
+        pairs = zip(self.terms, self.slices(), strict=True)
+        alone = ((term.name, span) for term, span in pairs if len(term.factors) == 1)
+        return {x: span for x, span in alone if len(self.variables[x].levels or []) >= algebra.MANY}
+
     def matrix(self, values: dict[str, Array], n_rows: int) -> Array:
         """The design, from each factor's numbers or codes. Each column is contiguous."""
         columns, start = np.empty((len(self.names), n_rows)), 0
         for part in (part for term in self.terms for part in term.parts):
             out = columns[start : start + part.size]
             start += len(out)
-            if len(part.factors) == 1 and part.contrasts and part.kept is None:
+            if len(part.factors) == 1 and part.contrasts and not part.is_coded:
                 (name,) = part.factors
                 part.contrasts[name][0].T.take(values[name], axis=1, out=out, mode="wrap")
             else:
                 out[:] = part.columns(values)
         return columns.T
 
+    def compact(self, values: dict[str, Array], n_rows: int) -> Any:
+        """The same, but with the columns of its largest factor as codes, if it has many levels."""
+        parts = [part for term in self.terms for part in term.parts]
+        large = max((x for x in parts if x.is_coded), key=lambda part: part.size, default=None)
+        if large is None:
+            return self.matrix(values, n_rows)
+        return np.hstack([_written(x, values, n_rows, x is large) for x in parts])
+
     def coding(self, term: Term) -> Array:
         """The columns of a term that is one factor, with a row for each of its levels."""
         codes = {term.name: np.arange(len(self.variables[term.name].levels or []))}
-        return np.vstack([part.columns(codes) for part in term.parts]).T
+        return np.hstack([part.columns(codes).T for part in term.parts])
 
     def in_empty_cells(self, values: dict[str, Array], n_rows: int) -> Array:
         """The rows whose combination of levels was not fitted."""
@@ -159,6 +186,30 @@ class Design:
             info.term_codings = OrderedDict((term, codings[term]) for term in info.term_slices)
             info.column_name_indexes = OrderedDict((x, at) for at, x in enumerate(self.names))
         return info
+
+
+def _written(part: Part, values: dict[str, Array], n_rows: int, as_codes: bool) -> Array:
+    columns = part.columns(values)
+    return columns.T if as_codes else np.broadcast_to(columns, (part.size, n_rows)).T
+
+
+def _large_factor(terms: dict[int, Factors], variables: dict[str, Variable]) -> str | None:
+    """The name of the term that `Design.compact` will keep as codes, if there is one."""
+    alone = (x[0] for x in terms.values() if len(x) == 1 and _has_codes(variables[x[0]]))
+    sizes = {name: len(variables[name].levels or []) for name in alone}
+    name = max(sizes, key=sizes.__getitem__, default=None)
+    if name is not None and sizes[name] > MAX_LEVELS:
+        raise DataError(
+            f"{name} has {sizes[name]:,} levels, and the limit is {MAX_LEVELS:,}. {_TOO_MANY_LEVELS}"
+        )
+    return name
+
+
+def _has_codes(variable: Variable) -> bool:
+    """Whether it is a factor with many levels, whose columns are their indicators."""
+    contrast = variable.contrast
+    is_usual = contrast is None or contrast is patsy.Treatment or type(contrast) is patsy.Treatment
+    return is_usual and len(variable.levels or []) >= algebra.MANY
 
 
 def categorical(factors: Any, variables: Mapping[str, Variable]) -> Factors:
@@ -296,12 +347,27 @@ def _contrast(contrast: Any, levels: list[Any], is_full: bool) -> tuple[Array, l
     return np.asarray(coded.matrix, float), list(coded.column_suffixes)
 
 
+def _indicators(contrast: Any, levels: list[Any], is_full: bool) -> tuple[Any, list[str]]:
+    """`_contrast` as codes. patsy's matrix grows as the square of the levels, so it sees a few."""
+    reference = None if is_full else getattr(contrast, "reference", None)
+    at = 0 if reference is None else levels.index(reference) if reference in levels else reference
+    if not (isinstance(at, int) and -len(levels) <= at < len(levels)):
+        _contrast(contrast, levels[:2], is_full)  # patsy says what is wrong
+    base = [] if is_full else [levels[at]]
+    is_kept = np.arange(len(levels)) != (-1 if is_full else at % len(levels))
+    kept = list(itertools.compress(levels, is_kept))
+    runs = (base + kept[start : start + _FEW_LEVELS] for start in range(0, len(kept), _FEW_LEVELS))
+    suffixes = [suffix for run in runs for suffix in _contrast(None, run, is_full)[1]]
+    return Coded.indicators(np.where(is_kept, is_kept.cumsum() - 1, -1), len(kept)), suffixes
+
+
 def _part(pattern: _Pattern, names: list[str], variables: dict[str, Variable]) -> Part:
     contrasts, widths = {}, []
     for number, is_full in pattern:
         width, levels, contrast = variables[names[number]]
         if levels is not None:
-            contrasts[names[number]] = _contrast(contrast, levels, is_full)
+            code = _indicators if _has_codes(variables[names[number]]) else _contrast
+            contrasts[names[number]] = code(contrast, levels, is_full)
             width = contrasts[names[number]][0].shape[1]
         widths.append(width)
     return Part([names[number] for number, _ in pattern], contrasts, math.prod(widths))

@@ -14,10 +14,10 @@ from ..observations.patterns import patterns
 _DEPENDENT = 1e-8
 
 
-def independent_columns(given: Array, candidates: Array) -> Array:
+def independent_columns(given: Array, candidates: Array, tolerance: float = _DEPENDENT) -> Array:
     """The positions of the candidates that add to the span of the columns before them.
 
-    Both have a row for each combination of levels that occurs.
+    A column adds nothing if they leave less than ``tolerance`` times its length.
     """
     columns = np.hstack([given, candidates])
     axes, rank, kept = np.empty((min(columns.shape), len(columns))), 0, []
@@ -26,7 +26,7 @@ def independent_columns(given: Array, candidates: Array) -> Array:
         for _ in range(2):  # Gram-Schmidt is accurate only if it is done twice
             rest = rest - axes[:rank] @ rest @ axes[:rank]
         length = np.linalg.norm(rest)
-        if length > _DEPENDENT * np.linalg.norm(column):
+        if length > tolerance * np.linalg.norm(column):
             axes[rank], rank = rest / length, rank + 1
             kept.append(at - given.shape[1])
     return np.array([at for at in kept if at >= 0], int)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.compact.coded import Coded
 from ..._core.rows import Covariates
 from ..._errors import listing, name_rows, warn
 from ..expressions.expression import Expression
@@ -132,7 +133,7 @@ class Formula:
         offset = np.sum([by_text[name][:, 0] for name in self.offset], 0) if self.offset else None
         slope = None if self.slope is None else self.slope.matrix(by_text, len(table))[:, 1]
         exog_cure = None if self.cure is None else self.cure.matrix(by_text, len(table))
-        exog = self.location.matrix(by_text, len(table))
+        exog = self.location.compact(by_text, len(table))
         return Covariates(exog, exog_scale, offset, slope, exog_cure)
 
     def _in_empty_cells(self, columns: dict[Key, Column], table: Table) -> Array:
@@ -177,7 +178,7 @@ class Formula:
                 f"No data have the combination of levels in {name_rows(rows.index[empty])}, so "
                 "NaN is given. To estimate it, fit the factors without their interaction."
             )
-            found.exog[empty] = np.nan
+            found = found._replace(exog=_pad(found.exog[~empty], ~empty))
         if usable.all():
             return found
         return Covariates(_pad(found.exog, usable), *(_pad(x, usable) for x in found[1:]))
@@ -186,6 +187,11 @@ class Formula:
 def _pad(values: Any, complete: Array) -> Any:
     if values is None:
         return None
+    if isinstance(values, Coded):
+        codes = np.zeros(len(complete), int)
+        codes[complete] = values.codes
+        plain, entries = (_pad(each, complete) for each in (values.plain, values.values))
+        return replace(values, plain=plain, codes=codes, values=entries)
     padded = np.full((len(complete), *values.shape[1:]), np.nan)
     padded[complete] = values
     return padded

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._core.arrays import Array
+from ..._core.arrays import MAX_ENTRIES, Array
+from ..._core.compact.algebra import distinguishing
 from ..._core.rows import Covariates, Rows
 from ..._errors import DataError
-from ..tables.sizes import MAX_ENTRIES, MAX_MADE_ROWS
+from ..tables.sizes import MAX_MADE_ROWS
 from ..tables.table import Table
 from .bounds import Bounds
 from .studies import Studies
@@ -47,7 +48,9 @@ class Observations:
 
     def check_expansion(self, n_units: float) -> None:
         """Refuse to write counts out as so many rows, each with its own covariates."""
-        width = sum(x.size for x in self.rows.covariates if x is not None) // len(self.rows)
+        width = sum(distinguishing(x).size for x in self.rows.covariates if x is not None) // len(
+            self.rows
+        )
         most = max(min(MAX_MADE_ROWS, MAX_ENTRIES // max(width, 1)), len(self.rows))
         if n_units > most:
             raise DataError(

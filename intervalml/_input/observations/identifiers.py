@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._core.compact.algebra import distinguishing
 from ..._core.laws.family import Family
 from ..._core.laws.gamma import LogGamma
 from ..._core.laws.standard import Normal
@@ -77,7 +78,7 @@ def _advice(factor: str | None) -> str:
 def _count_distinct(rows: Rows, most: int) -> int:
     """Of the rows that have weight. Counting stops once it passes ``most``."""
     parts = rows.lower, rows.upper, rows.window, rows.groups, *rows.covariates
-    arrays, seen = [each for each in parts if each is not None], set()
+    arrays, seen = [distinguishing(each) for each in parts if each is not None], set()
     for at in np.flatnonzero(rows.weights_or_ones):
         seen.add(b"".join(each[at].tobytes() for each in arrays))
         if len(seen) > most:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
+from ..._core.compact.algebra import distinguishing
 from ..._core.rows import Rows
 
 _LOOK = 3000  # rows that show whether merging will pay
@@ -15,7 +16,9 @@ _LOOK = 3000  # rows that show whether merging will pay
 
 def patterns(*arrays: Array | None) -> tuple[Array, Array]:
     """A code for each row, equal where all the arrays are, and each code's first row."""
-    columns = [x for each in arrays if each is not None for x in np.atleast_2d(each.T)]
+    columns = [
+        x for each in arrays if each is not None for x in np.atleast_2d(distinguishing(each).T)
+    ]
     codes, size = np.zeros(len(columns[0]), np.int64), 1
     for column in columns:
         own, levels = pd.factorize(column, size_hint=1000, use_na_sentinel=False)
@@ -28,7 +31,7 @@ def patterns(*arrays: Array | None) -> tuple[Array, Array]:
 
 
 def covariate_patterns(rows: Rows) -> tuple[Array, Array]:
-    covariates = [each for each in rows.covariates if each is not None]
+    covariates = [distinguishing(each) for each in rows.covariates if each is not None]
     if all((each[-1:] == each[:1]).all() and (each == each[:1]).all() for each in covariates):
         return np.zeros(len(rows), np.int64), np.arange(len(rows))[:1]
     return patterns(*covariates)
@@ -39,7 +42,7 @@ def merged(rows: Rows) -> Rows:
     if len(rows) < 2 * _LOOK or rows.unit is not None:
         return rows
     few = rows.take(slice(None, None, len(rows) // _LOOK | 1))
-    if any(len(pd.unique(x)) > len(few) / 3 for x in (few.lower, *few.exog.T[-3:])):
+    if any(len(pd.unique(x)) > len(few) / 3 for x in (few.lower, *distinguishing(few.exog).T[-3:])):
         return rows
     if len(_identical(few)[1]) > len(few) / 3:
         return rows

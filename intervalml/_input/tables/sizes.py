@@ -5,10 +5,10 @@ from __future__ import annotations
 from numbers import Real
 from typing import Any
 
+from ..._core.arrays import MAX_COLUMNS, MAX_ENTRIES
 from ..._errors import DataError, check_count
 
-MAX_COLUMNS = 5000  # of a design. A Newton step takes time as the cube of this
-MAX_ENTRIES = 10**9  # numbers in one piece of memory: 8 GB
+MAX_LEVELS = 10**6  # of the one factor that is kept as codes, and so needs no columns
 MAX_MADE_ROWS = 10**7  # that a count or a sequence may be written out to
 MAX_REPS = 10**6  # a simulated tail of 2.5% then has a standard error of 0.016%
 

@@ -177,17 +177,18 @@ def summarise(
     ci = None if request is None else request.method
     numbers = np.array(list(fit.columns.values())).T  # a copy, which the summary keeps
     columns = dict(zip(fit.columns, numbers.T, strict=True))
+    shown = _shown(fit)
+    own = numbers[shown]
     cells = [
-        [label, *estimates, z, p]
-        for label, estimates, z, p in zip(
-            _labels(fit),
-            rformat.estimates(numbers[:, :-2]),
-            rformat.column(np.round(numbers[:, -2], 2), 3),
-            rformat.pvalues(numbers[:, -1]),
+        [*estimates, z, p]
+        for estimates, z, p in zip(
+            rformat.estimates(own[:, :-2]),
+            rformat.column(np.round(own[:, -2], 2), 3),
+            rformat.pvalues(own[:, -1]),
             strict=True,
         )
     ]
-    grid = [["", *columns], *cells]
+    grid = [[*columns], *cells]
     notes = describe(fit, request or Request())
     methods = [""] * len(fit.names) if found is None else found.methods
     if ci not in ("adjusted", "calibrated") and fit.small_sample_method:
@@ -200,7 +201,9 @@ def summarise(
         columns["lower"], columns["upper"] = limits.T
         tails = {"lower": (alpha, 0), "upper": (0, alpha)}.get(request.side, (alpha / 2,) * 2)
         heads = [f"{100 * share:g}%" for share in (tails[0], 1 - tails[1])]
-        grid = [row + x for row, x in zip(grid, [heads, *rformat.estimates(limits)], strict=True)]
+        grid = [
+            row + x for row, x in zip(grid, [heads, *rformat.estimates(limits[shown])], strict=True)
+        ]
         # A coefficient's lower limit gives its ratio's upper one.
         of_ratios = [f"{100 * share:g}%" for share in (tails[1], 1 - tails[0])]
         side = "" if request.side == "two-sided" else f" one-sided {request.side}"
@@ -213,6 +216,9 @@ def summarise(
         ]
     formula, response = fit.data.formula, fit.data.names.response
     heading = [f"Formula: {formula.text}" if formula else f"Response: {response}"]
+    if style != "statsmodels":
+        notes += _folding_notes(fit)
+    grid = _labelled(fit, grid, _labels(fit), shown)
     summary = Summary(fit.names, columns, heading, grid, footer(fit), notes)
     summary._methods, summary._ratios = methods, _ratios(fit, of_ratios, limits[:, ::-1])
     if style == "statsmodels" and request is not None and fit.names:
@@ -224,14 +230,45 @@ def _ratios(fit: Overview, heads: list[str], limits: Array) -> tuple[str, Grid] 
     """A title and a table of ``exp(-coefficient)``, with any limits of the coefficients."""
     if fit.ratios is None or not fit.ratios[1]:
         return None
-    name, chosen = fit.ratios
+    name, chosen = fit.ratios[0], np.intersect1d(fit.ratios[1], _shown(fit))
     logs = np.column_stack([fit.columns["Value"], limits])[chosen]
     with np.errstate(over="ignore"):
         columns = [rformat.column(each, 3) for each in np.exp(-logs).T]
-    grid = [["", "Ratio", *heads]]
-    grid += [[fit.names[at], *cells] for at, *cells in zip(chosen, *columns, strict=True)]
+    rows = map(list, zip(*columns, strict=True))
+    grid = _labelled(fit, [["Ratio", *heads], *rows], fit.names, chosen)
     whose = fit.traits.whose + " within a group" * fit.traits.has_dependent_rows
     return f"{name.capitalize()}s{whose}, which are exp(-Value):", grid
+
+
+def _shown(fit: Overview) -> Array:
+    """The positions of the parameters that have a line of their own."""
+    is_shown = np.ones(len(fit.names), bool)
+    for span in fit.data.large_factors.values():
+        is_shown[span] = False
+    return np.flatnonzero(is_shown)
+
+
+def _labelled(fit: Overview, grid: Grid, labels: list[str], shown: Array) -> Grid:
+    """The lines of some parameters with their labels, and one line for each large factor."""
+    head, *rows = grid
+    lines = {at: [labels[at], *row] for at, row in zip(shown.tolist(), rows, strict=True)}
+    for name, span in fit.data.large_factors.items():
+        lines[span.start] = [f"{name} ({span.stop - span.start:,} terms)", *["..."] * len(head)]
+    return [["", *head], *(lines[at] for at in sorted(lines))]
+
+
+def _folding_notes(fit: Overview) -> list[str]:
+    notes = []
+    for name, span in fit.data.large_factors.items():
+        values = fit.columns["Value"][span]
+        finite = values[np.isfinite(values)]
+        note = f"The {len(values):,} terms of {name} share one line."
+        if len(finite):
+            low, high = (rformat.number(x, 3) for x in (finite.min(), finite.max()))
+            which = "They" if len(finite) == len(values) else f"The {len(finite):,} that are finite"
+            note += f" {which} run from {low} to {high}."
+        notes.append(exports.one_line(f"{note} The table as a frame or as CSV lists them all."))
+    return notes
 
 
 def _labels(fit: Overview) -> list[str]:

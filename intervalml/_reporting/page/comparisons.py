@@ -56,7 +56,7 @@ def comparisons(
         found = [_per_step(data, at) for at in columns]
     if most is not None and len(found) > most:
         weights = of_params(fitted, found)
-        errors = np.sqrt((weights @ np.asarray(fitted.results.cov_params()) * weights).sum(axis=1))
+        errors = np.sqrt(np.diagonal(fitted.results.cov_params(weights)))
         clearest = np.argsort(-np.abs(weights @ fitted.fit.params) / errors)[:most]
         notes.append(
             f"These are the {most} clearest of {len(found)} effects, and so some stand "
@@ -84,6 +84,8 @@ def _of_formula(data: ModelData, formula: Formula, notes: list[str]) -> Iterator
                 yield Comparison(data.names.exog[at], slice(at, at + 1), np.ones(1))
         elif design.variables[term.name].levels is None:
             yield from _of_number(data, formula, term.name, span.start, notes)
+        elif term.name in data.large_factors:
+            notes.append(f"{term.name} has too many levels for their effects to be listed.")
         else:
             yield from _against_reference(formula, term, span)
     if curved:

@@ -97,14 +97,18 @@ def findings(
 
 
 def _main_columns(fitted: Fitted, formula: Formula) -> list[Any]:
-    """The covariates, by their largest Wald statistic. Those of the scale alone come last."""
+    """The covariates, by their largest Wald statistic. Those of the scale alone come last.
+
+    A large factor is left out, as its levels would not fit on an axis.
+    """
     design = formula.location
     strength = dict.fromkeys(formula.columns, 0.0)
     z = np.nan_to_num(np.abs(np.asarray(fitted.results.tvalues)), nan=np.inf)
     for term, span in zip(design.terms, design.slices(), strict=True):
         for column in (x for factor in term.factors for x in columns_of(formula, factor)):
             strength[column] = max(strength[column], z[span].max(initial=0))
-    return sorted(strength, key=lambda column: -strength[column])
+    large = {x for name in fitted.data.large_factors for x in columns_of(formula, name)}
+    return sorted((x for x in strength if x not in large), key=lambda column: -strength[column])
 
 
 def _plotted(fitted: Fitted, questions: Questions) -> tuple[str, list[Any], dict[str, float]]:

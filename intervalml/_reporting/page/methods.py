@@ -68,7 +68,8 @@ def by_best_method(fitted: Fitted, named: str | None, find: Callable[[Any], T]) 
     if named is not None:
         return find(named)
     # A plot catches its own errors, so the scheme must be checked before the method is tried.
-    if small_sample_method(fitted.combined) == "adjusted" and not _unknown_scheme(fitted):
+    suits = not fitted.data.large_factors and small_sample_method(fitted.combined) == "adjusted"
+    if suits and not _unknown_scheme(fitted):
         try:
             return find("adjusted")
         except ValueError:  # it does not suit this quantity. Any other fault recurs below
@@ -145,5 +146,7 @@ def caveats(fitted: Fitted, named: str | None, used: str) -> list[str]:
         return []
     if fitted.description.narrow_limits:
         return [fitted.description.narrow_limits]
+    if fitted.data.large_factors and not named:
+        return ["There are few rows for each level, so such limits may be too narrow."]
     why = "" if named else " and the adjusted method does not apply here,"
     return [f"The sample is small,{why} so such limits may be too narrow."]

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ...arrays import Array
+from ...compact.algebra import diagonalise
 from ...likelihoods.chunks import LOCATION, Chunk
 from ...likelihoods.data import Data
 from ...model import Model, RowLikelihood
@@ -76,7 +77,7 @@ def separation(inner: Model, likelihood: RowLikelihood, end: Candidate) -> Separ
         if basis.n_scale:
             existence.check_narrow(likelihood, theta)
     may_run_away = basis.mask(["coef", "cure"])
-    curvature, axes = np.linalg.eigh(end.information[np.ix_(may_run_away, may_run_away)])
+    curvature, axes = diagonalise(end.information[np.ix_(may_run_away, may_run_away)])
     flat = axes[:, (curvature < flat_curvature(likelihood)) & end.finished]
     free = np.zeros((len(theta), flat.shape[1]))
     if not free.size:

@@ -2,7 +2,8 @@
 
 With ``X = Q R``, the coefficients' theta multiplies the orthonormal columns of ``Q``, and its
 origin is the least-squares fit to the middles of the intervals. The other designs are made
-orthonormal in the same way.
+orthonormal in the same way. A large factor's levels are orthogonalised first, so that each keeps a
+column of its own.
 """
 
 from __future__ import annotations
@@ -13,15 +14,16 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import lapack
 
-from ...arrays import SMALL, Array
+from ...arrays import Array
+from ...compact.algebra import block_diagonal, invert_triangle, least_squares, triangle
+from ...compact.coded import Coded
 from ...laws.family import Family
-from ...likelihoods.chunks import CHUNK
+from ...likelihoods.chunks import chunk_runs
 from ...likelihoods.data import Data
 from ...outcomes import Collinear
-from ...parameters import Basis, Block, invert_triangle
-from ...rows import INTERVAL, LEFT, RIGHT, UNKNOWN, Rows, runs_of
+from ...parameters import Basis, Block
+from ...rows import INTERVAL, LEFT, RIGHT, UNKNOWN, Rows
 
 _COLLINEAR = 1e-11  # A column is dependent if those before it leave this share of it unexplained.
 _OUTLYING = 30  # A spread that is this many times a resistant one has been made by outliers.
@@ -64,7 +66,7 @@ def _of_all(data: Data, family: Family) -> Basis:
 
 def _triangles(rows: Rows, family: Family) -> list[tuple[Array, Array | None]]:
     with np.errstate(all="ignore"):
-        return [_triangles_of_run(some, family) for some in runs_of(rows, CHUNK)]
+        return [_triangles_of_run(some, family) for some in chunk_runs(rows)]
 
 
 def _triangles_of_run(rows: Rows, family: Family) -> tuple[Array, Array | None]:
@@ -98,27 +100,14 @@ def _without_sentinels(middle: Array, anchor: Array, width: Array) -> Array:
 
 def _weighted_triangle(design: Array, root: Array, response: Array) -> Array:
     """The R factor of ``[design, 1, response]``, given the square root of each row's weight."""
+    if isinstance(design, Coded):
+        return triangle(np.column_stack([design, np.ones(len(root)), response]) * root[:, None])
     columns = np.empty((design.shape[1] + 2, len(root)))
     columns[:-2] = design.T
     columns[-2] = 1.0
     columns[-1] = response
     columns *= root
-    return _triangle(columns.T)
-
-
-def _triangle(matrix: Array) -> Array:
-    """The R factor (m x m) of an n x m matrix, which may be overwritten, even if n < m."""
-    size = matrix.shape[1]
-    square = np.zeros((size, size))
-    if len(matrix):
-        is_small = matrix.size < SMALL
-        factor = (
-            lapack.dgeqrf(matrix, overwrite_a=True)[0] if is_small else np.linalg.qr(matrix, "r")
-        )
-        square[: len(factor)] = factor[:size]
-    for row in range(1, size):  # LAPACK leaves its reflections below the diagonal.
-        square[row, :row] = 0
-    return square
+    return triangle(columns.T)
 
 
 def _from_triangles(parts: list[tuple[Array, Array | None]], family: Family) -> Basis:
@@ -127,18 +116,18 @@ def _from_triangles(parts: list[tuple[Array, Array | None]], family: Family) -> 
     scales = [part[1] for part in parts if part[1] is not None]
     p = len(location) - 2
     q = len(scales[0]) - 2 if scales else int(family.scale is None)
-    matrix = np.eye(p + q + family.n_shape)
-    origin, constant = np.zeros((2, len(matrix)))
-    matrix[:p, :p], constant[:p] = _whitened([location], "location")
+    origin, constant = np.zeros((2, p + q + family.n_shape))
+    of_coef, constant[:p] = _whitened([location], "location")
+    others = np.eye(q + family.n_shape)
     constant[p : p + q] = 1.0
     if scales:
-        matrix[p : p + q, p : p + q], constant[p : p + q] = _whitened(scales, "scale")
+        others[:q, :q], constant[p : p + q] = _whitened(scales, "scale")
     ones, response = location[:, -2:].T
     root_weight = math.sqrt(ones @ ones)
-    origin[:p] = matrix[:p, :p] @ response[:p] / root_weight
+    origin[:p] = of_coef @ response[:p] / root_weight
     return Basis(
         tuple(blocks(p, q, family.n_shape)),
-        matrix,
+        block_diagonal([of_coef, others]),
         origin,
         constant,
         has_constant=bool(abs(ones[p]) < CONSTANT * root_weight),
@@ -174,13 +163,13 @@ def _resistant(basis: Basis, observations: Array, family: Family) -> Basis:
     ``observations`` are from `_points`. The line is near that of least absolute deviations, and is
     found by reweighted least squares.
     """
-    design = observations[:, :-1] @ basis.matrix_of("coef")
     response = observations[:, -1]
     if len(response) < basis.n_coef + 2:
         return basis
     deviation = _middle(np.abs(response - _middle(response)))  # It is 0 if most values tie.
     if not 0 < _OUTLYING * deviation < basis.spread:
         return basis
+    design = observations[:, :-1] @ basis.matrix_of("coef")
     coef = np.zeros(basis.n_coef)
     near = np.abs(response).max()
     for _ in range(_MOST_ROUNDS):
@@ -190,7 +179,7 @@ def _resistant(basis: Basis, observations: Array, family: Family) -> Basis:
             break
         near = max(near / _EASING, spread / 2)
         root = 1 / np.maximum(np.abs(residuals), near or 1.0)
-        coef += np.linalg.lstsq(design * root[:, None], residuals * root, rcond=None)[0]
+        coef += least_squares(design * root[:, None], residuals * root)
     magnitude = float(np.hypot(_middle(np.abs(response)), spread))
     if not _ROUNDING * magnitude < spread < basis.spread / _OUTLYING:
         return basis
@@ -208,7 +197,7 @@ def _middle(values: Array, skip: int = 0) -> float:
 
 
 def _stack(parts: list[Array]) -> Array:
-    return parts[0] if len(parts) == 1 else _triangle(np.vstack(parts))
+    return parts[0] if len(parts) == 1 else triangle(np.vstack(parts))
 
 
 def whitened_design(data: Data, design: Callable[[Rows], Array], name: str) -> tuple[Array, Array]:
@@ -225,13 +214,20 @@ def _whitened(parts: list[Array], name: str) -> tuple[Array, Array]:
 
     If the design is collinear, the error has its name.
     """
-    triangle = _stack(parts)
-    lengths = np.sqrt((triangle * triangle).sum(0))
-    design = triangle[:-2, :-2]
+    factor = _stack(parts)
+    lengths = np.sqrt((factor * factor).sum(0))
+    design = factor[:-2, :-2]
     dependent = np.abs(design.diagonal()) <= _COLLINEAR * lengths[:-2]
     if dependent.any():
-        last = int(dependent.argmax())
-        shares = invert_triangle(design[:last, :last]) @ design[:last, last] * lengths[:last]
-        others = np.flatnonzero(np.abs(shares) > _INVOLVED * lengths[last])
-        raise Collinear([*others.tolist(), last], name)
-    return invert_triangle(design) * lengths[-2], triangle[:-2, -2] / lengths[-2]
+        raise Collinear(_first_dependence(design, dependent, lengths[:-2]), name)
+    return invert_triangle(design) * lengths[-2], factor[:-2, -2] / lengths[-2]
+
+
+def _first_dependence(factor: Array, dependent: Array, lengths: Array) -> list[int]:
+    """The first column that those before it in an R factor make up, and the ones that do so."""
+    order = np.argsort(~Coded.of(factor).is_coded, kind="stable")
+    count = int(dependent[order].argmax())
+    before, last = np.sort(order[:count]), order[count]
+    shares = invert_triangle(factor[np.ix_(before, before)]) @ factor[before, last]
+    others = before[np.abs(shares) * lengths[before] > _INVOLVED * lengths[last]]
+    return sorted([*others.tolist(), int(last)])

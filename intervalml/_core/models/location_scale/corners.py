@@ -12,10 +12,12 @@ square of the score has the same expectation, and takes its place.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from ...arrays import Array
+from ...compact.algebra import diagonal, diagonalise
 from ...laws.standard import Law
 from ...likelihoods.chunks import ALL, Chunk
 from ...model import RowLikelihood
@@ -80,11 +82,11 @@ def information(likelihood: RowLikelihood, theta: Array) -> Array:
     for observed in 0.0, 1.0:
         parts = likelihood.chunks.map(_derivatives, likelihood.model.family.law, theta, observed)
         pairs = (pair for part in parts for pair in part)
-        gradient, hessian = (np.sum(each, axis=0) for each in zip(*pairs, strict=True))
+        gradient, hessian = (reduce(np.add, each) for each in zip(*pairs, strict=True))
         found = -likelihood.steps.localise(theta[None], gradient, hessian)[1][0]
-        if not np.isfinite(found).all():
-            return np.zeros_like(found)
-        if np.linalg.eigvalsh(found).min(initial=1) > 0:
+        if not np.isfinite(found.sum()):
+            return diagonal(np.zeros(len(theta)))
+        if diagonalise(found)[0].min(initial=1) > 0:
             break
     return found
 

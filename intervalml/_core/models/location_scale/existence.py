@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ...arrays import Array
+from ...compact.algebra import as_sparse, distinguishing, null_space, triangle
 from ...likelihoods.chunks import CERTAIN, LOG_SCALE, Chunk
 from ...model import Model, RowLikelihood
 from ...outcomes import Candidate, NoMaximum, Reason, Separation
@@ -57,9 +58,9 @@ def separation(likelihood: RowLikelihood, theta: Array) -> Separation:
         raise NoMaximum(Reason.SEPARATED)
     scales = np.empty((basis.n_scale, 0))
     if free.size and not likelihood.data.one_scale:  # Some may bear only on rows that run away.
-        scales = _null_space(np.vstack(likelihood.chunks.map(_anchored_scales, free)))
+        scales = null_space(np.vstack(likelihood.chunks.map(_anchored_scales, free)), _NULL)
     free = linalg.block_diag(free, scales, np.empty((basis.size("shape"), 0)))
-    return Separation(free, np.pad(gains, [(0, 0), (0, len(theta) - basis.n_coef)]))
+    return Separation(free, np.hstack([gains, np.zeros((len(gains), len(theta) - basis.n_coef))]))
 
 
 def _line_fits_all(likelihood: RowLikelihood) -> bool:
@@ -76,7 +77,7 @@ def _line_fits_all(likelihood: RowLikelihood) -> bool:
         active = np.vstack([active, missed])
         found = optimize.linprog(
             np.append(np.zeros(p), 1.0),
-            A_ub=np.column_stack([active[:, :p], -np.ones(len(active))]),
+            A_ub=as_sparse(np.column_stack([active[:, :p], -np.ones(len(active))])),
             b_ub=active[:, p] / unit,
             bounds=[(None, None)] * p + [(-1, None)],
             options=_HIGHS,
@@ -115,7 +116,7 @@ def _separated_rows(likelihood: RowLikelihood, theta: Array) -> tuple[Array, Arr
     """
     parts = likelihood.chunks.map(_split_certain, likelihood.model, theta)
     triangles, designs, n_others = zip(*(each for part in parts for each in part), strict=True)
-    free = _null_space(np.vstack(triangles))
+    free = null_space(np.vstack(triangles), _NULL)
     if not free.size:
         return free, free.T, False
     # Each row of this matrix is the gain of one kind of candidate along the free directions.
@@ -131,7 +132,11 @@ def _separated_rows(likelihood: RowLikelihood, theta: Array) -> tuple[Array, Arr
             break
         unseparated &= gains @ best.x <= _GAINS
     is_complete = not (unseparated.any() or any(n_others))
-    return free @ _null_space(gains[unseparated]), candidates[first[~unseparated]], is_complete
+    return (
+        free @ null_space(gains[unseparated], _NULL),
+        candidates[first[~unseparated]],
+        is_complete,
+    )
 
 
 def is_certain(chunk: Chunk, model: Model, eta: list[Array]) -> Array:
@@ -153,8 +158,8 @@ def _split_certain(
         certain = chunk.is_observed & is_certain(chunk, model, chunk.eta(theta))
         others = chunk.x[:, chunk.is_observed & ~certain].T
         signed = chunk.x[:, certain].T * np.where(chunk.kind[certain, None] == RIGHT, 1, -1)
-        distinct = np.unique(signed, axis=0) if signed.size else signed
-        found.append((_triangle(others), distinct, len(others)))
+        first = np.unique(distinguishing(signed), axis=0, return_index=True)[1]
+        found.append((triangle(others), signed[first], len(others)))
     return found
 
 
@@ -162,21 +167,9 @@ def _anchored_scales(chunks: list[Chunk], free: Array) -> Array:
     """R factors of the scale's design, in the rows whose location no free direction moves."""
     spans = []
     for chunk in chunks:
-        is_anchored = np.abs(free.T @ chunk.x).max(axis=0) <= _STILL * np.abs(chunk.x).max(axis=0)
-        spans.append(_triangle(chunk.linear_predictors[LOG_SCALE].design[is_anchored]))
+        is_anchored = np.abs(free.T @ chunk.x).max(axis=0) <= _STILL * np.abs(chunk.x.T).max(axis=1)
+        spans.append(triangle(chunk.linear_predictors[LOG_SCALE].design[is_anchored]))
     return np.vstack(spans)
-
-
-def _triangle(matrix: Array) -> Array:
-    return np.asarray(np.linalg.qr(matrix, mode="r")) if matrix.size else matrix
-
-
-def _null_space(matrix: Array) -> Array:
-    """As orthonormal columns. Unlike scipy's, its cost is linear in the rows."""
-    if not matrix.size:
-        return np.eye(matrix.shape[1])
-    _, singular, axes = linalg.svd(_triangle(matrix))
-    return axes[(singular > _NULL * max(singular[0], 1)).sum() :].T
 
 
 def check_zeros(likelihood: RowLikelihood, theta: Array) -> None:

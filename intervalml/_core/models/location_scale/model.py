@@ -56,7 +56,8 @@ class LocationScaleModel(Model):
         own = [linear_predictor(basis, "scale", design, base=math.log(self.family.scale or 1))]
         if self.family.n_shape:
             own.append(linear_predictor(basis, "shape", None))
-        return chunk.extended(*own, cls=OneScale if design is None else Chunk)
+        is_fused = design is None and isinstance(chunk.x, np.ndarray)
+        return chunk.extended(*own, cls=OneScale if is_fused else Chunk)
 
     def terms(self, pieces: Intervals, eta: Sequence[Array], n_varied: int = ALL) -> Terms:
         return row_terms(self.family.law, pieces, eta, n_varied)

@@ -20,6 +20,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array
+from ...compact.coded import Coded
 from ...laws.family import Family
 from ...likelihoods.chunks import ALL, Chunk, Intervals, linear_predictor
 from ...likelihoods.data import Data
@@ -118,10 +119,13 @@ class SplineBaseline(Model):
         by_slope = spline.slopes(start + is_interval * width / 2) * width[..., None]
         is_wide = (is_interval & (width > _NARROW))[..., None]
         across = np.where(is_wide, spline.columns(start + width) - at_start, by_slope)
-        x = np.broadcast_to(chunk.x.T, (*start.shape, basis.n_coef))
-        design = np.concatenate([x, -at_start], axis=-1)
+        if start.ndim == 1 and isinstance(chunk.x.T, Coded):
+            design = np.hstack([chunk.x.T, -at_start])
+        else:
+            x = np.broadcast_to(chunk.x.T, (*start.shape, basis.n_coef))
+            design = _by_column(np.concatenate([x, -at_start], axis=-1))
         linear_predictors = (
-            LinearPredictor(slice(basis.span(self.name).stop), _by_column(design), offset),
+            LinearPredictor(slice(basis.span(self.name).stop), design, offset),
             linear_predictor(basis, "scale", self._w(rows)[chunk.unit] if basis.n_scale else None),
             LinearPredictor(basis.span(self.name), _by_column(across), np.zeros(1)),
         )

@@ -153,7 +153,7 @@ class Branches:
         steps = self.maximum.likelihood.steps
         n_starts = len(self.starts)
         problems = np.arange(len(constrained.which))
-        if not steps.shift.any():
+        if not steps.in_scale.any():
             return self.starts[:0], problems[:0]
         starts = np.tile(steps.rescale(self.starts, _SCALE_FACTOR), (len(problems) // n_starts, 1))
         locations_only = np.broadcast_to(steps.shift, (len(problems), *steps.shift.shape))

@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from ...._core.arrays import Array, Derivatives
+from ...._core.compact.algebra import diagonal, diagonalise, outer
 from ...._core.likelihoods.protocol import Likelihood
 from ...._core.quantity import Quantities
 
@@ -63,7 +64,7 @@ class RidgePenalised(Likelihood):
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
         loglike, score, hessian = self.likelihood.derivatives(theta, members)
         deviation = theta - self.centre
-        penalty_hessian = _PENALTY * self.directions @ self.directions.T
+        penalty_hessian = outer(_PENALTY * self.directions.T, self.directions.T)
         penalty_gradient = deviation @ penalty_hessian
         penalty = (penalty_gradient * deviation).sum(axis=1) / 2
         return loglike - penalty, score - penalty_gradient, hessian - penalty_hessian
@@ -113,18 +114,22 @@ class Constrained:
         return replace(self, likelihood=self.likelihood.smoothed(width))
 
     def _constraints(self, theta: Array, problems: Array, curved: bool) -> Derivatives:
-        """``psi - f`` (b x m), and the Jacobian (b x m x k) and Hessians (b x m x k x k) of f.
+        """``psi - f`` (b x m), the Jacobian (b x m x k) of f, and if asked its Hessians (b m of them).
 
         Each f is rescaled to have a gradient of length 1, so that ``psi - f`` is a distance.
         """
         which = self.which[problems]
         points = theta.repeat(which.shape[1], axis=0)
-        stacked = local_derivatives(self.likelihood, self.quantities, points, which.ravel(), curved)
-        f, jacobian, f_hessian = (each.reshape(which.shape + each.shape[1:]) for each in stacked)
+        f, gradient, f_hessian = local_derivatives(
+            self.likelihood, self.quantities, points, which.ravel(), curved
+        )
+        jacobian = gradient.reshape(*which.shape, theta.shape[1])
         largest = np.abs(jacobian).max(axis=2)  # The squares of a tiny gradient would underflow.
         length = largest * np.linalg.norm(jacobian / largest[..., None], axis=2)
-        gap = (self.psi[problems] - f) / length
-        return gap, jacobian / length[..., None], f_hessian / length[..., None, None]
+        gap = (self.psi[problems] - f.reshape(which.shape)) / length
+        if curved:
+            f_hessian = f_hessian / length.reshape(-1, 1, 1)
+        return gap, jacobian / length[..., None], f_hessian
 
     def local(self, theta: Array, problems: Array) -> Derivatives:
         """The log-likelihood, with the projected gradient and Hessian of the Lagrangian."""
@@ -132,10 +137,12 @@ class Constrained:
         curved = is_nonlinear_constraint(self.likelihood, self.quantities)
         gap, jacobian, f_hessian = self._constraints(theta, problems, curved)
         to_multipliers = _solve(jacobian @ jacobian.transpose(0, 2, 1), jacobian)
-        if curved:
-            hessian -= np.einsum("bmk,bk,bmij->bij", to_multipliers, score, f_hessian)
-        across = jacobian.transpose(0, 2, 1) @ to_multipliers  # I - P
-        along = np.eye(theta.shape[1]) - across  # P
+        multipliers = to_multipliers @ score[..., None]
+        count = gap.shape[1]
+        for at in range(count * curved):
+            hessian -= multipliers[:, at, None] * f_hessian[at::count]
+        across = outer(jacobian, to_multipliers)  # I - P
+        along = diagonal(np.ones(theta.shape[1])) - across  # P
         loglike = np.where(np.abs(gap).max(axis=1) < _FEASIBLE, loglike, np.nan)
         return loglike, (along @ score[..., None])[..., 0], along @ hessian @ along - across
 
@@ -200,7 +207,7 @@ def _solve(matrix: Array, right: Array) -> Array:
 
 def inverse_information(hessian: Array) -> Array:
     """The inverse of each ``-hessian`` (b x k x k), with its eigenvalues made positive."""
-    eigenvalues, axes = np.linalg.eigh(-np.nan_to_num(hessian, posinf=0, neginf=0))
+    eigenvalues, axes = diagonalise(-np.nan_to_num(hessian, posinf=0, neginf=0))
     size = np.abs(eigenvalues)
     size = np.maximum(size, _LEAST_EIGENVALUE * size.max(axis=1, keepdims=True) + _TINY)
-    return (axes / size[:, None, :]) @ axes.transpose(0, 2, 1)
+    return (axes / size[:, None, :]) @ axes.swapaxes(1, 2)

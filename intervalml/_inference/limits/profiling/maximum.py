@@ -19,8 +19,7 @@ that l is nearly quadratic and a step of 1 is moderate whatever the data's units
 - ``move(theta, step)`` is the theta at the end of a step.
 - ``units(theta)`` (k) is the change in each element of theta per unit of a short step. For a
   coefficient of the location it is the scale.
-- ``log_unit`` (k x k) is the derivative of the log of those units, with a row for each element of
-  theta. So its row sums are a direction in which the scales grow.
+- ``log_scale`` (k x j) has a column for each fit, which is a direction in which its scales grow.
 - ``shift`` (k x k) is diagonal, with 1 for the location's coefficients and 0 for the rest. As the
   metric of a projection, it moves only the locations.
 - ``longest`` (k) is the longest safe step in each coordinate. It is finite only for log scales,
@@ -36,6 +35,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...._core.arrays import Array
+from ...._core.compact.algebra import diagonal, outer, times
 from ...._core.likelihoods.protocol import Likelihood
 from ...._core.quantity import Quantities
 from ...._core.search.newton import whiten
@@ -59,6 +59,7 @@ _FAR_ABOVE_TARGET = 1e4
 # These multiples of the information about psi at the estimate are added, in turn, to an information
 # that is not positive definite. A point that needs more is not a constrained maximum.
 _ADDED_INFORMATION = 0.5, 5
+_COMPACT_WIDTH = 50  # A compact Hessian has about so many numbers for each parameter.
 _FREE_VARIANCE = 1e8  # This stands in for the infinite variance along a free direction.
 
 
@@ -105,8 +106,8 @@ class Maximum:
         """The covariance of the estimate in local coordinates."""
         units = self.likelihood.steps.units(self.theta)
         free = self.free / units[:, None]
-        along_free = _FREE_VARIANCE * free @ free.T * units.max() ** 2
-        return self.covariance / np.outer(units, units) + along_free
+        along_free = outer(free.T, free.T * (_FREE_VARIANCE * units.max() ** 2))
+        return self.covariance / units / units[:, None] + along_free
 
     def wald(self, quantities: Quantities, which: Array) -> tuple[Array, Array, Array]:
         """Each quantity's estimate (b), its gradient by theta (b x k), and its standard error."""
@@ -120,7 +121,9 @@ class Maximum:
 
     def _slices(self, size: int) -> Iterable[slice]:
         """Split so many limits into runs that are sought together, with a progress bar."""
-        step = max(2, self._work // (self.likelihood.n_rows + self.theta.shape[-1] ** 2))
+        k = self.theta.shape[-1]
+        entries = k * k if isinstance(self.covariance, np.ndarray) else k * _COMPACT_WIDTH
+        step = max(2, self._work // (self.likelihood.n_rows + entries))
         return progress([slice(at, at + step) for at in range(0, size, step)], "Profiling")
 
     def points(
@@ -140,7 +143,7 @@ class Maximum:
         """The theta (b x k) of each limit if l were quadratic: a step of ``root V G' / se``."""
         _, theta, _, covariance = self.maxima(which)
         f_gradient = local_derivatives(self.likelihood, quantities, theta, which, False)[1]
-        step = _times(f_gradient, covariance)
+        step = times(f_gradient, covariance)
         step *= (roots / np.sqrt((step * f_gradient).sum(axis=1)))[:, None]
         return self.likelihood.steps.move(theta, step)
 
@@ -164,6 +167,8 @@ class Maximum:
             self.record_excess(loglike, members)
             if curved:
                 hessian -= _constraint_curvature(score, f_gradient, f_hessian, covariance[active])
+            if self.free.size:
+                hessian -= diagonal(np.full(theta.shape[1], 1 / _FREE_VARIANCE))
             usable = np.isfinite(loglike + hessian.sum(axis=(1, 2)))
             hessian[~usable] = 0
             axes, is_concave = whiten(-hessian)
@@ -171,19 +176,19 @@ class Maximum:
             for amount in () if is_concave.all() else _ADDED_INFORMATION:
                 convex = ~is_concave & usable & np.isfinite(f_gradient).all(axis=1)
                 unit = f_gradient[convex]
-                variance = (_times(unit, covariance[active[convex]]) * unit).sum(axis=1)
+                variance = (times(unit, covariance[active[convex]]) * unit).sum(axis=1)
                 unit /= np.sqrt(variance)[:, None]
-                information = amount * unit[:, :, None] * unit[:, None, :] - hessian[convex]
+                information = outer(amount * unit[:, None], unit[:, None]) - hessian[convex]
                 axes[convex], is_concave[convex] = whiten(information)
 
             # On these axes V is the identity, so the step is U + t G'.
-            score, f_gradient = _times(score, axes), _times(f_gradient, axes)
+            score, f_gradient = times(score, axes), times(f_gradient, axes)
             above_target = 2 * (loglike - target) + (score * score).sum(axis=1)
             t = side * np.sqrt(np.maximum(above_target, 0) / (f_gradient * f_gradient).sum(axis=1))
             step = score + t[:, None] * f_gradient
             squared_length = (step * step).sum(axis=1)
             step /= np.maximum(1, np.sqrt(squared_length) / _LONGEST_STEP)[:, None]
-            theta = likelihood.steps.move(theta, _times(step, axes.transpose(0, 2, 1)))
+            theta = likelihood.steps.move(theta, times(step, axes.swapaxes(1, 2)))
 
             done = squared_length < (_TOLERANCE_IF_CURVED if curved else _TOLERANCE)
             if done.any():
@@ -209,13 +214,8 @@ def _constraint_curvature(
 
     The rest of that Hessian depends on the working scale, which cannot affect a limit.
     """
-    tangent = _times(f_gradient, covariance)  # the change in theta for a unit change in psi
+    tangent = times(f_gradient, covariance)  # the change in theta for a unit change in psi
     tangent /= (tangent * f_gradient).sum(axis=1, keepdims=True)
-    projection = np.eye(score.shape[1]) - tangent[:, :, None] * f_gradient[:, None, :]
+    projection = diagonal(np.ones(score.shape[1])) - outer(tangent[:, None], f_gradient[:, None])
     multiplier = (tangent * score).sum(axis=1)[:, None, None]
-    return multiplier * (projection.transpose(0, 2, 1) @ f_hessian @ projection)
-
-
-def _times(vectors: Array, matrices: Array) -> Array:
-    """Each vector (b x k) times its own matrix (b x k x k)."""
-    return np.einsum("bi,bij->bj", vectors, matrices)
+    return multiplier * (projection.swapaxes(1, 2) @ f_hessian @ projection)

@@ -34,6 +34,8 @@ from functools import cached_property
 import numpy as np
 
 from ...._core.arrays import Array
+from ...._core.compact.algebra import diagonal
+from ...._core.compact.coded import Coded
 from ...._core.likelihoods.protocol import Likelihood
 from ...._core.quantity import Quantities
 from ...._core.search.newton import SMOOTHING_WIDTHS, Optimum, maximise
@@ -157,7 +159,7 @@ class ProfileWalk:
         return self._best_point(best, psi)
 
     def _search(self, likelihood: Likelihood, psi: float, near: Sequence[Point]) -> Optimum:
-        identity = np.eye(len(self.maximum.theta))
+        identity = diagonal(np.ones(len(self.maximum.theta)))
         metrics = [each for x in near for each in (x.covariance, identity, likelihood.steps.shift)]
         shape = len(metrics), 1
         constrained = Constrained(
@@ -165,7 +167,7 @@ class ProfileWalk:
         )
         problems = np.arange(len(metrics))
         starts = np.repeat([x.theta for x in near], 3, axis=0)
-        starts = constrained.project(starts, problems, np.array(metrics))
+        starts = constrained.project(starts, problems, np.stack(metrics))
         loglikes = np.nan_to_num(constrained.local(starts, problems)[0], nan=-np.inf)
         return maximise(constrained, starts[[loglikes.argmax()]], _MAXITER, PROFILE_TOLERANCE)
 
@@ -174,7 +176,11 @@ class ProfileWalk:
         """The scales' part of the free directions (k x their number), or None if that is 0."""
         is_scale_or_shape = np.isfinite(self.maximum.likelihood.steps.longest)
         part = self.maximum.free * is_scale_or_shape[:, None]
-        return part if undetermined(np.eye(len(part)), part).any() else None
+        return (
+            part
+            if undetermined(Coded.indicators(np.arange(len(part)), len(part)), part).any()
+            else None
+        )
 
     def _maximise_with_free_scales(
         self, psi: float, near: Sequence[Point], scales: Array
@@ -183,17 +189,19 @@ class ProfileWalk:
         maximum = self.maximum
         steps = maximum.likelihood.steps
         units = steps.units(maximum.theta)
-        identity = np.eye(len(maximum.theta))
-        wider = scales @ scales.T @ steps.log_unit.sum(axis=1)  # The free scales grow this way.
+        identity = diagonal(np.ones(len(maximum.theta)))
+        wider = scales @ (
+            steps.log_scale @ steps.in_scale.sum(axis=1) @ scales
+        )  # The free scales grow this way.
         wide_start = maximum.theta + _WIDENING * wider / (np.linalg.norm(wider) or 1.0)
-        determined_only = maximum.covariance / np.outer(units, units)  # It moves nothing free.
+        determined_only = maximum.covariance / units / units[:, None]  # It moves nothing free.
         pairs = [(x.theta, metric) for x in near for metric in (x.covariance, identity)]
         pairs += [
             (near[0].theta, determined_only),
             (maximum.theta, determined_only),
             (wide_start, maximum.local_covariance()),
         ]
-        starts, metrics = (np.array(each) for each in zip(*pairs, strict=True))
+        starts, metrics = (np.stack(each) for each in zip(*pairs, strict=True))
         penalised = RidgePenalised(maximum.likelihood, maximum.theta, scales)
         shape = len(pairs), 1
         constrained = Constrained(
