@@ -11,19 +11,20 @@ With q a quantity, x the covariates of the fitted rows and w their weights, whic
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.compact.algebra import row_width, sums_by
 from .._core.distributions.protocol import Predictors
 from .._core.quantity import Quantities
 from .._core.rows import Covariates
 from .._errors import warn
-from .._input.fitted_rows import FittedRows
+from .._input.fitted_rows import FittedRows, Level
 from .._input.model_data import ModelData
 from .._input.observations.patterns import patterns
 from .._input.tables.table import Table
@@ -42,8 +43,15 @@ from .quantities.contrasts import Averages, Contrasts, OfTotals, Total, average,
 
 # Makes some quantities for each row, with those of one row together.
 Build = Callable[[Predictors, Conditions], Quantities]
-# Makes a margin's contrast. That holds two design matrices, so it is made on demand and not kept.
-Margin = Callable[[], Contrasts]
+_CELLS = 500_000  # About so many entries of designs are held at once, for a factor's margins.
+
+
+class Margin(NamedTuple):
+    """One or more margins. Their contrasts hold designs, so they are made on demand."""
+
+    labels: list[str]
+    make: Callable[[], Contrasts]
+
 
 MARGINS: dict[str, Build] = {
     "latent": lambda rows, _: questions.ask("mean", rows, np.zeros(1), Conditions.none(len(rows))),
@@ -57,24 +65,28 @@ def estimate(combined: Combined, contrasts: Contrasts, request: Request) -> esti
     """Estimates and limits of contrasts. There are no limits where a side may be infinite."""
     method = request.method or combined.default_method
     with np.errstate(all="ignore"):
+        by_likelihood = method in ("profile", "adjusted", "calibrated")
+        is_difference = contrasts.operation == "difference"
+        unbounded = (
+            by_likelihood and is_difference and _may_be_infinite(combined, contrasts, request)
+        )
+    found = estimates.estimate(
+        combined, contrasts, Request(method="wald") if unbounded else request
+    )
+    if is_difference and not unbounded and np.isfinite(found.table[:, 0]).all():
+        return found  # Its sides are then finite too.
+    with np.errstate(all="ignore"):
         every = np.arange(len(contrasts))
         sides = [total.value(combined.theta[None], every) for total in contrasts.totals]
-        by_likelihood = method in ("profile", "adjusted", "calibrated")
-        must_be_finite = by_likelihood and contrasts.operation == "difference"
-        unbounded = must_be_finite and _may_be_infinite(combined, contrasts, request)
     if unbounded or np.isinf(sides).any():
         warn(
             "A side of the contrast is infinite or may be, under a heavy tail or among the cured, "
             "so it has no limits. Contrast a restricted mean, a probability or a lower quantile."
         )
     if unbounded:
-        wald = estimates.estimate(combined, contrasts, Request(method="wald"))
-        found = wald._replace(method=method)
         found.table[:, 2:] = -np.inf, np.inf
-    else:
-        found = estimates.estimate(combined, contrasts, request)
     found.table[~np.isfinite(sides).all(axis=0)] = np.nan
-    return found
+    return found._replace(method=method)
 
 
 def estimate_averages(combined: Combined, whole: Total, request: Request) -> estimates.Estimates:
@@ -189,26 +201,24 @@ class Margins:
     at_means: bool
     dummy: bool
 
-    def each(self, variables: list[Any]) -> Iterator[tuple[str, Margin]]:
+    def each(self, variables: list[Any], request: Request) -> Iterator[Margin]:
+        """Wald's limits are found for many levels at once. Other methods take one at a time."""
         needed = self.fitted.variables if self.at_means else variables
         levels = {name: self.fitted.levels(name, self.dummy) for name in needed}
-        numbers = [name for name, found in levels.items() if found is None]
-        base = {x: self.fitted.from_amounts(x, self._mean(x)) for x in numbers if self.at_means}
-
-        @lru_cache(maxsize=1)  # a factor's levels come in turn, and share their reference
-        def reference(name: Any, value: Any) -> Total:
-            return self._total({**base, name: value})
-
-        def change(name: Any, value: Any, first: Any) -> Contrasts:
-            return self._difference(self._total({**base, name: value}), reference(name, first))
-
+        numbers = [name for name, found in levels.items() if found is None] * self.at_means
+        base = {x: self.fitted.from_amounts(x, self._mean(x))[0] for x in numbers}
         for name in variables:
             if (found := levels[name]) is None:
-                yield str(name), self._slope(name, base)
+                yield Margin([str(name)], self._slope(name, base))
                 continue
-            for level in found[1:]:
-                label = f"{level.of}[T.{level.label}]" if level.label else str(name)
-                yield label, partial(change, name, level.value, found[0].value)
+            reference, *others = found
+            alike = patterns(self.fitted.shares > 0, *self.fitted.all_but(name), *self.conditions)
+            change = partial(self._change, name, base, alike, reference)
+            width = row_width(self.fitted.rows.exog)
+            step = _CELLS // (len(alike[1]) * max(width, 10)) * ("wald" in str(request.method)) or 1
+            for some in (others[at : at + step] for at in range(0, len(others), step)):
+                labels = [f"{x.of}[T.{x.label}]" if x.label else str(name) for x in some]
+                yield Margin(labels, partial(change, some))
 
     def _mean(self, name: Any) -> Array:
         """The weighted mean of a variable, repeated for each row."""
@@ -217,30 +227,51 @@ class Margins:
         mean = np.average(amounts[known], weights=self.fitted.shares[known])
         return np.full(len(amounts), mean)
 
-    def _covariates(self, values: Mapping[Any, Any]) -> Covariates:
-        """The covariates with some variables set, or with ``at_means`` their one mean row."""
-        found = self.fitted.changed(values)
-        if not self.at_means:
-            return found
-        exog, *others = (x if x is None else (self.fitted.shares @ x)[None] for x in found)
-        return Covariates(np.asarray(exog), *others)
-
-    def _total(self, values: Mapping[Any, Any], factor: Array | float = 1.0) -> Total:
-        """The mean over the rows, each times its ``factor``, with some variables set."""
-        conditions = self.conditions
-        weights = self.fitted.shares * factor
+    def _totals(self, covariates: Covariates, rows: Array, weights: Array) -> Total:
+        """The weighted mean over some rows, for each of their copies in the covariates."""
+        size = len(covariates.exog) // len(rows)
+        conditions = self.conditions.take(np.tile(rows, size))
         if self.at_means:
-            if any((each != each[0]).any() for each in conditions):
+            if any((each != each[0]).any() for each in self.conditions):
                 raise ValueError('The limits differ by row, so at="mean" needs left= and right=.')
-            conditions = conditions.take(np.arange(1))
-            weights = np.ravel(factor)[:1]
-        return total(self.fit, self.build, self._covariates(values), conditions, weights)
+            copy = np.arange(size).repeat(len(rows))
+            shares = np.tile(weights, size)
+            covariates = Covariates._make(
+                x if x is None else sums_by(copy, x * (shares[:, None] if x.ndim > 1 else shares))
+                for x in covariates
+            )
+            conditions, weights = conditions.take(np.arange(size)), np.ones(1)
+        parts = self.build(self.fit.predictors(covariates), conditions)
+        return Total(parts, np.arange(len(parts)).reshape(size, -1), weights)
+
+    def _change(
+        self,
+        name: Any,
+        base: dict[Any, Any],
+        alike: tuple[Array, Array],
+        reference: Level,
+        levels: list[Level],
+    ) -> Contrasts:
+        """From the reference to each level. Rows that are alike are evaluated once."""
+        codes, first = alike
+        weights = np.bincount(codes, self.fitted.shares)
+        sides = (self.fitted.at_levels(first, name, each, base) for each in (levels, [reference]))
+        return self._difference(*(self._totals(each, first, weights) for each in sides))
 
     def _difference(self, first: Total, second: Total) -> Contrasts:
         return contrast(first, second, len(self.fit.solution.theta))
 
-    def _slope(self, name: Any, base: dict[Any, Any]) -> Margin:
+    def _slope(self, name: Any, base: dict[Any, Any]) -> Callable[[], Contrasts]:
         here = self._mean(name) if self.at_means else self.fitted.amounts(name)
         path = slopes.Path(self.fitted, name, base)
         up, down, factor = slopes.difference(path, here, self.at_means)
-        return lambda: self._difference(*(self._total(path.at(x), factor) for x in (up, down)))
+        shares = self.fitted.shares
+
+        def side(amounts: Array) -> Total:
+            covariates = self.fitted.changed(path.at(amounts))
+            if self.at_means:
+                found = self._totals(covariates, np.arange(len(shares)), shares)
+                return found._replace(weights=factor[:1])
+            return total(self.fit, self.build, covariates, self.conditions, shares * factor)
+
+        return lambda: self._difference(side(up), side(down))

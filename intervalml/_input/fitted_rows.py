@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -129,14 +129,19 @@ class FittedRows:
 
         An undefined result is NaN, as such values need not occur together in the data.
         """
-        rows = self.table.take(np.arange(len(amounts)) % len(self.table))
         used = {x for each, _ in self.uses(name) for x in each.columns.values()}
-        values = {x: np.asarray(c) if (c := rows.column(x)).ndim > 1 else c.array for x in used}
-        values[name] = self.from_amounts(name, amounts)
-        table = Table(None, pd.RangeIndex(len(amounts)))
-        table = table.with_outside({key: table.align(x, key) for key, x in values.items()})
+        rows = np.arange(len(amounts)) % len(self.table)
+        table = self._copies(rows, used - {name})
+        table = table.with_outside({name: table.align(self.from_amounts(name, amounts), name)})
         numeric = (each for each, variable in self.uses(name) if variable.levels is None)
         return np.hstack([read_column(each, table).values for each in numeric])
+
+    def _copies(self, rows: Array, names: Iterable[Any]) -> Table:
+        """Some variables in some rows, which may repeat, as a table of their own."""
+        some = self.table.take(rows)
+        values = {x: np.asarray(c) if (c := some.column(x)).ndim > 1 else c.array for x in names}
+        table = Table(None, some.index)
+        return table.with_outside({key: table.align(x, key) for key, x in values.items()})
 
     def amounts(self, name: Any) -> Array:
         """A number as floats, and a date or a duration in days."""
@@ -178,6 +183,20 @@ class FittedRows:
         for name in values:
             self.column(name)
         return self._encode(self.table, values, slice(None))
+
+    def all_but(self, name: Any) -> list[Array | None]:
+        """All that the rows' covariates depend on, once one variable is set."""
+        given = [getattr(self.rows, each) for each in self.data.extras]
+        return [*(np.asarray(self.table.column(x)) for x in self.columns if x != name), *given]
+
+    def at_levels(
+        self, rows: Array, name: Any, levels: list[Level], values: Mapping[Any, Any]
+    ) -> Covariates:
+        """Some rows at each of a factor's levels in turn, with some other variables set too."""
+        like = np.tile(rows, len(levels))
+        own = pd.Series([level.value for level in levels]).astype(self.column(name).dtype)
+        table = self._copies(like, set(self.columns) - {name, *values})
+        return self._encode(table, {**values, name: own.array.repeat(len(rows))}, like)
 
     def at(self, values: Mapping[Any, Any], size: int) -> Covariates:
         """So many rows with all the variables set. What was given as an array is typical."""

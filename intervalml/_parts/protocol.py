@@ -179,7 +179,7 @@ class Results(Protocol):
     mle_retvals: dict[str, Any]
     tvalues: Any
     random_effects: pd.DataFrame
-    cov_params: Callable[[], Any]
+    cov_params: Callable[..., Any]
     concordance: Callable[[], float]
     sf: Callable[..., pd.DataFrame]
     contrast: Callable[..., pd.DataFrame]

@@ -45,19 +45,20 @@ class Margins(DiscreteMargins):
     def __init__(
         self,
         results: StatsmodelsResults,
-        margins: dict[str, effects.Margin],
+        margins: list[effects.Margin],
         request: Request,
         options: dict[str, Any],
     ) -> None:
         self.results, self.margeff_options = results, options
         self._margins, self._request = margins, request
+        self._labels = [label for each in margins for label in each.labels]
         self._found = self._estimate(request)
         self.margeff, self.margeff_se = self._found.table[:, 0], self._found.table[:, 1]
 
     def _estimate(self, request: Request) -> estimates.Estimates:
         combined = self.results._combined
-        margins = progress(list(self._margins.values()), "Margins")
-        return estimates.stacked([effects.estimate(combined, make(), request) for make in margins])
+        margins = progress(self._margins, "Margins")
+        return estimates.stacked([effects.estimate(combined, x.make(), request) for x in margins])
 
     def _at(self, alpha: float | None) -> estimates.Estimates:
         if alpha is None or alpha == self._request.alpha:
@@ -66,7 +67,7 @@ class Margins(DiscreteMargins):
 
     def _frame(self) -> pd.DataFrame:
         """As other estimates are tabled."""
-        return self._found.frame(pd.Index(list(self._margins)))
+        return self._found.frame(pd.Index(self._labels))
 
     def get_margeff(self, *arguments: Any, **options: Any) -> None:
         raise NotImplementedError("Call get_margeff on the fit for other margins.")
@@ -74,14 +75,13 @@ class Margins(DiscreteMargins):
     @property
     def margeff_cov(self) -> Array:
         """The covariance of the margins."""
-        fit, first = self.results._fit, np.zeros(1, int)
-        gradients = []
+        fit, gradients = self.results._fit, []
         with np.errstate(all="ignore"):
-            for make in self._margins.values():
-                each = make()
-                value, gradient, _ = each.derivatives(fit.solution.theta[None], first, False)
-                gradients.append(gradient[0] * each.slope(value, first))
-        matrix = np.where(np.isfinite(self.margeff_se)[:, None], gradients, np.nan)
+            for labels, make in self._margins:
+                each, every = make(), np.arange(len(labels))
+                value, gradient, _ = each.derivatives(fit.solution.theta[None], every, False)
+                gradients.append(gradient * each.slope(value, every)[:, None])
+        matrix = np.where(np.isfinite(self.margeff_se)[:, None], np.vstack(gradients), np.nan)
         return matrix @ fit.covariance @ matrix.T
 
     @property
@@ -114,7 +114,7 @@ class Margins(DiscreteMargins):
             ``dy/dx``, its error, z, p and limits, for each margin.
         """
         numbers = self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)
-        return pd.DataFrame(np.column_stack(numbers), list(self._margins), _COLUMNS)
+        return pd.DataFrame(np.column_stack(numbers), self._labels, _COLUMNS)
 
     def summary(self, alpha: float | None = None) -> Summary:
         """The margins as a table to print or to export.
@@ -134,7 +134,7 @@ class Margins(DiscreteMargins):
         notes = [f"These are {estimate_tables.level(level)} by the method {self._found.label}."]
         grid = [["", *_COLUMNS[:4], "lower", "upper"], *rows]
         columns = {name: column.to_numpy() for name, column in frame.items()}
-        return Summary(list(self._margins), columns, heading, grid, [], notes)
+        return Summary(self._labels, columns, heading, grid, [], notes)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

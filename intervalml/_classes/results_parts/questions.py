@@ -215,8 +215,9 @@ class QuestioningResults(EstimatingResults, RatioResults):
             rest["method"] = "wald-linear"
         fit = self._fit_at(rest.pop("level", None), rest.pop("susceptible", None))
         request, build = make_request(rest), effects.MARGINS[which]
-        found = effects.Margins(fit, fitted, build, conditions, at == "mean", dummy).each(chosen)
-        return Margins(self, dict(found), request, {"at": at, "which": which, "method": "dydx"})
+        found = effects.Margins(fit, fitted, build, conditions, at == "mean", dummy)
+        margins = list(found.each(chosen, request))
+        return Margins(self, margins, request, {"at": at, "which": which, "method": "dydx"})
 
     def _for_new_values(
         self,

@@ -8,6 +8,7 @@ a small dense problem in the border, as in the within estimator of a linear mode
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -69,6 +70,11 @@ def distinguishing(matrix: Array) -> Array:
     return np.column_stack([matrix.entries, matrix.codes * (matrix.values != 0)])
 
 
+def row_width(matrix: Array) -> int:
+    """How many numbers hold one row."""
+    return len(matrix.places) + 2 if isinstance(matrix, Coded) else math.prod(matrix.shape[1:])
+
+
 def as_sparse(matrix: Array) -> Any:
     """In a form that scipy's linear programmes take."""
     if not isinstance(matrix, Coded):
@@ -97,7 +103,7 @@ def block_diagonal(blocks: list[Any]) -> Any:
     if not isinstance(first, Coded):
         return linalg.block_diag(*map(np.asarray, blocks))
     rest = linalg.block_diag(*others)
-    above = np.hstack([first, np.zeros((len(first), rest.shape[1]))])
+    above: Any = np.hstack([first, np.zeros((len(first), rest.shape[1]))])
     plain = np.hstack([np.zeros((len(rest), len(first.places))), rest])
     none = np.zeros(len(rest), int)
     return np.vstack([above, replace(above, plain=plain, codes=none, values=1.0 * none)])
@@ -133,7 +139,7 @@ def diagonalise(matrix: Array) -> tuple[Array, Array]:
 
 
 def _border_of(matrix: LowRank) -> Array:
-    """Positions outside which the matrix is diagonal: those of each outer product's sparser side."""
+    """It is diagonal outside these positions: those of each outer product's sparser side."""
     left, right = (
         each > _NOISE * each.max(axis=-1, keepdims=True)
         for each in (np.abs(matrix.left), np.abs(matrix.right))
@@ -143,7 +149,7 @@ def _border_of(matrix: LowRank) -> Array:
 
 
 def _by_elimination(matrix: LowRank, is_border: Array) -> tuple[Array, Any] | None:
-    """It is None if the border is most of the matrix. Each of a batch is given as large a border."""
+    """It is None if the border is most of the matrix. A batch's borders are made one size."""
     size = int(is_border.sum(axis=-1).max(initial=0))
     if 2 * size > matrix.shape[-1]:
         return None

@@ -102,7 +102,7 @@ def _written_out(value: Any) -> Any:
 
 
 def by_row_or_column(factor: Any) -> tuple[Any, Any] | None:
-    """What multiplies each row and each column, if a factor that broadcasts is no more than that."""
+    """What a factor multiplies each row and each column by, or None if it is a whole matrix."""
     if isinstance(factor, Compact):
         return None
     factor = np.atleast_2d(factor)

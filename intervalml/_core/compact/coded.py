@@ -38,7 +38,7 @@ class Coded(Compact):
         return cls(matrix, np.arange(width), np.zeros(size, int), np.zeros(size), width)
 
     @classmethod
-    def indicators(cls, codes: Array, width: int) -> Coded:
+    def indicators(cls, codes: Array, width: int) -> Any:
         """A 1 in each row's column. A code of -1 gives a row of 0."""
         plain = np.empty((len(codes), 0))
         return cls(plain, np.empty(0, int), np.maximum(codes, 0), 1.0 * (codes >= 0), width)
@@ -48,7 +48,7 @@ class Coded(Compact):
         return len(self.codes), self.width
 
     @property
-    def T(self) -> Transposed:  # noqa: N802
+    def T(self) -> Transposed:
         return Transposed(self)
 
     def swapaxes(self, *_: int) -> Transposed:
@@ -92,7 +92,7 @@ class Coded(Compact):
         return entries.max(axis, initial=initial)
 
     def __getitem__(self, key: Any) -> Any:
-        """Rows and columns are chosen apart, as by ``np.ix_``. With no coded one, it is an array."""
+        """Rows and columns are chosen apart, as by ``np.ix_``. Plain ones give an array."""
         rows, columns = key if isinstance(key, tuple) else (key, slice(None))
         if rows is None or columns is None or (np.ndim(rows) > 1 and np.ndim(columns) < 2):
             return np.asarray(self)[key]

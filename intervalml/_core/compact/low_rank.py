@@ -52,7 +52,7 @@ class LowRank(Compact):
         return self.own + np.einsum("...rk,...rk->...k", self.left, self.right)
 
     @property
-    def T(self) -> LowRank:  # noqa: N802
+    def T(self) -> LowRank:
         """The transpose of each matrix."""
         return LowRank(self.own, self.right, self.left)
 
@@ -70,7 +70,7 @@ class LowRank(Compact):
         """The index of the batch, of the rows, and of the columns."""
         keys = [*key] if isinstance(key, tuple) else [key]
         batch = keys.pop(0) if self.ndim > 2 or keys[0] is None else ...
-        rows, columns = *keys, *[slice(None)] * (2 - len(keys))
+        rows, columns = [*keys, slice(None), slice(None)][:2]
         return batch, rows, columns
 
     def __getitem__(self, key: Any) -> Any:
@@ -89,6 +89,11 @@ class LowRank(Compact):
         batch, *keys = self._keys(key)
         if not all(isinstance(each, slice) and each == slice(None) for each in keys):
             value = self[batch]._with_block(*(np.arange(self.shape[-1])[x] for x in keys), value)
+            if value.shape == self.shape:
+                self.own, self.left, self.right = value._parts
+                return
+        elif not self.own[batch].size:
+            return
         elif np.ndim(value) == 0:
             assert value == 0
             value = LowRank(np.zeros(self.shape[-1]), *np.zeros((2, 0, self.shape[-1])))
@@ -128,15 +133,16 @@ class LowRank(Compact):
             return LowRank(*(function(each, **options) for each in self._parts))
         if function is np.broadcast_to:
             return LowRank(*self._parts)._broadcast(second[:-2])
-        if function in (np.concatenate, np.stack) and second is None and not options:
-            if all(isinstance(each, LowRank) for each in first):
-                return LowRank(*map(function, zip(*_padded(first), strict=True)))
+        is_joined = function in (np.concatenate, np.stack) and second is None and not options
+        if is_joined and all(isinstance(each, LowRank) for each in first):
+            return LowRank(*map(function, zip(*_padded(first), strict=True)))
         return NotImplemented
 
     def _plus(self, other: LowRank) -> LowRank:
         own = self.own + other.own
-        if self.left.shape == other.left.shape:  # As in the Hessians of two chunks, a factor of
-            same_left = (self.left == other.left).all(axis=-1, keepdims=True)  # each may be shared.
+        if self.left.shape == other.left.shape:
+            # Outer products that share a side are merged, as those of two chunks' Hessians all do.
+            same_left = (self.left == other.left).all(axis=-1, keepdims=True)
             if (same_left | (self.right == other.right).all(axis=-1, keepdims=True)).all():
                 left = np.where(same_left, self.left, self.left + other.left)
                 return LowRank(own, left, np.where(same_left, self.right + other.right, self.right))
@@ -170,7 +176,7 @@ def _of_terms(own: Array, lefts: list[Array], rights: list[Array]) -> LowRank:
     sets = [LowRank(own, *each) for each in zip(lefts, rights, strict=True)]
     left = np.concatenate([each.left for each in sets], axis=-2)
     right = np.concatenate([each.right for each in sets], axis=-2)
-    is_used = (left.any(axis=-1) & right.any(axis=-1)).any(axis=tuple(range(left.ndim - 2)))
+    is_used = np.atleast_2d(left.any(axis=-1) & right.any(axis=-1)).any(axis=0)
     return LowRank(own, left[..., is_used, :], right[..., is_used, :])
 
 

@@ -336,7 +336,7 @@ def whiten(information: Array) -> tuple[Array, Array]:
 
 def _whiten_each(information: Array) -> tuple[Array, Array]:
     values, axes = diagonalise(information)
-    return axes / np.sqrt(np.abs(values))[:, None, :], (values > 0).all(axis=1)
+    return axes / np.sqrt(np.abs(values))[:, None, :], values.min(axis=1, initial=np.inf) > 0
 
 
 def _cholesky_solve(matrix: Array, right: Array) -> tuple[Array, Array, bool]:

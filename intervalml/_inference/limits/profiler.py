@@ -20,8 +20,8 @@ These means of finding a limit are tried in turn. The modules are in `profiling`
    (`Profiler._infinite_limits`) or the boundary (`boundary`).
 2. Newton's method for the limit and the nuisance parameters together (`maximum`). It takes three
    or four steps, and finds nearly all limits. If l has corners, as exact Laplace rows give it,
-   `corners` takes its place. This step is skipped if l has corners and f can jump as well. With free
-   directions, it needs a smooth l with one maximum, and an f that they do not move.
+   `corners` takes its place. This step is skipped if l has corners and f can jump as well. With
+   free directions, it needs a smooth l with one maximum, and an f that they do not move.
 3. A walk along the profile, with a full maximisation at each psi, until the loss passes the cut or
    stops rising (`walk`, `trend`). It is slow, but copes with profiles that have a plateau, jump or
    are far from quadratic. If f can jump and there are no free directions, Brent's method takes its

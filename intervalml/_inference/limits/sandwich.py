@@ -158,7 +158,7 @@ def _meat_of_scores(
 
 
 def _within_strata(weighted: Array, observations: Observations) -> _Deviations:
-    """From the scores of the rows with weight. A sampling unit with no fitted row has a score of 0."""
+    """From the rows that have weight. A sampling unit with no fitted row has a score of 0."""
     assert observations.sampling_strata is not None
     assert observations.stratum_sizes is not None
     used = np.flatnonzero(observations.times_counted > 0)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.compact.algebra import distinguishing, variances
+from ..._core.compact.algebra import row_width, variances
 from ..._core.quantity import Quantities
 from ..._core.search.restarts import wald_limits
 from ..quantities.contrasts import Contrasts, OfTotals
@@ -24,7 +24,7 @@ def delta(
 ) -> tuple[Array, Array]:
     """Each quantity's value and standard error, on its working scale."""
     values, errors = np.empty(len(quantities)), np.empty(len(quantities))
-    width = distinguishing(quantities.linear_predictors[0].design[:1]).shape[1]
+    width = max(row_width(each.design) for each in quantities.linear_predictors)
     batch = max(1, _CELLS // (len(quantities.linear_predictors) * max(width, 10)))
     for start in range(0, len(quantities), batch):
         which = np.arange(start, min(start + batch, len(quantities)))

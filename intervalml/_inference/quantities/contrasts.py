@@ -18,19 +18,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array, Derivatives
-from ..._core.compact.algebra import distinguishing, outer
+from ..._core.compact.algebra import outer, row_width
+from ..._core.compact.coded import Coded
 from ..._core.quantity import EXP, IDENTITY, LinearPredictor, Link, Quantities, between, no_hessian
 from ..._core.sums import Terms, chain_rule, evaluate, gradient_of
 from ..._progress import progress
 from ..runaway import Runaway
 
 _CELLS = 1_000_000  # elements of the rows' derivatives that are held at once
+_LONG = 20  # terms in a sum
 # A quantity this near its limit, on the working scale, has converged to it. A search leaves it far
 # nearer than this to any finite limit.
 _CONVERGED = 1e-6
@@ -48,13 +51,18 @@ class _Batch(NamedTuple):
 
 
 class Total(NamedTuple):
-    """Weighted sums: sum i is ``weights`` (m) times the reported ``parts[members[i]]`` (m)."""
+    """Weighted sums: sum i is ``weights`` (m) times the reported ``parts[members[i]]`` (m).
+
+    One row of ``members`` stands for any number of sums that are all the same.
+    """
 
     parts: Quantities
     members: Array
     weights: Array
 
     def value(self, theta: Array, which: Array) -> Array:
+        if self._is_repeated(theta, which):
+            return self.value(theta, which[:1]).repeat(len(which))
         found = np.zeros(len(which))
         for sums, at, eta, _, weights in self._batches(theta, which):
             values = self.parts.report(self.parts.function(eta, at), at)
@@ -63,6 +71,8 @@ class Total(NamedTuple):
 
     def derivatives(self, theta: Array, which: Array, curved: bool) -> list[Array]:
         """Each sum and its gradient by theta, and if asked for its Hessian."""
+        if self._is_repeated(theta, which):
+            return [each[0 * which] for each in self.derivatives(theta, which[:1], curved)]
         size = theta.shape[1]
         found: dict[int, list[Array]] = {}  # by the first sum of a batch
         for sums, at, eta, linear_predictors, weights in self._batches(theta, which):
@@ -90,16 +100,21 @@ class Total(NamedTuple):
         has_converged = np.abs(runaway.limits(self.parts, values) - values) < _CONVERGED
         return np.asarray((drifts & ~has_converged)[self.members].any(axis=1))
 
+    def _is_repeated(self, theta: Array, which: Array) -> bool:
+        return len(theta) == len(self.members) == 1 < len(which)
+
     def _batches(self, theta: Array, which: Array) -> Iterator[_Batch]:
         """Several short sums at a time, or part of one long sum."""
         theta = np.broadcast_to(theta, (len(which), theta.shape[1]))
         size, predictors = len(self.weights), self.parts.linear_predictors
-        n_sums = max(1, _CELLS // (size * max(theta.shape[1], 100)))
-        n_rows = _CELLS // max(distinguishing(predictors[0].design[:1]).shape[1], 100)
+        n_rows = _CELLS // max(row_width(predictors[0].design), 100)
+        # A coded design is written out if it serves several sums, which pays only for short ones.
+        is_alone = isinstance(predictors[0].design, Coded) and size >= _LONG
+        n_sums = 1 if is_alone else max(1, _CELLS // (size * max(theta.shape[1], 100)))
         starts = [*product(range(0, max(len(which), 1), n_sums), range(0, size, n_rows))]
         for first_sum, first_row in progress(starts, "Averaging"):
             sums, rows = slice(first_sum, first_sum + n_sums), slice(first_row, first_row + n_rows)
-            at = self.members[which[sums], rows]
+            at = self.members[which[sums] % len(self.members), rows]
             own = [each.take(at[0] if len(at) == 1 else at) for each in predictors]
             eta = np.array(evaluate(own, theta[sums])).reshape(len(own), -1).T
             yield _Batch(sums, at.ravel(), eta, own, self.weights[rows])
@@ -198,7 +213,7 @@ class OfTotals(Quantities):
     def limits(self, runaway: Runaway) -> tuple[Array, Array]:
         """Each one's working value as theta runs away, and whether any of its terms runs away."""
         limits = self.combined(np.arange(len(self)), *(x.limit(runaway) for x in self.totals))
-        return limits, np.any([total.runs_away(runaway) for total in self.totals], axis=0)
+        return limits, reduce(np.logical_or, (total.runs_away(runaway) for total in self.totals))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -200,7 +200,8 @@ def _large_factor(terms: dict[int, Factors], variables: dict[str, Variable]) -> 
     name = max(sizes, key=sizes.__getitem__, default=None)
     if name is not None and sizes[name] > MAX_LEVELS:
         raise DataError(
-            f"{name} has {sizes[name]:,} levels, and the limit is {MAX_LEVELS:,}. {_TOO_MANY_LEVELS}"
+            f"{name} has {sizes[name]:,} levels, and the limit is {MAX_LEVELS:,}. "
+            + _TOO_MANY_LEVELS
         )
     return name
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import MAX_ENTRIES, Array
-from ..._core.compact.algebra import distinguishing
+from ..._core.compact.algebra import row_width
 from ..._core.rows import Covariates, Rows
 from ..._errors import DataError
 from ..tables.sizes import MAX_MADE_ROWS
@@ -48,9 +48,7 @@ class Observations:
 
     def check_expansion(self, n_units: float) -> None:
         """Refuse to write counts out as so many rows, each with its own covariates."""
-        width = sum(distinguishing(x).size for x in self.rows.covariates if x is not None) // len(
-            self.rows
-        )
+        width = sum(row_width(x) for x in self.rows.covariates if x is not None)
         most = max(min(MAX_MADE_ROWS, MAX_ENTRIES // max(width, 1)), len(self.rows))
         if n_units > most:
             raise DataError(

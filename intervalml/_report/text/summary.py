@@ -218,8 +218,8 @@ def summarise(
     heading = [f"Formula: {formula.text}" if formula else f"Response: {response}"]
     if style != "statsmodels":
         notes += _folding_notes(fit)
-    grid = _labelled(fit, grid, _labels(fit), shown)
-    summary = Summary(fit.names, columns, heading, grid, footer(fit), notes)
+    labelled = _labelled(fit, grid, _labels(fit), shown)
+    summary = Summary(fit.names, columns, heading, labelled, footer(fit), notes)
     summary._methods, summary._ratios = methods, _ratios(fit, of_ratios, limits[:, ::-1])
     if style == "statsmodels" and request is not None and fit.names:
         _use_statsmodels_layout(summary, fit, request.alpha)

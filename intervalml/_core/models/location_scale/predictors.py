@@ -140,10 +140,24 @@ def _mean(rows: LocationScalePredictors) -> Quantities:
     margin = rows.quantities(
         lambda eta, _: rows.law(eta).mgf_margin(eta[:, 1]), IDENTITY, planar=not family.n_shape
     )
+
+    def log_mgf(eta: Array, _: Array) -> Array:
+        return rows.law(eta).log_mgf(np.exp(eta[:, 1]))
+
+    def gradient(eta: Array, at: Array) -> Array:
+        """Neighbouring rows mostly share their scale and shape, and then their gradient."""
+        is_new = np.ones(len(eta), bool)
+        is_new[1:] = (eta[1:, 1] != eta[:-1, 1]) | (eta[1:, 2] != eta[:-1, 2])
+        first = np.flatnonzero(is_new)
+        found = rows.quantities(log_mgf, IDENTITY).by_differences(eta[first], at[first], False)[1]
+        found[:, 0] = 1
+        return found.repeat(np.diff(first, append=len(eta)), axis=0)
+
     return rows.quantities(
-        lambda eta, _: eta[:, 0] + rows.law(eta).log_mgf(np.exp(eta[:, 1])),
+        lambda eta, at: eta[:, 0] + log_mgf(eta, at),
         EXP,
         shift=rows.origin,
+        gradient=gradient,
         infinite_beyond=[margin] if 0 < family.law.mgf_limit < np.inf else [],
     )
 

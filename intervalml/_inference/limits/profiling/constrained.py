@@ -114,7 +114,7 @@ class Constrained:
         return replace(self, likelihood=self.likelihood.smoothed(width))
 
     def _constraints(self, theta: Array, problems: Array, curved: bool) -> Derivatives:
-        """``psi - f`` (b x m), the Jacobian (b x m x k) of f, and if asked its Hessians (b m of them).
+        """``psi - f`` (b x m), the Jacobian (b x m x k) of f, and its Hessians (b m x k x k).
 
         Each f is rescaled to have a gradient of length 1, so that ``psi - f`` is a distance.
         """
