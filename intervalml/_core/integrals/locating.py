@@ -43,10 +43,30 @@ class Integrand(Protocol):
         """About the width of the narrowest peak that each could have."""
 
     @property
+    def sizes(self) -> Array:
+        """The work that one point of each takes, as a number of pieces."""
+
+    @property
     def log_concave(self) -> bool: ...
 
     def corners(self) -> tuple[Array, Array] | None:
         """If they are not smooth: the problem and the place of each corner."""
+
+
+class Nodes(NamedTuple):
+    """Points (m x P) of some problems (P), with the log of each one's part of the integral."""
+
+    problem: Array
+    points: Array
+    log_parts: Array
+
+    def take(self, chosen: Array) -> Nodes:
+        return Nodes(*(each[..., chosen] for each in self))
+
+
+class Integrals(NamedTuple):
+    log: Array  # NaN for one that could not be found to the tolerance
+    nodes: list[Nodes]
 
 
 class Peaks(NamedTuple):

@@ -5,18 +5,21 @@ For many positive functions f of a standard normal effect u, whose density is ph
     log(integral of f(u) phi(u) du)
 
 A smooth integrand that vanishes at both ends takes the trapezoid rule, whose error falls
-exponentially. One with a corner or a cliff, which is a nearly vertical fall, takes Clenshaw-Curtis
-panels. Those are halved until each is accurate.
+exponentially. One with a corner or a cliff, which is a nearly vertical fall, takes `panels`.
+Gauss-Hermite needs fewer points, but cannot measure its error. It serves where that does not
+matter, or where one of the other rules has confirmed it.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
-from .locating import Integrand, ends, peaks
+from .locating import Integrals, Integrand, Nodes, ends, peaks
+from .panels import by_panels, first_panels
 
 TOLERANCE = 3e-8  # of one integral, relative
 
@@ -38,35 +41,18 @@ _EDGE = 1e-7  # an outermost point with more of the integral than this may stand
 _NORMAL_RANGE = 7.0  # sds, beyond which the effect's own density is under 1e-10
 _SPACING = 0.7  # of the narrowest peak: a grid this fine cannot step over one
 _SCAN_SPACING = 3.0  # of the narrowest peak: some point is then within about 1 of its log height
-_LONGEST_SCAN = 64  # in points, which all the problems pay for
+_SHARPEST = 4.0  # no integrand's log is more curved than so many times its narrowest peak's
+_MOST_CELLS = 64  # of a scan. With more still in doubt, the integral is given all their range
 _WHOLE_RANGE = 9.5  # sds, which hold all but 1e-13 of an integrand whose mode is within 2 of 0
 _FINE_SPACING = 0.3  # of the narrowest peak, which resolves an extreme-value law's steep side
 _FEW_POINTS = 40_000  # with more in all, the finer grid costs more than the searches would
 _FIRST_PANELS = 4
-_PANEL_SLACK = 10  # a panel's error is measured by a rule of half its order, which errs far more
-# An integral is given up if it has so many more inaccurate panels than it began with. A cliff
-# leaves only one or two, but rounding error leaves them all, and they would double without end.
-_MOST_ROUGH = 256
-_HALVINGS = 45  # by then a panel is as narrow as rounding allows
-
-
-class Nodes(NamedTuple):
-    """Points (m x P) of some problems (P), with the log of each one's part of the integral."""
-
-    problem: Array
-    points: Array
-    log_parts: Array
-
-
-class Integrals(NamedTuple):
-    log: Array  # NaN for one that could not be found to the tolerance
-    nodes: list[Nodes]
 
 
 def integrate(integrand: Integrand, tolerance: float = TOLERANCE) -> Integrals:
     """The logs of the integrals, and their nodes. Keep NumPy's floating-point warnings off."""
     mode = peaks(integrand, _NEAR_PEAK)
-    allowed = np.clip(_HESSIAN_ERROR * np.nan_to_num(integrand.finest) ** 2, _ROUNDING, tolerance)
+    allowed = allowed_error(integrand.finest, tolerance)
     drops = _MARGIN - np.log(allowed)
     low, high = ends(integrand, mode, drops)
     doublings = (drops > _DEEPEST).astype(int)
@@ -85,11 +71,44 @@ def integrate(integrand: Integrand, tolerance: float = TOLERANCE) -> Integrals:
             good = error < allowed[at]
             found.log[at[good]] = total[good]
             pending[at] = ~good
-            found.nodes.append(Nodes(at[good], *(each[:, good] for each in nodes)))
+            found.nodes.append(Nodes(at, *nodes).take(good))
     if pending.any():
-        panels = _first_panels(pending, low, high, _FIRST_PANELS << doublings, corners)
-        _by_panels(integrand, panels, np.maximum(allowed, min(tolerance, _FINEST_PANELS)), found)
+        panels = first_panels(pending, low, high, _FIRST_PANELS << doublings, corners)
+        allowed = np.maximum(allowed, min(tolerance, _FINEST_PANELS))
+        by_panels(integrand, panels, allowed, found, corners is not None)
     return found._replace(nodes=[each for each in found.nodes if len(each.problem)])
+
+
+def allowed_error(finest: Array, tolerance: float) -> Array:
+    """For integrands whose narrowest peaks have these widths."""
+    return np.clip(_HESSIAN_ERROR * np.nan_to_num(finest) ** 2, _ROUNDING, tolerance)
+
+
+def gauss_hermite(integrand: Integrand, order: int) -> Integrals:
+    """The adaptive rule (Liu and Pierce, 1994), which fits a normal density at each mode."""
+    points, log_weights = hermite_nodes(integrand, order)
+    log_parts = integrand.log(points) + log_weights
+    return Integrals(log_sum(log_parts), [Nodes(np.arange(len(integrand)), points, log_parts)])
+
+
+def hermite_nodes(integrand: Integrand, order: int) -> tuple[Array, Array]:
+    """That rule's points (order x P), and the logs of their weights."""
+    mode = peaks(integrand, _NEAR_PEAK)
+    places, log_weights = _hermite(order)
+    sd = (-mode.curvature) ** -0.5
+    return mode.point + places * sd, log_weights + np.log(sd)
+
+
+def log_sum(log_parts: Array) -> Array:
+    """The log of each column's sum. scipy's takes several times as long."""
+    largest = log_parts.max(axis=0)
+    return largest + np.log(np.exp(log_parts - largest).sum(axis=0))
+
+
+@cache
+def _hermite(order: int) -> tuple[Array, Array]:
+    places, weights = special.roots_hermitenorm(order)
+    return places[:, None], (np.log(weights) + places**2 / 2)[:, None]
 
 
 def _with_other_modes(
@@ -97,18 +116,45 @@ def _with_other_modes(
 ) -> tuple[Array, Array]:
     """Wider ends, which hold each point of the normal's range where the log is above a floor.
 
-    An integrand whose peaks may be too narrow for the scan gets the whole range.
+    The stretch beyond each end is a cell. Within a cell of width w, the log can pass its ends by
+    ``curvature * w**2 / 8`` at most. A cell that could so reach the floor is halved, until no peak
+    could hide in it. So the work grows only as the log of the number of rows.
     """
-    needed = 2 * _NORMAL_RANGE / (_SCAN_SPACING * np.nan_to_num(integrand.finest, nan=1.0))
-    count = int(min(needed.max(), _LONGEST_SCAN)) + 2
-    scan, step = np.linspace(-_NORMAL_RANGE, _NORMAL_RANGE, count, retstep=True)
-    points = scan[:, None].repeat(len(integrand), axis=1)
-    matters = (integrand.log(points) > floor) & ((points < low) | (points > high))
-    matters |= needed > count
-    return (
-        np.minimum(low, np.where(matters, points - step, np.inf).min(axis=0)),
-        np.maximum(high, np.where(matters, points + step, -np.inf).max(axis=0)),
-    )
+    finest = np.nan_to_num(integrand.finest, nan=1.0)
+    found = np.array([low, high])
+    problem = np.tile(np.arange(len(low)), 2)
+    near, far = found.flatten(), np.repeat([-_NORMAL_RANGE, _NORMAL_RANGE], len(low))
+    is_open = (far - near) * far > 0
+    problem, near, far = (each[is_open] for each in (problem, near, far))
+
+    def widen(at: Array, points: Array) -> None:
+        np.minimum.at(found[0], at, points - _SCAN_SPACING * finest[at])
+        np.maximum.at(found[1], at, points + _SCAN_SPACING * finest[at])
+
+    def above_floor(at: Array, points: Array) -> Array:
+        if not len(at):
+            return points
+        height = integrand.take(at).log(points[None])[0] - floor[at]
+        widen(at[height > 0], points[height > 0])
+        return height
+
+    cells = np.array([near, far, 0 * near, above_floor(problem, far)])  # Two ends, and their logs.
+    while len(problem):
+        widths = np.abs(cells[0] - cells[1]) / finest[problem]
+        in_doubt = (np.fmax(*cells[2:]) + _SHARPEST * widths**2 / 8 > 0) & (widths > _SCAN_SPACING)
+        in_doubt &= (cells[:2].min(axis=0) < found[0, problem]) | (
+            cells[:2].max(axis=0) > found[1, problem]
+        )
+        gives_up = in_doubt & (np.bincount(problem, in_doubt) > _MOST_CELLS)[problem]
+        widen(np.tile(problem[gives_up], 2), cells[:2, gives_up].ravel())
+        problem, (near, far, at_near, at_far) = (
+            x[..., in_doubt & ~gives_up] for x in (problem, cells)
+        )
+        middle = (near + far) / 2
+        height = above_floor(problem, middle)
+        cells = np.hstack([[near, middle, at_near, height], [middle, far, height, at_far]])
+        problem = np.tile(problem, 2)
+    return found[0], found[1]
 
 
 def integrate_quickly(integrand: Integrand, tolerance: float) -> Array:
@@ -147,78 +193,3 @@ def _trapezoid(
     amplitude = np.hypot(np.cos(phase) @ parts, np.sin(phase) @ parts) / total
     has_cliff = np.maximum(parts[0], parts[-1]) > _EDGE * total
     return (points, log_parts), largest + np.log(total), np.where(has_cliff, 1, amplitude**_PERIOD)
-
-
-def _clenshaw_curtis(intervals: int) -> Array:
-    """The weights on (0, 1), for an even number of intervals."""
-    orders = np.arange(2, intervals + 1, 2)
-    angles = np.outer(np.pi * np.arange(intervals + 1) / intervals, orders)
-    series = np.where(orders == intervals, 1, 2) / (orders**2 - 1)
-    weights = (1 - np.cos(angles) @ series) / intervals
-    weights[[0, -1]] /= 2
-    return weights
-
-
-# The end points are moved in by a hair, to stay on their own side of a corner.
-_PLACES = 0.5 - (0.5 - 1e-10) * np.cos(np.pi * np.arange(17) / 16)[:, None]
-_FINE, _COARSE = _clenshaw_curtis(16), _clenshaw_curtis(8)
-
-Panels = tuple[Array, Array, Array]  # each one's problem, lower end and upper end
-
-
-def _first_panels(
-    wanted: Array, low: Array, high: Array, counts: Array, corners: tuple[Array, Array] | None
-) -> Panels:
-    """So many equal panels for each wanted problem, cut again at its corners."""
-    run, place = spread(counts[wanted] + 1)
-    problem = np.flatnonzero(wanted)[run]
-    cuts = low[problem] + (high - low)[problem] * place / counts[problem]
-    if corners is not None:
-        owner, corner = corners
-        inside = wanted[owner] & (corner > low[owner]) & (corner < high[owner])
-        problem, cuts = np.r_[problem, owner[inside]], np.r_[cuts, corner[inside]]
-        order = np.lexsort((cuts, problem))
-        problem, cuts = problem[order], cuts[order]
-    is_panel = (problem[1:] == problem[:-1]) & (cuts[1:] > cuts[:-1])
-    return problem[1:][is_panel], cuts[:-1][is_panel], cuts[1:][is_panel]
-
-
-def spread(counts: Array) -> tuple[Array, Array]:
-    """For runs of these lengths, one after another: each element's run, and its place in that."""
-    run = np.arange(len(counts)).repeat(counts)
-    return run, np.arange(len(run)) - (counts.cumsum() - counts)[run]
-
-
-def _by_panels(integrand: Integrand, panels: Panels, tolerance: Array, found: Integrals) -> None:
-    """Integrate by halving panels, and write the results into ``found``."""
-    problem, low, high = panels
-    accepted = np.full(len(integrand), -np.inf)  # the log of the sum of the accepted panels
-    most = np.bincount(problem, minlength=len(integrand)) + _MOST_ROUGH
-    is_lost = np.zeros(len(integrand), bool)
-    for _ in range(_HALVINGS):
-        points = low + _PLACES * (high - low)
-        values = integrand.take(problem).log(points) + np.log(high - low)
-        largest = np.maximum(values.max(axis=0), np.finfo(float).min)
-        heights = np.exp(values - largest)
-        fine, coarse = _FINE @ heights, _COARSE @ heights[::2]
-        log_fine = largest + np.log(fine)
-        total = accepted.copy()
-        np.logaddexp.at(total, problem, log_fine)
-        error = np.abs(fine - coarse) * np.exp(largest - total[problem])
-        rough = error > _PANEL_SLACK * tolerance[problem]
-        good = ~rough
-        np.logaddexp.at(accepted, problem[good], log_fine[good])
-        log_parts = values[:, good] + np.log(_FINE)[:, None]
-        found.nodes.append(Nodes(problem[good], points[:, good], log_parts))
-        is_lost |= np.bincount(problem[rough], minlength=len(integrand)) > most
-        rough &= ~is_lost[problem]
-        middle = (low + high)[rough] / 2
-        problem, low, high = (
-            np.tile(problem[rough], 2),
-            np.r_[low[rough], middle],
-            np.r_[middle, high[rough]],
-        )
-        if not len(problem):
-            break
-    accepted[problem] = accepted[is_lost] = np.nan
-    found.log[panels[0]] = accepted[panels[0]]

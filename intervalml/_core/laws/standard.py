@@ -25,6 +25,7 @@ Curve = tuple[Array, Array, Array]  # a function of z and its first two derivati
 
 HALF_LOG_2PI = 0.5 * np.log(2 * np.pi)
 _NORMAL_FAR = 30  # beyond this z, hazard - z cancels, and its continued fraction needs few terms
+_LEAST = 1e-300  # added to a tail before its log is taken. It is far below that at _NORMAL_FAR
 _LOG_UNDERFLOW = -700.0  # exp of anything much lower is 0
 _EXTREME_FAR = 7.0  # beyond this z, exp(-exp(z)) is 0
 _UNDERFLOW = 1e-290  # a probability so near the least float that it is about to lose digits
@@ -120,10 +121,12 @@ class Normal(Law):
         return -0.5 * z * z - HALF_LOG_2PI, -z, np.full_like(z, -1.0)
 
     def above(self, z: Array) -> Curve:
-        value = special.log_ndtr(-z)
+        smaller = special.ndtr(-np.abs(z))  # With its log, it takes 2 / 3 of log_ndtr's time.
+        value = np.where(z > 0, np.log(smaller + _LEAST), np.log1p(-smaller))
         hazard = np.exp(-0.5 * z * z - HALF_LOG_2PI - value)
         excess = hazard - z
-        if z.size and z.max() > _NORMAL_FAR:
+        if z.size and not z.max() <= _NORMAL_FAR:
+            value = special.log_ndtr(-z)
             far = 1 / (z + 2 / (z + 3 / (z + 4 / (z + 5 / (z + 6 / z)))))
             excess = np.where(z > _NORMAL_FAR, far, excess)
             hazard = np.where(z > _NORMAL_FAR, z + far, hazard)

@@ -24,6 +24,7 @@ _SURE = 15  # A subsample with one maximum that takes more iterations is running
 _RIVAL = 10.0  # A subsample's maximum this near to its highest may be the highest for all the rows.
 _DISTINCT = 3  # This many decimals of the log-likelihood tell two maxima apart.
 _PATIENCE = 40  # From a subsample's maximum, more iterations show that it was a poor start.
+_SAME_END = 0.01  # Rough searches that end nearer than this in theta have found one maximum.
 _MANY_ROWS = 50_000  # With more rows than this, the Hessian is right to six digits a step sooner.
 _MANY_ROWS_TOLERANCE = 100 * TOLERANCE  # This saves that step.
 _SHARP = SMOOTHING_WIDTHS[2:]  # A wider smoothing merges the maxima at neighbouring corners.
@@ -124,17 +125,35 @@ def _local_maxima(likelihood: RowLikelihood, maxiter: int) -> Optimum:
     if len(starts):
         patience = maxiter if likelihood.has_corners else min(maxiter, _PATIENCE)
         tolerance = _MANY_ROWS_TOLERANCE if likelihood.n_rows > _MANY_ROWS else TOLERANCE
-        ends = search_from(likelihood, starts, patience, tolerance)
+        ends = _by_way_of_rough(likelihood, starts, patience, tolerance)
         if ends.converged.any() or all(map(likelihood.basis.is_near_boundary, ends.theta)):
             return ends
     starts = likelihood.model.starts(likelihood)
-    ends = search_from(likelihood, starts, maxiter)
+    ends = _by_way_of_rough(likelihood, starts, maxiter)
     if len(starts) > 1 and likelihood.data.truncated and likelihood.model.has_corners:
         # Truncation makes the likelihood convex between its corners, so each can be a maximum.
         sharp = maximise(likelihood, starts[1:], maxiter, widths=_SHARP)
         both = (np.concatenate(each) for each in zip(ends[:-1], sharp[:-1], strict=True))
         ends = Optimum._make([*both, ends.iterations])
     return ends
+
+
+def _by_way_of_rough(
+    likelihood: RowLikelihood, starts: Array, maxiter: int, tolerance: float = TOLERANCE
+) -> Optimum:
+    """`search_from` the distinct maxima of any rough likelihoods, where those have maxima."""
+    iterations = 0
+    for rough in likelihood.rougher() if maxiter >= _PATIENCE else ():
+        ends = search_from(rough, starts, _PATIENCE)
+        maxima = rough.steps.move(ends.theta, ends.last_steps())  # The next search checks them.
+        starts = np.where(ends.converged[:, None], maxima, starts)
+        iterations += ends.iterations * bool(ends.converged.any())
+        sizes = np.abs(starts)  # A loading's sign is arbitrary.
+        is_same = np.abs(sizes[:, None] - sizes).max(axis=2) < _SAME_END
+        is_same &= np.abs(ends.value[:, None] - ends.value) < rough.noise
+        starts = starts[~np.tril(is_same, -1).any(axis=1)]
+    ends = search_from(likelihood, starts, maxiter, tolerance)
+    return ends._replace(iterations=iterations + ends.iterations)
 
 
 def _guides(few: RowLikelihood) -> Array:

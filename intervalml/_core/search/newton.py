@@ -32,6 +32,7 @@ _ROUNDING = 1e-11  # Rounding can give a value this relative error.
 _WITHIN_NOISE = 1e-4  # A decrement that is this share of a value's own error is negligible.
 _LEAST_PIVOT = 1e-7  # A smaller pivot, relative to the largest, is not safe to divide by.
 _TINY_STEP = 1e-5  # This step is safe to take unchecked: the value changes by about its square.
+_LAST_STEP = 0.05  # A longer step after convergence is along a flat direction.
 
 _RADIUS = 10.0  # The first trust region is so many scales, or smoothing widths if there are any.
 _GROWTH = 3  # After a step that succeeds, the radius is at least so many times its length.
@@ -96,6 +97,14 @@ class Optimum(NamedTuple):
         if rest.any():
             near[rest] = _step(self.gradient[rest], self.hessian[rest], np.inf).decrement < margin
         return near
+
+    def last_steps(self) -> Array:
+        """The steps (b x k) that converged searches did not take, as too long to go unchecked."""
+        steps = np.zeros(self.gradient.shape)
+        if (done := self.converged).any():
+            step, _, tiny, _ = _step(self.gradient[done], self.hessian[done], _LAST_STEP)
+            steps[done] = step - tiny
+        return steps
 
 
 def maximise(

@@ -17,8 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...integrals.rules import spread
+from ...arrays import Array, runs, spread
 from ...laws.standard import HALF_LOG_2PI, Curve
 from ...likelihoods.chunks import CHUNK, LOCATION, LOG_SCALE, Intervals, kind_slices
 from ...model import Model
@@ -78,17 +77,25 @@ class Sets:
         return Intervals(self.table[0], self.table[1], self.kind, kind_slices(self.kind))
 
     @cached_property
-    def counts(self) -> Array:
+    def sizes(self) -> Array:
         return np.bincount(self.owner, minlength=self.size)
 
     @cached_property
     def _by_owner(self) -> tuple[Array, Array]:
-        return self.owner.argsort(kind="stable"), self.counts.cumsum() - self.counts
+        return self.owner.argsort(kind="stable"), self.sizes.cumsum() - self.sizes
+
+    @cached_property
+    def _has_weights(self) -> bool:
+        return bool((self.weight != 1).any())
 
     def take(self, problems: Array) -> Sets:
         order, starts = self._by_owner
-        owner, place = spread(self.counts[problems])
+        owner, place = spread(self.sizes[problems])
         return self._arranged(order[starts[problems][owner] + place], owner, len(problems))
+
+    def alone(self, pieces: Array) -> Sets:
+        """Some pieces, by their rising positions, each as a set of its own."""
+        return self._arranged(pieces, np.arange(len(pieces)), len(pieces))
 
     def moved(self, outer: Array) -> Sets:
         """With a value of the outer variable for each set."""
@@ -109,8 +116,11 @@ class Sets:
 
     def totals(self, values: Array) -> Array:
         """Each set's weighted sum of its pieces' values: from m x n to m x P."""
-        places = self.owner + self.size * np.arange(len(values))[:, None]
-        found = np.bincount(places.ravel(), (values * self.weight).ravel(), len(values) * self.size)
+        places = self.owner
+        if len(values) > 1:
+            places = (places + self.size * np.arange(len(values))[:, None]).ravel()
+        values = values * self.weight if self._has_weights else values
+        found = np.bincount(places, values.ravel(), len(values) * self.size)
         return found.reshape(len(values), self.size).astype(float, copy=False)
 
     def log(self, points: Array) -> Array:
@@ -155,12 +165,15 @@ class Sets:
     def log_concave(self) -> bool:
         return self.model.is_log_concave
 
+    def corner_places(self) -> tuple[Array, Array]:
+        """The values of the inner variable at which each piece's location is at its bounds."""
+        lower, upper = self._from_location()
+        return lower / self.inner, np.where(self.kind == INTERVAL, upper, np.nan) / self.inner
+
     def corners(self) -> tuple[Array, Array] | None:
         if not self.model.has_corners:
             return None
-        lower, upper = self._from_location()
-        upper = np.where(self.kind == INTERVAL, upper, np.nan)
-        return np.tile(self.owner, 2), np.r_[lower / self.inner, upper / self.inner]
+        return np.tile(self.owner, 2), np.concatenate(self.corner_places())
 
 
 def log_normal(points: Array) -> Array:
@@ -174,18 +187,19 @@ class Groups:
     sets: Sets
     first: Array  # Each group's first set, which its others follow.
     count: Array  # The number of its sets.
-    pieces: Array  # The number of its pieces.
+    sizes: Array  # The number of its pieces.
     start: Array
     finest: Array
     remove: Callable[[Sets], Array]  # It gives each set's log, once its inner variable is gone.
     step: float  # Differences take this share of the width of the narrowest peak.
+    guide: Groups | None = None  # An approximation, whose derivatives will do for locating.
 
     @classmethod
     def of(cls, sets: Sets, parent: Array, remove: Callable[[Sets], Array], step: float) -> Groups:
         """``parent`` is each set's group, in rising order."""
         count = np.bincount(parent)
         score, information, pieces = (
-            np.bincount(parent, each) for each in (*sets.normal_sums(sets.outer), sets.counts)
+            np.bincount(parent, each) for each in (*sets.normal_sums(sets.outer), sets.sizes)
         )
         start = score / (1 + information)
         finest = (1 + information) ** -0.5
@@ -195,8 +209,9 @@ class Groups:
         return len(self.first)
 
     def take(self, problems: Array) -> Groups:
-        names = "first", "count", "pieces", "start", "finest"
-        return replace(self, **{name: getattr(self, name)[problems] for name in names})
+        names = "first", "count", "sizes", "start", "finest"
+        guide = None if self.guide is None else self.guide.take(problems)
+        return replace(self, guide=guide, **{name: getattr(self, name)[problems] for name in names})
 
     @property
     def log_concave(self) -> bool:
@@ -211,7 +226,7 @@ class Groups:
         It gives which of the groups a batch is, and for each of its sets the place of its group
         among those and its own number, and the sets.
         """
-        for batch in runs(self.pieces[group], 2 * CHUNK):
+        for batch in runs(self.sizes[group], 2 * CHUNK):
             parent, place = spread(self.count[group[batch]])
             number = self.first[group[batch]][parent] + place
             yield batch, parent, number, self.sets.take(number).moved(outer[batch][parent])
@@ -224,14 +239,9 @@ class Groups:
         return found.reshape(points.shape)
 
     def curve(self, point: Array) -> Curve:
+        if self.guide is not None:
+            return self.log(point[None])[0], *self.guide.curve(point)[1:]
         step = self.step * self.finest
         down, here, up = self.log(point + np.array([[-1], [0], [1]]) * step)
         slope = np.where(np.isinf(here), self.start - point, (up - down) / (2 * step))
         return here, slope, (up + down - 2 * here) / step**2
-
-
-def runs(sizes: Array, most: int) -> list[slice]:
-    """Runs of items whose sizes add up to about ``most``. An item is never split."""
-    batch = (sizes.cumsum() - sizes) // most
-    starts = np.flatnonzero(np.diff(batch, prepend=-1)).tolist()
-    return [slice(*ends) for ends in zip(starts, [*starts[1:], len(sizes)], strict=False)]

@@ -1,40 +1,55 @@
 """The marginal likelihood of groups of rows that share normal effects.
 
 A group's likelihood is the integral, over its effects, of the product of its rows' likelihoods.
-Write ``U`` and ``H`` for the score and the Hessian given the effects, and take means over the
-effects given the group's rows. The group's own score and Hessian are then (Louis, 1982)::
+`louis` has its derivatives, which are means over the effects given the group's rows.
 
-    E[U]    and    E[H] + E[U U'] - E[U] E[U]'
-
-Given the effects, each loading is a linear predictor that moves the location. So ``U`` and ``H``
-come from the usual chain rule, and ``E[H]`` is the chain rule of the rows' mean terms.
+The value is always from a rule that measures its error. With two effects that takes some 500 points
+for each row, so two things spare it. A search begins on a rough likelihood, by a few Gauss-Hermite
+points. And a group's derivatives are by Gauss-Hermite too, if that gives the group's true value.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Derivatives
-from ...integrals.rules import TOLERANCE, Integrals, integrate
-from ...likelihoods.chunks import ALL, CHUNK, LOCATION, Chunk, make_chunk
+from ...arrays import Array, Derivatives, runs
+from ...integrals.locating import Integrals, peaks
+from ...integrals.rules import (
+    TOLERANCE,
+    allowed_error,
+    gauss_hermite,
+    hermite_nodes,
+    integrate,
+    log_sum,
+)
+from ...likelihoods.chunks import CHUNK, Chunk, make_chunk
 from ...likelihoods.data import Data
 from ...model import RowLikelihood
 from ...parameters import Basis
 from ...quantity import LinearPredictor
 from ...shards import InMemory, Shards
-from ...sums import Terms, chain_rule, evaluate, scores
-from .integrands import Groups, Sets, runs
+from ...sums import evaluate
+from . import louis
+from .integrands import Groups, Sets, log_normal
 from .loadings import Structure
+from .louis import Batch, Given
 
 _TOTAL_ERROR = 1e-5  # The log-likelihood is off by less, even if every group errs the same way.
+_ROUNDING = 1e-14  # This is the relative error of a group's log-likelihood.
 _NEGLIGIBLE_OUTER = 1e-13  # No derivative would notice a node with a lower probability.
-_NEGLIGIBLE_INNER = 1e-18  # The terms of a node with a lower probability may have overflowed.
 _LOCATING_STEP = 0.1  # Over this share of the narrowest peak, the inner integrals' errors vanish.
-_CORNER_STEP = 1e-4  # This suits differences of the score, which is right to about 1e-9.
+_LAPLACE_STEP = 0.5  # Over this share, so do the errors of the heights of the inner peaks.
+_AT_PEAK = 0.03  # Within this share of its width from a peak, its height is right to 5e-4.
+_ORDER = 16  # So many Gauss-Hermite points are right for most groups that have no cliff.
+_ROUGH_ORDERS = 5, 15  # With one effect, the second would take as long as the true likelihood.
+_ROUGH_ERROR = 0.01  # About so much is allowed for the error of a set's rough log-likelihood.
+_WORTH_ROUGHING = 50_000  # With less work than this, an evaluation's time is mostly overhead.
 _SAMPLED_GROUPS = 150  # The maximum for so many groups is a good start for many more.
 _WORTH_SAMPLING = 4  # With fewer times that number, a subsample's fit costs more than it saves.
 
@@ -49,34 +64,12 @@ class Run(NamedTuple):
     loadings: tuple[LinearPredictor, ...]  # The outer and the inner.
 
 
-class Batch(NamedTuple):
-    """A run at each of some thetas. Sets and groups go through those of each theta in turn."""
-
-    members: slice  # Those of the thetas.
-    groups: slice
-    numbers: slice
-    sets: Sets
-    parent: Array  # Each set's group, counted within the batch.
-    linear_predictors: Sequence[LinearPredictor]  # Those of the model inside, and the loadings.
-
-
-class Given(NamedTuple):
-    """Some of a batch's groups, each at one value of the outer variable, and their sets."""
-
-    group: Array
-    outer: Array
-    probability: Array  # That of the value, given the group's rows.
-    parent: Array  # Each set's place among these groups.
-    number: Array  # Each set's place in the batch.
-    sets: Sets
-    integrals: Integrals  # Over the sets' inner variables.
-
-
 class GroupedRows(RowLikelihood):
     """The rows are all in memory. The independent units are the groups."""
 
     is_linear_in_weights = False  # A weight counts copies of a row within its group.
     shows_corner = False  # The integral over the effects smooths it.
+    order = 0  # If it is not 0, this is a rough likelihood, by so many Gauss-Hermite points.
 
     def __init__(self, model: Any, data: Data, basis: Basis | None = None) -> None:
         super().__init__(model, data, basis)
@@ -142,49 +135,61 @@ class GroupedRows(RowLikelihood):
                 parent = (self.set_group[numbers] - groups.start + n_groups * copies).ravel()
                 yield Batch(some, groups, numbers, sets, parent, linear_predictors)
 
+    def rougher(self) -> list[RowLikelihood]:
+        if self.model.has_corners or self.n_rows < _WORTH_ROUGHING:
+            return []
+        orders = _ROUGH_ORDERS[: 1 + self.structure.has_outer]
+        return [self.changed(order=x, noise=_ROUGH_ERROR * len(self.set_group)) for x in orders]
+
     def over_outer(self, batch: Batch) -> Groups:
-        return Groups.of(
+        exact = Groups.of(
             batch.sets, batch.parent, lambda x: integrate(x, self.tolerance).log, _LOCATING_STEP
         )
+        return replace(exact, guide=_by_laplace(batch)) if exact.log_concave else exact
 
-    def posterior(self, batch: Batch) -> tuple[Array, Iterator[Given]]:
+    def posterior(self, batch: Batch) -> tuple[Array, Iterable[Given]]:
         """Each group's log-likelihood, and the distribution of its effects given its rows."""
         if not self.structure.has_outer:
-            found = integrate(batch.sets, self.tolerance)
-            every = batch.parent
-            ones = np.ones(len(every))
-            return found.log, iter([Given(every, 0 * ones, ones, every, every, batch.sets, found)])
+            return _of_one_effect(batch, integrate(batch.sets, self.tolerance))
+        groups = self.over_outer(batch)
+        found = integrate(groups, self.tolerance)
+        return found.log, self._each_given(groups, found)
+
+    def _each_given(self, groups: Groups, found: Integrals) -> Iterator[Given]:
+        for problem, points, log_parts in found.nodes:
+            probability = np.exp(log_parts - found.log[problem])
+            kept = probability > _NEGLIGIBLE_OUTER
+            outer = np.broadcast_to(problem, kept.shape)[kept], points[kept], probability[kept]
+            for some, parent, number, sets in groups.at(*outer[:2]):
+                inner = integrate(sets, self.tolerance)
+                yield Given._make([*(x[some] for x in outer), parent, number, sets, inner])
+
+    def _confirmed_posterior(self, batch: Batch) -> tuple[Array, Iterable[Given]]:
+        """As `posterior` for two effects, but by Gauss-Hermite wherever that is right."""
         groups = self.over_outer(batch)
         log, nodes = integrate(groups, self.tolerance)
-
-        def each() -> Iterator[Given]:
-            for problem, points, log_parts in nodes:
-                probability = np.exp(log_parts - log[problem])
-                kept = probability > _NEGLIGIBLE_OUTER
-                outer = np.broadcast_to(problem, kept.shape)[kept], points[kept], probability[kept]
-                for some, parent, number, sets in groups.at(*outer[:2]):
-                    found = integrate(sets, self.tolerance)
-                    yield Given._make([*(x[some] for x in outer), parent, number, sets, found])
-
-        return log, each()
+        estimate, givens = _by_hermite(batch, _ORDER)
+        finest = np.fmin(groups.finest, np.minimum.reduceat(batch.sets.finest, groups.first))
+        is_right = np.abs(estimate - log) < allowed_error(
+            finest, self.tolerance
+        ) + _ROUNDING * np.abs(log)
+        rest = Integrals(log, [each.take(~is_right[each.problem]) for each in nodes])
+        confirmed = (each.within(is_right) for each in givens)
+        return log, chain(confirmed, self._each_given(groups, rest))
 
     def _sums(self, batch: Batch, weights: Array) -> Derivatives:
         """Each group's log-likelihood and score, and for each theta the weighted Hessian."""
-        log, posterior = self.posterior(batch)
-        sums = _Sums(batch, len(self.basis.origin))
-        member = np.arange(len(log)) // (len(log) // sums.n_members)
-        by_group = np.zeros((len(log), sums.size))
-        for given in posterior:
-            mass = given.probability * weights[given.group]
-            own_member = member[given.group]
-            by_set = sums.add_inner(given, mass[given.parent], own_member[given.parent])
-            # Given the outer variable, a group's sets are independent, and their scores add up.
-            given_outer = np.zeros((len(given.group), sums.size))
-            np.add.at(given_outer, given.parent, by_set)
-            sums.add_squares(given_outer, mass, own_member)
-            np.add.at(by_group, given.group, given_outer * given.probability[:, None])
-        sums.add_squares(by_group, -weights, member)
-        return log, by_group, sums.hessian()
+        if not self.structure.has_outer:
+            sets = batch.sets
+            found = (
+                gauss_hermite(sets, self.order) if self.order else integrate(sets, self.tolerance)
+            )
+            log, posterior = _of_one_effect(batch, found)
+        elif self.order:
+            log, posterior = _by_hermite(batch, self.order)
+        else:
+            log, posterior = self._confirmed_posterior(batch)
+        return log, *louis.derivatives(batch, posterior, weights, len(self.basis.origin))
 
     @cached_property
     def _group_weights(self) -> Array:
@@ -197,18 +202,6 @@ class GroupedRows(RowLikelihood):
 
     def unpenalised(self, theta: Array, members: Array | None = None) -> Derivatives:
         members = np.arange(len(theta)) if members is None else members
-        if not self.model.has_corners:
-            return self._by_quadrature(theta, members)
-        # All of a corner's curvature is at one point, which no quadrature sees.
-        size, k = theta.shape
-        steps = _CORNER_STEP * np.exp(self.steps.log_fixed)
-        points = theta[:, None] + np.vstack([np.zeros(k), np.diag(steps), -np.diag(steps)])
-        value, gradient, _ = self._by_quadrature(points.reshape(-1, k), members.repeat(2 * k + 1))
-        here, up, down = np.split(gradient.reshape(size, -1, k), [1, k + 1], axis=1)
-        hessian = (up - down) / (2 * steps[:, None])
-        return value[:: 2 * k + 1], here[:, 0], (hessian + hessian.transpose(0, 2, 1)) / 2
-
-    def _by_quadrature(self, theta: Array, members: Array) -> Derivatives:
         value = np.zeros(len(theta))
         gradient = np.zeros(theta.shape)
         hessian = np.zeros((*theta.shape, theta.shape[1]))
@@ -232,75 +225,33 @@ class GroupedRows(RowLikelihood):
         return log / size, by_group / size[:, None]
 
 
-class _Sums:
-    """The running sums of Louis' formula, for each of a batch's thetas."""
-
-    def __init__(self, batch: Batch, size: int) -> None:
-        self.size = size  # That of theta.
-        self.n_members = batch.members.stop - batch.members.start
-        self.n_pieces = len(batch.sets.owner)
-        *others, outer, inner = batch.linear_predictors
-        self.has_outer = bool(outer.design.any())
-        self.linear_predictors = [*others, inner, *[outer] * self.has_outer]
-        self.squares = np.zeros((self.n_members, size, size))
-        self.mean_terms: Terms | None = None  # These are by piece.
-
-    def add_inner(self, given: Given, mass: Array, member: Array) -> Array:
-        """Add each set's ``E[H] + Cov[U]`` over its inner variable, and give its ``E[U]``.
-
-        ``mass`` and ``member`` are each set's weight, and the number of its theta.
-        """
-        mean_scores = np.zeros((len(given.sets), self.size))
-        for at, points, log_parts in given.integrals.nodes:
-            sets = given.sets.take(at)
-            designs = [_of_sources(each, sets.source) for each in self.linear_predictors]
-            for some in sets.batches(len(points)):
-                probability = np.exp(log_parts[some] - given.integrals.log[at])
-                inner = points[some].take(sets.owner, axis=1)
-                terms = _with_loading(sets.terms(points[some], ALL), inner)
-                if self.has_outer:
-                    terms = _with_loading(terms, given.outer[given.parent][at][sets.owner])
-                terms = terms.zeroed((probability < _NEGLIGIBLE_INNER).take(sets.owner, axis=1))
-                weight = probability * mass[at]
-                mean = partial(self._by_source, sets, weight.take(sets.owner, axis=1) * sets.weight)
-                means = terms.map(mean)
-                total = self.mean_terms
-                self.mean_terms = means if total is None else total.map(np.add, means)
-                score = scores(terms, designs, self.size, sets.totals)
-                np.add.at(mean_scores, at, (score * probability).sum(axis=1).T)
-                members = np.tile(member[at], len(weight))
-                self.add_squares(score.reshape(self.size, -1).T, weight.ravel(), members)
-        self.add_squares(mean_scores, -mass, member)
-        return mean_scores
-
-    def _by_source(self, sets: Sets, weight: Array, term: Array) -> Array:
-        """A term's weighted sum over the nodes, for each of the batch's pieces at each theta."""
-        sums = np.bincount(sets.source, np.einsum("mn,mn->n", weight, term), self.n_pieces)
-        return sums.reshape(self.n_members, -1)
-
-    def add_squares(self, rows: Array, weight: Array, member: Array) -> None:
-        """Add the weighted outer product of each row with itself, for the theta that it is of."""
-        weighted = rows.T * weight
-        if self.n_members == 1:
-            self.squares += weighted @ rows
-            return
-        sums = [[np.bincount(member, x * y, self.n_members) for y in rows.T] for x in weighted]
-        self.squares += np.transpose(sums, (2, 0, 1))
-
-    def hessian(self) -> Array:
-        if self.mean_terms is None:  # Every integral has failed.
-            return self.squares * np.nan
-        return self.squares + chain_rule(self.mean_terms, self.linear_predictors, self.size)[1]
+def _of_one_effect(batch: Batch, found: Integrals) -> tuple[Array, Iterable[Given]]:
+    every = batch.parent
+    ones = np.ones(len(every))
+    return found.log, [Given(every, 0 * ones, ones, every, every, batch.sets, found)]
 
 
-def _with_loading(terms: Terms, variable: Array) -> Terms:
-    """With one more linear predictor, which times a variable is added to the location."""
-    and_others = [variable * row[LOCATION] for row in terms.second]
-    twice = variable * and_others[LOCATION]
-    return terms.extended(variable * terms.first[LOCATION], [*and_others, twice])
+def _by_hermite(batch: Batch, order: int) -> tuple[Array, Iterable[Given]]:
+    """As `GroupedRows.posterior` for two effects, by so many Gauss-Hermite points for each."""
+    groups = _by_laplace(batch)
+    points, log_weights = hermite_nodes(groups, order)
+    group, outer = np.tile(np.arange(len(groups)), order), points.ravel()
+    log_parts = log_weights.ravel() + log_normal(outer)
+    parts = []
+    for some, parent, number, sets in groups.at(group, outer):
+        inner = gauss_hermite(sets, order)
+        log_parts[some] += np.bincount(parent, inner.log)
+        parts.append((some, (parent, number, sets, inner)))
+    log = log_sum(log_parts.reshape(points.shape))
+    probability = np.exp(log_parts - log[group])
+    return log, [Given(group[at], outer[at], probability[at], *rest) for at, rest in parts]
 
 
-def _of_sources(predictor: LinearPredictor, source: Array) -> LinearPredictor:
-    """The design of some of a batch's pieces. It may be one for each theta, or be repeated."""
-    design = np.concatenate(predictor.design) if predictor.design.ndim == 3 else predictor.design
-    return predictor._replace(design=design.T.take(source % max(len(design), 1), axis=1).T)
+def _by_laplace(batch: Batch) -> Groups:
+    """With Laplace's approximation to each inner integral, which is right but for a constant."""
+
+    def remove(sets: Sets) -> Array:
+        mode = peaks(sets, _AT_PEAK)
+        return mode.height - np.log(-mode.curvature) / 2
+
+    return Groups.of(batch.sets, batch.parent, remove, _LAPLACE_STEP)

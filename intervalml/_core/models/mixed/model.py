@@ -3,7 +3,7 @@
 The rows of a group follow the model inside, independently, once its effects are given. So the
 group's likelihood is the integral over b of the product of its rows' likelihoods (Laird and Ware,
 1982, for any law and any kind of row). `loadings` has the parameters, `integrands` and `likelihood`
-have the integral, and `posterior` has what a group's rows say of its effects.
+have the integral, `louis` its derivatives, and `posterior` what a group's rows say of its effects.
 
 Rows that share all their effects are a *set*. A *shift* is what they add to a row's location.
 """

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...integrals.locating import Integrand, Peaks, peaks
-from ...integrals.rules import Integrals, Nodes, integrate, spread
+from ...arrays import Array, spread
+from ...integrals.locating import Integrals, Integrand, Nodes, Peaks, peaks
+from ...integrals.rules import integrate
 from .integrands import Groups
-from .likelihood import Batch, Given, GroupedRows
+from .likelihood import GroupedRows
+from .louis import Batch, Given
 
 _AT_MODE = 1e-6  # Within this share of its width, a mode has the digits for differences in theta.
 _MODE_STEP = 1e-3  # This share of the narrowest peak suits differences of inner peaks' heights.
