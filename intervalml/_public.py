@@ -1,4 +1,4 @@
-"""What the package's public calls share: a full signature, and short tracebacks."""
+"""What the package's public calls share: a full signature, short tracebacks, and progress."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast, get_type_hints
 
 from . import _keywords
 from ._errors import unknown_keyword
+from ._progress import Task
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,6 +26,7 @@ def public(function: F) -> F:
     A keyword that is given its default is treated as if it were left out.
     """
     signature, defaults = _spelt_out(inspect.signature(function))
+    label = "Fitting" if function.__name__ in ("survreg", "fit") else "Working"
 
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
@@ -32,7 +34,8 @@ def public(function: F) -> F:
             if keywords[name] is defaults[name]:
                 del keywords[name]
         try:
-            return function(*arguments, **keywords)
+            with Task(label):
+                return function(*arguments, **keywords)
         except (ValueError, TypeError) as error:
             unknown = [x for x in keywords if f"keyword argument {x!r}" in str(error)]
             if unknown and unknown[0] not in signature.parameters:

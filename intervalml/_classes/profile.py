@@ -84,6 +84,7 @@ class Profile:
         request = make_request({"alpha": alpha, "side": side, "method": method, **options})
         return estimates.estimate(self._combined, self._quantities, request).table[0, 2:]
 
+    @public
     def relative_likelihood(self, values: Any) -> Any:
         """The profile likelihood at some values, as a share of its maximum.
 
@@ -101,6 +102,7 @@ class Profile:
         """
         return np.exp(-self._profiler.losses_at(self._quantities, values))
 
+    @public
     def lr_test(self, value: float) -> LikelihoodRatioTest:
         """Test that the quantity has a value.
 
@@ -119,6 +121,7 @@ class Profile:
         statistic = 2 * float(self._profiler.losses_at(self._quantities, float(value)))
         return LikelihoodRatioTest(statistic, float(nested.chi2_pvalue(statistic, 1)))
 
+    @public
     def plot(
         self, ax: Any = None, alpha: float = 0.05, label: str | None = None, **style: Any
     ) -> Figure:

@@ -149,6 +149,7 @@ class _System:
         """
         return self._table(self._whole.mean(), None, options)
 
+    @public
     def profile(self, *, quantile: float | None = None, cdf: float | None = None) -> Profile:
         """The profile likelihood of a quantile of the whole, or of its F(t).
 

@@ -25,6 +25,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from .._progress import tick
 from .arrays import Array, Derivatives
 from .compact.algebra import diagonal
 from .distributions.protocol import Predictors
@@ -224,6 +225,7 @@ class RowLikelihood(Likelihood):
         return []
 
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
+        tick()
         found = self.unpenalised(theta, members)
         if self.penalty is not None:
             self.penalty.subtract(theta, found)

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from .._progress import tick
 from .arrays import Array
 from .compact.algebra import outer, paired
 from .compact.coded import Coded
@@ -167,6 +168,7 @@ class Quantities:
     def by_differences(self, eta: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
         """The function, with its gradient and Hessian by eta from finite differences."""
         assert self.differences is not None
+        tick()
         varying = [at for at, each in enumerate(self.linear_predictors) if each.design.size]
         steps = self.differences(eta, which)
         stencil, rows, columns = _stencil(len(self.linear_predictors), tuple(varying), curved)
@@ -184,6 +186,13 @@ class Quantities:
             i, j = np.array(varying, int)[np.array([rows, columns])]
             second[:, i, j] = second[:, j, i] = mixed
         return here[:, 0], first, second
+
+    def pinned(self, which: int, psi: float) -> tuple[Quantities, int, float]:
+        """A quantity, its number and a value, whose equation is ``f = psi`` but may be quicker.
+
+        Both are above their values together.
+        """
+        return self, which, psi
 
     def _shift(self, which: Array) -> Array | float:
         return self.shift[which] if isinstance(self.shift, np.ndarray) else self.shift

@@ -22,6 +22,7 @@ from .._core.outcomes import NoMaximum
 from .._core.rows import Rows
 from .._core.search.highest import highest as highest_point
 from .._errors import DataError, warn
+from .._progress import Task
 from .analysis import Analysis
 
 SPANNED = 1e-6  # a residual below this share of a column's norm is put down to rounding
@@ -38,7 +39,7 @@ def highest(analysis: Analysis, submodel: Submodel) -> float:
 
 
 def _highest(smaller: RowLikelihood) -> float:
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), Task("Fitting"):
         best = highest_point(smaller)
     try:
         smaller.basis.check_maximum(best.theta)

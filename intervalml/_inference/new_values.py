@@ -26,6 +26,7 @@ from .._core.arrays import Array
 from .._core.distributions.probabilities import at_score, log_tails
 from .._core.distributions.protocol import Distribution, Predictors, at_theta
 from .._errors import warn
+from .._input.model_data import ModelData
 from .._progress import progress
 from .analysis import Combined
 from .fit import Fit
@@ -39,6 +40,9 @@ from .simulation import replicates
 from .simulation.simulators import Simulator, simulator
 
 _REPS = 4096  # a 95% tolerance factor of 8 normal values then errs by about 1%
+_LARGE = 400  # observations. No larger sample has a greater error of simulation than one of these
+_FEWEST_REPS = 512  # the confidence of a 95% interval then errs by about 1%
+_IN_THE_TAIL = 25  # so many samples at least fall among the share alpha
 _DRAWN = ("calibrated", "bootstrap", "wald", "wald-linear")  # methods that make draws of theta
 _WIDEST = 1e4  # a normal score beyond this means that the interval is unbounded
 
@@ -179,7 +183,7 @@ def draws(combined: Combined, request: Request) -> tuple[Array, dict[str, Any]]:
     """Estimates of theta from other samples like this one."""
     combined.check_method(request.method)
     fit, data, *_ = combined.analyses[0]
-    reps = request.simulation(_REPS)[1]
+    reps = request.simulation(_usual_reps(data, request))[1]
     if request.method == "bootstrap":
         return bootstrap.resample(combined, reps, request.rng, request.executor)
     if request.method != "calibrated":  # Wald: Sobol points of the normal approximation
@@ -194,6 +198,17 @@ def draws(combined: Combined, request: Request) -> tuple[Array, dict[str, Any]]:
     thetas = np.vstack(_parallel.run(task, work, request.executor, "Simulating"))
     check_enough(len(thetas), reps)
     return thetas, {"scheme": source.name, "reps": reps, "no_maximum": reps - len(thetas)}
+
+
+def _usual_reps(data: ModelData, request: Request) -> int:
+    """The error that a simulation leaves in a limit falls as the root of reps times the sample.
+
+    So a large sample needs fewer, unless its rows depend on their group or their level.
+    """
+    if request.method != "calibrated" or data.grouping is not None or data.large_factors:
+        return _REPS
+    enough = _REPS * _LARGE / max(data.tally.informative, 1)
+    return int(min(max(enough, _IN_THE_TAIL / request.alpha, _FEWEST_REPS), _REPS))
 
 
 def _refitted(fit: Fit, restarts: Array, source: Simulator, batch: replicates.Batch) -> Array:

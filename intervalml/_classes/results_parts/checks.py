@@ -161,6 +161,7 @@ class CheckingResults(EstimatingResults):
         """
         return tests_of_fit(self._analysis, bins, reps, scheme, rng, executor)
 
+    @public
     def conditional_mean(self) -> Any:
         """Each row's expected value, given that it lies in its interval.
 

@@ -15,6 +15,7 @@ from ..._inference import effects
 from ..._inference.limits import estimates
 from ..._inference.limits.request import Request
 from ..._progress import progress
+from ..._public import public
 from ..._report.text import estimate_tables
 from ..._report.text.summary import Summary
 from .standard import StatsmodelsResults
@@ -95,6 +96,7 @@ class Margins(DiscreteMargins):
         """Two-sided p-values against a margin of 0."""
         return 2 * special.ndtr(-np.abs(self.tvalues))
 
+    @public
     def conf_int(self, alpha: float | None = None) -> Array:
         """The limits of the margins. The default ``alpha`` is that of ``get_margeff``.
 
@@ -105,6 +107,7 @@ class Margins(DiscreteMargins):
         """
         return self._at(alpha).table[:, 2:].copy()
 
+    @public
     def summary_frame(self, alpha: float | None = None) -> pd.DataFrame:
         """The margins as a table, with statsmodels' names for the columns.
 
@@ -116,6 +119,7 @@ class Margins(DiscreteMargins):
         numbers = self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)
         return pd.DataFrame(np.column_stack(numbers), self._labels, _COLUMNS)
 
+    @public
     def summary(self, alpha: float | None = None) -> Summary:
         """The margins as a table to print or to export.
 

@@ -26,6 +26,8 @@ from ..._inference.fit import Fit
 from ..._inference.limits.sandwich import meat
 from ..._input.model_data import ModelData
 from ..._parts import mixed
+from ..._progress import Task
+from ..._public import public
 from ..._saving import states
 from ..model_statsmodels import StatsmodelsModel
 
@@ -90,7 +92,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     @cached_property
     def _modes(self) -> Modes:
         fit, rows = self._fit, self._data.observations.rows
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), Task("Working"):
             return fit.part("effects").modes(fit.likelihood_of(rows), fit.solution.theta)
 
     @property
@@ -319,6 +321,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         """Not available: results come only from ``fit``."""
         raise NotImplementedError("Results cannot be given other parameters. Fit the model again.")
 
+    @public
     def remove_data(self) -> None:
         """Drop the rows from this fit. Predictions, Wald inference and the summary still work."""
         # These need the rows, so they are worked out now and kept.
@@ -327,6 +330,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         self._data = replace(self._data, shards=None)
         self.model = self.model._with(self._data, self._fit.basis)
 
+    @public
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Save the fit as a pickle, for ``load`` to open. See :doc:`/reference/saving`.
 

@@ -116,6 +116,7 @@ class WaldResults(StatsmodelsResults):
         """
         return super().f_test(r_matrix, cov_p, invcov)
 
+    @public
     def wald_test_terms(
         self,
         skip_single: bool = False,

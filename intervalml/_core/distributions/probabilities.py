@@ -21,8 +21,7 @@ _NEWTON_STEPS = 8  # enough, because far out a log tail is nearly a line or a pa
 
 def log_tails(distribution: Distribution, y: Array) -> tuple[Array, Array]:
     """The logs of the probabilities up to a value and above it."""
-    value = distribution.transform.to_linear(y)
-    return distribution.log_tail(value, False)[0], distribution.log_tail(value, True)[0]
+    return distribution.log_tails(distribution.transform.to_linear(y))
 
 
 def split(distribution: Distribution, lower: Array, upper: Array) -> tuple[Array, Array, Array]:

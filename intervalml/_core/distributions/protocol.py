@@ -34,6 +34,10 @@ class Distribution(Protocol):
     def log_tail(self, value: Array, above: bool) -> tuple[Array, Array]:
         """The log of the probability above a value or not above it, and that log's slope."""
 
+    def log_tails(self, value: Array) -> tuple[Array, Array]:
+        """The logs of the probabilities up to a value and above it."""
+        return self.log_tail(value, False)[0], self.log_tail(value, True)[0]
+
     def log_density(self, value: Array) -> Array: ...
 
     def quantile(self, p: Array, above: bool = False) -> Array:

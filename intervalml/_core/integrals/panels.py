@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..._progress import tick
 from ..arrays import Array, runs, spread
 from .locating import Integrals, Integrand, Nodes
 
@@ -112,6 +113,7 @@ def by_panels(
 
 def _on_panels(integrand: Integrand, panels: Panels, rule: _Rule) -> tuple[Nodes, Array, Array]:
     """The nodes, and the logs of each panel's integral and of its error."""
+    tick()
     problem, low, high = panels
     points = low + rule.places[:, None] * (high - low)
     values = integrand.take(problem).log(points) + np.log(high - low)

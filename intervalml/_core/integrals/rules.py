@@ -17,6 +17,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from ..._progress import tick
 from ..arrays import Array
 from .locating import Integrals, Integrand, Nodes, ends, peaks
 from .panels import by_panels, first_panels
@@ -51,6 +52,7 @@ _FIRST_PANELS = 4
 
 def integrate(integrand: Integrand, tolerance: float = TOLERANCE) -> Integrals:
     """The logs of the integrals, and their nodes. Keep NumPy's floating-point warnings off."""
+    tick()
     mode = peaks(integrand, _NEAR_PEAK)
     allowed = allowed_error(integrand.finest, tolerance)
     drops = _MARGIN - np.log(allowed)

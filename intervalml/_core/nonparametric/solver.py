@@ -19,6 +19,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..._progress import tick
 from ..arrays import Array
 from .information import Information, NotConcave
 
@@ -79,6 +80,7 @@ def maximise(objective: Objective, start: Point, tolerance: float = TOLERANCE) -
     point, damping = start, _LEAST_DAMPING
     converged, iteration = False, 0
     while not converged and iteration < MAXITER and damping < _MOST_DAMPING:
+        tick()
         iteration += 1
         negligible = tolerance * objective.unit + _ROUNDING * abs(point.value)
         target = _newton_target(objective, point, damping, negligible)

@@ -20,7 +20,7 @@ from .newton import MAXITER, SMOOTHING_WIDTHS, TOLERANCE, Optimum, maximise
 
 _TIE = 1e-8  # Log-likelihoods of ordinary size that differ by less than this are equal.
 _PREFERENCE = 1e-7  # A search that converged is preferred to one that ended this much higher.
-_SURE = 15  # A subsample with one maximum that takes more iterations is running away.
+_SURE = 15  # A subsample or a rough likelihood that takes more iterations is running away.
 _RIVAL = 10.0  # A subsample's maximum this near to its highest may be the highest for all the rows.
 _DISTINCT = 3  # This many decimals of the log-likelihood tell two maxima apart.
 _PATIENCE = 40  # From a subsample's maximum, more iterations show that it was a poor start.
@@ -143,8 +143,8 @@ def _by_way_of_rough(
 ) -> Optimum:
     """`search_from` the distinct maxima of any rough likelihoods, where those have maxima."""
     iterations = 0
-    for rough in likelihood.rougher() if maxiter >= _PATIENCE else ():
-        ends = search_from(rough, starts, _PATIENCE)
+    for rough in likelihood.rougher() if maxiter >= _SURE else ():
+        ends = search_from(rough, starts, _SURE)
         maxima = rough.steps.move(ends.theta, ends.last_steps())  # The next search checks them.
         starts = np.where(ends.converged[:, None], maxima, starts)
         iterations += ends.iterations * bool(ends.converged.any())

@@ -93,7 +93,7 @@ def obstacle(combined: Combined) -> str | None:
             'level. Use method="calibrated".'
         )
     with np.errstate(all="ignore"):
-        _, score, hessian = likelihood.derivatives(combined.theta[None])
+        _, score, hessian = likelihood.local(combined.theta[None], np.zeros(1, int))
         axes, is_concave = whiten(np.nan_to_num(-hessian))
         step = np.linalg.norm(times(score, axes))
     if not (is_concave and np.isfinite(hessian.sum()) and step < _STATIONARY):

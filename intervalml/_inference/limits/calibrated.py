@@ -139,11 +139,10 @@ def _roots(
         truth = np.tile(theta, (len(members), 1))
         roots = np.empty((len(which), len(members)))
         for row, quantity in zip(roots, which, strict=True) if len(members) else ():
-            every = np.full((batch.size, 1), quantity)
-            psi = quantities.value(theta[None], every[0])
-            constrained = Constrained(
-                likelihood, quantities, every, np.broadcast_to(psi, every.shape)
-            )
+            (value,) = quantities.value(theta[None], np.array([quantity]))
+            own, number, psi = quantities.pinned(quantity, value)
+            every = np.full((batch.size, 1), number)
+            constrained = Constrained(likelihood, own, every, np.full(every.shape, psi))
             tolerance = replicates.tolerance(fits, 1e-7)
             profile = maximise(constrained, truth, MAXITER, tolerance, members=members).value
             if len(restarts) and any(fit.solution.free.size for fit in fits):
@@ -151,6 +150,6 @@ def _roots(
                 start = constrained.project(best.theta[members], members)
                 other = maximise(constrained, start, MAXITER, tolerance, members=members)
                 profile = np.fmax(profile, other.value)
-            side = np.sign(psi - quantities.value(best.theta[members], every[members, 0]))
+            side = np.sign(psi - own.value(best.theta[members], every[members, 0]))
             row[:] = side * np.sqrt(2 * np.maximum(best.value[members] - profile, 0))
     return roots

@@ -44,8 +44,11 @@ _MOST_PANELS = 500  # halved at once for each integral. More means that the erro
 def _line(x: Distribution, y: Distribution, t: Array, s: Array) -> tuple[Array, Array, Array]:
     """g(x) and g(y) at the point s of the line x + y = t, and the log of ``|d g(y) / d s|``."""
     if x.transform.positive and y.transform.positive:
-        share = special.log_expit(s)
-        return np.log(t) + share, np.log(t) + share - s, share
+        share = np.minimum(s, 0) - np.log1p(
+            np.exp(-np.abs(s))
+        )  # log_expit, in a quarter of its time
+        log_x = np.log(t) + share
+        return log_x, log_x - s, share
     if x.transform.positive:
         return s, t - np.exp(s), s
     return t - y.transform.from_linear(s), s, np.zeros(1)
@@ -80,7 +83,7 @@ def _tail(x: Distribution, y: Distribution, t: Array, above: bool) -> Array:
         xs, ys = column(x, owner), column(y, owner)
         gx, gy, log_jacobian = _line(xs, ys, t[owner], start[:, None] + width[:, None] * _NODES)
         logs = xs.log_tail(gx, above)[0] + ys.log_density(gy) + log_jacobian
-        value, error = (np.nan_to_num(np.exp(logs)) @ _WEIGHTS).T * width
+        value, error = (np.exp(np.fmax(logs, -np.inf)) @ _WEIGHTS).T * width
         split = np.abs(error) > _TOLERANCE * (total + np.bincount(owner, value, len(t)))[owner]
         if round_ == _ROUNDS - 1 or split.sum() > _MOST_PANELS * len(t):
             split[:] = False

@@ -166,6 +166,7 @@ class Independent(ABC):
             cls=_Quantiles,
             infinite_beyond=[margin] * self.has_cure,
             of=self,
+            p=p,
         )
 
 
@@ -177,6 +178,14 @@ class _Quantiles(Quantities):
     """
 
     of: Independent | None = None
+    p: Array | None = None
+
+    def pinned(self, which: int, psi: float) -> tuple[Quantities, int, float]:
+        """The equation F(q) = p needs no root finding at all."""
+        assert self.of is not None
+        assert self.p is not None
+        scores = self.of.scores(self.of.transform.from_linear(np.array([psi])), sign=-1)
+        return scores, 0, -special.ndtri(self.p[which])
 
     def by_differences(self, eta: Array, which: Array, curved: bool) -> tuple[Array, Array, Array]:
         assert self.of is not None

@@ -25,6 +25,8 @@ _NEAR = 0.25
 _SAME = 0.3
 _MARGIN = 1.001  # widens the search, so that rounding cannot leave out the nearest step
 _MIDDLE = 0.5 + 1e-6  # off centre, so that rounding cannot choose between two equal halves
+_UNITS = 50  # For each so many units, one more replicate may share a schedule.
+_MOST_SHARING = 32  # With more, drawing the schedules is no longer much of the work.
 _SWEEPS = 5  # of Turnbull's iteration. The first few find the shape, and later ones add noise
 
 
@@ -66,16 +68,19 @@ class Visits:
     ) -> tuple[Array, Array]:
         """The interval that holds each value, for a unit whose real interval is (start, end].
 
-        ``y`` and both results are replicates x units; ``start`` and ``end`` broadcast to that. With
-        no ``rng``, each step is the median of those that could be drawn.
+        ``y`` and both results are replicates x units. With no ``rng``, each step is the median of
+        those that could be drawn. In a large sample, a few replicates share a unit's schedule.
         """
-        lower, upper = (np.broadcast_to(x, y.shape).copy() for x in (start, end))
-        above = y > upper
-        below = y <= lower
-        lower[above], upper[above] = self.up.reach(y[above], lower[above], upper[above], rng)
-        found = self.down.reach(-y[below], -upper[below], -lower[below], rng)
-        upper[below], lower[below] = -found[0], -found[1]
-        return lower, upper
+        # The more units there are, the less the luck of any one schedule matters.
+        most = len(y) if rng is None else min(y.shape[1] // _UNITS, _MOST_SHARING, len(y))
+        sharing = max(most, 1)
+        n_schedules = -(-len(y) // sharing)
+        values = np.resize(y, (sharing, n_schedules * y.shape[1]))
+        start, end = (np.resize(x, values.shape[1]) for x in (start, end))
+        above = self.up.reach(values, values > end, start, end, rng)
+        below = self.down.reach(-values, values <= start, -end, -start, rng)
+        lower, upper = np.where(values <= start, -below[::-1], above).reshape(2, -1, y.shape[1])
+        return lower[: len(y)], upper[: len(y)]
 
 
 def _steps_across(lower: Array, upper: Array) -> float:
@@ -117,29 +122,47 @@ class _Steps:
         self.local_width = np.interp(self.start, self.start[closed], self.width[closed])
 
     def reach(
-        self, y: Array, start: Array, end: Array, rng: np.random.Generator | None
-    ) -> tuple[Array, Array]:
-        """Step each interval upwards, in place, until it holds its value y."""
-        at = np.arange(len(y))
-        for _ in range(_MOST_STEPS):
-            here = end[at]
-            nearest = self.between.searchsorted(end[at])
-            near = np.maximum(_NEAR * self.local_width[nearest], np.abs(self.start[nearest] - here))
-            low, high = (
-                self.total[self.start.searchsorted(here + x * near)] for x in (-_MARGIN, _MARGIN)
-            )
-            share = _MIDDLE if rng is None else rng.random(len(at))
-            row = self.total[1:-1].searchsorted(low + (high - low) * share)
-            meets = np.abs(self.start[row] - here) <= _SAME * self.width[row]
-            start[at], end[at] = here, np.where(meets, self.end[row], here + self.width[row])
-            at = at[y[at] > end[at]]
-            if not len(at):
-                return start, end
-        row = self.between.searchsorted(y[at])
+        self, y: Array, moves: Array, start: Array, end: Array, rng: np.random.Generator | None
+    ) -> Array:
+        """The bounds (2 x s x m) of values (s x m), on m schedules that go on from some intervals.
+
+        A value that does not move keeps the interval that its schedule starts from.
+        """
+        highest = y.max(axis=0, where=moves, initial=-np.inf)
+        at = np.flatnonzero(moves.any(axis=0))
+        visits, passed = [start, end], moves.astype(np.int8)
+        while len(at) and len(visits) < _MOST_STEPS + 2:
+            visits.append(np.full(len(end), np.inf))
+            visits[-1][at] = self._next(visits[-2][at], rng)
+            passed += y > visits[-1]
+            at = at[highest[at] > visits[-1][at]]
+        places = np.minimum(passed, len(visits) - 2) * np.intp(len(end)) + np.arange(len(end))
+        bounds = np.concatenate(visits).take([places, places + len(end)])
+        if len(at):
+            is_beyond = passed > _MOST_STEPS
+            bounds[:, is_beyond] = self._on_grid(y[is_beyond])
+        return bounds
+
+    def _next(self, here: Array, rng: np.random.Generator | None) -> Array:
+        """The visit after each."""
+        nearest = self.between.searchsorted(here)
+        near = np.maximum(_NEAR * self.local_width[nearest], np.abs(self.start[nearest] - here))
+        low, high = (
+            self.total[self.start.searchsorted(here + x * near)] for x in (-_MARGIN, _MARGIN)
+        )
+        share = _MIDDLE if rng is None else rng.random(len(here))
+        row = self.total[1:-1].searchsorted(low + (high - low) * share)
+        meets = np.abs(self.start[row] - here) <= _SAME * self.width[row]
+        return np.where(meets, self.end[row], here + self.width[row])
+
+    def _on_grid(self, y: Array) -> tuple[Array, Array]:
+        """The bounds of values that are too many steps away, on a grid of the local width."""
+        row = self.between.searchsorted(y)
         origin = self.start[row]
         width = self.local_width[row]
-        cell = np.ceil((y[at] - origin) / width)
-        is_past_last = (self.end[row] == np.inf) & (y[at] > origin)
-        start[at] = np.where(is_past_last, origin, origin + (cell - 1) * width)
-        end[at] = np.where(is_past_last, np.inf, origin + cell * width)
-        return start, end
+        cell = np.ceil((y - origin) / width)
+        is_past_last = (self.end[row] == np.inf) & (y > origin)
+        return (
+            np.where(is_past_last, origin, origin + (cell - 1) * width),
+            np.where(is_past_last, np.inf, origin + cell * width),
+        )

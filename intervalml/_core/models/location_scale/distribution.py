@@ -104,11 +104,11 @@ def standard(law: Law, shape: Array | float = 0.0) -> LocationScale:
     return LocationScale(Family(law, False), zero, zero, zero + 1, zero + shape)
 
 
-def _normal_part(low: Array, high: Array, scale: Array) -> Array:
+def normal_part(low: Array, high: Array, scale: Array) -> Array:
     return scale * (np.exp(-low * low / 2) - np.exp(-high * high / 2)) / np.sqrt(2 * np.pi)
 
 
-def _lognormal_part(low: Array, high: Array, scale: Array) -> Array:
+def lognormal_part(low: Array, high: Array, scale: Array) -> Array:
     side = np.where(low > scale, -1, 1)  # The nearer tail keeps the most digits.
     mass = special.ndtr(side * (high - scale)) - special.ndtr(side * (low - scale))
     return np.exp(scale * scale / 2) * side * mass
@@ -124,8 +124,8 @@ def _weibull_part(low: Array, high: Array, scale: Array) -> Array:
 
 # The integral of scale * Z between two values of Z, or for a positive family of its exponential.
 _PARTS = {
-    (Normal, False): _normal_part,
-    (Normal, True): _lognormal_part,
+    (Normal, False): normal_part,
+    (Normal, True): lognormal_part,
     (SmallestExtreme, True): _weibull_part,
 }
 # In a rarer or a narrower interval, the formulas lose more digits than quadrature does.

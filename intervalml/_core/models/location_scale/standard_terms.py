@@ -17,6 +17,7 @@ So the derivatives by the linear predictors are these, over the scale for each b
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -93,12 +94,15 @@ def _by_kind(law: Law, z: Array, width: Array, places: Places) -> Array:
     terms = np.empty((_N_TERMS, *z.shape))
     for kind, where in places:
         if isinstance(where, slice):
-            at = (..., where)
+            at: Any = (..., where)
             _FILL[kind](terms[at], law[at], z[at], width[at])
         else:
-            chosen = z[where]
-            part = np.empty((_N_TERMS, *chosen.shape))
-            terms[:, where] = _FILL[kind](part, law[where], chosen, width[where])
+            at = np.flatnonzero(where)  # Positions are several times quicker than a mask.
+            part = _FILL[kind](
+                np.empty((_N_TERMS, len(at))), law[where], z.take(at), width.take(at)
+            )
+            for slot, own in zip(terms.reshape(_N_TERMS, -1), part, strict=True):
+                slot[at] = own
     return terms
 
 

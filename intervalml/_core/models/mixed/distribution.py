@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array
-from ...distributions.probabilities import probit
+from ...distributions.probabilities import probit, split
 from ...distributions.protocol import Distribution
 from ...integrals.rules import integrate_quickly
 from ...laws.family import Family
@@ -25,6 +25,7 @@ from ..location_scale.distribution import LocationScale, standard
 from ..location_scale.model import LocationScaleModel
 from ..wrapper import WrappedDistribution, WrappedPredictors
 from .integrands import Sets
+from .means import mean_of_mixture
 
 _TOLERANCE = 1e-11  # An integral must be this exact, because limits take its second differences.
 _STEP = 3e-4  # Those differences are best at about the fourth root of an integral's usual error.
@@ -49,6 +50,13 @@ class Mixed(WrappedDistribution):
         tail, density = self._logs(value, [RIGHT if above else LEFT, EXACT])
         return tail, (-1 if above else 1) * np.exp(density - tail) / self.inner.scale
 
+    def log_tails(self, value: Array) -> tuple[Array, Array]:
+        below, above = self._logs(value, [LEFT, RIGHT])
+        return below, above
+
+    def closed_mean(self, lower: Array, upper: Array) -> Array:
+        return mean_of_mixture(self.inner, self.ratio, lower, upper, split(self, lower, upper)[1])
+
     def log_density(self, value: Array) -> Array:
         return self._logs(value, [EXACT])[0] - np.log(self.inner.scale)
 
@@ -68,7 +76,7 @@ class Mixed(WrappedDistribution):
 
     def standardised(self, value: Array) -> Array:
         """Normal scores, as rows that differ in their sd share no other standard."""
-        return probit(*self._logs(value, [LEFT, RIGHT]))
+        return probit(*self.log_tails(value))
 
     def standard(self) -> Distribution:
         return standard(Normal())

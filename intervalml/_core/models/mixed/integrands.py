@@ -21,8 +21,10 @@ from ...arrays import Array, runs, spread
 from ...laws.standard import HALF_LOG_2PI, Curve
 from ...likelihoods.chunks import CHUNK, LOCATION, LOG_SCALE, Intervals, kind_slices
 from ...model import Model
-from ...rows import INTERVAL, UNKNOWN
+from ...rows import EXACT, INTERVAL, UNKNOWN
 from ...sums import Terms
+
+_STEEP = 5.0  # Effects of so many times the sd within groups are too much for Laplace's method.
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,13 @@ class Sets:
     @property
     def log_concave(self) -> bool:
         return self.model.is_log_concave
+
+    @property
+    def may_have_cliffs(self) -> bool:
+        """Whether a censored row's probability falls far more steeply than the normal density."""
+        sd = np.exp(self.eta[LOG_SCALE]) * self.model.family.law.sd
+        is_steep = np.hypot(self.inner, self.outer) > _STEEP * sd
+        return bool((is_steep & (self.kind != EXACT)).any())
 
     def corner_places(self) -> tuple[Array, Array]:
         """The values of the inner variable at which each piece's location is at its bounds."""

@@ -145,7 +145,8 @@ class GroupedRows(RowLikelihood):
         exact = Groups.of(
             batch.sets, batch.parent, lambda x: integrate(x, self.tolerance).log, _LOCATING_STEP
         )
-        return replace(exact, guide=_by_laplace(batch)) if exact.log_concave else exact
+        is_guided = exact.log_concave and not batch.sets.may_have_cliffs
+        return replace(exact, guide=_by_laplace(batch)) if is_guided else exact
 
     def posterior(self, batch: Batch) -> tuple[Array, Iterable[Given]]:
         """Each group's log-likelihood, and the distribution of its effects given its rows."""
@@ -187,6 +188,8 @@ class GroupedRows(RowLikelihood):
             log, posterior = _of_one_effect(batch, found)
         elif self.order:
             log, posterior = _by_hermite(batch, self.order)
+        elif batch.sets.may_have_cliffs:
+            log, posterior = self.posterior(batch)
         else:
             log, posterior = self._confirmed_posterior(batch)
         return log, *louis.derivatives(batch, posterior, weights, len(self.basis.origin))

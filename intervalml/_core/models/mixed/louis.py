@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._progress import tick
 from ...arrays import Array, runs
 from ...integrals.locating import Integrals
 from ...likelihoods.chunks import ALL, CHUNK, LOCATION, LOG_SCALE
@@ -66,6 +67,7 @@ def derivatives(
     member = np.arange(len(weights)) // (len(weights) // sums.n_members)
     by_group = np.zeros((len(weights), size))
     for given in posterior:
+        tick()
         mass = given.probability * weights[given.group]
         own_member = member[given.group]
         by_set = sums.add_inner(given, mass[given.parent], own_member[given.parent])

@@ -33,6 +33,7 @@ from .likelihood import GroupedRows
 from .loadings import Loadings, Structure
 
 _NARROWEST = 1e-6  # Below this share of the spread, a scale is lost in the error of the integrals.
+_STEP = 0.1  # This share of the spread is about the error of an sd in a small sample.
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ class RandomEffects(Wrapper):
         rest = ~likelihood.basis.mask([self.name])
         units = likelihood.steps.units(end.theta)[rest]
         covariance = likelihood.without(self.name).remembered(solve).covariance
-        found = end.information * np.outer(~rest, ~rest)
+        # There is a corner at an sd of 0 too, so the fall over a step stands for the curvature.
+        (value,) = likelihood.unpenalised((end.theta + _STEP * ~rest)[None])[0]
+        found = np.diag(~rest * 2 * (end.loglike - value) / _STEP**2)
         found[np.ix_(rest, rest)] = np.linalg.pinv(covariance / np.outer(units, units))
         return found
 

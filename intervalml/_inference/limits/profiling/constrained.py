@@ -33,6 +33,7 @@ _FEASIBLE = 1e-6  # A point that is farther away breaks the constraint, and its 
 _NEAR = 1e-7  # From nearer, a full step can fail only through rounding, so it is not damped.
 _ROUNDING = 1e-11  # A projection stops here, since the rest is rounding error.
 
+_LINEAR = 0.01  # If a step leaves less than this share of the gap, its Jacobian is kept.
 _LEAST_DAMPING = 1e-9  # If even this fraction of a step gets no nearer, the projection has failed.
 _MAXITER = 60  # This is enough to damp a projection's step to that fraction, and to restore it.
 _MAXITER_AFTER_STEP = 8  # If more are needed, it is quicker for `maximise` to shorten its step.
@@ -162,14 +163,14 @@ class Constrained:
         active = np.arange(len(theta))
         damping = np.ones(len(theta))
         gap, jacobian, _ = self._constraints(theta, problems, False)
-        violation = self.violation(theta, problems)
+        misses = self._misses(theta, problems)
         for _ in range(maxiter):
             distance = np.abs(gap).max(axis=1)
             may_improve = np.where(distance > _NEAR, damping > _LEAST_DAMPING, damping == 1)
             going = (distance > _ROUNDING) & may_improve
             if not going.all():
-                active, gap, jacobian, damping, violation = (
-                    x[going] for x in (active, gap, jacobian, damping, violation)
+                active, gap, jacobian, damping, misses = (
+                    x[going] for x in (active, gap, jacobian, damping, misses)
                 )
                 if not len(active):
                     break
@@ -177,24 +178,31 @@ class Constrained:
             lengths = _solve(directions @ jacobian.transpose(0, 2, 1), gap[..., None])
             step = (lengths * directions).sum(axis=1) * damping[:, None]
             trial = self.likelihood.steps.move(theta[active], step)
-            new_violation = self.violation(trial, problems[active])
-            better = new_violation < violation
+            new_misses = self._misses(trial, problems[active])
+            better = np.abs(new_misses).sum(axis=1) < np.abs(misses).sum(axis=1)
             damping = np.where(better, np.minimum(1, 4 * damping), damping / 4)
             damping[~np.isfinite(step).all(axis=1)] = 0  # Damping cannot make a step finite.
-            if better.any():
-                moved = active[better]
-                theta[moved] = trial[better]
-                violation[better] = new_violation[better]
-                gap[better], jacobian[better], _ = self._constraints(
+            left = new_misses / misses
+            theta[active[better]], misses[better] = trial[better], new_misses[better]
+            # A Jacobian takes many values of f. One that has just done so well will do again.
+            is_linear = better & (np.abs(left) < _LINEAR).all(axis=1) & (distance[going] < 1)
+            gap[is_linear] *= left[is_linear]
+            if (stale := better & ~is_linear).any():
+                moved = active[stale]
+                gap[stale], jacobian[stale], _ = self._constraints(
                     theta[moved], problems[moved], False
                 )
         return theta
 
-    def violation(self, theta: Array, problems: Array) -> Array:
-        """The sum of ``|psi - f|`` over each problem's constraints (b), on the working scale."""
+    def _misses(self, theta: Array, problems: Array) -> Array:
+        """``psi - f`` (b x m), on the working scale."""
         which = self.which[problems]
         f = self.quantities.value(theta.repeat(which.shape[1], axis=0), which.ravel())
-        return np.abs(self.psi[problems] - f.reshape(which.shape)).sum(axis=1)
+        return self.psi[problems] - f.reshape(which.shape)
+
+    def violation(self, theta: Array, problems: Array) -> Array:
+        """The sum of ``|psi - f|`` over each problem's constraints (b)."""
+        return np.abs(self._misses(theta, problems)).sum(axis=1)
 
 
 def _solve(matrix: Array, right: Array) -> Array:
