@@ -13,6 +13,7 @@ from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Any
 
 from .._errors import collect
+from .._progress import Task
 from .._report.text.exports import one_line
 from .arguments import make_parser
 from .messages import with_flags
@@ -78,7 +79,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     with collect() as caught, _libraries_warnings(caught) if owns_process else nullcontext():
         try:
-            text, failure = run(arguments, caught), None
+            with Task("Working"):
+                text, failure = run(arguments, caught), None
         except (ValueError, TypeError, ImportError, OSError, MemoryError) as error:
             text, failure = "", str(error) or type(error).__name__
         except KeyboardInterrupt:

@@ -100,9 +100,15 @@ def block_diagonal(blocks: list[Any]) -> Any:
     first, *others = blocks
     if not others:
         return first
-    if not isinstance(first, Coded):
-        return linalg.block_diag(*map(np.asarray, blocks))
-    rest = linalg.block_diag(*others)
+    if not isinstance(first, Coded):  # scipy's own takes a twentieth of a small fit's time.
+        found = np.zeros([sum(each.shape[axis] for each in blocks) for axis in (0, 1)])
+        row = column = 0
+        for each in blocks:
+            found[row : (row := row + len(each)), column : (column := column + each.shape[1])] = (
+                each
+            )
+        return found
+    rest = block_diagonal(others)
     above: Any = np.hstack([first, np.zeros((len(first), rest.shape[1]))])
     plain = np.hstack([np.zeros((len(rest), len(first.places))), rest])
     none = np.zeros(len(rest), int)
