@@ -37,6 +37,10 @@ class DataError(ValueError):
     _positions: Any = None  # of the bad rows in the whole table, if it is known
 
 
+class TooLargeError(DataError):
+    """A matrix for the levels of a large factor would have to be written out."""
+
+
 class NoMaximumError(ValueError):
     """The likelihood has no maximum, so there is no estimate to report.
 

@@ -16,6 +16,7 @@ settings.load_profile("seeded")
 QUICK = (
     "tests/classes/",
     "tests/cli/test_cure_and_splines.py",
+    "tests/core/test_compact.py",
     "tests/core/test_composed.py::test_the_likelihood",
     "tests/core/test_newton.py",
     "tests/core/test_row_terms.py",

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
-from .._errors import DataError, NoMaximumError
+from .._errors import DataError, NoMaximumError, TooLargeError
 
 T = TypeVar("T", bound=type)
 
@@ -34,9 +34,10 @@ def _refusing(getter: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def get(self: Any) -> Any:
         try:
             return getter(self)
-        except (DataError, NoMaximumError, UnavailableError):  # callers catch these by name
-            raise
         except ValueError as error:
+            is_caught_by_name = isinstance(error, DataError | NoMaximumError | UnavailableError)
+            if is_caught_by_name and not isinstance(error, TooLargeError):
+                raise
             raise UnavailableError(*error.args).with_traceback(error.__traceback__) from None
 
     return get

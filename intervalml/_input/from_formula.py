@@ -311,7 +311,7 @@ def _learn_formula(text: str, terms: Terms, surveys: list[_Survey]) -> Formula:
     return Formula(
         text,
         {n: x for n, x in terms.expressions.items() if n in needed},
-        Design.learn(terms.location, plain, crossed, n_rows, may_be_coded=True),
+        Design.learn(terms.location, plain, crossed, n_rows, may_be_coded=terms.random is None),
         None if one_scale else Design.learn(terms.scale or {}, plain, crossed, n_rows),
         strata,
         terms.offset,

@@ -92,7 +92,9 @@ def without_intercept(data: ModelData) -> ModelData:
         return data
     return replace(
         data,
-        shards=InMemory([replace(observations, rows=replace(rows, exog=rows.exog[:, is_kept]))]),
+        shards=InMemory(
+            [replace(observations, rows=replace(rows, exog=np.asarray(rows.exog[:, is_kept])))]
+        ),
         names=replace(data.names, exog=list(compress(data.names.exog, is_kept))),
         formula=formula,
         constant=None,

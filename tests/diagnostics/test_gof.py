@@ -153,6 +153,16 @@ def test_a_limit_common_to_all_stays_among_visits(rng):
     assert set(drawn.lower[drawn.upper == inf]) == {1.3}
 
 
+def test_replicates_that_share_a_schedule_have_the_intervals_of_those_that_do_not(rng):
+    visits = rng.uniform(0.1, 0.6, (400, 8)).cumsum(axis=1)
+    lower, upper = np.asarray(study.between(rng.weibull(2, 400), visits)).T
+    steps, y = Visits(lower, upper, np.ones(400)), rng.weibull(2, (50, 400))
+    shared = np.array(steps.around(y, lower, upper, rng))
+    apart = np.stack([steps.around(each, lower, upper, rng) for each in y], axis=1)
+    assert ((shared[0] < y) & (y <= shared[1])).all()
+    close(np.diff(shared, axis=0).mean(), np.diff(apart, axis=0).mean(), 0.02)
+
+
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(st.integers(0, 2**32), st.integers(0, 12), st.tuples(st.booleans(), st.booleans()))
 def test_visits_hold_the_value_and_counts_are_repeated_rows(seed, size, open_ends):

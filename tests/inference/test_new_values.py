@@ -129,3 +129,12 @@ def test_exact_limits_are_refused_where_there_are_none():
     for call in res.prediction_interval, lambda **how: res.tolerance_interval(0.9, **how):
         with pytest.raises(ValueError, match="is for an exponential"):
             call(method="exact")
+
+
+def test_a_large_sample_needs_fewer_simulations_for_the_same_accuracy():
+    y = np.random.default_rng(2).normal(size=2000)
+    res = iml.NormalModel(y).fit()
+    found = res.tolerance_interval(0.9)
+    assert found.attrs["reps"] < iml.NormalModel(VALUES).fit().tolerance_interval(0.9).attrs["reps"]
+    close(factors(found, y)[0, 1], normal_tolerance_factor(len(y), 0.9), 0.004)
+    assert res.prediction_interval(alpha=0.001).attrs["reps"] == 4096

@@ -152,3 +152,14 @@ def test_the_limits_of_a_sum_with_a_cured_part():
         held = search(lambda x, risk=risk: loglike(risk, *np.exp(x)), [0.1, -0.1])[0]
         close(top - held, CUT, 1e-4)
     assert triple(total.quantile(0.25)).upper.item() == np.inf  # the data allow a share of 0.75
+
+
+def test_a_calibrated_quantile_has_the_test_of_its_probability():
+    """``quantile(p) = t`` and ``cdf(t) = p`` are one hypothesis, so they have one critical value."""
+    rng = np.random.default_rng(8)
+    total = iml.Sum(*(iml.WeibullModel(rng.weibull(2, size)).fit() for size in (9, 6)))
+    by_simulation = {"method": "calibrated", "reps": 100}
+    t, lower, upper = triple(total.quantile(0.2, **by_simulation)).iloc[0]
+    _, least, most = triple(total.cdf(t, **by_simulation)).iloc[0]
+    of_quantile = total.profile(quantile=0.2).relative_likelihood([lower, upper])
+    close(of_quantile, total.profile(cdf=t).relative_likelihood([most, least]), 1e-3)

@@ -277,6 +277,8 @@ def test_keywords_of_survreg(complete):
 def test_a_design_past_the_limit_is_refused_by_name():
     data = {"y": np.arange(6000.0), "code": [f"S{at}" for at in range(6000)]}
     with pytest.raises(iml.DataError, match="5,999 of them for code"):
+        iml.survreg("y ~ 1", data, "normal", scale_formula="~ code")
+    with pytest.raises(iml.NoMaximumError, match="If code is an identifier"):
         iml.survreg("y ~ code", data, "normal")
 
 

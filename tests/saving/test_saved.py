@@ -16,7 +16,7 @@ import intervalml as iml
 from intervalml._saving.migrations import VERSION
 
 from ..core.test_likelihood import SechModel
-from ..saved import combined, life, more, scoring, steps
+from ..saved import combined, levels, life, more, scoring, steps
 from ..saved.make import CASES, answers
 from ..support import BOUNDS, close
 
@@ -81,6 +81,10 @@ def test_curves_and_semiparametric_fits_open():
 
 def test_thresholds_and_failure_modes_open():
     assert isinstance(opened("format4-life", life)["first"], iml.First)
+
+
+def test_a_factor_that_is_kept_as_codes_opens():
+    assert "C(site) (99 terms)" in str(opened("format4-levels", levels)["plain"].summary())
 
 
 def test_surveys_and_the_reading_of_responses_open():

@@ -191,7 +191,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         """Two-sided p-values of the Wald statistics."""
         return self._label(self._pvalues)
 
-    @property
+    @cached_property
     def normalized_cov_params(self) -> Any:
         """The inverse of the observed information."""
         return self._label(self._fit.params_covariance(self._fit.solution.covariance))
@@ -226,6 +226,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         """A twin whose ``params`` is an array, as statsmodels' tests assume."""
         twin = object.__new__(type(self))
         twin.__dict__.update(vars(self), params=self._fit.params)
+        twin.__dict__.pop("normalized_cov_params", None)  # It may have labels.
         return twin
 
     @property

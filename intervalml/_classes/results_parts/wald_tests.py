@@ -26,6 +26,12 @@ class PairwiseTests(MultiCompResult):
 
 
 class WaldResults(StatsmodelsResults):
+    def _for_tests(self) -> StatsmodelsResults:
+        """statsmodels' tests read the whole covariance, but only to see that there is one."""
+        twin = self._with_arrays()
+        twin.normalized_cov_params = NotImplemented
+        return twin
+
     def _constraint(self, r_matrix: Any) -> Any:
         return patsy.DesignInfo(self.model.exog_names).linear_constraint(r_matrix)
 
@@ -53,7 +59,7 @@ class WaldResults(StatsmodelsResults):
         """
         constraint = self._constraint(r_matrix)
         hypothesis = constraint.coefs, constraint.constants
-        test = super(StatsmodelsResults, self._with_arrays()).t_test(
+        test = super(StatsmodelsResults, self._for_tests()).t_test(
             hypothesis, cov_p=cov_p, use_t=use_t
         )
         drifts = self._fit.runaway.drifts(constraint.coefs @ self._fit.basis.matrix)
@@ -96,7 +102,7 @@ class WaldResults(StatsmodelsResults):
         # In standard errors, so that the test's rank does not depend on the columns' units.
         units = np.where(errors > 0, errors, 1) if invcov is None else 1
         hypothesis = constraint.coefs / units, constraint.constants / units
-        return super(StatsmodelsResults, self._with_arrays()).wald_test(
+        return super(StatsmodelsResults, self._for_tests()).wald_test(
             hypothesis, cov_p, invcov, use_f, df_constraints, scalar is not False
         )
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ..._errors import DataError
+from ..._errors import TooLargeError
 from ..arrays import MAX_COLUMNS, MAX_ENTRIES, Array
 
 # An array's methods that change nothing, and so may be called on a copy that is written out.
@@ -81,7 +81,7 @@ class Compact(NDArrayOperatorsMixin, ABC):
 def check_size(*shape: int) -> None:
     """Refuse to write out a matrix that would take hours to work with, or all the memory."""
     if min(shape[-2:]) > MAX_COLUMNS or math.prod(shape) > MAX_ENTRIES:
-        raise DataError(
+        raise TooLargeError(
             f"This would write out a matrix of {' x '.join(f'{x:,}' for x in shape)} for the "
             f"levels of a large factor, and the limit is {MAX_COLUMNS:,} columns and "
             f"{MAX_ENTRIES:,} entries. Use fewer levels, or make the factor a random effect, as in "

@@ -71,16 +71,17 @@ class Visits:
         ``y`` and both results are replicates x units. With no ``rng``, each step is the median of
         those that could be drawn. In a large sample, a few replicates share a unit's schedule.
         """
+        n_units = y.shape[-1]
+        reps = len(np.atleast_2d(y))
         # The more units there are, the less the luck of any one schedule matters.
-        most = len(y) if rng is None else min(y.shape[1] // _UNITS, _MOST_SHARING, len(y))
-        sharing = max(most, 1)
-        n_schedules = -(-len(y) // sharing)
-        values = np.resize(y, (sharing, n_schedules * y.shape[1]))
+        sharing = max(reps if rng is None else min(n_units // _UNITS, _MOST_SHARING, reps), 1)
+        values = np.resize(y, (sharing, -(-reps // sharing) * n_units))
         start, end = (np.resize(x, values.shape[1]) for x in (start, end))
         above = self.up.reach(values, values > end, start, end, rng)
         below = self.down.reach(-values, values <= start, -end, -start, rng)
-        lower, upper = np.where(values <= start, -below[::-1], above).reshape(2, -1, y.shape[1])
-        return lower[: len(y)], upper[: len(y)]
+        bounds = np.where(values <= start, -below[::-1], above).reshape(2, -1)
+        lower, upper = bounds[:, : y.size].reshape(2, *y.shape)
+        return lower, upper
 
 
 def _steps_across(lower: Array, upper: Array) -> float:

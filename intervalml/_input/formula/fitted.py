@@ -133,7 +133,8 @@ class Formula:
         offset = np.sum([by_text[name][:, 0] for name in self.offset], 0) if self.offset else None
         slope = None if self.slope is None else self.slope.matrix(by_text, len(table))[:, 1]
         exog_cure = None if self.cure is None else self.cure.matrix(by_text, len(table))
-        exog = self.location.compact(by_text, len(table))
+        # Random effects tie the levels in a group together, so codes would save them nothing.
+        exog = (self.location.matrix if self.groups else self.location.compact)(by_text, len(table))
         return Covariates(exog, exog_scale, offset, slope, exog_cure)
 
     def _in_empty_cells(self, columns: dict[Key, Column], table: Table) -> Array:
