@@ -38,7 +38,7 @@ class DataError(ValueError):
 
 
 class TooLargeError(DataError):
-    """A matrix for the levels of a large factor would have to be written out."""
+    """The levels of a large factor need a matrix that is past a limit on size."""
 
 
 class NoMaximumError(ValueError):

@@ -12,6 +12,7 @@ import patsy
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
+from .._core.compact.base import check_size
 from .._core.laws.family import Family
 from .._core.laws.from_scipy import FromScipy
 from .._core.laws.standard import Law, Normal
@@ -373,6 +374,8 @@ class IntervalRegression(StatsmodelsModel):
         data.check_identifiers(lambda: self._family)
         self._check_design()
         likelihood, names = self._likelihood, self.exog_names
+        if data.large_factors and (data.tally.clustered or data.tally.sampling_strata):
+            check_size(len(data.names.exog) - 1, len(names))  # A cluster ties its levels together.
         start = None if start_params is None else self._theta(start_params, likelihood.basis)
         if method != "newton":
             with np.errstate(all="ignore"):

@@ -127,13 +127,9 @@ class StatsmodelsModel(GenericLikelihoodModel):
         return own if basis is own.basis else self._core_model.likelihood(own.data, basis)
 
     def _derivatives(self, params: Any) -> tuple[float, Array, Array]:
-        basis = self._params_basis
+        """By theta, from which the Hessian by the parameters is made only if it is wanted."""
         value, gradient, hessian = self._params_likelihood.derivatives(self._theta(params)[None])
-        return (
-            float(value[0]),
-            gradient[0] @ basis.inverse,
-            basis.inverse.T @ hessian[0] @ basis.inverse,
-        )
+        return float(value[0]), gradient[0], hessian[0]
 
     def _theta(self, params: Any, basis: Basis | None = None) -> Array:
         params = np.asarray(params, dtype=float)
@@ -144,13 +140,14 @@ class StatsmodelsModel(GenericLikelihoodModel):
     def _by_row(self, params: Any) -> tuple[Array, Array]:
         rows, basis = self._data.observations.rows, self._params_basis
         with np.errstate(all="ignore"):
-            values, scores = self._core_model.likelihood(Data(InMemory([rows])), basis).unit_scores(
-                self._theta(params)
-            )
-        if rows.weights is not None:
-            values[rows.weights == 0], scores[rows.weights == 0] = 0, 0
-            values, scores = values * rows.weights, scores * rows.weights[:, None]
-        return values, scores @ basis.inverse
+            likelihood = self._core_model.likelihood(Data(InMemory([rows])), basis)
+            return likelihood.unit_scores(self._theta(params))
+
+    def _weighted(self, by_row: Array) -> Array:
+        """A row of no weight gives 0, even if its own term is not finite."""
+        weights = self._data.observations.rows.weights_or_ones
+        with np.errstate(all="ignore"):
+            return np.where(weights > 0, by_row.T * weights, 0).T
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood. Exact rows add their log density on the scale of Y.
@@ -178,7 +175,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
         ndarray
             One value for each row.
         """
-        return self._by_row(params)[0]
+        return self._weighted(self._by_row(params)[0])
 
     def score(self, params: Any) -> Array:
         """The gradient of the log-likelihood.
@@ -188,7 +185,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
         ndarray
             One value for each parameter.
         """
-        return self._derivatives(params)[1]
+        return self._derivatives(params)[1] @ self._params_basis.inverse
 
     def score_obs(self, params: Any) -> Array:
         """Each row's gradient, times its weight.
@@ -198,7 +195,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
         ndarray
             Rows by parameters.
         """
-        return self._by_row(params)[1]
+        return self._weighted(np.asarray(self._by_row(params)[1] @ self._params_basis.inverse))
 
     def hessian(self, params: Any) -> Array:
         """The second derivatives of the log-likelihood.
@@ -208,7 +205,8 @@ class StatsmodelsModel(GenericLikelihoodModel):
         ndarray
             Parameters by parameters.
         """
-        return self._derivatives(params)[2]
+        inverse = self._params_basis.inverse
+        return np.asarray(inverse.T @ self._derivatives(params)[2] @ inverse)
 
     def information(self, params: Any) -> Array:
         """The observed information: the negative of the Hessian.

@@ -147,3 +147,17 @@ def test_a_matrix_that_is_too_large_is_not_written_out():
     assert np.asarray(coded[:2]).sum() == 2
     with pytest.raises(iml.DataError, match="6,000 x 6,000"):
         np.asarray(coded)
+
+
+def test_a_projection_keeps_whole_levels_on_its_diagonal():
+    rng, columns = np.random.default_rng(0), np.eye(120)[:, [3, 7, 50, 0]]
+    columns[:3, -1] = 0.6, 0, 0.8
+    columns = columns @ np.linalg.qr(rng.normal(size=(4, 4)))[0]
+    found = algebra.projection(columns)
+    same(found, columns @ columns.T)
+    assert len(found.left) == 1
+
+
+def test_too_many_levels_that_run_away_are_refused():
+    with pytest.raises(iml.DataError, match="9,999 levels .* the limit is 5,000 such"):
+        algebra.null_space(Coded.indicators(np.zeros(2, int), 10_000), 1e-9)

@@ -90,6 +90,8 @@ def test_a_one_way_layout_past_the_limit_of_columns_has_its_closed_forms():
     close(res.fittedvalues.sort_index(), means.repeat(size), 1e-8, 1e-10)
     half = error * np.sqrt(y.size * np.expm1(stats.chi2.ppf(0.95, 1) / y.size))
     close(res.profile("C(site)[T.5]").conf_int(), means[5] - means[0] + np.r_[-half, half])
+    pair = {"exog": {"site": [5]}, "versus": {"site": [0]}}
+    close(triple(res.contrast("mean", **pair)), means[5] - means[0] + np.r_[0, -half, half])
     assert "C(site) (5,999 terms)" in str(pickle.loads(pickle.dumps(res)).summary())
     with pytest.raises(iml.DataError, match="6,001 x 6,001"):
         res.cov_params()
@@ -154,6 +156,14 @@ def test_a_covariate_that_is_constant_within_the_levels_is_named():
     data = SITES.assign(depth=SITES["site"].str[-2:].astype(float))
     with pytest.raises(iml.DataError, match="depth"):
         iml.survreg(BOUNDS + "site + depth", data)
+
+
+def test_users_get_arrays():
+    for got, want in zip(
+        *([x.exog, x.score_obsv, x.hessv, x.covjhj] for x in both(SITES)), strict=True
+    ):
+        assert type(got) is np.ndarray
+        close(got, want, 1e-5, 1e-7)
 
 
 def test_cluster_errors():

@@ -155,7 +155,7 @@ def test_the_limits_of_a_sum_with_a_cured_part():
 
 
 def test_a_calibrated_quantile_has_the_test_of_its_probability():
-    """``quantile(p) = t`` and ``cdf(t) = p`` are one hypothesis, so they have one critical value."""
+    """``quantile(p) = t`` and ``cdf(t) = p`` are one hypothesis, with one critical value."""
     rng = np.random.default_rng(8)
     total = iml.Sum(*(iml.WeibullModel(rng.weibull(2, size)).fit() for size in (9, 6)))
     by_simulation = {"method": "calibrated", "reps": 100}

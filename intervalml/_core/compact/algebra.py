@@ -3,7 +3,7 @@
 A row belongs to one level of a factor, so the factor's columns are `Coded`, and their block of the
 Hessian is diagonal. The other parameters are the Hessian's *border*. Eliminating the levels leaves
 a small dense problem in the border, as in the within estimator of a linear model (Chamberlain,
-1980, has it for Newton's method). So time and memory are linear in the levels.
+1980). So time and memory are linear in the levels.
 """
 
 from __future__ import annotations
@@ -16,6 +16,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
 
+from ..._errors import TooLargeError
+from ..._progress import tick
 from ..arrays import SMALL, Array
 from .base import check_size
 from .coded import Coded
@@ -24,6 +26,8 @@ from .low_rank import LowRank, unit_rows
 MANY = 100  # From so many levels on, compact matrices save more time than their overhead costs.
 _NOISE = 1e-14  # An entry below this share of the largest in its vector is only rounding.
 _FLAT = 1e-13  # So is a level's curvature below this share of the largest, and it is no divisor.
+_WITHIN = 1e-13  # A unit vector is in a span if that leaves less than this of its squared length.
+_MOST_FREE = 5 * 10**7  # The directions of a null space have at most so many entries in all.
 _TINY = 1e-300  # This avoids a division by 0 where the matrix is all 0.
 _LARGEST_RATIO = 4.0  # A level moves at most so far for a step of 1 in the border.
 
@@ -41,6 +45,16 @@ def outer(left: Array, right: Array) -> Any:
     if size < MANY or 2 * rank > size:
         return left.swapaxes(-1, -2) @ right
     return LowRank(np.zeros(size), left, right)
+
+
+def projection(columns: Array) -> Any:
+    """Onto the span of some orthonormal columns (k x f). A level that lies in it costs no rank."""
+    is_within = np.einsum("kf,kf->k", columns, columns) > 1 - _WITHIN
+    if len(columns) < MANY or not is_within.any():
+        return outer(columns.T, columns.T)
+    tick()
+    rest = linalg.qr(columns[is_within].T)[0][:, is_within.sum() :].T @ columns.T
+    return diagonal(1.0 * is_within) + outer(rest * ~is_within, rest * ~is_within)
 
 
 def times(vectors: Array, matrices: Array) -> Array:
@@ -233,6 +247,7 @@ def null_space(matrix: Array, tolerance: float) -> Array:
             return np.eye(size)
         _, singular, axes = linalg.svd(np.linalg.qr(matrix, mode="r"))
         return axes[(singular > tolerance * max(singular[0], 1)).sum() :].T
+    tick()
     square = triangle(matrix)
     lengths, corner = square.values, square.plain[square.places]
     # The size of the whole matrix sets the rounding error of what the levels leave of it.
@@ -243,5 +258,11 @@ def null_space(matrix: Array, tolerance: float) -> Array:
     moves[np.abs(moves) < tolerance] = 0
     moves[square.places] = of_plain
     empty = np.flatnonzero(square.is_coded & (lengths == 0))
-    check_size(size, len(empty))
+    if size * len(empty) > _MOST_FREE:
+        raise TooLargeError(
+            f"{len(empty):,} levels of a large factor have no finite estimate, as when all their "
+            f"rows are censored one way. With {size:,} coefficients, the limit is "
+            f"{_MOST_FREE // size:,} such levels. Leave them out, which changes no other estimate, "
+            "or make the factor a random effect, as in (1 | g)."
+        )
     return np.hstack([np.linalg.qr(moves)[0], unit_rows(empty, size).T])

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize
 
+from ..._progress import tick
 from ..arrays import Array
 
 _INSIDE = 1e-6  # A unit vector this near a cone is in it, since the rows have errors of their own.
@@ -83,5 +84,6 @@ def _spanned(independent: Array, vectors: Array) -> Array:
     """Whether each vector is in the cone of some linearly independent rows."""
     if not len(independent):
         return np.count_nonzero(vectors, axis=1) == 0
+    tick()
     weights = np.maximum(vectors @ np.linalg.pinv(independent), 0)
     return np.linalg.norm(vectors - weights @ independent, axis=1) <= _INSIDE

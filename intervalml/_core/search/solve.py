@@ -21,7 +21,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
-from ..compact.algebra import diagonal, diagonalise, outer
+from ..compact.algebra import diagonal, diagonalise, projection
 from ..likelihoods.data import Data
 from ..model import RowLikelihood
 from ..outcomes import Candidate, NoMaximum, Reason, Solution
@@ -105,8 +105,7 @@ def _across(free: Array, information: Array) -> tuple[Array, Array]:
 
     Each free direction is given a curvature that is not flat, and an axis of 0.
     """
-    directions = np.linalg.qr(free)[0].T
-    along = outer(directions, directions)
+    along = projection(np.linalg.qr(free)[0])
     across = diagonal(np.ones(len(free))) - along
     within = across @ information @ across
     curvature, axes = diagonalise(within + along * max(within.diagonal().max(), 1))

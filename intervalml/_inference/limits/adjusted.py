@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from ..._core.arrays import Array
+from ..._core.arrays import MAX_COLUMNS, Array
 from ..._core.compact.algebra import times
 from ..._core.quantity import Quantities
 from ..._core.rows import LEFT, RIGHT
@@ -84,6 +84,8 @@ def obstacle(combined: Combined) -> str | None:
             return 'the rows are ranges or other order statistics. Use method="calibrated".'
     if any(analysis.fit.has("threshold") for analysis in combined.analyses):
         return 'an estimated threshold is not regular. Use method="profile".'
+    if len(combined.theta) > MAX_COLUMNS:
+        return f'this fit has over {MAX_COLUMNS:,} parameters. Use method="calibrated".'
     if combined.free.size:
         return 'a term of this fit runs to infinity. Use method="profile".'
     likelihood = combined.likelihood()

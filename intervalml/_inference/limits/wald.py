@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.compact.algebra import row_width, variances
+from ..._core.compact.algebra import MANY, row_width, variances
 from ..._core.quantity import Quantities
 from ..._core.search.restarts import wald_limits
 from ..quantities.contrasts import Contrasts, OfTotals
@@ -45,8 +45,9 @@ def delta(
 def _stays_infinite(quantities: Quantities, which: Array, theta: Array, covariance: Array) -> Array:
     """Whether each quantity is infinite all around the estimate, and has not merely overflowed."""
     stays = np.ones(len(which), bool)
-    for point in wald_limits(theta, covariance, _AROUND):
-        stays &= ~np.isfinite(quantities.value(point[None], which))
+    for start in range(0, len(theta), MANY):
+        for point in wald_limits(theta, covariance, _AROUND, slice(start, start + MANY)):
+            stays &= ~np.isfinite(quantities.value(point[None], which))
     return stays
 
 

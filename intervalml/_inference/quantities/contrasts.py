@@ -66,7 +66,7 @@ class Total(NamedTuple):
         found = np.zeros(len(which))
         for sums, at, eta, _, weights in self._batches(theta, which):
             values = self.parts.report(self.parts.function(eta, at), at)
-            found[sums] += values.reshape(-1, len(weights)) @ weights
+            found[sums] += (values.reshape(-1, len(weights)) * weights).sum(axis=1)
         return found
 
     def derivatives(self, theta: Array, which: Array, curved: bool) -> list[Array]:
@@ -75,7 +75,7 @@ class Total(NamedTuple):
             return [each[0 * which] for each in self.derivatives(theta, which[:1], curved)]
         size = theta.shape[1]
         found: dict[int, list[Array]] = {}  # by the first sum of a batch
-        for sums, at, eta, linear_predictors, weights in self._batches(theta, which):
+        for sums, at, eta, linear_predictors, weights in self._batches(theta, which, curved):
             terms = self._terms(eta, at, curved).map(lambda x, w=weights: x.reshape(-1, len(w)) * w)
             own = [terms.value.sum(axis=1)]
             if curved:
@@ -103,13 +103,13 @@ class Total(NamedTuple):
     def _is_repeated(self, theta: Array, which: Array) -> bool:
         return len(theta) == len(self.members) == 1 < len(which)
 
-    def _batches(self, theta: Array, which: Array) -> Iterator[_Batch]:
+    def _batches(self, theta: Array, which: Array, curved: bool = False) -> Iterator[_Batch]:
         """Several short sums at a time, or part of one long sum."""
         theta = np.broadcast_to(theta, (len(which), theta.shape[1]))
         size, predictors = len(self.weights), self.parts.linear_predictors
         n_rows = _CELLS // max(row_width(predictors[0].design), 100)
-        # A coded design is written out if it serves several sums, which pays only for short ones.
-        is_alone = isinstance(predictors[0].design, Coded) and size >= _LONG
+        # To serve several sums, a coded design is written out. That pays only if they are short.
+        is_alone = isinstance(predictors[0].design, Coded) and (curved or size >= _LONG)
         n_sums = 1 if is_alone else max(1, _CELLS // (size * max(theta.shape[1], 100)))
         starts = [*product(range(0, max(len(which), 1), n_sums), range(0, size, n_rows))]
         for first_sum, first_row in progress(starts, "Averaging"):

@@ -35,7 +35,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...._core.arrays import Array
-from ...._core.compact.algebra import diagonal, outer, times
+from ...._core.compact.algebra import diagonal, outer, projection, times
 from ...._core.likelihoods.protocol import Likelihood
 from ...._core.quantity import Quantities
 from ...._core.search.newton import whiten
@@ -105,9 +105,8 @@ class Maximum:
     def local_covariance(self) -> Array:
         """The covariance of the estimate in local coordinates."""
         units = self.likelihood.steps.units(self.theta)
-        free = self.free / units[:, None]
-        along_free = outer(free.T, free.T * (_FREE_VARIANCE * units.max() ** 2))
-        return self.covariance / units / units[:, None] + along_free
+        along_free = projection(self.free) * (_FREE_VARIANCE * units.max() ** 2)
+        return (self.covariance + along_free) / units / units[:, None]
 
     def wald(self, quantities: Quantities, which: Array) -> tuple[Array, Array, Array]:
         """Each quantity's estimate (b), its gradient by theta (b x k), and its standard error."""
@@ -216,6 +215,6 @@ def _constraint_curvature(
     """
     tangent = times(f_gradient, covariance)  # the change in theta for a unit change in psi
     tangent /= (tangent * f_gradient).sum(axis=1, keepdims=True)
-    projection = diagonal(np.ones(score.shape[1])) - outer(tangent[:, None], f_gradient[:, None])
+    onto = diagonal(np.ones(score.shape[1])) - outer(tangent[:, None], f_gradient[:, None])
     multiplier = (tangent * score).sum(axis=1)[:, None, None]
-    return multiplier * (projection.swapaxes(1, 2) @ f_hessian @ projection)
+    return multiplier * (onto.swapaxes(1, 2) @ f_hessian @ onto)
