@@ -220,10 +220,6 @@ class RowLikelihood(Likelihood):
         few = self.data.subsample
         return None if few is None else self.model.likelihood(few, self.basis)
 
-    def rougher(self) -> list[RowLikelihood]:
-        """Ever closer approximations that are far quicker, whose maxima are starts for this one."""
-        return []
-
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
         tick()
         found = self.unpenalised(theta, members)

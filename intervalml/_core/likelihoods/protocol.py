@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from ..arrays import Array, Derivatives
@@ -32,6 +33,10 @@ class Likelihood(Protocol):
     def smoothed(self, width: float) -> Likelihood:
         """The same with its corners rounded off over so many scales."""
         return self
+
+    def rougher(self) -> Sequence[Likelihood]:
+        """Ever closer approximations that are far quicker, whose maxima are starts for this one."""
+        return []
 
     def held_at_cusps(self) -> Likelihood | None:
         """The same, with steps that leave any parameter that has cusps where it is. Or None."""

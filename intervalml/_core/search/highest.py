@@ -17,14 +17,14 @@ from ..compact.algebra import diagonalise
 from ..model import RowLikelihood
 from ..outcomes import Candidate
 from .newton import MAXITER, SMOOTHING_WIDTHS, TOLERANCE, Optimum, maximise
+from .rough import ROUGH_MAXITER, Starts, nearer
 
 _TIE = 1e-8  # Log-likelihoods of ordinary size that differ by less than this are equal.
 _PREFERENCE = 1e-7  # A search that converged is preferred to one that ended this much higher.
-_SURE = 15  # A subsample or a rough likelihood that takes more iterations is running away.
+_SURE = 15  # A subsample with one maximum that takes more iterations is running away.
 _RIVAL = 10.0  # A subsample's maximum this near to its highest may be the highest for all the rows.
 _DISTINCT = 3  # This many decimals of the log-likelihood tell two maxima apart.
 _PATIENCE = 40  # From a subsample's maximum, more iterations show that it was a poor start.
-_SAME_END = 0.01  # Rough searches that end nearer than this in theta have found one maximum.
 _MANY_ROWS = 50_000  # With more rows than this, the Hessian is right to six digits a step sooner.
 _MANY_ROWS_TOLERANCE = 100 * TOLERANCE  # This saves that step.
 _SHARP = SMOOTHING_WIDTHS[2:]  # A wider smoothing merges the maxima at neighbouring corners.
@@ -142,18 +142,13 @@ def _by_way_of_rough(
     likelihood: RowLikelihood, starts: Array, maxiter: int, tolerance: float = TOLERANCE
 ) -> Optimum:
     """`search_from` the distinct maxima of any rough likelihoods, where those have maxima."""
-    iterations = 0
-    for rough in likelihood.rougher() if maxiter >= _SURE else ():
-        ends = search_from(rough, starts, _SURE)
-        maxima = rough.steps.move(ends.theta, ends.last_steps())  # The next search checks them.
-        starts = np.where(ends.converged[:, None], maxima, starts)
-        iterations += ends.iterations * bool(ends.converged.any())
-        sizes = np.abs(starts)  # A loading's sign is arbitrary.
-        is_same = np.abs(sizes[:, None] - sizes).max(axis=2) < _SAME_END
-        is_same &= np.abs(ends.value[:, None] - ends.value) < rough.noise
-        starts = starts[~np.tril(is_same, -1).any(axis=1)]
-    ends = search_from(likelihood, starts, maxiter, tolerance)
-    return ends._replace(iterations=iterations + ends.iterations)
+    found = nearer(
+        Starts(starts, np.zeros(len(starts), int)),
+        likelihood.rougher() if maxiter >= ROUGH_MAXITER else [],
+        lambda rough, theta, _: search_from(rough, theta, ROUGH_MAXITER),
+    )
+    ends = search_from(likelihood, found.theta, maxiter, tolerance)
+    return ends._replace(iterations=found.iterations + ends.iterations)
 
 
 def _guides(few: RowLikelihood) -> Array:

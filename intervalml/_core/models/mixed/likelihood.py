@@ -136,7 +136,7 @@ class GroupedRows(RowLikelihood):
                 yield Batch(some, groups, numbers, sets, parent, linear_predictors)
 
     def rougher(self) -> list[RowLikelihood]:
-        if self.model.has_corners or self.n_rows < _WORTH_ROUGHING:
+        if self.model.has_corners or self.has_corners or self.n_rows < _WORTH_ROUGHING:
             return []
         orders = _ROUGH_ORDERS[: 1 + self.structure.has_outer]
         return [self.changed(order=x, noise=_ROUGH_ERROR * len(self.set_group)) for x in orders]

@@ -17,7 +17,7 @@ difference but does not flatten out, so a witness is sought where it is just pas
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,8 +25,9 @@ import numpy as np
 from ...._core.arrays import Array
 from ...._core.likelihoods.protocol import Likelihood
 from ...._core.quantity import Quantities
-from ...._core.search.newton import maximise
+from ...._core.search.newton import Objective, Optimum, maximise
 from ...._core.search.restarts import loglikes, wald_limits
+from ...._core.search.rough import Starts, nearer
 from .constrained import Constrained
 from .maximum import Maximum
 
@@ -53,6 +54,10 @@ _HOPELESS_LOSS = 20.0  # From this loss, no search at so small a scale gets with
 _FRACTIONS = 0.5 ** np.arange(8)
 
 
+def _search(objective: Objective, starts: Array, problems: Array) -> Optimum:
+    return maximise(objective, starts, _MAXITER, _TOLERANCE, _RADIUS, problems)
+
+
 @dataclass(frozen=True)
 class Branches:
     maximum: Maximum
@@ -76,8 +81,8 @@ class Branches:
         if not len(self.restarts):
             return self.restarts
         likelihood = self.maximum.likelihood
-        problems = np.zeros(len(self.restarts), int)
-        best = maximise(likelihood, self.restarts, _MAXITER, _TOLERANCE, _RADIUS, problems)
+        starts = Starts(self.restarts, np.zeros(len(self.restarts), int))
+        best = _search(likelihood, *nearer(starts, likelihood.rougher(), _search)[:2])
         self.maximum.record_excess(best.value)
         losses = self.maximum.loglike - best.value
         distinct, first = np.unique(losses.round(_DECIMALS), return_index=True)
@@ -131,9 +136,10 @@ class Branches:
         problems = np.arange(size * n_starts)
         starts = constrained.project(np.tile(self.starts, (size, 1)), problems)
         more_starts, more_problems = self._small_scale_starts(constrained)
-        starts = np.vstack([starts, more_starts])
-        problems = np.r_[problems, more_problems]
-        best = maximise(constrained, starts, _MAXITER, _TOLERANCE, _RADIUS, problems)
+        every = Starts(np.vstack([starts, more_starts]), np.r_[problems, more_problems])
+        roughs = [replace(constrained, likelihood=each) for each in likelihood.rougher()]
+        starts, problems, _ = nearer(every, roughs, _search, alike=n_starts)
+        best = _search(constrained, starts, problems)
         maximum.record_excess(best.value)
         # Near an sd of 0, its log is so steep that `Constrained` takes any psi to be attained.
         allowed = _VIOLATION * (1 + np.abs(constrained.psi[problems]).sum(axis=1))
