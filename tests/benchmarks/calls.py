@@ -142,6 +142,12 @@ def main():
     slow = table[table["Seconds"] > PATIENCE]
     print(slow.to_string(index=False))
     print(f"Of {len(table):,} calls, {len(slow)} took over {PATIENCE} seconds.")
+    if arguments.write:
+        by_model = table.assign(Slow=table["Seconds"] > PATIENCE).groupby(["Model", "Rows"])
+        fits = table[table["Call"] == "fit"].set_index(["Model", "Rows"])["Seconds"]
+        counts = {"Fit, seconds": fits, "Calls over 2 seconds": by_model["Slow"].sum()}
+        found = pd.DataFrame(counts).loc[list(arguments.kinds)]
+        found.to_csv(TABLE.with_name("speed-calls.csv"))
     if not slow["Bar"].all():
         raise SystemExit(f"{(~slow['Bar']).sum()} of those showed no progress bar.")
 

@@ -1,12 +1,13 @@
 """The speed of heavier jobs: ``python -m tests.benchmarks.heavy --write``.
 
 Name some jobs to run only those. The peers need ``Rscript`` with the survival and lme4 packages.
-Times are of the processor. Each is the best of at least two runs, unless one takes half a minute.
+Times are of the processor. Each is the best of at least two runs, but for R's slowest.
 """
 
 import shutil
 import tempfile
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 
 import intervalml as iml
 
+from .calls import ARMS, make_rows
 from .everyday import best, row, run_jobs
 from .groups import current_status
 from .speed import HERE, measure
@@ -101,7 +103,27 @@ def tolerance(budget):
     return [row(job, seconds, "100 survreg fits", theirs)]
 
 
-JOBS = {job.__name__: job for job in (levels, ratios, slopes, margins, tolerance)}
+def averaged(budget):
+    data = make_rows(100).assign(g=np.arange(100) // 4)
+    res = iml.survreg("Interval(lower, upper) ~ x + arm + (1 | g)", data)
+    job = "25 groups of 4: an averaged contrast of restricted means, {} limits"
+    return [
+        row(job.format(x), best(partial(res.contrast, "rmst", 4, **ARMS, method=x), budget)[0])
+        for x in ("wald", "profile")
+    ]
+
+
+def total(budget):
+    onset, growth = (iml.datasets.load(f"crack_{name}") for name in ("onset", "growth"))
+    life = iml.Sum(
+        iml.survreg("Interval(lower, upper) ~ 1", onset, weights="count"),
+        iml.survreg("seconds ~ 1", growth),
+    )
+    seconds, _ = best(lambda: life.quantile(0.1, method="calibrated"), budget)
+    return [row("The cracks: a calibrated ``Sum.quantile``", seconds)]
+
+
+JOBS = {job.__name__: job for job in (levels, ratios, slopes, margins, tolerance, averaged, total)}
 
 if __name__ == "__main__":
     run_jobs(JOBS, __doc__, "speed-heavy.csv")

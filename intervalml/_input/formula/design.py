@@ -27,6 +27,7 @@ from .variables import Variable
 
 # Of an interaction. Each is given a column before the empty ones are left out.
 _MAX_CELLS = 2 * MAX_COLUMNS
+_FOLDED = 100  # levels, whose lines would fill two pages of a summary
 _FEW_LEVELS = 64  # patsy names the columns of so many at a time
 _TOO_MANY_LEVELS = (
     "If it is an identifier, leave it out or put it in cluster(). Otherwise merge its levels."
@@ -129,7 +130,7 @@ class Design:
         """The columns of each term that is one factor with too many levels to read through."""
         pairs = zip(self.terms, self.slices(), strict=True)
         alone = ((term.name, span) for term, span in pairs if len(term.factors) == 1)
-        return {x: span for x, span in alone if len(self.variables[x].levels or []) >= algebra.MANY}
+        return {x: span for x, span in alone if len(self.variables[x].levels or []) >= _FOLDED}
 
     def matrix(self, values: dict[str, Array], n_rows: int) -> Array:
         """The design, from each factor's numbers or codes. Each column is contiguous."""
