@@ -19,6 +19,8 @@ from tqdm import tqdm
 
 import intervalml as iml
 
+from .speed import TABLE
+
 SIZES = 300, 3_000
 PATIENCE = 2  # A call of so many seconds must show a progress bar.
 KINDS = {  # The terms after "x + arm", and the options.

@@ -7,7 +7,6 @@ out, so the answer is the same and only the time and the memory differ.
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
@@ -23,19 +22,21 @@ _READERS = frozenset(
 )
 
 
-class Compact(NDArrayOperatorsMixin, ABC):
+class Compact(NDArrayOperatorsMixin):
+    """It is no abstract class, since ``isinstance`` is slow for those and small fits ask often."""
+
     dtype = np.dtype(float)
 
     @property
-    @abstractmethod
-    def shape(self) -> tuple[int, ...]: ...
+    def shape(self) -> tuple[int, ...]:
+        raise NotImplementedError
 
-    @abstractmethod
-    def _written_out(self) -> Array: ...
+    def _written_out(self) -> Array:
+        raise NotImplementedError
 
-    @abstractmethod
     def _quickly(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """A NumPy function of some arguments that include this, or `NotImplemented`."""
+        return NotImplemented
 
     @property
     def ndim(self) -> int:
