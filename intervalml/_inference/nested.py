@@ -21,10 +21,12 @@ from .._core.model import RowLikelihood
 from .._core.outcomes import NoMaximum
 from .._core.rows import Rows
 from .._core.search.highest import highest as highest_point
+from .._core.search.newton import TOLERANCE
 from .._errors import DataError, warn
 from .._progress import Task
 from .analysis import Analysis
 
+_OF_NOISE = 0.1  # a search leaves half of this share of the error that the integrals may have
 SPANNED = 1e-6  # a residual below this share of a column's norm is put down to rounding
 
 
@@ -35,12 +37,14 @@ class Submodel(NamedTuple):
 
 def highest(analysis: Analysis, submodel: Submodel) -> float:
     """A submodel's greatest log-likelihood, which need not be attained, or NaN at a spike."""
-    return _highest(_likelihood(analysis, submodel))
+    return _highest(analysis, _likelihood(analysis, submodel))
 
 
-def _highest(smaller: RowLikelihood) -> float:
+def _highest(analysis: Analysis, smaller: RowLikelihood) -> float:
+    # Only the value is wanted, which need not be far more exact than its integrals are.
+    tolerance = max(TOLERANCE, _OF_NOISE * smaller.noise / (1 + abs(analysis.fit.solution.loglike)))
     with np.errstate(all="ignore"), Task("Fitting"):
-        best = highest_point(smaller)
+        best = highest_point(smaller, tolerance=tolerance)
     try:
         smaller.basis.check_maximum(best.theta)
     except NoMaximum:  # Its likelihood rises to a spike, and so has no bound.
@@ -125,7 +129,7 @@ def anova(analysis: Analysis) -> pd.DataFrame:
             columns = columns + added
         models.append(Submodel(columns if columns or not implied else None, scale))
     smaller = (_likelihood(analysis, model) for model in models[:-1])
-    found = [(_highest(each), len(each.basis.origin)) for each in smaller]
+    found = [(_highest(analysis, each), len(each.basis.origin)) for each in smaller]
     loglike, size = np.transpose([*found, (llf, len(basis.origin))])
     df = np.diff(size, prepend=np.nan)
     deviance = 2 * np.diff(loglike, prepend=np.nan)

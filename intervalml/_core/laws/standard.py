@@ -67,6 +67,10 @@ class Law:
         """The log of P(Z <= z)."""
         return mirrored(self.above, z)
 
+    def log_tail(self, z: Array, above: bool) -> Array:
+        """The value of `above` or of `below` alone. A law may have a quicker way to it."""
+        return (self.above if above else self.below)(z)[0]
+
     def ppf(self, p: Array) -> Array:
         """The z that has the probability p below it."""
         raise NotImplementedError
@@ -120,13 +124,18 @@ class Normal(Law):
     def density(self, z: Array) -> Curve:
         return -0.5 * z * z - HALF_LOG_2PI, -z, np.full_like(z, -1.0)
 
-    def above(self, z: Array) -> Curve:
+    def log_tail(self, z: Array, above: bool) -> Array:
+        z = z if above else -z
+        if z.size and not z.max() <= _NORMAL_FAR:
+            return special.log_ndtr(-z)
         smaller = special.ndtr(-np.abs(z))  # With its log, it takes 2 / 3 of log_ndtr's time.
-        value = np.where(z > 0, np.log(smaller + _LEAST), np.log1p(-smaller))
+        return np.where(z > 0, np.log(smaller + _LEAST), np.log1p(-smaller))
+
+    def above(self, z: Array) -> Curve:
+        value = self.log_tail(z, above=True)
         hazard = np.exp(-0.5 * z * z - HALF_LOG_2PI - value)
         excess = hazard - z
-        if z.size and not z.max() <= _NORMAL_FAR:
-            value = special.log_ndtr(-z)
+        if z.size and z.max() > _NORMAL_FAR:
             far = 1 / (z + 2 / (z + 3 / (z + 4 / (z + 5 / (z + 6 / z)))))
             excess = np.where(z > _NORMAL_FAR, far, excess)
             hazard = np.where(z > _NORMAL_FAR, z + far, hazard)

@@ -27,6 +27,7 @@ _DISTINCT = 3  # This many decimals of the log-likelihood tell two maxima apart.
 _PATIENCE = 40  # From a subsample's maximum, more iterations show that it was a poor start.
 _MANY_ROWS = 50_000  # With more rows than this, the Hessian is right to six digits a step sooner.
 _MANY_ROWS_TOLERANCE = 100 * TOLERANCE  # This saves that step.
+_ONE_STEP = 5e3  # Near a maximum, one more step divides the decrement by this at least.
 _SHARP = SMOOTHING_WIDTHS[2:]  # A wider smoothing merges the maxima at neighbouring corners.
 # A smoothed search may end just on the steep side of a cusp. One of these moves takes it across.
 _BESIDE_CUSP = np.r_[0, np.outer(np.geomspace(1e-10, 1e-6, 9), [1, -1]).ravel()]
@@ -45,7 +46,10 @@ def flat_curvature(likelihood: RowLikelihood | None = None) -> float:
 
 
 def highest(
-    likelihood: RowLikelihood, start: Array | None = None, maxiter: int = MAXITER
+    likelihood: RowLikelihood,
+    start: Array | None = None,
+    maxiter: int = MAXITER,
+    tolerance: float = TOLERANCE,
 ) -> Candidate:
     """From a given start, it looks elsewhere only if that search does not converge."""
     model = likelihood.model
@@ -55,7 +59,7 @@ def highest(
     ends = None if start is None else search_from(likelihood, start[None], maxiter)
     if ends is None or (has_usual_limit and not ends.converged[0]):
         start = None
-        ends = _local_maxima(likelihood, maxiter)
+        ends = _local_maxima(likelihood, maxiter, tolerance)
     best = best_of(likelihood, ends)
     best = model.refined(likelihood, best._replace(finished=best.converged or has_usual_limit))
     for block in likelihood.basis.blocks:
@@ -115,7 +119,7 @@ def search_from(
     return ends._replace(iterations=iterations)
 
 
-def _local_maxima(likelihood: RowLikelihood, maxiter: int) -> Optimum:
+def _local_maxima(likelihood: RowLikelihood, maxiter: int, tolerance: float = TOLERANCE) -> Optimum:
     """Where the search ends from each start."""
     if (landmarks := likelihood.basis.landmarks) is not None:
         radius = likelihood.model.first_radius
@@ -124,12 +128,12 @@ def _local_maxima(likelihood: RowLikelihood, maxiter: int) -> Optimum:
     starts = np.empty(0) if few is None else _guides(few)
     if len(starts):
         patience = maxiter if likelihood.has_corners else min(maxiter, _PATIENCE)
-        tolerance = _MANY_ROWS_TOLERANCE if likelihood.n_rows > _MANY_ROWS else TOLERANCE
-        ends = _by_way_of_rough(likelihood, starts, patience, tolerance)
+        least = _MANY_ROWS_TOLERANCE * (likelihood.n_rows > _MANY_ROWS)
+        ends = _by_way_of_rough(likelihood, starts, patience, max(tolerance, least))
         if ends.converged.any() or all(map(likelihood.basis.is_near_boundary, ends.theta)):
             return ends
     starts = likelihood.model.starts(likelihood)
-    ends = _by_way_of_rough(likelihood, starts, maxiter)
+    ends = _by_way_of_rough(likelihood, starts, maxiter, tolerance)
     if len(starts) > 1 and likelihood.data.truncated and likelihood.model.has_corners:
         # Truncation makes the likelihood convex between its corners, so each can be a maximum.
         sharp = maximise(likelihood, starts[1:], maxiter, widths=_SHARP)
@@ -139,13 +143,13 @@ def _local_maxima(likelihood: RowLikelihood, maxiter: int) -> Optimum:
 
 
 def _by_way_of_rough(
-    likelihood: RowLikelihood, starts: Array, maxiter: int, tolerance: float = TOLERANCE
+    likelihood: RowLikelihood, starts: Array, maxiter: int, tolerance: float
 ) -> Optimum:
     """`search_from` the distinct maxima of any rough likelihoods, where those have maxima."""
     found = nearer(
         Starts(starts, np.zeros(len(starts), int)),
         likelihood.rougher() if maxiter >= ROUGH_MAXITER else [],
-        lambda rough, theta, _: search_from(rough, theta, ROUGH_MAXITER),
+        lambda rough, theta, _: search_from(rough, theta, ROUGH_MAXITER, _ONE_STEP * tolerance),
     )
     ends = search_from(likelihood, found.theta, maxiter, tolerance)
     return ends._replace(iterations=found.iterations + ends.iterations)

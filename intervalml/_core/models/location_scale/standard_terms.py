@@ -16,7 +16,8 @@ So the derivatives by the linear predictors are these, over the scale for each b
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ import numpy as np
 from ...arrays import Array
 from ...laws.standard import Curve, Law
 from ...likelihoods.chunks import Intervals, Places
+from ...rows import LEFT, RIGHT
 from ...sums import Terms
 
 VALUE, SHIFT, STRETCH, SHIFT_SHIFT, SHIFT_STRETCH, STRETCH_STRETCH = range(6)
@@ -51,14 +53,14 @@ def row_terms(law: Law, pieces: Intervals, eta: Sequence[Array], n_varied: int) 
     width = np.broadcast_to(pieces.width * precision, z.shape)
     if shape and n_varied <= 1:
         law = law.at(np.broadcast_to(shape.pop(), z.shape))
+    if not n_varied:
+        return Terms(_by_kind(law, z, width, pieces.places, values_only=True)[VALUE])
     return by_predictors(standard_terms(law, z, width, pieces.places, *shape), precision, n_varied)
 
 
 def by_predictors(terms: Array, precision: Array, n_varied: int) -> Terms:
     """From standard terms, by the table above. The precision is 1 / scale."""
-    found = Terms(terms[VALUE])
-    if n_varied > 0:
-        found = found.extended(terms[SHIFT] * -precision, [terms[SHIFT_SHIFT] * precision**2])
+    found = Terms(terms[VALUE], [terms[SHIFT] * -precision], [[terms[SHIFT_SHIFT] * precision**2]])
     if n_varied > 1:
         and_location = (terms[SHIFT] + terms[SHIFT_STRETCH]) * precision
         twice = terms[STRETCH] + terms[STRETCH_STRETCH]
@@ -90,17 +92,19 @@ def standard_terms(
     return np.concatenate([here, first, second[None]])
 
 
-def _by_kind(law: Law, z: Array, width: Array, places: Places) -> Array:
+def _by_kind(law: Law, z: Array, width: Array, places: Places, values_only: bool = False) -> Array:
+    """With ``values_only``, the other slots may be left unfilled."""
     terms = np.empty((_N_TERMS, *z.shape))
     for kind, where in places:
+        fill: Callable[..., Array] = _FILL[kind]
+        if values_only and kind in (LEFT, RIGHT):
+            fill = partial(_tail_alone, above=kind == RIGHT)
         if isinstance(where, slice):
             at: Any = (..., where)
-            _FILL[kind](terms[at], law[at], z[at], width[at])
+            fill(terms[at], law[at], z[at], width[at])
         else:
             at = np.flatnonzero(where)  # Positions are several times quicker than a mask.
-            part = _FILL[kind](
-                np.empty((_N_TERMS, len(at))), law[where], z.take(at), width.take(at)
-            )
+            part = fill(np.empty((_N_TERMS, len(at))), law[where], z.take(at), width.take(at))
             for slot, own in zip(terms.reshape(_N_TERMS, -1), part, strict=True):
                 slot[at] = own
     return terms
@@ -132,6 +136,11 @@ def _right(terms: Array, law: Law, z: Array, width: Array) -> Array:
 
 def _left(terms: Array, law: Law, z: Array, width: Array) -> Array:
     return _of_one_bound(terms, z, law.below(z))
+
+
+def _tail_alone(terms: Array, law: Law, z: Array, width: Array, above: bool) -> Array:
+    terms[VALUE] = law.log_tail(z, above)
+    return terms
 
 
 def _unknown(terms: Array, law: Law, z: Array, width: Array) -> Array:

@@ -102,11 +102,12 @@ def refined(likelihood: GroupedRows, end: Candidate) -> Candidate:
         thetas[1:, span] = [[sign * np.hypot(a, b), 0, c] for sign in (1, -1)]
         end = best_of(likelihood, search_from(likelihood, thetas, likelihood.model.most_iterations))
     of_variables = [structure.is_inner, *[~structure.is_inner] * structure.has_outer]
-    theta = end.theta.copy()
+    signs = np.ones(len(end.theta))
     for own in of_variables:  # The sign of a standard normal variable does not matter.
-        theta[span][own] *= -1 if theta[span][own][-1] < 0 else 1
-    if not np.array_equal(theta, end.theta):
-        end = moved_to(likelihood, end, theta)
+        signs[span][own] = -1 if end.theta[span][own][-1] < 0 else 1
+    end = end._replace(
+        theta=end.theta * signs, information=end.information * np.outer(signs, signs)
+    )
     for own in of_variables if structure.has_outer else ():
         if np.abs(end.theta[span][own]).max() < SMALL:
             theta = end.theta.copy()
