@@ -90,11 +90,10 @@ def without_intercept(data: ModelData) -> ModelData:
         notes += tuple(f"The column {x} is left out, as the baseline holds it." for x in left_out)
     if is_kept.all():
         return data
+    rows = replace(rows, exog=np.asarray(rows.exog[:, is_kept]))
     return replace(
         data,
-        shards=InMemory(
-            [replace(observations, rows=replace(rows, exog=np.asarray(rows.exog[:, is_kept])))]
-        ),
+        shards=InMemory([replace(observations, rows=rows)]),
         names=replace(data.names, exog=list(compress(data.names.exog, is_kept))),
         formula=formula,
         constant=None,

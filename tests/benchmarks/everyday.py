@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -42,19 +43,22 @@ def row(job, seconds, peer="", theirs=None, peak=None):
         "ms": f"{1e3 * seconds:,.{2 if seconds < 0.01 else 0}f}",
         "MB": "" if peak is None else f"{peak / 1e6:.0f}",
         "Peer": peer if theirs else "",
-        "Ratio": f"{theirs / seconds:.3g}" if theirs else "",
+        "Ratio": f"{float(f'{theirs / seconds:.3g}'):,g}" if theirs else "",
     }
 
 
-def survreg(job, data, budget, ours, rtol):
-    """Its time, if there is an R."""
+def in_r(script, job, data, budget, ours, rtol):
+    """The time of a script's job, if there is an R. Its answer must be ours."""
     if not shutil.which("Rscript"):
         return None
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(path := Path(folder, "rows.csv"), index=False)
-        found = measure(("Rscript", HERE / "everyday.R"), job, path, budget)
-    np.testing.assert_allclose(ours, found["answer"], rtol, err_msg=f"survreg differs: {job}.")
+        found = measure(("Rscript", HERE / script), job, path, budget)
+    np.testing.assert_allclose(ours, found["answer"], rtol, err_msg=f"R differs: {job}.")
     return found["seconds"]
+
+
+survreg = partial(in_r, "everyday.R")
 
 
 def make_trial(size=137):

@@ -4,11 +4,8 @@ Name some jobs to run only those. The peers need ``Rscript`` with the survival a
 Times are of the processor. Each is the best of at least two runs, but for R's slowest.
 """
 
-import shutil
-import tempfile
 import tracemalloc
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,9 +13,8 @@ import pandas as pd
 import intervalml as iml
 
 from .calls import ARMS, make_rows
-from .everyday import best, row, run_jobs
+from .everyday import best, in_r, row, run_jobs
 from .groups import current_status
-from .speed import HERE, measure
 
 SAME = 1e-7  # survreg stops at a relative change of 1e-9 in the log-likelihood
 LAPLACE = 0.01  # Laplace's approximation is only near the log-likelihood, for groups of ten
@@ -38,14 +34,7 @@ def make_visits(size, levels=1):
 
 
 def peer(job, data, budget, llf, rtol=SAME):
-    """Its time, if there is an R."""
-    if not shutil.which("Rscript"):
-        return None
-    with tempfile.TemporaryDirectory() as folder:
-        data.to_csv(path := Path(folder, "rows.csv"), index=False)
-        found = measure(("Rscript", HERE / "heavy.R"), job, path, budget)
-    np.testing.assert_allclose(llf, found["answer"], rtol, err_msg=f"R differs: {job}.")
-    return found["seconds"]
+    return in_r("heavy.R", job, data, budget, llf, rtol)
 
 
 def by_site(data):

@@ -44,9 +44,8 @@ _MOST_PANELS = 500  # halved at once for each integral. More means that the erro
 def _line(x: Distribution, y: Distribution, t: Array, s: Array) -> tuple[Array, Array, Array]:
     """g(x) and g(y) at the point s of the line x + y = t, and the log of ``|d g(y) / d s|``."""
     if x.transform.positive and y.transform.positive:
-        share = np.minimum(s, 0) - np.log1p(
-            np.exp(-np.abs(s))
-        )  # log_expit, in a quarter of its time
+        # This is SciPy's log_expit, in a quarter of its time.
+        share = np.minimum(s, 0) - np.log1p(np.exp(-np.abs(s)))
         log_x = np.log(t) + share
         return log_x, log_x - s, share
     if x.transform.positive:
