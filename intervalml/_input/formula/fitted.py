@@ -177,7 +177,8 @@ class Formula:
         if empty.any():
             warn(
                 f"No data have the combination of levels in {name_rows(rows.index[empty])}, so "
-                "NaN is given. To estimate it, fit the factors without their interaction."
+                "NaN is given wherever it occurs. To estimate it, fit the factors without their "
+                "interaction."
             )
             found = found._replace(exog=_pad(found.exog[~empty], ~empty))
         if usable.all():
