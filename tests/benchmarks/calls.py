@@ -126,6 +126,11 @@ def time_calls(kind, size, calls, most):
         yield kind, size, name, *timed(partial(CALLS[name], res), most)[:2]
 
 
+def count_slow(table):
+    counts = (table["Seconds"] > PATIENCE).groupby([table["Model"], table["Rows"]]).sum()
+    return counts.unstack().rename(columns="{:,} rows".format)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS, metavar="KIND")
@@ -145,11 +150,7 @@ def main():
     print(slow.to_string(index=False))
     print(f"Of {len(table):,} calls, {len(slow)} took over {PATIENCE} seconds.")
     if arguments.write:
-        by_model = table.assign(Slow=table["Seconds"] > PATIENCE).groupby(["Model", "Rows"])
-        fits = table[table["Call"] == "fit"].set_index(["Model", "Rows"])["Seconds"]
-        counts = {"Fit, seconds": fits, "Calls over 2 seconds": by_model["Slow"].sum()}
-        found = pd.DataFrame(counts).loc[list(arguments.kinds)]
-        found.to_csv(TABLE.with_name("speed-calls.csv"))
+        count_slow(table).loc[list(arguments.kinds)].to_csv(TABLE.with_name("speed-calls.csv"))
     if not slow["Bar"].all():
         raise SystemExit(f"{(~slow['Bar']).sum()} of those showed no progress bar.")
 
