@@ -137,7 +137,8 @@ class _Steps:
             visits[-1][at] = self._next(visits[-2][at], rng)
             passed += y > visits[-1]
             at = at[highest[at] > visits[-1][at]]
-        places = np.minimum(passed, len(visits) - 2) * np.intp(len(end)) + np.arange(len(end))
+        steps = np.minimum(passed, len(visits) - 2).astype(np.intp)
+        places = steps * len(end) + np.arange(len(end))
         bounds = np.concatenate(visits).take([places, places + len(end)])
         if len(at):
             is_beyond = passed > _MOST_STEPS
