@@ -85,7 +85,8 @@ def test_the_client_is_an_executor(client, sim):
         found = iml.fit_groups(BOUNDS + "x", sim, "g", executor=executor)
         pd.testing.assert_frame_equal(found.table, alone, check_exact=True)
     res = iml.survreg(BOUNDS + "1", sim)
-    close(*(triple(res.mean(method="calibrated", executor=x)) for x in (client, None)), 0)
+    # With NumPy 1, a worker can round differently. Other draws would move the limits far more.
+    close(*(triple(res.mean(method="calibrated", executor=x)) for x in (client, None)), 1e-12)
 
 
 @pytest.fixture
