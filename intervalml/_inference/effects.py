@@ -215,7 +215,8 @@ class Margins:
             alike = patterns(self.fitted.shares > 0, *self.fitted.all_but(name), *self.conditions)
             change = partial(self._change, name, base, alike, reference)
             width = row_width(self.fitted.rows.exog)
-            step = _CELLS // (len(alike[1]) * max(width, 10)) * ("wald" in str(request.method)) or 1
+            most = max(_CELLS // (len(alike[1]) * max(width, 10)), 1)
+            step = most if request.method in ("wald", "wald-linear") else 1
             for some in (others[at : at + step] for at in range(0, len(others), step)):
                 labels = [f"{x.of}[T.{x.label}]" if x.label else str(name) for x in some]
                 yield Margin(labels, partial(change, some))

@@ -118,9 +118,9 @@ def block_diagonal(blocks: list[Any]) -> Any:
         found = np.zeros([sum(each.shape[axis] for each in blocks) for axis in (0, 1)])
         row = column = 0
         for each in blocks:
-            found[row : (row := row + len(each)), column : (column := column + each.shape[1])] = (
-                each
-            )
+            height, width = each.shape
+            found[row : row + height, column : column + width] = each
+            row, column = row + height, column + width
         return found
     rest = block_diagonal(others)
     above: Any = np.hstack([first, np.zeros((len(first), rest.shape[1]))])

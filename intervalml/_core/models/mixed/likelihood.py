@@ -171,9 +171,8 @@ class GroupedRows(RowLikelihood):
         log, nodes = integrate(groups, self.tolerance)
         estimate, givens = _by_hermite(batch, _ORDER)
         finest = np.fmin(groups.finest, np.minimum.reduceat(batch.sets.finest, groups.first))
-        is_right = np.abs(estimate - log) < allowed_error(
-            finest, self.tolerance
-        ) + _ROUNDING * np.abs(log)
+        allowed = allowed_error(finest, self.tolerance) + _ROUNDING * np.abs(log)
+        is_right = np.abs(estimate - log) < allowed
         rest = Integrals(log, [each.take(~is_right[each.problem]) for each in nodes])
         confirmed = (each.within(is_right) for each in givens)
         return log, chain(confirmed, self._each_given(groups, rest))

@@ -176,11 +176,8 @@ class ProfileWalk:
         """The scales' part of the free directions (k x their number), or None if that is 0."""
         is_scale_or_shape = np.isfinite(self.maximum.likelihood.steps.longest)
         part = self.maximum.free * is_scale_or_shape[:, None]
-        return (
-            part
-            if undetermined(Coded.indicators(np.arange(len(part)), len(part)), part).any()
-            else None
-        )
+        identity = Coded.indicators(np.arange(len(part)), len(part))
+        return part if undetermined(identity, part).any() else None
 
     def _maximise_with_free_scales(
         self, psi: float, near: Sequence[Point], scales: Array
@@ -190,9 +187,8 @@ class ProfileWalk:
         steps = maximum.likelihood.steps
         units = steps.units(maximum.theta)
         identity = diagonal(np.ones(len(maximum.theta)))
-        wider = scales @ (
-            steps.log_scale @ steps.in_scale.sum(axis=1) @ scales
-        )  # The free scales grow this way.
+        # The free scales grow this way.
+        wider = scales @ (steps.log_scale @ steps.in_scale.sum(axis=1) @ scales)
         wide_start = maximum.theta + _WIDENING * wider / (np.linalg.norm(wider) or 1.0)
         determined_only = maximum.covariance / units / units[:, None]  # It moves nothing free.
         pairs = [(x.theta, metric) for x in near for metric in (x.covariance, identity)]
