@@ -31,7 +31,7 @@ from .distributions.protocol import Predictors
 from .likelihoods import independent
 from .likelihoods.chunks import Intervals, RowModel
 from .likelihoods.data import Data
-from .likelihoods.penalty import Penalty
+from .likelihoods.inequalities import Inequalities
 from .likelihoods.protocol import Likelihood
 from .likelihoods.steps import Steps
 from .nonparametric.curve import StepFunction
@@ -203,7 +203,7 @@ class RowLikelihood(Likelihood):
         self.n_rows = data.n_rows
         if model.row_error:
             self.noise = model.row_error * data.total_weight
-        self.penalty = Penalty.of(self.basis, data.total_weight)
+        self.inequalities = Inequalities.of(self.basis, data.total_weight)
         self.memo: dict[Hashable, Any] = {}
 
     @cached_property
@@ -211,7 +211,7 @@ class RowLikelihood(Likelihood):
         """A list of chunks for each shard of the data."""
         return self.data.shards.apply(independent.make_chunks, self.model, self.basis).keep()
 
-    def unpenalised(self, theta: Array, members: Array | None = None) -> Derivatives:
+    def unconstrained(self, theta: Array, members: Array | None = None) -> Derivatives:
         return independent.add(self.chunks.map(independent.sum_chunks, self.model, theta, members))
 
     def unit_scores(self, theta: Array) -> tuple[Array, Array]:
@@ -245,9 +245,9 @@ class RowLikelihood(Likelihood):
 
     def derivatives(self, theta: Array, members: Array | None = None) -> Derivatives:
         tick()
-        found = self.unpenalised(theta, members)
-        if self.penalty is not None:
-            self.penalty.subtract(theta, found)
+        found = self.unconstrained(theta, members)
+        if self.inequalities is not None:
+            self.inequalities.subtract(theta, found)
         return found
 
     @property
@@ -268,13 +268,15 @@ class RowLikelihood(Likelihood):
 
     @property
     def has_corners(self) -> bool:
-        binds = self.penalty is not None and self.penalty.has_corners
+        binds = self.inequalities is not None and self.inequalities.has_corners
         return self.shows_corner or self.has_cusps or binds
 
     def smoothed(self, width: float) -> RowLikelihood:
-        penalty = self.penalty and self.penalty.smoothed(width)
+        inequalities = self.inequalities and self.inequalities.smoothed(width)
         model = self.model.smoothed(width)
-        smooth = self.changed(model=model, shows_corner=False, has_cusps=False, penalty=penalty)
+        smooth = self.changed(
+            model=model, shows_corner=False, has_cusps=False, inequalities=inequalities
+        )
         # A corner is found by gains far below the bound on the rows' errors, which hardly change.
         return smooth.changed(noise=0.0) if model.row_error else smooth
 
@@ -285,7 +287,11 @@ class RowLikelihood(Likelihood):
 
     def around(self, theta: Array) -> RowLikelihood:
         """In the form that is best maximised near some estimate."""
-        return self if self.penalty is None else self.changed(penalty=self.penalty.around(theta))
+        return (
+            self
+            if self.inequalities is None
+            else self.changed(inequalities=self.inequalities.around(theta))
+        )
 
     def changed(self, **attributes: Any) -> RowLikelihood:
         """A copy with some other attributes, which shares the chunks and the memo."""

@@ -35,7 +35,7 @@ def test_a_splines_summary_has_no_scale_and_notes_a_level_stretch():
         assert "Scale" not in text
         assert "level stretch" not in text
     gapped = iml.survreg("y ~ 1", two_humps(), "spline", knots=[0.4, 1.5, 2.5, 5, 8, 30])
-    assert gapped.model._likelihood.penalty.binds(gapped._fit.solution.theta[None])
+    assert gapped.model._likelihood.inequalities.binds(gapped._fit.solution.theta[None])
     gapped.remove_data()
     assert all("level stretch" in text for text in texts(gapped))
 

@@ -105,16 +105,16 @@ def boundary_or_inside(
 def search_from(
     likelihood: RowLikelihood, starts: Array, maxiter: int = MAXITER, tolerance: float = TOLERANCE
 ) -> Optimum:
-    """Newton's method from each start. Any penalty is stiffened by stages, while it binds."""
+    """Newton's method from each start. Inequalities that bind are stiffened by stages."""
     radius = likelihood.model.first_radius
-    if likelihood.penalty is None:
+    if likelihood.inequalities is None:
         return maximise(likelihood, starts, maxiter, tolerance, radius)
     iterations = 0
-    for penalty in likelihood.penalty.stages():
-        ends = maximise(likelihood.changed(penalty=penalty), starts, maxiter, tolerance, radius)
+    for stage in likelihood.inequalities.stages():
+        ends = maximise(likelihood.changed(inequalities=stage), starts, maxiter, tolerance, radius)
         starts = ends.theta
         iterations += ends.iterations
-        if not penalty.binds(starts):
+        if not stage.binds(starts):
             break
     return ends._replace(iterations=iterations)
 
@@ -174,21 +174,21 @@ def best_of(likelihood: RowLikelihood, ends: Optimum) -> Candidate:
     theta = ends.theta[at]
     converged = bool(ends.converged[at])
     end = Candidate(theta, ends.value[at], -ends.hessian[at], converged, True, ends.iterations)
-    if likelihood.penalty is not None and likelihood.penalty.binds(theta[None]):
+    if likelihood.inequalities is not None and likelihood.inequalities.binds(theta[None]):
         return moved_to(likelihood, end, theta)  # Errors do not take the boundary as known.
     if likelihood.has_cusps:
         near = theta + _BESIDE_CUSP[:, None] * likelihood.basis.with_cusps
-        values = np.nan_to_num(likelihood.unpenalised(near)[0], nan=-np.inf)
+        values = np.nan_to_num(likelihood.unconstrained(near)[0], nan=-np.inf)
         return moved_to(likelihood, end, near[np.argmax(values > values.max() - _TIE / 10)])
     if likelihood.has_corners:  # The search has only seen them rounded off.
-        return end._replace(loglike=likelihood.unpenalised(theta[None])[0][0])
+        return end._replace(loglike=likelihood.unconstrained(theta[None])[0][0])
     return end
 
 
 def moved_to(likelihood: RowLikelihood, end: Candidate, theta: Array) -> Candidate:
-    """The candidate at another theta, with no penalty in its value or its information."""
-    unpenalised = likelihood.changed(penalty=None)
-    (value,), (score,), (hessian,) = unpenalised.local(theta[None], np.zeros(1, int))
+    """The candidate at another theta, whose value and information ignore any inequalities."""
+    unconstrained = likelihood.changed(inequalities=None)
+    (value,), (score,), (hessian,) = unconstrained.local(theta[None], np.zeros(1, int))
     information = -hessian
     if likelihood.has_cusps and np.isfinite(information.sum()):
         (at,) = np.flatnonzero(likelihood.basis.with_cusps)

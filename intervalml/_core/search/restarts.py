@@ -22,7 +22,7 @@ _MOST_PROBES = 6  # Only so many become starts, so that the work does not grow w
 
 
 def loglikes(likelihood: Likelihood, theta: Array) -> Array:
-    """The log-likelihood at each row of theta, with any penalty. It is -inf where it is NaN."""
+    """The log-likelihood at each row of theta, within any inequalities. NaN becomes -inf."""
     if not len(theta):
         return np.empty(0)
     whole = likelihood.smoothed(SMOOTHING_WIDTHS[-1]) if likelihood.has_corners else likelihood

@@ -85,7 +85,7 @@ def separation(inner: Model, likelihood: RowLikelihood, end: Candidate) -> Separ
     free[may_run_away] = linalg.orth(flat * likelihood.steps.units(theta)[may_run_away, None])
     # If the likelihood is as high with those directions at 0, then nothing has run away. The share
     # just cancels from it, as it does when truncation hides every survivor.
-    (at_zero,) = likelihood.unpenalised((theta - free @ (theta @ free))[None])[0]
+    (at_zero,) = likelihood.unconstrained((theta - free @ (theta @ free))[None])[0]
     if at_zero > end.loglike - tie(likelihood, end.loglike):
         raise NoMaximum(Reason.CURE)
     return Separation(free, np.vstack(likelihood.chunks.map(_gains, inner, theta, free)) @ free.T)

@@ -201,7 +201,7 @@ class GroupedRows(RowLikelihood):
             weights[:, self.row_group] = given
         return weights
 
-    def unpenalised(self, theta: Array, members: Array | None = None) -> Derivatives:
+    def unconstrained(self, theta: Array, members: Array | None = None) -> Derivatives:
         members = np.arange(len(theta)) if members is None else members
         value = np.zeros(len(theta))
         gradient = np.zeros(theta.shape)

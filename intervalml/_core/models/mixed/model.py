@@ -85,7 +85,7 @@ class RandomEffects(Wrapper):
         units = likelihood.steps.units(end.theta)[rest]
         covariance = likelihood.without(self.name).remembered(solve).covariance
         # There is a corner at an sd of 0 too, so the fall over a step stands for the curvature.
-        (value,) = likelihood.unpenalised((end.theta + _STEP * ~rest)[None])[0]
+        (value,) = likelihood.unconstrained((end.theta + _STEP * ~rest)[None])[0]
         found = np.diag(~rest * 2 * (end.loglike - value) / _STEP**2)
         found[np.ix_(rest, rest)] = np.linalg.pinv(covariance / np.outer(units, units))
         return found

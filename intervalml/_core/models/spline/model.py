@@ -24,7 +24,7 @@ from ...compact.coded import Coded
 from ...laws.family import Family
 from ...likelihoods.chunks import ALL, LOCATION, Chunk, Intervals, RowModel, linear_predictor
 from ...likelihoods.data import Data
-from ...likelihoods.penalty import LEAST
+from ...likelihoods.inequalities import LEAST
 from ...likelihoods.steps import Steps
 from ...model import Model, RowLikelihood
 from ...outcomes import Candidate, NoMaximum, Reason, Separation
@@ -43,7 +43,7 @@ from .distribution import SplinePredictors
 _NARROW = 1e-5  # Across less than this in log t, the slope gives a rise better than a difference.
 _LONGEST_STEP = 5.0  # A rise is in units of z, where this is most of any law's range.
 _MOVES = 1e-6  # A direction of length 1 that moves a log scale by less does so only by rounding.
-_FLAT = 1.5 * LEAST  # A slope a little above the least that the penalty allows is flat.
+_FLAT = 1.5 * LEAST  # A slope a little above the least that is allowed is flat.
 # A cubic that is flat somewhere between two knots still rises a little. Below this, such a rise
 # counts as 0: it holds under 0.4% of the values, as no link's law has a density above 0.4.
 _NO_RISE = 0.01

@@ -1,4 +1,4 @@
-"""Linear inequalities on a block of theta, kept by a quadratic penalty.
+"""Linear inequalities on a block of theta, kept by a loss for any shortfall.
 
 Each row ``a`` of the inequalities must have ``a @ theta >= least``. The log-likelihood loses::
 
@@ -17,29 +17,27 @@ import numpy as np
 from ..arrays import Array, Derivatives
 from ..parameters import Basis
 
-LEAST = (
-    2e-4  # It is above 0 so that a curve cannot dip below 0 between the points that are checked.
-)
+LEAST = 2e-4  # It is above 0, lest a curve dip below 0 between the points that are checked.
 _STIFFNESS = 1e5  # For each observation. It lets an inequality fall short by less than 1e-4.
 _STAGES = 1e-9, 1e-6, 1e-4, 1e-2, 1.0  # Shares of that stiffness. Each maximum is near the next.
-_FULL_AT = 1e-6  # At this smoothing width, the penalty has its whole stiffness.
+_FULL_AT = 1e-6  # At this smoothing width, the loss has its whole stiffness.
 _SOONER = 0.1  # At a larger width, it sets in sooner by this share of the width, as it is softer.
 
 
 @dataclass(frozen=True)
-class Penalty:
+class Inequalities:
     span: slice
-    inequalities: Array
+    rows: Array
     total_weight: float
     share: float = 1.0  # of the whole stiffness
     least: float = LEAST
-    # Around an estimate where some inequality binds, the whole penalty is as sharp as a corner.
+    # Around an estimate where some inequality binds, the whole loss is as sharp as a corner.
     # It is then left out of the log-likelihood itself, and comes in through `smoothed`.
     has_corners: bool = False
 
     @classmethod
-    def of(cls, basis: Basis, total_weight: float) -> Penalty | None:
-        """That of the one block which has inequalities, if there is such a block."""
+    def of(cls, basis: Basis, total_weight: float) -> Inequalities | None:
+        """Those of the one block which has any, if there is such a block."""
         for block in basis.blocks:
             if (inequalities := block.inequalities) is not None:
                 return cls(basis.span(block.name), inequalities, total_weight)
@@ -47,31 +45,31 @@ class Penalty:
 
     def shortfalls(self, theta: Array) -> Array:
         """How far each inequality is from holding, at each row of theta."""
-        return np.maximum(self.least - theta[:, self.span] @ self.inequalities.T, 0)
+        return np.maximum(self.least - theta[:, self.span] @ self.rows.T, 0)
 
     def binds(self, theta: Array) -> bool:
         return bool(self.shortfalls(theta).any())
 
-    def stages(self) -> list[Penalty]:
-        """Ever stiffer penalties, to be maximised under in turn."""
+    def stages(self) -> list[Inequalities]:
+        """Ever stiffer versions, to be maximised under in turn."""
         return [replace(self, share=share, has_corners=False) for share in _STAGES]
 
-    def around(self, theta: Array) -> Penalty:
+    def around(self, theta: Array) -> Inequalities:
         return replace(self, share=0, has_corners=True) if self.binds(theta[None]) else self
 
-    def smoothed(self, width: float) -> Penalty:
+    def smoothed(self, width: float) -> Inequalities:
         if not self.has_corners:
             return self
         least = LEAST + _SOONER * max(width - _FULL_AT, 0)
         return replace(self, share=min(1.0, _FULL_AT / width), least=least, has_corners=False)
 
     def subtract(self, theta: Array, derivatives: Derivatives) -> None:
-        """Take the penalty from a log-likelihood and its derivatives, in place."""
+        """Take the loss from a log-likelihood and its derivatives, in place."""
         value, gradient, hessian = derivatives
         stiffness = _STIFFNESS * self.total_weight * self.share
         shortfalls = self.shortfalls(theta)
         for at in np.flatnonzero(shortfalls.any(axis=1)) if stiffness else ():
-            binding = self.inequalities[shortfalls[at] > 0]
+            binding = self.rows[shortfalls[at] > 0]
             short = shortfalls[at][shortfalls[at] > 0]
             value[at] -= stiffness * (short @ short) / 2
             gradient[at, self.span] += stiffness * short @ binding
