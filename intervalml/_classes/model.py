@@ -19,7 +19,7 @@ from .._core.laws.standard import Law, Normal
 from .._core.outcomes import NoMaximum
 from .._core.search import by_scipy
 from .._core.search.newton import MAXITER
-from .._core.search.solve import solve
+from .._core.search.weights import solve_all
 from .._errors import NoMaximumError, SeparationWarning, check_choice, warn
 from .._inference import no_failures
 from .._inference.fit import Fit
@@ -384,13 +384,14 @@ class IntervalRegression(StatsmodelsModel):
         plain = cov_type == "nonrobust"
         nothing_failed = no_failures.solution(likelihood.model, likelihood, data) if plain else None
         try:
-            solution = nothing_failed or solve(likelihood, start, maxiter)
+            found = (likelihood, nothing_failed) if nothing_failed else None
+            likelihood, solution = found or solve_all(likelihood, start, maxiter)
         except NoMaximum as error:
             raise self._no_maximum(error) from None
         baselines = likelihood.model.step_functions(likelihood, solution.theta)
         fit = Fit(likelihood.model, likelihood.basis, solution, baselines=baselines)
         problems: list[tuple[str, type[Warning]]]
-        problems = [(each, UserWarning) for part in self._parts for each in part.cautions]
+        problems = [(each, UserWarning) for part in self._parts for each in part.cautions(fit)]
         if nothing_failed:
             problems.append((failures.NOTHING_FAILED, SeparationWarning))
         elif solution.free.size:
@@ -413,7 +414,7 @@ class IntervalRegression(StatsmodelsModel):
             warn(message, category)
         if disp:
             outcome = "Converged" if solution.converged else "Stopped"
-            print(f"{outcome} after {solution.iterations} iterations at {solution.loglike:.6f}.")
+            print(f"{outcome} after {solution.iterations} iterations at {fit.llf:.6f}.")
         messages = [*data.warnings, *(message for message, _ in problems)]
         return self._results_class(self, data, fit, cov_type, messages, n_clusters)
 

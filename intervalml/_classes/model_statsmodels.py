@@ -54,7 +54,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
 
     @cached_property
     def _likelihood(self) -> RowLikelihood:
-        rows = Data(self._data.need_shards().apply(distinct_rows))
+        rows = Data(self._data.need_shards().apply(distinct_rows), self._data.penalties())
         try:
             return self._core_model.likelihood(rows, self._basis)
         except Collinear as error:
@@ -126,7 +126,11 @@ class StatsmodelsModel(GenericLikelihoodModel):
 
     @cached_property
     def _params_likelihood(self) -> RowLikelihood:
-        own, basis = self._likelihood, self._params_basis
+        found = self._likelihood_in(self._params_basis)
+        return found if found.penalty is None else found.changed(penalty=None)
+
+    def _likelihood_in(self, basis: Basis) -> RowLikelihood:
+        own = self._likelihood
         return own if basis is own.basis else self._core_model.likelihood(own.data, basis)
 
     def _derivatives(self, params: Any) -> tuple[float, Array, Array]:
@@ -153,7 +157,7 @@ class StatsmodelsModel(GenericLikelihoodModel):
             return np.where(weights > 0, by_row.T * weights, 0).T
 
     def loglike(self, params: Any) -> float:
-        """The log-likelihood. Exact rows add their log density on the scale of Y.
+        """The log-likelihood, with no penalty. Exact rows add their log density on the scale of Y.
 
         Returns
         -------

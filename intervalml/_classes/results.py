@@ -63,6 +63,7 @@ class IntervalResults(
         ``"nonrobust"``, or ``"HC0"`` or ``"cluster"`` for sandwich errors.
     df_model, df_resid : int or float
         The number of coefficients but the intercept, and ``nobs`` less the number of parameters.
+        With a penalty, both count effective degrees of freedom.
 
     Examples
     --------
@@ -131,6 +132,7 @@ class IntervalResults(
         NULL       NaN       NaN -155.8175     NaN
         treatment  1.0   12.1211 -149.7570  0.0005
         """
+        self._combined.need_no_penalty("anova()", nested.WITH_A_PENALTY)
         self._combined.need_likelihood_ratio()
         return nested.anova(self._analysis)
 
@@ -156,8 +158,9 @@ class IntervalResults(
         >>> [round(value, 4) for value in test]
         [15.7457, 0.0001, 1]
         """
-        self._combined.need_likelihood_ratio()
-        restricted._combined.need_likelihood_ratio()
+        for each in self._combined, restricted._combined:
+            each.need_no_penalty("The likelihood-ratio test", nested.WITH_A_PENALTY)
+            each.need_likelihood_ratio()
         if self._fit.model.is_parametric != restricted._fit.model.is_parametric:
             raise ValueError(nested.NOT_COMPARABLE)
         if not self._fit.model.includes(restricted._fit.model):
@@ -194,7 +197,8 @@ class IntervalResults(
         -------
         DataFrame
             ``statistic``, ``df`` and ``pvalue`` for each term. The statistic is the likelihood
-            ratio, or with sandwich errors Wald's. A term that the scale has already gets NaN.
+            ratio, or with sandwich errors Wald's. A term that the scale has already gets NaN, and
+            so does a penalised one.
 
         Examples
         --------
@@ -296,6 +300,7 @@ class IntervalResults(
         >>> res.bootstrap()[1].round(1)
         array([0.3, 0.1])
         """
+        self._combined.need_no_penalty("The bootstrap", "Use bse and conf_int().")
         fit, reps = self._fit, check_reps("nrep", nrep, 2)
         found = fit.basis.to_params(bootstrap.resample(self._combined, reps, rng, executor)[0])
         sds = np.isin(self.model.exog_names, self.model._traits.sds)  # whose signs are arbitrary

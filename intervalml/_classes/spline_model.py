@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.laws import standard
 from .._core.outcomes import NoMaximum, Reason
-from .._core.search.solve import solve
+from .._core.search.weights import solve_all
 from .._diagnostics import knots as default_knots
 from .._errors import DataError, NoMaximumError, check_choice, check_count, collect
 from .._keywords import ArrayOptions, Unpack
@@ -101,7 +101,7 @@ class SplineModel(IntervalRegression):
             smaller = type(self)(self._data, link=self.link, df=fewer)
             try:
                 with collect():
-                    solve(smaller._likelihood)
+                    solve_all(smaller._likelihood)
             except NoMaximum:
                 continue
             advice = f"The largest that the data can bear is df={fewer}"

@@ -51,7 +51,7 @@ class _System:
             raise ValueError("Give one row of covariates for each fit.")
         firsts = [next(at for at, x in enumerate(fits) if _same_fit(x, res)) for res in fits]
         distinct = sorted(set(firsts))
-        starts = np.cumsum([0, *(fits[at].df_modelwc for at in distinct)]).tolist()
+        starts = np.cumsum([0, *(len(fits[at].params) for at in distinct)]).tolist()
         self._combined = Combined([fits[at]._analysis for at in distinct])
         self._starts = [starts[distinct.index(at)] for at in firsts]
         self._fits, self._exog = tuple(fits), copy.deepcopy(tuple(exog))

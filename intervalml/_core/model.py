@@ -19,6 +19,7 @@ from __future__ import annotations
 import copy
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
@@ -32,6 +33,7 @@ from .likelihoods import independent
 from .likelihoods.chunks import Intervals, RowModel
 from .likelihoods.data import Data
 from .likelihoods.inequalities import Inequalities
+from .likelihoods.penalty import PenaltyTerm
 from .likelihoods.protocol import Likelihood
 from .likelihoods.steps import Steps
 from .nonparametric.curve import StepFunction
@@ -190,13 +192,14 @@ class Model(RowModel):
 
 
 class RowLikelihood(Likelihood):
-    """A model's log-likelihood of independent rows, or of each replicate of them."""
+    """A model's log-likelihood of independent rows, or of each replicate, less any penalty."""
 
     is_linear_in_weights = True  # Multiplying every weight by a number multiplies it by that.
 
     def __init__(self, model: Model, data: Data, basis: Basis | None = None) -> None:
-        self.data = data
         self.basis = basis or model.basis_of(model, data)
+        self.data = data.with_penalties(self.basis.penalties)
+        self.penalty = PenaltyTerm.of(self.basis)
         self.model = model.in_basis(self.basis)
         self.has_cusps = any(block.has_cusps for block in self.basis.blocks)
         self.steps = model.steps(self.basis, data)
@@ -211,8 +214,23 @@ class RowLikelihood(Likelihood):
         """A list of chunks for each shard of the data."""
         return self.data.shards.apply(independent.make_chunks, self.model, self.basis).keep()
 
-    def unconstrained(self, theta: Array, members: Array | None = None) -> Derivatives:
+    def of_rows(self, theta: Array, members: Array | None = None) -> Derivatives:
+        """As `derivatives`, but with no penalty and no inequalities."""
         return independent.add(self.chunks.map(independent.sum_chunks, self.model, theta, members))
+
+    def unconstrained(self, theta: Array, members: Array | None = None) -> Derivatives:
+        """As `derivatives`, but with no inequalities."""
+        found = self.of_rows(theta, members)
+        if self.penalty is not None:
+            self.penalty.subtract(theta, found)
+        return found
+
+    def with_penalty(self, theta: Array, information: Array) -> Array:
+        """From the rows' information to that with any penalty, both in the units of a step."""
+        if self.penalty is None:
+            return information
+        units = self.steps.units(theta)
+        return information + self.penalty.curvature * np.outer(units, units)
 
     def unit_scores(self, theta: Array) -> tuple[Array, Array]:
         """Each row's log-likelihood (n) and gradient (n x k), without its weight."""
@@ -229,12 +247,20 @@ class RowLikelihood(Likelihood):
         found = (scores[weights > 0] * weights[weights > 0, None]).T @ scores[weights > 0]
         # On a boundary that theta folds at, every score is 0, but the curvature is not.
         folded = self.basis.on_boundary(end.theta, np.zeros(len(found), bool))
-        return found + diagonal(folded * np.abs(end.information.diagonal()))
+        found = found + diagonal(folded * np.abs(end.information.diagonal()))
+        return self.with_penalty(end.theta, found)
 
     def subsample(self) -> RowLikelihood | None:
         """That of a few of the units, if they are so many that this saves time."""
         few = self.data.subsample
-        return None if few is None else (self.model.rough or self.model).likelihood(few, self.basis)
+        return None if few is None else self.of_other(few, self.model.rough)
+
+    def of_other(self, data: Data, model: Model | None = None) -> RowLikelihood:
+        """That of other rows with their own penalties, in the same theta."""
+        basis = self.basis
+        if data.penalties is not basis.penalties:
+            basis = replace(basis, penalties=data.penalties)
+        return (model or self.model).likelihood(data, basis)
 
     def rougher(self) -> Sequence[RowLikelihood]:
         """With few rows, the true likelihood is quick enough, and shows all of its maxima."""
@@ -254,6 +280,8 @@ class RowLikelihood(Likelihood):
     def has_one_maximum(self) -> bool:
         """Whether a search from any start ends at the same maximum, with a quantity fixed too."""
         is_simple = self.data.one_scale and not self.data.truncated
+        # A penalty is concave in the coefficients, but not in their ratios to a scale.
+        is_simple &= self.penalty is None or not self.basis.n_scale
         return self.model.has_one_maximum and is_simple and self.model.family.has_one_maximum
 
     @cached_property

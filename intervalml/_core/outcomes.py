@@ -22,6 +22,7 @@ class Reason(enum.Enum):
     THRESHOLD = enum.auto()  # A threshold cannot be told from the location and the scale.
     SPIKE = enum.auto()  # The likelihood rises all the way as a threshold nears the least value.
     KNOTS = enum.auto()  # A spline has more knots than the data can determine.
+    SLOPE = enum.auto()  # The straight line within a smooth, which has no penalty, runs away.
 
 
 @dataclass(eq=False)

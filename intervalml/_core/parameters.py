@@ -23,6 +23,7 @@ from .arrays import Array
 from .compact.algebra import block_diagonal, invert_triangle
 from .compact.coded import Coded
 from .outcomes import Reason
+from .penalties import Penalties
 
 # A saved fit depends on this order.
 ORDER = ("coef", "spline", "scale", "shape", "threshold", "effects", "cure")
@@ -102,6 +103,7 @@ class Basis:
     spread: float  # The sd of the response about its least-squares fit.
     magnitude: float  # The size of the response itself, which sets the size of rounding errors.
     landmarks: Landmarks | None = None
+    penalties: Penalties | None = None  # They have their weights, for which the matrix was chosen.
     _spans: dict[str, slice] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -185,10 +185,10 @@ def chi_square(fit: Fit, bins: Bins) -> dict[str, tuple[float, float]]:
     """Each statistic with its degrees of freedom, or nothing if the bins are too few.
 
     Sparse bins are merged, and the model is then refitted to the merged counts: only so is the
-    statistic chi-square (Chernoff and Lehmann, 1954).
+    statistic chi-square (Chernoff and Lehmann, 1954). With a penalty it is not, so there is none.
     """
     totals = bins.totals
-    if totals.sum() < 2 * _SPARSE * np.count_nonzero(totals):
+    if fit.basis.penalties or totals.sum() < 2 * _SPARSE * np.count_nonzero(totals):
         return {}
     expected, observed = bins.expected(fit), bins.observed()
     edges = np.broadcast_to(bins.edges, (len(expected) + 1, len(totals)))

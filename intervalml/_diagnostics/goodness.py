@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inference.analysis import Analysis
+from .._inference.analysis import Analysis, Combined
 from .._inference.nested import chi2_pvalue
 from .._inference.simulation.choosing import choose
 from .._input.tables.sizes import check_reps
@@ -26,6 +26,8 @@ def tests_of_fit(
         )
     if tally.studies:
         raise ValueError("Ranges are too few values to test. Use plot_probability().")
+    if bins is not None:
+        Combined([analysis]).need_no_penalty("A chi-square test", "Leave bins out.")
     # The chi-square tests have the data's own bins, whatever scheme is stated for the distances.
     inferred = choose(observations, fit.transform) if scheme is None else None
     try:

@@ -18,6 +18,7 @@ from .._core.compact.algebra import block_diagonal
 from .._core.likelihoods.joint import join
 from .._core.likelihoods.protocol import Likelihood
 from .._core.model import RowLikelihood
+from .._errors import listing
 from .._input.model_data import ModelData
 from .fit import Fit
 from .runaway import Runaway
@@ -36,7 +37,7 @@ class Analysis(NamedTuple):
         """Whether limits can be calibrated. Delays have no simulator, nor ranges in groups."""
         tally = self.data.tally
         has_simulator = not (tally.delays or (tally.studies and self.data.grouping))
-        return has_simulator and not self.fit.has("threshold")
+        return has_simulator and not (self.fit.has("threshold") or self.data.penalised)
 
 
 class Combined:
@@ -79,6 +80,11 @@ class Combined:
 
     def check_method(self, method: str | None) -> None:
         """Raise if the method cannot serve these fits."""
+        if method in ("adjusted", "calibrated", "bootstrap", "exact"):
+            self.need_no_penalty(
+                f'method="{method}"',
+                'Use method="wald".' if self.robust else 'Use method="profile" or "wald".',
+            )
         is_parametric = all(analysis.fit.model.is_parametric for analysis in self.analyses)
         if method in ("adjusted", "calibrated", "exact") and not is_parametric:
             raise ValueError(
@@ -100,11 +106,19 @@ class Combined:
                 'sample allows it another range. Use "profile" or "bootstrap", or fix it.'
             )
 
+    def need_no_penalty(self, what: str, advice: str) -> None:
+        """Refuse what takes the estimates to be free of bias, or counts the parameters as whole."""
+        if names := [name for each in self.analyses for name in each.data.penalised]:
+            raise ValueError(
+                f"{what} is not valid with {listing(names)}, because a penalty shrinks the "
+                f"estimates. {advice}"
+            )
+
     @property
     def robust_methods(self) -> str:
         """Those that serve a fit with sandwich errors, as an error names them."""
-        has_strata = any(each.data.tally.sampling_strata for each in self.analyses)
-        return 'method="wald"' if has_strata else 'method="wald" or "bootstrap"'
+        only_wald = any(x.data.tally.sampling_strata or x.data.penalised for x in self.analyses)
+        return 'method="wald"' if only_wald else 'method="wald" or "bootstrap"'
 
     def need_likelihood_ratio(self) -> None:
         if self.robust:

@@ -13,6 +13,7 @@ from .._core.arrays import Array
 from .._core.distributions.protocol import Distribution, Predictors, at_theta
 from .._core.laws.transform import Transform
 from .._core.likelihoods.data import Data
+from .._core.likelihoods.shrinkage import Shrinkage
 from .._core.model import Model, RowLikelihood
 from .._core.nonparametric.curve import StepFunction
 from .._core.outcomes import Solution
@@ -60,13 +61,33 @@ class Fit:
         """Which parameters are at an end of their range, where their errors are not normal."""
         return self.basis.on_boundary(self.solution.theta, self.undetermined(self.basis.matrix))
 
+    @cached_property
+    def shrinkage(self) -> Shrinkage | None:
+        return None if self.basis.penalties is None else Shrinkage(self.basis, self.solution)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, without the penalty that the solution's own has."""
+        penalty = 0 if self.shrinkage is None else self.shrinkage.penalty.value(self.solution.theta)
+        return self.solution.loglike + float(penalty)
+
+    @property
+    def edf(self) -> Array:
+        """The effective degrees of freedom of each penalised term."""
+        return np.empty(0) if self.shrinkage is None else self.shrinkage.by_term
+
+    @property
+    def df(self) -> float:
+        """The number of parameters, less what any penalties take from them."""
+        return len(self.solution.theta) if self.shrinkage is None else self.shrinkage.total
+
     def likelihood_of(self, rows: Rows) -> RowLikelihood:
         """The likelihood of other rows, or of replicates of them, in this fit's theta."""
         return self.model.likelihood(Data(InMemory([rows])), self.basis).around(self.solution.theta)
 
     def refitted(self, rows: Rows) -> Fit:
         """The same model of other rows, in a basis of their own. It may raise `NoMaximum`."""
-        likelihood = self.model.likelihood(Data(InMemory([rows])))
+        likelihood = self.model.likelihood(Data(InMemory([rows]), self.basis.penalties))
         return Fit(likelihood.model, likelihood.basis, solve(likelihood))
 
     def restarts(self, likelihood: RowLikelihood) -> Array:

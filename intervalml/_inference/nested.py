@@ -58,7 +58,8 @@ def _likelihood(analysis: Analysis, submodel: Submodel) -> RowLikelihood:
     if not analysis.fit.model.is_parametric:  # The baselines hold the intercept and the strata.
         submodel = Submodel([] if submodel.columns is None else submodel.columns, None)
     rows = analysis.likelihood().data.shards.apply(_restrict, submodel)
-    return analysis.fit.model.likelihood(Data(rows))
+    penalties = analysis.fit.basis.penalties if submodel.columns == slice(None) else None
+    return analysis.fit.model.likelihood(Data(rows, penalties))
 
 
 def _restrict(rows: Rows, submodel: Submodel) -> Rows:
@@ -87,7 +88,10 @@ def boundary_pvalue(statistic: float, df: int) -> float:
 
 
 def loglike_without(analysis: Analysis, block: str) -> float:
-    """The greatest log-likelihood of the model without its "effects", or without its "cure"."""
+    """The greatest log-likelihood of the model without its "effects", or without its "cure".
+
+    It has the fit's own penalty, if there is one.
+    """
     return highest(analysis._replace(fit=analysis.fit.without(block)), Submodel(slice(None), None))
 
 
@@ -139,6 +143,7 @@ def anova(analysis: Analysis) -> pd.DataFrame:
     )
 
 
+WITH_A_PENALTY = "Test each term with wald_test_terms(), or compare the fits by aic."
 NOT_NESTED = "The restricted model is not a special case of this one. Compare them by aic."
 NOT_COMPARABLE = (
     "The log-likelihood of a semiparametric model cannot be compared with that of any other kind. "

@@ -3,7 +3,7 @@
 Each term of the location is added in turn to the log of the scale. Under the Weibull or the hazard
 link the term's hazard ratio is constant just if it has no effect there. Under other laws the same
 holds of its odds ratio, its time ratio or its difference. The statistic is the likelihood ratio, or
-with sandwich errors Wald's.
+with sandwich errors Wald's. Any penalty keeps its weight, and is part of the likelihood.
 """
 
 from __future__ import annotations
@@ -67,6 +67,9 @@ def tests(analysis: Analysis, terms: dict[str, slice]) -> Iterator[TermTest]:
     """One at a time, since each holds its own copy of the rows."""
     for name, span in progress(list(terms.items()), "Testing terms"):
         columns, origin = _new_columns(analysis, span)
+        if name in analysis.data.penalised:
+            columns = []
+            warn(f"{name} is not tested, because its columns would have no penalty in the scale.")
         test = TermTest(name, columns, origin, np.nan, None)
         larger = _enlarged(analysis, test) if columns else None
         if larger is not None:
@@ -121,7 +124,7 @@ def _with_term(observations: Observations, test: TermTest, needs_constant: bool)
 def _enlarged(analysis: Analysis, test: TermTest) -> Analysis | None:
     fit = analysis.fit
     shards = analysis.data.need_shards().apply(_with_term, test, not fit.has("spline"))
-    likelihood = fit.model.likelihood(Data(shards.apply(distinct_rows)))
+    likelihood = fit.model.likelihood(Data(shards.apply(distinct_rows), fit.basis.penalties))
     try:
         solution = solve(likelihood)
         if solution.loglike < fit.solution.loglike - _LOWER or not solution.converged:

@@ -44,6 +44,7 @@ def read_groups(
     table = call.table_of(data, subset, names)
     terms, table, options = call.read_terms(text, None, Scope(table, names, data), options)
     others = {"offset()": terms.offset, "cluster()": terms.cluster, "random effects": terms.random}
+    others["penalised terms"] = [name for name, x in terms.expressions.items() if x.penalised]
     if refused := [name for name, used in others.items() if used]:
         raise ValueError(f"survfit takes no {listing(refused)}. {BY_A_MODEL}")
     by = list(dict.fromkeys([*terms.factors, *terms.strata]))

@@ -17,7 +17,7 @@ from .formula import dask_frames, learning, suspect_columns, variables
 from .formula.algebra import Factors
 from .formula.design import Design, check_strata
 from .formula.empty_cells import occurring
-from .formula.fitted import Formula, Key, Strata
+from .formula.fitted import Formula, Key, Strata, with_ridges_named
 from .formula.random_terms import RandomTerms
 from .formula.responses import Evidence, HowRead
 from .formula.terms import Terms
@@ -308,10 +308,13 @@ def _learn_formula(text: str, terms: Terms, surveys: list[_Survey]) -> Formula:
         check_strata(terms.strata, len(strata.cells), n_rows)
     needed = {*plain, *terms.strata, *terms.grouped_by}
     one_scale = terms.scale in (None, {0: ()})
+    is_penalised = any(each.penalised for each in terms.expressions.values())
+    may_be_coded = terms.random is None and not is_penalised
+    location = Design.learn(terms.location, plain, crossed, n_rows, may_be_coded)
     return Formula(
         text,
         {n: x for n, x in terms.expressions.items() if n in needed},
-        Design.learn(terms.location, plain, crossed, n_rows, may_be_coded=terms.random is None),
+        with_ridges_named(location, terms.expressions) if is_penalised else location,
         None if one_scale else Design.learn(terms.scale or {}, plain, crossed, n_rows),
         strata,
         terms.offset,

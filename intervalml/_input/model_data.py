@@ -11,10 +11,11 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._core.laws.family import Family
+from .._core.penalties import Penalties
 from .._core.rows import Covariates, Rows
 from .._core.shards import InMemory, Shards
 from .._errors import DataError, listing
-from .formula.fitted import Formula
+from .formula.fitted import Formula, PenalisedTerm
 from .formula.responses import HowRead
 from .formula.variables import read_column
 from .observations import identifiers, sampling
@@ -104,10 +105,31 @@ class ModelData:
         """The coefficients of each, which the summary and the report do not list."""
         return {} if self.formula is None else self.formula.location.large_factors()
 
+    @property
+    def penalised(self) -> dict[str, PenalisedTerm]:
+        return {} if self.formula is None else self.formula.penalised
+
+    def smooth_width(self, column: Any) -> int:
+        """The number of coefficients in the smooths of a column, which is 0 if it has none."""
+        expressions = {} if self.formula is None else self.formula.expressions
+        own = (
+            x for name, x in self.penalised.items() if column in expressions[name].columns.values()
+        )
+        return sum(x.columns.stop - x.columns.start for x in own if x.is_smooth)
+
+    def penalties(self) -> Penalties | None:
+        """Any weights that were not given are still to be found."""
+        terms = tuple(x.transform.penalty(x.columns.start) for x in self.penalised.values())
+        if not (terms and self.tally.sampled):
+            return Penalties(terms) if terms else None
+        return Penalties(terms, sum(self.need_shards().map(_total_weight)) / self.tally.nobs)
+
     def check_identifiers(self, family: Callable[[], Family]) -> None:
         """Refuse, before any search, a model in which each row has a parameter of its own."""
         if isinstance(self.shards, InMemory):
-            identifiers.check(self.observations.rows, family, self._largest_factor)
+            held = (x.transform for x in self.penalised.values())
+            n_held = sum(len(each.root) for each in held if each.weight != 0)
+            identifiers.check(self.observations.rows, family, self._largest_factor, n_held)
 
     def _largest_factor(self, part: str) -> str | None:
         """The name of the factor with the most levels, in one part of the model."""
@@ -261,6 +283,10 @@ def new_matrix(given: Any, names: list[str], what: str) -> Array:
 
 def rows_of(observations: Observations) -> Rows:
     return observations.rows
+
+
+def _total_weight(observations: Observations) -> float:
+    return float(observations.rows.weights_or_ones.sum())
 
 
 def distinct_rows(observations: Observations) -> Rows:

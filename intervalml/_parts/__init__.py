@@ -11,6 +11,7 @@ from .cured import Cured
 from .delay import Delay
 from .location_scale import LocationScale
 from .mixed import Mixed
+from .penalised import Penalised
 from .protocol import Part
 from .threshold import Threshold
 
@@ -20,4 +21,6 @@ def parts_of(family: Family, data: ModelData, threshold: bool | float) -> tuple[
     parts: list[Part] = [LocationScale(family, data)]
     if threshold:
         parts.append(Threshold(family, data, None if threshold is True else threshold))
-    return *parts, *(cls(family, data) for cls in (Mixed, Cured, Delay) if cls.applies(data))
+    return *parts, *(
+        cls(family, data) for cls in (Mixed, Cured, Delay, Penalised) if cls.applies(data)
+    )

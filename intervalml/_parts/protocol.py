@@ -63,9 +63,8 @@ class Part:
     def traits(self) -> Traits:
         return Traits()
 
-    @property
-    def cautions(self) -> list[str]:
-        """The warnings that any fit of these data must give."""
+    def cautions(self, fit: Fit) -> list[str]:
+        """The warnings that a fit must give."""
         return []
 
     def describe(self, fitted: Fitted) -> Description:
@@ -176,8 +175,8 @@ class Results(Protocol):
     llr_pvalue: float
     aic: float
     bic: float
-    df_model: int
-    df_modelwc: int
+    df_model: float
+    df_modelwc: float
     df_resid: float
     converged: bool
     cov_type: str
@@ -248,8 +247,8 @@ class Fitted:
         return merged(Description, [part.describe(self) for part in self.parts])
 
     def likelihood_ratio(self, block: str) -> float:
-        """The statistic against the model that lacks only this block's part."""
-        return max(2 * (self.results.llf - self.llf_without(block)), 0.0)
+        """The statistic against the model that lacks only this block's part, with any penalty."""
+        return max(2 * (self.fit.solution.loglike - self.llf_without(block)), 0.0)
 
     def boundary_note(self, name: str, value: float) -> str:
         has_profile = self.results.cov_type == "nonrobust"

@@ -48,6 +48,7 @@ def check_data(data: ModelData, scale: Any) -> None:
     """Refuse each part that does not go with a step baseline."""
     refused = {
         "Delay()": data.tally.delays,
+        "pspline(), s() or ridge()": data.penalised,
         "truncation or delayed entry": data.tally.truncated,
         "random effects": data.grouping is not None,
         "a cured share": data.names.exog_cure,
@@ -158,8 +159,7 @@ class Semiparametric(Baseline):
             of_rivals=of_rivals,
         )
 
-    @property
-    def cautions(self) -> list[str]:
+    def cautions(self, fit: Fit) -> list[str]:
         """With K strata of n rows in all, the bias grows as K / n, and the error as 1 / sqrt(n)."""
         strata, size = strata_of(self.data), len(self.data.names.exog_scale)
         is_many = size >= _MANY_STRATA and size**2 > _CROWDED * self.data.tally.informative

@@ -56,6 +56,11 @@ class Threshold(Part):
                 "A threshold is for positive families. This one covers the whole line, and its "
                 'location already shifts it. Leave it out, or use one such as dist="lognormal".'
             )
+        if self.fixed is None and self.data.penalised:
+            raise ValueError(
+                "An estimated threshold does not go with pspline(), s() or ridge(). Give "
+                "threshold= a number, or use ns(x, df=4) for a curve with no penalty."
+            )
         if self.data.shards is not None:
             self.data.shards.map(_check_rows, self.fixed, scan.starts_level(self.family))
 

@@ -54,6 +54,7 @@ class Description(NamedTuple):
     paragraph: Sequence[str] = ()  # after those, set off by a blank line
     small_sample: str = ""  # why better limits are advised, if not for want of rows
     # Both in the summary and on the page.
+    tables: Sequence[tuple[str, list[list[str]]]] = ()  # under that of the parameters, with titles
     definitions: Sequence[str] = ()  # of parameters whose meaning is not plain
     boundaries: Sequence[str] = ()  # on which the maximum lies
     caveats: Sequence[Callable[[float, str], list[str]]] = ()  # functions of alpha and the side

@@ -23,6 +23,7 @@ from .._core.models.threshold.block import Range
 from .._core.nonparametric.curve import StepFunction
 from .._core.outcomes import Solution
 from .._core.parameters import Basis, Landmarks, in_order
+from .._core.penalties import Penalties, Penalty
 from .._core.rows import Rows
 from .._core.shards import InMemory, Shards
 from .._errors import warn
@@ -61,6 +62,7 @@ class SavedBasis(NamedTuple):
     has_constant: bool
     spread: float
     magnitude: float
+    penalties: Penalties | None = None
 
     @classmethod
     def of(cls, basis: Basis) -> SavedBasis:
@@ -68,7 +70,7 @@ class SavedBasis(NamedTuple):
 
     def restored(self, model: Model, names: Names) -> Basis:
         widths = {"coef": self.n_coef, "scale": self.n_scale, "cure": len(names.exog_cure)}
-        return Basis(in_order(model.blocks(widths)), *self[2:])
+        return Basis(in_order(model.blocks(widths)), *self[2:-1], penalties=self.penalties)
 
 
 def _layout(kind: type, same: str, **renamed: str) -> Layout:
@@ -78,7 +80,7 @@ def _layout(kind: type, same: str, **renamed: str) -> Layout:
 
 RECORDS = {
     "basis": _layout(
-        SavedBasis, "matrix origin n_coef n_scale constant has_constant spread magnitude"
+        SavedBasis, "matrix origin n_coef n_scale constant has_constant spread magnitude penalties"
     ),
     "coded": _layout(Coded, "plain places codes values width"),
     "data": _layout(
@@ -93,6 +95,8 @@ RECORDS = {
     "low rank": _layout(LowRank, "own left right"),
     "names": _layout(Names, "response exog exog_scale labelled exog_cure"),
     "part": _layout(Part, "factors contrasts width kept"),
+    "penalties": _layout(Penalties, "terms unit"),
+    "penalty": _layout(Penalty, "first root weight df is_chosen"),
     "reading": _layout(HowRead, "response evidence unit options"),
     "response": _layout(Response, "text form arguments"),
     "rows": _layout(
@@ -123,6 +127,9 @@ TRANSFORMS = {
     "poly": _layout(transforms.Poly, "degree raw centres lengths"),
     "bs": _layout(transforms.BSplines, "degree intercept knots"),
     "ns": _layout(transforms.NaturalSplines, "knots weights"),
+    "pspline": _layout(transforms.PSpline, "knots degree heights weight df"),
+    "s": _layout(transforms.ChosenSmooth, "knots degree heights weight df"),
+    "ridge": _layout(transforms.Ridge, "sds widths weight df"),
     "cut": _layout(transforms.Cut, "breaks right include_lowest labels"),
     "as.numeric": _layout(transforms.AsNumeric, "levels"),
     "as.integer": _layout(transforms.AsInteger, "levels"),
@@ -131,7 +138,7 @@ TRANSFORMS = {
     "automatic unit": _layout(transforms.AutomaticUnit, ""),
 }
 # A file of the current format may lack these keys, whose attributes then have their defaults.
-_OPTIONAL = {"sampling_strata", "stratum_sizes", "reading", "widths", "delays"}
+_OPTIONAL = {"sampling_strata", "stratum_sizes", "reading", "widths", "delays", "penalties"}
 _TAGS = {layout.kind: tag for tag, layout in {**RECORDS, **TRANSFORMS}.items()}
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POINTS = 25  # along a covariate: enough for a smooth curve
+_PER_COEFFICIENT = 6  # A smooth can bend at each of its knots, and so has so many points for each.
 _AXES = {"sf": "S(t)", "cdf": "F(t)", "rmst": "restricted mean"}
 _MOST_MARKS = 2000  # of the data. More would only blot out the curve
 _MOST_LEVELS = 50  # that a plot can label
@@ -116,13 +117,14 @@ class PlottingEffectResults(EstimatingResults):
 
 def _grid(fitted: FittedRows, column: Any, over: Any) -> Array:
     """Evenly spaced amounts of a number."""
+    size = max(_POINTS, _PER_COEFFICIENT * fitted.data.smooth_width(column))
     if over is None:
         amounts = fitted.amounts(column)
-        return np.linspace(np.nanmin(amounts), np.nanmax(amounts), _POINTS)
+        return np.linspace(np.nanmin(amounts), np.nanmax(amounts), size)
     ends = fitted.as_amounts(column, over) if np.shape(over) == (2,) else np.full(2, np.nan)
     if not (np.isfinite(ends).all() and ends[0] < ends[1]):
         raise ValueError(f"over is the lowest and the highest {column}, as a pair: {over!r}.")
-    return np.linspace(ends[0], ends[1], _POINTS)
+    return np.linspace(ends[0], ends[1], size)
 
 
 def _data_at(

@@ -132,7 +132,7 @@ class EstimatingResults(StatsmodelsResults):
         return estimates.estimate(self._combined, quantities, request)
 
     def _parameters(self, request: Request) -> estimates.Estimates:
-        runs = parameters(self.model._parts, self._fit, range(self.df_modelwc))
+        runs = parameters(self.model._parts, self._fit, range(len(self._fit.params)))
         if not self.df_modelwc:  # A step baseline needs no coefficient.
             return estimates.Estimates(np.empty((0, 4)), request.method or "wald", {})
         return estimates.stacked([estimates.estimate(self._combined, x, request) for x in runs])

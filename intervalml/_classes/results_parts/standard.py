@@ -17,6 +17,7 @@ from ... import _writing
 from ..._choices import LEVELS
 from ..._core.arrays import Array
 from ..._core.compact.algebra import variances
+from ..._core.model import RowLikelihood
 from ..._core.models.mixed.posterior import Modes
 from ..._core.shards import InMemory
 from ..._errors import check_choice
@@ -59,7 +60,8 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         self._n_clusters = n_clusters
         self.nobs = data.tally.nobs
         self.k_constant = int(fit.basis.has_constant or not fit.model.is_parametric)
-        self.df_model = fit.basis.n_coef - int(fit.basis.has_constant)
+        n_others = len(fit.solution.theta) - fit.basis.n_coef + int(fit.basis.has_constant)
+        self.df_model = fit.df - n_others
         self.df_resid = self.nobs - self.df_modelwc
         self.converged = fit.solution.converged
         self.mle_retvals = {"converged": self.converged, "iterations": fit.solution.iterations}
@@ -72,7 +74,16 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     @property
     def _analysis(self) -> Analysis:
-        return Analysis(self._fit, self._data, lambda: self.model._likelihood, self.model._label)
+        return Analysis(self._fit, self._data, self._likelihood, self.model._label)
+
+    def _likelihood(self) -> RowLikelihood:
+        """That of the model, but with the weights that the fit gave any penalties."""
+        own = self.model._likelihood
+        if self._fit.basis.penalties is None:
+            return own
+        if own.memo.get("fitted", (None,))[0] is not self._fit.basis:
+            own.memo["fitted"] = self._fit.basis, self.model._likelihood_in(self._fit.basis)
+        return own.memo["fitted"][1]
 
     @property
     def _combined(self) -> Combined:
@@ -238,13 +249,26 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     @property
     def llf(self) -> float:
-        """The log-likelihood, equal to survreg's."""
-        return self._fit.solution.loglike
+        """The log-likelihood, equal to survreg's. It leaves any penalty out."""
+        return self._fit.llf
 
     @property
-    def df_modelwc(self) -> int:
-        """The number of parameters."""
-        return len(self._fit.solution.theta)
+    def df_modelwc(self) -> Any:
+        """The number of parameters. With a penalty it is the effective number, a float."""
+        return self._fit.df
+
+    @property
+    def edf(self) -> pd.Series:
+        """The effective degrees of freedom of each penalised term. See :doc:`/guides/smooth`.
+
+        Examples
+        --------
+        >>> import intervalml as iml
+        >>> data = {"x": range(8), "y": [1, 3, 4, 6, 5, 6, 4, 4]}
+        >>> iml.survreg("y ~ pspline(x, df=2)", data, "normal").edf.round(2).tolist()
+        [2.0]
+        """
+        return pd.Series(self._fit.edf, pd.Index(list(self._data.penalised), _TEXT), name="edf")
 
     @cached_property
     def llnull(self) -> float:
@@ -262,9 +286,11 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     def llr_pvalue(self) -> float:
         """The p-value of ``llr``. As in survreg, it takes the rows as independent.
 
-        It is NaN with sampling weights, or if the null model is not a special case of this one.
+        It is NaN with sampling weights or a penalty, or if the null model is not a special case of
+        this one.
         """
-        valid = self.df_model and self.k_constant and not self._data.tally.sampled
+        data = self._data
+        valid = self.df_model and self.k_constant and not (data.tally.sampled or data.penalised)
         return float(nested.chi2_pvalue(self.llr, self.df_model)) if valid else np.nan
 
     @property
@@ -293,8 +319,10 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     @property
     def covjac(self) -> Array:
         """The covariance from the outer product of the observations' scores."""
-        if self._data.tally.sampled or self._fit.solution.free.size:
-            raise ValueError("This is no covariance with sampling weights or a runaway term.")
+        if self._data.tally.sampled or self._data.penalised or self._fit.solution.free.size:
+            raise ValueError(
+                "This is no covariance with sampling weights, a penalty or a runaway term."
+            )
         return self._fit.params_covariance(np.linalg.inv(self._meat()))
 
     @property

@@ -9,6 +9,7 @@ import patsy
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult
 
 from ..._errors import check_choice
+from ..._inference import penalised
 from ..._public import public
 from .standard import StatsmodelsResults
 
@@ -133,6 +134,7 @@ class WaldResults(StatsmodelsResults):
         """A Wald test of each term, with all of a factor's levels together.
 
         Each term is tested with all the others in the model, whereas `anova` adds them in turn.
+        A penalised term has the test that the summary gives it.
 
         Parameters
         ----------
@@ -153,7 +155,13 @@ class WaldResults(StatsmodelsResults):
         >>> res.wald_test_terms().table["statistic"].astype(float).round(1).tolist()
         [831.6, 11.4]
         """
-        return super().wald_test_terms(skip_single, extra_constraints, combine_terms, scalar)
+        found = super().wald_test_terms(skip_single, extra_constraints, combine_terms, scalar)
+        table = found.table
+        for name, test in zip(self._data.penalised, penalised.tests(self._fit), strict=True):
+            if name in table.index:
+                table["df_constraint"] = table["df_constraint"].astype(float)
+                table.loc[name, table.columns[:3]] = test.statistic, test.pvalue, test.df
+        return found
 
     @public
     def t_test_pairwise(

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..penalties import Penalties
 from ..rows import Rows
 from ..shards import Shards
 
@@ -18,11 +20,14 @@ _LONGEST_STRIDE = 31  # A subsample is cheap by then, and a larger one is a bett
 
 
 class Data:
-    """`Rows` in shards. The models that are fitted to the same rows share one of these."""
+    """`Rows` in shards. The models that are fitted to the same rows share one of these.
 
-    def __init__(self, shards: Shards) -> None:
+    Any penalties count as further rows, and so are in a basis that is chosen for the data.
+    """
+
+    def __init__(self, shards: Shards, penalties: Penalties | None = None) -> None:
         sizes, widths, weights, varying, truncated = zip(*shards.map(_describe), strict=True)
-        self.shards = shards
+        self.shards, self.penalties = shards, penalties
         self.n_rows: int = sum(sizes)
         self.total_weight: float = sum(weights)
         self.one_scale = not any(varying)
@@ -30,13 +35,28 @@ class Data:
         self._enough = max(_ENOUGH_ROWS, _ENOUGH_PER_COLUMN * widths[0])
         self.memo: dict[Hashable, Any] = {}  # A model may keep here what it derives from the rows.
 
+    def with_penalties(self, penalties: Penalties | None) -> Data:
+        if penalties is self.penalties:
+            return self
+        twin = copy.copy(self)
+        twin.penalties, twin.memo = penalties, {}
+        return twin
+
     @property
     def most_needed(self) -> int:
         """The number of rows from which a subsample is worth taking."""
         return _WORTH_THINNING * self._enough
 
-    @cached_property
+    @property
     def subsample(self) -> Data | None:
+        """Its penalties are lighter, by its share of the weight."""
+        few, penalties = self._thinned, self.penalties
+        if few is None or penalties is None or not few.total_weight:
+            return few
+        return few.with_penalties(penalties.times(few.total_weight / self.total_weight))
+
+    @cached_property
+    def _thinned(self) -> Data | None:
         """Every so many rows. The stride is odd, since sorted data often alternate."""
         if self.n_rows < self.most_needed:
             return None

@@ -45,8 +45,9 @@ def solve(
     model = likelihood.model
     mean_weight = likelihood.data.total_weight / max(likelihood.data.n_rows, 1)
     if mean_weight < LIGHT and likelihood.is_linear_in_weights:
-        heavier = Data(likelihood.data.shards.apply(_reweighted, 1 / mean_weight))
-        found = solve(model.likelihood(heavier, likelihood.basis), start, maxiter)
+        penalties = likelihood.basis.penalties and likelihood.basis.penalties.times(1 / mean_weight)
+        heavier = Data(likelihood.data.shards.apply(_reweighted, 1 / mean_weight), penalties)
+        found = solve(likelihood.of_other(heavier), start, maxiter)
         covariance = found.covariance / mean_weight
         return replace(found, loglike=found.loglike * mean_weight, covariance=covariance)
     with np.errstate(all="ignore"):

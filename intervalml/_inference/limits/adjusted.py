@@ -44,7 +44,7 @@ def is_small(combined: Combined) -> bool:
     for fit, data, *_ in combined.analyses:
         if data.grouping is not None and data.grouping.counts[0] < _FEW_GROUPS:
             return True
-        if data.tally.informative <= _SMALL * len(fit.solution.theta):
+        if data.tally.informative <= _SMALL * fit.df:
             return True
     return False
 
@@ -78,6 +78,8 @@ def obstacle(combined: Combined) -> str | None:
             return 'the data were removed from this fit. Refit it, or use method="wald".'
         if not isinstance(data.shards, InMemory):
             return 'the rows of a Dask DataFrame are not in memory. Use method="profile".'
+        if data.penalised:
+            return 'this fit has a penalty. Use method="profile".'
         if data.grouping is not None:
             return 'rows with random effects are not independent. Use method="calibrated".'
         if data.tally.delays:

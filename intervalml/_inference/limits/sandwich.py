@@ -7,6 +7,9 @@ total score of cluster c. If there are no clusters, each observation is one.
 
 In a survey, the n clusters of each sampling stratum are drawn apart from the others. So ``U_c`` is
 taken about its stratum's mean, and its square is multiplied by ``n / (n - 1)`` (Binder, 1983).
+
+A smooth whose weight was chosen from the data adds its penalty to the meat. That allows for its
+bias, just as the model's own covariance does.
 """
 
 from __future__ import annotations
@@ -47,6 +50,10 @@ def sandwich(fit: Fit, shards: Shards) -> Sandwich:
     """By cluster where the rows have clusters or random effects, and otherwise by observation."""
     bread = fit.solution.covariance
     middle, found = _meat(fit, shards, by_design=True)
+    if (shrinkage := fit.shrinkage) is not None:
+        penalties, design = shrinkage.penalties, shrinkage.penalty.design
+        for term, at in zip(penalties.terms, penalties.places, strict=True):
+            middle = middle + design[at].T @ design[at] * (penalties.unit * term.is_chosen)
     if found is None or found.n_clusters is None:
         return Sandwich(bread @ middle @ bread, None, np.empty((len(bread), 0)))
     return Sandwich(bread @ middle @ bread, found.n_clusters, _null_space(fit, found))

@@ -324,7 +324,8 @@ class _Binder:
         if ours and name in SUMMARIES:
             return Use.EITHER, Use.LOOKUP
         elementwise = in_numpy and (last == "where" or isinstance(getattr(np, last, 0), np.ufunc))
-        if elementwise or name in ("interaction", "te") or (ours and name in OF_COLUMNS):
+        of_columns = ours and (name in OF_COLUMNS or name == "ridge")
+        if elementwise or of_columns or name in ("interaction", "te"):
             return Use.ROWS, Use.ROWS
         if ours or learns:
             return Use.LOOKUP if name == "c" else Use.ROWS, Use.LOOKUP

@@ -20,10 +20,10 @@ from ..._errors import DataError
 from ..tables.table import Table
 from . import operators
 from .calls.bases import check_width
+from .calls.penalised import Penalised
 from .calls.summaries import SUMMARIES
 from .evaluation import Evaluation
 from .tokens import too_deep
-from .transforms import OfLevels
 from .values import any_of
 
 _NO_ROWS = Table(None, pd.RangeIndex(0))
@@ -104,6 +104,24 @@ class Expression:
     def needs_complete_rows(self) -> bool:
         return not all(getattr(x, "sees_incomplete_rows", False) for x in self.transforms)
 
+    @property
+    def penalised(self) -> Penalised | None:
+        """The call that it is as a whole, if that has a penalty."""
+        last = self.transforms[-1] if self.transforms else None
+        is_whole = _called(self.tree) == f"_transform{len(self.transforms) - 1}_"
+        return last if is_whole and isinstance(last, Penalised) else None
+
+    @property
+    def has_plain_arguments(self) -> bool:
+        """Whether it is a call whose positional arguments are columns, each a different one."""
+        names = [getattr(each, "id", "") for each in getattr(self.tree, "args", [])]
+        return sorted(names) == sorted(self.columns)
+
+    @property
+    def n_penalised(self) -> int:
+        """How many calls anywhere in it have a penalty."""
+        return sum(isinstance(each, Penalised) for each in self.transforms)
+
     def check_new_rows(self) -> None:
         if self.pooled:
             raise DataError(
@@ -162,8 +180,8 @@ class Expression:
             positional, named = evaluation.arguments(call)  # type: ignore[arg-type]
             inputs = [each for each in (*positional, *named.values()) if each.of_rows]
             unusable = any_of(_unusable(each.column(table.index)) for each in inputs)
-            if unusable is not None and isinstance(self.transforms[which], OfLevels):
-                unusable = np.zeros_like(unusable)  # a gap in one factor hides no level of another
+            if unusable is not None and getattr(self.transforms[which], "sees_gaps", False):
+                unusable = np.zeros_like(unusable)
             if unusable is not None and not unusable.all():
                 arguments, keywords = evaluation.present(positional, named, ~unusable)
                 # These rows may be repeated by their counts, and the basis is not made of them.

@@ -40,7 +40,9 @@ _RANDOM_EFFECTS = "For a normal random effect on the location, use (1 | g)."
 _SCALE_MODEL = (
     'For a scale, and so a Weibull shape, that depends on g, use strata(g) or scale_formula="~ g".'
 )
-_SPLINE = "For a smooth effect, use ns(x, df=3), which has no penalty."
+UNPENALISED = (
+    "For a curve that interacts or has no penalty, use ns(x, df=4), as in ns(x, df=4) * g."
+)
 _CENSORED_COVARIATE = (
     "A covariate needs one value in each row. For a censored one, first fit it as a response, "
     "with the other variables on the right. Then use each column of that fit's impute() as the "
@@ -57,9 +59,7 @@ ADVICE = {
     **FORMS,
     **dict.fromkeys(["frailty", "frailty.gaussian", "frailty.gamma"], _RANDOM_EFFECTS),
     **dict.fromkeys(["shape", "sdlog", "sigma"], _SCALE_MODEL),
-    **dict.fromkeys(["pspline", "s"], _SPLINE),
     "rcs": "For a restricted cubic spline with k knots, use ns(x, df=k - 1).",
-    "ridge": "There are no penalties. Enter the variables as plain terms.",
     "format": "For a part of a date, use as.Date(x).dt.year or as.Date(x).dt.month.",
     "tt": "There are no effects that change with time.",
 }
@@ -88,6 +88,8 @@ def check_arguments(name: str, spelt: str, n_positional: int, keywords: list[str
     try:
         signature.bind(*range(n_positional), **dict.fromkeys(keywords))
     except TypeError as error:
+        if name == "s" and (n_positional > 1 or "by" in keywords):
+            raise DataError(f"Cannot compute s(): it takes one column. {UNPENALISED}") from None
         unknown = [word for word in keywords if word not in signature.parameters]
         why = f"the argument {_in_r(unknown[0])!r} is not known" if unknown else str(error)
         known = [_in_r(word) for word in signature.parameters]

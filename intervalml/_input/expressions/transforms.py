@@ -16,6 +16,7 @@ from ..tables.sizes import MAX_MADE_ROWS
 from . import factors
 from .calls import levels as level_calls
 from .calls.bases import BSplines, NaturalSplines, Poly
+from .calls.penalised import ChosenSmooth, PSpline, Ridge
 from .calls.stateful import StatefulTransform
 from .factors import Factor, Step, as_factor, label
 from .operators import as_amounts, kind, numbers
@@ -155,6 +156,8 @@ class AutomaticUnit(StatefulTransform):
 class OfLevels(StatefulTransform):
     """Learns the order of its arguments' levels."""
 
+    sees_gaps = True  # A gap in one factor hides no level of another.
+
     levels: list[list[Any]]
 
     @property
@@ -247,6 +250,9 @@ TRANSFORMS: dict[str, type[StatefulTransform]] = {
     "poly": Poly,
     "bs": BSplines,
     "ns": NaturalSplines,
+    "pspline": PSpline,
+    "s": ChosenSmooth,
+    "ridge": Ridge,
     "cut": Cut,
     "as.numeric": AsNumeric,
     "as.double": AsNumeric,

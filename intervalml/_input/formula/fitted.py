@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,11 @@ from ..._core.arrays import Array
 from ..._core.compact.coded import Coded
 from ..._core.rows import Covariates
 from ..._errors import listing, name_rows, warn
+from ..expressions.calls.penalised import Penalised, Ridge, Smooth
 from ..expressions.expression import Expression
+from ..expressions.tokens import as_call, tokenize
 from ..tables.table import Table
+from .algebra import spelling
 from .design import Design
 from .empty_cells import cell_numbers
 from .variables import Column, Variable, check_column, conform, read_column
@@ -65,6 +69,29 @@ def plain_level(level: Any) -> str:
     return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
 
 
+class PenalisedTerm(NamedTuple):
+    transform: Penalised
+    columns: slice  # of the location's design
+
+    @property
+    def is_smooth(self) -> bool:
+        return isinstance(self.transform, Smooth)
+
+
+def with_ridges_named(design: Design, expressions: dict[str, Expression]) -> Design:
+    """With survreg's name for each column of a ridge, such as "ridge(age)", unless those clash."""
+    names = list(design.names)
+    for term, span in zip(design.terms, design.slices(), strict=True):
+        ridge = expressions[term.name].penalised if len(term.factors) == 1 else None
+        if isinstance(ridge, Ridge) and (call := as_call(tokenize(term.name))):
+            names[span] = [
+                f"ridge({spelling(tuple(argument))})" + f"[{at}]" * (width > 1)
+                for argument, width in zip(call[1], ridge.widths, strict=False)
+                for at in range(width)
+            ]
+    return replace(design, names=names) if len(set(names)) == len(design.names) else design
+
+
 @dataclass(frozen=True)
 class Formula:
     """A formula with its levels and transforms learnt."""
@@ -93,6 +120,15 @@ class Formula:
         if self.strata is not None:
             found.update({Key(name, True): each for name, each in self.strata.variables.items()})
         return found
+
+    @cached_property
+    def penalised(self) -> dict[str, PenalisedTerm]:
+        """By their names, in the order of their columns."""
+        found = {name: own for name, x in self.expressions.items() if (own := x.penalised)}
+        if not found:
+            return {}
+        spans = zip(self.location.terms, self.location.slices(), strict=True)
+        return {x.name: PenalisedTerm(found[x.name], at) for x, at in spans if x.name in found}
 
     @property
     def notes(self) -> list[str]:
@@ -134,7 +170,9 @@ class Formula:
         slope = None if self.slope is None else self.slope.matrix(by_text, len(table))[:, 1]
         exog_cure = None if self.cure is None else self.cure.matrix(by_text, len(table))
         # Random effects tie the levels in a group together, so codes would save them nothing.
-        exog = (self.location.matrix if self.groups else self.location.compact)(by_text, len(table))
+        # A penalty is written out in full.
+        build = self.location.matrix if self.groups or self.penalised else self.location.compact
+        exog = build(by_text, len(table))
         return Covariates(exog, exog_scale, offset, slope, exog_cure)
 
     def _in_empty_cells(self, columns: dict[Key, Column], table: Table) -> Array:

@@ -22,9 +22,10 @@ def from_all_rows(terms: Terms, tables: Shards, options: Options) -> Terms:
     if all(x.is_column or not (x.transforms or x.may_pool) for x in terms.all_expressions):
         return terms
     terms = terms.changed(Expression.unlearnt)
-    counted = tables.apply(_with_counts, options.weights).apply(_repeated)
+    with_counts = tables.apply(_with_counts, options.weights)
+    counted = with_counts.apply(_repeated)
     for expression in terms.all_expressions:
-        _teach(expression, counted)
+        _teach(expression, counted, with_counts)
         if expression.may_pool:
             if options.weights is not None and not isinstance(tables, Partitions):
                 counted.map(_summarise, expression)
@@ -49,14 +50,16 @@ def from_complete_rows(terms: Terms, tables_and_counts: Shards) -> Terms:
             return expression
         fresh = expression.unlearnt()
         fresh.summaries, fresh.pooled = expression.summaries, expression.pooled
-        _teach(fresh, counted)
+        _teach(fresh, counted, tables_and_counts)
         return fresh
 
     return terms.changed(relearnt)
 
 
-def _teach(expression: Expression, tables: Shards) -> None:
-    for which in range(len(expression.transforms)):
+def _teach(expression: Expression, counted: Shards, with_counts: Shards) -> None:
+    for which, transform in enumerate(expression.transforms):
+        sees_repeats = getattr(transform, "sees_repeats", True)
+        tables = counted if sees_repeats else with_counts.apply(_once)
         expression.transforms[which] = tables.fold(_show, expression, which).transforms[which]
         expression.finish_learning(which)
 
@@ -80,6 +83,12 @@ def _repeated(part: tuple[Table, Array | None]) -> Table:
     whole = (counts == np.round(counts)).all() and counts.min(initial=0) >= 0
     times = counts.astype(int) if whole and counts.sum() <= MAX_MADE_ROWS else counts > 0
     return table.take(np.arange(len(table)).repeat(times))
+
+
+def _once(part: tuple[Table, Array | None]) -> Table:
+    """Each row that counts at all."""
+    table, counts = part
+    return table if counts is None else table.take(~(counts <= 0))
 
 
 def _summarise(table: Table, expression: Expression) -> None:

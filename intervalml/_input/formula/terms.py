@@ -9,6 +9,7 @@ from typing import Any
 
 from ..expressions.binding import Scope
 from ..expressions.expression import Expression
+from ..expressions.library import UNPENALISED
 from ..expressions.tokens import as_call, keyword_of, split, tokenize, too_deep, without_comments
 from ..tables.table import Table
 from ..values import marks
@@ -124,6 +125,7 @@ def _parse(
         name: terms.expressions.get(name) or scope.expression(name)
         for name in (*terms.factors, *terms.offset, *terms.labels)
     }
+    _check_penalised(terms)
     suspect_columns.check_names(f"{formula} {scale_formula} {cure_formula}", scope.columns)
     covariates = (terms.expressions[x] for x in (*terms.factors, *terms.offset, *terms.strata))
     suspect_columns.check_outcomes(terms.response.observed, covariates)
@@ -133,6 +135,19 @@ def _parse(
     for expression in terms.expressions.values():
         suspect_columns.check_comparisons(expression, table, refuse=False)
     return terms
+
+
+def _check_penalised(terms: Terms) -> None:
+    """Anywhere but in a term of its own, a penalised call would lose its penalty."""
+    alone = {x[0] for x in terms.location.values() if len(x) == 1}
+    elsewhere = replace(terms, location={at: x for at, x in terms.location.items() if len(x) > 1})
+    alone -= {*elsewhere.factors, *terms.offset, *terms.labels}
+    for each in terms.all_expressions:
+        if each.n_penalised > (each.penalised is not None and each.text in alone):
+            raise ValueError(
+                f"{each.text} cannot be used so: pspline(), s() and ridge() must each stand alone "
+                f"as a term of the location. {UNPENALISED}"
+            )
 
 
 def _plain_terms(

@@ -29,14 +29,16 @@ _CONSEQUENCES = {
 
 
 def check(
-    rows: Rows, family_of: Callable[[], Family], suspect: Callable[[str], str | None]
+    rows: Rows, family_of: Callable[[], Family], suspect: Callable[[str], str | None], n_held: int
 ) -> None:
     """Raise if the rows are too few. ``suspect`` names the factor of a part, if it has one.
 
-    The family is asked for only where it matters, since not every kind of model has one.
+    A penalty holds ``n_held`` of the location's columns. The family is asked for only where it
+    matters, since not every kind of model has one.
     """
     designs = {"location": rows.exog, "scale": rows.exog_scale, "cured share": rows.exog_cure}
     widths = {part: x.shape[1] for part, x in designs.items() if x is not None}
+    widths["location"] -= n_held
     if rows.groups is not None and "scale" not in widths:
         # A normal effect and a normal error add up to one normal variable.
         family = family_of()

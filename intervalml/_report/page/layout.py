@@ -286,7 +286,11 @@ def _model(page: Page) -> Html:
         *([] if fit.data.formula is None else fit.data.formula.notes),
     ]
     survreg = _together(len(grid), table(grid, "parameters"), paragraph(notes, "note"))
-    return lines([_textbook(page), survreg])
+    further = (
+        _together(len(own), tag("h3", title.rstrip(":")), table(own, "parameters"))
+        for title, own in fit.description.tables
+    )
+    return lines([_textbook(page), survreg, *further])
 
 
 def _textbook(page: Page) -> str:

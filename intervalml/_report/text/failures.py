@@ -38,6 +38,14 @@ def collinear(error: Collinear, data: ModelData) -> DataError:
     if not others:
         return DataError(f"The column {last}{where} is 0 in every row that counts. Remove it.")
     few = " There are fewer rows than columns." if data.tally.nobs < len(known) else ""
+    smooths = (x for x, term in data.penalised.items() if term.is_smooth and not where)
+    if own := next((x for x in smooths if any(x in name for name in (*others, last))), None):
+        rest = [name for name in (*others, last) if own not in name and name != "Intercept"]
+        if rest:
+            return DataError(
+                f"The columns are collinear: {own} holds a straight line, which is made up by "
+                f"{listing(rest, 8)} too. Remove one of those terms."
+            )
     return DataError(
         f"The columns{where} are collinear: {last} is a combination of {listing(others, 8)}.{few} "
         "Remove one of them."

@@ -42,7 +42,7 @@ class Overview(NamedTuple):
     llr_pvalue: float
     aic: float
     bic: float
-    df_model: int
+    df_model: float
     df_resid: float
     mle_retvals: dict[str, Any]
     small_sample_method: str | None  # the one to advise, if the sample is small
@@ -77,7 +77,7 @@ class Summary(base.Summary):
     ) -> None:
         self._names, self._columns, self._heading, self._grid = names, columns, heading, grid
         self._footer, self._notes = footer, notes
-        self._ratios: tuple[str, Grid] | None = None  # a second table, with its title
+        self._further: list[tuple[str, Grid]] = []  # tables under the first, with their titles
         self._text: str | None = None  # the other layout, where that was asked for
         self._methods = [""] * len(names)  # that made each parameter's limits
         self.extra_txt: str | None = None
@@ -102,21 +102,21 @@ class Summary(base.Summary):
         str
         """
         notes = "\n".join(map(exports.wrapped, self._all_notes()))
-        ratios = []
-        if self._ratios is not None:
-            ratios = [self._ratios[0], exports.text_table(self._ratios[1]), ""]
+        further = [x for title, own in self._further for x in (title, exports.text_table(own), "")]
         if self._text is not None:
-            return "\n".join([self._text, *ratios, notes])
+            return "\n".join([self._text, *further, notes])
         heading = [exports.one_line(line) for line in self._heading]
         return "\n".join(
-            [*heading, "", exports.text_table(self._grid), "", *ratios, *self._footer, "", notes]
+            [*heading, "", exports.text_table(self._grid), "", *further, *self._footer, "", notes]
         )
 
     def _render(self, markup: str) -> str:
         table, lines = exports.MARKUP[markup]
         footer = [line for line in self._footer if line.strip()] + self._all_notes()
-        ratios = [] if self._ratios is None else [lines([self._ratios[0]]), table(self._ratios[1])]
-        return "\n\n".join([lines(self._heading), table(self._grid), *ratios, lines(footer)]) + "\n"
+        further = [x for title, own in self._further for x in (lines([title]), table(own))]
+        return (
+            "\n\n".join([lines(self._heading), table(self._grid), *further, lines(footer)]) + "\n"
+        )
 
     def as_html(self) -> str:
         """The table and its notes as a fragment of HTML.
@@ -161,8 +161,8 @@ class Summary(base.Summary):
         Returns
         -------
         DataFrame
-            A row for each parameter, and the columns that are printed. Any limits are ``lower``
-            and ``upper``. A term that runs away has its limit as its value.
+            A row for each parameter, even a smooth's, and the columns that are printed. Any limits
+            are ``lower`` and ``upper``. A term that runs away has its limit as its value.
         """
         return self._frame.copy()
 
@@ -220,16 +220,17 @@ def summarise(
         notes += _folding_notes(fit)
     labelled = _labelled(fit, grid, _labels(fit), shown)
     summary = Summary(fit.names, columns, heading, labelled, footer(fit), notes)
-    summary._methods, summary._ratios = methods, _ratios(fit, of_ratios, limits[:, ::-1])
+    ratios = _ratios(fit, of_ratios, limits[:, ::-1])
+    summary._methods, summary._further = methods, [*fit.description.tables, *ratios]
     if style == "statsmodels" and request is not None and fit.names:
         _use_statsmodels_layout(summary, fit, request.alpha)
     return summary
 
 
-def _ratios(fit: Overview, heads: list[str], limits: Array) -> tuple[str, Grid] | None:
-    """A title and a table of ``exp(-coefficient)``, with any limits of the coefficients."""
-    if fit.ratios is None or not fit.ratios[1]:
-        return None
+def _ratios(fit: Overview, heads: list[str], limits: Array) -> list[tuple[str, Grid]]:
+    """Any table of ``exp(-coefficient)`` and its title, with any limits of the coefficients."""
+    if fit.ratios is None or not np.isin(fit.ratios[1], _listed(fit)).any():
+        return []
     name, chosen = fit.ratios[0], np.intersect1d(fit.ratios[1], _shown(fit))
     logs = np.column_stack([fit.columns["Value"], limits])[chosen]
     with np.errstate(over="ignore"):
@@ -237,12 +238,21 @@ def _ratios(fit: Overview, heads: list[str], limits: Array) -> tuple[str, Grid] 
     rows = map(list, zip(*columns, strict=True))
     grid = _labelled(fit, [["Ratio", *heads], *rows], fit.names, chosen)
     whose = fit.traits.whose + " within a group" * fit.traits.has_dependent_rows
-    return f"{name.capitalize()}s{whose}, which are exp(-Value):", grid
+    return [(f"{name.capitalize()}s{whose}, which are exp(-Value):", grid)]
+
+
+def _listed(fit: Overview) -> Array:
+    """The positions of all the parameters but those of smooths, which mean nothing alone."""
+    is_listed = np.ones(len(fit.names), bool)
+    for term in fit.data.penalised.values():
+        is_listed[term.columns] = not term.is_smooth
+    return np.flatnonzero(is_listed)
 
 
 def _shown(fit: Overview) -> Array:
     """The positions of the parameters that have a line of their own."""
-    is_shown = np.ones(len(fit.names), bool)
+    is_shown = np.zeros(len(fit.names), bool)
+    is_shown[_listed(fit)] = True
     for span in fit.data.large_factors.values():
         is_shown[span] = False
     return np.flatnonzero(is_shown)
@@ -367,13 +377,15 @@ def describe(fit: Overview, request: Request) -> list[str]:
 
 
 def _use_statsmodels_layout(summary: Summary, fit: Overview, alpha: float) -> None:
-    names = [exports.one_line(name) for name in fit.names]
+    listed = _listed(fit)
+    names = [exports.one_line(fit.names[at]) for at in listed]
+    decimals = 2 if fit.data.penalised else 12
     left = [
         ("Dep. Variable:", [exports.one_line(fit.data.names.response)]),
         ("Model:", [fit.class_name]),
         ("No. Observations:", [f"{fit.data.tally.nobs:.12g}"]),
-        ("Df Residuals:", [f"{fit.df_resid:.12g}"]),
-        ("Df Model:", [str(fit.df_model)]),
+        ("Df Residuals:", [f"{round(fit.df_resid, decimals):.12g}"]),
+        ("Df Model:", [f"{round(fit.df_model, decimals):.12g}"]),
         ("Covariance Type:", [fit.cov_type]),
     ]
     statistics = {"Log-Likelihood": fit.llf, "LL-Null": fit.llnull, "LLR p-value": fit.llr_pvalue}
@@ -382,7 +394,7 @@ def _use_statsmodels_layout(summary: Summary, fit: Overview, alpha: float) -> No
     right.append(("Converged:", [str(fit.mle_retvals["converged"])]))
     usual = base.Summary()
     usual.add_table_2cols(None, fit.title, left, right, yname="", xname=names)
-    frame = summary.as_frame()
+    frame = summary.as_frame().iloc[listed]
     columns = [frame[name].to_numpy() for name in (*frame.columns[:2], "z", "p")]
     values = None, *columns, frame[["lower", "upper"]].to_numpy()
     usual.tables.append(base.summary_params(values, "", names, alpha, use_t=False))

@@ -35,7 +35,7 @@ class Comparison(NamedTuple):
 
 
 def of_params(fitted: Fitted, compared: list[Comparison]) -> Array:
-    weights = np.zeros((len(compared), fitted.results.df_modelwc))
+    weights = np.zeros((len(compared), len(fitted.names)))
     for row, each in zip(weights, compared, strict=True):
         row[each.columns] = each.weights
     return weights
@@ -70,16 +70,20 @@ def _of_formula(data: ModelData, formula: Formula, notes: list[str]) -> Iterator
     design = formula.location
     terms = sorted(zip(design.terms, design.slices(), strict=True), key=lambda x: x[0].place)
     uses = Counter(x for name in design.variables for x in set(columns_of(formula, name)))
+    ridges = _ridges(data, formula, uses)
     curved = [
         name
         for name, variable in design.variables.items()
         if variable.levels is None
+        and name not in ridges
         and (variable.width > 1 or any(uses[x] > 1 for x in columns_of(formula, name)))
     ]
     for term, span in terms:
         if not term.factors or set(term.factors) & set(curved):
             continue
-        if len(term.factors) > 1:
+        if term.name in ridges:
+            yield from (_per_step(data, at) for at in range(span.start, span.stop))
+        elif len(term.factors) > 1:
             for at in range(span.start, span.stop):
                 yield Comparison(data.names.exog[at], slice(at, at + 1), np.ones(1))
         elif design.variables[term.name].levels is None:
@@ -88,7 +92,9 @@ def _of_formula(data: ModelData, formula: Formula, notes: list[str]) -> Iterator
             notes.append(f"{term.name} has too many levels for their effects to be listed.")
         else:
             yield from _against_reference(formula, term, span)
-    if curved:
+    if smooths := [name for name, term in data.penalised.items() if term.is_smooth]:
+        notes.append(f"The effect of {listing(smooths)} is a curve, which no one number gives.")
+    if curved := [name for name in curved if name not in smooths]:
         notes.append(
             f"No one number gives the effect of {listing(curved)}, since several terms share it."
         )
@@ -99,6 +105,17 @@ def _of_formula(data: ModelData, formula: Formula, notes: list[str]) -> Iterator
             "where those that it interacts with are coded 0, as a reference level is, and the "
             "rows with a colon say how it changes from there."
         )
+
+
+def _ridges(data: ModelData, formula: Formula, uses: Counter[Any]) -> list[str]:
+    """Those whose arguments are plain columns that no other term has, and so have own effects."""
+    return [
+        name
+        for name, term in data.penalised.items()
+        if not term.is_smooth
+        and formula.expressions[name].has_plain_arguments
+        and all(uses[x] == 1 for x in columns_of(formula, name))
+    ]
 
 
 def columns_of(formula: Formula, factor: str) -> list[Any]:

@@ -99,7 +99,8 @@ def findings(
 def _main_columns(fitted: Fitted, formula: Formula) -> list[Any]:
     """The covariates, by their largest Wald statistic. Those of the scale alone come last.
 
-    A large factor is left out, as its levels would not fit on an axis.
+    Those of smooths come first, since only a plot shows their effects. A large factor is left
+    out, as its levels would not fit on an axis.
     """
     design = formula.location
     strength = dict.fromkeys(formula.columns, 0.0)
@@ -108,7 +109,10 @@ def _main_columns(fitted: Fitted, formula: Formula) -> list[Any]:
         for column in (x for factor in term.factors for x in columns_of(formula, factor)):
             strength[column] = max(strength[column], z[span].max(initial=0))
     large = {x for name in fitted.data.large_factors for x in columns_of(formula, name)}
-    return sorted((x for x in strength if x not in large), key=lambda column: -strength[column])
+    curves = {x for x in strength if fitted.data.smooth_width(x)}
+    return sorted(
+        (x for x in strength if x not in large), key=lambda x: (x not in curves, -strength[x])
+    )
 
 
 def _plotted(fitted: Fitted, questions: Questions) -> tuple[str, list[Any], dict[str, float]]:
@@ -177,17 +181,18 @@ def _pictures(fitted: Fitted, questions: Questions, records: list[Record]) -> li
         caption = f"The {name}{among * (not own)} by {column}, with"
         return picture("The plot of an effect", caption, draw, fitted.traits.are_lives)
 
+    most = max(_MOST_PLOTS, sum(bool(fitted.data.smooth_width(x)) for x in columns))
     found = [
         methods.for_parameters(fitted, questions.options, partial(plot, column, own))
         for own in (*own_quantities, None)
-        for column in (own.columns if own else columns)[:_MOST_PLOTS]
+        for column in (own.columns[:_MOST_PLOTS] if own else columns[:most])
     ]
     for own in own_quantities:
         if own.columns[_MOST_PLOTS:] and any(each.png for each in found):
             rest = listing(own.columns[_MOST_PLOTS:], 8)
             found.append(Picture(f"The {own.label} is not plotted by {rest}.", None))
-    if columns[_MOST_PLOTS:] and any(each.png for each in found):
-        rest = listing(columns[_MOST_PLOTS:], 8)
+    if columns[most:] and any(each.png for each in found):
+        rest = listing(columns[most:], 8)
         found.append(
             Picture(f"Not plotted, as their effects on the location are less clear: {rest}.", None)
         )

@@ -36,7 +36,7 @@ def is_laborious(fitted: Fitted) -> bool:
         not isinstance(fitted.data.shards, InMemory)
         or len(fitted.data.observations.rows) > _MOST_PROFILED_ROWS
         or fitted.data.observations.rows.work > _MOST_PROFILED_WORK
-        or fitted.results.df_modelwc > _MOST_PROFILED_PARAMETERS
+        or len(fitted.names) > _MOST_PROFILED_PARAMETERS
     )
 
 

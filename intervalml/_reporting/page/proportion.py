@@ -30,8 +30,8 @@ _POINTS = 50
 def gather(fitted: Fitted, alpha: float) -> Proportion | None:
     """It is None for a model with no scale to test, or no term that the scale lacks."""
     terms, kind = proportionality.terms_of(fitted.data), fitted.baseline.held_constant
-    large = fitted.data.large_factors
-    terms = {name: span for name, span in terms.items() if name not in large}
+    large, penalised = fitted.data.large_factors, fitted.data.penalised
+    terms = {name: span for name, span in terms.items() if name not in (*large, *penalised)}
     if not terms or fitted.baseline.family.scale is not None:
         return None
     untested = Proportion(kind, {}, [], [], [])
@@ -61,6 +61,7 @@ def gather(fitted: Fitted, alpha: float) -> Proportion | None:
     notes = [f"Each test lets the scale of {model} depend on one term."]
     notes += ["A small p must pass a stricter level, as there are several."] * (len(terms) > 1)
     notes += [f"{name} is not tested, as it has too many levels." for name in large]
+    notes += [f"{name} is not tested, as it has a penalty." for name in penalised]
     return Proportion(
         kind, pvalues, failed, notes + list(map(words.without_advice, warnings)), pictures
     )

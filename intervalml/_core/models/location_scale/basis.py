@@ -3,7 +3,7 @@
 With ``X = Q R``, the coefficients' theta multiplies the orthonormal columns of ``Q``, and its
 origin is the least-squares fit to the middles of the intervals. The other designs are made
 orthonormal in the same way. A large factor's levels are orthogonalised first, so that each keeps a
-column of its own.
+column of its own. A penalty's rows join those of X, so that penalised columns may be collinear.
 """
 
 from __future__ import annotations
@@ -23,7 +23,9 @@ from ...likelihoods.chunks import chunk_runs
 from ...likelihoods.data import Data
 from ...outcomes import Collinear
 from ...parameters import Basis, Block
+from ...penalties import Penalties
 from ...rows import INTERVAL, LEFT, RIGHT, UNKNOWN, Rows
+from . import penalised
 
 _COLLINEAR = 1e-11  # A column is dependent if those before it leave this share of it unexplained.
 _OUTLYING = 30  # A spread that is this many times a resistant one has been made by outliers.
@@ -51,13 +53,20 @@ def choose(data: Data, family: Family) -> Basis:
     """From a subsample, if there is one and it has every rare level."""
     if data.subsample is not None:
         with suppress(Collinear):
-            return _of_all(data.subsample, family)
+            basis = _of_all(data.subsample, family)
+            if data.penalties is None or basis.penalties is None:
+                return basis
+            return replace(basis, penalties=data.penalties.weighted(basis.penalties.weights))
     return _of_all(data, family)
 
 
 def _of_all(data: Data, family: Family) -> Basis:
-    parts = data.shards.map(_triangles, family)
-    basis = _from_triangles([each for part in parts for each in part], family)
+    parts = [each for part in data.shards.map(_triangles, family) for each in part]
+    location, penalties = _stack([part[0] for part in parts]), data.penalties
+    if penalties is not None and data.total_weight:
+        location, penalties = penalised.with_rows(location, penalties, data.total_weight, family)
+    scales = [part[1] for part in parts if part[1] is not None]
+    basis = _from_triangles(location, scales, family, penalties)
     if family.law.log_concave and not family.law.has_corners:
         return basis
     observations = data.shards.map(_points, family, max(1, data.n_rows // data.most_needed))
@@ -110,10 +119,10 @@ def _weighted_triangle(design: Array, root: Array, response: Array) -> Array:
     return triangle(columns.T)
 
 
-def _from_triangles(parts: list[tuple[Array, Array | None]], family: Family) -> Basis:
+def _from_triangles(
+    location: Array, scales: list[Array], family: Family, penalties: Penalties | None
+) -> Basis:
     """It makes the columns orthogonal, with a mean square of 1."""
-    location = _stack([part[0] for part in parts])
-    scales = [part[1] for part in parts if part[1] is not None]
     p = len(location) - 2
     q = len(scales[0]) - 2 if scales else int(family.scale is None)
     origin, constant = np.zeros((2, p + q + family.n_shape))
@@ -133,6 +142,7 @@ def _from_triangles(parts: list[tuple[Array, Array | None]], family: Family) -> 
         has_constant=bool(abs(ones[p]) < CONSTANT * root_weight),
         spread=math.hypot(*response[p:]) / root_weight,
         magnitude=math.sqrt(response @ response) / root_weight,
+        penalties=penalties,
     )
 
 

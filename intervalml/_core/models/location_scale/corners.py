@@ -84,6 +84,7 @@ def information(likelihood: RowLikelihood, theta: Array) -> Array:
         pairs = (pair for part in parts for pair in part)
         gradient, hessian = (reduce(np.add, each) for each in zip(*pairs, strict=True))
         found = -likelihood.steps.localise(theta[None], gradient, hessian)[1][0]
+        found = likelihood.with_penalty(theta, found)
         if not np.isfinite(found.sum()):
             return diagonal(np.zeros(len(theta)))
         if diagonalise(found)[0].min(initial=1) > 0:

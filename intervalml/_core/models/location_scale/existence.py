@@ -3,7 +3,8 @@
 In ``(coefficients / scale, 1 / scale)`` such a direction solves a linear programme (Silvapulle and
 Burridge, 1986). If it raises 1 / scale, a line passes through every interval. If not, it separates
 some one-sided rows, whose probabilities then go to 1. Truncation, a shape and a scale that varies
-give other ways to have no maximum, which show in where the search has ended.
+give other ways to have no maximum, which show in where the search has ended. So does a penalty,
+which leaves no direction that it bears on free, and may keep the fit from a line through every row.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from ...likelihoods.chunks import CERTAIN, LOG_SCALE, Chunk
 from ...model import Model, RowLikelihood
 from ...outcomes import Candidate, NoMaximum, Reason, Separation
 from ...rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
+from ...search.highest import flat_curvature
 
 # Misses are measured in the response's spread. Each of these three is above the one before, so that
 # a row which the solver has accepted is not handed to it again.
@@ -48,12 +50,14 @@ def _kinds(chunks: list[Chunk]) -> set[int]:
     return {kind for chunk in chunks for kind, _ in chunk.places}
 
 
-def separation(likelihood: RowLikelihood, theta: Array) -> Separation:
-    """It raises if a line fits every row, or every row is separated. The search ended at theta."""
-    basis = likelihood.basis
+def separation(likelihood: RowLikelihood, end: Candidate) -> Separation:
+    """It raises if a line fits every row, or every row is separated."""
+    basis, theta = likelihood.basis, end.theta
     free, gains, is_complete = _separated_rows(likelihood, theta)
     # A delay that slides can be likelier with some spread, even if its location is in its interval.
     may_shrink = len(theta) > basis.n_coef and not any(likelihood.chunks.map(_any_slides))
+    if likelihood.penalty is not None:
+        may_shrink &= end.finished and not (end.converged and _is_curved(likelihood, end))
     if may_shrink and line_through_all(likelihood) is not None:
         raise NoMaximum(Reason.LINE)
     if is_complete:
@@ -63,6 +67,16 @@ def separation(likelihood: RowLikelihood, theta: Array) -> Separation:
         scales = null_space(np.vstack(likelihood.chunks.map(_anchored_scales, free)), _NULL)
     free = linalg.block_diag(free, scales, np.empty((basis.size("shape"), 0)))
     return Separation(free, np.hstack([gains, np.zeros((len(gains), len(theta) - basis.n_coef))]))
+
+
+def _is_curved(likelihood: RowLikelihood, end: Candidate) -> bool:
+    """Whether the likelihood falls as the spread changes, whatever the coefficients then do."""
+    spread = ~likelihood.basis.mask(["coef"])
+    information = np.asarray(end.information)
+    shared = information[~spread][:, spread]
+    rest = np.linalg.lstsq(information[~spread][:, ~spread], shared, rcond=None)[0]
+    own = information[spread][:, spread] - shared.T @ rest
+    return np.linalg.eigvalsh(own).min() > flat_curvature(likelihood)
 
 
 def line_through_all(likelihood: RowLikelihood) -> Array | None:
@@ -122,6 +136,8 @@ def _separated_rows(likelihood: RowLikelihood, theta: Array) -> tuple[Array, Arr
     """
     parts = likelihood.chunks.map(_split_certain, likelihood.model, theta)
     triangles, designs, n_others = zip(*(each for part in parts for each in part), strict=True)
+    if (penalty := likelihood.penalty) is not None:
+        triangles += (_spanning(penalty.design[:, likelihood.basis.coef]),)
     free = null_space(np.vstack(triangles), _NULL)
     if not free.size:
         return free, free.T, False
@@ -143,6 +159,12 @@ def _separated_rows(likelihood: RowLikelihood, theta: Array) -> tuple[Array, Arr
         candidates[first[~unseparated]],
         is_complete,
     )
+
+
+def _spanning(rows: Array) -> Array:
+    """At unit length, since even a light penalty keeps a direction from running away."""
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / np.where(lengths > 0, lengths, 1)
 
 
 def is_certain(chunk: Chunk, model: Model, eta: list[Array]) -> Array:

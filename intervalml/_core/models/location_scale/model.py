@@ -114,7 +114,7 @@ class LocationScaleModel(Model):
             existence.check_zeros(likelihood, end.theta)
         if end.is_regular:
             return super().separation(likelihood, end)
-        return existence.separation(likelihood, end.theta)
+        return existence.separation(likelihood, end)
 
     def _is_wrapped(self, likelihood: RowLikelihood) -> bool:
         return likelihood.model != likelihood.model.as_observed(self)

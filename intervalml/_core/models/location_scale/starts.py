@@ -2,11 +2,12 @@
 
 A log-concave law has one maximum, and starts from least squares. Heavy tails can have a narrow
 maximum at any cluster of values, and a truncated Laplace at any corner, so small samples of those
-have several starts.
+have several starts. A penalty may leave a second maximum, with little shrinkage and a narrow scale.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -14,8 +15,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...likelihoods.chunks import Chunk
+from ...likelihoods.penalty import PenaltyTerm
 from ...model import RowLikelihood
 from ...rows import LEFT, RIGHT
+from ...search.highest import search_from
 from ...search.restarts import loglikes
 
 _FEW_ROWS = 1000  # Up to here, several maxima are likely enough, and several starts cheap enough.
@@ -33,6 +36,8 @@ _CORNER_SCALES = (
     2.8,
 )  # These multiply the first scale, which truncation makes too small.
 _BEST_CORNERS = 4  # This many corners become starts.
+_LIGHT = 1e-4  # This share of a penalty is too little to hold a fit from its narrow maximum.
+_LIGHT_ITERATIONS = 8  # That fit is only a start.
 
 
 def starts(likelihood: RowLikelihood) -> Array:
@@ -62,6 +67,11 @@ def starts(likelihood: RowLikelihood) -> Array:
         found = np.vstack([found[:_KEPT_STARTS], narrow])
     if is_small and basis.n_coef and likelihood.data.truncated and likelihood.has_corners:
         found = np.vstack([found, _highest_corners(likelihood, found[0])])
+    # With a column for every row, a light penalty would only lead to a scale of 0.
+    if basis.penalties and basis.n_coef < min(len(basis.origin), likelihood.n_rows):
+        lighter = PenaltyTerm.of(replace(basis, penalties=basis.penalties.times(_LIGHT)))
+        ends = search_from(likelihood.changed(penalty=lighter), found[:1], _LIGHT_ITERATIONS)
+        found = np.vstack([found, ends.theta])
     return found
 
 

@@ -92,7 +92,8 @@ class GroupedRows(RowLikelihood):
         if stride < _WORTH_SAMPLING:
             return None
         few = self.rows.take(self.row_group % (stride | 1) == 0)
-        return GroupedRows(self.model, Data(InMemory([few])), self.basis)
+        penalties = self.basis.penalties and self.basis.penalties.times(1 / (stride | 1))
+        return self.of_other(Data(InMemory([few]), penalties))
 
     @cached_property
     def _runs(self) -> list[Run]:
@@ -201,7 +202,7 @@ class GroupedRows(RowLikelihood):
             weights[:, self.row_group] = given
         return weights
 
-    def unconstrained(self, theta: Array, members: Array | None = None) -> Derivatives:
+    def of_rows(self, theta: Array, members: Array | None = None) -> Derivatives:
         members = np.arange(len(theta)) if members is None else members
         value = np.zeros(len(theta))
         gradient = np.zeros(theta.shape)

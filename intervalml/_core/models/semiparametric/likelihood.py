@@ -161,7 +161,7 @@ class ProfileLikelihood(RowLikelihood):
             self._recent.append(profiled)
         return profiled
 
-    def unconstrained(self, theta: Array, members: Array | None = None) -> Derivatives:
+    def of_rows(self, theta: Array, members: Array | None = None) -> Derivatives:
         value, gradient = np.full(len(theta), np.nan), np.full(theta.shape, np.nan)
         hessian = np.full((*theta.shape, theta.shape[1]), np.nan)
         with np.errstate(all="ignore"):

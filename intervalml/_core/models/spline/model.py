@@ -88,7 +88,7 @@ class SplineBaseline(Model):
     def _line(self, data: Data, whole: Model) -> RowLikelihood:
         """The likelihood of the line, but for any offset, of values or of delays as in a model."""
         if (key := whole.as_observed(self)) not in data.memo:
-            rows = Data(data.shards.apply(self._rows_of_line))
+            rows = Data(data.shards.apply(self._rows_of_line), data.penalties)
             data.memo[key] = whole.as_observed(LocationScaleModel(self.family)).likelihood(rows)
         return data.memo[key]
 

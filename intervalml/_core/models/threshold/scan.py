@@ -51,7 +51,7 @@ class _Point(NamedTuple):
 
 def shifted(data: Data, threshold: float) -> Data:
     """The rows of ``Y - threshold``."""
-    return Data(data.shards.apply(_shifted_rows, threshold).keep())
+    return Data(data.shards.apply(_shifted_rows, threshold).keep(), data.penalties)
 
 
 def _shifted_rows(rows: Rows, threshold: float) -> Rows:

@@ -17,7 +17,7 @@ from ...._errors import DataError
 from ...tables.sizes import check_design
 from .stateful import StatefulTransform
 
-_MAX_DEGREE = 100  # of B-splines, whose columns are collinear to rounding long before it
+MAX_DEGREE = 100  # of B-splines, whose columns are collinear to rounding long before it
 
 
 class Poly(StatefulTransform):
@@ -81,6 +81,15 @@ def _b_splines(knots: Array, degree: int) -> Any:
     return _spline(knots, np.eye(len(knots) - degree - 1), degree)
 
 
+def straight_beyond(knots: Array, weights: Array, degree: int, x: Array) -> Array:
+    """Splines with these weights of the B-splines, which go on as lines beyond the end knots."""
+    spline = _spline(knots, weights, degree)
+    within = np.clip(x, knots[degree], knots[-degree - 1])
+    found, beyond = spline(within), np.flatnonzero(x != within)
+    found[beyond] += (x - within)[beyond, None] * spline(within[beyond], nu=1)
+    return found
+
+
 class BSplines(StatefulTransform):
     """``bs``, with R's keywords and patsy's. Beyond the ends, the outer polynomials go on."""
 
@@ -98,8 +107,8 @@ class BSplines(StatefulTransform):
         Boundary_knots: Any = None,
     ) -> None:
         self.degree, self.intercept = int(degree), bool(intercept or include_intercept)
-        if self.degree > _MAX_DEGREE:
-            raise DataError(f"the degree may be at most {_MAX_DEGREE}. For more detail, raise df")
+        if self.degree > MAX_DEGREE:
+            raise DataError(f"the degree may be at most {MAX_DEGREE}. For more detail, raise df")
         n_inner = None if df is None else df - self.degree - self.intercept
         ends = (lower_bound, upper_bound) if Boundary_knots is None else sorted(Boundary_knots)
         self.knots = _all_knots(x, n_inner, knots, ends, self.degree)
@@ -129,9 +138,7 @@ class NaturalSplines(StatefulTransform):
         self.weights = np.vstack([np.zeros((first, straight.shape[1])), straight])
 
     def apply(self, x: Array) -> Array:
-        spline = _spline(self.knots, self.weights, 3)
-        within = np.clip(x, self.knots[0], self.knots[-1])
-        return spline(within) + (x - within)[:, None] * spline(within, nu=1)
+        return straight_beyond(self.knots, self.weights, 3, x)
 
 
 def _spline_width(x: Any = None, df: Any = None, knots: Any = None, *_: Any, **__: Any) -> Any:

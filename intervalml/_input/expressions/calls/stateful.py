@@ -1,7 +1,7 @@
 """What the functions that learn from the data have in common.
 
-They follow patsy's protocol for stateful transforms, and are shown no missing values. What one has
-learnt is in its attributes, which go into a saved fit under their names.
+They follow patsy's protocol for stateful transforms, and most are shown no missing values. What one
+has learnt is in its attributes, which go into a saved fit under their names.
 """
 
 from __future__ import annotations
@@ -22,6 +22,8 @@ class StatefulTransform:
     # As in R, a row teaches it even if another variable is missing there. patsy's transforms
     # learn from the complete rows.
     sees_incomplete_rows = True
+    sees_gaps = False  # If so, it is shown the rows where some of its own arguments are missing.
+    sees_repeats = True  # A row with a count teaches it so many times.
 
     @property
     def arguments(self) -> Callable[..., Any]:

@@ -1,0 +1,109 @@
+"""Smooth terms and ridges."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._core.model import Model
+from .._core.outcomes import Reason
+from .._errors import listing
+from .._inference import penalised
+from .._inference.fit import Fit
+from .._input.expressions.calls.penalised import Penalised as Transform
+from .._input.expressions.calls.penalised import Ridge
+from .._input.model_data import ModelData
+from .._report.additions import Description
+from .._report.questions import Record
+from .._report.text import exports, rformat
+from .protocol import Fitted, Part
+
+_MET = 5e-3  # Degrees of freedom this near to those that were asked for print as the same.
+# A chosen smooth that has this share of its columns' degrees of freedom is held back by its basis.
+_FULL = 0.9
+
+
+class Penalised(Part):
+    block = ""  # It penalises some of the coefficients, and has no parameters of its own.
+
+    @classmethod
+    def applies(cls, data: ModelData) -> bool:
+        return bool(data.penalised)
+
+    def core(self, inner: Any) -> Model:
+        return inner
+
+    @property
+    def _terms(self) -> dict[str, Transform]:
+        return {name: term.transform for name, term in self.data.penalised.items()}
+
+    def cautions(self, fit: Fit) -> list[str]:
+        found = []
+        for (name, term), edf in zip(self._terms.items(), fit.edf, strict=True):
+            width = term.root.shape[1]
+            if term.df is not None and abs(edf - term.df) > _MET:
+                found.append(
+                    f"{name} has {edf:.2f} degrees of freedom, because no weight of its penalty "
+                    f"gives it {term.df:g}. That happens when its columns are collinear, or when "
+                    "the scale shrinks as they near the rows. Give it another df=, or fix the "
+                    "scale with scale=."
+                )
+            elif term.df is None and term.weight is None and edf > _FULL * width:
+                found.append(
+                    f"{name} has {edf:.1f} degrees of freedom, of the {width} that its basis "
+                    "allows. The curve may bend more than it can show, and its limits then miss. "
+                    f"Try k={2 * (width + 1)}, and compare the fits by aic."
+                )
+        return found
+
+    def describe(self, fitted: Fitted) -> Description:
+        edf, statistics, df, pvalues = np.transpose(penalised.tests(fitted.fit))
+        columns = [[f"{x:.2f}".replace("nan", "NA") for x in own] for own in (edf, statistics, df)]
+        rows = zip(self._terms, *columns, rformat.pvalues(pvalues), strict=True)
+        grid = [["", "edf", "Chisq", "df", "p"], *map(list, rows)]
+        notes = [
+            "A penalised term has edf effective degrees of freedom, and its test is of no effect "
+            f"at all. The whole fit has {fitted.results.df_modelwc:.2f}. The log-likelihood leaves "
+            "the penalty out, and the limits take its weight as known."
+        ]
+        ridges = [x for x, term in self._terms.items() if isinstance(term, Ridge)]
+        if ridges:
+            notes.append("A ridge shrinks its coefficients, so each one's own test is cautious.")
+        scaled = [x for x in ridges if (self._terms[x].root.diagonal() != 1).any()]
+        if scaled and "weights" in (self.data.spelt or {}):
+            notes.append(
+                f"As in survreg, the variances that scale {listing(scaled)} take each row once, "
+                "whatever its count."
+            )
+        given = [x for x, term in self._terms.items() if term.df or term.weight]
+        if given and fitted.fit.sandwich is not None:
+            notes.append(
+                "As in survreg, the sandwich errors do not allow for the bias that the penalty "
+                f"gives {listing(given)}."
+            )
+        return Description(
+            tables=[("Penalised terms:", grid)],
+            definitions=[exports.one_line(each) for each in notes],
+            of_rivals=["Each family has its own weights for the penalties, unless they are given."],
+        )
+
+    def exported(self, fitted: Fitted, answers: Callable[..., list[Record]]) -> dict[str, Any]:
+        tests = zip(self._terms, penalised.tests(fitted.fit), strict=True)
+        return {"penalised": {name: test._asdict() for name, test in tests}}
+
+    def no_maximum(self, fix: str | None) -> dict[Reason, str]:
+        terms = listing(list(self._terms))
+        spike = (
+            f"it keeps rising as the scale shrinks to 0, because with {terms} the location can "
+            "pass through the rows. Make the penalty heavier, with a small df= or a larger theta=. "
+            f"{fix or 'Use a family with a fixed scale'}, use fewer terms, or add rows."
+        )
+        return {
+            Reason.LINE: spike,
+            Reason.NARROW: spike,
+            Reason.SLOPE: "the straight line within a smooth has no penalty, and its slope runs "
+            "off, as when the rows on one side of some value are all censored one way. Enter that "
+            "variable as a plain term, which gives a one-sided limit for the slope.",
+        }
