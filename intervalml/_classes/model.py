@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import patsy
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
 from .._core.compact.base import check_size
@@ -20,7 +19,7 @@ from .._core.outcomes import NoMaximum
 from .._core.search import by_scipy
 from .._core.search.newton import MAXITER
 from .._core.search.weights import solve_all
-from .._errors import NoMaximumError, SeparationWarning, check_choice, warn
+from .._errors import NoMaximumError, check_choice, warn
 from .._inference import no_failures
 from .._inference.fit import Fit
 from .._inference.limits.sandwich import sandwich
@@ -392,15 +391,8 @@ class IntervalRegression(StatsmodelsModel):
         fit = Fit(likelihood.model, likelihood.basis, solution, baselines=baselines)
         problems: list[tuple[str, type[Warning]]]
         problems = [(each, UserWarning) for part in self._parts for each in part.cautions(fit)]
-        if nothing_failed:
-            problems.append((failures.NOTHING_FAILED, SeparationWarning))
-        elif solution.free.size:
-            loose = np.array(names)[fit.undetermined(fit.basis.matrix)].tolist()
-            legal = {name for part in self._parts for name in part.may_run_away}
-            if not (loose and legal.issuperset(loose)):
-                problems.append((failures.separation(loose), SeparationWarning))
-        if not solution.converged:
-            problems.append((failures.unconverged(solution.iterations), ConvergenceWarning))
+        legal = {name for part in self._parts for name in part.may_run_away}
+        problems += failures.of_search(fit, names, legal, bool(nothing_failed))
         n_clusters = None
         if cov_type != "nonrobust":
             covariance, n_clusters, null_space = sandwich(fit, data.need_shards())

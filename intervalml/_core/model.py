@@ -229,8 +229,8 @@ class RowLikelihood(Likelihood):
         """From the rows' information to that with any penalty, both in the units of a step."""
         if self.penalty is None:
             return information
-        units = self.steps.units(theta)
-        return information + self.penalty.curvature * np.outer(units, units)
+        root = self.penalty.at_scale(theta).design * self.steps.units(theta)
+        return information + root.T @ root
 
     def unit_scores(self, theta: Array) -> tuple[Array, Array]:
         """Each row's log-likelihood (n) and gradient (n x k), without its weight."""

@@ -7,6 +7,9 @@ A penalised fit maximises ``l - beta' P beta / 2``, where::
 For a P-spline the root takes second differences of the term's coefficients (Eilers and Marx, 1996),
 and for a ridge it is diagonal. The penalty is as if each row of ``sqrt(weight) * root`` were one
 more row of the design, whose location was seen to be 0 with a normal error of variance 1.
+
+That penalty is *absolute*, as survreg's is. A *relative* one is divided by the square of the scale,
+as in least squares. `search.weights` says when that is needed.
 """
 
 from __future__ import annotations
@@ -30,6 +33,7 @@ class Penalty:
     weight: float = math.nan  # It is NaN until the search has a value for it.
     df: float | None = None
     is_chosen: bool = False
+    is_relative: bool = False
 
     @property
     def columns(self) -> slice:
@@ -59,6 +63,21 @@ class Penalties:
         """Where each term lies among the m rows."""
         ends = np.cumsum([len(term.root) for term in self.terms]).tolist()
         return [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
+
+    @property
+    def is_relative(self) -> Array:
+        """For each of the m rows."""
+        return np.repeat([x.is_relative for x in self.terms], [len(x.root) for x in self.terms])
+
+    def made_relative(self) -> Penalties:
+        """All but those that are chosen or 0. A weight that gives a df is to be found afresh."""
+        terms = (
+            replace(x, is_relative=True, weight=x.weight if x.is_given else math.nan)
+            if x.weight and not x.is_chosen
+            else x
+            for x in self.terms
+        )
+        return replace(self, terms=tuple(terms))
 
     def weighted(self, weights: Iterable[float]) -> Penalties:
         pairs = zip(self.terms, weights, strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.model import Model
 from .._core.outcomes import Reason
+from .._core.search.weights import SPIKES
 from .._errors import listing
 from .._inference import penalised
 from .._inference.fit import Fit
@@ -40,15 +41,23 @@ class Penalised(Part):
         return {name: term.transform for name, term in self.data.penalised.items()}
 
     def cautions(self, fit: Fit) -> list[str]:
-        found = []
+        assert fit.basis.penalties is not None
+        found, pairs = [], zip(self._terms, fit.basis.penalties.terms, strict=True)
+        if relative := [name for name, penalty in pairs if penalty.is_relative]:
+            found.append(
+                f"With survreg's penalty for {listing(relative)}, the scale shrinks to 0 or the df "
+                "cannot be met. That happens with more columns than rows, or when the penalty "
+                "hides a clear effect, which then needs more df. So the penalty is divided by the "
+                "square of the scale, as in least squares, and the scale takes in the penalty as "
+                "well as the residuals. These are not survreg's numbers."
+            )
         for (name, term), edf in zip(self._terms.items(), fit.edf, strict=True):
             width = term.root.shape[1]
             if term.df is not None and abs(edf - term.df) > _MET:
                 found.append(
                     f"{name} has {edf:.2f} degrees of freedom, because no weight of its penalty "
-                    f"gives it {term.df:g}. That happens when its columns are collinear, or when "
-                    "the scale shrinks as they near the rows. Give it another df=, or fix the "
-                    "scale with scale=."
+                    f"gives it {term.df:g}. That happens when the rows are too few, or when its "
+                    "columns are collinear. Give it a smaller df=."
                 )
             elif term.df is None and term.weight is None and edf > _FULL * width:
                 found.append(
@@ -97,12 +106,11 @@ class Penalised(Part):
         terms = listing(list(self._terms))
         spike = (
             f"it keeps rising as the scale shrinks to 0, because with {terms} the location can "
-            "pass through the rows. Make the penalty heavier, with a small df= or a larger theta=. "
+            "pass through the rows. Give the term fewer columns, or a penalty that is not 0. "
             f"{fix or 'Use a family with a fixed scale'}, use fewer terms, or add rows."
         )
         return {
-            Reason.LINE: spike,
-            Reason.NARROW: spike,
+            **dict.fromkeys(SPIKES, spike),
             Reason.SLOPE: "the straight line within a smooth has no penalty, and its slope runs "
             "off, as when the rows on one side of some value are all censored one way. Enter that "
             "variable as a plain term, which gives a one-sided limit for the slope.",

@@ -96,7 +96,7 @@ RECORDS = {
     "names": _layout(Names, "response exog exog_scale labelled exog_cure"),
     "part": _layout(Part, "factors contrasts width kept"),
     "penalties": _layout(Penalties, "terms unit"),
-    "penalty": _layout(Penalty, "first root weight df is_chosen"),
+    "penalty": _layout(Penalty, "first root weight df is_chosen is_relative"),
     "reading": _layout(HowRead, "response evidence unit options"),
     "response": _layout(Response, "text form arguments"),
     "rows": _layout(

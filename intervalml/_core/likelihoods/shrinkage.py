@@ -30,12 +30,12 @@ class Shrinkage:
         assert basis.penalties is not None
         assert penalty is not None
         self.basis, self.solution = basis, solution
-        self.penalties, self.penalty = basis.penalties, penalty
+        self.penalties, self.penalty = basis.penalties, penalty.at_scale(solution.theta)
         covariance = np.asarray(solution.covariance)
         self.is_known = bool(np.isfinite(covariance).all())  # It is not if a search was cut short.
         variances, axes = np.linalg.eigh(covariance if self.is_known else np.eye(len(covariance)))
         self.factor = axes * np.sqrt(np.maximum(variances, 0))  # V is factor @ factor.T.
-        self.root = penalty.design @ self.factor  # T, which is m x k.
+        self.root = self.penalty.design @ self.factor  # T, which is m x k.
 
     @cached_property
     def _frames(self) -> list[tuple[Array, Array]]:

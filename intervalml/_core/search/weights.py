@@ -3,11 +3,14 @@
 Each round solves at some weights, starting from the last round's maximum, and `next_weights` then
 proposes better ones. A weight that turns back, or that leaves no maximum, takes shorter steps.
 
-A penalty is not divided by the scale. So with a light one the scale may shrink to 0, as the
-location passes through every row. That *spike* is no estimate, and a maximum beside it is taken
-wherever there is one. There may also be two maxima: one with a wide scale and shrunk coefficients,
-and one with a narrow scale. If the fit leaps between them, no weight gives the degrees of freedom
-in between, and the loop ends as near to those as it came.
+An absolute penalty weighs less against the rows as the scale shrinks. So the likelihood may rise
+without limit towards a scale of 0, where the location passes through every row. That *spike* is no
+estimate, and a maximum beside it is taken wherever there is one. There may also be two maxima: one
+with a wide scale and shrunk coefficients, and one with a narrow scale. If the fit leaps between
+them, no weight gives the degrees of freedom in between.
+
+Where there is only the spike, or a df cannot be met, the penalties are made relative. They are then
+concave in ``(coefficients / scale, 1 / scale)``, as a log-concave law's likelihood is.
 """
 
 from __future__ import annotations
@@ -20,9 +23,10 @@ import numpy as np
 
 from ..._progress import tick
 from ..arrays import Array
+from ..likelihoods.penalty import log_scale
 from ..likelihoods.shrinkage import Shrinkage
 from ..model import RowLikelihood
-from ..outcomes import NoMaximum, Reason, Solution
+from ..outcomes import Collinear, NoMaximum, Reason, Solution
 from .highest import tie
 from .newton import MAXITER
 from .next_weights import propose
@@ -31,14 +35,21 @@ from .solve import solve
 # The loop ends when no term's degrees of freedom would change by more. The second is for integrals,
 # whose errors leave the Hessian less exact.
 _TOLERANCE, _TOLERANCE_WITH_NOISE = 1e-6, 1e-4
+_MET = 1e-3  # A df that is missed by more is out of reach, and not just slow to settle.
+_MOST_BRANCHES = 2  # If the weights settle on a lower maximum, the loop goes on from the highest.
 _MOST_ROUNDS = 60  # Under 10 are usual. Halving a step to nothing takes about 20.
 _FAR_ROUNDS = 2  # After these a weight keeps to one valley of the criterion, lest it cycle.
-_SHORTEST = 1e-4  # A log weight that may move no farther than this is at a leap.
+_PATIENCE = 50  # From the last round's maximum, a search that takes more iterations has lost it.
+# After a step shorter than the first of these, the secant method corrects the next proposal, by a
+# factor between the others.
+_NEAR, _GAINS = 1.0, (0.2, 4.0)
+_NARROWER = 0.6  # A log weight that turns back may then move this share of its last step.
+_SHORTEST = 1e-4  # One that may move no farther than this is at a leap.
 _HEAVIER, _MOST_HEAVIER = 30.0, 6  # First weights with no maximum grow by this, so many times.
 # An axis with fewer degrees of freedom than this is so convex that the maximum is nearly a saddle.
 _LEAST_KEPT = -1.0
 _MOVES = 1e-6  # A free direction that moves a term's columns by a smaller share leaves them be.
-_SPIKES = Reason.NARROW, Reason.LINE
+SPIKES = Reason.NARROW, Reason.LINE  # These say that a search ended at the spike.
 
 
 class Solved(NamedTuple):
@@ -63,16 +74,46 @@ def solve_all(
     if penalties is None:
         return Solved(likelihood, solve(likelihood, start, maxiter))
     with np.errstate(all="ignore"):
-        if all(term.is_given for term in penalties.terms):
-            return _solved(likelihood, start, maxiter)
-        found = _first(likelihood, start, maxiter)
-        if not found.solution.converged:
-            return found
-        found, is_settled = _loop(found, maxiter, is_careful=False)
-        highest = _higher(found, maxiter)
-        if highest is found and is_settled:
-            return found
-        return _loop(highest, maxiter, is_careful=True)[0]
+        try:
+            found = _with_all_weights(likelihood, start, maxiter)
+        except NoMaximum as error:
+            if error.reason in SPIKES and (other := _relative(likelihood, maxiter)):
+                return other
+            raise
+        if found.solution.converged and (miss := _miss(found)) > _MET:
+            other = _relative(likelihood, maxiter)
+            return other if other and _miss(other) < miss - _MET else found
+        return found
+
+
+def _relative(likelihood: RowLikelihood, maxiter: int) -> Solved | None:
+    """The fit with relative penalties, if that is another and there is one."""
+    assert likelihood.basis.penalties is not None
+    penalties = likelihood.basis.penalties.made_relative()
+    if penalties.is_relative.any() and log_scale(likelihood.basis).any():
+        with suppress(NoMaximum, Collinear):
+            other = likelihood.model.likelihood(likelihood.data.with_penalties(penalties))
+            return _with_all_weights(other, None, maxiter)
+    return None
+
+
+def _miss(found: Solved) -> float:
+    """The farthest that any term is from the degrees of freedom that it should have."""
+    shrinkage = Shrinkage(found.likelihood.basis, found.solution)
+    pairs = zip(shrinkage.penalties.terms, shrinkage.by_term, strict=True)
+    return max((abs(term.df - edf) for term, edf in pairs if term.df is not None), default=0.0)
+
+
+def _with_all_weights(likelihood: RowLikelihood, start: Array | None, maxiter: int) -> Solved:
+    assert likelihood.basis.penalties is not None
+    if all(term.is_given for term in likelihood.basis.penalties.terms):
+        return _solved(likelihood, start, maxiter)
+    found = _first(likelihood, start, maxiter)
+    for _ in range(_MOST_BRANCHES if found.solution.converged else 0):
+        settled = _loop(found, maxiter)
+        if (found := _higher(settled, maxiter)) is settled:
+            break
+    return found
 
 
 def _solved(likelihood: RowLikelihood, start: Array | None, maxiter: int) -> Solved:
@@ -80,7 +121,7 @@ def _solved(likelihood: RowLikelihood, start: Array | None, maxiter: int) -> Sol
     try:
         solution = solve(likelihood, start, maxiter)
     except NoMaximum as error:
-        if start is not None or error.reason not in _SPIKES:
+        if start is not None or error.reason not in SPIKES:
             raise
         solution = solve(likelihood, likelihood.model.starts(likelihood)[0], maxiter)
     basis = likelihood.basis
@@ -127,51 +168,48 @@ def _higher(found: Solved, maxiter: int) -> Solved:
     try:
         other = _solved(likelihood, None, maxiter)
     except NoMaximum as error:
-        if error.reason in _SPIKES:
+        if error.reason in SPIKES:
             return found
         raise
     is_higher = other.solution.loglike > solution.loglike + tie(likelihood, solution.loglike)
     return other if is_higher and other.solution.converged else found
 
 
-def _moved(found: Solved, steps: Array, maxiter: int, is_careful: bool) -> Solved | None:
+def _moved(found: Solved, steps: Array, maxiter: int) -> Solved | None:
     """The fit after steps in the logs of the weights, if there is one."""
-    likelihood = _with_weights(found.likelihood, found.weights * np.exp(steps))
-    # From far along a free direction, the search would not see that it runs away.
-    start = None if found.solution.free.size else likelihood.basis.to_theta(found.params)
     try:
-        moved = _solved(likelihood, start, maxiter)
-        return _higher(moved, maxiter) if is_careful and start is not None else moved
-    except NoMaximum:
+        likelihood = _with_weights(found.likelihood, found.weights * np.exp(steps))
+        # From far along a free direction, the search would not see that it runs away.
+        if found.solution.free.size:
+            return _solved(likelihood, None, maxiter)
+        return _solved(likelihood, likelihood.basis.to_theta(found.params), _PATIENCE)
+    except (NoMaximum, Collinear):
         return None
 
 
-def _loop(found: Solved, maxiter: int, is_careful: bool) -> tuple[Solved, bool]:
-    """The fit that came nearest to settling, and whether it did.
-
-    A careful loop takes the highest maximum in every round, and not just the nearest.
-    """
+def _loop(found: Solved, maxiter: int) -> Solved:
+    """The fit that came nearest to settling, of those on the branch of one maximum."""
     tolerance = _TOLERANCE_WITH_NOISE if found.likelihood.noise else _TOLERANCE
-    shrinkage = Shrinkage(found.likelihood.basis, found.solution)
-    radius, last = np.full(len(found.weights), np.inf), np.zeros(len(found.weights))
-    best, least, iterations, proposal = found, np.inf, found.solution.iterations, None
-    for number in range(_MOST_ROUNDS):
+    proposal = propose(found.likelihood, Shrinkage(found.likelihood.basis, found.solution), True)
+    radius, gain = np.full(len(found.weights), np.inf), np.ones(len(found.weights))
+    best, least, iterations = found, np.abs(proposal.changes).max(), found.solution.iterations
+    for number in range(1, _MOST_ROUNDS):
         tick()
-        if proposal is None:
-            proposal = propose(found.likelihood, shrinkage, looks_far=number < _FAR_ROUNDS)
+        steps = np.clip(gain * proposal.steps, -radius, radius)
+        is_stuck = (radius < _SHORTEST) & (np.abs(steps) == radius)
+        if (is_stuck | (np.abs(proposal.changes) < tolerance)).all():
+            break
+        moved = _moved(found, steps, maxiter)
+        if moved is None or (shrinkage := _if_sound(moved)) is None:
+            radius = np.minimum(radius, np.abs(steps).max() / 2)
+            continue
+        found, last = moved, proposal
+        iterations += found.solution.iterations
+        proposal = propose(found.likelihood, shrinkage, looks_far=number < _FAR_ROUNDS)
         if (distance := np.abs(proposal.changes).max()) < least:
             best, least = found, distance
-        has_turned = (proposal.steps * last < 0) & (np.abs(proposal.steps) > np.abs(last) / 2)
-        has_turned &= np.abs(proposal.changes) > tolerance
-        radius = np.where(has_turned, np.abs(last) / 2, radius)
-        is_stuck = (radius < _SHORTEST) | (np.abs(proposal.changes) < tolerance)
-        if is_stuck.all():
-            break
-        steps = np.clip(proposal.steps, -radius, radius)
-        moved = _moved(found, steps, maxiter, is_careful)
-        if moved is None or (sound := _if_sound(moved)) is None:
-            radius, last = np.minimum(radius, np.abs(steps).max() / 2), 0 * last
-            continue
-        found, shrinkage, last, proposal = moved, sound, steps, None
-        iterations += found.solution.iterations
-    return best._replace(solution=replace(best.solution, iterations=iterations)), least < tolerance
+        secant = steps / (last.steps - proposal.steps)
+        gain = np.where((secant > 0) & (np.abs(steps) < _NEAR), np.clip(secant, *_GAINS), 1)
+        has_turned = (proposal.steps / last.steps < -0.5) & (np.abs(proposal.changes) > tolerance)
+        radius = np.where(has_turned, np.abs(steps) * _NARROWER, radius)
+    return best._replace(solution=replace(best.solution, iterations=iterations))

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._core.outcomes import Collinear, NoMaximum, Reason
 from ..._core.parameters import Basis
 from ..._core.rows import EXACT, INTERVAL, LEFT, RIGHT, UNKNOWN
-from ..._errors import DataError, NoMaximumError, listing
+from ..._errors import DataError, NoMaximumError, SeparationWarning, listing
+from ..._inference.fit import Fit
 from ..._inference.runaway import undetermined
 from ..._input.model_data import ModelData
 
@@ -120,6 +122,22 @@ def no_maximum(
     return NoMaximumError(
         " ".join([f"The likelihood has no maximum: {why}", *hints * is_of_spread])
     )
+
+
+def of_search(
+    fit: Fit, names: list[str], may_run_away: set[str], nothing_failed: bool
+) -> list[tuple[str, type[Warning]]]:
+    """The warnings on how a search ended. Some parameters may run away without one."""
+    found: list[tuple[str, type[Warning]]] = []
+    if nothing_failed:
+        found.append((NOTHING_FAILED, SeparationWarning))
+    elif fit.solution.free.size:
+        loose = np.array(names)[fit.undetermined(fit.basis.matrix)].tolist()
+        if not (loose and may_run_away.issuperset(loose)):
+            found.append((separation(loose), SeparationWarning))
+    if not fit.solution.converged:
+        found.append((unconverged(fit.solution.iterations), ConvergenceWarning))
+    return found
 
 
 def separation(names: list[str]) -> str:

@@ -56,8 +56,8 @@ def separation(likelihood: RowLikelihood, end: Candidate) -> Separation:
     free, gains, is_complete = _separated_rows(likelihood, theta)
     # A delay that slides can be likelier with some spread, even if its location is in its interval.
     may_shrink = len(theta) > basis.n_coef and not any(likelihood.chunks.map(_any_slides))
-    if likelihood.penalty is not None:
-        may_shrink &= end.finished and not (end.converged and _is_curved(likelihood, end))
+    if may_shrink and likelihood.penalty is not None:
+        may_shrink = end.finished and not (end.converged and _is_curved(likelihood, end))
     if may_shrink and line_through_all(likelihood) is not None:
         raise NoMaximum(Reason.LINE)
     if is_complete:

@@ -1,7 +1,8 @@
 """Penalised least squares, which gives a penalised fit its basis and its first weights.
 
-A penalty is not divided by the scale. So beside rows whose errors have the sd s, its own rows are
-``s * root``, with a response of 0. That s is the spread which the fit itself leaves.
+Beside rows whose errors have the sd s, those of an absolute penalty are ``s * root``, with a
+response of 0. That s is the spread which the fit itself leaves. But if the
+columns can fit every row, it would shrink to 0, and the response's own sd stands for it.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from ...penalties import Penalties
 
 _NEAR = 3.0  # A basis serves as well if its s is within this factor of the fit's.
 _MOST_ROUNDS = 12  # These bring s down by a factor of half a million at least.
+_ROUNDING = 1e-12  # A residual below this share of the response is an exact fit.
 
 
 def with_rows(
@@ -37,14 +39,17 @@ def with_rows(
     balances = np.where(balances > 0, balances, 1) * total_weight / penalties.unit
     is_fixed = family.scale is not None and not family.n_shape
     s = (family.scale if is_fixed else math.sqrt(variances[-1])) or 1.0
+    fits_exactly = math.hypot(*factor[-2:, -1]) <= _ROUNDING * np.linalg.norm(factor[:, -1])
     for _ in range(_MOST_ROUNDS):
-        found = penalties.weighted(
-            np.where(np.isnan(penalties.weights), balances / s**2, penalties.weights)
-        )
-        rows = found.root(len(factor)) * s * math.sqrt(weight / total_weight)
+        first = balances / [1 if x.is_relative else s**2 for x in penalties.terms]
+        found = penalties.weighted(np.where(np.isnan(penalties.weights), first, penalties.weights))
+        sizes = np.where(found.is_relative, 1, s) * math.sqrt(weight / total_weight)
+        rows = found.root(len(factor)) * sizes[:, None]
         joined = triangle(np.vstack([factor, rows]))
         spread = math.hypot(*joined[-2:, -1]) / math.sqrt(weight)
-        if is_fixed or not 0 < _NEAR * spread < s:
+        if is_fixed or fits_exactly or _NEAR * spread > s:
             break
         s = spread
+    if fits_exactly:
+        joined[-1, -1] = s * math.sqrt(weight)
     return joined, found
