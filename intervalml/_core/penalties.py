@@ -70,11 +70,9 @@ class Penalties:
         return np.repeat([x.is_relative for x in self.terms], [len(x.root) for x in self.terms])
 
     def made_relative(self) -> Penalties:
-        """All but those that are chosen or 0. A weight that gives a df is to be found afresh."""
+        """All but those that are 0. Any weight that was not given is to be found afresh."""
         terms = (
-            replace(x, is_relative=True, weight=x.weight if x.is_given else math.nan)
-            if x.weight and not x.is_chosen
-            else x
+            replace(x, is_relative=x.weight != 0, weight=x.weight if x.is_given else math.nan)
             for x in self.terms
         )
         return replace(self, terms=tuple(terms))

@@ -10,7 +10,7 @@ import numpy as np
 from .._core.model import Model
 from .._core.outcomes import Reason
 from .._core.search.weights import SPIKES
-from .._errors import listing
+from .._errors import DataError, listing
 from .._inference import penalised
 from .._inference.fit import Fit
 from .._input.expressions.calls.penalised import Penalised as Transform
@@ -24,6 +24,10 @@ from .protocol import Fitted, Part
 _MET = 5e-3  # Degrees of freedom this near to those that were asked for print as the same.
 # A chosen smooth that has this share of its columns' degrees of freedom is held back by its basis.
 _FULL = 0.9
+_RELATIVE = (
+    "So the penalty is divided by the square of the scale, as in least squares, and the scale "
+    "takes in the penalty as well as the residuals."
+)
 
 
 class Penalised(Part):
@@ -32,6 +36,18 @@ class Penalised(Part):
     @classmethod
     def applies(cls, data: ModelData) -> bool:
         return bool(data.penalised)
+
+    def __post_init__(self) -> None:
+        """With a column for each row, the data would choose a curve through them all."""
+        chosen = [x for x, term in self._terms.items() if term.df is None and term.weight is None]
+        held = sum(len(x.root) for name, x in self._terms.items() if name not in chosen)
+        n_columns, nobs = len(self.data.names.exog) - held, self.data.tally.nobs
+        if chosen and n_columns >= nobs and not self.data.tally.studies:
+            raise DataError(
+                f"With {listing(chosen)} there are {n_columns} coefficients for {nobs:g} "
+                "observations, which are too few to choose a curve. Use a smaller k, as in "
+                "s(x, k=4), or a plain term."
+            )
 
     def core(self, inner: Any) -> Model:
         return inner
@@ -43,13 +59,12 @@ class Penalised(Part):
     def cautions(self, fit: Fit) -> list[str]:
         assert fit.basis.penalties is not None
         found, pairs = [], zip(self._terms, fit.basis.penalties.terms, strict=True)
-        if relative := [name for name, penalty in pairs if penalty.is_relative]:
+        if relative := [name for name, x in pairs if x.is_relative and not x.is_chosen]:
             found.append(
                 f"With survreg's penalty for {listing(relative)}, the scale shrinks to 0 or the df "
                 "cannot be met. That happens with more columns than rows, or when the penalty "
-                "hides a clear effect, which then needs more df. So the penalty is divided by the "
-                "square of the scale, as in least squares, and the scale takes in the penalty as "
-                "well as the residuals. These are not survreg's numbers."
+                f"hides a clear effect, which then needs more df. {_RELATIVE} These are not "
+                "survreg's numbers."
             )
         for (name, term), edf in zip(self._terms.items(), fit.edf, strict=True):
             width = term.root.shape[1]
@@ -77,6 +92,9 @@ class Penalised(Part):
             f"at all. The whole fit has {fitted.results.df_modelwc:.2f}. The log-likelihood leaves "
             "the penalty out, and the limits take its weight as known."
         ]
+        penalties = fitted.fit.basis.penalties
+        if penalties and all(x.is_relative and x.is_chosen for x in penalties.terms):
+            notes.append(f"The scale would shrink to 0 as the curve neared the rows. {_RELATIVE}")
         ridges = [x for x, term in self._terms.items() if isinstance(term, Ridge)]
         if ridges:
             notes.append("A ridge shrinks its coefficients, so each one's own test is cautious.")

@@ -47,10 +47,11 @@ _REGULAR = "coef", "spline", "scale", "shape"
 
 
 class Proposal(NamedTuple):
-    """Each has an entry for each term."""
+    """The first two have an entry for each term."""
 
     steps: Array  # These are added to the logs of the weights.
     changes: Array  # About so much the degrees of freedom would then change.
+    criterion: float  # That of the fit itself, or NaN if the steps do not simply seek its minimum.
 
 
 def propose(likelihood: RowLikelihood, shrinkage: Shrinkage, looks_far: bool) -> Proposal:
@@ -61,7 +62,7 @@ def propose(likelihood: RowLikelihood, shrinkage: Shrinkage, looks_far: bool) ->
     c, axes = _axes(shrinkage.root @ shrinkage.root.T)
     covariance = axes * c @ axes.T
     before = np.array([np.trace(covariance[at, at]) for at in places])
-    slopes = _slopes(likelihood, shrinkage)
+    criterion, slopes = _criterion(likelihood, shrinkage)
     rules: dict[int, Callable[[_Term], float]] = {}
     for number, (term, at) in enumerate(zip(terms, places, strict=True)):
         own = _Term.of(covariance[at, at], z[at])
@@ -81,7 +82,7 @@ def propose(likelihood: RowLikelihood, shrinkage: Shrinkage, looks_far: bool) ->
         if np.abs(steps - last).max() < _STEADY:
             break
     after = np.array([np.trace(covariance[at, at]) for at in places])
-    return Proposal(steps, before - after)
+    return Proposal(steps, before - after, criterion)
 
 
 def _axes(covariance: Array) -> tuple[Array, Array]:
@@ -123,7 +124,7 @@ class _Term(NamedTuple):
 
     def rule_for_minimum(self, exact_slope: float, looks_far: bool) -> Callable[[_Term], float]:
         multiple = (exact_slope - self.slope(0, 0)) / (self.c @ (1 - self.c))
-        multiple = np.clip(np.nan_to_num(multiple), -_LARGEST_MULTIPLE, _LARGEST_MULTIPLE)
+        multiple = min(np.nan_to_num(multiple), _LARGEST_MULTIPLE)
         return lambda term: term._downhill(lambda t: term.slope(t, multiple), looks_far)
 
     def _downhill(self, slope: Callable[[Array | float], Array], looks_far: bool) -> float:
@@ -157,29 +158,39 @@ class _Term(NamedTuple):
         return covariance, z
 
 
-def _slopes(likelihood: RowLikelihood, shrinkage: Shrinkage) -> Array:
-    """The criterion's exact slope by the log of each chosen weight, and 0 for the other terms."""
-    penalties, penalty, theta = shrinkage.penalties, shrinkage.penalty, shrinkage.solution.theta
+def _criterion(likelihood: RowLikelihood, shrinkage: Shrinkage) -> tuple[float, Array]:
+    """Its value, and its exact slope by the log of each chosen weight. Other terms have 0."""
+    penalties, penalty, solution = shrinkage.penalties, shrinkage.penalty, shrinkage.solution
     slopes = np.zeros(len(penalties.terms))
     chosen = [at for at, term in enumerate(penalties.terms) if term.is_chosen]
     if not chosen:
-        return slopes
-    covariance = np.asarray(shrinkage.solution.covariance)
-    held = ~likelihood.basis.mask(_REGULAR)
-    shared = covariance[:, held]
-    regular = covariance - shared @ np.linalg.pinv(shared[held], hermitian=True) @ shared.T
-    moves = np.zeros((len(chosen), len(theta)))  # Each is the slope of theta by a log weight.
+        return np.nan, slopes
+    covariance, is_regular = np.asarray(solution.covariance), likelihood.basis.mask(_REGULAR)
+    shared = covariance[:, ~is_regular]
+    regular = covariance - shared @ np.linalg.pinv(shared[~is_regular], hermitian=True) @ shared.T
+    moves = np.zeros((len(chosen), len(covariance)))  # Each is the slope of theta by a log weight.
     for number, move in zip(chosen, moves, strict=True):
         at = penalties.places[number]
-        design, z = penalty.design[at], penalty.deviations(theta)[at]
+        design, z = penalty.design[at], penalty.deviations(solution.theta)[at]
         slopes[number] = (z @ z / penalties.unit + (design @ regular * design).sum() - len(z)) / 2
         move[:] = -covariance @ (z @ design)
-    if likelihood.shows_corner:  # Its information is then an expected one, which hardly changes.
-        return slopes
+    # At a corner the information is an expected one, which hardly changes. With a relative penalty
+    # the scale's own share in the change cancels, and the rest is slight.
+    if likelihood.shows_corner or penalties.is_relative.any():
+        return np.nan, slopes
+    slopes[chosen] += (regular * _changes(likelihood, solution.theta, moves)).sum(axis=(1, 2)) / 2
+    if solution.free.size or any(term.df is not None for term in penalties.terms):
+        return np.nan, slopes
+    own = np.ix_(is_regular, is_regular)
+    logs = [np.linalg.slogdet(x[own])[1] for x in (regular, np.asarray(likelihood.basis.matrix))]
+    prior = sum(len(x.root) * np.log(x.weight) for x in penalties.terms if x.is_chosen)
+    return -solution.loglike / penalties.unit - (logs[0] + 2 * logs[1] + prior) / 2, slopes
+
+
+def _changes(likelihood: RowLikelihood, theta: Array, moves: Array) -> Array:
+    """The slope of the rows' information along each move of theta, by a forward difference."""
     step = _STEP_WITH_NOISE if likelihood.noise else _STEP
     sizes = np.abs(moves / likelihood.steps.units(theta)).max(axis=1) / step
-    beside = theta + moves / np.where(sizes > 0, sizes, 1)[:, None]
-    points = np.vstack([theta, beside])
-    here, *there = likelihood.of_rows(points, np.zeros(len(points), int))[2]
-    slopes[chosen] += [(regular * (here - x)).sum() / 2 for x in there] * sizes
-    return slopes
+    points = np.vstack([theta, theta + moves / np.where(sizes > 0, sizes, 1)[:, None]])
+    hessians = likelihood.of_rows(points, np.zeros(len(points), int))[2]
+    return (hessians[0] - hessians[1:]) * sizes[:, None, None]

@@ -9,8 +9,8 @@ estimate, and a maximum beside it is taken wherever there is one. There may also
 with a wide scale and shrunk coefficients, and one with a narrow scale. If the fit leaps between
 them, no weight gives the degrees of freedom in between.
 
-Where there is only the spike, or a df cannot be met, the penalties are made relative. They are then
-concave in ``(coefficients / scale, 1 / scale)``, as a log-concave law's likelihood is.
+Where there is only the spike, or the weights cannot settle, the penalties are made relative. They
+are then concave in ``(coefficients / scale, 1 / scale)``, as a log-concave law's likelihood is.
 """
 
 from __future__ import annotations
@@ -35,15 +35,18 @@ from .solve import solve
 # The loop ends when no term's degrees of freedom would change by more. The second is for integrals,
 # whose errors leave the Hessian less exact.
 _TOLERANCE, _TOLERANCE_WITH_NOISE = 1e-6, 1e-4
-_MET = 1e-3  # A df that is missed by more is out of reach, and not just slow to settle.
+_MET = 1e-3  # If it ends with a larger change still wanted, then no weight would give that.
 _MOST_BRANCHES = 2  # If the weights settle on a lower maximum, the loop goes on from the highest.
 _MOST_ROUNDS = 60  # Under 10 are usual. Halving a step to nothing takes about 20.
 _FAR_ROUNDS = 2  # After these a weight keeps to one valley of the criterion, lest it cycle.
+_LIGHTER = 3.0  # A log weight falls by no more in a round, lest it pass a minimum for the spike.
+_RISE = 0.01  # A step that raises the criterion by more is undone. Its own error is far less.
 _PATIENCE = 50  # From the last round's maximum, a search that takes more iterations has lost it.
 # After a step shorter than the first of these, the secant method corrects the next proposal, by a
 # factor between the others.
-_NEAR, _GAINS = 1.0, (0.2, 4.0)
-_NARROWER = 0.6  # A log weight that turns back may then move this share of its last step.
+_NEAR, _GAINS = 1.0, (0.02, 4.0)
+# A log weight that turns back may then move this share of its last step. If not, it may move more.
+_NARROWER, _WIDER = 0.5, 1.2
 _SHORTEST = 1e-4  # One that may move no farther than this is at a leap.
 _HEAVIER, _MOST_HEAVIER = 30.0, 6  # First weights with no maximum grow by this, so many times.
 # An axis with fewer degrees of freedom than this is so convex that the maximum is nearly a saddle.
@@ -75,45 +78,41 @@ def solve_all(
         return Solved(likelihood, solve(likelihood, start, maxiter))
     with np.errstate(all="ignore"):
         try:
-            found = _with_all_weights(likelihood, start, maxiter)
+            found, is_settled = _with_all_weights(likelihood, start, maxiter)
         except NoMaximum as error:
             if error.reason in SPIKES and (other := _relative(likelihood, maxiter)):
                 return other
             raise
-        if found.solution.converged and (miss := _miss(found)) > _MET:
-            other = _relative(likelihood, maxiter)
-            return other if other and _miss(other) < miss - _MET else found
-        return found
+        return found if is_settled else _relative(likelihood, maxiter) or found
 
 
 def _relative(likelihood: RowLikelihood, maxiter: int) -> Solved | None:
-    """The fit with relative penalties, if that is another and there is one."""
+    """The fit with relative penalties, if that is another, and its weights settle."""
     assert likelihood.basis.penalties is not None
     penalties = likelihood.basis.penalties.made_relative()
     if penalties.is_relative.any() and log_scale(likelihood.basis).any():
         with suppress(NoMaximum, Collinear):
             other = likelihood.model.likelihood(likelihood.data.with_penalties(penalties))
-            return _with_all_weights(other, None, maxiter)
+            found, is_settled = _with_all_weights(other, None, maxiter)
+            return found if is_settled else None
     return None
 
 
-def _miss(found: Solved) -> float:
-    """The farthest that any term is from the degrees of freedom that it should have."""
-    shrinkage = Shrinkage(found.likelihood.basis, found.solution)
-    pairs = zip(shrinkage.penalties.terms, shrinkage.by_term, strict=True)
-    return max((abs(term.df - edf) for term, edf in pairs if term.df is not None), default=0.0)
-
-
-def _with_all_weights(likelihood: RowLikelihood, start: Array | None, maxiter: int) -> Solved:
+def _with_all_weights(
+    likelihood: RowLikelihood, start: Array | None, maxiter: int
+) -> tuple[Solved, bool]:
+    """The fit, and whether its weights have settled. A search that was cut short is left so."""
     assert likelihood.basis.penalties is not None
     if all(term.is_given for term in likelihood.basis.penalties.terms):
-        return _solved(likelihood, start, maxiter)
+        return _solved(likelihood, start, maxiter), True
     found = _first(likelihood, start, maxiter)
-    for _ in range(_MOST_BRANCHES if found.solution.converged else 0):
-        settled = _loop(found, maxiter)
-        if (found := _higher(settled, maxiter)) is settled:
-            break
-    return found
+    if not found.solution.converged:
+        return found, maxiter < MAXITER
+    for _ in range(_MOST_BRANCHES):
+        nearest, is_settled = _loop(found, maxiter)
+        if (found := _higher(nearest, maxiter)) is nearest:
+            return found, is_settled
+    return found, False
 
 
 def _solved(likelihood: RowLikelihood, start: Array | None, maxiter: int) -> Solved:
@@ -187,29 +186,40 @@ def _moved(found: Solved, steps: Array, maxiter: int) -> Solved | None:
         return None
 
 
-def _loop(found: Solved, maxiter: int) -> Solved:
-    """The fit that came nearest to settling, of those on the branch of one maximum."""
+def _loop(found: Solved, maxiter: int) -> tuple[Solved, bool]:
+    """The best fit along the branch of one maximum, and whether its weights have settled."""
     tolerance = _TOLERANCE_WITH_NOISE if found.likelihood.noise else _TOLERANCE
-    proposal = propose(found.likelihood, Shrinkage(found.likelihood.basis, found.solution), True)
-    radius, gain = np.full(len(found.weights), np.inf), np.ones(len(found.weights))
-    best, least, iterations = found, np.abs(proposal.changes).max(), found.solution.iterations
+    shrinkage = Shrinkage(found.likelihood.basis, found.solution)
+    proposal = propose(found.likelihood, shrinkage, looks_far=True)
+    is_chosen = np.array([term.is_chosen for term in shrinkage.penalties.terms])
+    radius, gain = np.full(len(is_chosen), np.inf), np.ones(len(is_chosen))
+    visited, iterations, is_blocked = [(found, proposal)], found.solution.iterations, False
     for number in range(1, _MOST_ROUNDS):
         tick()
-        steps = np.clip(gain * proposal.steps, -radius, radius)
+        steps = np.clip(gain * proposal.steps, -np.minimum(radius, _LIGHTER), radius)
         is_stuck = (radius < _SHORTEST) & (np.abs(steps) == radius)
         if (is_stuck | (np.abs(proposal.changes) < tolerance)).all():
             break
         moved = _moved(found, steps, maxiter)
-        if moved is None or (shrinkage := _if_sound(moved)) is None:
-            radius = np.minimum(radius, np.abs(steps).max() / 2)
+        if moved is None or (sound := _if_sound(moved)) is None:
+            radius, is_blocked = np.minimum(radius, np.abs(steps).max() * _NARROWER), True
             continue
-        found, last = moved, proposal
-        iterations += found.solution.iterations
-        proposal = propose(found.likelihood, shrinkage, looks_far=number < _FAR_ROUNDS)
-        if (distance := np.abs(proposal.changes).max()) < least:
-            best, least = found, distance
-        secant = steps / (last.steps - proposal.steps)
+        iterations += moved.solution.iterations
+        following = propose(moved.likelihood, sound, looks_far=number < _FAR_ROUNDS)
+        if following.criterion > proposal.criterion + _RISE:
+            radius, is_blocked = np.minimum(radius, np.abs(steps).max() * _NARROWER), False
+            proposal = propose(found.likelihood, shrinkage, looks_far=False)
+            continue
+        secant = steps / (proposal.steps - following.steps)
         gain = np.where((secant > 0) & (np.abs(steps) < _NEAR), np.clip(secant, *_GAINS), 1)
-        has_turned = (proposal.steps / last.steps < -0.5) & (np.abs(proposal.changes) > tolerance)
-        radius = np.where(has_turned, np.abs(steps) * _NARROWER, radius)
-    return best._replace(solution=replace(best.solution, iterations=iterations))
+        has_turned = following.steps / proposal.steps < -_NARROWER
+        has_turned &= np.abs(following.changes) > tolerance
+        radius = np.where(has_turned, np.abs(steps) * _NARROWER, radius * _WIDER)
+        found, shrinkage, proposal = moved, sound, following
+        is_blocked &= not has_turned.any()
+        visited.append((found, proposal))
+    # A chosen weight that has turned back from both sides is at a minimum, whatever is proposed.
+    is_settled = bool(((np.abs(proposal.changes) < _MET) | (is_chosen & (not is_blocked))).all())
+    if not is_settled:
+        found = min(visited[::-1], key=lambda x: np.abs(x[1].changes * ~is_chosen).max())[0]
+    return found._replace(solution=replace(found.solution, iterations=iterations)), is_settled

@@ -18,6 +18,9 @@ from ...penalties import Penalties
 
 _NEAR = 3.0  # A basis serves as well if its s is within this factor of the fit's.
 _MOST_ROUNDS = 12  # These bring s down by a factor of half a million at least.
+# A chosen weight starts heavier, with a curve that is nearly a line. A small sample's criterion may
+# have a false minimum among light weights, where the scale is near 0.
+_STIFFER = 100.0
 _ROUNDING = 1e-12  # A residual below this share of the response is an exact fit.
 
 
@@ -37,6 +40,7 @@ def with_rows(
     variances = (centred**2).sum(axis=0) / weight
     balances = np.array([variances[x.columns].sum() / (x.root**2).sum() for x in penalties.terms])
     balances = np.where(balances > 0, balances, 1) * total_weight / penalties.unit
+    balances *= [_STIFFER if x.is_chosen else 1 for x in penalties.terms]
     is_fixed = family.scale is not None and not family.n_shape
     s = (family.scale if is_fixed else math.sqrt(variances[-1])) or 1.0
     fits_exactly = math.hypot(*factor[-2:, -1]) <= _ROUNDING * np.linalg.norm(factor[:, -1])
