@@ -30,6 +30,7 @@ QUICK = (
     "tests/input/test_reported.py",
     "tests/parts/test_models.py",
     "tests/saving/test_saved.py",
+    "tests/smooth/test_peers.py",
     "tests/workflows/test_random_effects.py",
 )
 

@@ -19,6 +19,7 @@ from .._core.likelihoods.joint import join
 from .._core.likelihoods.protocol import Likelihood
 from .._core.model import RowLikelihood
 from .._errors import listing
+from .._input.formula.fitted import shortened
 from .._input.model_data import ModelData
 from .fit import Fit
 from .runaway import Runaway
@@ -108,7 +109,7 @@ class Combined:
 
     def need_no_penalty(self, what: str, advice: str) -> None:
         """Refuse what takes the estimates to be free of bias, or counts the parameters as whole."""
-        if names := [name for each in self.analyses for name in each.data.penalised]:
+        if names := [shortened(x) for each in self.analyses for x in each.data.penalised]:
             raise ValueError(
                 f"{what} is not valid with {listing(names)}, because a penalty shrinks the "
                 f"estimates. {advice}"

@@ -109,6 +109,12 @@ class ModelData:
     def penalised(self) -> dict[str, PenalisedTerm]:
         return {} if self.formula is None else self.formula.penalised
 
+    @property
+    def in_smooths(self) -> list[int]:
+        """The positions of the smooths' coefficients, which mean nothing one by one."""
+        spans = (term.columns for term in self.penalised.values() if term.is_smooth)
+        return [at for span in spans for at in range(span.start, span.stop)]
+
     def smooth_width(self, column: Any) -> int:
         """The number of coefficients in the smooths of a column, which is 0 if it has none."""
         expressions = {} if self.formula is None else self.formula.expressions

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from .._inference import penalised
 from .._inference.fit import Fit
 from .._input.expressions.calls.penalised import Penalised as Transform
 from .._input.expressions.calls.penalised import Ridge
+from .._input.formula.fitted import shortened
 from .._input.model_data import ModelData
 from .._report.additions import Description
+from .._report.page import words
 from .._report.questions import Record
 from .._report.text import exports, rformat
 from .protocol import Fitted, Part
@@ -24,6 +27,7 @@ from .protocol import Fitted, Part
 _MET = 5e-3  # Degrees of freedom this near to those that were asked for print as the same.
 # A chosen smooth that has this share of its columns' degrees of freedom is held back by its basis.
 _FULL = 0.9
+_STRAIGHT = 1.2  # A curve with fewer degrees of freedom looks like a line.
 _RELATIVE = (
     "So the penalty is divided by the square of the scale, as in least squares, and the scale "
     "takes in the penalty as well as the residuals."
@@ -54,10 +58,15 @@ class Penalised(Part):
 
     @property
     def _terms(self) -> dict[str, Transform]:
-        return {name: term.transform for name, term in self.data.penalised.items()}
+        """By their labels, which are shortened unless two would then be the same."""
+        terms = {name: term.transform for name, term in self.data.penalised.items()}
+        labelled = {shortened(name): term for name, term in terms.items()}
+        return labelled if len(labelled) == len(terms) else terms
 
     def cautions(self, fit: Fit) -> list[str]:
         assert fit.basis.penalties is not None
+        if not fit.solution.converged:  # That has a warning of its own.
+            return []
         found, pairs = [], zip(self._terms, fit.basis.penalties.terms, strict=True)
         if relative := [name for name, x in pairs if x.is_relative and not x.is_chosen]:
             found.append(
@@ -83,7 +92,8 @@ class Penalised(Part):
         return found
 
     def describe(self, fitted: Fitted) -> Description:
-        edf, statistics, df, pvalues = np.transpose(penalised.tests(fitted.fit))
+        tests = penalised.tests(fitted.fit)
+        edf, statistics, df, pvalues = np.transpose(tests)
         columns = [[f"{x:.2f}".replace("nan", "NA") for x in own] for own in (edf, statistics, df)]
         rows = zip(self._terms, *columns, rformat.pvalues(pvalues), strict=True)
         grid = [["", "edf", "Chisq", "df", "p"], *map(list, rows)]
@@ -113,11 +123,24 @@ class Penalised(Part):
         return Description(
             tables=[("Penalised terms:", grid)],
             definitions=[exports.one_line(each) for each in notes],
+            in_brief=[partial(self._in_brief, tests)],
             of_rivals=["Each family has its own weights for the penalties, unless they are given."],
         )
 
+    def _in_brief(self, tests: list[penalised.TermTest], alpha: float) -> list[str]:
+        found = []
+        for (name, term), test in zip(self.data.penalised.items(), tests, strict=True):
+            if term.is_smooth and not np.isnan(test.pvalue):
+                shape = f"a curve of {test.edf:.1f} degrees of freedom"
+                found.append(
+                    f"The effect of {name} is {'' if test.pvalue <= alpha else 'not '}clear "
+                    f"({words.pvalue(test.pvalue)}). It is fitted as "
+                    f"{'nearly a line' if test.edf < _STRAIGHT else shape}."
+                )
+        return found
+
     def exported(self, fitted: Fitted, answers: Callable[..., list[Record]]) -> dict[str, Any]:
-        tests = zip(self._terms, penalised.tests(fitted.fit), strict=True)
+        tests = zip(self.data.penalised, penalised.tests(fitted.fit), strict=True)
         return {"penalised": {name: test._asdict() for name, test in tests}}
 
     def no_maximum(self, fix: str | None) -> dict[Reason, str]:

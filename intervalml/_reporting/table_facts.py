@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from .._core.rows import LEFT, RIGHT, UNKNOWN
 from .._core.shards import InMemory
 from .._errors import listing
+from .._input.formula.fitted import shortened
 from .._parts.protocol import Fitted
 from .._report.text.side_by_side import Line
 from .._report.text.summary import few_clusters_notes, pooling_notes
@@ -32,6 +34,8 @@ def facts(columns: Columns) -> tuple[list[Line], list[str]]:
         "Sampling strata": lambda x: x.data.tally.sampling_strata or None,
         "Family": _family,
     }
+    for name in (name for each in fits for name in each.data.penalised):
+        wanted[f"Effective df of {shortened(name)}"] = partial(_edf, name)
     notes = []
     if len({"".join(each.data.names.response.split()) for each in fits}) > 1:
         wanted["Response"] = lambda x: x.data.names.response
@@ -58,6 +62,11 @@ def _summarised(values: list[Any]) -> Any:
         return "; ".join(found)
     found = [int(x) if x == int(x) else x for x in found]
     return found[0] if len(found) == 1 else f"{min(found):,.12g} to {max(found):,.12g}"
+
+
+def _edf(name: str, fitted: Fitted) -> str | None:
+    found = dict(zip(fitted.data.penalised, fitted.fit.edf, strict=True)).get(name)
+    return None if found is None else f"{found:.2f}"
 
 
 def _family(fitted: Fitted) -> str:

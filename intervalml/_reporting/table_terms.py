@@ -50,7 +50,10 @@ class TermLine:
 
 
 def entries(fitted: Fitted, as_ratios: bool) -> list[Entry]:
-    """In the order of the formula. Only the coefficients but the intercept have ratios."""
+    """In the order of the formula. Only the coefficients but the intercept have ratios.
+
+    A smooth has none here, and its degrees of freedom are among the facts.
+    """
     data, names = fitted.data, fitted.names
     found = [
         Entry(Key(_COEFFICIENT if at < len(data.names.exog) else _OTHER, "", name), at, name, name)
@@ -64,6 +67,7 @@ def entries(fitted: Fitted, as_ratios: bool) -> list[Entry]:
         terms = sorted(zip(design.terms, design.slices(), strict=True), key=lambda x: x[0].place)
         coefficients = [x for term, at in terms for x in _of_term(data.formula, term, found[at])]
         found = [*coefficients, *found[len(design.names) :]]
+    found = [each for each in found if each.position not in data.in_smooths]
     return [each for each in found if each.key.section == _COEFFICIENT or not as_ratios]
 
 

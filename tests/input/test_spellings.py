@@ -158,7 +158,7 @@ def test_other_uses_of_a_whole_column_say_what_they_cannot_do(complete):
     ("right", "message", "advice", "meant"),
     [
         ("shape(g)", "not defined", "strata(g)", "strata(g)"),
-        ("pspline(x)", "not defined", "ns(x, df=3)", "ns(x, 3)"),
+        ("s(x, by=g)", "one column", "ns(x, df=4) * g", "ns(x, 4) * g"),
         ("as.numeric(dose)", "factor of numbers", "as.numeric(as.character(dose))", "I(10 * arm)"),
         ("I(g & x > 0)", "is text", "g == 'a'", "I(g.isin(['a']))"),
     ],

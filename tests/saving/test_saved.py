@@ -16,7 +16,7 @@ import intervalml as iml
 from intervalml._saving.migrations import VERSION
 
 from ..core.test_likelihood import SechModel
-from ..saved import combined, delays, levels, life, more, scoring, steps
+from ..saved import combined, delays, levels, life, more, scoring, smooth, steps
 from ..saved.make import CASES, answers
 from ..support import BOUNDS, close
 
@@ -89,6 +89,10 @@ def test_a_factor_that_is_kept_as_codes_opens():
 
 def test_delays_open():
     assert "15 exact starts" in str(opened("format4-delays", delays)["plain"].summary())
+
+
+def test_penalised_fits_open():
+    assert "Penalised terms:" in str(opened("format4-smooth", smooth)["chosen"].summary())
 
 
 def test_surveys_and_the_reading_of_responses_open():

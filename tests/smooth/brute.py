@@ -152,16 +152,10 @@ class Model:
 
     def location_start(self, res):
         """The parameters that give a fit's locations and scale."""
-        located = np.asarray(res.predict(which="linear"))
-        rows = np.vstack(
-            [
-                self.design,
-                1e-6 * linalg.sqrtm(self.penalty(np.ones(len(self.roots)))).real[:-1, :-1],
-            ]
-        )
-        coef = np.linalg.lstsq(
-            rows, np.r_[located, np.zeros(len(rows) - len(located))], rcond=None
-        )[0]
+        # A little of the penalty settles the coefficients of columns that are collinear.
+        slight = 1e-12 * self.penalty(np.ones(len(self.roots)))[:-1, :-1]
+        located = self.design.T @ np.asarray(res.predict(which="linear"))
+        coef = np.linalg.lstsq(self.design.T @ self.design + slight, located, rcond=None)[0]
         return np.r_[coef, np.log(res.scale)]
 
 

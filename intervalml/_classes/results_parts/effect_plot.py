@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POINTS = 25  # along a covariate: enough for a smooth curve
-_PER_COEFFICIENT = 6  # A smooth can bend at each of its knots, and so has so many points for each.
+_PER_COEFFICIENT = 5  # A smooth can bend at each of its knots, and so has so many points for each.
 _AXES = {"sf": "S(t)", "cdf": "F(t)", "rmst": "restricted mean"}
 _MOST_MARKS = 2000  # of the data. More would only blot out the curve
 _MOST_LEVELS = 50  # that a plot can label

@@ -32,7 +32,13 @@ class RatioResults(StatsmodelsResults):
     def _ratio_table(self, name: str, options: Mapping[str, Any]) -> pd.DataFrame:
         rest, names = dict(options), self._data.names.exog
         whom = take_stated(rest, () if name == "time ratio" else ("level", "susceptible"))
-        chosen = [at for at in range(len(names)) if at != self._data.constant]
+        without = {self._data.constant, *self._data.in_smooths}
+        chosen = [at for at in range(len(names)) if at not in without]
+        if not chosen and self._data.in_smooths:
+            raise ValueError(
+                "A smooth has no one ratio. To compare two of its values, use contrast() with "
+                "ratio=True."
+            )
         request = make_request(rest)
         found = estimates.estimate(self._combined, self._ratios(name, chosen, whom), request)
         return found.frame(pd.Index([names[at] for at in chosen]))
@@ -79,7 +85,7 @@ class RatioResults(StatsmodelsResults):
         -------
         DataFrame
             ``estimate``, ``se``, ``lower``, ``upper`` and ``method``, for each coefficient but
-            the intercept.
+            the intercept and a smooth's.
 
         Examples
         --------
@@ -107,7 +113,7 @@ class RatioResults(StatsmodelsResults):
         -------
         DataFrame
             ``estimate``, ``se``, ``lower``, ``upper`` and ``method``, for each coefficient but
-            the intercept.
+            the intercept and a smooth's.
 
         Examples
         --------
@@ -133,7 +139,7 @@ class RatioResults(StatsmodelsResults):
         -------
         DataFrame
             ``estimate``, ``se``, ``lower``, ``upper`` and ``method``, for each coefficient but
-            the intercept.
+            the intercept and a smooth's.
 
         Examples
         --------

@@ -21,6 +21,8 @@ from ..outcomes import Solution
 from ..parameters import Basis
 from .penalty import PenaltyTerm
 
+_LEAST_KEPT = 1e-12  # A share of a degree of freedom below this is only rounding.
+
 
 class Shrinkage:
     """Shapes are for m rows of the penalties' roots, k parameters, and w columns of a term."""
@@ -65,3 +67,24 @@ class Shrinkage:
     def total(self) -> float:
         taken = min(float((self.root**2).sum()), len(self.root))
         return len(self.factor) - taken if self.is_known else np.nan
+
+    @property
+    def swing(self) -> float:
+        """About how far the log scale would fall if there were no penalty.
+
+        It is twice what the maximum would gain, over the information on the log scale.
+        """
+        c, axes = np.linalg.eigh(self.root @ self.root.T)
+        z = self.penalty.deviations(self.solution.theta) @ axes
+        gain = z @ (z / np.maximum(1 - c, _LEAST_KEPT))
+        return float(gain * ((self.penalty.log_scale @ self.factor) ** 2).sum())
+
+    def theta_after(self, steps: Array) -> Array:
+        """About where the maximum is, once steps are added to the logs of the weights."""
+        more = np.expm1(steps).repeat([len(term.root) for term in self.penalties.terms])
+        slope = (more * self.penalty.deviations(self.solution.theta)) @ self.root
+        try:
+            factor = linalg.cho_factor(np.eye(len(slope)) + self.root.T * more @ self.root)
+        except linalg.LinAlgError:  # The approximation has no maximum there.
+            return self.solution.theta
+        return self.solution.theta - self.factor @ linalg.cho_solve(factor, slope)

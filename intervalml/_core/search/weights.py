@@ -27,7 +27,7 @@ from ..likelihoods.penalty import log_scale
 from ..likelihoods.shrinkage import Shrinkage
 from ..model import RowLikelihood
 from ..outcomes import Collinear, NoMaximum, Reason, Solution
-from .highest import tie
+from .highest import search_from, tie
 from .newton import MAXITER
 from .next_weights import propose
 from .solve import solve
@@ -39,7 +39,7 @@ _MET = 1e-3  # If it ends with a larger change still wanted, then no weight woul
 _MOST_BRANCHES = 2  # If the weights settle on a lower maximum, the loop goes on from the highest.
 _MOST_ROUNDS = 60  # Under 10 are usual. Halving a step to nothing takes about 20.
 _FAR_ROUNDS = 2  # After these a weight keeps to one valley of the criterion, lest it cycle.
-_LIGHTER = 3.0  # A log weight falls by no more in a round, lest it pass a minimum for the spike.
+_LIGHTER = 6.0  # A log weight falls by no more in a round, lest it pass a minimum for the spike.
 _RISE = 0.01  # A step that raises the criterion by more is undone. Its own error is far less.
 _PATIENCE = 50  # From the last round's maximum, a search that takes more iterations has lost it.
 # After a step shorter than the first of these, the secant method corrects the next proposal, by a
@@ -48,9 +48,16 @@ _NEAR, _GAINS = 1.0, (0.02, 4.0)
 # A log weight that turns back may then move this share of its last step. If not, it may move more.
 _NARROWER, _WIDER = 0.5, 1.2
 _SHORTEST = 1e-4  # One that may move no farther than this is at a leap.
+_HOPELESS = 0.02  # So is one that has no maximum even at this share of the step that it needs.
 _HEAVIER, _MOST_HEAVIER = 30.0, 6  # First weights with no maximum grow by this, so many times.
 # An axis with fewer degrees of freedom than this is so convex that the maximum is nearly a saddle.
 _LEAST_KEPT = -1.0
+# A second maximum has a scale several times wider or narrower. If the whole penalty moves the log
+# scale by less than this, none is sought.
+_SWING = 0.1
+# On the way to the spike each iteration about halves the scale. So a log scale that falls by the
+# first of these, within so many iterations, is bound for it.
+_COLLAPSE, _GLANCE = 5.0, 15
 _MOVES = 1e-6  # A free direction that moves a term's columns by a smaller share leaves them be.
 SPIKES = Reason.NARROW, Reason.LINE  # These say that a search ended at the spike.
 
@@ -58,10 +65,6 @@ SPIKES = Reason.NARROW, Reason.LINE  # These say that a search ended at the spik
 class Solved(NamedTuple):
     likelihood: RowLikelihood  # Its basis has the weights.
     solution: Solution
-
-    @property
-    def params(self) -> Array:
-        return self.likelihood.basis.to_params(self.solution.theta)
 
     @property
     def weights(self) -> Array:
@@ -104,25 +107,30 @@ def _with_all_weights(
     """The fit, and whether its weights have settled. A search that was cut short is left so."""
     assert likelihood.basis.penalties is not None
     if all(term.is_given for term in likelihood.basis.penalties.terms):
-        return _solved(likelihood, start, maxiter), True
+        found = _solved(likelihood, start, maxiter)
+        return _higher(found, maxiter, is_warm=False) if start is None else found, True
     found = _first(likelihood, start, maxiter)
     if not found.solution.converged:
         return found, maxiter < MAXITER
     for _ in range(_MOST_BRANCHES):
         nearest, is_settled = _loop(found, maxiter)
-        if (found := _higher(nearest, maxiter)) is nearest:
+        if (found := _higher(nearest, maxiter, is_warm=True)) is nearest:
             return found, is_settled
     return found, False
 
 
 def _solved(likelihood: RowLikelihood, start: Array | None, maxiter: int) -> Solved:
     """At the likelihood's own weights. Of several starts, some may lead to the spike."""
+    _check_for_spike(likelihood, start)
     try:
         solution = solve(likelihood, start, maxiter)
     except NoMaximum as error:
         if start is not None or error.reason not in SPIKES:
             raise
-        solution = solve(likelihood, likelihood.model.starts(likelihood)[0], maxiter)
+        first, *others = likelihood.model.starts(likelihood)
+        if not others:
+            raise
+        solution = solve(likelihood, first, maxiter)
     basis = likelihood.basis
     assert basis.penalties is not None
     for term in basis.penalties.terms if solution.free.size else ():
@@ -130,6 +138,17 @@ def _solved(likelihood: RowLikelihood, start: Array | None, maxiter: int) -> Sol
         if np.abs(gradients @ solution.free).max() > _MOVES * np.abs(gradients).max():
             raise NoMaximum(Reason.SLOPE, solution.free)
     return Solved(likelihood, solution)
+
+
+def _check_for_spike(likelihood: RowLikelihood, start: Array | None) -> None:
+    """With a column for every row it is likely, and a whole search would be slow to reach it."""
+    penalty = likelihood.penalty
+    assert penalty is not None
+    if likelihood.basis.n_coef >= likelihood.n_rows and not penalty.is_relative.any():
+        start = likelihood.model.starts(likelihood)[0] if start is None else start
+        (end,) = search_from(likelihood, start[None], _GLANCE).theta
+        if (start - end) @ penalty.log_scale > _COLLAPSE:
+            raise NoMaximum(Reason.NARROW)
 
 
 def _with_weights(likelihood: RowLikelihood, weights: Array) -> RowLikelihood:
@@ -161,27 +180,36 @@ def _if_sound(found: Solved) -> Shrinkage | None:
     return shrinkage if 1 - np.linalg.norm(shrinkage.root, 2) ** 2 > _LEAST_KEPT else None
 
 
-def _higher(found: Solved, maxiter: int) -> Solved:
-    """A maximum from a warm start, unless the model's own starts lead to a higher one."""
+def _higher(found: Solved, maxiter: int, is_warm: bool) -> Solved:
+    """A maximum, unless there is a higher one. A warm start has not tried the model's own."""
     likelihood, solution = found
-    try:
-        other = _solved(likelihood, None, maxiter)
-    except NoMaximum as error:
-        if error.reason in SPIKES:
-            return found
-        raise
-    is_higher = other.solution.loglike > solution.loglike + tie(likelihood, solution.loglike)
-    return other if is_higher and other.solution.converged else found
+    others = []
+    if is_warm and not likelihood.changed(penalty=None).has_one_maximum:
+        try:
+            others.append(_solved(likelihood, None, maxiter))
+        except NoMaximum as error:
+            if error.reason not in SPIKES:
+                raise
+    if solution.converged and Shrinkage(likelihood.basis, solution).swing > _SWING:
+        wide = likelihood.model.starts(likelihood)[:is_warm]
+        for start in (*wide, *likelihood.model.other_branches(likelihood, solution.theta)):
+            with suppress(NoMaximum):
+                others.append(_solved(likelihood, start, _PATIENCE))
+    for other in (x for x in others if x.solution.converged):
+        if other.solution.loglike > found.solution.loglike + tie(likelihood, solution.loglike):
+            found = other
+    return found
 
 
-def _moved(found: Solved, steps: Array, maxiter: int) -> Solved | None:
+def _moved(found: Solved, shrinkage: Shrinkage, steps: Array, maxiter: int) -> Solved | None:
     """The fit after steps in the logs of the weights, if there is one."""
     try:
         likelihood = _with_weights(found.likelihood, found.weights * np.exp(steps))
         # From far along a free direction, the search would not see that it runs away.
         if found.solution.free.size:
             return _solved(likelihood, None, maxiter)
-        return _solved(likelihood, likelihood.basis.to_theta(found.params), _PATIENCE)
+        params = found.likelihood.basis.to_params(shrinkage.theta_after(steps))
+        return _solved(likelihood, likelihood.basis.to_theta(params), _PATIENCE)
     except (NoMaximum, Collinear):
         return None
 
@@ -197,10 +225,11 @@ def _loop(found: Solved, maxiter: int) -> tuple[Solved, bool]:
     for number in range(1, _MOST_ROUNDS):
         tick()
         steps = np.clip(gain * proposal.steps, -np.minimum(radius, _LIGHTER), radius)
-        is_stuck = (radius < _SHORTEST) & (np.abs(steps) == radius)
+        shortest = np.maximum(_SHORTEST, is_blocked * _HOPELESS * np.abs(proposal.steps))
+        is_stuck = (radius < shortest) & (np.abs(steps) == radius)
         if (is_stuck | (np.abs(proposal.changes) < tolerance)).all():
             break
-        moved = _moved(found, steps, maxiter)
+        moved = _moved(found, shrinkage, steps, maxiter)
         if moved is None or (sound := _if_sound(moved)) is None:
             radius, is_blocked = np.minimum(radius, np.abs(steps).max() * _NARROWER), True
             continue

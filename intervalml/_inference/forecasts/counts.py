@@ -93,7 +93,8 @@ def _warn_of_runaways(units: AtRisk) -> None:
 def methods(analysis: Analysis) -> list[str]:
     """The expected count has a profile only if the rows are independent."""
     has_profile = analysis.fit.sandwich is None and analysis.data.grouping is None
-    return ["profile"] * has_profile + ["bootstrap", "wald", "exact"]
+    others = ["wald"] if analysis.data.penalised else ["bootstrap", "wald", "exact"]
+    return ["profile"] * has_profile + others
 
 
 def _method(combined: Combined, asked: str | None) -> str:

@@ -21,6 +21,8 @@ from .design import Design
 from .empty_cells import cell_numbers
 from .variables import Column, Variable, check_column, conform, read_column
 
+_LONGEST_NAME = 48  # A table with a longer label would not fit a line.
+
 
 class Key(NamedTuple):
     """An expression, in one of its uses."""
@@ -76,6 +78,13 @@ class PenalisedTerm(NamedTuple):
     @property
     def is_smooth(self) -> bool:
         return isinstance(self.transform, Smooth)
+
+
+def shortened(name: str) -> str:
+    """That of a penalised term, as a message or a table shows it. A ridge's may fill pages."""
+    if len(name) <= _LONGEST_NAME:
+        return name
+    return f"{name[:_LONGEST_NAME].rsplit(',', 1)[0]}, ...)"
 
 
 def with_ridges_named(design: Design, expressions: dict[str, Expression]) -> Design:

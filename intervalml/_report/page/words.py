@@ -330,6 +330,7 @@ def brief(page: Page) -> list[str]:
             for x in page.parameters.findings
             if x.label.startswith(("Threshold", "Activation"))
         ]
+    found += [x for each in page.fit.description.in_brief for x in each(limits.alpha)]
     if page.effects is not None and page.effects.findings:
         caveat = " Some effects depend on other covariates: see below."
         found.append(_clear_effects(page.effects, page.fit) + caveat * page.effects.interact)

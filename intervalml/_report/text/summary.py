@@ -242,11 +242,8 @@ def _ratios(fit: Overview, heads: list[str], limits: Array) -> list[tuple[str, G
 
 
 def _listed(fit: Overview) -> Array:
-    """The positions of all the parameters but those of smooths, which mean nothing alone."""
-    is_listed = np.ones(len(fit.names), bool)
-    for term in fit.data.penalised.values():
-        is_listed[term.columns] = not term.is_smooth
-    return np.flatnonzero(is_listed)
+    """The positions of all the parameters but the smooths'."""
+    return np.delete(np.arange(len(fit.names)), fit.data.in_smooths)
 
 
 def _shown(fit: Overview) -> Array:

@@ -153,6 +153,8 @@ def test_too_many_combinations_are_counted_only_if_the_unused_are_dropped():
 # The names under which the code keeps another form of a function, or an operator.
 SPELT = {"scale of R": "scale", "labelled factor": "factor"}
 NOT_CALLED = {"_in_", "_to_", "_condition_", "_no_blanks_", "automatic unit"}
+PENALISED = "pspline", "ridge", "s"  # These show only in a fit, so tests/smooth checks them.
+SIGNATURES = {name: x for name, x in library.SIGNATURES.items() if name not in PENALISED}
 
 
 def arguments_in(calls):
@@ -182,7 +184,7 @@ def arguments_of(signatures):
 
 def test_every_argument_has_a_row_with_an_answer():
     assert library.SIGNATURES.keys() == {*library.FUNCTIONS, *library.TRANSFORMS}
-    assert arguments_of(library.SIGNATURES) - arguments_in(ANSWERED) == set()
+    assert arguments_of(SIGNATURES) - arguments_in(ANSWERED) == set()
 
 
 def test_a_new_argument_is_seen_to_have_no_row():
@@ -198,7 +200,7 @@ def test_every_function_has_a_row_for_each_kind_of_column(column):
         for name, arguments in filter(None, map(tokens.as_call, itertools.pairwise(words))):
             if column in map(tokens.written, arguments):
                 found.add(name)
-    assert {name for name, _ in arguments_of(library.SIGNATURES)} - found == set()
+    assert {name for name, _ in arguments_of(SIGNATURES)} - found == set()
 
 
 def test_every_operator_has_a_row_with_an_answer():

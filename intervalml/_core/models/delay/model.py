@@ -85,9 +85,10 @@ class Delayed(Wrapper):
         return narrow.higher(likelihood, end) if self._is_plain(likelihood) else end
 
     def other_branches(self, likelihood: RowLikelihood, theta: Array) -> Array:
+        found = self.inner.other_branches(likelihood, theta)
         if self._is_plain(likelihood):
-            return likelihood.remembered(narrow.starts)
-        return self.inner.other_branches(likelihood, theta)
+            return np.vstack([likelihood.remembered(narrow.starts), found])
+        return found
 
     def information(self, likelihood: RowLikelihood, end: Candidate, curved: bool) -> Array | None:
         return likelihood.outer_products(end) if likelihood.shows_corner else None

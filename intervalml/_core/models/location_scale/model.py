@@ -82,6 +82,9 @@ class LocationScaleModel(Model):
     def starts(self, likelihood: RowLikelihood) -> Array:
         return starts.starts(likelihood)
 
+    def other_branches(self, likelihood: RowLikelihood, theta: Array) -> Array:
+        return starts.with_little_shrinkage(likelihood, theta)
+
     def narrowed(self, basis: Basis, theta: Array, factor: float) -> tuple[Array, float]:
         theta = theta.copy()
         theta[basis.scale] += basis.constant[basis.scale] * np.log(factor)

@@ -41,6 +41,8 @@ def with_rows(
     balances = np.array([variances[x.columns].sum() / (x.root**2).sum() for x in penalties.terms])
     balances = np.where(balances > 0, balances, 1) * total_weight / penalties.unit
     balances *= [_STIFFER if x.is_chosen else 1 for x in penalties.terms]
+    # The information of more columns than rows lies in as many directions as there are rows.
+    balances *= [max(1, len(x.root) * penalties.unit / total_weight) for x in penalties.terms]
     is_fixed = family.scale is not None and not family.n_shape
     s = (family.scale if is_fixed else math.sqrt(variances[-1])) or 1.0
     fits_exactly = math.hypot(*factor[-2:, -1]) <= _ROUNDING * np.linalg.norm(factor[:, -1])

@@ -2,7 +2,7 @@
 
 A log-concave law has one maximum, and starts from least squares. Heavy tails can have a narrow
 maximum at any cluster of values, and a truncated Laplace at any corner, so small samples of those
-have several starts. A penalty may leave a second maximum, with little shrinkage and a narrow scale.
+have several starts.
 """
 
 from __future__ import annotations
@@ -67,12 +67,17 @@ def starts(likelihood: RowLikelihood) -> Array:
         found = np.vstack([found[:_KEPT_STARTS], narrow])
     if is_small and basis.n_coef and likelihood.data.truncated and likelihood.has_corners:
         found = np.vstack([found, _highest_corners(likelihood, found[0])])
-    # With a column for every row, a light penalty would only lead to a scale of 0.
-    if basis.penalties and basis.n_coef < min(len(basis.origin), likelihood.n_rows):
-        lighter = PenaltyTerm.of(replace(basis, penalties=basis.penalties.times(_LIGHT)))
-        ends = search_from(likelihood.changed(penalty=lighter), found[:1], _LIGHT_ITERATIONS)
-        found = np.vstack([found, ends.theta])
     return found
+
+
+def with_little_shrinkage(likelihood: RowLikelihood, theta: Array) -> Array:
+    """A row of theta near any second maximum that a penalty leaves, with a narrow scale."""
+    basis = likelihood.basis
+    # With a column for every row, a light penalty would only lead to a scale of 0.
+    if basis.penalties is None or basis.n_coef >= min(len(theta), likelihood.n_rows):
+        return np.empty((0, len(theta)))
+    lighter = PenaltyTerm.of(replace(basis, penalties=basis.penalties.times(_LIGHT)))
+    return search_from(likelihood.changed(penalty=lighter), theta[None], _LIGHT_ITERATIONS).theta
 
 
 def _with_lines(theta: Array, lines: Array) -> Array:

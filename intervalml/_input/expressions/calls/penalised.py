@@ -84,11 +84,11 @@ class PSpline(Smooth):
         self,
         x: Array,
         df: Any = 4,
+        *,
         theta: Any = None,
         nterm: Any = None,
         degree: Any = 3,
         eps: Any = None,
-        *,
         Boundary_knots: Any = None,
     ) -> None:
         if theta is None and not _number("df", df) > 1:
@@ -174,7 +174,8 @@ class Ridge(Penalised):
             raise DataError(f"df must be above 0, and at most {width}, its number of columns")
         if not (np.ndim(scale) == 0 and scale in (0, 1)):
             raise DataError("scale must be TRUE or FALSE")
-        self.weight, self.df = None, width / 2 if df is None else float(df)
+        # survreg's default is half the columns, which fewer rows than those could not bear.
+        self.weight, self.df = None, min(x.shape) / 2 if df is None else float(df)
         if theta is not None or df == width:
             self.weight, self.df = 0.0 if theta is None else _number("theta", theta), None
         self.sds = _sds(x) if scale else np.ones(width)
