@@ -389,10 +389,8 @@ class IntervalRegression(StatsmodelsModel):
             raise self._no_maximum(error) from None
         baselines = likelihood.model.step_functions(likelihood, solution.theta)
         fit = Fit(likelihood.model, likelihood.basis, solution, baselines=baselines)
-        problems: list[tuple[str, type[Warning]]]
-        problems = [(each, UserWarning) for part in self._parts for each in part.cautions(fit)]
         legal = {name for part in self._parts for name in part.may_run_away}
-        problems += failures.of_search(fit, names, legal, bool(nothing_failed))
+        problems = failures.of_search(fit, names, legal, bool(nothing_failed))
         n_clusters = None
         if cov_type != "nonrobust":
             covariance, n_clusters, null_space = sandwich(fit, data.need_shards())
@@ -402,6 +400,7 @@ class IntervalRegression(StatsmodelsModel):
                 n_strata = data.tally.sampling_strata
                 message = failures.singular_sandwich(n_clusters, n_strata, names, lacking)
                 problems.append((message, UserWarning))
+        problems[:0] = [(each, UserWarning) for part in self._parts for each in part.cautions(fit)]
         for message, category in problems:
             warn(message, category)
         if disp:

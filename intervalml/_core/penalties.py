@@ -69,13 +69,14 @@ class Penalties:
         """For each of the m rows."""
         return np.repeat([x.is_relative for x in self.terms], [len(x.root) for x in self.terms])
 
-    def made_relative(self) -> Penalties:
-        """All but those that are 0. Any weight that was not given is to be found afresh."""
-        terms = (
-            replace(x, is_relative=x.weight != 0, weight=x.weight if x.is_given else math.nan)
-            for x in self.terms
-        )
+    def relative(self, is_relative: bool = True) -> Penalties:
+        """With the same weights. A penalty of 0 is the same either way, and stays absolute."""
+        terms = (replace(x, is_relative=is_relative and x.weight != 0) for x in self.terms)
         return replace(self, terms=tuple(terms))
+
+    def afresh(self) -> Penalties:
+        """With only the weights that were given."""
+        return self.weighted(x.weight if x.is_given else math.nan for x in self.terms)
 
     def weighted(self, weights: Iterable[float]) -> Penalties:
         pairs = zip(self.terms, weights, strict=True)

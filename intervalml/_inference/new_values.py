@@ -56,7 +56,7 @@ def default_method(combined: Combined) -> str:
     if combined.robust:
         warn(
             "With sandwich errors the sample cannot be simulated, so these limits are Wald's. "
-            'Pass method="wald" or "bootstrap" to choose.'
+            f"Pass {combined.robust_methods} to choose."
         )
     usual = combined.default_method
     can_simulate = combined.analyses[0].can_simulate and not isinstance(combined, WithModes)

@@ -1,4 +1,4 @@
-"""The test that a penalised term has no effect.
+"""The test that a penalised term has no effect, and the check that a curve follows the rows.
 
 Take the term's coefficients in coordinates z where their covariance V is the identity, along the
 axes of ``V I V``. Its eigenvalues f are the shares of a degree of freedom that the penalty leaves.
@@ -18,9 +18,15 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
+from .._core.arrays import Array
+from .._core.shards import InMemory
+from .._input.model_data import ModelData
 from .fit import Fit
 from .nested import chi2_pvalue
+
+_BINS_PER_COLUMN = 2  # They must be finer than the knots, to show what falls between those.
 
 
 class TermTest(NamedTuple):
@@ -59,3 +65,40 @@ def _test(fit: Fit, at: int) -> TermTest:
     statistic = df * (counted @ z**2) / (counted @ covariance.diagonal())
     found = shrinkage.by_term[at], statistic, df, chi2_pvalue(statistic, df)
     return TermTest._make(map(float, found))
+
+
+def misfits(fit: Fit, data: ModelData) -> dict[int, float]:
+    """For each chosen smooth, by its place: the p-value of a test that it leaves no pattern.
+
+    The rows are put in bins along its variable. With u a row's score for its location, each bin's
+    ``sum(u) ** 2 / sum(u ** 2)`` is then about chi-square, and the curve takes its own edf from
+    their total. The test needs an intercept, and independent rows in memory.
+    """
+    terms = () if fit.basis.penalties is None else fit.basis.penalties.terms
+    is_testable = isinstance(data.shards, InMemory) and not (data.grouping or data.tally.clustered)
+    if not (is_testable and fit.basis.has_constant and any(x.is_chosen for x in terms)):
+        return {}
+    observations, coef = data.observations, fit.basis.coef
+    used = observations.rows.weights_or_ones > 0
+    rows = observations.rows.take(used)
+    with np.errstate(all="ignore"):
+        scores = fit.likelihood_of(rows).unit_scores(fit.solution.theta)[1]
+    totals = scores[:, coef] @ fit.basis.constant[coef] * rows.weights_or_ones
+    counts, found = observations.times_counted[used], {}
+    for at, term in enumerate(terms):
+        if term.is_chosen:
+            # The one direction that has no penalty is the straight line in the variable.
+            x = rows.exog[:, term.columns] @ linalg.null_space(term.root)[:, 0]
+            bins = _bins(x, counts, _BINS_PER_COLUMN * term.root.shape[1])
+            sums, squares = (np.bincount(bins, each) for each in (totals, totals**2 / counts))
+            statistic = (sums[squares > 0] ** 2 / squares[squares > 0]).sum()
+            df = np.count_nonzero(squares) - 1 - fit.edf[at]
+            found[at] = float(chi2_pvalue(statistic, df)) if df >= 1 else 1.0
+    return found
+
+
+def _bins(x: Array, counts: Array, size: int) -> Array:
+    """Each row's bin, of up to so many with equal counts. Equal values share one."""
+    order = x.argsort()
+    shares = counts[order].cumsum() / counts.sum()
+    return x[order[shares.searchsorted(np.arange(1, size) / size)]].searchsorted(x)

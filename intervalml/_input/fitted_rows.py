@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,13 +13,13 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._core.rows import Covariates, Rows
-from .._errors import DataError, suggest
+from .._errors import DataError, collect, suggest
 from .expressions.expression import Expression
 from .expressions.functions import as_amounts
 from .formula.variables import Variable, read_column
 from .model_data import ModelData
 from .tables.columns import kind_of
-from .tables.dates import with_dates_read
+from .tables.dates import read_dates, with_dates_read
 from .tables.table import Table
 
 
@@ -52,7 +53,7 @@ class FittedRows:
         table = Table(None, observations.index) if table is None else table
         counted = rows.weights_or_ones > 0
         limits = None if limits is None else limits[counted]
-        table = table.take(counted).detached()
+        table = _with_dates_of_smooths(table.take(counted).detached(), data)
         return cls(data, rows.take(counted), table, limits, np.flatnonzero(counted))
 
     @property
@@ -240,3 +241,17 @@ def _or_zero(offset: Array | None) -> Any:
 
 def _label(level: Any) -> str:
     return f"{level:g}" if isinstance(level, float) and level.is_integer() else str(level)
+
+
+def _with_dates_of_smooths(table: Table, data: ModelData) -> Table:
+    """A curve is drawn along dates, though they were given as text, unless that alters a term."""
+    formula = data.formula
+    for name in [] if formula is None else filter(data.smooth_width, formula.columns):
+        column = table.column(name)
+        if formula is None or column.ndim > 1 or kind_of(column) not in ("text", "category"):
+            continue
+        with suppress(DataError), collect():
+            read = table.with_outside({name: table.align(read_dates([column])[0], name)})
+            if np.allclose(formula.encode(read).exog, formula.encode(table).exog, equal_nan=True):
+                table = read
+    return table

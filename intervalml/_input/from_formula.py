@@ -145,7 +145,7 @@ def _read_frame(
     if any(x.needs_complete_rows for x in terms.expressions.values()) and any(
         parts.map(_lost_rows)
     ):
-        terms = learning.from_complete_rows(terms, parts.apply(_table_and_counts))
+        terms = learning.from_complete_rows(terms, parts.apply(_weighted))
         parts = parts.apply(_read_again, terms, options.missing)
     parts = parts.apply(_checked)
     surveys = parts.map(_survey, _crossings(terms), terms.strata)
@@ -226,8 +226,8 @@ def _lost_rows(part: _Part) -> bool:
     return part.n_missing > 0
 
 
-def _table_and_counts(part: _Part) -> tuple[Table, Array | None]:
-    return part.table, part.values.get("weights")
+def _weighted(part: _Part) -> learning.Weighted:
+    return part.table, part.values
 
 
 def _read_again(part: _Part, terms: Terms, policy: str) -> _Part:

@@ -25,8 +25,8 @@ from .._report.text import exports, rformat
 from .protocol import Fitted, Part
 
 _MET = 5e-3  # Degrees of freedom this near to those that were asked for print as the same.
-# A chosen smooth that has this share of its columns' degrees of freedom is held back by its basis.
-_FULL = 0.9
+_MISFIT = 0.005  # A pattern must have a p-value below this, so that few sound fits are doubted.
+_CROWDED = 0.25  # With so many df for each observation, sandwich variances are a quarter too small.
 _STRAIGHT = 1.2  # A curve with fewer degrees of freedom looks like a line.
 _RELATIVE = (
     "So the penalty is divided by the square of the scale, as in least squares, and the scale "
@@ -75,19 +75,26 @@ class Penalised(Part):
                 f"hides a clear effect, which then needs more df. {_RELATIVE} These are not "
                 "survreg's numbers."
             )
-        for (name, term), edf in zip(self._terms.items(), fit.edf, strict=True):
-            width = term.root.shape[1]
-            if term.df is not None and abs(edf - term.df) > _MET:
+        for at, (name, term) in enumerate(self._terms.items()):
+            if term.df is not None and abs(fit.edf[at] - term.df) > _MET:
                 found.append(
-                    f"{name} has {edf:.2f} degrees of freedom, because no weight of its penalty "
-                    f"gives it {term.df:g}. That happens when the rows are too few, or when its "
-                    "columns are collinear. Give it a smaller df=."
+                    f"{name} has {fit.edf[at]:.2f} degrees of freedom, because no weight of its "
+                    f"penalty gives it {term.df:g}. That happens when the rows are too few, or "
+                    "when its columns are collinear. Give it a smaller df=."
                 )
-            elif term.df is None and term.weight is None and edf > _FULL * width:
+        if fit.sandwich is not None and fit.df > _CROWDED * self.data.tally.nobs:
+            found.append(
+                f"The fit has {fit.df:.1f} degrees of freedom for {self.data.tally.nobs:g} "
+                "observations. Its residuals are then too small, and so are the sandwich errors "
+                "that rest on them. Use the model's own errors, or a smaller df=."
+            )
+        for at, pvalue in penalised.misfits(fit, self.data).items():
+            name, term = list(self._terms.items())[at]
+            if pvalue < _MISFIT:
                 found.append(
-                    f"{name} has {edf:.1f} degrees of freedom, of the {width} that its basis "
-                    "allows. The curve may bend more than it can show, and its limits then miss. "
-                    f"Try k={2 * (width + 1)}, and compare the fits by aic."
+                    f"The rows still show a pattern along {name}, so the curve misses some bends, "
+                    f"and its limits are too narrow there. Try k={2 * (term.root.shape[1] + 1)}, "
+                    "or the log of a variable that is skewed, and compare the fits by aic."
                 )
         return found
 
@@ -147,12 +154,12 @@ class Penalised(Part):
         terms = listing(list(self._terms))
         spike = (
             f"it keeps rising as the scale shrinks to 0, because with {terms} the location can "
-            "pass through the rows. Give the term fewer columns, or a penalty that is not 0. "
+            "pass through the rows. Give the term fewer columns, or a heavier penalty. "
             f"{fix or 'Use a family with a fixed scale'}, use fewer terms, or add rows."
         )
         return {
             **dict.fromkeys(SPIKES, spike),
-            Reason.SLOPE: "the straight line within a smooth has no penalty, and its slope runs "
-            "off, as when the rows on one side of some value are all censored one way. Enter that "
-            "variable as a plain term, which gives a one-sided limit for the slope.",
+            Reason.SLOPE: f"what has no penalty in {terms} runs off, as when the rows on one side "
+            "of some value are all censored one way. If theta is 0, raise it. Otherwise it is the "
+            "straight line within a smooth: a plain term gives a one-sided limit for its slope.",
         }

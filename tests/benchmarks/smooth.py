@@ -44,7 +44,7 @@ def compare(n, right, peer):
 
     def fit():
         with warnings.catch_warnings():  # So many rows could bear a larger basis.
-            warnings.filterwarnings("ignore", ".*its basis allows")
+            warnings.filterwarnings("ignore", "The rows still show a pattern")
             return survreg(f"Interval(lower, upper) ~ {right}", data, "normal")
 
     seconds = min(timed(lambda: fit().bse) for _ in range(5))

@@ -15,6 +15,7 @@ from ..support import BOUNDS, FAMILIES, close, triple
 from . import brute
 
 SMOOTH_LAWS = [name for name in FAMILIES if "laplace" not in name]
+OF_REPEATS = pytest.mark.filterwarnings("ignore:The rows still show")  # Repeats are a pattern.
 RELATIVE = "divided by the square of the scale"
 
 
@@ -91,6 +92,7 @@ def test_a_penalty_goes_with_the_other_parts(parts, rng):
 
 
 @pytest.mark.parametrize("options", [{"cure": True}, {"groups": "g"}, {"threshold": 0.01}])
+@OF_REPEATS
 def test_a_part_that_has_no_effect_leaves_the_chosen_curve(options, rng):
     """Each group has the same rows, so that they show no effects."""
     data = brute.sample(rng, 40, "lognormal", exact=1)
@@ -130,6 +132,7 @@ def test_truncation_an_offset_and_a_model_of_the_scale(rng):
     close(res.edf, 4, 1e-5)
 
 
+@OF_REPEATS
 @given(st.integers(0, 10**6), st.sampled_from(["s(x)", "pspline(x)", "ridge(x, z, scale=FALSE)"]))
 def test_counts_are_repeated_rows_in_any_order_and_units(seed, term):
     rng = np.random.default_rng(seed)
@@ -153,6 +156,7 @@ def test_the_size_of_sampling_weights_does_not_matter(term, factor, rng):
     close([*other.params, *other.bse, *other.edf], [*one.params, *one.bse, *one.edf], 1e-4, 1e-6)
 
 
+@OF_REPEATS
 def test_many_rows_give_the_fit_of_their_counts(rng):
     """They start from a subsample."""
     data = brute.sample(rng, 2500)
@@ -263,6 +267,41 @@ def test_a_basis_that_is_too_small_says_so(rng):
     with pytest.warns(UserWarning, match="Try k=20"):
         small = iml.survreg("y ~ s(x)", data, "normal")
     assert iml.survreg("y ~ s(x, k=20)", data, "normal").aic < small.aic - 10
+
+
+def test_a_skewed_variable_is_seen_to_need_its_log(rng):
+    x = rng.lognormal(0, 2, 300)
+    data = {"x": x, "y": np.log(x) + 0.5 * rng.normal(size=300)}
+    with pytest.warns(UserWarning, match="log of a variable"):
+        raw = iml.survreg("y ~ s(x)", data, "normal")
+    assert iml.survreg("y ~ s(log(x))", data, "normal").aic < raw.aic - 10
+
+
+@pytest.mark.parametrize("term", ["s(x)", "pspline(x)", "ridge(x, z, theta=9)"])
+@pytest.mark.parametrize("option", ["weights", "sampling_weights"])
+def test_a_row_of_no_weight_sets_no_knot_and_no_variance(term, option, rng):
+    data = brute.sample(rng).assign(w=1.0)
+    data.loc[0, ["x", "w"]] = 50, 0
+    one, other = (
+        iml.survreg(BOUNDS + term, x, "normal", **{option: "w"}) for x in (data, data[1:])
+    )
+    close(one.params, other.params, 1e-5, 1e-7)
+
+
+def test_a_spline_baseline_has_the_relative_penalty_of_its_line(wide):
+    x, y = wide  # noqa: RUF059
+    call = "exp(y) ~ ridge(x, theta=2)", {"y": y}
+    res = iml.survreg(*call, "spline", df=1, link="normal")
+    with pytest.warns(UserWarning, match=RELATIVE):
+        line = iml.survreg(*call, "lognormal")
+    close(res.params[1:51], line.params[1:51] / line.scale, 1e-5, 1e-7)
+    close(iml.survreg("exp(y) ~ ridge(x, df=8)", {"y": y}, "spline", df=2).edf, 8, 1e-5)
+
+
+def test_sandwich_errors_with_few_residuals_left_are_doubted(wide):
+    x, y = wide  # noqa: RUF059
+    with pytest.warns(UserWarning, match="too small, and so are the sandwich"):
+        iml.survreg("y ~ ridge(x, df=12)", {"y": y}, "normal", robust=True, scale=1)
 
 
 def test_a_df_beyond_the_rank_is_said_to_be_missed(rng):

@@ -77,6 +77,15 @@ def test_sandwich_errors_of_a_chosen_smooth_allow_for_its_bias(data, res):
     bread, scores = res.cov_params().to_numpy(), res.model.score_obs(res.params)
     penalty = np.linalg.inv(bread) + res.model.hessian(res.params)
     close(robust.cov_params(), bread @ (scores.T @ scores + penalty) @ bread, 1e-5, 1e-10)
+    close(res.bsejhj, robust.bse)
+
+
+def test_a_straight_smooth_has_the_cluster_errors_of_its_line(rng):
+    x = np.linspace(0, 1, 200)
+    y = x + rng.normal(size=100).repeat(2) * np.tile([1, -1], 100)
+    rows = {"x": x, "y": y, "id": rng.integers(50, size=200)}
+    smooth, line = (iml.survreg(f"y ~ {x} + cluster(id)", rows, "normal") for x in ("s(x)", "x"))
+    close(smooth.mean({"x": [0.2]}).se, line.mean({"x": [0.2]}).se, 1e-4)
 
 
 @pytest.mark.parametrize("term", ["s(x)", "pspline(x)"])
@@ -174,6 +183,25 @@ def test_dates_can_be_smoothed(data):
     close(*(iml.survreg(BOUNDS + f"s({x})", rows).params for x in ("day", "days")), 1e-5, 1e-7)
 
 
+@pytest.mark.parametrize("term", ["s(day)", "pspline(as.Date(day))"])
+def test_a_curve_is_drawn_along_dates_that_came_as_text(term, data):
+    typed = data.assign(day=pd.Timestamp("2020-01-01") + pd.to_timedelta(data.x * 900 // 1, "D"))
+    fits = [iml.survreg(BOUNDS + term, x) for x in (typed, typed.astype({"day": str}))]
+    curves = [
+        max((x.get_ydata() for x in each.plot_effect("day").axes[0].lines), key=len)
+        for each in fits
+    ]
+    close(*curves)
+    with pytest.raises(iml.DataError, match="fitted to dates"):
+        iml.survreg(BOUNDS + "s(day)", typed).predict({"day": [2021]})
+
+
+def test_a_tensor_of_plain_columns_is_said_to_be_no_smooth(data):
+    with pytest.warns(UserWarning, match="only the product"):
+        res = iml.survreg(BOUNDS + "te(x, z)", data)
+    close(res.params, iml.survreg(BOUNDS + "x:z", data).params)
+
+
 def test_a_large_factor_beside_a_smooth(rng):
     data = brute.sample(rng, 600, exact=1).assign(site=np.arange(600) % 120)
     res = iml.survreg(BOUNDS + "C(site) + pspline(x, theta=0.5)", data, "normal")
@@ -238,6 +266,9 @@ def test_defaults_that_would_simulate_give_way(data, res):
         ("s(x) + pspline(x)", {}, "holds a straight line"),
         ("s(x, z)", {}, "one column"),
         ("s(x, bs='tp')", {}, "Leave bs out"),
+        ("s(g, bs='re')", {}, r"\(1 \| g\)"),
+        ("s(x, 6)", {}, "k by name"),
+        ("pspline(x, method='aic')", {}, r"use s\(x\)"),
         ("s(x, k=3)", {}, "4 or more"),
         ("s(x, k=1e9)", {}, "the limit is 5,000"),
         ("s(x, k=130)", {}, "smaller k"),

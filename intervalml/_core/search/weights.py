@@ -92,7 +92,7 @@ def solve_all(
 def _relative(likelihood: RowLikelihood, maxiter: int) -> Solved | None:
     """The fit with relative penalties, if that is another, and its weights settle."""
     assert likelihood.basis.penalties is not None
-    penalties = likelihood.basis.penalties.made_relative()
+    penalties = likelihood.basis.penalties.relative().afresh()
     if penalties.is_relative.any() and log_scale(likelihood.basis).any():
         with suppress(NoMaximum, Collinear):
             other = likelihood.model.likelihood(likelihood.data.with_penalties(penalties))

@@ -50,13 +50,19 @@ def sandwich(fit: Fit, shards: Shards) -> Sandwich:
     """By cluster where the rows have clusters or random effects, and otherwise by observation."""
     bread = fit.solution.covariance
     middle, found = _meat(fit, shards, by_design=True)
-    if (shrinkage := fit.shrinkage) is not None:
-        penalties, design = shrinkage.penalties, shrinkage.penalty.design
-        for term, at in zip(penalties.terms, penalties.places, strict=True):
-            middle = middle + design[at].T @ design[at] * (penalties.unit * term.is_chosen)
+    middle = _with_bias(middle, fit)
     if found is None or found.n_clusters is None:
         return Sandwich(bread @ middle @ bread, None, np.empty((len(bread), 0)))
     return Sandwich(bread @ middle @ bread, found.n_clusters, _null_space(fit, found))
+
+
+def _with_bias(middle: Array, fit: Fit) -> Array:
+    """The meat, with what any chosen smooths add to it."""
+    if fit.shrinkage is not None:
+        penalties, design = fit.shrinkage.penalties, fit.shrinkage.penalty.design
+        for term, at in zip(penalties.terms, penalties.places, strict=True):
+            middle = middle + design[at].T @ design[at] * (penalties.unit * term.is_chosen)
+    return middle
 
 
 def count_clusters(shards: Shards) -> int | None:
@@ -93,7 +99,10 @@ def _null_space(fit: Fit, deviations: _Deviations) -> Array:
 
     It is lower still if a term concerns one cluster alone, whose score for that term is then 0.
     """
-    bread, totals = np.asarray(fit.solution.covariance), deviations.rows
+    bread, totals, rank = np.asarray(fit.solution.covariance), deviations.rows, deviations.rank
+    if fit.shrinkage is not None:  # Where a penalty settles theta, the scores need not vary.
+        penalty = fit.shrinkage.penalty.design * np.sqrt(fit.shrinkage.penalties.unit)
+        totals, rank = np.vstack([totals, penalty]), rank + len(penalty)
     free = fit.solution.free
     if not (np.isfinite(bread).all() and np.isfinite(totals).all()):
         return np.empty((len(bread), 0))
@@ -106,14 +115,14 @@ def _null_space(fit: Fit, deviations: _Deviations) -> Array:
     scores = totals @ root
     ratios, axes = np.linalg.eigh(scores.T @ scores)
     is_noise = ratios <= _NOISE * ratios.max(initial=0)
-    is_noise[: max(len(ratios) - deviations.rank, 0)] = True
+    is_noise[: max(len(ratios) - rank, 0)] = True
     directions = root @ axes[:, is_noise]
     return directions / np.linalg.norm(directions, axis=0)
 
 
 def meat(fit: Fit, shards: Shards) -> Array:
     """The sum of the outer products of the independent units' scores, whatever their design."""
-    return _meat(fit, shards, by_design=False)[0]
+    return _with_bias(_meat(fit, shards, by_design=False)[0], fit)
 
 
 def _meat(fit: Fit, shards: Shards, by_design: bool) -> tuple[Array, _Deviations | None]:

@@ -43,6 +43,7 @@ _SCALE_MODEL = (
 UNPENALISED = (
     "For a curve that interacts or has no penalty, use ns(x, df=4), as in ns(x, df=4) * g."
 )
+SURFACE = "For a surface with no penalty, use ns(x, df=3) * ns(z, df=3)."
 _CENSORED_COVARIATE = (
     "A covariate needs one value in each row. For a censored one, first fit it as a response, "
     "with the other variables on the right. Then use each column of that fit's impute() as the "
@@ -59,6 +60,7 @@ ADVICE = {
     **FORMS,
     **dict.fromkeys(["frailty", "frailty.gaussian", "frailty.gamma"], _RANDOM_EFFECTS),
     **dict.fromkeys(["shape", "sdlog", "sigma"], _SCALE_MODEL),
+    **dict.fromkeys(["ti", "t2"], SURFACE),
     "rcs": "For a restricted cubic spline with k knots, use ns(x, df=k - 1).",
     "format": "For a part of a date, use as.Date(x).dt.year or as.Date(x).dt.month.",
     "tt": "There are no effects that change with time.",
@@ -89,7 +91,12 @@ def check_arguments(name: str, spelt: str, n_positional: int, keywords: list[str
         signature.bind(*range(n_positional), **dict.fromkeys(keywords))
     except TypeError as error:
         if name == "s" and (n_positional > 1 or "by" in keywords):
-            raise DataError(f"Cannot compute s(): it takes one column. {UNPENALISED}") from None
+            what = "one column, and then k by name, as in s(x, k=10)"
+            raise DataError(f"Cannot compute s(): it takes {what}. {UNPENALISED}") from None
+        if name == "pspline" and {"method", "caic"} & set(keywords):
+            raise DataError(
+                "Cannot compute pspline(): it does not choose its df. For that, use s(x)."
+            ) from None
         unknown = [word for word in keywords if word not in signature.parameters]
         why = f"the argument {_in_r(unknown[0])!r} is not known" if unknown else str(error)
         known = [_in_r(word) for word in signature.parameters]

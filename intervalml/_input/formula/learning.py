@@ -16,16 +16,18 @@ from . import dask_frames
 from .terms import Terms
 from .variables import pools_rows
 
+Weighted = tuple[Table, dict[str, Array]]  # Some rows, and their options' values by name.
+
 
 def from_all_rows(terms: Terms, tables: Shards, options: Options) -> Terms:
     """A copy that has learnt from every row, as R's terms do."""
     if all(x.is_column or not (x.transforms or x.may_pool) for x in terms.all_expressions):
         return terms
     terms = terms.changed(Expression.unlearnt)
-    with_counts = tables.apply(_with_counts, options.weights)
-    counted = with_counts.apply(_repeated)
+    weighted = tables.apply(_with_weights, options.weights, options.sampling_weights)
+    counted = weighted.apply(_repeated)
     for expression in terms.all_expressions:
-        _teach(expression, counted, with_counts)
+        _teach(expression, counted, weighted)
         if expression.may_pool:
             if options.weights is not None and not isinstance(tables, Partitions):
                 counted.map(_summarise, expression)
@@ -41,25 +43,27 @@ def from_all_rows(terms: Terms, tables: Shards, options: Options) -> Terms:
     return terms
 
 
-def from_complete_rows(terms: Terms, tables_and_counts: Shards) -> Terms:
+def from_complete_rows(terms: Terms, weighted: Shards) -> Terms:
     """A copy in which ``center`` and its kin have learnt from the rows that are fitted."""
-    counted = tables_and_counts.apply(_repeated)
+    counted = weighted.apply(_repeated)
 
     def relearnt(expression: Expression) -> Expression:
         if not expression.needs_complete_rows or expression not in terms.expressions.values():
             return expression
         fresh = expression.unlearnt()
         fresh.summaries, fresh.pooled = expression.summaries, expression.pooled
-        _teach(fresh, counted, tables_and_counts)
+        _teach(fresh, counted, weighted)
         return fresh
 
     return terms.changed(relearnt)
 
 
-def _teach(expression: Expression, counted: Shards, with_counts: Shards) -> None:
+def _teach(expression: Expression, counted: Shards, weighted: Shards) -> None:
+    if expression.penalised:  # Its penalty depends on the rows, so it sees only those with weight.
+        weighted = weighted.apply(_sampled)
+        counted = weighted.apply(_repeated)
     for which, transform in enumerate(expression.transforms):
-        sees_repeats = getattr(transform, "sees_repeats", True)
-        tables = counted if sees_repeats else with_counts.apply(_once)
+        tables = counted if getattr(transform, "sees_repeats", True) else weighted.apply(_once)
         expression.transforms[which] = tables.fold(_show, expression, which).transforms[which]
         expression.finish_learning(which)
 
@@ -70,13 +74,20 @@ def _show(table: Table, expression: Expression, which: int) -> Expression:
     return expression
 
 
-def _with_counts(table: Table, weights: object) -> tuple[Table, Array | None]:
-    return table, Options(weights).read(table).get("weights")
+def _with_weights(table: Table, counts: object, sampling_weights: object) -> Weighted:
+    return table, Options(counts, sampling_weights).read(table)
 
 
-def _repeated(part: tuple[Table, Array | None]) -> Table:
+def _sampled(part: Weighted) -> Weighted:
+    table, values = part
+    if "sampling_weights" not in values:
+        return part
+    return table, {"weights": values.get("weights", 1) * (values["sampling_weights"] != 0)}
+
+
+def _repeated(part: Weighted) -> Table:
     """Each row as often as it is counted. If that cannot be, each row that counts at all, once."""
-    table, counts = part
+    table, counts = part[0], part[1].get("weights")
     if counts is None:
         return table
     counts = np.where(np.isnan(counts), 1, counts)
@@ -85,9 +96,9 @@ def _repeated(part: tuple[Table, Array | None]) -> Table:
     return table.take(np.arange(len(table)).repeat(times))
 
 
-def _once(part: tuple[Table, Array | None]) -> Table:
+def _once(part: Weighted) -> Table:
     """Each row that counts at all."""
-    table, counts = part
+    table, counts = part[0], part[1].get("weights")
     return table if counts is None else table.take(~(counts <= 0))
 
 

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..._errors import warn
 from ..expressions.binding import Scope
 from ..expressions.expression import Expression
-from ..expressions.library import UNPENALISED
+from ..expressions.library import SURFACE, UNPENALISED
 from ..expressions.tokens import as_call, keyword_of, split, tokenize, too_deep, without_comments
 from ..tables.table import Table
 from ..values import marks
@@ -134,6 +135,7 @@ def _parse(
         suspect_columns.check_comparisons(expression, table, refuse=True)
     for expression in terms.expressions.values():
         suspect_columns.check_comparisons(expression, table, refuse=False)
+        _check_tensor(expression, table)
     return terms
 
 
@@ -148,6 +150,14 @@ def _check_penalised(terms: Terms) -> None:
                 f"{each.text} cannot be used so: pspline(), s() and ridge() must each stand alone "
                 f"as a term of the location. {UNPENALISED}"
             )
+
+
+def _check_tensor(expression: Expression, table: Table) -> None:
+    """patsy's ``te`` multiplies bases, so of plain columns it is not what mgcv's users mean."""
+    is_patsys = expression.text.startswith("te(") and expression.transforms
+    is_bare = is_patsys and expression.has_plain_arguments
+    if is_bare and all(table.column(x).ndim == 1 for x in expression.columns.values()):
+        warn(f"{expression.text} is only the product of its columns, and no smooth. {SURFACE}")
 
 
 def _plain_terms(

@@ -88,7 +88,9 @@ class SplineBaseline(Model):
     def _line(self, data: Data, whole: Model) -> RowLikelihood:
         """The likelihood of the line, but for any offset, of values or of delays as in a model."""
         if (key := whole.as_observed(self)) not in data.memo:
-            rows = Data(data.shards.apply(self._rows_of_line), data.penalties)
+            # The spline's coefficients are the line's over its scale.
+            penalties = data.penalties and data.penalties.relative()
+            rows = Data(data.shards.apply(self._rows_of_line), penalties)
             data.memo[key] = whole.as_observed(LocationScaleModel(self.family)).likelihood(rows)
         return data.memo[key]
 
@@ -105,6 +107,7 @@ class SplineBaseline(Model):
         line = self._line(data, self).basis
         _, scale, _, rises = self.blocks({"coef": line.n_coef, "scale": line.n_scale - 1})
         basis = replace(line, origin=0 * line.origin, spread=1.0, magnitude=1.0).without("scale")
+        basis = replace(basis, penalties=line.penalties and line.penalties.relative(False))
         if scale.size:
             basis = basis.with_block(scale, *bases.whitened_design(data, self._w, "scale"))
         return basis.with_block(rises, np.eye(rises.size), np.zeros(rises.size))

@@ -7,17 +7,26 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...._core.arrays import Array
 from ...._core.penalties import Penalty
 from ...._errors import DataError
+from ...tables.dates import looks_like_date, read_dates
 from ...tables.sizes import check_design
-from ..operators import as_amounts
+from ..operators import as_amounts, kind
 from .bases import MAX_DEGREE, straight_beyond
 from .stateful import StatefulTransform
 
 _WIDER = 1e-3  # mgcv widens the range by this share at each end.
+_LOOK = 20  # So many cells show whether a column of text holds dates.
 _CONSTANT = 1e-13  # An sd below this share of a column's size is only rounding.
+_OTHER_BASES = {
+    "re": "for a random effect, write (1 | g)",
+    **dict.fromkeys(
+        ["cc", "cp"], "for a cyclic curve with no penalty, use cc(x, df=6, constraints='center')"
+    ),
+}
 
 
 class Penalised(StatefulTransform):
@@ -51,6 +60,20 @@ class Smooth(Penalised):
     knots: Array
     degree: int
     heights: Array  # of the B-splines, in each column
+    of_dates: bool
+
+    def memorize_chunk(self, x: Any, *arguments: Any, **options: Any) -> None:
+        x = _with_dates_read(x)
+        self.of_dates = kind(x) == "date"
+        super().memorize_chunk(x, *arguments, **options)
+
+    def transform(self, x: Any, *arguments: Any, **options: Any) -> Array:
+        x = _with_dates_read(x)
+        if self.of_dates != (kind(x) == "date"):
+            raise DataError(
+                f"it was fitted to {'dates' if self.of_dates else 'numbers'}. Give those"
+            )
+        return super().transform(x)
 
     def _space(self, x: Array, low: float, high: float, n_parts: int, degree: int) -> Array:
         """Set the knots, and give the identity that has a row for each B-spline."""
@@ -69,6 +92,12 @@ class Smooth(Penalised):
 
     def apply(self, x: Array) -> Array:
         return straight_beyond(self.knots, self.heights, self.degree, x)
+
+
+def _with_dates_read(x: Any) -> Any:
+    """A curve has no use for a factor, so text that looks like dates is taken for them."""
+    is_text = isinstance(x, pd.Series) and kind(x) in ("text", "category")
+    return read_dates([x])[0] if is_text and any(map(looks_like_date, x.head(_LOOK))) else x
 
 
 def _count_distinct(x: Array, enough: float) -> int:
@@ -128,7 +157,7 @@ class ChosenSmooth(Smooth):
 
     def learn(self, x: Array, *, k: Any = 10, bs: Any = "ps") -> None:  # type: ignore[override]
         if not (isinstance(bs, str) and bs == "ps"):
-            raise DataError('the only basis is the P-spline, bs="ps". Leave bs out')
+            raise DataError(_OTHER_BASES.get(str(bs), "its one basis is a P-spline. Leave bs out"))
         n_parts, margin = int(_number("k", k, 4, is_whole=True)) - 3, _WIDER * np.ptp(x)
         self.heights = self._space(x, x.min() - margin, x.max() + margin, n_parts, 3)
         # Householder's basis of the null space is the one that gives mgcv's coefficients.
