@@ -308,7 +308,9 @@ class RowLikelihood(Likelihood):
         # A corner is found by gains far below the bound on the rows' errors, which hardly change.
         return smooth.changed(noise=0.0) if model.row_error else smooth
 
-    def held_at_cusps(self) -> RowLikelihood | None:
+    def held_on_branches(self) -> RowLikelihood | None:
+        if self.penalty is not None and self.penalty.log_scale.any():
+            return self.changed(steps=self.steps.holding(self.penalty.log_scale != 0))
         if not self.has_cusps:
             return None
         return self.changed(steps=self.steps.holding(self.basis.with_cusps), has_cusps=False)

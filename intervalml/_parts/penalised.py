@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core.model import Model
 from .._core.outcomes import Reason
-from .._core.search.weights import SPIKES
+from .._core.search.penalised import SPIKES
 from .._errors import DataError, listing
 from .._inference import penalised
 from .._inference.fit import Fit

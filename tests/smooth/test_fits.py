@@ -6,12 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, optimize, stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import intervalml as iml
 from intervalml._core.likelihoods.penalty import PenaltyTerm
 
 from ..core import composed
-from ..support import BOUNDS, FAMILIES, close, triple
+from ..support import BOUNDS, FAMILIES, REFERENCE, close, triple
 from . import brute
 
 SMOOTH_LAWS = [name for name in FAMILIES if "laplace" not in name]
@@ -240,6 +241,18 @@ def test_the_narrow_maximum_is_found_where_it_is_higher(rng):
     close(res.params.iloc[1], slopes[np.argmax(profile)], 1e-4)
 
 
+def test_a_limit_reaches_a_branch_with_a_narrow_scale():
+    data = pd.read_csv(REFERENCE / "smooth_status.csv")
+    res = iml.survreg(BOUNDS + "s(x) + s(z, k=6)", data)
+    model = brute.Model(data, "weibull", [], [brute.s(data.x), brute.s(data.z, 6)])
+    weights, gradient = brute.weights_of(res), np.r_[model.design[0], 0]
+    fit = model.fit(weights, model.location_start(res))
+    limit = np.log(res.quantile(1 - np.exp(-1), data.head(1)).lower.item())
+    held = model.fit(weights, fit.params, (gradient, limit))
+    assert held.params[-1] < fit.params[-1] - 1
+    close(2 * (fit.loglike - held.loglike), stats.chi2.ppf(0.95, 1), 1e-3)
+
+
 def test_a_penalty_holds_a_level_that_would_run_away(rng):
     data = brute.sample(rng).assign(site=np.arange(80) < 8)
     data.loc[data.site, ["lower", "upper"]] = -np.inf, 0.0
@@ -249,6 +262,15 @@ def test_a_penalty_holds_a_level_that_would_run_away(rng):
         res = iml.survreg(BOUNDS + "pspline(x, Boundary.knots=c(0, 1)) + site", data, "normal")
     rest = iml.survreg(BOUNDS + "pspline(x, Boundary.knots=c(0, 1))", data[8:], "normal")
     close(res.params[rest.params.index], rest.params, 1e-4, 1e-6)
+
+
+def test_a_weight_that_cannot_be_chosen_is_no_convergence():
+    """A line misses only one interval, so any curve at all can pass through them."""
+    x = np.linspace(0, 1, 30)
+    y = x + 0.505 * (np.arange(30) == 15) + 0.5 * np.isin(np.arange(30), [0, 29]) * -1
+    with pytest.warns(ConvergenceWarning):
+        res = iml.survreg(BOUNDS + "s(x)", {"x": x, "lower": y - 0.5, "upper": y + 0.5}, "normal")
+    assert not res.converged
 
 
 def test_a_slope_that_runs_away_is_an_error():

@@ -46,8 +46,8 @@ class Joint(Likelihood):
     def smoothed(self, width: float) -> Joint:
         return Joint([part.smoothed(width) for part in self.parts])
 
-    def held_at_cusps(self) -> Joint | None:
-        held = [part.held_at_cusps() for part in self.parts]
+    def held_on_branches(self) -> Joint | None:
+        held = [part.held_on_branches() for part in self.parts]
         parts = [x or own for x, own in zip(held, self.parts, strict=True)]
         return Joint(parts) if any(held) else None
 

@@ -38,8 +38,11 @@ class Likelihood(Protocol):
         """Ever closer approximations that are far quicker, whose maxima are starts for this one."""
         return []
 
-    def held_at_cusps(self) -> Likelihood | None:
-        """The same, with steps that leave any parameter that has cusps where it is. Or None."""
+    def held_on_branches(self) -> Likelihood | None:
+        """The same, with steps that hold any parameter whose peaks a search may slip off, or None.
+
+        That is one with cusps, or a scale that a penalty may give a second, narrow peak.
+        """
         return None
 
     def local(self, theta: Array, members: Array) -> Derivatives:

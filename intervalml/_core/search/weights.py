@@ -3,21 +3,15 @@
 Each round solves at some weights, starting from the last round's maximum, and `next_weights` then
 proposes better ones. A weight that turns back, or that leaves no maximum, takes shorter steps.
 
-An absolute penalty weighs less against the rows as the scale shrinks. So the likelihood may rise
-without limit towards a scale of 0, where the location passes through every row. That *spike* is no
-estimate, and a maximum beside it is taken wherever there is one. There may also be two maxima: one
-with a wide scale and shrunk coefficients, and one with a narrow scale. If the fit leaps between
-them, no weight gives the degrees of freedom in between.
-
-Where there is only the spike, or the weights cannot settle, the penalties are made relative. They
-are then concave in ``(coefficients / scale, 1 / scale)``, as a log-concave law's likelihood is.
+An absolute penalty may leave only the spike of `penalised`. Or the fit may leap from one maximum to
+another, so that no weight gives the degrees of freedom in between. The penalties are then made
+relative, and so are concave in ``(coefficients / scale, 1 / scale)``, like a log-concave law.
 """
 
 from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,10 +20,10 @@ from ..arrays import Array
 from ..likelihoods.penalty import log_scale
 from ..likelihoods.shrinkage import Shrinkage
 from ..model import RowLikelihood
-from ..outcomes import Collinear, NoMaximum, Reason, Solution
-from .highest import search_from, tie
+from ..outcomes import Collinear, NoMaximum
 from .newton import MAXITER
 from .next_weights import propose
+from .penalised import PATIENCE, SPIKES, Solved, or_higher, solve_at_weights
 from .solve import solve
 
 # The loop ends when no term's degrees of freedom would change by more. The second is for integrals,
@@ -41,7 +35,6 @@ _MOST_ROUNDS = 60  # Under 10 are usual. Halving a step to nothing takes about 2
 _FAR_ROUNDS = 2  # After these a weight keeps to one valley of the criterion, lest it cycle.
 _LIGHTER = 6.0  # A log weight falls by no more in a round, lest it pass a minimum for the spike.
 _RISE = 0.01  # A step that raises the criterion by more is undone. Its own error is far less.
-_PATIENCE = 50  # From the last round's maximum, a search that takes more iterations has lost it.
 # After a step shorter than the first of these, the secant method corrects the next proposal, by a
 # factor between the others.
 _NEAR, _GAINS = 1.0, (0.02, 4.0)
@@ -52,24 +45,6 @@ _HOPELESS = 0.02  # So is one that has no maximum even at this share of the step
 _HEAVIER, _MOST_HEAVIER = 30.0, 6  # First weights with no maximum grow by this, so many times.
 # An axis with fewer degrees of freedom than this is so convex that the maximum is nearly a saddle.
 _LEAST_KEPT = -1.0
-# A second maximum has a scale several times wider or narrower. If the whole penalty moves the log
-# scale by less than this, none is sought.
-_SWING = 0.1
-# On the way to the spike each iteration about halves the scale. So a log scale that falls by the
-# first of these, within so many iterations, is bound for it.
-_COLLAPSE, _GLANCE = 5.0, 15
-_MOVES = 1e-6  # A free direction that moves a term's columns by a smaller share leaves them be.
-SPIKES = Reason.NARROW, Reason.LINE  # These say that a search ended at the spike.
-
-
-class Solved(NamedTuple):
-    likelihood: RowLikelihood  # Its basis has the weights.
-    solution: Solution
-
-    @property
-    def weights(self) -> Array:
-        assert self.likelihood.basis.penalties is not None
-        return self.likelihood.basis.penalties.weights
 
 
 def solve_all(
@@ -86,7 +61,11 @@ def solve_all(
             if error.reason in SPIKES and (other := _relative(likelihood, maxiter)):
                 return other
             raise
-        return found if is_settled else _relative(likelihood, maxiter) or found
+        if other := found if is_settled else _relative(likelihood, maxiter):
+            return other
+    # A df that is missed shows in the fit itself. A weight that is left unchosen does not.
+    converged = found.solution.converged and not any(x.is_chosen for x in penalties.terms)
+    return found._replace(solution=replace(found.solution, converged=converged))
 
 
 def _relative(likelihood: RowLikelihood, maxiter: int) -> Solved | None:
@@ -107,48 +86,16 @@ def _with_all_weights(
     """The fit, and whether its weights have settled. A search that was cut short is left so."""
     assert likelihood.basis.penalties is not None
     if all(term.is_given for term in likelihood.basis.penalties.terms):
-        found = _solved(likelihood, start, maxiter)
-        return _higher(found, maxiter, is_warm=False) if start is None else found, True
+        found = solve_at_weights(likelihood, start, maxiter)
+        return or_higher(found, maxiter, is_warm=False) if start is None else found, True
     found = _first(likelihood, start, maxiter)
     if not found.solution.converged:
         return found, maxiter < MAXITER
     for _ in range(_MOST_BRANCHES):
         nearest, is_settled = _loop(found, maxiter)
-        if (found := _higher(nearest, maxiter, is_warm=True)) is nearest:
+        if (found := or_higher(nearest, maxiter, is_warm=True)) is nearest:
             return found, is_settled
     return found, False
-
-
-def _solved(likelihood: RowLikelihood, start: Array | None, maxiter: int) -> Solved:
-    """At the likelihood's own weights. Of several starts, some may lead to the spike."""
-    _check_for_spike(likelihood, start)
-    try:
-        solution = solve(likelihood, start, maxiter)
-    except NoMaximum as error:
-        if start is not None or error.reason not in SPIKES:
-            raise
-        first, *others = likelihood.model.starts(likelihood)
-        if not others:
-            raise
-        solution = solve(likelihood, first, maxiter)
-    basis = likelihood.basis
-    assert basis.penalties is not None
-    for term in basis.penalties.terms if solution.free.size else ():
-        gradients = np.asarray(basis.matrix)[basis.span(basis.penalties.block)][term.columns]
-        if np.abs(gradients @ solution.free).max() > _MOVES * np.abs(gradients).max():
-            raise NoMaximum(Reason.SLOPE, solution.free)
-    return Solved(likelihood, solution)
-
-
-def _check_for_spike(likelihood: RowLikelihood, start: Array | None) -> None:
-    """With a column for every row it is likely, and a whole search would be slow to reach it."""
-    penalty = likelihood.penalty
-    assert penalty is not None
-    if likelihood.basis.n_coef >= likelihood.n_rows and not penalty.is_relative.any():
-        start = likelihood.model.starts(likelihood)[0] if start is None else start
-        (end,) = search_from(likelihood, start[None], _GLANCE).theta
-        if (start - end) @ penalty.log_scale > _COLLAPSE:
-            raise NoMaximum(Reason.NARROW)
 
 
 def _with_weights(likelihood: RowLikelihood, weights: Array) -> RowLikelihood:
@@ -165,11 +112,11 @@ def _first(likelihood: RowLikelihood, start: Array | None, maxiter: int) -> Solv
     factors = np.array([1 if term.is_given else _HEAVIER for term in penalties.terms])
     for power in range(1, _MOST_HEAVIER + 1):
         with suppress(NoMaximum):
-            found = _solved(likelihood, start, maxiter)
+            found = solve_at_weights(likelihood, start, maxiter)
             if maxiter < MAXITER or _if_sound(found) is not None:
                 return found
         likelihood, start = _with_weights(likelihood, penalties.weights * factors**power), None
-    return _solved(likelihood, start, maxiter)
+    return solve_at_weights(likelihood, start, maxiter)
 
 
 def _if_sound(found: Solved) -> Shrinkage | None:
@@ -180,36 +127,15 @@ def _if_sound(found: Solved) -> Shrinkage | None:
     return shrinkage if 1 - np.linalg.norm(shrinkage.root, 2) ** 2 > _LEAST_KEPT else None
 
 
-def _higher(found: Solved, maxiter: int, is_warm: bool) -> Solved:
-    """A maximum, unless there is a higher one. A warm start has not tried the model's own."""
-    likelihood, solution = found
-    others = []
-    if is_warm and not likelihood.changed(penalty=None).has_one_maximum:
-        try:
-            others.append(_solved(likelihood, None, maxiter))
-        except NoMaximum as error:
-            if error.reason not in SPIKES:
-                raise
-    if solution.converged and Shrinkage(likelihood.basis, solution).swing > _SWING:
-        wide = likelihood.model.starts(likelihood)[:is_warm]
-        for start in (*wide, *likelihood.model.other_branches(likelihood, solution.theta)):
-            with suppress(NoMaximum):
-                others.append(_solved(likelihood, start, _PATIENCE))
-    for other in (x for x in others if x.solution.converged):
-        if other.solution.loglike > found.solution.loglike + tie(likelihood, solution.loglike):
-            found = other
-    return found
-
-
 def _moved(found: Solved, shrinkage: Shrinkage, steps: Array, maxiter: int) -> Solved | None:
     """The fit after steps in the logs of the weights, if there is one."""
     try:
         likelihood = _with_weights(found.likelihood, found.weights * np.exp(steps))
         # From far along a free direction, the search would not see that it runs away.
         if found.solution.free.size:
-            return _solved(likelihood, None, maxiter)
+            return solve_at_weights(likelihood, None, maxiter)
         params = found.likelihood.basis.to_params(shrinkage.theta_after(steps))
-        return _solved(likelihood, likelihood.basis.to_theta(params), _PATIENCE)
+        return solve_at_weights(likelihood, likelihood.basis.to_theta(params), PATIENCE)
     except (NoMaximum, Collinear):
         return None
 

@@ -37,7 +37,8 @@ _CORNER_SCALES = (
 )  # These multiply the first scale, which truncation makes too small.
 _BEST_CORNERS = 4  # This many corners become starts.
 _LIGHT = 1e-4  # This share of a penalty is too little to hold a fit from its narrow maximum.
-_LIGHT_ITERATIONS = 8  # That fit is only a start.
+_NARROWER = 0.25  # A scale this much narrower is beyond the valley between the two maxima.
+_ROUGHLY = 8  # So many iterations suffice for a fit that is only a start.
 
 
 def starts(likelihood: RowLikelihood) -> Array:
@@ -71,13 +72,22 @@ def starts(likelihood: RowLikelihood) -> Array:
 
 
 def with_little_shrinkage(likelihood: RowLikelihood, theta: Array) -> Array:
-    """A row of theta near any second maximum that a penalty leaves, with a narrow scale."""
+    """Rows of theta near any second maximum that a penalty leaves, with a narrow scale.
+
+    The first is fitted with a lighter penalty, and the second with its scale held narrower.
+    """
     basis = likelihood.basis
-    # With a column for every row, a light penalty would only lead to a scale of 0.
+    # With a column for every row, either would only lead to a scale of 0.
     if basis.penalties is None or basis.n_coef >= min(len(theta), likelihood.n_rows):
         return np.empty((0, len(theta)))
     lighter = PenaltyTerm.of(replace(basis, penalties=basis.penalties.times(_LIGHT)))
-    return search_from(likelihood.changed(penalty=lighter), theta[None], _LIGHT_ITERATIONS).theta
+    held = likelihood.steps.holding(~basis.mask(["coef"]))
+    narrow = likelihood.model.narrowed(basis, theta, _NARROWER)[0]
+    searches = (
+        (likelihood.changed(penalty=lighter), theta),
+        (likelihood.changed(steps=held), narrow),
+    )
+    return np.vstack([search_from(x, start[None], _ROUGHLY).theta for x, start in searches])
 
 
 def _with_lines(theta: Array, lines: Array) -> Array:

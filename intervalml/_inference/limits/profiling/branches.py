@@ -115,11 +115,11 @@ class Branches:
         """
         likelihood = self.maximum.likelihood
         losses, theta = self._least_losses(likelihood, quantities, which, psi)
-        # A cusp is so narrow a peak that a search slips off it, unless it is held there.
-        if (held := likelihood.held_at_cusps()) is not None:
-            at_cusps, their_theta = self._least_losses(held, quantities, which, psi)
-            theta[at_cusps < losses] = their_theta[at_cusps < losses]
-            losses = np.minimum(losses, at_cusps)
+        # Some peaks are so narrow that a search slips off them, unless it is held there.
+        if (held := likelihood.held_on_branches()) is not None:
+            when_held, their_theta = self._least_losses(held, quantities, which, psi)
+            theta[when_held < losses] = their_theta[when_held < losses]
+            losses = np.minimum(losses, when_held)
         return losses, theta
 
     def _least_losses(

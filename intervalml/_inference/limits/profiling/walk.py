@@ -153,7 +153,7 @@ class ProfileWalk:
             return self._maximise_with_free_scales(psi, near, self._free_scales)
         likelihood = self.maximum.likelihood
         best = self._search(likelihood, psi, near)
-        if (held := likelihood.held_at_cusps()) is not None:  # A search may slip off a cusp.
+        if (held := likelihood.held_on_branches()) is not None:  # A search may slip off a cusp.
             on_cusp = self._search(held, psi, near[:1])
             best = on_cusp if on_cusp.value[0] > best.value[0] + _SAME_LOGLIKE else best
         return self._best_point(best, psi)
