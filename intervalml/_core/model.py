@@ -317,11 +317,9 @@ class RowLikelihood(Likelihood):
 
     def around(self, theta: Array) -> RowLikelihood:
         """In the form that is best maximised near some estimate."""
-        return (
-            self
-            if self.inequalities is None
-            else self.changed(inequalities=self.inequalities.around(theta))
-        )
+        if self.inequalities is None:
+            return self
+        return self.changed(inequalities=self.inequalities.around(theta))
 
     def changed(self, **attributes: Any) -> RowLikelihood:
         """A copy with some other attributes, which shares the chunks and the memo."""

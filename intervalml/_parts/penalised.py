@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from .._input.expressions.calls.penalised import Ridge
 from .._input.formula.fitted import shortened
 from .._input.model_data import ModelData
 from .._report.additions import Description
-from .._report.page import words
 from .._report.questions import Record
 from .._report.text import exports, rformat
 from .protocol import Fitted, Part
@@ -27,7 +25,6 @@ from .protocol import Fitted, Part
 _MET = 5e-3  # Degrees of freedom this near to those that were asked for print as the same.
 _MISFIT = 0.005  # A pattern must have a p-value below this, so that few sound fits are doubted.
 _CROWDED = 0.25  # With so many df for each observation, sandwich variances are a quarter too small.
-_STRAIGHT = 1.2  # A curve with fewer degrees of freedom looks like a line.
 _RELATIVE = (
     "So the penalty is divided by the square of the scale, as in least squares, and the scale "
     "takes in the penalty as well as the residuals."
@@ -130,21 +127,13 @@ class Penalised(Part):
         return Description(
             tables=[("Penalised terms:", grid)],
             definitions=[exports.one_line(each) for each in notes],
-            in_brief=[partial(self._in_brief, tests)],
+            curves=[
+                (name, test.edf, test.pvalue)
+                for (name, term), test in zip(self.data.penalised.items(), tests, strict=True)
+                if term.is_smooth and not np.isnan(test.pvalue)
+            ],
             of_rivals=["Each family has its own weights for the penalties, unless they are given."],
         )
-
-    def _in_brief(self, tests: list[penalised.TermTest], alpha: float) -> list[str]:
-        found = []
-        for (name, term), test in zip(self.data.penalised.items(), tests, strict=True):
-            if term.is_smooth and not np.isnan(test.pvalue):
-                shape = f"a curve of {test.edf:.1f} degrees of freedom"
-                found.append(
-                    f"The effect of {name} is {'' if test.pvalue <= alpha else 'not '}clear "
-                    f"({words.pvalue(test.pvalue)}). It is fitted as "
-                    f"{'nearly a line' if test.edf < _STRAIGHT else shape}."
-                )
-        return found
 
     def exported(self, fitted: Fitted, answers: Callable[..., list[Record]]) -> dict[str, Any]:
         tests = zip(self.data.penalised, penalised.tests(fitted.fit), strict=True)

@@ -59,7 +59,7 @@ class Description(NamedTuple):
     boundaries: Sequence[str] = ()  # on which the maximum lies
     caveats: Sequence[Callable[[float, str], list[str]]] = ()  # functions of alpha and the side
     # On the page.
-    in_brief: Sequence[Callable[[float], list[str]]] = ()  # on effects. Each is a function of alpha
+    curves: Sequence[tuple[str, float, float]] = ()  # each smooth's name, edf and p-value
     scale: str = ""
     glossary: Sequence[str] = ()  # under the table of parameters
     of_data: Sequence[str] = ()

@@ -81,6 +81,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         own = self.model._likelihood
         if self._fit.basis.penalties is None:
             return own
+        # It is kept with the model's rows, so that it goes when they do.
         if own.memo.get("fitted", (None,))[0] is not self._fit.basis:
             own.memo["fitted"] = self._fit.basis, self.model._likelihood_in(self._fit.basis)
         return own.memo["fitted"][1]

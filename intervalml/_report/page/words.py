@@ -28,6 +28,7 @@ DIGITS, EFFECT_DIGITS = 4, 3  # significant ones. An answer has as many as the c
 LEVEL_OF_TESTS = 0.05
 _MOST_DIGITS = 12  # beyond them a limit is rounding error
 _MOST_IN_BRIEF = 3
+_STRAIGHT = 1.2  # A curve with fewer degrees of freedom looks like a line.
 # Burnham and Anderson's rule of thumb: a family this far behind has considerably less support.
 CLEARLY_WORSE = 4.0
 
@@ -279,6 +280,12 @@ def _clear_effects(effects: Effects, fit: Overview) -> str:
     return f"Clear effect{'s' * (len(clear) > 1)}{on}, at {level} confidence: {'; '.join(named)}."
 
 
+def _curve(name: str, edf: float, p: float, alpha: float) -> str:
+    shape = "nearly a line" if edf < _STRAIGHT else f"a curve of {edf:.1f} degrees of freedom"
+    clear = "clear" if p <= alpha else "not clear"
+    return f"The effect of {name} is {clear} ({pvalue(p)}). It is fitted as {shape}."
+
+
 def _answer(record: dict[str, Any], limits: Limits) -> str:
     finding, level = finding_of(record), f"with {confidence(limits)} confidence"
     estimate, lower, _ = numbers(finding)
@@ -330,7 +337,7 @@ def brief(page: Page) -> list[str]:
             for x in page.parameters.findings
             if x.label.startswith(("Threshold", "Activation"))
         ]
-    found += [x for each in page.fit.description.in_brief for x in each(limits.alpha)]
+    found += [_curve(*each, limits.alpha) for each in page.fit.description.curves]
     if page.effects is not None and page.effects.findings:
         caveat = " Some effects depend on other covariates: see below."
         found.append(_clear_effects(page.effects, page.fit) + caveat * page.effects.interact)

@@ -1,8 +1,8 @@
 """Penalised least squares, which gives a penalised fit its basis and its first weights.
 
 Beside rows whose errors have the sd s, those of an absolute penalty are ``s * root``, with a
-response of 0. That s is the spread which the fit itself leaves. But if the
-columns can fit every row, it would shrink to 0, and the response's own sd stands for it.
+response of 0. That s is the spread which the fit itself leaves. But if the columns can fit every
+row, it would shrink to 0, and the response's own sd stands for it.
 """
 
 from __future__ import annotations

@@ -153,9 +153,9 @@ class ProfileWalk:
             return self._maximise_with_free_scales(psi, near, self._free_scales)
         likelihood = self.maximum.likelihood
         best = self._search(likelihood, psi, near)
-        if (held := likelihood.held_on_branches()) is not None:  # A search may slip off a cusp.
-            on_cusp = self._search(held, psi, near[:1])
-            best = on_cusp if on_cusp.value[0] > best.value[0] + _SAME_LOGLIKE else best
+        if (held := likelihood.held_on_branches()) is not None:  # A search may slip off a peak.
+            when_held = self._search(held, psi, near[:1])
+            best = when_held if when_held.value[0] > best.value[0] + _SAME_LOGLIKE else best
         return self._best_point(best, psi)
 
     def _search(self, likelihood: Likelihood, psi: float, near: Sequence[Point]) -> Optimum:
