@@ -273,6 +273,12 @@ def test_a_weight_that_cannot_be_chosen_is_no_convergence():
     assert not res.converged
 
 
+@pytest.mark.parametrize("term", ["s(x)", "pspline(x)", "ridge(x, theta=1)"])
+def test_equal_values_have_no_maximum(term):
+    with pytest.raises(iml.NoMaximumError):
+        iml.survreg(f"y ~ {term}", {"x": np.linspace(0, 1, 40), "y": np.ones(40)}, "normal")
+
+
 def test_a_slope_that_runs_away_is_an_error():
     x = np.r_[np.zeros(10), np.linspace(1, 2, 20)]
     lower = np.r_[np.linspace(-1, 1, 10), np.zeros(20)]

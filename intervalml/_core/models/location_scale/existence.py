@@ -56,7 +56,7 @@ def separation(likelihood: RowLikelihood, end: Candidate) -> Separation:
     free, gains, is_complete = _separated_rows(likelihood, theta)
     # A delay that slides can be likelier with some spread, even if its location is in its interval.
     may_shrink = len(theta) > basis.n_coef and not any(likelihood.chunks.map(_any_slides))
-    if may_shrink and likelihood.penalty is not None:
+    if may_shrink and likelihood.penalty is not None and not basis.fits_exactly:
         may_shrink = end.finished and not (end.converged and _is_curved(likelihood, end))
     if may_shrink and line_through_all(likelihood) is not None:
         raise NoMaximum(Reason.LINE)
