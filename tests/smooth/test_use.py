@@ -168,7 +168,7 @@ def test_untidy_frames_and_dask(data):
     formula = BOUNDS + "s(x) + ridge(z, g, theta=9)"
     whole = iml.survreg(formula, data)
     gaps = data.head(5).assign(x=9.0, z=np.nan, g=np.nan)
-    untidy = pd.concat([data, gaps], ignore_index=True).sort_values("x").convert_dtypes()
+    untidy = pd.concat([data, gaps], ignore_index=True).sort_values("x").astype("Float64")
     before = untidy.copy()
     close(iml.survreg(formula, untidy).params, whole.params, 1e-5, 1e-7)
     pd.testing.assert_frame_equal(untidy, before)
