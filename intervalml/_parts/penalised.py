@@ -24,6 +24,8 @@ from .protocol import Fitted, Part
 
 _MET = 5e-3  # Degrees of freedom this near to those that were asked for print as the same.
 _MISFIT = 0.005  # A pattern must have a p-value below this, so that few sound fits are doubted.
+# In the coverage study, a curve's limits are too narrow with 50 informative rows, but not with 500.
+_FEW = 200
 _CROWDED = 0.25  # With so many df for each observation, sandwich variances are a quarter too small.
 _RELATIVE = (
     "So the penalty is divided by the square of the scale, as in least squares, and the scale "
@@ -109,6 +111,9 @@ class Penalised(Part):
         penalties = fitted.fit.basis.penalties
         if penalties and all(x.is_relative and x.is_chosen for x in penalties.terms):
             notes.append(f"The scale would shrink to 0 as the curve neared the rows. {_RELATIVE}")
+        is_chosen = penalties and any(x.is_chosen for x in penalties.terms)
+        if is_chosen and self.data.tally.informative < _FEW:
+            notes.append("With so few rows, the limits of a curve that bends may be too narrow.")
         ridges = [x for x, term in self._terms.items() if isinstance(term, Ridge)]
         if ridges:
             notes.append("A ridge shrinks its coefficients, so each one's own test is cautious.")

@@ -3,8 +3,9 @@ library(survival)
 library(mgcv)
 set.seed(30)
 n <- 240
-d <- data.frame(x = round(runif(n), 3), z = round(rnorm(n), 2), g = sample(c("a", "b", "c"), n, TRUE),
-                count = sample(1:3, n, TRUE), id = sample(60, n, TRUE))
+d <- data.frame(x = round(runif(n), 3), z = round(rnorm(n), 2),
+                g = sample(c("a", "b", "c"), n, TRUE), count = sample(1:3, n, TRUE),
+                id = sample(60, n, TRUE))
 d$w <- round(10 * d$z + rnorm(n, 0, 4), 1)
 d$y <- round(0.7 * sin(6 * d$x) + 0.3 * d$z + rnorm(n, 0, 0.5), 3)
 edges <- c(-Inf, seq(-1, 1, 0.5), Inf)

@@ -46,6 +46,12 @@ def test_a_long_ridge_has_a_short_label(rng):
     assert "gene40" in res.edf.index[0]
 
 
+@pytest.mark.parametrize(("size", "is_said"), [(100, True), (400, False)])
+def test_the_summary_doubts_the_limits_of_a_small_sample(size, is_said, rng):
+    res = iml.survreg(BOUNDS + "s(x) + z", brute.sample(rng, size), "normal")
+    assert ("With so few rows" in str(res.summary())) == is_said
+
+
 def test_a_plain_fit_has_no_edf(cosmesis):
     assert iml.survreg(BOUNDS + "treatment", cosmesis).edf.empty
 

@@ -44,9 +44,9 @@ def _draw_data(ax: Any, data: Data) -> None:
     look = {"s": 16, "linewidths": 0.8, "zorder": 1.5}
     hollow = {"facecolors": "none", "edgecolors": _DATA, **look}
     if (at := is_closed & (lower < upper)).any():
-        ax.vlines(
-            x[at], lower[at], upper[at], _DATA, linewidth=2, alpha=0.5, label="Between limits"
-        )
+        # With round ends, even a value that is only rounded shows as a dot.
+        bar = {"linewidth": 2.5, "alpha": 0.5, "capstyle": "round"}
+        ax.vlines(x[at], lower[at], upper[at], _DATA, label="Between limits", **bar)
     if (at := lower == upper).any():
         ax.scatter(x[at], lower[at], color=_DATA, alpha=0.6, label="Observed", **look)
     if (at := ~is_closed & np.isfinite(lower)).any():
