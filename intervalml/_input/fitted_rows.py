@@ -245,10 +245,11 @@ def _label(level: Any) -> str:
 
 def _with_dates_of_smooths(table: Table, data: ModelData) -> Table:
     """A curve is drawn along dates, though they were given as text, unless that alters a term."""
-    formula = data.formula
-    for name in [] if formula is None else filter(data.smooth_width, formula.columns):
+    if (formula := data.formula) is None:
+        return table
+    for name in filter(data.smooth_width, formula.columns):
         column = table.column(name)
-        if formula is None or column.ndim > 1 or kind_of(column) not in ("text", "category"):
+        if column.ndim > 1 or kind_of(column) not in ("text", "category"):
             continue
         with suppress(DataError), collect():
             read = table.with_outside({name: table.align(read_dates([column])[0], name)})

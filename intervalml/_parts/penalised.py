@@ -42,7 +42,7 @@ class Penalised(Part):
 
     def __post_init__(self) -> None:
         """With a column for each row, the data would choose a curve through them all."""
-        chosen = [x for x, term in self._terms.items() if term.df is None and term.weight is None]
+        chosen = [x for x, term in self._terms.items() if term.is_chosen]
         held = sum(len(x.root) for name, x in self._terms.items() if name not in chosen)
         n_columns, nobs = len(self.data.names.exog) - held, self.data.tally.nobs
         if chosen and n_columns >= nobs and not self.data.tally.studies:
@@ -111,7 +111,7 @@ class Penalised(Part):
         penalties = fitted.fit.basis.penalties
         if penalties and all(x.is_relative and x.is_chosen for x in penalties.terms):
             notes.append(f"The scale would shrink to 0 as the curve neared the rows. {_RELATIVE}")
-        is_chosen = penalties and any(x.is_chosen for x in penalties.terms)
+        is_chosen = any(x.is_chosen for x in self._terms.values())
         if is_chosen and self.data.tally.informative < _FEW:
             notes.append("With so few rows, the limits of a curve that bends may be too narrow.")
         ridges = [x for x, term in self._terms.items() if isinstance(term, Ridge)]

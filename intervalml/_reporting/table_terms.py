@@ -67,7 +67,8 @@ def entries(fitted: Fitted, as_ratios: bool) -> list[Entry]:
         terms = sorted(zip(design.terms, design.slices(), strict=True), key=lambda x: x[0].place)
         coefficients = [x for term, at in terms for x in _of_term(data.formula, term, found[at])]
         found = [*coefficients, *found[len(design.names) :]]
-    found = [each for each in found if each.position not in data.in_smooths]
+    in_smooths = set(data.in_smooths)
+    found = [each for each in found if each.position not in in_smooths]
     return [each for each in found if each.key.section == _COEFFICIENT or not as_ratios]
 
 

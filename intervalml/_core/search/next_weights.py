@@ -169,9 +169,10 @@ def _criterion(likelihood: RowLikelihood, shrinkage: Shrinkage) -> tuple[float, 
     shared = covariance[:, ~is_regular]
     regular = covariance - shared @ np.linalg.pinv(shared[~is_regular], hermitian=True) @ shared.T
     moves = np.zeros((len(chosen), len(covariance)))  # Each is the slope of theta by a log weight.
+    deviations = penalty.deviations(solution.theta)
     for number, move in zip(chosen, moves, strict=True):
         at = penalties.places[number]
-        design, z = penalty.design[at], penalty.deviations(solution.theta)[at]
+        design, z = penalty.design[at], deviations[at]
         slopes[number] = (z @ z / penalties.unit + (design @ regular * design).sum() - len(z)) / 2
         move[:] = -covariance @ (z @ design)
     # At a corner the information is an expected one, which hardly changes. With a relative penalty

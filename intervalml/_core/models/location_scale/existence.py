@@ -18,6 +18,7 @@ from ...likelihoods.chunks import CERTAIN, LOG_SCALE, Chunk
 from ...model import Model, RowLikelihood
 from ...outcomes import Candidate, NoMaximum, Reason, Separation
 from ...rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
+from ...search.cones import unit_rows
 from ...search.highest import flat_curvature
 
 # Misses are measured in the response's spread. Each of these three is above the one before, so that
@@ -137,7 +138,8 @@ def _separated_rows(likelihood: RowLikelihood, theta: Array) -> tuple[Array, Arr
     parts = likelihood.chunks.map(_split_certain, likelihood.model, theta)
     triangles, designs, n_others = zip(*(each for part in parts for each in part), strict=True)
     if (penalty := likelihood.penalty) is not None:
-        triangles += (_spanning(penalty.design[:, likelihood.basis.coef]),)
+        # Even a light penalty keeps a direction from running away, so its size is left out.
+        triangles += (unit_rows(penalty.design[:, likelihood.basis.coef]),)
     free = null_space(np.vstack(triangles), _NULL)
     if not free.size:
         return free, free.T, False
@@ -159,12 +161,6 @@ def _separated_rows(likelihood: RowLikelihood, theta: Array) -> tuple[Array, Arr
         candidates[first[~unseparated]],
         is_complete,
     )
-
-
-def _spanning(rows: Array) -> Array:
-    """At unit length, since even a light penalty keeps a direction from running away."""
-    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-    return rows / np.where(lengths > 0, lengths, 1)
 
 
 def is_certain(chunk: Chunk, model: Model, eta: list[Array]) -> Array:

@@ -17,7 +17,7 @@ from ...._errors import DataError
 from ...tables.sizes import check_design
 from .stateful import StatefulTransform
 
-MAX_DEGREE = 100  # of B-splines, whose columns are collinear to rounding long before it
+_MAX_DEGREE = 100  # of B-splines, whose columns are collinear to rounding long before it
 
 
 class Poly(StatefulTransform):
@@ -81,6 +81,11 @@ def _b_splines(knots: Array, degree: int) -> Any:
     return _spline(knots, np.eye(len(knots) - degree - 1), degree)
 
 
+def check_degree(degree: float) -> None:
+    if degree > _MAX_DEGREE:
+        raise DataError(f"the degree may be at most {_MAX_DEGREE}. For more detail, raise df")
+
+
 def straight_beyond(knots: Array, weights: Array, degree: int, x: Array) -> Array:
     """Splines with these weights of the B-splines, which go on as lines beyond the end knots."""
     spline = _spline(knots, weights, degree)
@@ -107,8 +112,7 @@ class BSplines(StatefulTransform):
         Boundary_knots: Any = None,
     ) -> None:
         self.degree, self.intercept = int(degree), bool(intercept or include_intercept)
-        if self.degree > MAX_DEGREE:
-            raise DataError(f"the degree may be at most {MAX_DEGREE}. For more detail, raise df")
+        check_degree(self.degree)
         n_inner = None if df is None else df - self.degree - self.intercept
         ends = (lower_bound, upper_bound) if Boundary_knots is None else sorted(Boundary_knots)
         self.knots = _all_knots(x, n_inner, knots, ends, self.degree)

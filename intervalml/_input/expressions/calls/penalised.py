@@ -15,7 +15,7 @@ from ...._errors import DataError
 from ...tables.dates import looks_like_date, read_dates
 from ...tables.sizes import check_design
 from ..operators import as_amounts, kind
-from .bases import MAX_DEGREE, straight_beyond
+from .bases import check_degree, straight_beyond
 from .stateful import StatefulTransform
 
 _WIDER = 1e-3  # mgcv widens the range by this share at each end.
@@ -30,10 +30,13 @@ _OTHER_BASES = {
 
 
 class Penalised(StatefulTransform):
-    """With no weight and no df, the data choose the weight."""
-
     weight: float | None
     df: float | None
+
+    @property
+    def is_chosen(self) -> bool:
+        """With no weight and no df, the data choose the weight."""
+        return self.weight is None and self.df is None
 
     @property
     def root(self) -> Array:
@@ -43,7 +46,7 @@ class Penalised(StatefulTransform):
         """That of a term whose columns begin at some place in the design."""
         if self.weight is not None:
             return Penalty(first, self.root, self.weight)
-        return Penalty(first, self.root, df=self.df, is_chosen=self.df is None)
+        return Penalty(first, self.root, df=self.df, is_chosen=self.is_chosen)
 
 
 def _number(name: str, value: Any, least: float = 0, is_whole: bool = False) -> float:
@@ -130,8 +133,7 @@ class PSpline(Smooth):
         n_parts = round(2.5 * _number("df", df) if nterm is None else _number("nterm", nterm))
         if n_parts < 3:
             raise DataError("nterm, which is 2.5 times df by default, must be 3 or more")
-        if _number("degree", degree, 1, is_whole=True) > MAX_DEGREE:
-            raise DataError(f"the degree may be at most {MAX_DEGREE}. For more detail, raise df")
+        check_degree(_number("degree", degree, 1, is_whole=True))
         ends = np.array([x.min(), x.max()] if Boundary_knots is None else Boundary_knots, float)
         if Boundary_knots is not None and not (
             ends.shape == (2,) and 0 < ends[1] - ends[0] < np.inf
