@@ -3,16 +3,13 @@
 Times are of the processor, and the best of five runs from the formula to the standard errors.
 """
 
-import argparse
-
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from intervalml import survreg
 
 from .groups import timed
-from .speed import show
+from .speed import tabulate
 
 EXTRACT = 30
 FAMILIES = "lognormal", "weibull", "gamma"
@@ -55,12 +52,8 @@ def compare(n, widths, dist, until):
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--write", action="store_true", help="replace the table in the docs")
-    arguments = parser.parse_args(argv)
     cases = [(n, w, x, until) for n, w, dists in CASES for x in dists for until in (None, EXTRACT)]
-    table = pd.DataFrame([compare(*case) for case in tqdm(cases, disable=None)])
-    show(table, "delays", arguments.write)
+    tabulate("delays", __doc__, compare, cases, argv)
 
 
 if __name__ == "__main__":

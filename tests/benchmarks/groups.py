@@ -3,7 +3,6 @@
 glmer needs ``Rscript`` with the lme4 package. Times are of the processor, and the best of two runs.
 """
 
-import argparse
 import shutil
 import tempfile
 import time
@@ -12,11 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from intervalml import survreg  # which loads it, before any memory is counted
 
-from .speed import HERE, measure, show
+from .speed import HERE, measure, tabulate
 
 CASES = [  # groups of ten rows, their effects, and what is timed
     (1_000, "1", "fit"),
@@ -72,14 +70,8 @@ def compare(groups, effects, task):
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--most", type=float, default=np.inf, help="the most groups to try")
-    parser.add_argument("--write", action="store_true", help="replace the table in the docs")
-    arguments = parser.parse_args(argv)
-    cases = [case for case in CASES if case[0] <= arguments.most]
-    table = pd.DataFrame([compare(*case) for case in tqdm(cases, disable=None)])
-    print("glmer's time is a multiple of ours. It is left out if there is no Rscript.")
-    show(table, "groups", arguments.write)
+    note = "glmer's time is a multiple of ours. It is left out if there is no Rscript."
+    tabulate("groups", __doc__, compare, CASES, argv, counted="groups", note=note)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ The peers need ``Rscript`` with the mgcv and survival packages. Times are of the
 best of five runs from the formula to the standard errors.
 """
 
-import argparse
 import shutil
 import tempfile
 import warnings
@@ -12,12 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from intervalml import survreg
 
 from .groups import timed
-from .speed import HERE, measure, show
+from .speed import HERE, measure, tabulate
 
 CASES = [  # The rows, the right side, and the peer.
     (10_000, "z + s(x)", "gam"),
@@ -67,14 +65,8 @@ def compare(n, right, peer):
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--most", type=float, default=np.inf, help="the most rows to try")
-    parser.add_argument("--write", action="store_true", help="replace the table in the docs")
-    arguments = parser.parse_args(argv)
-    cases = [case for case in CASES if case[0] <= arguments.most]
-    table = pd.DataFrame([compare(*case) for case in tqdm(cases, disable=None)])
-    print("A peer's time is a multiple of ours. It is left out if there is no Rscript.")
-    show(table, "smooth", arguments.write)
+    note = "A peer's time is a multiple of ours. It is left out if there is no Rscript."
+    tabulate("smooth", __doc__, compare, CASES, argv, note=note)
 
 
 if __name__ == "__main__":

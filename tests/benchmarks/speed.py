@@ -85,6 +85,19 @@ def show(table, name, write):
         table.to_csv(TABLE.with_name(f"speed-{name}.csv"), index=False)
 
 
+def tabulate(name, description, compare, cases, argv, *, counted="rows", note=None):
+    """The command of a benchmark with a row for each case. A case begins with its size."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--most", type=float, default=np.inf, help=f"the most {counted} to try")
+    parser.add_argument("--write", action="store_true", help="replace the table in the docs")
+    arguments = parser.parse_args(argv)
+    cases = [case for case in cases if case[0] <= arguments.most]
+    table = pd.DataFrame([compare(*case) for case in tqdm(cases, disable=None)])
+    if note:
+        print(note)
+    show(table, name, arguments.write)
+
+
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", metavar="PYTHON")

@@ -3,18 +3,16 @@
 Times are of the processor, and the best of three runs from the formula to the standard errors.
 """
 
-import argparse
 import tracemalloc
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from intervalml import survreg  # which loads it, before any memory is counted
 
 from .groups import timed
-from .speed import show
+from .speed import tabulate
 
 FORMULA = "Interval(lower, upper) ~ x0 + x1 + x2 + x3 + x4"
 CASES = [(n, exact) for exact in (0, 0.3) for n in (1_000, 10_000, 100_000, 1_000_000)]
@@ -59,13 +57,7 @@ def compare(n, exact):
 
 
 def main(argv=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--most", type=float, default=np.inf, help="the most rows to try")
-    parser.add_argument("--write", action="store_true", help="replace the table in the docs")
-    arguments = parser.parse_args(argv)
-    cases = [case for case in CASES if case[0] <= arguments.most]
-    table = pd.DataFrame([compare(*case) for case in tqdm(cases, disable=None)])
-    show(table, "steps", arguments.write)
+    tabulate("steps", __doc__, compare, CASES, argv)
 
 
 if __name__ == "__main__":
